@@ -1,0 +1,1 @@
+"""The commands: configuration, tracking and the console."""

@@ -1,0 +1,1 @@
+"""Ways to map work over scenarios or clusters."""

@@ -1,0 +1,1 @@
+"""The solution methods, and what runs and scores them."""

@@ -1,0 +1,60 @@
+"""What a method works with."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from tssqkp.budget import Budget
+from tssqkp.executors.protocol import Executor
+from tssqkp.methods.observer import Observer
+from tssqkp.methods.result import Outcome
+from tssqkp.problem.instance import Instance
+from tssqkp.solvers.protocol import Solver
+
+
+@dataclass
+class Context:
+    """The solver, the workers, the time and the observer of one run."""
+
+    solver: Solver
+    executor: Executor
+    budget: Budget
+    observer: Observer
+    phase_seconds: dict[str, float] = field(default_factory=dict)
+    _started: float = field(default_factory=time.perf_counter)
+
+    @property
+    def seconds(self) -> float:
+        """The time since the method began."""
+        return time.perf_counter() - self._started
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Time a block, which is logged as `seconds_<name>`."""
+        self.observer.on_phase(name)
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.phase_seconds[name] = self.phase_seconds.get(name, 0.0) + time.perf_counter() - started
+
+
+class Method:
+    """A way to find a decision. Subclasses set `name` and implement `run`."""
+
+    name: ClassVar[str]
+
+    def choose_solver(self, requested: Solver) -> Solver:
+        """The solver that will really run."""
+        return requested
+
+    def prepare(self, instance: Instance) -> None:
+        """Refuse what cannot be done and import what is needed, before the clock starts."""
+
+    def run(self, instance: Instance, context: Context) -> Outcome:
+        """Return a feasible decision, soon after `context.budget` expires at the latest."""
+        raise NotImplementedError

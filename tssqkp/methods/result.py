@@ -1,0 +1,71 @@
+"""What a method finds, and what the user gets."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from tssqkp.problem.instance import Decision
+
+Status = Literal["optimal", "converged", "completed", "iteration_limit", "time_limit", "interrupted"]
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a method returns. `solve` scores the decision, and decides whether it is optimal."""
+
+    x: Decision
+    status: Status = "completed"
+    upper_bound: float | None = None
+    estimated_upper_bound: float | None = None
+    iterations: int | None = None
+    clusters: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A feasible decision, its value, the bounds and why the method stopped."""
+
+    method: str
+    solver: str
+    instance_hash: str
+    status: Status
+    x: list[int]
+    lower_bound: float
+    lower_bound_is_exact: bool
+    upper_bound: float | None
+    estimated_upper_bound: float | None
+    seconds: float
+    phase_seconds: dict[str, float] = field(default_factory=dict)
+    iterations: int | None = None
+    clusters: int | None = None
+    alpha: list[float] = field(default_factory=list)
+    rho: list[float] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    run_id: str | None = None
+
+    @property
+    def gap_percent(self) -> float | None:
+        """The proven gap, relative to the upper bound."""
+        return gap_percent(self.lower_bound, self.upper_bound)
+
+    @property
+    def estimated_gap_percent(self) -> float | None:
+        """The gap to the estimated upper bound. It can be negative."""
+        return gap_percent(self.lower_bound, self.estimated_upper_bound)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `result.json`."""
+        fields = asdict(self)
+        phases = {f"seconds_{phase}": seconds for phase, seconds in fields.pop("phase_seconds").items()}
+        gaps = {"gap_percent": self.gap_percent, "estimated_gap_percent": self.estimated_gap_percent}
+        return {"format_version": FORMAT_VERSION, **fields, **gaps, **phases}
+
+
+def gap_percent(lower: float, upper: float | None) -> float | None:
+    """100 (upper − lower) / |upper|, or None where that has no meaning."""
+    if upper == lower:
+        return 0.0
+    return 100 * (upper - lower) / abs(upper) if upper else None

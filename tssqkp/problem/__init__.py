@@ -1,0 +1,1 @@
+"""The instance, its checks, the generators and the file formats."""

@@ -1,0 +1,96 @@
+"""The data of one problem."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Decision = NDArray[np.int8]
+
+# Absorbs the rounding of decimal weights (0.1 + 0.2 fits in 0.3), yet tells integers up to 1e13 apart.
+_CAPACITY_TOLERANCE = 2.0**-44
+
+
+def _frozen(values: ArrayLike) -> Floats:
+    array = np.ascontiguousarray(values, dtype=np.float64).view()
+    array.flags.writeable = False
+    return array
+
+
+class Instance:
+    """A two-stage stochastic quadratic knapsack problem.
+
+    The arrays are read-only, C-contiguous float64: `w` is (n,), `Q` is (n, n), `a` is (omega, n),
+    `T` and `R` are (omega, n, n) and `probabilities` is (omega,). The matrices are symmetric.
+    """
+
+    def __init__(
+        self,
+        *,
+        capacity: float,
+        w: ArrayLike,
+        Q: ArrayLike,
+        a: ArrayLike,
+        T: ArrayLike,
+        R: ArrayLike,
+        probabilities: ArrayLike | None = None,
+        name: str | None = None,
+        items: Sequence[str] | None = None,
+    ) -> None:
+        self.capacity = float(capacity)
+        self.w, self.Q, self.a, self.T, self.R = map(_frozen, (w, Q, a, T, R))
+        equal = np.full(self.omega, 1 / self.omega)
+        self.probabilities = _frozen(equal if probabilities is None else probabilities)
+        self.name = name
+        self.items = None if items is None else tuple(items)
+
+    @property
+    def n(self) -> int:
+        """The number of items."""
+        return len(self.w)
+
+    @property
+    def omega(self) -> int:
+        """The number of scenarios."""
+        return len(self.a)
+
+    @property
+    def load_limit(self) -> float:
+        """The greatest total weight that fits: the capacity, and room for rounding error."""
+        return self.capacity * (1 + _CAPACITY_TOLERANCE)
+
+    @property
+    def hash(self) -> str:
+        """Identifies the numbers, whatever the names and the file format."""
+        digest = hashlib.sha256(f"{self.n},{self.omega}".encode())
+        for array in (np.array([self.capacity]), self.w, self.Q, self.probabilities, self.a, self.T, self.R):
+            flat = array.reshape(-1)
+            for start in range(0, len(flat), 1 << 20):
+                digest.update((flat[start : start + (1 << 20)] + 0.0).astype("<f8").tobytes())  # -0 is 0
+        return digest.hexdigest()[:16]
+
+    def fits(self, x: ArrayLike) -> bool:
+        """Whether the first-stage weights of `x` respect the capacity."""
+        return bool(self.w @ np.asarray(x) <= self.load_limit)
+
+    def subset(self, scenarios: ArrayLike, probabilities: ArrayLike | None = None) -> Instance:
+        """The problem on some scenarios, with their probabilities (or those given) scaled to sum to 1."""
+        index = np.asarray(scenarios, dtype=np.intp)
+        rows = slice(index[0], index[0] + 1) if len(index) == 1 else index  # a slice copies nothing
+        weights = self.probabilities[rows] if probabilities is None else np.asarray(probabilities, float)
+        total = weights.sum()
+        part = copy.copy(self)
+        part.a, part.T, part.R = _frozen(self.a[rows]), _frozen(self.T[rows]), _frozen(self.R[rows])
+        part.probabilities = _frozen(weights / total if total > 0 else np.full(len(index), 1 / len(index)))
+        return part
+
+    def with_linear(self, profits: ArrayLike) -> Instance:
+        """The problem with `profits`·x added to the objective."""
+        shifted = copy.copy(self)
+        shifted.Q = _frozen(self.Q + np.diag(np.asarray(profits, dtype=np.float64)))
+        return shifted

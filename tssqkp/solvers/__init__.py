@@ -1,0 +1,1 @@
+"""Solvers of a whole instance, be it one scenario, a cluster or the full problem."""

@@ -1,0 +1,1 @@
+"""The extensive form in Pyomo, and the MIP solvers behind it."""

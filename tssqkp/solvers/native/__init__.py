@@ -1,0 +1,1 @@
+"""The dedicated search, in Numba kernels. docs/solver.md gives the overview."""
