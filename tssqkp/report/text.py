@@ -1,0 +1,41 @@
+"""Keeps the names that users supply as plain text in each kind of output."""
+
+from __future__ import annotations
+
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # After the \\ that ends a row, LaTeX would read these as that command's options.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "α": r"$\alpha$",
+        "ρ": r"$\rho$",
+        "Ω": r"$\Omega$",
+        "≤": r"$\leq$",
+        "×": r"$\times$",
+        "–": "--",
+    }
+)
+
+
+def printable(text: str) -> str:
+    """The text without control characters, which XML forbids and terminals obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def latex_text(text: str) -> str:
+    """LaTeX source that prints the text."""
+    return printable(text).translate(_LATEX)
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that a spreadsheet shows and does not run as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
