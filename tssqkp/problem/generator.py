@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
+from tssqkp.errors import InputError
+from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.limits import check_size
 
 # The greatest entry of T and R in each family.
 _RECOURSE_RANGE = {"paper": 50, "balanced": 100}
+
+MAX_SEED = 2**32 - 1
 
 
 def generate(
     n: int = 20, omega: int = 100, density: int = 50, seed: int = 0, family: str = "paper"
 ) -> Instance:
     """Draw an instance with `n` items, `omega` scenarios and `density` percent of nonzero pairs."""
-    top = _RECOURSE_RANGE[family]
+    top, n, omega, density, seed = _checked(family, n, omega, density, seed)
     # NumPy freezes the streams of RandomState, and not those of Generator.
     random = np.random.RandomState([top, n, omega, density, seed])
     w = _integers(random, 1, 100, n)
@@ -25,6 +30,31 @@ def generate(
     capacity = _integers(random, 50, int(min(w.sum(), a.sum(axis=1).min())), 1)[0]
     name = f"{family}-n{n}-omega{omega}-density{density}-seed{seed}"
     return Instance(capacity=capacity, w=w, Q=Q, a=a, T=T, R=R, name=name)
+
+
+def fresh_scenarios(
+    instance: Instance, omega: int, density: int, seed: int, family: str = "paper"
+) -> Instance:
+    """The first stage of `instance` with `omega` new scenarios, independent of any that `generate` draws."""
+    top, n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
+    random = np.random.RandomState([top, n, omega, density, seed, 1])  # the longer key gives another stream
+    a, T, R = _scenarios(random, n, omega, density, top)
+    name = f"{instance.name or family}-fresh{omega}-seed{seed}"
+    return Instance(
+        capacity=instance.capacity, w=instance.w, Q=instance.Q, a=a, T=T, R=R, name=name, items=instance.items
+    )
+
+
+def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tuple[int, int, int, int, int]:
+    """The greatest entry of T and R, and the other arguments as integers."""
+    if not isinstance(family, str) or family not in _RECOURSE_RANGE:
+        raise InputError(f"family must be {' or '.join(_RECOURSE_RANGE)}, not {checks.shown(family)}")
+    if isinstance(density, float | np.floating) and 0 < density <= 1:
+        raise InputError(f"density is a percentage, not {density}: did you mean density={density * 100:g}?")
+    n, omega = checks.whole_number("n", n, 1), checks.whole_number("omega", omega, 1)
+    check_size(n, omega)
+    density = checks.whole_number("density", density, 0, 100)
+    return _RECOURSE_RANGE[family], n, omega, density, checks.whole_number("seed", seed, 0, MAX_SEED)
 
 
 def _scenarios(

@@ -5,9 +5,13 @@ from __future__ import annotations
 import copy
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from tssqkp.problem import checks
+from tssqkp.problem.limits import check_size
 
 Floats = NDArray[np.float64]
 Decision = NDArray[np.int8]
@@ -27,6 +31,8 @@ class Instance:
 
     The arrays are read-only, C-contiguous float64: `w` is (n,), `Q` is (n, n), `a` is (omega, n),
     `T` and `R` are (omega, n, n) and `probabilities` is (omega,). The matrices are symmetric.
+
+    The arguments are checked and copied, and `notices` tells of anything that had to be adjusted.
     """
 
     def __init__(
@@ -42,12 +48,36 @@ class Instance:
         name: str | None = None,
         items: Sequence[str] | None = None,
     ) -> None:
-        self.capacity = float(capacity)
-        self.w, self.Q, self.a, self.T, self.R = map(_frozen, (w, Q, a, T, R))
-        equal = np.full(self.omega, 1 / self.omega)
-        self.probabilities = _frozen(equal if probabilities is None else probabilities)
-        self.name = name
-        self.items = None if items is None else tuple(items)
+        n, omega = checks.length("w", w), checks.length("a", a)
+        check_size(n, omega)
+        self.capacity = checks.number("capacity", capacity)
+        self.w = _frozen(checks.numbers("w", w, (n,)))
+        self.a = _frozen(checks.numbers("a", a, (omega, n)))
+        matrices = {
+            "Q": checks.numbers("Q", Q, (n, n), signed=True),
+            "T": checks.numbers("T", T, (omega, n, n)),
+            "R": checks.numbers("R", R, (omega, n, n)),
+        }
+        self.notices: tuple[str, ...] = tuple(
+            notice for label, matrix in matrices.items() for notice in checks.symmetrise(label, matrix)
+        )
+        self.Q, self.T, self.R = map(_frozen, matrices.values())
+        self.probabilities = _frozen(checks.probabilities(probabilities, omega))
+        self.name = None if name is None else checks.text("name", name)
+        self.items = None if items is None else checks.item_names(items, n)
+
+    def __repr__(self) -> str:
+        return f"Instance(name={self.name!r}, n={self.n}, omega={self.omega}, capacity={self.capacity:g})"
+
+    def __copy__(self) -> Instance:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling forgets that an array was read-only, and Numba compiles a writable one as another type.
+        for key, value in state.items():
+            setattr(self, key, _frozen(value) if isinstance(value, np.ndarray) else value)
 
     @property
     def n(self) -> int:

@@ -1,0 +1,114 @@
+"""The two public formats for the deterministic quadratic knapsack. Both count a pair's profit once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tssqkp.errors import InputError
+from tssqkp.problem.checks import shown
+from tssqkp.problem.formats.lines import Line, Lines
+from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.limits import check_size
+
+
+class _Knapsack(NamedTuple):
+    profits: Floats
+    """Upper triangular."""
+    weights: list[float]
+    capacities: list[float]
+
+
+def parse(text: str, name: str, capacity: float | None) -> Instance:
+    """The instance with one scenario, in which nothing changes. `name` serves if the file has none."""
+    lines = Lines(text)
+    first = lines.take("the header")
+    second = lines.upcoming
+    if len(first.words) == 3 and first.words[2].lower() in ("int", "float"):
+        knapsack = _edge_list(first, lines)
+    elif second and len(second.words) == 1 and second.is_numeric:
+        knapsack = _billionnet_soutif(lines.take("the number of items"), lines)
+        title = " ".join(first.words)
+        name = title if title.isprintable() and "\N{REPLACEMENT CHARACTER}" not in title else name
+    elif len(first.words) == 1 and first.is_numeric:  # the name line is blank
+        knapsack = _billionnet_soutif(first, lines)
+    else:
+        raise first.error(
+            f"no known format begins with {shown(' '.join(first.words))}. Expected JSON, npz, an edge list "
+            "('n m int' or 'n m float'), or a Billionnet–Soutif file (a name, then n on a line of its own)."
+        )
+
+    notices = lines.doubts()
+    listed = ", ".join(f"{each:.15g}" for each in knapsack.capacities[:50])
+    if capacity is None:
+        if len(set(knapsack.capacities)) > 1:
+            raise InputError(f"the file has several capacities: {listed}. Choose one with instance.capacity.")
+        capacity = knapsack.capacities[0]
+    elif capacity not in knapsack.capacities:
+        notices += (f"The capacity {capacity:.15g} replaces the file's own ({listed}).",)
+    w, Q = knapsack.weights, (knapsack.profits + knapsack.profits.T) / 2
+    nothing = np.zeros((1, *Q.shape))
+    instance = Instance(capacity=capacity, w=w, Q=Q, a=[w], T=nothing, R=nothing, name=name)
+    instance.notices += notices
+    return instance
+
+
+def _item_count(line: Line) -> int:
+    n = line.whole("the number of items", 0, least=1)
+    try:
+        check_size(n, 1)
+    except InputError as error:
+        raise line.error(str(error)) from None
+    return n
+
+
+def _row(lines: Lines, what: str, count: int | None, *, signed: bool = False) -> list[float]:
+    return lines.take(what).numbers(what, count, signed=signed)
+
+
+def _billionnet_soutif(header: Line, lines: Lines) -> _Knapsack:
+    n = _item_count(header)
+    profits = np.diag(_row(lines, "the linear profits", n, signed=True))
+    for i in range(n - 1):
+        profits[i, i + 1 :] = _row(lines, f"row {i + 1} of the pair profits", n - 1 - i, signed=True)
+
+    kind, capacity = lines.take("the constraint type"), lines.take("the capacity")
+    if n > 1 and lines.upcoming and len(lines.upcoming.words) == 1 and lines.upcoming.is_numeric:
+        kind.numbers("the best value", 1, signed=True)  # annotated copies have it before the type
+        kind, capacity = capacity, lines.take("the capacity")
+    if kind.numbers("the constraint type", 1, signed=True) != [0]:
+        raise kind.error(
+            f"constraint type {shown(kind.words[0])} is not supported, only 0 (at most the capacity). "
+            "Files of type 1 count pairs differently."
+        )
+    capacities = capacity.numbers("the capacity", 1)
+    weights = _row(lines, "the weights", n)
+
+    # Comments are free, but more numbers mean a second constraint, or that a line was taken for another.
+    after = lines.upcoming
+    if after and after.is_numeric and not (len(after.words) == n and {*map(float, after.words)} <= {0, 1}):
+        raise after.error(f"only a solution of {n} zeros and ones, or comments, may follow the weights")
+    return _Knapsack(profits, weights, capacities)
+
+
+def _edge_list(header: Line, lines: Lines) -> _Knapsack:
+    n, edges = _item_count(header), header.whole("the number of edges", 1, least=0)
+    if edges > n * (n + 1) // 2:
+        raise header.error(f"{n} items cannot have {edges} edges if each pair is listed once")
+    profits, listed_on = np.zeros((n, n)), np.zeros((n, n), dtype=np.int64)
+    for edge in range(edges):
+        what = f"edge {edge + 1} of {edges} ('i j profit')"
+        line = lines.take(what)
+        *ends, profit = line.numbers(what, 3, signed=True)
+        if not all(end.is_integer() and 0 <= end < n for end in ends):
+            raise line.error(f"items are numbered from 0 to {n - 1}, not {ends[0]:g} and {ends[1]:g}")
+        i, j = sorted(map(int, ends))
+        if listed_on[i, j]:
+            raise line.error(f"the pair {i} {j} is already on line {listed_on[i, j]}. List each pair once.")
+        profits[i, j], listed_on[i, j] = profit, line.number
+    weights = _row(lines, "the weights", n)
+    capacities = _row(lines, "the capacities", None)
+    if lines.upcoming and lines.upcoming.is_numeric:
+        raise lines.upcoming.error(f"numbers follow the capacities: are there more than {edges} edges?")
+    return _Knapsack(profits, weights, capacities)
