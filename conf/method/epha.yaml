@@ -1,0 +1,1 @@
+_target_: tssqkp.methods.hedging.EPHA

@@ -1,0 +1,3 @@
+# Through Pyomo. It needs the package's `gurobi` extra.
+_target_: tssqkp.solvers.mip.solver.MipSolver
+name: gurobi

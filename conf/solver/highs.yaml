@@ -1,0 +1,3 @@
+# HiGHS, through Pyomo.
+_target_: tssqkp.solvers.mip.solver.MipSolver
+name: highs

@@ -1,0 +1,2 @@
+# The dedicated search, compiled by Numba.
+_target_: tssqkp.NativeSolver

@@ -1,0 +1,123 @@
+"""The command line, as people type it, turned into what Hydra's grammar accepts."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import os
+from typing import NoReturn
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from tssqkp.errors import InputError
+
+COMMANDS = ("report", "analyze", "export")
+
+# Their values are text, whatever they look like: a comma is no sweep, and 2024 is no number.
+_TEXT_KEYS = {
+    "out",
+    "tracking.uri",
+    "tracking.experiment",
+    "executor.address",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See tssqkp --help")
+
+
+def parse_arguments(words: list[str]) -> argparse.Namespace:
+    """The flags, wherever they stand, with `command` (or None) and the `overrides`."""
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("--help", "-h", action="store_true")
+    parser.add_argument("--version", action="store_true")
+    parser.add_argument("--multirun", "-m", action="store_true")
+    parser.add_argument("--config-dir", "-cd")
+    parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"])
+    parser.add_argument("--package", "-p")
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument(
+        "--info", "-i", nargs="?", const="all", choices=["all", "config", "defaults", "plugins", "searchpath"]
+    )
+    arguments = parser.parse_intermixed_args(words)
+    first = next(iter(arguments.overrides), None)
+    arguments.command = arguments.overrides.pop(0) if first in COMMANDS else None
+    sweeping = arguments.multirun or any(word.lstrip("+").startswith("experiment=") for word in words)
+    arguments.overrides = [_readable(word, sweeping) for word in arguments.overrides]
+    return arguments
+
+
+def parse_override(word: str) -> Override:
+    try:
+        return OverridesParser.create().parse_overrides([word])[0]
+    except HydraException as error:
+        raise InputError(f"cannot read {word}: {str(error).splitlines()[0]}") from None
+
+
+def quoted(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def _readable(word: str, sweeping: bool) -> str:
+    key, equals, value = word.partition("=")
+    if not equals and not word.startswith("~"):
+        close = difflib.get_close_matches(word, COMMANDS, 1)
+        advice = (
+            f"Did you mean {close[0]}, as the first word?"
+            if close
+            else "Put quotes around a value with spaces"
+        )
+        raise InputError(f"'{word}' is neither a command ({', '.join(COMMANDS)}) nor key=value. {advice}")
+    name = key.lstrip("+")
+    if not equals or value == "null" or (value.startswith(("'", '"')) and _parses(word)):
+        return word
+    if name in _TEXT_KEYS:
+        return f"{key}={quoted(value)}"
+    if name == "instance.path":
+        return f"{key}={','.join(map(_quoted_path, _paths(value) if sweeping else [value]))}"
+    if name == "decision":
+        return f"{key}={_decision(word, value)}"
+    if _parses(word) or (value.isascii() and any(character in value for character in ",[({")):
+        return word
+    return f"{key}={quoted(value)}"
+
+
+def _paths(value: str) -> list[str]:
+    """Split at the commas that are not inside the name of an existing file."""
+    pieces, paths = value.split(","), []
+    while pieces:
+        length = next((end for end in range(len(pieces), 1, -1) if _exists(",".join(pieces[:end]))), 1)
+        paths.append(",".join(pieces[:length]))
+        pieces = pieces[length:]
+    return paths
+
+
+def _decision(word: str, value: str) -> str:
+    if _exists(value) or not (value.startswith("[") or "," in value):
+        return _quoted_path(value)
+    if value.startswith("[") and _parses(word):
+        return value
+    entries = (entry.strip() for entry in value.removeprefix("[").removesuffix("]").split(","))
+    return f"[{','.join(entry if entry in ('0', '1') else quoted(entry) for entry in entries)}]"
+
+
+def _quoted_path(path: str) -> str:
+    return quoted(path.replace("${", r"\${") if _exists(path) else path)
+
+
+def _exists(path: str) -> bool:
+    return os.path.exists(os.path.expanduser(path))
+
+
+def _parses(word: str) -> bool:
+    try:
+        parse_override(word)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,203 @@
+"""Opening the MLflow store. Nothing may import MLflow before `guard_mlflow` has run."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from omegaconf import DictConfig
+
+from tssqkp.errors import InputError, TssqkpError
+from tssqkp.problem.atomic import write_atomically
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_ENVIRONMENT = {
+    # MLflow otherwise contacts addresses that the user never named.
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    # Its own defaults retry a dead server for about four minutes a request.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    # The console prints its own link.
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_DISABLE_AGENT_HINT": "true",
+}
+_SQLITE = "sqlite:///"
+_DEFAULT_FILE = "mlflow.db"
+_PROBE_SECONDS = 5
+
+
+class TrackingError(TssqkpError):
+    """The MLflow store cannot be read or written."""
+
+
+def guard_mlflow() -> None:
+    """Set MLflow's environment, except what the user has set."""
+    for name, value in _ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+
+
+@dataclass(frozen=True)
+class Store:
+    """An open MLflow store."""
+
+    client: MlflowClient
+    location: str
+    """The SQLite file's path, or the URI without its password."""
+
+    def experiment_id(self, name: str) -> str:
+        """The experiment that takes new runs, created if need be."""
+        from mlflow.exceptions import MlflowException
+
+        with explained(self.location):
+            experiment = self.client.get_experiment_by_name(name)
+            if experiment is None:
+                try:
+                    return self.client.create_experiment(name)
+                except MlflowException:
+                    # Another process may have created it since we looked.
+                    if (experiment := self.client.get_experiment_by_name(name)) is None:
+                        raise
+        if experiment.lifecycle_stage != "active":
+            raise InputError(
+                f"tracking.experiment: '{name}' was deleted, and MLflow does not reuse its name. Choose "
+                f"another, or restore it with: mlflow experiments restore -x {experiment.experiment_id}"
+            )
+        return experiment.experiment_id
+
+    def link(self, experiment_id: str) -> str:
+        """The page that lists the runs. Without the query, the UI opens on a page that shows none."""
+        server = re.sub("//[^/]*@", "//", self.location).rstrip("/") if _is_server(self.location) else None
+        page = f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+        return f"{server or 'http://127.0.0.1:5000'}/{page}"
+
+    @property
+    def ui_command(self) -> str | None:
+        """What serves the link, unless the store is a server already."""
+        if _is_server(self.location):
+            return None
+        if self.location == os.path.abspath(_DEFAULT_FILE):
+            return "mlflow ui"
+        uri = self.location if "://" in self.location else _SQLITE + self.location
+        return f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
+
+
+def open_store(config: DictConfig, *, create: bool = True) -> Store:
+    """The store at `tracking.uri`. Without `create`, a SQLite file that does not exist is an error."""
+    uri = config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
+    return _open(uri, os.getcwd(), create)
+
+
+def without_password(uri: str) -> str:
+    return re.sub("(?<=://)([^/:]*):[^/]*@", r"\1:***@", uri)
+
+
+@contextmanager
+def explained(location: str) -> Iterator[None]:
+    """Turn whatever the store's database, server or disk raises into one line that names the cause."""
+    try:
+        yield
+    except TssqkpError:
+        raise
+    except Exception as error:
+        raise TrackingError(
+            f"cannot use the MLflow store at {location}: {_cause(error, location)}"
+        ) from error
+
+
+@functools.cache
+def _open(uri: str, folder: str, create: bool) -> Store:
+    """A relative `uri` means another store in each `folder`, hence the argument."""
+    guard_mlflow()
+    location = without_password(uri)
+    if not re.match(r"databricks|(?!file:)[\w+.-]+://", uri):
+        raise InputError(
+            f"tracking.uri must be a database or a server, such as sqlite:///runs.db or http://host:5000, "
+            f"not {location}"
+        )
+    if _is_server(uri):
+        _probe(uri)
+
+    from mlflow import MlflowClient
+
+    logging.getLogger("mlflow").setLevel(os.environ.get("MLFLOW_LOGGING_LEVEL", "ERROR").upper())
+    if uri.startswith(_SQLITE):
+        from sqlalchemy import make_url
+
+        url = make_url(uri)
+        path = Path(os.path.abspath(Path(folder, os.path.expanduser(url.database or _DEFAULT_FILE))))
+        uri, location = url.set(database=path.as_posix()).render_as_string(), str(path)
+        with explained(location):
+            if _is_empty(path):
+                if not create:
+                    raise InputError(
+                        f"there is no MLflow store at {path}. Run a job here, or set tracking.uri"
+                    )
+                _create_database(path)
+    with explained(location):
+        return Store(MlflowClient(uri), location)
+
+
+def _create_database(path: Path) -> None:
+    """MLflow's migrations can be neither shared nor cut short, so one process runs them on a draft."""
+    from filelock import FileLock
+    from mlflow import MlflowClient
+    from sqlalchemy import URL
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{path}.lock"):
+        if _is_empty(path):
+            prefix = f"{path.name}-draft-"
+            with tempfile.TemporaryDirectory(None, prefix, path.parent, ignore_cleanup_errors=True) as folder:
+                draft = Path(folder, _DEFAULT_FILE)
+                MlflowClient(URL.create("sqlite", database=draft.as_posix()).render_as_string())
+                write_atomically(path, draft.read_bytes())
+
+
+def _probe(uri: str) -> None:
+    """Any answer will do. One short request spares the user MLflow's import and its retries."""
+    import requests
+
+    try:
+        requests.get(uri.rstrip("/") + "/health", timeout=_PROBE_SECONDS, allow_redirects=False)
+    except requests.exceptions.SSLError:
+        pass  # MLflow has its own settings for certificates
+    except (requests.RequestException, ValueError) as error:
+        raise TrackingError(
+            f"the MLflow server at {without_password(uri)} does not answer ({_cause(error, uri)}). "
+            "Start it, or change tracking.uri or MLFLOW_TRACKING_URI"
+        ) from None
+
+
+def _cause(error: BaseException, location: str) -> str:
+    while (deeper := error.__cause__ or error.__context__) is not None and not getattr(
+        error, "strerror", None
+    ):
+        error = deeper
+    cause = getattr(error, "strerror", None) or (str(error) or type(error).__name__).splitlines()[0]
+    # SQLite reports some full disks as a mere "disk I/O error".
+    folder = os.path.dirname(location)
+    if os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:
+        cause += " (the disk is full)"
+    return without_password(cause)[:300]
+
+
+def _is_server(uri: str) -> bool:
+    return uri.startswith(("http://", "https://"))
+
+
+def _is_empty(path: Path) -> bool:
+    return not path.exists() or path.stat().st_size == 0
