@@ -3,27 +3,39 @@
 The names exported here are the public API. Everything in the submodules is private.
 """
 
-from tssqkp._version import __version__
-from tssqkp.budget import Budget
-from tssqkp.errors import InputError, TssqkpError
-from tssqkp.executors.local import LocalExecutor
-from tssqkp.methods.context import Context, Method
-from tssqkp.methods.observer import Observer
-from tssqkp.methods.result import Outcome, Result
-from tssqkp.problem.generator import generate
-from tssqkp.problem.instance import Instance
+from importlib import import_module
+from typing import Any
 
-__all__ = [
-    "Budget",
-    "Context",
-    "InputError",
-    "Instance",
-    "LocalExecutor",
-    "Method",
-    "Observer",
-    "Outcome",
-    "Result",
-    "TssqkpError",
-    "__version__",
-    "generate",
-]
+from tssqkp._version import __version__ as __version__
+
+_HOMES = {
+    "budget": ["Budget"],
+    "errors": ["InputError", "TssqkpError"],
+    "executors.local": ["LocalExecutor"],
+    "executors.ray": ["RayExecutor"],
+    "methods.analysis": ["Analysis", "analyze"],
+    "methods.cluster": ["Cluster"],
+    "methods.context": ["Context", "Method"],
+    "methods.evaluation": ["Evaluation", "evaluate"],
+    "methods.exact": ["Exact"],
+    "methods.full_mip": ["FullMIP"],
+    "methods.hedging": ["EPHA", "PHA"],
+    "methods.medoid": ["Medoid"],
+    "methods.observer": ["Observer"],
+    "methods.result": ["Outcome", "Result"],
+    "methods.runner": ["Interrupted", "solve"],
+    "problem.files": ["read", "write"],
+    "problem.generator": ["generate"],
+    "problem.instance": ["Instance"],
+    "problem.sampling": ["sample"],
+    "solvers.mip.solver": ["MipSolver"],
+    "solvers.native.solver": ["NativeSolver"],
+    "solvers.protocol": ["Solution"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"tssqkp.{home}"), name)
+    raise AttributeError(name)

@@ -3,7 +3,14 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+
+from tssqkp.errors import InputError
 
 
 class Budget:
@@ -45,3 +52,39 @@ class Budget:
     def __reduce__(self) -> tuple[type[Budget], tuple[float]]:
         # Clocks differ between machines, so a budget travels as the time that it has left.
         return Budget, (self.remaining,)
+
+
+def checked_budget(time_limit: float) -> Budget:
+    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit >= 0:
+        raise InputError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
+    return Budget(time_limit)
+
+
+class _Interrupter:
+    def __init__(self, budget: Budget) -> None:
+        self.budget, self.fired = budget, False
+
+    def __call__(self, *_: object) -> None:
+        self.fired = True
+        self.budget.interrupt()
+
+
+@contextmanager
+def interruptible(budget: Budget) -> Iterator[None]:
+    """Let Ctrl-C and SIGTERM expire the budget, and raise KeyboardInterrupt once the block has wound up.
+
+    An exception cannot pass through a kernel or a MIP solver. Only the outermost use, in the main thread, acts.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or isinstance(signal.getsignal(signal.SIGINT), _Interrupter):
+        yield
+        return
+    interrupter = _Interrupter(budget)
+    previous = {number: signal.signal(number, interrupter) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    if interrupter.fired:
+        raise KeyboardInterrupt

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
@@ -14,6 +14,9 @@ from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solver
+
+if TYPE_CHECKING:
+    from tssqkp.solvers.native.plans import Plans
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Context:
     budget: Budget
     observer: Observer
     phase_seconds: dict[str, float] = field(default_factory=dict)
+    _best_plans: Plans | None = None  # kept so that the answer is not evaluated twice
     _started: float = field(default_factory=time.perf_counter)
 
     @property

@@ -1,0 +1,85 @@
+"""The quadratic knapsack that both stages reduce to."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.arrays import Integers, matrix, vector
+from tssqkp.solvers.native.compiling import hot, inlined, kernel
+
+# What a node of the search has decided about an item.
+OUT, IN, FREE = 0, 1, 2
+
+
+class Knapsack(NamedTuple):
+    """A set of items is worth its linear profits, and pair[i, j] once for each pair in it.
+
+    Profits and weights have any sign. The diagonal of `pair` and all padding are zero.
+    """
+
+    size: int
+    pair: Floats
+    linear: Floats
+    weight: Floats
+
+
+class Limits(NamedTuple):
+    """A set is feasible if it weighs at most `room` and has from `fewest` to `most` items."""
+
+    room: float
+    fewest: int
+    most: int
+
+
+@inlined
+def just_above(value: float) -> float:
+    """What a bound must exceed to promise more than `value`, since rounding error can lift a tie."""
+    return value + 1e-13 * min(abs(value), 1e300)
+
+
+@kernel
+def blank_knapsack(size: int) -> Knapsack:
+    return Knapsack(size, matrix(size, size, 0.0), vector(size, 0.0), vector(size, 0.0))
+
+
+@kernel
+def restricted(knapsack: Knapsack, items: Integers) -> Knapsack:
+    """The knapsack of some items, in their given order."""
+    part = blank_knapsack(len(items))
+    for i in range(len(items)):
+        part.linear[i], part.weight[i] = knapsack.linear[items[i]], knapsack.weight[items[i]]
+        for j in range(len(items)):
+            part.pair[i, j] = knapsack.pair[items[i], items[j]]
+    return part
+
+
+@hot
+def value_of(knapsack: Knapsack, chosen: Floats) -> float:
+    """The worth of a 0/1 vector, summed afresh so that no rounding error has built up."""
+    value = 0.0
+    for i in range(knapsack.size):
+        if chosen[i]:
+            value += knapsack.linear[i]
+            for j in range(i):
+                value += knapsack.pair[i, j] * chosen[j]
+    return value
+
+
+@kernel
+def whole_weights(weights: Floats, limit: float) -> tuple[Floats, float]:
+    """The weights and their limit as whole multiples of a power of two, in that unit.
+
+    The unit is the finest that keeps every sum exact, so whether a set fits never depends on the order of
+    summing. An item that cannot fit is first made barely too heavy, lest it coarsen the unit.
+    """
+    heaviest = 2 * limit if limit > 0 else 1.0
+    whole, weight = vector(len(weights), 0.0), 0.0
+    for i in range(len(weights)):
+        whole[i] = weights[i] if weights[i] <= limit else heaviest
+        weight += whole[i]
+    exponent = 50 - math.frexp(weight)[1]
+    for i in range(len(weights)):
+        whole[i] = math.floor(math.ldexp(whole[i], exponent) + 0.5)
+    return whole, float(math.floor(math.ldexp(min(limit, 2 * weight), exponent)))
