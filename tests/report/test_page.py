@@ -1,0 +1,65 @@
+import csv
+import re
+from functools import partial
+
+import pytest
+
+from tssqkp import TssqkpError
+from tssqkp.report.drawing import draw_profile, panels
+from tssqkp.report.page import write_report
+from tssqkp.report.runs import load_series
+
+NAME = r"=1+1 <b>&amp; $\input{x}$ 5% _é_ 工場"
+
+
+def report(record, folder):
+    return write_report(record.study(), partial(load_series, record.client), folder).read_text("utf-8")
+
+
+def test_the_page_has_every_figure_needs_no_other_file_and_keeps_names_as_text(new_experiment, tmp_path):
+    record = new_experiment(NAME)
+    named = {"instance_name": NAME, "instance": "file"}
+    series = {"alpha": [1, 0.5, 0], "rho": [2, 3, 3], "progress_lower_bound": [5, 9]}
+    record.run(NAME, lower_bound=9, seconds=1, iterations=2, series=series, params=named)
+    for clusters in (2, 3):
+        record.run(
+            "cluster", lower_bound=8, upper_bound=10, seconds=1, params={**named, "clusters": clusters}
+        )
+    page = report(record, tmp_path)
+
+    assert "<b>" not in page
+    assert "<h1>=1+1 &lt;b&gt;&amp;amp;" in page
+    assert [source[:5] for source in re.findall('src="(.*?)"', page)] == ["data:"] * 4
+    assert all((tmp_path / link).is_file() for link in re.findall('href="([^#].*?)"', page))
+    for figure in ("profiles", "alpha", "bounds", "clusters"):
+        assert (tmp_path / f"{figure}.pdf").read_bytes().startswith(b"%PDF")
+    latex = (tmp_path / "overview.tex").read_text("utf-8")
+    assert r"\textless{}b\textgreater{}\&amp; \$\textbackslash{}input\{x\}\$ 5\% \_é\_" in latex
+    with (tmp_path / "runs.csv").open(encoding="utf-8") as file:
+        assert {row["name"] for row in csv.DictReader(file)} == {"'" + NAME}
+
+
+def test_a_new_report_removes_the_old_ones_tables_and_nothing_else(record, new_experiment, tmp_path):
+    record.run("exact", status="optimal", lower_bound=1, upper_bound=1, seconds=1)
+    report(record, tmp_path)
+    assert (tmp_path / "table1-paper.tex").exists()
+    (tmp_path / "ablation.csv").write_text("the user's own")
+    failures = new_experiment("only failures")
+    failures.run("epha", status="failed", error="no such file", params={"instance_hash": ""})
+    assert "no such file" in report(failures, tmp_path)
+    assert not (tmp_path / "table1-paper.tex").exists()
+    assert (tmp_path / "ablation.csv").exists()
+
+
+def test_a_file_in_the_folders_place_is_named(record, tmp_path):
+    record.run("epha", lower_bound=1, seconds=1)
+    (tmp_path / "taken").touch()
+    with pytest.raises(TssqkpError, match=r"cannot write .*taken"):
+        report(record, tmp_path / "taken")
+
+
+def test_the_profile_counts_an_unfinished_run_against_its_method():
+    _, (axes,) = panels(1, 1)
+    lines = draw_profile(axes, {"steady": [2, 2], "fast": [1, float("inf")]})
+    assert lines["steady"].get_xydata()[1:3].tolist() == [[1, 50], [2, 100]]
+    assert max(lines["fast"].get_ydata()) == 50

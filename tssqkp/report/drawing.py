@@ -1,0 +1,132 @@
+"""What the report's figures share: their look, their files, and the performance profile."""
+
+from __future__ import annotations
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from tssqkp.report.text import printable
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+_DASHES = ("-", "--", ":", "-.")
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # names that hold $ stay text
+    "text.usetex": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "grid.color": "#e3e7ec",
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A finished figure."""
+
+    name: str
+    title: str
+    caption: str
+    svg: bytes
+    pdf: bytes
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Figures must be both built and saved inside this."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        yield
+
+
+def panels(count: int, columns: int) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(10 if columns > 1 else 6.5, 2.7 * rows + 0.7), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)],
+    }
+
+
+def short(name: str, length: int = 44) -> str:
+    name = printable(name)
+    return name if len(name) <= length else name[: length - 1] + "…"
+
+
+def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
+    labels = [short(label, 110) for label in entries]
+    columns = max(1, min(len(labels), int(figure.get_figwidth() * 14) // (max(map(len, labels)) + 9)))
+    figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+    figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / columns))
+
+
+def logarithmic_x(axes: Axes) -> None:
+    """The default labels of a logarithmic axis are mathematical text, which is switched off."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def draw_shares(
+    axes: Axes, samples: Mapping[str, Sequence[float]], start: float, end: float
+) -> dict[str, Artist]:
+    """For each name, the share of its values up to x. An infinite value is never reached."""
+    lines: dict[str, Artist] = {}
+    for index, (name, values) in enumerate(samples.items()):
+        reached = sorted(max(value, start) for value in values if math.isfinite(value))
+        shares = [100 * count / len(values) for count in range(len(reached) + 1)]
+        (lines[name],) = axes.step(
+            [start, *reached, end], [*shares, shares[-1]], where="post", **line_style(index)
+        )
+    axes.set(ylim=(-2, 102), ylabel="instances, %")
+    return lines
+
+
+def draw_profile(axes: Axes, seconds: Mapping[str, Sequence[float]]) -> dict[str, Artist]:
+    """Dolan and Moré's performance profile. The times are paired by position, and infinite if unfinished."""
+    fastest = [max(min(times), 1e-6) for times in zip(*seconds.values(), strict=True)]
+    ratios = {
+        name: [
+            time / best if math.isfinite(time) else math.inf
+            for time, best in zip(times, fastest, strict=True)
+        ]
+        for name, times in seconds.items()
+    }
+    end = 1.3 * max([2.0, *(ratio for own in ratios.values() for ratio in own if math.isfinite(ratio))])
+    lines = draw_shares(axes, ratios, 1, end)
+    axes.set(xlim=(0.95, end), xlabel="time, as a multiple of the fastest")
+    logarithmic_x(axes)
+    return lines
+
+
+def finish(figure: Figure, name: str, title: str, caption: str) -> Picture:
+    svg, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    figure.set_layout_engine("none")  # the layout is done, and is the slow part
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(name, title, caption, svg.getvalue(), pdf.getvalue())

@@ -1,0 +1,176 @@
+"""The figures of a study."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+from matplotlib.artist import Artist
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from tssqkp.report.drawing import (
+    Picture,
+    add_legend,
+    draw_profile,
+    draw_shares,
+    finish,
+    line_style,
+    logarithmic_x,
+    panels,
+    short,
+    styled,
+)
+from tssqkp.report.run_plots import rho_rises
+from tssqkp.report.runs import Run
+from tssqkp.report.study import Case, Study, Variant, gap, mean
+from tssqkp.report.summaries import paired_cases
+
+Series = Callable[[Run, str], list[tuple[int, float]]]
+"""Fetches the steps and values of one run's metric."""
+
+_SHOWN = 6
+
+
+def figures(study: Study, series: Series) -> list[Picture]:
+    """Each figure for which the study has the runs."""
+    with styled():
+        return [*_profiles(study), *_alpha(study, series), *_bounds(study, series), *_cluster_counts(study)]
+
+
+def _profiles(study: Study) -> Iterator[Picture]:
+    cases = [case for case in study.cases if case.results]
+    if len(study.variants) < 2 or not cases:
+        return
+    seconds = {
+        variant.label: [_time_to_finish(case, variant) for case in cases] for variant in study.variants
+    }
+    gaps = {variant.label: [_gap_to_best(case, variant) for case in cases] for variant in study.variants}
+    figure, (left, right) = panels(2, 2)
+    add_legend(figure, draw_profile(left, seconds))
+    worst = max([0.01, *(value for own in gaps.values() for value in own if math.isfinite(value))])
+    draw_shares(right, gaps, 0.001, 2 * worst)
+    right.set(title="Quality of the decision", xlabel="gap to the best value of any run, %")
+    left.set_title("Time to finish")
+    logarithmic_x(right)
+    caption = (
+        f"Higher is better. Both cover all {len(cases):,} instances that have a result. A failed or "
+        "missing run never counts, and on the left neither does one stopped by the time limit. Finishing is "
+        "not proving: the overview says which runs proved their optimum."
+    )
+    yield finish(figure, "profiles", "Performance profiles", caption)
+
+
+def _time_to_finish(case: Case, variant: Variant) -> float:
+    run = case.results.get(variant)
+    return run.metrics["seconds"] if run and run.finished else math.inf
+
+
+def _gap_to_best(case: Case, variant: Variant) -> float:
+    run = case.results.get(variant)
+    value = gap(run.metrics["lower_bound"], case.lower) if run and case.lower is not None else None
+    return math.inf if value is None else value
+
+
+def _longest(study: Study, series: str, length: str) -> list[tuple[Case, dict[Variant, Run]]]:
+    """The few instances whose runs with this series are longest in all, and those runs."""
+    having = [
+        (case, {variant: run for variant, run in case.results.items() if series in run.metrics})
+        for case in study.cases
+    ]
+    having.sort(key=lambda pair: -sum(run.metrics.get(length, 0) for run in pair[1].values()))
+    return [pair for pair in having if pair[1]][:_SHOWN]
+
+
+def _alpha(study: Study, series: Series) -> Iterator[Picture]:
+    shown = _longest(study, "alpha", "iterations")
+    if not shown:
+        return
+    figure, grid = panels(len(shown), 3)
+    legend: dict[str, Artist] = {}
+    for axes, (case, runs) in zip(grid, shown, strict=True):
+        for variant, run in runs.items():
+            alpha, rho = dict(series(run, "alpha")), series(run, "rho")
+            style = line_style(study.variants.index(variant))
+            (legend[variant.label],) = axes.plot(
+                list(alpha), list(alpha.values()), ".", markersize=2, **style
+            )
+            rises = [
+                step for index in rho_rises([value for _, value in rho]) if (step := rho[index][0]) in alpha
+            ]
+            axes.scatter(rises, [alpha[step] for step in rises], 30, style["color"], marker="^", zorder=3)
+        axes.set(title=short(case.name), xlabel="iteration", ylabel="α", ylim=(0, None))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    add_legend(figure, {**legend, "ρ rises": Line2D([], [], color="#5f6b7a", marker="^", linestyle="")})
+    caption = "The scenarios' distance from consensus, on the instances that took the most iterations."
+    yield finish(figure, "alpha", "α by iteration", caption)
+
+
+def _bounds(study: Study, series: Series) -> Iterator[Picture]:
+    shown = _longest(study, "progress_lower_bound", "seconds")
+    if not shown:
+        return
+    figure, grid = panels(len(shown), 3)
+    legend: dict[str, Artist] = {}
+    for axes, (case, runs) in zip(grid, shown, strict=True):
+        for variant, run in runs.items():
+            colour = line_style(study.variants.index(variant))["color"]
+            for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
+                points = [(step / 1000, value) for step, value in series(run, f"progress_{metric}")]
+                if metric in run.metrics:
+                    points.append((max([run.metrics["seconds"], *dict(points)]), run.metrics[metric]))
+                    times, values = [max(time, 0.001) for time, _ in points], [value for _, value in points]
+                    (legend[variant.label],) = axes.step(
+                        times,
+                        values,
+                        dashes,
+                        where="post",
+                        color=colour,
+                        marker="o",
+                        markevery=[-1],
+                        markersize=3.5,
+                    )
+        axes.set(title=short(case.name), xlabel="seconds", ylabel="profit")
+        axes.set_xlim(0.0008, 1.5 * max(0.004, *(run.metrics["seconds"] for run in runs.values())))
+        logarithmic_x(axes)
+    add_legend(figure, legend)
+    caption = (
+        "Values (solid) and proven upper bounds (dashed), on the instances that took longest. "
+        "A dot marks the end of a run."
+    )
+    yield finish(figure, "bounds", "Bounds over time", caption)
+
+
+def _cluster_counts(study: Study) -> Iterator[Picture]:
+    swept = [variant for variant in study.variants if dict(variant.settings).get("clusters", "").isdecimal()]
+    curves: dict[str, dict[int, list[tuple[Case, Run]]]] = defaultdict(dict)
+    for family in study.families:
+        present, cases = paired_cases(study.cases_in(family), swept)
+        for variant in present if cases else []:
+            label, count = variant.without("clusters").label, int(dict(variant.settings)["clusters"])
+            curves[f"{label} ({family})"][count] = [(case, case.results[variant]) for case in cases]
+    if not any(len(curve) > 1 for curve in curves.values()):
+        return
+    measures: dict[tuple[str, str], Callable[[Case, Run], float | None]] = {
+        ("Proven gap", "%"): lambda _, run: run.metrics.get("gap_percent"),
+        ("Estimated gap", "%"): lambda _, run: run.metrics.get("estimated_gap_percent"),
+        ("Gap to the best value of any run", "%"): lambda case, run: _gap_to_best(
+            case, study.variant_of[run]
+        ),
+        ("Time", "seconds"): lambda _, run: run.metrics["seconds"],
+    }
+    pairs = [pair for curve in curves.values() for own in curve.values() for pair in own]
+    measures = {key: how for key, how in measures.items() if any(how(*pair) is not None for pair in pairs)}
+    figure, grid = panels(len(measures), 4)
+    legend: dict[str, Artist] = {}
+    for axes, ((title, unit), measure) in zip(grid, measures.items(), strict=True):
+        for index, (label, curve) in enumerate(curves.items()):
+            means = [mean(measure(*pair) for pair in own) for own in curve.values()]
+            heights = [math.nan if value is None else value for value in means]
+            (legend[label],) = axes.plot(list(curve), heights, marker="o", markersize=4, **line_style(index))
+        axes.set(title=title, xlabel="clusters", ylabel=unit)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    add_legend(figure, legend)
+    caption = "Means over the instances on which every count has a result."
+    yield finish(figure, "clusters", "Gap and time against the cluster count", caption)

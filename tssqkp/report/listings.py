@@ -1,0 +1,114 @@
+"""Tables that average nothing: each instance, each run, and whatever needs a look."""
+
+from __future__ import annotations
+
+from tssqkp.report.runs import Run
+from tssqkp.report.study import Case, Study, Variant, same_value
+from tssqkp.report.table import Column, Table, Value
+
+_RESULTS = ("lower_bound", "upper_bound", "estimated_upper_bound", "iterations", "clusters")
+
+
+def instances(study: Study) -> Table:
+    """The runs side by side, paired by instance hash."""
+    columns = [
+        Column("instance", "Instance", "text"),
+        Column("instance_hash", "Hash", "text"),
+        Column("optimum", "Optimum", "value"),
+    ]
+    for variant in study.variants:
+        columns.append(Column(f"{variant.label}: value", "Value", "value", variant.label))
+        columns.append(Column(f"{variant.label}: seconds", "Time s", "seconds", variant.label))
+        columns.append(Column(f"{variant.label}: remark", "Remark", "text", variant.label))
+    rows = []
+    for case in study.cases:
+        row: dict[str, Value] = {"instance": case.name, "instance_hash": case.hash, "optimum": case.optimum}
+        row |= {f"{variant.label}: remark": "missing" for variant in study.missing(case)}
+        for variant in case.attempts:
+            row[f"{variant.label}: remark"] = _remark(case, variant)
+            if run := case.results.get(variant):
+                row[f"{variant.label}: value"] = run.metrics["lower_bound"]
+                row[f"{variant.label}: seconds"] = run.metrics["seconds"]
+        rows.append(row)
+    return Table("instances", "Every instance", columns, rows).drop_empty_columns()
+
+
+def irregularities(study: Study) -> Table:
+    """Contradictions, runs without a result, repeats and missing runs."""
+    found: list[tuple[str, str, str, str]] = []
+    for case in study.cases:
+        if case.contradictory:
+            detail = f"a value of {case.lower} exceeds a proven bound of {case.upper}"
+            found.append(("contradiction", case.name, "", detail))
+    for run in study.runs:
+        if not run.has_result:
+            known = study.case_of.get(run.instance_hash or "")
+            variant = study.variant_of[run]
+            detail = f"run {run.run_id}" + (f": {run.error}" if run.error else "")
+            if known and variant in known.results:
+                detail += " (another attempt has a result)"
+            found.append((run.status, known.name if known else _name(run), variant.label, detail))
+    for case in study.cases:
+        for variant, attempts in case.attempts.items():
+            if len(repeats := [run for run in attempts if run.has_result]) > 1:
+                found.append(("repeated", case.name, variant.label, _repeats(repeats)))
+    for case in study.cases:
+        if missing := study.missing(case):
+            found.append(("missing", case.name, "; ".join(variant.label for variant in missing), ""))
+    columns = [Column(title.lower(), title, "text") for title in ("What", "Instance", "Variant", "Detail")]
+    rows: list[dict[str, Value]] = [
+        {column.key: text for column, text in zip(columns, entry, strict=True)} for entry in found
+    ]
+    note = "Of repeated runs, the tables and figures use the latest that has a result."
+    return Table("irregularities", "Failed, repeated and missing runs", columns, rows, [note])
+
+
+def runs(study: Study) -> Table:
+    """One short row a run, fit for version control: the order does not depend on when they ran."""
+    place = {case.hash: index for index, case in enumerate(study.cases)}
+    ordered = sorted(
+        study.runs,
+        key=lambda run: (run.experiment, place.get(run.instance_hash or "", -1), study.variant_of[run].label),
+    )
+    rows: list[dict[str, Value]] = [
+        {
+            "experiment": run.experiment,
+            "family": run.family,
+            "name": None if run.family in ("paper", "balanced") else _name(run),
+            **{
+                key: run.params.get(key)
+                for key in ("density", "n", "omega", "seed", "instance_hash", "solver")
+            },
+            "variant": study.variant_of[run].label,
+            "status": run.status,
+            **{key: _significant(run.metrics.get(key), 12) for key in _RESULTS},
+            "seconds": _significant(run.metrics.get("seconds"), 4),
+            "used": int(study.is_used(run)),
+        }
+        for run in ordered
+    ]
+    return Table("runs", "Every run", [Column(key, key) for key in rows[0]], rows)
+
+
+def _name(run: Run) -> str:
+    return run.params.get("instance_name", "")
+
+
+def _remark(case: Case, variant: Variant) -> str | None:
+    attempts, run = case.attempts[variant], case.results.get(variant)
+    remarks = [] if run and run.finished else [(run or attempts[-1]).status]
+    if len(attempts) > 1:
+        remarks.append(f"{len(attempts)} runs")
+    return ", ".join(remarks) or None
+
+
+def _repeats(repeats: list[Run]) -> str:
+    values = [run.metrics["lower_bound"] for run in repeats]
+    seconds = [run.metrics["seconds"] for run in repeats]
+    agree = same_value(min(values), max(values))
+    spread = "the same value" if agree else f"values from {min(values):.10g} to {max(values):.10g}"
+    return f"{len(repeats)} results with {spread}, in {min(seconds):.3g} to {max(seconds):.3g} s"
+
+
+def _significant(value: float | None, digits: int) -> float | None:
+    return None if value is None else float(f"{value:.{digits}g}")

@@ -1,0 +1,225 @@
+"""The paper's three tables: one row a cell of the grid, with the published figures alongside."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from tssqkp.report.published import CREDIT, Cell, published_count, published_mean
+from tssqkp.report.runs import Run
+from tssqkp.report.study import Case, Study, Variant, gap, mean
+from tssqkp.report.table import Column, Table, Value
+
+_TITLES = {"epha": "EPHA", "cluster": "Cluster", "medoid": "Medoid", "full_mip": "Full MIP", "exact": "Exact"}
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What tells one of the three tables from the others."""
+
+    name: str
+    title: str
+    methods: tuple[str, ...]
+    subproblems: str
+    bound: str | None
+    """The cluster run's metric that gaps are measured to. None for the proven optimum."""
+    counted: str
+    gap_title: str
+    note: str
+
+
+_MIP_NOTE = (
+    " The full MIP's gap is its own at its time limit, over the runs that had a bound by then. Ours"
+    " divides by the bound and CPLEX's by the incumbent, so only CPLEX's can pass 100."
+)
+_LAYOUTS = (
+    _Layout(
+        "table1",
+        "Table 1. Gaps to the proven optimum",
+        ("epha", "cluster", "medoid", "full_mip", "exact"),
+        "exact",
+        None,
+        "Proven",
+        "Gap %",
+        "Means over the instances whose optimum is proven. Gap = (optimum - value) / optimum.",
+    ),
+    _Layout(
+        "table2",
+        "Table 2. Gaps to the cluster bound",
+        ("full_mip", "cluster", "medoid", "epha"),
+        "exact",
+        "upper_bound",
+        "Finished",
+        "Gap %",
+        "Means over the instances that the cluster method finished. Gap = (UB - value) / UB, with the cluster"
+        " method's proven bound." + _MIP_NOTE,
+    ),
+    _Layout(
+        "table3",
+        "Table 3. Estimated gaps, with the clusters solved by EPHA",
+        ("full_mip", "cluster", "medoid", "epha"),
+        "epha",
+        "estimated_upper_bound",
+        "Finished",
+        "Est. gap %",
+        "Means over the instances that the cluster method finished. Its bound is an estimate here, not a"
+        " proof, so these gaps are estimates and can be negative." + _MIP_NOTE,
+    ),
+)
+
+
+def paper_tables(study: Study) -> Iterator[Table]:
+    """Each table for which a generated family has the runs."""
+    generated = [family for family in ("paper", "balanced") if family in study.families]
+    for layout in _LAYOUTS:
+        for family in generated:
+            cases = study.cases_in(family)
+            roles = _roles(layout, study.variants, cases)
+            table = _PaperTable(layout, family, roles)
+            if roles and any(table.reference(case) is not None for case in cases):
+                yield table.build(cases)
+
+
+def _roles(layout: _Layout, variants: list[Variant], cases: list[Case]) -> dict[str, Variant]:
+    """For each method, the variant that follows the paper's protocol on the most instances."""
+    protocol = {
+        "method.subproblems": layout.subproblems,
+        "method.grouping": "kmedoids",
+        "method.rounding": "true",
+        "method.stagnation": "true",
+    }
+    runs_of = {each: [case.results[each] for case in cases if each in case.results] for each in variants}
+    roles: dict[str, Variant] = {}
+    home = None
+    # The cluster method goes first, since the full MIP's time belongs to the cluster run beside it.
+    for method in sorted(layout.methods, key=lambda method: method != "cluster"):
+        ranked = [
+            ((runs[0].experiment == home, runs[0].params.get("clusters") == "auto", len(runs)), variant)
+            for variant, runs in runs_of.items()
+            if runs and variant.method == method
+            if all(runs[0].params.get(key, value).lower() == value for key, value in protocol.items())
+        ]
+        if ranked:
+            roles[method] = max(ranked, key=lambda pair: pair[0])[1]
+            home = home or runs_of[roles[method]][0].experiment
+    return {method: roles[method] for method in layout.methods if method in roles}
+
+
+@dataclass(frozen=True)
+class _PaperTable:
+    layout: _Layout
+    family: str
+    roles: dict[str, Variant]
+
+    def reference(self, case: Case) -> float | None:
+        """What this instance's gaps are measured to. None keeps it out of the means."""
+        if self.layout.bound is None:
+            return case.optimum
+        run = case.results.get(self.roles["cluster"]) if "cluster" in self.roles else None
+        return run.metrics.get(self.layout.bound) if run and run.finished else None
+
+    def build(self, cases: list[Case]) -> Table:
+        cells: dict[Cell, list[Case]] = defaultdict(list)
+        for case in cases:
+            cells[case.density or 0, case.n or 0, case.omega or 0].append(case)
+        rows = [
+            {
+                **dict(zip(("density", "n", "omega"), cell, strict=True)),
+                **self._ours(own),
+                **self._published(cell),
+            }
+            for cell, own in cells.items()
+        ]
+        name, title = f"{self.layout.name}-{self.family}", f"{self.layout.title} ({self.family} family)"
+        table = Table(
+            name, title, self._columns(), rows, [self.layout.note], {"density": "All", **self._ours(cases)}
+        )
+        table.short_title = f"{self.layout.title.partition('.')[0]} ({self.family})"
+        complete = [
+            f"{method}_runs"
+            for method in self.roles
+            if all(row[f"{method}_runs"] == row["count"] for row in rows)
+        ]
+        table.keep_columns(lambda column: column.key not in complete)
+        table.drop_empty_columns()
+        if len(complete) < len(self.roles):
+            table.notes.append(
+                "Runs counts the instances behind a method's means, where some are missing, failed or were "
+                "stopped by the time limit."
+            )
+        if labels := [variant.label for variant in self.roles.values() if variant.settings]:
+            table.notes.append(f"Of several variants, this table shows: {'; '.join(labels)}.")
+        if any(column.published for column in table.columns):
+            table.notes.append(CREDIT)
+        return table
+
+    def _columns(self) -> list[Column]:
+        columns = [
+            Column("density", "Density"),
+            Column("n", "n"),
+            Column("omega", "|Ω|"),
+            Column("instances", "Run", group="Instances"),
+            Column("count", self.layout.counted, group="Instances"),
+            Column("paper_count", "paper, of 10", group="Instances", published=True),
+        ]
+        for method in self.roles:
+            group = _TITLES[method]
+            gap_title = "Gap %" if method == "full_mip" else self.layout.gap_title
+            gap_key = self._gap_key(method)
+            columns += [
+                Column(f"{method}_runs", "Runs", group=group),
+                Column(gap_key, gap_title, "percent", group),
+                Column(f"paper_{gap_key}", "paper", "percent", group, published=True),
+                Column(f"{method}_seconds", "Time s", "seconds", group),
+                Column(f"paper_{method}_seconds", "paper", "seconds", group, published=True),
+            ]
+        estimated = self.layout.subproblems == "epha"
+        return [
+            *columns,
+            Column("clusters", "Clusters", "mean"),
+            Column("bound_excess_percent", "Est. UB %" if estimated else "UB %", "percent", "Over optimum"),
+        ]
+
+    def _gap_key(self, method: str) -> str:
+        estimated = self.layout.subproblems == "epha" and method != "full_mip"
+        return f"{method}_{'estimated_' if estimated else ''}gap_percent"
+
+    def _ours(self, cases: list[Case]) -> dict[str, Value]:
+        references = {case: value for case in cases if (value := self.reference(case)) is not None}
+        row: dict[str, Value] = {"instances": len(cases), "count": len(references)}
+        for method, variant in self.roles.items():
+            at_limit = method == "full_mip" and self.layout.bound is not None
+            counts: Callable[[Run], bool] = _has_gap if at_limit else _finished
+            runs = {case: run for case in references if (run := case.results.get(variant)) and counts(run)}
+            row[f"{method}_runs"] = len(runs)
+            if at_limit:
+                row[self._gap_key(method)] = mean(run.metrics["gap_percent"] for run in runs.values())
+                continue
+            row[f"{method}_seconds"] = mean(run.metrics["seconds"] for run in runs.values())
+            if method not in ("exact", "full_mip"):  # once finished, they have no gap
+                gaps = (gap(run.metrics["lower_bound"], references[case]) for case, run in runs.items())
+                row[self._gap_key(method)] = mean(gaps)
+            if method == "cluster" and self.layout.bound is None:
+                row["clusters"] = mean(run.metrics.get("clusters") for run in runs.values())
+            elif method == "cluster" and self.layout.bound is not None:
+                excesses = (case.bound_excess(run, self.layout.bound) for case, run in runs.items())
+                row["bound_excess_percent"] = mean(excesses)
+        return row
+
+    def _published(self, cell: Cell) -> dict[str, Value]:
+        if self.family != "paper":
+            return {}
+        row: dict[str, Value] = {"paper_count": published_count(self.layout.name, cell)}
+        for method in self.roles:
+            row[f"paper_{self._gap_key(method)}"] = published_mean(self.layout.name, cell, method, "gap")
+            row[f"paper_{method}_seconds"] = published_mean(self.layout.name, cell, method, "seconds")
+        return row
+
+
+def _finished(run: Run) -> bool:
+    return run.finished
+
+
+def _has_gap(run: Run) -> bool:
+    return "gap_percent" in run.metrics

@@ -1,0 +1,111 @@
+"""Reads runs and their series from MLflow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tssqkp.errors import InputError
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from mlflow.entities import Experiment
+
+_PAGE_SIZE = 1000
+# MLflow stores infinity as the greatest float.
+_LARGEST_NUMBER = 1e300
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One job, as MLflow recorded it."""
+
+    run_id: str
+    experiment: str
+    started: int
+    status: str
+    """The status of `result.json`, or else failed, killed or running."""
+    has_result: bool
+    error: str
+    version: str
+    params: dict[str, str]
+    metrics: dict[str, float]
+
+    @property
+    def method(self) -> str:
+        return self.params.get("method", "unknown")
+
+    @property
+    def family(self) -> str:
+        return self.params.get("instance", "unknown")
+
+    @property
+    def instance_hash(self) -> str | None:
+        """None if the job failed before it had an instance."""
+        return self.params.get("instance_hash")
+
+    @property
+    def finished(self) -> bool:
+        """Whether the method came to its own end, within the time limit."""
+        return self.has_result and self.status != "time_limit"
+
+    def integer(self, param: str) -> int | None:
+        text = self.params.get(param, "")
+        return int(text) if text.isdecimal() else None
+
+
+def load_runs(client: MlflowClient, names: Sequence[str]) -> list[Run]:
+    """Every run of tssqkp in the named experiments, oldest first."""
+    runs = [run for name in dict.fromkeys(names) for run in _runs_of(client, _experiment(client, name))]
+    if not runs:
+        raise InputError(f"tracking.experiment: there are no runs of tssqkp in {', '.join(map(repr, names))}")
+    return sorted(runs, key=lambda run: (run.started, run.run_id))
+
+
+def load_series(client: MlflowClient, run: Run, metric: str) -> list[tuple[int, float]]:
+    """The steps and values of a metric, in the order logged."""
+    if metric not in run.metrics:
+        return []
+    history = sorted(client.get_metric_history(run.run_id, metric), key=lambda at: (at.step, at.timestamp))
+    return [(point.step, point.value) for point in history if abs(point.value) < _LARGEST_NUMBER]
+
+
+def _experiment(client: MlflowClient, name: str) -> Experiment:
+    # Looked up by name, never through a filter, whose syntax a name could break into.
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None or experiment.lifecycle_stage != "active":
+        cause = "does not exist" if experiment is None else "was deleted"
+        known = ", ".join(sorted(repr(other.name) for other in client.search_experiments(max_results=30)))
+        raise InputError(f"tracking.experiment: the experiment {name!r} {cause}. The store has: {known}")
+    return experiment
+
+
+def _runs_of(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
+    token = None
+    while True:
+        # Oldest first, so that runs which start meanwhile do not shift the pages.
+        page = client.search_runs(
+            [experiment.experiment_id], max_results=_PAGE_SIZE, page_token=token, order_by=["start_time ASC"]
+        )
+        for run in page:
+            tags = run.data.tags
+            if not any(tag.startswith("tssqkp.") for tag in tags):
+                continue
+            metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
+            has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
+            status = tags.get("tssqkp.status", "")
+            yield Run(
+                run_id=run.info.run_id,
+                experiment=experiment.name,
+                started=run.info.start_time,
+                status=status if has_result or status == "interrupted" else run.info.status.lower(),
+                has_result=has_result,
+                error=tags.get("tssqkp.error", ""),
+                version=tags.get("tssqkp.version", ""),
+                params=dict(run.data.params),
+                metrics=metrics,
+            )
+        token = page.token
+        if not token:
+            return
