@@ -1,0 +1,33 @@
+"""The baseline: the whole extensive form in a MIP solver."""
+
+from __future__ import annotations
+
+from tssqkp.methods.context import Context, Method
+from tssqkp.methods.result import Outcome, Status
+from tssqkp.problem.instance import Instance
+from tssqkp.solvers.mip.solver import MipSolver
+from tssqkp.solvers.protocol import Solution, Solver
+
+# A solver keeps its own clock, and may stop a moment before ours runs out.
+_CLOCK_SLACK_SECONDS = 0.5
+
+
+class FullMIP(Method):
+    """Solves the extensive form with a MIP solver: HiGHS, unless another is chosen."""
+
+    name = "full_mip"
+
+    def choose_solver(self, requested: Solver) -> MipSolver:
+        return requested if isinstance(requested, MipSolver) else MipSolver()
+
+    def run(self, instance: Instance, context: Context) -> Outcome:
+        def report(solution: Solution) -> None:
+            context.observer.on_bounds(context.seconds, solution.value, solution.bound)
+
+        with context.phase("mip"):
+            solution = self.choose_solver(context.solver).solve(instance, context.budget, report=report)
+        stopped = not solution.optimal and context.budget.remaining < _CLOCK_SLACK_SECONDS
+        status: Status = "time_limit" if stopped else "completed"
+        if stopped and not solution.x.any():
+            context.observer.on_notice("The MIP solver found nothing better than an empty knapsack in time.")
+        return Outcome(solution.x, status, upper_bound=solution.bound)

@@ -1,0 +1,122 @@
+"""The extensive form as a Pyomo model."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tssqkp.errors import InputError
+from tssqkp.problem.atomic import replacing
+from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.limits import format_bytes
+
+LINEARISATIONS = ("tight", "paper")
+MAX_MODEL_BYTES = 8 * 10**9
+# The peak of Pyomo and then HiGHS at its root node, for each variable and each row.
+_BYTES_PER_ENTRY = 1_000
+
+
+class Knapsacks(NamedTuple):
+    """The capacity rows: the first stage's, then one a scenario."""
+
+    weights: Floats
+    capacities: Floats
+
+
+def write_model(instance: Instance, path: str | os.PathLike[str], linearisation: str = "tight") -> None:
+    """Write the extensive form as LP or MPS, as the suffix says."""
+    file_format = Path(path).suffix.lower().removeprefix(".")
+    if file_format not in ("lp", "mps"):
+        raise InputError(f"{path}: the extensive form is written as .lp or .mps")
+    check_linearisation(linearisation)
+    check_model_size(instance, linearisation)
+    rows = Knapsacks(np.vstack([instance.w, instance.a]), np.full(instance.omega + 1, instance.capacity))
+    with replacing(path) as draft:
+        model = build(instance, linearisation, rows)
+        model.write(str(draft), format=file_format, io_options={"symbolic_solver_labels": True})
+
+
+def check_linearisation(linearisation: str) -> None:
+    if linearisation not in LINEARISATIONS:
+        raise InputError(f"solver.linearisation must be {' or '.join(LINEARISATIONS)}, not {linearisation!r}")
+
+
+def model_size(instance: Instance, linearisation: str) -> tuple[int, int]:
+    """At most how many variables and rows the extensive form has."""
+    n, omega = instance.n, instance.omega
+    if linearisation == "paper":
+        products = (2 * omega + 1) * n * (n - 1) // 2
+        product_rows = 3 * products
+    else:
+        gains = _pairs(instance.Q > 0) + _pairs(instance.T)
+        losses = _pairs(instance.Q < 0) + _pairs(instance.R)
+        products, product_rows = gains + losses, 2 * gains + losses
+    return (2 * omega + 1) * n + products, 1 + omega * (2 * n + 1) + product_rows
+
+
+def check_model_size(instance: Instance, linearisation: str) -> None:
+    """Refuse an extensive form that is too large to build."""
+    variables, rows = model_size(instance, linearisation)
+    needed = (variables + rows) * _BYTES_PER_ENTRY
+    if needed > MAX_MODEL_BYTES:
+        raise InputError(
+            f"the extensive form for n={instance.n} and {instance.omega} scenarios is too large: its "
+            f"{variables:,} variables and {rows:,} rows would need about {format_bytes(needed)} of memory, "
+            f"and the limit is {format_bytes(MAX_MODEL_BYTES)}. The native solver does not build it: "
+            "use method=exact, or a decomposition method with solver=native."
+        )
+
+
+def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
+    """The model, with `x[i]`, `u[s, i]` and `v[s, i]`, and their products `y`, `z` and `t`."""
+    import pyomo.environ as pyo
+
+    items, scenarios = range(instance.n), range(instance.omega)
+    model = pyo.ConcreteModel(name="tssqkp")
+    model.x = pyo.Var(items, domain=pyo.Binary)
+    model.u = pyo.Var(scenarios, items, domain=pyo.Binary)
+    model.v = pyo.Var(scenarios, items, domain=pyo.Binary)
+    # At an optimum, a product that its coefficient pushes against its rows is whole by itself.
+    domain = pyo.Binary if linearisation == "paper" else pyo.UnitInterval
+    model.y, model.z, model.t = (pyo.Var(pyo.Any, domain=domain, dense=False) for _ in range(3))
+    model.capacity, model.recourse, model.product = (pyo.ConstraintList() for _ in range(3))
+    terms = []
+
+    def add_capacity(row: int, packed: list[Any]) -> None:
+        weights = knapsacks.weights[row].tolist()
+        if any(weights):
+            load = pyo.quicksum(weight * item for weight, item in zip(weights, packed, strict=True) if weight)
+            model.capacity.add(load <= float(knapsacks.capacities[row]))
+
+    def add_profit(matrix: Floats, binaries: list[Any], products: Any, *key: int) -> None:
+        terms.extend(profit * item for profit, item in zip(matrix.diagonal().tolist(), binaries, strict=True))
+        every = linearisation == "paper"
+        for i, j in np.argwhere(np.triu((matrix != 0) | every, 1)).tolist():
+            profit, product = 2 * float(matrix[i, j]), products[*key, i, j]
+            terms.append(profit * product)
+            if every or profit > 0:
+                model.product.add(product - binaries[i] <= 0)
+                model.product.add(product - binaries[j] <= 0)
+            if every or profit < 0:
+                model.product.add(binaries[i] + binaries[j] - product <= 1)
+
+    x = list(model.x.values())
+    add_capacity(0, x)
+    add_profit(instance.Q, x, model.y)
+    for s, probability in enumerate(instance.probabilities):
+        u, v = [model.u[s, i] for i in items], [model.v[s, i] for i in items]
+        add_capacity(s + 1, [x[i] + u[i] - v[i] for i in items])
+        for i in items:
+            model.recourse.add(u[i] + x[i] <= 1)
+            model.recourse.add(v[i] - x[i] <= 0)
+        add_profit(probability * instance.T[s], u, model.z, s)
+        add_profit(-probability * instance.R[s], v, model.t, s)
+    model.profit = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
+    return model
+
+
+def _pairs(matrices: np.ndarray) -> int:
+    return int(np.count_nonzero(matrices) - np.count_nonzero(matrices.diagonal(axis1=-2, axis2=-1))) // 2

@@ -1,0 +1,30 @@
+"""Scoring decisions and recourse plans on the instance's own numbers, free of any solver's tolerances."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.solvers.protocol import Solution
+
+
+def profit(instance: Instance, x: Decision, packed: NDArray[np.int8]) -> float:
+    """The value of `x` if scenario s ends with the items `packed[s]`, or with none where those do not fit."""
+    packed = packed * ((instance.a * packed).sum(axis=1) <= instance.load_limit)[:, None]
+    added, removed = (packed > x).astype(float), (packed < x).astype(float)
+    gains = np.einsum("si,sij,sj->s", added, instance.T, added)
+    penalties = np.einsum("si,sij,sj->s", removed, instance.R, removed)
+    return float(x @ instance.Q @ x + instance.probabilities @ (gains - penalties))
+
+
+def unsolved(instance: Instance, hint: Decision | None) -> Solution:
+    """What is known without a solver: the hint or the empty knapsack, and the sum of every profit."""
+    x, value = np.zeros(instance.n, dtype=np.int8), 0.0
+    if hint is not None and instance.fits(hint):
+        hint = np.array(hint, dtype=np.int8)
+        kept = profit(instance, hint, np.tile(hint, (instance.omega, 1)))
+        if kept >= 0:
+            x, value = hint, kept
+    bound = float(np.maximum(instance.Q, 0).sum() + instance.probabilities @ instance.T.sum(axis=(1, 2)))
+    return Solution(x, value, max(value, bound), optimal=False)

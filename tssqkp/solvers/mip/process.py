@@ -1,0 +1,117 @@
+"""Runs MIP solves in a child process, which is kept from one solve to the next.
+
+Building a model, and parts of every solver's presolve, heed neither a time limit nor an interrupt, whereas a
+process can always be killed. It also frees HiGHS of keeping its first thread count for ever.
+"""
+
+from __future__ import annotations
+
+import atexit
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, BinaryIO, cast
+
+from tssqkp.budget import Budget
+from tssqkp.errors import TssqkpError
+from tssqkp.solvers.mip.search import Job
+from tssqkp.solvers.protocol import Solution
+
+# How long past its limit a solver may take to stop by itself.
+_GRACE_SECONDS = 0.75
+_POLL_SECONDS = 0.05
+_PROGRAM = "import sys; from tssqkp.solvers.mip.worker import serve; serve(sys.argv[1], int(sys.argv[2]))"
+
+
+class SolverProcess:
+    def __init__(self, name: str, threads: int) -> None:
+        self._name, self._ready = name, False
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the child)
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM, name, str(threads)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,  # out of reach of the terminal's Ctrl-C
+        )
+        self._requests = cast(BinaryIO, self._child.stdin)
+        self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._receive, name="tssqkp-mip", daemon=True).start()
+        atexit.register(self.stop)
+
+    @property
+    def alive(self) -> bool:
+        return self._child.poll() is None
+
+    def wait_until_ready(self, budget: Budget) -> bool:
+        while not self._ready and not budget.expired:
+            self._ready = self._next_reply()[0] == "ready"
+        return self._ready
+
+    def solve(self, job: Job, report: Callable[[Solution], None]) -> Solution:
+        """The child's answer, or its last report if it had to be killed."""
+        best, budget = job.start, job.budget
+        if not self.wait_until_ready(budget):
+            return best
+        patience, kind = Budget(budget.remaining + _GRACE_SECONDS), None
+        try:
+            with suppress(BrokenPipeError):  # the next reply says why
+                pickle.dump(job, self._requests, pickle.HIGHEST_PROTOCOL)
+                self._requests.flush()
+            while kind != "done" and not budget.interrupted and not patience.expired:
+                kind, content = self._next_reply()
+                if kind:
+                    report(best := content)
+        finally:
+            if kind != "done":
+                self.stop()
+        return best
+
+    def stop(self) -> None:
+        atexit.unregister(self.stop)
+        self._child.kill()
+        self._child.wait()
+        self._log.close()
+        with suppress(OSError):
+            self._requests.close()
+
+    def _next_reply(self) -> tuple[str | None, Any]:
+        try:
+            kind, content = self._replies.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            return None, None
+        if kind == "ended":
+            self._log.seek(0)
+            last_words = self._log.read().decode(errors="replace").strip()[-500:]
+            self.stop()
+            content = (
+                f"its process ended with code {self._child.returncode}. {last_words or 'Out of memory?'}"
+            )
+        if kind in ("failed", "ended"):
+            self.stop()
+            raise TssqkpError(f"solver={self._name} failed: {content}")
+        return kind, content
+
+    def _receive(self) -> None:
+        with cast(BinaryIO, self._child.stdout) as stream, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._replies.put(pickle.load(stream))
+        self._replies.put(("ended", None))
+
+
+_processes: dict[tuple[str, int, int, int], SolverProcess] = {}
+
+
+def solver_process(name: str, threads: int) -> SolverProcess:
+    """The child for these settings, started if need be. Threads and forks never share one."""
+    key = (name, threads, os.getpid(), threading.get_ident())
+    if key not in _processes or not _processes[key].alive:
+        _processes[key] = SolverProcess(name, threads)
+    return _processes[key]

@@ -1,0 +1,119 @@
+"""Solves the extensive form, and checks whatever the MIP solver claims."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.budget import Budget
+from tssqkp.problem.instance import Floats, Instance
+from tssqkp.solvers.mip import capacity, plans
+from tssqkp.solvers.mip.backends import BACKENDS, Program, Settings
+from tssqkp.solvers.mip.model import build
+from tssqkp.solvers.protocol import Solution
+
+_RELATIVE_GAP = 1e-9
+_SECONDS_BETWEEN_BOUNDS = 0.1
+# Solvers' absolute tolerances swamp smaller costs, and they take much larger ones for infinite.
+_LARGEST_COST_RANGE = (2.0**5, 2.0**40)
+
+
+class Job(NamedTuple):
+    instance: Instance
+    linearisation: str
+    start: Solution
+    budget: Budget
+
+
+class Search:
+    """One solve. It calls `report` with better solutions and bounds as they come."""
+
+    def __init__(self, job: Job, report: Callable[[Solution], None]) -> None:
+        self._instance, self._budget, self._best, self._report = job.instance, job.budget, job.start, report
+        program, self._x, self._u, self._v = _compile(job.instance, job.linearisation)
+        self._scale = _cost_scale(program.costs)
+        self._program = program._replace(costs=program.costs * self._scale)
+        self._packed = np.zeros((job.instance.omega + 1, job.instance.n), dtype=np.int8)
+        self._reported_at = -math.inf
+
+    def run(self, name: str, threads: int) -> Solution:
+        strict = False
+        while not self._budget.expired:
+            finished = BACKENDS[name].run(self._program, Settings(self._budget, threads, strict), self)
+            best = self._best
+            if best.bound - best.value <= _RELATIVE_GAP * max(abs(best.value), 1 / self._scale):
+                return replace(best, bound=best.value, optimal=True)
+            if not finished:
+                break
+            if not self._cut_off_overloads():
+                if strict:
+                    break
+                strict = True  # the solver drew profit from binaries that were not quite whole
+        return self._best
+
+    def on_point(self, point: Floats) -> None:
+        whole = np.rint(point).astype(np.int8)
+        x = whole[self._x]
+        self._packed = np.vstack([x, x + whole[self._u] - whole[self._v]])
+        if self._instance.fits(x):
+            value = plans.profit(self._instance, x, self._packed[1:])
+            if value > self._best.value:
+                self._best = Solution(x, value, max(value, self._best.bound), optimal=False)
+                self._report(self._best)
+
+    def on_bound(self, cost: float) -> None:
+        bound = max(self._best.value, -cost / self._scale)
+        if math.isfinite(cost) and bound < self._best.bound:
+            self._best = replace(self._best, bound=bound)
+            if time.monotonic() >= self._reported_at + _SECONDS_BETWEEN_BOUNDS:
+                self._reported_at = time.monotonic()
+                self._report(self._best)
+
+    def _cut_off_overloads(self) -> bool:
+        """Add a row for each knapsack that the last point overloads. Returns whether there was one."""
+        from scipy import sparse
+
+        instance, program = self._instance, self._program
+        weights = np.vstack([instance.w, instance.a])
+        overloaded = np.flatnonzero((weights * self._packed).sum(axis=1) > instance.load_limit)
+        cuts, limits = sparse.lil_array((len(overloaded), len(program.costs))), []
+        for cut, knapsack in enumerate(overloaded):
+            items, most = capacity.cover(weights[knapsack], self._packed[knapsack], instance.load_limit)
+            cuts[cut, self._x[items]] = 1
+            if knapsack > 0:
+                cuts[cut, self._u[knapsack - 1, items]] = 1
+                cuts[cut, self._v[knapsack - 1, items]] = -1
+            limits.append(most)
+        rows = sparse.vstack([program.rows, cuts], format="csr")
+        self._program = program._replace(rows=rows, limits=np.append(program.limits, limits))
+        return bool(limits)
+
+
+def _compile(
+    instance: Instance, linearisation: str
+) -> tuple[Program, NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+    """The model as matrices, and the columns of x, u and v."""
+    from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+    model = build(instance, linearisation, capacity.coarse_knapsacks(instance))
+    form = LinearStandardFormCompiler().write(model)  # which turns the objective into a cost
+    binary = np.array([variable.is_binary() for variable in form.columns])
+    program = Program(form.c.toarray()[0].astype(float), form.A.tocsr(), np.array(form.rhs, float), binary)
+    column = {id(variable): index for index, variable in enumerate(form.columns)}
+    x, u, v = (np.array([column[id(each)] for each in part.values()]) for part in (model.x, model.u, model.v))
+    return program, x, u.reshape(instance.a.shape), v.reshape(instance.a.shape)
+
+
+def _cost_scale(costs: Floats) -> float:
+    """A power of two, so that scaling rounds nothing."""
+    largest = float(np.abs(costs).max())
+    if largest < 1e-290:
+        return 1.0
+    least, most = _LARGEST_COST_RANGE
+    return 2.0 ** round(math.log2(min(max(largest, least), most) / largest))

@@ -1,0 +1,65 @@
+"""General MIP solvers behind the solver protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import ClassVar
+
+from tssqkp.budget import Budget
+from tssqkp.errors import InputError, TssqkpError
+from tssqkp.problem.checks import whole_number
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.solvers.mip.backends import BACKENDS
+from tssqkp.solvers.mip.model import check_linearisation, check_model_size
+from tssqkp.solvers.mip.plans import unsolved
+from tssqkp.solvers.mip.process import SolverProcess, solver_process
+from tssqkp.solvers.mip.search import Job
+from tssqkp.solvers.protocol import Solution
+
+
+@dataclass(frozen=True)
+class MipSolver:
+    """Solves the extensive form with `highs`, `scip`, `gurobi` or `cplex`, to a zero gap.
+
+    The `paper` linearisation has a binary and McCormick's three rows for every pair. The `tight` one
+    has a continuous variable for each nonzero pair, and only the rows that its sign needs.
+    """
+
+    name: str = "highs"
+    linearisation: str = "tight"
+    threads: int = 1
+
+    thread_safe: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if self.name not in BACKENDS:
+            raise InputError(f"the MIP solver must be one of {', '.join(BACKENDS)}, not {self.name!r}")
+        check_linearisation(self.linearisation)
+        object.__setattr__(self, "threads", whole_number("solver.threads", self.threads, 1, 1024))
+
+    def prepare(self) -> None:
+        """Check that the solver is installed, and start its process."""
+        self._process().wait_until_ready(Budget())
+
+    def solve(
+        self,
+        instance: Instance,
+        budget: Budget,
+        hint: Decision | None = None,
+        *,
+        report: Callable[[Solution], None] = lambda _: None,
+    ) -> Solution:
+        """Solve, and keep `hint` unless something beats it. `report` hears of each improvement."""
+        check_model_size(instance, self.linearisation)
+        start = unsolved(instance, hint)
+        if budget.expired:
+            return start
+        return self._process().solve(Job(instance, self.linearisation, start, budget), report)
+
+    def _process(self) -> SolverProcess:
+        module = BACKENDS[self.name].module
+        if find_spec(module) is None:
+            raise TssqkpError(f"solver={self.name} is not installed. Install it with: pip install {module}")
+        return solver_process(self.name, self.threads)
