@@ -5,9 +5,38 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from tssqkp.methods.context import Context
 from tssqkp.methods.reduction import Reduction
+from tssqkp.methods.result import Outcome, Status
+from tssqkp.methods.scheduling import last_resort
+from tssqkp.problem.instance import Instance
+
+# The share of the time left that the reduced problem may take. The rest is for scoring its decision.
+_SOLVING = 0.8
 
 
 @dataclass(frozen=True, kw_only=True)
 class Medoid(Reduction):
+    """Solves the problem on the medoids alone, each with its cluster's probability. Gives no upper bound."""
+
     name: ClassVar[str] = "medoid"
+
+    def run(self, instance: Instance, context: Context) -> Outcome:
+        partition = self._group(instance, context)
+        reduced = instance.subset(partition.representatives, partition.probabilities(instance))
+        with context.phase("subproblems"):
+            budget = context.budget.share(_SOLVING)
+            if self.subproblems == "epha":
+                outcome = self._hedge(reduced, context.solver, context.executor, budget)
+                x, solved = outcome.x, outcome.status != "time_limit"
+            else:
+                solution = context.solver.solve(reduced, budget)
+                x, solved = solution.x, solution.optimal
+        if not solved:
+            context.observer.on_notice(
+                "The clock cut the problem on the medoids short, so the decision is the best found for it."
+            )
+            if not x.any():  # what a MIP solver returns when it has found nothing
+                x = last_resort(instance, context).x
+        status: Status = "completed" if solved and partition.in_time else "time_limit"
+        return Outcome(x, status, clusters=partition.count)

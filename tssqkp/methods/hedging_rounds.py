@@ -1,0 +1,103 @@
+"""What hedging needs beside its formulas: time for each round, the upper bound and the decisions seen."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tssqkp.methods.context import Context
+from tssqkp.methods.evaluation import best_decision
+from tssqkp.methods.scenarios import ScenarioProblems
+from tssqkp.methods.scheduling import last_resort
+from tssqkp.problem.instance import Decision, Floats, Instance
+
+# Shares of the time limit. Once a solve is cut short, iterating ends sooner: the decisions are then many and
+# slow to compare.
+_ITERATING, _ITERATING_IN_HASTE = 0.85, 0.6
+_ROUNDS_IN_HASTE = 10
+# Shares of the time that is left.
+_FIRST_PASS, _BOUND, _SELECTION = 0.35, 0.4, 0.75
+
+
+class Rounds:
+    """Solves all scenarios once a round. Those of probability zero affect nothing and are left out."""
+
+    def __init__(self, instance: Instance, context: Context) -> None:
+        self._instance, self._context = instance, context
+        scenarios = np.flatnonzero(instance.probabilities)
+        self._probabilities = instance.probabilities[scenarios]
+        self.problems = ScenarioProblems(instance, scenarios, context)
+        self.bound = math.inf
+        self.mean = np.zeros(instance.n)
+        """x̄ after the last whole round."""
+        self._count = 0
+        self._seen: dict[bytes, float] = {}
+        self._budget = context.budget.share(_ITERATING)
+        self._budget_in_haste = context.budget.share(_ITERATING_IN_HASTE)
+        self._seconds_in_haste = self._budget_in_haste.remaining / (2 * _ROUNDS_IN_HASTE)
+
+    def expectation(self, rows: Floats | Decision) -> Floats:
+        # Not a matrix product, whose order of summation may depend on the number of threads.
+        return (rows.T * self._probabilities).sum(axis=-1)
+
+    def solve(self, linear: Floats) -> bool:
+        """Maximise f(x; ω) + `linear`[ω]·x in every scenario. False if the time is up."""
+        if self.problems.stopped_early:
+            whole = self.problems.solve(self._budget_in_haste, self._seconds_in_haste, linear, retry=False)
+        else:
+            whole = self.problems.solve(self._budget, self._budget.remaining * _FIRST_PASS, linear)
+        if self._count == 0:
+            # Wait and see: a scenario that chooses its own x does at least as well as with a common one.
+            self._offer_bound()
+        self._count += 1
+        self._remember()
+        if whole:
+            # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
+            self.mean = np.round(self.expectation(self.problems.decisions), 12)
+        return whole
+
+    def tighten_bound(self, prices: Floats) -> None:
+        """Try the Lagrangian bound at these prices."""
+        # Prices with a mean of zero cost a common x nothing, so F(x) = Σ p (f(x; ω) − λ·x), and each term is
+        # at most its own maximum. Rounding x̄ moves the mean away from zero, hence the centring.
+        centred = prices - self.expectation(prices)
+        budget = self._context.budget.share(_BOUND)
+        self.problems.solve(budget, 0.8 * budget.remaining, -centred)
+        self._offer_bound()
+
+    def closest_to_mean(self) -> Decision:
+        """The consensus. Taken from a scenario, it is binary and feasible whatever the tolerance."""
+        decisions = self.problems.decisions
+        return decisions[np.abs(decisions - self.mean).sum(axis=1).argmin()].copy()
+
+    def best_seen(self) -> tuple[Decision, bool]:
+        """The best of the rounded x̄ and the scenarios' decisions, and whether there was time to be sure."""
+        # The likeliest go first, in case the time does not reach them all.
+        by_support = sorted(self._seen, key=self._seen.__getitem__, reverse=True)
+        candidates = [np.frombuffer(key, dtype=np.int8).copy() for key in by_support]
+        majority = (self.mean >= 0.5).astype(np.int8)
+        if self._instance.fits(majority):
+            candidates.insert(0 if majority.any() else len(candidates), majority)
+        if not math.isfinite(self.bound):
+            fallback = last_resort(self._instance, self._context)
+            self.bound = fallback.bound
+            candidates.insert(0, fallback.x)
+        with self._context.phase("selection"):
+            budget = self._context.budget.share(_SELECTION)
+            best = best_decision(self._instance, candidates, self._context, budget)
+        return best.x, best.is_exact and not budget.expired
+
+    def _offer_bound(self) -> None:
+        bound = float(self.expectation(self.problems.bounds))
+        if bound < self.bound:
+            self.bound = bound
+            self._context.observer.on_bounds(self._context.seconds, None, bound)
+
+    def _remember(self) -> None:
+        """Add to each decision's support. Later rounds count for more, being nearer to a consensus."""
+        answered = self.problems.answered
+        weights = (self._probabilities[answered] * self._count).tolist()
+        for x, weight in zip(self.problems.decisions[answered], weights, strict=True):
+            key = x.tobytes()
+            self._seen[key] = self._seen.get(key, 0.0) + weight

@@ -1,0 +1,77 @@
+"""The one-scenario problems, solved again and again with other linear profits."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.budget import Budget
+from tssqkp.methods.context import Context
+from tssqkp.methods.scheduling import solve_each
+from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.protocol import Solution, Solver
+
+
+class ScenarioProblems:
+    """max f(x; ω) + c·x for some scenarios ω. Every array has a row for each of them."""
+
+    def __init__(self, instance: Instance, scenarios: NDArray[np.intp], context: Context) -> None:
+        self._instance, self._scenarios, self._context = instance, scenarios.tolist(), context
+        shape = len(scenarios), instance.n
+        self.decisions: Decision = np.zeros(shape, dtype=np.int8)
+        self.answered = np.zeros(len(scenarios), dtype=bool)
+        """Which rows have ever had a decision from the solver."""
+        self.stopped_early = 0
+        """How many solves the clock has cut short or prevented."""
+        # What the solver last said of each row, and the linear profits at which it said it.
+        self._optimal = np.zeros(len(scenarios), dtype=bool)
+        self._values = np.full(len(scenarios), -math.inf)
+        self._bounds = np.full(len(scenarios), math.inf)
+        self._solved_at = np.zeros(shape)
+        self._linear = np.zeros(shape)
+
+    def solve(
+        self, budget: Budget, seconds: float, linear: Floats | None = None, *, retry: bool = True
+    ) -> bool:
+        """Solve with the rows of `linear` as c. False if some were not even begun."""
+        if linear is not None:
+            self._linear = linear
+        # An optimal x stays optimal if its items only gained and the others only lost: no decision gains
+        # more from such a change than x does.
+        favours = (self._linear - self._solved_at) * (2 * self.decisions - 1) >= 0
+        rows = np.flatnonzero(~(self._optimal & favours.all(axis=1))).tolist()
+        solver, hints = self._context.solver, self.decisions.copy()
+        tasks = [
+            (solver, self._scenarios[row], self._linear[row], hints[row] if self.answered[row] else None)
+            for row in rows
+        ]
+        solutions = solve_each(
+            _solve_scenario, self._instance, tasks, self._context, budget, seconds=seconds, retry=retry
+        )
+        for row, solution in zip(rows, solutions, strict=True):
+            if solution is None or not solution.optimal:
+                self.stopped_early += 1
+            if solution is not None:
+                self.decisions[row], self._solved_at[row] = solution.x, self._linear[row]
+                self._values[row], self._bounds[row] = solution.value, solution.bound
+                self.answered[row], self._optimal[row] = True, solution.optimal
+        return all(solution is not None for solution in solutions)
+
+    @property
+    def values(self) -> Floats:
+        """What each row's decision is known to earn."""
+        return self._values + ((self._linear - self._solved_at) * self.decisions).sum(axis=1)
+
+    @property
+    def bounds(self) -> Floats:
+        """A proven bound on each row: the solver's, and every rise in a profit since it was asked."""
+        return self._bounds + np.maximum(self._linear - self._solved_at, 0).sum(axis=1)
+
+
+def _solve_scenario(
+    instance: Instance, task: tuple[Solver, int, Floats, Decision | None], budget: Budget
+) -> Solution:
+    solver, scenario, linear, hint = task
+    return solver.solve(instance.subset([scenario]).with_linear(linear), budget, hint)
