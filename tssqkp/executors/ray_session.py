@@ -1,0 +1,170 @@
+"""Starts or joins Ray, once a process, so that it contacts nothing that the user did not name."""
+
+from __future__ import annotations
+
+import atexit
+import ipaddress
+import logging
+import os
+import secrets
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from tssqkp.errors import InputError, TssqkpError
+
+_CONNECT_SECONDS = 3.0
+# A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.
+_LONGEST_TEMPORARY_FOLDER = 22
+# The opening of an HTTP/2 connection and an empty SETTINGS frame, to which a gRPC server replies in kind.
+_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
+
+_addresses: list[str | None] = []
+"""What this process has connected to, if anything. None stands for a Ray of its own."""
+
+
+def split_address(address: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{address}")
+        if parts.hostname and parts.port and not parts.path:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise InputError(f"executor.address must be the head's host:port, such as 10.0.0.1:6379, not {address!r}")
+
+
+def connect(address: str | None, cores: int) -> None:
+    """Join the cluster at `address`, or start Ray with `cores` workers. A Ray the caller started is used."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        if _addresses and _addresses[-1] != address:
+            current = f"the cluster at {_addresses[-1]}" if _addresses[-1] else "its own Ray"
+            raise InputError(
+                f"executor.address cannot change within one process, which already uses {current}"
+            )
+        return
+    if address is None:
+        _start(cores)
+    else:
+        _join(address)
+    _addresses.append(address)
+
+
+def _start(cores: int) -> None:
+    ray = _import_ray(loopback=True)
+    folder = _private_folder()
+    # Without this file in HOME, Ray asks cloud metadata addresses what it runs on.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    guards = {"HOME": str(folder), "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        (folder / "token").write_text(secrets.token_hex(32))
+        guards["RAY_AUTH_TOKEN_PATH"] = str(folder / "token")  # workers could not find one under HOME
+    # Solver licences and Numba's cache live in the real HOME.
+    runtime_env = {"env_vars": {"HOME": str(Path.home())}}
+    with _environment(guards):
+        options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(folder)}
+        _initialise(ray, "Ray could not start", address="local", runtime_env=runtime_env, **options)
+
+
+def _join(address: str) -> None:
+    own_address = _probe(address)
+    loopback = _is_loopback(own_address)
+    ray = _import_ray(loopback=loopback)
+    # Left to itself, Ray finds this machine's address by opening a socket towards a public one.
+    _initialise(
+        ray, f"cannot join the Ray cluster at {address}", address=address, _node_ip_address=own_address
+    )
+    others = [node["NodeManagerAddress"] for node in ray.nodes() if node["Alive"]]
+    if loopback and not all(map(_is_loopback, others)):
+        ray.shutdown()
+        raise InputError(f"executor.address={address} is loopback: give the one that other nodes use")
+
+
+def _probe(address: str) -> str:
+    """This machine's address as the head sees it. Ray would retry for minutes where this fails at once."""
+    try:
+        with socket.create_connection(split_address(address), timeout=_CONNECT_SECONDS) as connection:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                connection.sendall(_GREETING)
+                if connection.recv(9)[3:4] != b"\x04":
+                    raise OSError("what listens there is not a Ray head")
+            return str(connection.getsockname()[0])
+    except (OSError, UnicodeError) as error:
+        raise TssqkpError(
+            f"no Ray cluster answers at executor.address={address}: {getattr(error, 'strerror', None) or error}. "
+            "Give the address that `ray start --head` printed, or none to run on this machine."
+        ) from None
+
+
+def _import_ray(*, loopback: bool) -> Any:
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+    os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
+    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0" if loopback else "1"  # 0 binds to loopback anywhere
+    import ray
+    from ray._private import ray_constants
+
+    # Ray reads these on import, which the caller may have done already.
+    ray_constants.ENABLE_RAY_CLUSTER = not loopback
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+    return ray
+
+
+def _initialise(ray: Any, failure: str, **options: Any) -> None:
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    try:
+        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+    except Exception as error:
+        ray.shutdown()
+        raise TssqkpError(f"{failure}: {error}") from error
+    finally:
+        # Ray installs a handler that exits, which would lose the result of an interrupted run.
+        if on_terminate is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_terminate)
+
+
+def _private_folder() -> Path:
+    parent = tempfile.gettempdir()
+    if len(os.fsencode(parent)) > _LONGEST_TEMPORARY_FOLDER and os.name == "posix":
+        parent = "/tmp"
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="tssqkp-", dir=parent))
+    except OSError as error:
+        raise TssqkpError(
+            f"Ray needs a folder in {parent}: {error.strerror}. Set TMPDIR to a writable folder "
+            f"whose path has at most {_LONGEST_TEMPORARY_FOLDER} characters."
+        ) from None
+    atexit.register(_shut_down, folder)
+    return folder
+
+
+def _shut_down(folder: Path) -> None:
+    sys.modules["ray"].shutdown()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _is_loopback(address: str) -> bool:
+    try:
+        return ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return address == "localhost"
+
+
+@contextmanager
+def _environment(changes: dict[str, str]) -> Iterator[None]:
+    before = {key: os.environ.get(key) for key in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for key, value in before.items():
+            if value is None:
+                del os.environ[key]
+            else:
+                os.environ[key] = value

@@ -1,0 +1,60 @@
+"""What runs in a Ray worker process.
+
+Work and answers travel as pickled bytes. Ray's own serialiser would hand over every array read-only, which
+Numba compiles as another signature, and which callers would not expect of an answer.
+"""
+
+from __future__ import annotations
+
+import pickle
+import signal
+import time
+from typing import Any, NamedTuple
+
+from tssqkp.budget import Budget
+from tssqkp.problem.instance import Instance
+
+KEPT_INSTANCES = 4
+
+_instances: dict[str, Instance] = {}
+_warmed: set[bytes] = set()
+
+
+class Answers(NamedTuple):
+    values: list[Any]
+    """For as many of the block's tasks as there was time for."""
+    seconds: float
+
+
+def warm(warm_up: bytes | None) -> None:
+    """Run a pickled function, unless this process already has."""
+    if warm_up is not None and warm_up not in _warmed:
+        pickle.loads(warm_up)()
+        _warmed.add(warm_up)
+
+
+def run_block(work: bytes, key: str, instance: Instance, budget: Budget, warm_up: bytes | None) -> bytes:
+    """Run a function on a block of tasks."""
+    from ray import cloudpickle
+
+    # Ray cancels a running task by SIGINT. Taken as an interrupt, it lets the task return what it has.
+    previous = signal.signal(signal.SIGINT, lambda *_: budget.interrupt())
+    try:
+        warm(warm_up)  # this worker may have replaced one that died
+        function, tasks = pickle.loads(work)
+        instance, started, values = _same_as_before(key, instance), time.perf_counter(), []
+        for task in tasks:
+            if budget.expired:
+                break
+            values.append(function(instance, task, budget))
+        return cloudpickle.dumps(Answers(values, time.perf_counter() - started))
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _same_as_before(key: str, instance: Instance) -> Instance:
+    """One object for all calls, so that what a solver remembers about an instance stays of use."""
+    _instances[key] = _instances.pop(key, instance)
+    if len(_instances) > KEPT_INSTANCES:
+        del _instances[next(iter(_instances))]
+    return _instances[key]
