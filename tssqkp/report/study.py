@@ -127,12 +127,12 @@ def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
     by_method: dict[str, list[Run]] = defaultdict(list)
     for run in runs:
         by_method[run.method].append(run)
-    variants = {}
+    variants, matched = {}, _matched_limits(runs)
     for method, own in by_method.items():
-        settings = {run: _settings(run) for run in own}
+        settings = {run: _settings(run) | matched.get(run, {}) for run in own}
         # A job that failed early may have recorded only some of its settings.
         complete = [settings[run] for run in own if run.has_result] or list(settings.values())
-        values: dict[str, set[str]] = defaultdict(set)
+        values: dict[str, set[str]] = {}
         for key in {key for each in settings.values() for key in each}:
             values[key] = {each[key] for each in settings.values() if key in each}
             values[key] |= {"" for each in complete if key not in each}
@@ -140,6 +140,17 @@ def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
         for run, each in settings.items():
             variants[run] = Variant(method, tuple((key, each[key]) for key in varying if key in each))
     return variants
+
+
+def _matched_limits(runs: Sequence[Run]) -> dict[Run, dict[str, str]]:
+    """A limit that is another run's time differs on every instance, and yet is one setting."""
+    sources = {
+        (run.instance_hash, str(run.metrics["seconds"])): f"as {run.method} in {run.experiment}"
+        for run in runs
+        if run.has_result
+    }
+    limits = {run: sources.get((run.instance_hash, run.params.get("time_limit", ""))) for run in runs}
+    return {run: {"time_limit": limit} for run, limit in limits.items() if limit}
 
 
 def _settings(run: Run) -> dict[str, str]:
