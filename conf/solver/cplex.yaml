@@ -1,3 +1,5 @@
 # Through Pyomo. It needs the package's `cplex` extra.
-_target_: tssqkp.solvers.mip.solver.MipSolver
+_target_: tssqkp.MipSolver
 name: cplex
+linearisation: tight # or paper: a binary and three rows for every pair
+threads: 1 # for each solve

@@ -1,3 +1,5 @@
 # HiGHS, through Pyomo.
-_target_: tssqkp.solvers.mip.solver.MipSolver
+_target_: tssqkp.MipSolver
 name: highs
+linearisation: tight # or paper: a binary and three rows for every pair
+threads: 1 # for each solve

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import functools
 import os
 from typing import NoReturn
 
@@ -53,6 +54,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     return arguments
 
 
+@functools.cache
 def parse_override(word: str) -> Override:
     try:
         return OverridesParser.create().parse_overrides([word])[0]

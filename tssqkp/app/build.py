@@ -6,7 +6,7 @@ import functools
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -23,37 +23,42 @@ from tssqkp.problem.instance import Instance
 from tssqkp.problem.sampling import sample
 from tssqkp.solvers.protocol import Solver
 
+Config = Mapping[Any, Any]
+"""A composed config, or the dictionary that it resolves to."""
 
-def build_instance(config: DictConfig) -> Instance:
+
+def build_instance(config: Config) -> Instance:
     instance = factory(config, "instance")()
     if not isinstance(instance, Instance):
         raise InputError(
-            f"instance._target_ must give a tssqkp.Instance, and {config.instance._target_} does not"
+            f"instance._target_ must give a tssqkp.Instance, and {config['instance']['_target_']} does not"
         )
     return instance
 
 
-def build_method(config: DictConfig) -> Method:
+def build_method(config: Config) -> Method:
     method = factory(config, "method")()
     if not isinstance(method, Method) or not hasattr(method, "name"):
-        raise InputError(f"method._target_: {config.method._target_} is not a tssqkp.Method with a `name`")
+        raise InputError(
+            f"method._target_: {config['method']['_target_']} is not a tssqkp.Method with a `name`"
+        )
     return method
 
 
-def build_solver(config: DictConfig) -> Solver:
+def build_solver(config: Config) -> Solver:
     """The solver that was asked for. The method's `choose_solver` tells which one will really run."""
     return factory(config, "solver")()
 
 
-def build_executor(config: DictConfig) -> Executor:
-    """The executor, not yet started. Jobs with the same settings share one, so that Ray starts once."""
+def build_executor(config: Config) -> Executor:
+    """The executor, not yet started."""
     method = build_method(config)
-    return _shared_executor(choose_executor(config, method, method.choose_solver(build_solver(config))))
+    return shared_executor(choose_executor(config, method, method.choose_solver(build_solver(config))))
 
 
-def choose_executor(config: DictConfig, method: Method, solver: Solver) -> ExecutorSchema:
+def choose_executor(config: Config, method: Method, solver: Solver) -> ExecutorSchema:
     """The executor's settings, with `auto` decided for the solver that really runs."""
-    asked = ExecutorSchema(**checked_arguments(ExecutorSchema, plain(config.executor), "executor."))
+    asked = ExecutorSchema(**checked_arguments(ExecutorSchema, plain(config["executor"]), "executor."))
     if asked.name != "auto":
         return asked
     has_subproblems = method.name != "full_mip"
@@ -62,17 +67,19 @@ def choose_executor(config: DictConfig, method: Method, solver: Solver) -> Execu
     return ExecutorSchema("local", asked.workers)
 
 
-def factory(config: DictConfig, group: str) -> functools.partial[Any]:
+def factory(config: Config, group: str) -> functools.partial[Any]:
     """The group's `_target_`, bound to the group's other keys once they are checked against its signature."""
-    values = plain(config[group]) if isinstance(config.get(group), DictConfig) else {}
+    values = plain(config[group]) if isinstance(config.get(group), Mapping) else {}
     if "_target_" not in values:
         raise InputError(f"the chosen {group} has no _target_, the class or function that builds it")
     target = _locate(str(values.pop("_target_")), group)
     return functools.partial(target, **checked_arguments(target, values, group + "."))
 
 
-def plain(node: DictConfig) -> dict[str, Any]:
+def plain(node: Config) -> dict[str, Any]:
     """The node as a dictionary, with its interpolations resolved."""
+    if not isinstance(node, DictConfig):
+        return dict(node)
     with _naming_the_key():
         values: Any = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
     return values
@@ -124,7 +131,8 @@ def _locate(name: str, group: str) -> Callable[..., Any]:
 
 
 @functools.cache
-def _shared_executor(settings: ExecutorSchema) -> Executor:
+def shared_executor(settings: ExecutorSchema) -> Executor:
+    """Jobs with the same settings share an executor, so that Ray starts once in a process."""
     if settings.name == "local":
         return LocalExecutor(settings.workers)
     from tssqkp.executors.ray import RayExecutor

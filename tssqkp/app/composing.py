@@ -25,13 +25,11 @@ from omegaconf.errors import OmegaConfBaseException
 
 from tssqkp.app.arguments import parse_override
 from tssqkp.app.build import plain
-from tssqkp.app.schema import top_level, unknown_key
+from tssqkp.app.schema import normalised, unknown_key
 from tssqkp.errors import InputError
 
 CONFIG_NAME = "config"
 GROUPS = ("instance", "method", "solver", "executor")
-
-_parsed = cache(parse_override)
 
 
 def config_folder() -> Path:
@@ -62,9 +60,10 @@ class Composer:
             search_path.prepend("command-line", f"file://{folder}", anchor="main")
         GlobalHydra.instance().clear()
         self.hydra = Hydra.create_main_hydra2("tssqkp", search_path)
-        self._options = cache(self.hydra.config_loader.get_group_options)
+        self.options = cache(self.hydra.config_loader.get_group_options)
         self._composed = cache(self._compose)
         self._without_hydra = cache(self._task_part)
+        self._keys = cache(self._list_keys)
 
     def whole(self, overrides: Sequence[str]) -> DictConfig:
         """The config with its `hydra` node. It is shared: copy it before changing it."""
@@ -72,35 +71,33 @@ class Composer:
 
     def config(self, overrides: Sequence[str]) -> DictConfig:
         """The checked config of one job."""
+        config = OmegaConf.create(_escaped(self.resolved(overrides)))
+        OmegaConf.set_struct(config, True)
+        return config
+
+    def resolved(self, overrides: Sequence[str]) -> dict[str, Any]:
+        """The same as a plain dictionary."""
         structural, values = self.split(overrides)
         config = copy.deepcopy(self._without_hydra(tuple(structural)))
         for word in values:
-            override = _parsed(word)
+            override = parse_override(word)
             if override.is_sweep_override():
                 raise InputError(f"{word} has several values, and this command takes one")
             if not self.has_key(structural, override.key_or_group):
                 raise self.unknown_key(structural, override.key_or_group)
-            with _explained(word):
+            with explained(word):
                 OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
-        schema = top_level(plain(config))
-        # Written back, so that density=50.0 or n='20' reaches the groups as the integer that it is.
-        config.n, config.omega, config.density, config.seed = (
-            schema.n,
-            schema.omega,
-            int(schema.density),
-            schema.seed,
-        )
-        config.resume, config.time_limit = schema.resume, schema.time_limit
-        return config
+        return normalised(plain(config))
 
     def split(self, overrides: Sequence[str]) -> tuple[list[str], list[str]]:
         """The overrides that Hydra must compose, and those that only set an existing key.
 
         Composing takes a tenth of a second, and the thousands of jobs of a study share a few compositions.
         """
-        structural, values = [], []
+        structural: list[str] = []
+        values: list[str] = []
         for word in overrides:
-            override = _parsed(word)
+            override = parse_override(word)
             changes_keys = override.is_add() or override.is_force_add() or override.is_delete()
             composed = (
                 changes_keys or override.is_hydra_override() or override.package or self._is_group(override)
@@ -109,35 +106,33 @@ class Composer:
         return structural, values
 
     def has_key(self, structural: Sequence[str], key: str) -> bool:
-        return any(
-            f"{known}.".startswith(f"{key}.") or (key.startswith(f"{known}.") and is_list)
-            for known, is_list in self._keys(structural).items()
-        )
+        return key in self._keys(tuple(structural))
 
     def unknown_key(self, structural: Sequence[str], key: str) -> InputError:
         """The error for a key that this composition lacks, with the choices that have it."""
         group = key.partition(".")[0]
         if group in GROUPS:
-            owners = [name for name in self._options(group) if self.has_key([f"{group}={name}"], key)]
+            owners = [name for name in self.options(group) if self.has_key([f"{group}={name}"], key)]
             if owners:
                 chosen = self.whole(structural).hydra.runtime.choices[group]
                 return InputError(
                     f"{group}={chosen} has no key {key}. It belongs to {group}={' or '.join(owners)}"
                 )
-        known = [name for name in self._keys(structural) if not name.endswith("_target_")]
-        return unknown_key(key, [*GROUPS, "experiment", *known])
+        known = [name for name in self._keys(tuple(structural)) if not name.endswith("_target_")]
+        return unknown_key(key, [*known, "experiment"])
 
-    def _keys(self, structural: Sequence[str]) -> dict[str, bool]:
-        values: Any = OmegaConf.to_container(self._without_hydra(tuple(structural)))
-        return {key: isinstance(value, list) for key, value in flattened(values).items()}
+    def _list_keys(self, structural: tuple[str, ...]) -> list[str]:
+        values: Any = OmegaConf.to_container(self._without_hydra(structural))
+        paths = [key.split(".") for key in flattened(values)]
+        return list(dict.fromkeys(".".join(path[: end + 1]) for path in paths for end in range(len(path))))
 
     def _is_group(self, override: Override) -> bool:
-        return bool(self._options(override.key_or_group))
+        return bool(self.options(override.key_or_group))
 
     def _compose(self, overrides: tuple[str, ...]) -> DictConfig:
         for word in overrides:
             self._check_choice(word)
-        with _explained(" ".join(overrides)):
+        with explained(" ".join(overrides)):
             return self.hydra.compose_config(CONFIG_NAME, list(overrides), RunMode.RUN)
 
     def _task_part(self, overrides: tuple[str, ...]) -> DictConfig:
@@ -147,10 +142,10 @@ class Composer:
         return config
 
     def _check_choice(self, word: str) -> None:
-        override = _parsed(word)
+        override = parse_override(word)
         if override.is_sweep_override():
             raise InputError(f"{word} has several values, where only one is possible")
-        options, choice = self._options(override.key_or_group), override.value()
+        options, choice = self.options(override.key_or_group), override.value()
         if options and not override.is_delete() and str(choice) not in options:
             if override.key_or_group == "experiment" and choice is None:
                 return
@@ -161,8 +156,19 @@ class Composer:
             )
 
 
+def _escaped(values: dict[str, Any]) -> dict[str, Any]:
+    """Resolved text, such as a file's name, must not be read as an interpolation again."""
+    escaped = dict(values)
+    for key, value in values.items():
+        if isinstance(value, dict):
+            escaped[key] = _escaped(value)
+        elif isinstance(value, str):
+            escaped[key] = value.replace("${", r"\${")
+    return escaped
+
+
 @contextmanager
-def _explained(overrides: str) -> Iterator[None]:
+def explained(overrides: str) -> Iterator[None]:
     try:
         yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:

@@ -1,29 +1,65 @@
-"""The command line's entry point."""
+"""The command line's entry point. It imports little, so that Ctrl-C is handled from the start."""
 
 from __future__ import annotations
 
+import gc
 import importlib
+import os
 import sys
 
-from tssqkp.app.arguments import parse_arguments
-from tssqkp.app.composing import Composer
-from tssqkp.app.console import tell
-from tssqkp.app.tracking import guard_mlflow
-from tssqkp.errors import InputError, TssqkpError
+from tssqkp._version import __version__
+from tssqkp.app import interrupts
+from tssqkp.app.ending import describe
+from tssqkp.errors import InputError
 
 
 def main() -> None:
-    sys.exit(run(sys.argv[1:]))
+    # The imports make a million objects that stay. Collecting less often saves a fifth of a short command.
+    gc.set_threshold(50_000, 20, 20)
+    status = run(sys.argv[1:])
+    gc.freeze()  # nor need they be searched for garbage on the way out
+    sys.exit(status)
 
 
 def run(words: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    guard_mlflow()
+    interrupts.reset()
     try:
-        arguments = parse_arguments(words)
-        config = Composer(arguments.config_dir).config(arguments.overrides)
-        importlib.import_module(f"tssqkp.app.{arguments.command}_command").run(config)
-    except TssqkpError as error:
-        tell(f"error: {error}")
+        with interrupts.handled():
+            return _dispatch(words)
+    except (Exception, KeyboardInterrupt) as error:
+        if isinstance(error, KeyboardInterrupt) or interrupts.requested():
+            print("Interrupted.", file=sys.stderr)
+            return interrupts.EXIT_STATUS
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        from tssqkp.app.console import tell
+
+        tell(f"error: {describe(error)}")
         return 2 if isinstance(error, InputError) else 1
+
+
+def _dispatch(words: list[str]) -> int:
+    from tssqkp.app import showing
+    from tssqkp.app.arguments import parse_arguments
+    from tssqkp.app.composing import Composer
+    from tssqkp.app.tracking import guard_mlflow
+
+    guard_mlflow()
+    arguments = parse_arguments(words)
+    composer = Composer(arguments.config_dir)
+    if arguments.version:
+        print(f"tssqkp {__version__}")
+    elif arguments.help:
+        showing.show_help(composer)
+    elif arguments.cfg or arguments.info:
+        showing.show_config(composer, arguments)
+    elif arguments.command:
+        config = composer.config(arguments.overrides)
+        importlib.import_module(f"tssqkp.app.{arguments.command}_command").run(config)
+    else:
+        from tssqkp.app.grid import make_plan
+        from tssqkp.app.sweep import run_plan
+
+        return run_plan(composer, make_plan(composer, arguments.overrides, arguments.multirun))
     return 0

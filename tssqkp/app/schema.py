@@ -65,10 +65,11 @@ class Schema:
             raise InputError(f"density must be a whole percentage from 0 to 100, not {self.density:g}")
 
 
-def top_level(config: Mapping[str, Any]) -> Schema:
-    """The checked keys outside the groups. Keys that were added with `+` are the user's own affair."""
+def normalised(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The config with its own keys checked and converted. Keys that were added with `+` are left alone."""
     known = {field.name: config[field.name] for field in dataclasses.fields(Schema) if field.name in config}
-    return Schema(**checked_arguments(Schema, known, ""))
+    schema = Schema(**checked_arguments(Schema, known, ""))
+    return {**config, **dataclasses.asdict(schema), "density": int(schema.density)}
 
 
 def checked_arguments(target: Callable[..., Any], values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -101,7 +102,13 @@ def _checked(value: Any, hint: Any, key: str) -> Any:
     options = (hint, *get_args(hint))
     nested = [option for option in options if isinstance(option, type) and dataclasses.is_dataclass(option)]
     if nested and isinstance(value, Mapping):
-        return nested[0](**checked_arguments(nested[0], value, key + "."))
+        # A group that is reused as a part, like epha in method.hedging, brings its _target_ along.
+        fields = {name: entry for name, entry in value.items() if name != "_target_"}
+        arguments = checked_arguments(nested[0], fields, key + ".")
+        try:
+            return nested[0](**arguments)
+        except InputError as error:
+            raise InputError(str(error) if key in str(error) else f"in {key}: {error}") from None
     if isinstance(value, bool) and bool not in options and {int, float} & set(options):
         raise InputError(f"{key} should be a number, not {str(value).lower()}")
     if isinstance(value, float) and math.isnan(value):

@@ -9,13 +9,11 @@ import re
 import shlex
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-from omegaconf import DictConfig
+from typing import TYPE_CHECKING, Any
 
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import write_atomically
@@ -50,7 +48,7 @@ def guard_mlflow() -> None:
         os.environ.setdefault(name, value)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Store:
     """An open MLflow store."""
 
@@ -95,9 +93,9 @@ class Store:
         return f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
 
 
-def open_store(config: DictConfig, *, create: bool = True) -> Store:
+def open_store(config: Mapping[Any, Any], *, create: bool = True) -> Store:
     """The store at `tracking.uri`. Without `create`, a SQLite file that does not exist is an error."""
-    uri = config.tracking.uri or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
+    uri = config["tracking"]["uri"] or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
     return _open(uri, os.getcwd(), create)
 
 

@@ -1,0 +1,3 @@
+# The paper's spelling.
+defaults:
+  - full_mip

@@ -1,0 +1,40 @@
+"""How a job ended. It is small, since it travels from a launcher's workers to the driver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tssqkp.errors import InputError, TssqkpError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ending:
+    status: str
+    """The result's status. Without a result, `failed` or `interrupted`."""
+    numbers: dict[str, float]
+    """The numbers of `result.json`, if there is a result."""
+    details: str = ""
+    """The summary of the result."""
+    error: str | None = None
+    """Why the job failed, or why its result could not be stored."""
+    wrong_input: bool = False
+    resumed: bool = False
+
+    @classmethod
+    def of_error(cls, error: BaseException) -> Ending:
+        if isinstance(error, KeyboardInterrupt):
+            return cls(status="interrupted", numbers={})
+        return cls(
+            status="failed", numbers={}, error=describe(error), wrong_input=isinstance(error, InputError)
+        )
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one message."""
+    if isinstance(error, TssqkpError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"{type(error).__name__}: {error}"

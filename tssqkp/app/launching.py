@@ -1,0 +1,83 @@
+"""Handing jobs to Hydra, which gives each its output folder and runs it here or through a launcher."""
+
+from __future__ import annotations
+
+import copy
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
+
+from tssqkp.app import interrupts
+from tssqkp.app.composing import CONFIG_NAME, Composer
+from tssqkp.app.ending import Ending
+from tssqkp.app.grid import Plan
+from tssqkp.app.task import Task
+from tssqkp.app.workers import Workers
+from tssqkp.executors.local import available_cores
+from tssqkp.problem.atomic import write_atomically
+
+
+class Launcher:
+    """Runs `total` jobs of a plan, in as many batches as the caller needs."""
+
+    def __init__(self, composer: Composer, plan: Plan, total: int, shown_settings: tuple[str, ...]) -> None:
+        self._hydra, self._is_sweep = composer.hydra, plan.is_sweep
+        self._master = master = copy.deepcopy(plan.master)
+        self._context = HydraContext(self._hydra.config_loader, Callbacks(master))
+        kind = master.hydra.launcher._target_.rpartition(".")[2]
+        self._processes = _joblib_processes(master) if kind == "JoblibLauncher" else None
+        self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
+        self._number = 0
+        if plan.is_sweep:
+            folder = Path(os.path.abspath(master.hydra.sweep.dir))
+            write_atomically(folder / "multirun.yaml", OmegaConf.to_yaml(master))
+            if plan.jobs[0].job.config["resume"]:  # a folder that is used again keeps its finished jobs
+                taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
+                self._number = max(taken, default=-1) + 1
+            self._workers = Workers(folder / f".jobs-{secrets.token_hex(4)}", self._processes and os.getpid())
+        self._task = Task(shown_settings, total, self._number, time.time(), len(plan.jobs) > 1)
+
+    def launch(self, batch: Sequence[Sequence[str]]) -> list[Ending]:
+        """Run the jobs with these overrides."""
+        if not self._is_sweep:
+            overrides = [*self._master.hydra.overrides.hydra, *batch[0]]
+            return [self._hydra.run(CONFIG_NAME, self._task, overrides).return_value]
+        in_workers = self.is_parallel
+        if self._processes is not None:
+            # A worker that never had a job dies of Ctrl-C, and joblib then kills those that are saving.
+            self._master.hydra.launcher.n_jobs = min(self._processes, len(batch))
+            in_workers = self._master.hydra.launcher.n_jobs > 1
+        if not in_workers:
+            return self._through_plugin(self._task, batch)
+        self._workers.folder.mkdir()
+        with interrupts.handled(self._workers.stop):
+            endings = self._through_plugin(replace(self._task, workers=self._workers), batch)
+        shutil.rmtree(self._workers.folder, ignore_errors=True)
+        return endings
+
+    def _through_plugin(self, task: Task, batch: Sequence[Sequence[str]]) -> list[Ending]:
+        plugin = Plugins.instance().instantiate_launcher(self._context, task, self._master)
+        first, self._number = self._number, self._number + len(batch)
+        return [job.return_value for job in plugin.launch(batch, first)]
+
+    def announce(self, event: str) -> None:
+        """Tell Hydra's callbacks that the sweep starts or ends."""
+        if self._is_sweep:
+            getattr(self._context.callbacks, f"on_multirun_{event}")(
+                config=self._master, config_name=CONFIG_NAME
+            )
+
+
+def _joblib_processes(master: DictConfig) -> int:
+    """joblib counts a negative number back from the cores."""
+    asked = master.hydra.launcher.n_jobs
+    return asked if asked > 0 else max(1, available_cores() + 1 + asked)

@@ -1,0 +1,127 @@
+"""Running one job, and keeping whatever it has found however it ends."""
+
+from __future__ import annotations
+
+import json
+import os
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tssqkp.app import interrupts
+from tssqkp.app.build import shared_executor
+from tssqkp.app.console import ConsoleObserver, tell
+from tssqkp.app.ending import Ending
+from tssqkp.app.job import Job
+from tssqkp.app.recording import Recording
+from tssqkp.app.summary import result_summary
+from tssqkp.app.tracking import TrackingError, open_store
+from tssqkp.errors import TssqkpError
+from tssqkp.methods.observer import Observer
+from tssqkp.methods.result import Result
+from tssqkp.problem.atomic import write_atomically
+from tssqkp.problem.instance import Instance
+
+
+def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
+    """Solve, write `result.json` into `folder`, and record the run under `name`."""
+    loaded, recording = None, None
+    with interrupts.held():
+        try:
+            with interrupts.allowed():
+                store = open_store(job.config)
+                loaded = job.load()
+            recording = Recording(store, job, name, loaded)
+            with console:
+                result = _solve(job, loaded[0], _Everyone(console, recording))
+        except (Exception, KeyboardInterrupt) as error:
+            ending = _ending_of(error, folder)
+            with suppress(TssqkpError):  # the first error is the one to report
+                if recording is None and ending.error and not isinstance(error, TrackingError):
+                    recording = Recording(open_store(job.config), job, name, loaded)
+                if recording is not None:
+                    recording.abandon(ending.error)
+            return ending
+        return _save(replace(result, run_id=recording.run_id), loaded[0], folder / "result.json", recording)
+
+
+def _solve(job: Job, instance: Instance, observer: Observer) -> Result:
+    from tssqkp.methods.runner import Interrupted, solve
+
+    try:
+        with interrupts.allowed():
+            return solve(
+                instance,
+                job.method,
+                solver=job.solver,
+                executor=shared_executor(job.executor),
+                time_limit=job.config["time_limit"],
+                observer=observer,
+            )
+    except Interrupted as interruption:
+        return interruption.result
+
+
+def _save(result: Result, instance: Instance, path: Path, recording: Recording) -> Ending:
+    """The file and the store are independent, so that either alone keeps the result."""
+    fields = result.to_dict()
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in fields.items())
+    document = "{\n" + ",\n".join(lines) + "\n}\n"
+    problems, places = [], []
+    try:
+        write_atomically(path, document)
+        places.append(_short(path))
+    except TssqkpError as error:
+        problems.append(str(error))
+    details = result_summary(result, instance, next(iter(places), None))
+    try:
+        recording.finish(result, document)
+        places.append(f"MLflow's run {result.run_id}")
+    except TssqkpError as error:
+        problems.append(str(error))
+    where = f"The result is in {places[0]}" if places else f"The result is not saved. Its x is {result.x}"
+    return Ending(
+        status=result.status,
+        numbers={key: value for key, value in fields.items() if isinstance(value, int | float)},
+        details=details,
+        error=". ".join([*problems, where]) if problems else None,
+    )
+
+
+def _ending_of(error: BaseException, folder: Path) -> Ending:
+    if interrupts.requested():
+        return Ending.of_error(KeyboardInterrupt())
+    ending = Ending.of_error(error)
+    if isinstance(error, TssqkpError | KeyboardInterrupt):
+        return ending
+    trace, path = "".join(traceback.format_exception(error)), folder / "traceback.txt"
+    if os.environ.get("HYDRA_FULL_ERROR") == "1":
+        tell(trace)
+    with suppress(TssqkpError):
+        write_atomically(path, trace.encode(errors="replace"))
+        ending = replace(ending, error=f"{ending.error} (the traceback is in {_short(path)})")
+    return ending
+
+
+def _short(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+class _Everyone(Observer):
+    """Passes each event to several observers."""
+
+    def __init__(self, *observers: Observer) -> None:
+        for event in vars(Observer):
+            if event.startswith("on_"):
+                setattr(self, event, _calling([getattr(observer, event) for observer in observers]))
+
+
+def _calling(handlers: list[Callable[..., None]]) -> Callable[..., None]:
+    def call(*arguments: Any, **keywords: Any) -> None:
+        for handler in handlers:
+            handler(*arguments, **keywords)
+
+    return call
