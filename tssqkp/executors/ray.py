@@ -72,7 +72,8 @@ class RayExecutor:
     ) -> list[Answer | None]:
         if not tasks or budget.expired:
             return [None] * len(tasks)
-        if not self._started:
+        if not (self._started and ray_session.is_connected()):  # or Ray would start itself, unguarded
+            self._shared.clear()
             self.start()
         import ray
 
@@ -114,13 +115,14 @@ class _Dispatch:
         self._waiting = deque(range(count))
         self._running: dict[Any, list[int]] = {}
         self._losses: Counter[int] = Counter()
-        self._block_size = 1
+        self._block_size = 1  # until a first answer tells how long a task takes
+        self._fair_share = max(1, math.ceil(count / workers) - 1)
 
     def run(self, budget: Budget) -> list[Any]:
         try:
             while (self._waiting or self._running) and not budget.expired:
                 while self._waiting and len(self._running) < self._workers:
-                    size = min(self._block_size, math.ceil(len(self._waiting) / self._workers))
+                    size = min(self._block_size, self._fair_share, len(self._waiting))
                     block = [self._waiting.popleft() for _ in range(size)]
                     self._running[self._submit(block)] = block
                 self._collect()
@@ -184,5 +186,5 @@ def _fetch(reference: Any) -> Any:
             return cause
         if isinstance(cause, exceptions.RayError):
             raise TssqkpError(f"a Ray task failed (is tssqkp the same on every node?): {error}") from None
-        cause.add_note(f"In a Ray worker:\n{error.traceback_str}")
+        cause.add_note(f"In a Ray worker:\n{error}")
     raise cause

@@ -41,9 +41,14 @@ def split_address(address: str) -> tuple[str, int]:
     raise InputError(f"executor.address must be the head's host:port, such as 10.0.0.1:6379, not {address!r}")
 
 
+def is_connected() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
 def connect(address: str | None, cores: int) -> None:
     """Join the cluster at `address`, or start Ray with `cores` workers. A Ray the caller started is used."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    own_address = "" if address is None else _probe(address)
+    if is_connected():
         if _addresses and _addresses[-1] != address:
             current = f"the cluster at {_addresses[-1]}" if _addresses[-1] else "its own Ray"
             raise InputError(
@@ -53,7 +58,7 @@ def connect(address: str | None, cores: int) -> None:
     if address is None:
         _start(cores)
     else:
-        _join(address)
+        _join(address, own_address)
     _addresses.append(address)
 
 
@@ -73,8 +78,7 @@ def _start(cores: int) -> None:
         _initialise(ray, "Ray could not start", address="local", runtime_env=runtime_env, **options)
 
 
-def _join(address: str) -> None:
-    own_address = _probe(address)
+def _join(address: str, own_address: str) -> None:
     loopback = _is_loopback(own_address)
     ray = _import_ray(loopback=loopback)
     # Left to itself, Ray finds this machine's address by opening a socket towards a public one.
@@ -97,8 +101,9 @@ def _probe(address: str) -> str:
                     raise OSError("what listens there is not a Ray head")
             return str(connection.getsockname()[0])
     except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", None) or error
         raise TssqkpError(
-            f"no Ray cluster answers at executor.address={address}: {getattr(error, 'strerror', None) or error}. "
+            f"no Ray cluster answers at executor.address={address}: {reason}. "
             "Give the address that `ray start --head` printed, or none to run on this machine."
         ) from None
 

@@ -79,10 +79,12 @@ def _read(file: io.BufferedReader, stem: str, capacity: float | None) -> Instanc
 
 
 def _text_bytes(file: io.BufferedReader) -> bytes:
-    if os.fstat(file.fileno()).st_size <= MAX_TEXT_BYTES:
-        data = file.read(MAX_TEXT_BYTES + 1)  # a pipe does not know its size
-        if len(data) <= MAX_TEXT_BYTES:
-            return data
+    data = bytearray()
+    while max(len(data), os.fstat(file.fileno()).st_size) <= MAX_TEXT_BYTES:  # a pipe does not know its size
+        chunk = file.read(1 << 20)
+        if not chunk:
+            return bytes(data)
+        data += chunk
     raise InputError(f"a text file may have at most {format_bytes(MAX_TEXT_BYTES)}: use .npz for more")
 
 

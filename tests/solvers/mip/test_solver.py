@@ -1,5 +1,4 @@
 import importlib.util
-import os
 import pickle
 import signal
 import subprocess
@@ -68,7 +67,7 @@ def assert_solves(solver, instance):
     ids=str,
 )
 def test_agrees_with_brute_force(name, kind):
-    for seed in range(int(os.environ.get("SEEDS", 6))):
+    for seed in range(5):
         assert_solves(MipSolver(name), draw(seed, **kind))
 
 

@@ -1,0 +1,41 @@
+import errno
+import os
+
+import pytest
+
+from tssqkp import TssqkpError
+from tssqkp.problem.atomic import write_atomically
+
+
+def test_text_is_written_as_utf8_into_new_folders(tmp_path):
+    path = tmp_path / "a b" / "é=1,2.txt"
+    write_atomically(path, "ρ\n")
+    assert path.read_bytes() == b"\xcf\x81\n"
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = tmp_path / "result.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(TssqkpError, match=r"result\.json: No space left on device"):
+        write_atomically(path, b"new")
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_link_is_written_through(tmp_path):
+    (tmp_path / "link").symlink_to(tmp_path / "file")
+    write_atomically(tmp_path / "link", "new")
+    assert (tmp_path / "file").read_text() == "new"
+
+
+def test_a_wrong_place_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(TssqkpError, match="Not a directory"):
+        write_atomically(tmp_path / "file" / "inside", "")
+    with pytest.raises(TssqkpError, match="it is a folder"):
+        write_atomically(tmp_path, "")
