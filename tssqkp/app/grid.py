@@ -12,9 +12,11 @@ from omegaconf import DictConfig
 
 from tssqkp.app.arguments import parse_override
 from tssqkp.app.composing import GROUPS, Composer
+from tssqkp.app.console import tell
 from tssqkp.app.job import Job
 from tssqkp.errors import InputError
 
+_MANY_JOBS = 500  # checking these takes a noticeable time
 _MOST_JOBS = 100_000
 
 
@@ -48,6 +50,8 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
             raise InputError(f"{word} has several values: add -m to run them all")
     if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
         raise InputError("hydra/sweeper: only Hydra's basic sweeper is supported")
+    if master.hydra.job.chdir:
+        raise InputError("hydra.job.chdir must stay false, or each job would get an MLflow store of its own")
 
     planner = _Planner(composer)
     for preset in presets:
@@ -93,6 +97,8 @@ class _Planner:
 def _product(axes: dict[str, list[str]]) -> Iterator[tuple[str, ...]]:
     if (count := math.prod(map(len, axes.values()))) > _MOST_JOBS:
         raise InputError(f"the sweep has {count:,} jobs. Split it into sweeps of at most {_MOST_JOBS:,}")
+    if count > _MANY_JOBS:
+        tell(f"Checking {count:,} combinations...")
     return itertools.product(*axes.values())
 
 
