@@ -1,9 +1,9 @@
-import os
-
 import pytest
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param
 
-os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
-os.environ.setdefault("MLFLOW_MODEL_CATALOG_URI", "")
+from tssqkp.report.runs import load_runs
+from tssqkp.report.study import Study
 
 
 class Recorder:
@@ -15,8 +15,6 @@ class Recorder:
         self.clock = 0
 
     def run(self, method, seed=0, *, status="completed", error=None, params=None, series=None, **metrics):
-        from mlflow.entities import Metric, Param
-
         self.clock += 1
         tags = {"tssqkp.status": status, "tssqkp.version": "1.0"} | ({"tssqkp.error": error} if error else {})
         run_id = self.client.create_run(self.experiment_id, self.clock, tags).info.run_id
@@ -32,17 +30,14 @@ class Recorder:
         return run_id
 
     def study(self):
-        from tssqkp.report.runs import load_runs
-        from tssqkp.report.study import Study
-
         return Study(load_runs(self.client, [self.name]))
 
 
 @pytest.fixture(scope="session")
-def report_store(tmp_path_factory):
-    from mlflow import MlflowClient
-
-    return MlflowClient(f"sqlite:///{tmp_path_factory.mktemp('store') / 'mlflow.db'}")
+def report_store(tmp_path_factory, empty_store):
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    path.write_bytes(empty_store)
+    return MlflowClient(f"sqlite:///{path}")
 
 
 @pytest.fixture

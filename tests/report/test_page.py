@@ -61,5 +61,5 @@ def test_a_file_in_the_folders_place_is_named(record, tmp_path):
 def test_the_profile_counts_an_unfinished_run_against_its_method():
     _, (axes,) = panels(1, 1)
     lines = draw_profile(axes, {"steady": [2, 2], "fast": [1, float("inf")]})
-    assert lines["steady"].get_xydata()[1:3].tolist() == [[1, 50], [2, 100]]
+    assert lines["steady"].get_xydata()[:2].tolist() == [[1, 50], [2, 100]]
     assert max(lines["fast"].get_ydata()) == 50

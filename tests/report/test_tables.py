@@ -126,3 +126,17 @@ def test_groupings_are_compared_by_their_bounds_excess_and_table2_keeps_to_the_p
     rows = by_name(summaries.comparisons(study))["clusters"].rows
     assert [row["mean_bound_excess_percent"] for row in rows] == [3, 1, 2]
     assert by_name(paper_tables(study))["table2-paper"].rows[0]["bound_excess_percent"] == 3
+
+
+def test_each_table_takes_the_full_mip_with_the_limit_that_its_protocol_gives(record):
+    for seed, seconds in [(0, 0.25), (1, 0.5)]:
+        record.run("cluster", seed, lower_bound=99, upper_bound=101, seconds=seconds, params=EXACT)
+        hurried = {"lower_bound": 10, "upper_bound": 200, "gap_percent": 95, "seconds": seconds + 0.01}
+        record.run("full_mip", seed, status="time_limit", **hurried, params={"time_limit": seconds})
+        patient = {"lower_bound": 100, "upper_bound": 100, "gap_percent": 0, "seconds": 40}
+        record.run("full_mip", seed, status="optimal", **patient, params={"time_limit": 600})
+    study = record.study()
+    tables = by_name(paper_tables(study))
+    assert len(study.variants) == 3
+    assert tables["table1-paper"].rows[0]["full_mip_seconds"] == 40
+    assert tables["table2-paper"].rows[0]["full_mip_gap_percent"] == 95

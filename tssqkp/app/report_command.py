@@ -23,8 +23,9 @@ def run(config: DictConfig) -> None:
     name = config.tracking.experiment
     with explained(store.location):
         # A plus joins several experiments, unless it is part of one's name.
-        whole = "+" not in name or store.client.get_experiment_by_name(name)
-        study = Study(load_runs(store.client, [name] if whole else name.split("+")))
+        parts = name.split("+")
+        whole = not all(parts) or store.client.get_experiment_by_name(name)
+        study = Study(load_runs(store.client, [name] if whole else parts))
 
     def series(run: Run, metric: str) -> list[tuple[int, float]]:
         with explained(store.location):

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tssqkp.app.ending import describe
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import write_atomically
 
@@ -131,7 +132,8 @@ def _open(uri: str, folder: str, create: bool) -> Store:
 
     from mlflow import MlflowClient
 
-    logging.getLogger("mlflow").setLevel(os.environ.get("MLFLOW_LOGGING_LEVEL", "ERROR").upper())
+    # MLflow logs a traceback for each error that it raises, and we report those ourselves.
+    logging.getLogger("mlflow").setLevel(os.environ.get("MLFLOW_LOGGING_LEVEL", "CRITICAL").upper())
     if uri.startswith(_SQLITE):
         from sqlalchemy import make_url
 
@@ -181,11 +183,10 @@ def _probe(uri: str) -> None:
 
 
 def _cause(error: BaseException, location: str) -> str:
-    while (deeper := error.__cause__ or error.__context__) is not None and not getattr(
-        error, "strerror", None
-    ):
+    """The innermost error, which is the one in the system's or the database's own words."""
+    while not getattr(error, "strerror", None) and (deeper := error.__cause__ or error.__context__):
         error = deeper
-    cause = getattr(error, "strerror", None) or (str(error) or type(error).__name__).splitlines()[0]
+    cause = describe(error) if isinstance(error, OSError) else (str(error) or repr(error)).splitlines()[0]
     # SQLite reports some full disks as a mere "disk I/O error".
     folder = os.path.dirname(location)
     if os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:

@@ -18,7 +18,7 @@ from tssqkp.methods.grouping import Partition, mixed_groups
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome
-from tssqkp.methods.scheduling import finished, last_resort, solve_each
+from tssqkp.methods.scheduling import finished, found_nothing, last_resort, solve_each
 from tssqkp.methods.settings import check_choice
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution, Solver
@@ -56,9 +56,9 @@ class Cluster(Reduction):
                 f"The clock cut {unfinished} of {len(solutions)} cluster problems short, so the best "
                 "decisions and bounds found for them were used."
             )
-        if min(bound, estimate) == math.inf:
+        if min(bound, estimate) == math.inf or (unfinished and found_nothing(candidates)):
             fallback = last_resort(instance, context)
-            bound, candidates = fallback.bound, [fallback.x, *candidates]
+            bound, candidates = min(bound, fallback.bound), [fallback.x, *candidates]
         if bound < math.inf:
             context.observer.on_bounds(context.seconds, None, bound)
         with context.phase("selection"):

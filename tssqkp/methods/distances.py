@@ -129,7 +129,7 @@ class _Binary:
         for column, x in enumerate(decisions.astype(np.int8)):
             if budget.expired:
                 return None
-            evaluation = score(part, x, self._context, budget.share(1 / (len(decisions) - column)))
+            evaluation = score(part, x, self._context, budget.share(2 / (len(decisions) - column + 1)))
             self.approximate |= not evaluation.is_exact
             profits[:, column] = evaluation.profits
             self._context.observer.on_progress(column + 1, len(decisions))

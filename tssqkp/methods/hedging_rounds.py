@@ -9,7 +9,7 @@ import numpy as np
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import best_decision
 from tssqkp.methods.scenarios import ScenarioProblems
-from tssqkp.methods.scheduling import last_resort
+from tssqkp.methods.scheduling import found_nothing, last_resort
 from tssqkp.problem.instance import Decision, Floats, Instance
 
 # Shares of the time limit. Once a solve is cut short, iterating ends sooner: the decisions are then many and
@@ -31,8 +31,7 @@ class Rounds:
         self.bound = math.inf
         self.mean = np.zeros(instance.n)
         """x̄ after the last whole round."""
-        self._count = 0
-        self._seen: dict[bytes, float] = {}
+        self._seen: set[bytes] = set()
         self._budget = context.budget.share(_ITERATING)
         self._budget_in_haste = context.budget.share(_ITERATING_IN_HASTE)
         self._seconds_in_haste = self._budget_in_haste.remaining / (2 * _ROUNDS_IN_HASTE)
@@ -47,11 +46,10 @@ class Rounds:
             whole = self.problems.solve(self._budget_in_haste, self._seconds_in_haste, linear, retry=False)
         else:
             whole = self.problems.solve(self._budget, self._budget.remaining * _FIRST_PASS, linear)
-        if self._count == 0:
+        if not linear.any():
             # Wait and see: a scenario that chooses its own x does at least as well as with a common one.
             self._offer_bound()
-        self._count += 1
-        self._remember()
+        self._seen.update(x.tobytes() for x in self.problems.decisions[self.problems.answered])
         if whole:
             # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
             self.mean = np.round(self.expectation(self.problems.decisions), 12)
@@ -73,16 +71,14 @@ class Rounds:
 
     def best_seen(self) -> tuple[Decision, bool]:
         """The best of the rounded x̄ and the scenarios' decisions, and whether there was time to be sure."""
-        # The likeliest go first, in case the time does not reach them all.
-        by_support = sorted(self._seen, key=self._seen.__getitem__, reverse=True)
-        candidates = [np.frombuffer(key, dtype=np.int8).copy() for key in by_support]
+        candidates = [np.frombuffer(key, dtype=np.int8).copy() for key in sorted(self._seen)]
         majority = (self.mean >= 0.5).astype(np.int8)
         if self._instance.fits(majority):
-            candidates.insert(0 if majority.any() else len(candidates), majority)
-        if not math.isfinite(self.bound):
+            candidates.append(majority)
+        if self.bound == math.inf or (self.problems.stopped_early and found_nothing(candidates)):
             fallback = last_resort(self._instance, self._context)
-            self.bound = fallback.bound
-            candidates.insert(0, fallback.x)
+            self.bound = min(self.bound, fallback.bound)
+            candidates.append(fallback.x)
         with self._context.phase("selection"):
             budget = self._context.budget.share(_SELECTION)
             best = best_decision(self._instance, candidates, self._context, budget)
@@ -93,11 +89,3 @@ class Rounds:
         if bound < self.bound:
             self.bound = bound
             self._context.observer.on_bounds(self._context.seconds, None, bound)
-
-    def _remember(self) -> None:
-        """Add to each decision's support. Later rounds count for more, being nearer to a consensus."""
-        answered = self.problems.answered
-        weights = (self._probabilities[answered] * self._count).tolist()
-        for x, weight in zip(self.problems.decisions[answered], weights, strict=True):
-            key = x.tobytes()
-            self._seen[key] = self._seen.get(key, 0.0) + weight

@@ -8,7 +8,7 @@ from typing import ClassVar
 from tssqkp.methods.context import Context
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome, Status
-from tssqkp.methods.scheduling import last_resort
+from tssqkp.methods.scheduling import found_nothing, last_resort
 from tssqkp.problem.instance import Instance
 
 # The share of the time left that the reduced problem may take. The rest is for scoring its decision.
@@ -36,7 +36,7 @@ class Medoid(Reduction):
             context.observer.on_notice(
                 "The clock cut the problem on the medoids short, so the decision is the best found for it."
             )
-            if not x.any():  # what a MIP solver returns when it has found nothing
+            if found_nothing([x]):
                 x = last_resort(instance, context).x
         status: Status = "completed" if solved and partition.in_time else "time_limit"
         return Outcome(x, status, clusters=partition.count)

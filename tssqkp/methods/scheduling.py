@@ -9,7 +9,7 @@ from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.methods.context import Context
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Decision, Instance
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
@@ -77,6 +77,11 @@ def all_or_nothing(
 
 def finished(solution: Solution | None) -> bool:
     return solution is not None and solution.optimal
+
+
+def found_nothing(decisions: Sequence[Decision]) -> bool:
+    """Whether all are empty, which is what a MIP solver returns when it is stopped too soon."""
+    return not any(x.any() for x in decisions)
 
 
 def last_resort(instance: Instance, context: Context) -> Solution:

@@ -92,17 +92,26 @@ def logarithmic_x(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def signed_logarithmic_y(axes: Axes) -> None:
+    """For percentages on both sides of zero."""
+    axes.set_yscale("symlog", linthresh=1, linscale=0.7)
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(1.3 * low, -1.3), max(1.3 * high, 1.3))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
 def draw_shares(
     axes: Axes, samples: Mapping[str, Sequence[float]], start: float, end: float
 ) -> dict[str, Artist]:
     """For each name, the share of its values up to x. An infinite value is never reached."""
     lines: dict[str, Artist] = {}
     for index, (name, values) in enumerate(samples.items()):
-        reached = sorted(max(value, start) for value in values if math.isfinite(value))
-        shares = [100 * count / len(values) for count in range(len(reached) + 1)]
-        (lines[name],) = axes.step(
-            [start, *reached, end], [*shares, shares[-1]], where="post", **line_style(index)
-        )
+        reached = sorted(value for value in values if start < value < math.inf)
+        at_start = sum(value <= start for value in values)
+        shares = [100 * (at_start + count) / len(values) for count in range(len(reached) + 1)]
+        # Each line is thinner than the one before, so that lines which coincide all show.
+        style = {**line_style(index), "linewidth": 1.2 + 1.8 * (1 - (index + 1) / len(samples))}
+        (lines[name],) = axes.step([start, *reached, end], [*shares, shares[-1]], where="post", **style)
     axes.set(ylim=(-2, 102), ylabel="instances, %")
     return lines
 

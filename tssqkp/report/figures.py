@@ -20,6 +20,7 @@ from tssqkp.report.drawing import (
     logarithmic_x,
     panels,
     short,
+    signed_logarithmic_y,
     styled,
 )
 from tssqkp.report.run_plots import rho_rises
@@ -115,31 +116,36 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
     legend: dict[str, Artist] = {}
     for axes, (case, runs) in zip(grid, shown, strict=True):
         for variant, run in runs.items():
-            colour = line_style(study.variants.index(variant))["color"]
+            style = {
+                "color": line_style(study.variants.index(variant))["color"],
+                "marker": "o",
+                "markersize": 3.5,
+            }
             for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
-                points = [(step / 1000, value) for step, value in series(run, f"progress_{metric}")]
                 if metric in run.metrics:
-                    points.append((max([run.metrics["seconds"], *dict(points)]), run.metrics[metric]))
-                    times, values = [max(time, 0.001) for time, _ in points], [value for _, value in points]
+                    curve = _progress(case, run, metric, series)
                     (legend[variant.label],) = axes.step(
-                        times,
-                        values,
-                        dashes,
-                        where="post",
-                        color=colour,
-                        marker="o",
-                        markevery=[-1],
-                        markersize=3.5,
+                        *curve, dashes, where="post", markevery=[-1], **style
                     )
-        axes.set(title=short(case.name), xlabel="seconds", ylabel="profit")
+        axes.set(title=short(case.name), xlabel="seconds", ylabel="from the best value, %")
+        signed_logarithmic_y(axes)
         axes.set_xlim(0.0008, 1.5 * max(0.004, *(run.metrics["seconds"] for run in runs.values())))
         logarithmic_x(axes)
-    add_legend(figure, legend)
+    add_legend(figure, {each.label: legend[each.label] for each in study.variants if each.label in legend})
     caption = (
         "Values (solid) and proven upper bounds (dashed), on the instances that took longest. "
-        "A dot marks the end of a run."
+        "A dot marks the end of a run. The vertical scale is logarithmic beyond 1%."
     )
     yield finish(figure, "bounds", "Bounds over time", caption)
+
+
+def _progress(case: Case, run: Run, metric: str, series: Series) -> tuple[list[float], list[float]]:
+    """The times of a bound, and its distances in percent from the best value of any run."""
+    points = [(step / 1000, value) for step, value in series(run, f"progress_{metric}")]
+    points.append((max([run.metrics["seconds"], *dict(points)]), run.metrics[metric]))
+    best = case.lower or 0.0
+    distances = [100 * (value - best) / (abs(best) or 1) for _, value in points]
+    return [max(seconds, 0.001) for seconds, _ in points], distances
 
 
 def _cluster_counts(study: Study) -> Iterator[Picture]:

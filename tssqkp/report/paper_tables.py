@@ -30,8 +30,8 @@ class _Layout:
 
 
 _MIP_NOTE = (
-    " The full MIP's gap is its own at its time limit, over the runs that had a bound by then. Ours"
-    " divides by the bound and CPLEX's by the incumbent, so only CPLEX's can pass 100."
+    "Its gap is to its own bound, over the runs that had one. Ours divides by the bound and CPLEX's by the "
+    "incumbent, so only CPLEX's can pass 100."
 )
 _LAYOUTS = (
     _Layout(
@@ -53,7 +53,7 @@ _LAYOUTS = (
         "Finished",
         "Gap %",
         "Means over the instances that the cluster method finished. Gap = (UB - value) / UB, with the cluster"
-        " method's proven bound." + _MIP_NOTE,
+        " method's proven bound.",
     ),
     _Layout(
         "table3",
@@ -64,7 +64,7 @@ _LAYOUTS = (
         "Finished",
         "Est. gap %",
         "Means over the instances that the cluster method finished. Its bound is an estimate here, not a"
-        " proof, so these gaps are estimates and can be negative." + _MIP_NOTE,
+        " proof, so these gaps are estimates and can be negative.",
     ),
 )
 
@@ -89,21 +89,30 @@ def _roles(layout: _Layout, variants: list[Variant], cases: list[Case]) -> dict[
         "method.rounding": "true",
         "method.stagnation": "true",
     }
-    runs_of = {each: [case.results[each] for case in cases if each in case.results] for each in variants}
     roles: dict[str, Variant] = {}
-    home = None
-    # The cluster method goes first, since the full MIP's time belongs to the cluster run beside it.
+    # The cluster method goes first, since its time is the full MIP's limit in all but the first table.
     for method in sorted(layout.methods, key=lambda method: method != "cluster"):
-        ranked = [
-            ((runs[0].experiment == home, runs[0].params.get("clusters") == "auto", len(runs)), variant)
-            for variant, runs in runs_of.items()
-            if runs and variant.method == method
-            if all(runs[0].params.get(key, value).lower() == value for key, value in protocol.items())
-        ]
-        if ranked:
-            roles[method] = max(ranked, key=lambda pair: pair[0])[1]
-            home = home or runs_of[roles[method]][0].experiment
+        ranks = {}
+        for variant in (variant for variant in variants if variant.method == method):
+            runs = [case.results[variant] for case in cases if variant in case.results]
+            if runs and all(
+                runs[0].params.get(key, value).lower() == value for key, value in protocol.items()
+            ):
+                fair = _timed_by_cluster(cases, variant, roles) == (layout.bound is not None)
+                ranks[variant] = (fair, runs[0].params.get("clusters") == "auto", len(runs))
+        if ranks:
+            roles[method] = max(ranks, key=ranks.__getitem__)
     return {method: roles[method] for method in layout.methods if method in roles}
+
+
+def _timed_by_cluster(cases: list[Case], variant: Variant, roles: dict[str, Variant]) -> bool:
+    """Whether the variant's time limit is the time that the table's cluster method took."""
+    return "cluster" in roles and any(
+        str(cluster.metrics.get("seconds")) == case.results[variant].params.get("time_limit", "")
+        for case in cases
+        if variant in case.results
+        for cluster in case.attempts.get(roles["cluster"], [])
+    )
 
 
 @dataclass(frozen=True)
@@ -141,8 +150,17 @@ class _PaperTable:
             for method in self.roles
             if all(row[f"{method}_runs"] == row["count"] for row in rows)
         ]
-        table.keep_columns(lambda column: column.key not in complete)
-        table.drop_empty_columns()
+        # An empty column of ours stays beside the paper's, which would have no heading without it.
+        filled = {key for row in rows for key, value in row.items() if value is not None} - set(complete)
+        table.keep_columns(lambda column: bool({column.key, f"paper_{column.key}"} & filled))
+        if self.layout.bound and (mip := self.roles.get("full_mip")):
+            timed = _timed_by_cluster(cases, mip, self.roles)
+            limit = (
+                "the cluster method's time"
+                if timed
+                else "its own, and not the cluster method's time as in the paper"
+            )
+            table.notes.append(f"The full MIP's limit was {limit}. {_MIP_NOTE}")
         if len(complete) < len(self.roles):
             table.notes.append(
                 "Runs counts the instances behind a method's means, where some are missing, failed or were "
@@ -151,7 +169,7 @@ class _PaperTable:
         if labels := [variant.label for variant in self.roles.values() if variant.settings]:
             table.notes.append(f"Of several variants, this table shows: {'; '.join(labels)}.")
         if any(column.published for column in table.columns):
-            table.notes.append(CREDIT)
+            table.notes.append(f"{CREDIT} The paper ran ten instances a cell.")
         return table
 
     def _columns(self) -> list[Column]:
@@ -161,7 +179,7 @@ class _PaperTable:
             Column("omega", "|Ω|"),
             Column("instances", "Run", group="Instances"),
             Column("count", self.layout.counted, group="Instances"),
-            Column("paper_count", "paper, of 10", group="Instances", published=True),
+            Column("paper_count", "paper", group="Instances", published=True),
         ]
         for method in self.roles:
             group = _TITLES[method]
@@ -178,7 +196,11 @@ class _PaperTable:
         return [
             *columns,
             Column("clusters", "Clusters", "mean"),
-            Column("bound_excess_percent", "Est. UB %" if estimated else "UB %", "percent", "Over optimum"),
+            Column(
+                "bound_excess_percent",
+                "Est. UB over optimum %" if estimated else "UB over optimum %",
+                "percent",
+            ),
         ]
 
     def _gap_key(self, method: str) -> str:

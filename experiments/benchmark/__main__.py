@@ -1,0 +1,63 @@
+"""Runs the benchmarks. Each writes a CSV, and its verdicts go to summary.csv."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+from experiments.benchmark.bench import CHECKOUT, Bench
+from experiments.benchmark.measuring import in_fresh_process, machine
+
+# In the order in which they run: epha reads what exact wrote.
+NAMES = (
+    "exact",
+    "epha",
+    "other_draws",
+    "balanced",
+    "epha_highs",
+    "extensive_form",
+    "mpi_sppy",
+    "workers",
+    "start_up",
+    "bookkeeping",
+    "knapsack_files",
+    "large",
+    "many_scenarios",
+    "time_limits",
+    "ray_costs",
+)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m experiments.benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="name", help=f"any of {', '.join(NAMES)} (default: all)")
+    parser.add_argument("--smoke", action="store_true", help="tiny settings, to check that everything runs")
+    parser.add_argument("--out", type=Path, help="the folder to write (default: experiments/results)")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    folder = arguments.out or CHECKOUT / "experiments" / "results"
+    if arguments.smoke and not arguments.out:
+        folder = Path(tempfile.mkdtemp(prefix="tssqkp-smoke-"))
+    print(f"{machine()}\nWriting to {folder}", flush=True)
+    failed = []
+    for name in (name for name in NAMES if name in (arguments.names or NAMES)):
+        started = time.perf_counter()
+        try:
+            # A process of its own, so that none inherits another's memory, caches or Ray.
+            in_fresh_process(Bench(name, folder.resolve(), arguments.smoke).run)
+        except Exception:
+            traceback.print_exc()
+            failed.append(name)
+        print(f"{name} took {time.perf_counter() - started:.0f} s", flush=True)
+    if failed:
+        print(f"Failed to run: {', '.join(failed)}", file=sys.stderr)
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,37 @@
+import highspy
+import pytest
+
+import tssqkp
+from tests import brute_force
+
+SMALL = ("instance=balanced", "n=6", "omega=3", "seed=2")
+
+
+def small():
+    return tssqkp.generate(n=6, omega=3, seed=2, family="balanced")
+
+
+@pytest.mark.parametrize("name", ["plant, é=1.json", "folder/plant.NPZ"])
+def test_an_exported_instance_reads_back_the_same(command, name):
+    assert small().hash in command("export", *SMALL, f"out={name}").out
+    assert tssqkp.read(command.folder / name).hash == small().hash
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+def test_highs_reads_both_linearisations_back_and_reaches_the_optimum(command, name):
+    rows = []
+    for words in ([], ["solver=highs", "solver.linearisation=paper"]):
+        command("export", *SMALL, *words, f"out={name}")
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.readModel(name)
+        highs.run()
+        assert highs.getObjectiveValue() == pytest.approx(brute_force.optimum(small()))
+        rows.append(highs.getNumRow())
+    assert rows[0] < rows[1] == 1 + 3 * 6 * 5 // 2 + 3 * (3 * 36 - 6 + 1)
+
+
+@pytest.mark.parametrize("words", [[], ["out=model.txt"]])
+def test_a_missing_or_unknown_format_lists_the_formats(command, words):
+    assert ".json or .npz" in command("export", *words, status=2).err

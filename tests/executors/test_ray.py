@@ -1,0 +1,116 @@
+import os
+import signal
+import socket
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from tssqkp import Budget, InputError, TssqkpError, generate
+from tssqkp.executors.ray import RayExecutor
+
+INSTANCE = generate(n=6, omega=4)
+
+
+@pytest.fixture(scope="module")
+def executor():
+    executor = RayExecutor(2)
+    executor.start()
+    return executor
+
+
+def interrupted_once(path):
+    """A budget that is interrupted when `path` appears."""
+    budget = Budget(120)
+
+    def watch():
+        while not path.exists() and not budget.expired:
+            time.sleep(0.01)
+        budget.interrupt()
+
+    threading.Thread(target=watch, daemon=True).start()
+    return budget
+
+
+def test_workers_have_the_real_home(executor):
+    assert executor.map(lambda *_: Path.home(), INSTANCE, [0], Budget()) == [Path.home()]
+
+
+def test_a_worker_keeps_one_instance_object(executor):
+    def visit(instance, _, __):
+        instance.visits = getattr(instance, "visits", 0) + 1
+        return instance.visits
+
+    instance = generate(n=3, omega=1)
+    visits = [executor.map(visit, instance, [0], Budget())[0] for _ in range(os.cpu_count() + 3)]
+    assert max(visits) > 1
+
+
+def test_an_interrupted_task_returns_what_it_has(executor, tmp_path):
+    def work(_, __, budget):
+        (tmp_path / "begun").touch()
+        while not budget.expired:
+            time.sleep(0.01)
+        return budget.interrupted
+
+    answers = executor.map(work, INSTANCE, range(6), interrupted_once(tmp_path / "begun"))
+    assert True in answers[:2]
+    assert answers[2:] == [None] * 4
+
+
+def test_a_task_that_ignores_an_interrupt_is_killed(executor, tmp_path):
+    def hang(*_):
+        (tmp_path / "draft").write_text(str(os.getpid()))
+        (tmp_path / "draft").rename(tmp_path / "pid")
+        time.sleep(600)
+
+    assert executor.map(hang, INSTANCE, [0], interrupted_once(tmp_path / "pid")) == [None]
+    patience = Budget(30)
+    with pytest.raises(ProcessLookupError):
+        while not patience.expired:
+            os.kill(int((tmp_path / "pid").read_text()), 0)
+            time.sleep(0.05)
+
+
+def test_a_killed_worker_changes_no_answer(executor, tmp_path):
+    def die_once(_, task, __):
+        if task == 5 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return task**2
+
+    assert executor.map(die_once, INSTANCE, range(20), Budget()) == [task**2 for task in range(20)]
+    assert (tmp_path / "died").exists()
+
+
+def test_a_task_that_kills_every_worker_is_given_up(executor):
+    with pytest.raises(TssqkpError, match="lost its Ray worker"):
+        executor.map(lambda *_: os._exit(1), INSTANCE, [0], Budget())
+
+
+def test_a_closed_port_is_named():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(TssqkpError, match=f"no Ray cluster answers at executor.address={address}"):
+            RayExecutor(address=address).start()
+
+
+def test_another_kind_of_server_is_not_joined():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def answer():
+            with server.accept()[0] as connection:
+                connection.recv(100)
+                connection.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+
+        threading.Thread(target=answer, daemon=True).start()
+        with pytest.raises(TssqkpError, match="not a Ray head"):
+            RayExecutor(address=f"127.0.0.1:{server.getsockname()[1]}").start()
+
+
+@pytest.mark.parametrize("address", ["", "auto", "localhost", "ray://localhost:10001", "localhost:port"])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(InputError, match="host:port"):
+        RayExecutor(address=address)

@@ -1,0 +1,103 @@
+"""Every method, with both solvers, against brute force."""
+
+from functools import cache
+
+import pytest
+
+from tests import brute_force
+from tests.methods.cases import HurriedSolver, Log, random_instance, repeated
+from tssqkp import EPHA, PHA, Cluster, Exact, FullMIP, Medoid, MipSolver, NativeSolver, generate, solve
+
+SHORT = EPHA(max_iterations=6)
+METHODS = {
+    "pha": PHA(max_iterations=6),
+    "epha": SHORT,
+    "medoid": Medoid(),
+    "medoid-epha": Medoid(clusters=2, subproblems="epha", distance="exact", hedging=SHORT),
+    "cluster": Cluster(),
+    "cluster-epha": Cluster(clusters=2, subproblems="epha", hedging=SHORT),
+    "cluster-sampled": Cluster(clusters=2, distance="exact", sample_size=3),
+    "cluster-mixed": Cluster(clusters=2, grouping="mixed"),
+    "exact": Exact(),
+    "full_mip": FullMIP(),
+}
+WITHOUT_BOUND = {"medoid", "medoid-epha", "cluster-epha"}
+
+
+@cache
+def case(seed, n=5, omega=6):
+    instance = random_instance(seed, n, omega)
+    return instance, brute_force.optimum(instance)
+
+
+def check(key, instance, optimum, **options):
+    log = Log()
+    result = solve(instance, METHODS[key], observer=log, **options)
+    assert instance.fits(result.x)
+    assert result.lower_bound <= brute_force.value(instance, result.x) + 1e-7 <= optimum + 2e-7
+    if result.lower_bound_is_exact:
+        assert result.lower_bound == pytest.approx(brute_force.value(instance, result.x))
+    for lower, upper in [*log.bounds, (result.lower_bound, result.upper_bound)]:
+        assert lower is None or lower <= optimum + 1e-7
+        assert upper is None or upper >= optimum - 1e-7
+    return result
+
+
+@pytest.mark.parametrize("key", METHODS)
+@pytest.mark.parametrize(
+    ("solver", "seeds"), [(NativeSolver(), range(25)), (MipSolver(), range(1, 3))], ids=["native", "highs"]
+)
+def test_bounds_enclose_the_optimum(key, solver, seeds):
+    for seed in seeds[:5] if key == "full_mip" else seeds:
+        instance, optimum = case(seed, n=5 - seed % 3 + 2 * (seed > 15))
+        result = check(key, instance, optimum, solver=solver)
+        assert result.lower_bound_is_exact
+        assert result.status != "time_limit"
+        assert (result.upper_bound is None) == (key in WITHOUT_BOUND)
+        assert (result.estimated_upper_bound is not None) == (key == "cluster-epha")
+        if key in ("exact", "full_mip"):
+            assert (result.status, result.lower_bound) == ("optimal", pytest.approx(optimum))
+
+
+@pytest.mark.parametrize("key", ["pha", "epha", "medoid", "cluster"])
+@pytest.mark.parametrize(("n", "omega"), [(1, 1), (1, 4), (5, 1), (4, 2), (4, 3), (4, 7), (4, 9)])
+def test_smallest_sizes(key, n, omega):
+    instance, optimum = case(3, n, omega)
+    result = check(key, instance, optimum)
+    if omega == 1:
+        assert result.lower_bound == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("key", METHODS)
+def test_identical_scenarios_give_the_optimum(key):
+    instance = repeated(random_instance(1), [2] * 7)
+    optimum = brute_force.optimum(instance)
+    assert check(key, instance, optimum).lower_bound == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("key", METHODS)
+@pytest.mark.parametrize("solver", [NativeSolver(), MipSolver()], ids=["native", "highs"])
+def test_no_time_at_all(key, solver):
+    result = check(key, *case(4, n=7), solver=solver, time_limit=0)
+    assert result.status in ("time_limit", "optimal")
+    if key not in ("exact", "full_mip"):
+        assert result.notices
+        assert any(result.x)
+        assert result.upper_bound is not None or key.startswith("medoid")
+
+
+@pytest.mark.parametrize("key", [key for key in METHODS if key not in ("exact", "full_mip")])
+def test_solves_cut_short_are_announced_and_keep_bounds_true(key):
+    for seed in range(5):
+        result = check(key, *case(seed, n=7), solver=HurriedSolver())
+        assert result.status in ("time_limit", "optimal")
+        assert any("The clock cut" in notice for notice in result.notices)
+        assert result.upper_bound is not None or key in WITHOUT_BOUND
+
+
+@pytest.mark.parametrize(
+    "method", [EPHA(), Cluster(), Cluster(grouping="mixed")], ids=["epha", "similar", "mixed"]
+)
+def test_a_large_instance_gets_a_decision_and_a_bound(method):
+    result = solve(generate(n=60, omega=20, density=25), method, time_limit=0.5)
+    assert 0 < result.lower_bound <= result.upper_bound

@@ -1,0 +1,116 @@
+"""What a user sees in a browser after a study: the printed MLflow link, and the report."""
+
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+from urllib.parse import urlsplit
+
+import pytest
+
+sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+expect = sync_api.expect
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+EXPERIMENT = "<i>tour</i> & 'é'"
+PATIENCE_SECONDS = 60
+
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on PATH")
+
+
+@pytest.fixture
+def page():
+    with sync_api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.set_default_timeout(1000 * PATIENCE_SECONDS)
+        expect.set_options(timeout=1000 * PATIENCE_SECONDS)
+        yield page
+        browser.close()
+
+
+@pytest.fixture
+def printed(command):
+    grid = ["method=exact,epha,cluster", "n=10", "omega=50", "density=25", "seed=1"]
+    return command("-m", *grid, f"tracking.experiment={EXPERIMENT}").out
+
+
+@contextmanager
+def mlflow_ui(folder):
+    """A bare `mlflow ui`, but for its port and its number of workers. It inherits the guards."""
+    with socket.create_server(("127.0.0.1", 0)) as placeholder:
+        address = f"127.0.0.1:{placeholder.getsockname()[1]}"
+    words = [sys.executable, "-m", "mlflow", "ui", "--port", address.partition(":")[2], "--workers", "1"]
+    environment = {**os.environ, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with (folder / "ui.log").open("w") as log:
+        server = subprocess.Popen(
+            words, cwd=folder, env=environment, stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not answers(address):
+            assert server.poll() is None and time.monotonic() < deadline, (folder / "ui.log").read_text()
+            time.sleep(0.2)
+        yield address
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+
+
+def answers(address):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with suppress(OSError), direct.open(f"http://{address}/health", timeout=5):
+        return True
+    return False
+
+
+def test_the_printed_link_shows_the_runs_and_a_run_shows_its_alpha_chart(command, printed, page):
+    link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", printed)[0])
+    names = {run.data.params["method"]: run.info.run_name for run in command.runs(EXPERIMENT)}
+    assert set(names) == {"exact", "epha", "cluster"}
+    with mlflow_ui(command.folder) as address:
+        page.goto(link._replace(netloc=address).geturl())
+        for name in names.values():
+            expect(page.get_by_role("link", name=name)).to_be_visible()
+        page.screenshot(path=command.folder / "runs.png")
+
+        page.get_by_role("link", name=names["epha"]).click()
+        page.get_by_role("tab", name="Model metrics").click()
+        page.get_by_placeholder("Search metric charts").fill("alpha")
+        card = page.get_by_test_id("experiment-view-compare-runs-card").filter(has_text="alpha")
+        expect(card.locator(".scatterlayer .js-line").first).to_be_visible()
+        page.screenshot(path=command.folder / "alpha.png")
+
+
+def test_the_report_shows_its_tables_and_figures_with_no_other_file(command, printed, page, tmp_path_factory):
+    command("report", f"tracking.experiment={EXPERIMENT}")
+    alone = tmp_path_factory.mktemp("mailed") / "page.html"
+    shutil.copy(command.folder / "report" / "index.html", alone)
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(alone.as_uri())
+
+    expect(page.locator("h1")).to_have_text(EXPERIMENT)
+    expect(page.locator("#overview tbody td:nth-child(2)")).to_have_text(["exact", "epha", "cluster"])
+    expect(page.locator("#table1-paper tbody tr")).to_have_count(1)
+    expect(page.locator("#table2-paper td.paper", has_text="4.09").first).to_be_visible()
+    for title in ("α by iteration", "Performance profiles", "Bounds over time"):
+        assert page.get_by_alt_text(title).evaluate("image => image.naturalWidth") > 0
+    assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
+    page.screenshot(path=command.folder / "report.png", full_page=True)
