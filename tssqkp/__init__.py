@@ -1,41 +1,63 @@
 """Solver for the two-stage stochastic quadratic knapsack problem.
 
 The names exported here are the public API. Everything in the submodules is private.
+Libraries that are slow to import, such as Numba, Pyomo and Ray, load when they are first used.
 """
 
-from importlib import import_module
-from typing import Any
+from tssqkp._version import __version__
+from tssqkp.budget import Budget
+from tssqkp.errors import InputError, TssqkpError
+from tssqkp.executors.local import LocalExecutor
+from tssqkp.executors.ray import RayExecutor
+from tssqkp.methods.analysis import Analysis, analyze
+from tssqkp.methods.cluster import Cluster
+from tssqkp.methods.context import Context, Method
+from tssqkp.methods.evaluation import Evaluation, evaluate
+from tssqkp.methods.exact import Exact
+from tssqkp.methods.full_mip import FullMIP
+from tssqkp.methods.hedging import EPHA, PHA
+from tssqkp.methods.medoid import Medoid
+from tssqkp.methods.observer import Observer
+from tssqkp.methods.result import Outcome, Result
+from tssqkp.methods.runner import Interrupted, solve
+from tssqkp.problem.files import read, write
+from tssqkp.problem.generator import generate
+from tssqkp.problem.instance import Instance
+from tssqkp.problem.sampling import sample
+from tssqkp.solvers.mip.solver import MipSolver
+from tssqkp.solvers.native.solver import NativeSolver
+from tssqkp.solvers.protocol import Solution
 
-from tssqkp._version import __version__ as __version__
-
-_HOMES = {
-    "budget": ["Budget"],
-    "errors": ["InputError", "TssqkpError"],
-    "executors.local": ["LocalExecutor"],
-    "executors.ray": ["RayExecutor"],
-    "methods.analysis": ["Analysis", "analyze"],
-    "methods.cluster": ["Cluster"],
-    "methods.context": ["Context", "Method"],
-    "methods.evaluation": ["Evaluation", "evaluate"],
-    "methods.exact": ["Exact"],
-    "methods.full_mip": ["FullMIP"],
-    "methods.hedging": ["EPHA", "PHA"],
-    "methods.medoid": ["Medoid"],
-    "methods.observer": ["Observer"],
-    "methods.result": ["Outcome", "Result"],
-    "methods.runner": ["Interrupted", "solve"],
-    "problem.files": ["read", "write"],
-    "problem.generator": ["generate"],
-    "problem.instance": ["Instance"],
-    "problem.sampling": ["sample"],
-    "solvers.mip.solver": ["MipSolver"],
-    "solvers.native.solver": ["NativeSolver"],
-    "solvers.protocol": ["Solution"],
-}
-
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"tssqkp.{home}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "EPHA",
+    "PHA",
+    "Analysis",
+    "Budget",
+    "Cluster",
+    "Context",
+    "Evaluation",
+    "Exact",
+    "FullMIP",
+    "InputError",
+    "Instance",
+    "Interrupted",
+    "LocalExecutor",
+    "Medoid",
+    "Method",
+    "MipSolver",
+    "NativeSolver",
+    "Observer",
+    "Outcome",
+    "RayExecutor",
+    "Result",
+    "Solution",
+    "TssqkpError",
+    "__version__",
+    "analyze",
+    "evaluate",
+    "generate",
+    "read",
+    "sample",
+    "solve",
+    "write",
+]

@@ -73,7 +73,8 @@ class _Interrupter:
 def interruptible(budget: Budget) -> Iterator[None]:
     """Let Ctrl-C and SIGTERM expire the budget, and raise KeyboardInterrupt once the block has wound up.
 
-    An exception cannot pass through a kernel or a MIP solver. Only the outermost use, in the main thread, acts.
+    An exception cannot pass through a kernel or a MIP solver.
+    Only the outermost use, in the main thread, acts.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or isinstance(signal.getsignal(signal.SIGINT), _Interrupter):

@@ -46,7 +46,8 @@ class Recording(Observer):
         from mlflow.entities import Param
 
         self._store, self._job, self._name = store, job, name
-        instance, self._hash = (None, None) if loaded is None else loaded
+        instance = None if loaded is None else loaded[0]
+        self._hash = None if loaded is None else loaded[1]
         self._points: list[tuple[str, float, int, int]] = []
         self._sent = 0
         self._bounds: list[Bounds] = []

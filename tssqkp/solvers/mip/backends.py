@@ -151,7 +151,7 @@ def _gurobi(program: Program, settings: Settings, listener: Listener) -> bool:
         if model.Status not in (GRB.OPTIMAL, GRB.TIME_LIMIT):
             raise RuntimeError(f"it stopped with the status {model.Status}")
         if model.SolCount:
-            listener.on_point(z.X)
+            listener.on_point(np.array(z.X))
             report_bound(model.ObjBound)
         return model.Status == GRB.OPTIMAL
 

@@ -83,7 +83,7 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
     domain = pyo.Binary if linearisation == "paper" else pyo.UnitInterval
     model.y, model.z, model.t = (pyo.Var(pyo.Any, domain=domain, dense=False) for _ in range(3))
     model.capacity, model.recourse, model.product = (pyo.ConstraintList() for _ in range(3))
-    terms = []
+    terms: list[Any] = []
 
     def add_capacity(row: int, packed: list[Any]) -> None:
         weights = knapsacks.weights[row].tolist()

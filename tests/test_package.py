@@ -1,0 +1,50 @@
+"""What importing the package costs, and what it declares."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+HEAVY = {"numba", "pyomo", "ray", "mlflow", "highspy", "kmedoids", "scipy", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("from tssqkp import *", HEAVY | {"hydra"}),
+        ("from tssqkp.app.main import run; assert run(['--help']) == 0", HEAVY),
+        ("from tssqkp.app.main import run; assert run(['n=ten']) == 2", HEAVY),
+    ],
+    ids=["import", "help", "mistake"],
+)
+def test_heavy_libraries_load_only_when_needed(code, unwanted):
+    script = f"import sys; {code}; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split())
+    assert "tssqkp" in loaded
+    assert not loaded & unwanted
+
+
+def test_every_imported_library_is_a_declared_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [line for lines in project["optional-dependencies"].values() for line in lines]
+    declared = {re.match(r"[\w-]+", line)[0].lower() for line in project["dependencies"] + extras}
+    imported = set()
+    for path in (ROOT / "tssqkp").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    providers = packages_distributions()
+    undeclared = {
+        module
+        for module in imported - sys.stdlib_module_names - {"tssqkp"}
+        if not declared & {name.lower() for name in providers.get(module, [module])}
+    }
+    assert not undeclared
