@@ -8,7 +8,7 @@ from tssqkp import Budget, Instance, NativeSolver, Observer, Solution
 
 
 def random_instance(seed, n=5, omega=6, equal=False):
-    """Decimals, a Q of both signs, unequal probabilities and a zero one. Recourse matters, and ties are rare."""
+    """Decimals, a Q of both signs, unequal probabilities and a zero one. Ties are rare."""
     random = np.random.RandomState(seed)
 
     def matrices(count, low, high):

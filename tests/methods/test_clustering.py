@@ -6,7 +6,18 @@ from scipy.optimize import linprog
 
 from tests import brute_force
 from tests.methods.cases import Log, random_instance, repeated
-from tssqkp import Budget, Cluster, InputError, Instance, Medoid, generate, solve
+from tssqkp import (
+    Budget,
+    Cluster,
+    Context,
+    InputError,
+    Instance,
+    LocalExecutor,
+    Medoid,
+    NativeSolver,
+    generate,
+    solve,
+)
 from tssqkp.methods import distances
 from tssqkp.methods.relaxation import relaxed_decision, relaxed_recourse
 
@@ -204,3 +215,16 @@ def test_more_clusters_than_scenarios(method):
 def test_a_wrong_setting_names_its_key(key, value):
     with pytest.raises(InputError, match=key):
         Cluster(**{key: value})
+
+
+@pytest.mark.parametrize("relaxed", [True, False])
+@pytest.mark.parametrize("medoids", [[0, 1, 2], [0, 8]], ids=["unlike", "copies"])
+def test_distances_to_medoids_agree_with_the_whole_matrix(relaxed, medoids):
+    instance = repeated(random_instance(3, omega=8), [*range(8), 0])
+    medoids, others = np.array(medoids), np.arange(3, 8)
+    context = Context(NativeSolver(), LocalExecutor(1), Budget(), Log())
+    costs = distances.OpportunityCosts(instance, context, relaxed=relaxed)
+    whole = costs.among(np.arange(9), Budget())[np.ix_(others, medoids)]
+    assert whole.any()
+    expected = whole - whole.min(axis=1, keepdims=True)
+    assert costs.to_medoids(others, medoids, Budget()) == pytest.approx(expected, abs=1e-6)

@@ -78,7 +78,7 @@ def test_trace_with_highs_where_rounding_acts():
 
 
 def one_item(gains, penalties, probabilities=None):
-    """An item worth 10 now. A scenario with a gain can add it instead, and one with a penalty must drop it."""
+    """An item worth 10 now. A scenario with a gain can add it instead; one with a penalty must drop it."""
     return Instance(
         capacity=1,
         w=[1],
@@ -99,8 +99,8 @@ def test_rho_rises_by_hand():
 
 
 def test_rounding_by_hand():
-    # One scenario in ten declines the item. x̄ = 0.9 rounds to 1 from iteration 1, so α falls from 0.18 to 0.1.
-    # That scenario sees −11 + 9 + 4 > 0 if ρ = 10, but with ρ = 4 it sees −11 + 3.6 + 1.6, then −11 + 7.6 + 2.
+    # One scenario in ten declines it. x̄ = 0.9 rounds to 1 from iteration 1, so α falls from 0.18 to 0.1.
+    # That scenario sees −11 + 9 + 4 > 0 if ρ = 10. With ρ = 4 it sees −11 + 3.6 + 1.6, then −11 + 7.6 + 2.
     result = solve(one_item([0] * 10, [0] * 9 + [21]), EPHA(rho=4))
     assert result.alpha == pytest.approx([0.18, 0.1, 0.1, 0])
     assert (result.x, result.lower_bound) == ([1], pytest.approx(7.9))

@@ -41,7 +41,6 @@ class OpportunityCosts:
         self._binary = _Binary(instance, context)
         self._problems: _Problems = _Relaxed(instance, context) if relaxed else self._binary
         self._decisions = np.zeros((instance.omega, instance.n))
-        self._own_profits = np.zeros(instance.omega)
 
     @property
     def approximate(self) -> bool:
@@ -55,7 +54,6 @@ class OpportunityCosts:
         profits = self._profits(scenarios, scenarios, budget)
         if profits is None:
             return None
-        self._own_profits[scenarios] = profits.diagonal()
         losses = profits.diagonal()[:, None] - profits
         return _without_noise(losses + losses.T, profits)
 
@@ -67,12 +65,12 @@ class OpportunityCosts:
         if not self._decide(others, budget):
             return None
         outward = self._profits(others, medoids, budget.share(0.6))
-        inward = None if outward is None else self._profits(medoids, others, budget)
+        inward = None if outward is None else self._profits(medoids, np.append(medoids, others), budget)
         if outward is None or inward is None:
             return None
         # A scenario's own profit is the same in all of its row, and so cannot change which medoid is nearest.
-        shifted = self._own_profits[medoids] - outward - inward.T
-        return _without_noise(shifted - shifted.min(axis=1, keepdims=True), outward)
+        shifted = inward.diagonal() - outward - inward[:, len(medoids) :].T
+        return _without_noise(shifted - shifted.min(axis=1, keepdims=True), inward)
 
     def _decide(self, scenarios: Scenarios, budget: Budget) -> bool:
         decisions = self._problems.decisions(scenarios, budget.share(0.75))
@@ -81,8 +79,13 @@ class OpportunityCosts:
         return decisions is not None
 
     def _profits(self, scenarios: Scenarios, deciders: Scenarios, budget: Budget) -> Floats | None:
-        """The profit in each scenario (rows) of each decider's x. Equal decisions need one solve."""
+        """The profit in each scenario (rows) of each decider's x, but for a constant in each row.
+
+        Equal decisions need one solve. If all are equal, as the relaxed ones often are, they need none.
+        """
         distinct, which = np.unique(self._decisions[deciders], axis=0, return_inverse=True)
+        if len(distinct) == 1:
+            return np.zeros((len(scenarios), len(deciders)))
         profits = self._problems.profits(scenarios, distinct, budget)
         return None if profits is None else profits[:, which.ravel()]
 

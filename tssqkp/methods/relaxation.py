@@ -29,6 +29,7 @@ Indices = NDArray[np.int32]
 _DECIMALS = 10
 # From this many items on, one solve lasts long enough to need stopping part-way.
 _WATCHED_FROM = 60
+_PRIMAL_SIMPLEX = 4
 
 
 def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Floats | None:
@@ -67,6 +68,8 @@ def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budge
         if profit is None:
             return None
         profits[row] = profit
+        # The dual method is quicker from nothing, and the primal from a basis that is still feasible.
+        dual.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
     return profits
 
 
