@@ -5,6 +5,7 @@ import pytest
 
 from tssqkp.report import listings, summaries
 from tssqkp.report.paper_tables import paper_tables
+from tssqkp.report.published import published_count, published_mean
 from tssqkp.report.runs import load_runs
 from tssqkp.report.study import Study
 
@@ -140,3 +141,26 @@ def test_each_table_takes_the_full_mip_with_the_limit_that_its_protocol_gives(re
     assert len(study.variants) == 3
     assert tables["table1-paper"].rows[0]["full_mip_seconds"] == 40
     assert tables["table2-paper"].rows[0]["full_mip_gap_percent"] == 95
+
+
+def test_full_mips_timed_by_two_cluster_variants_in_one_experiment_stay_apart(record):
+    for subproblems, seconds, bound in [
+        ("exact", 0.25, "upper_bound"),
+        ("epha", 0.5, "estimated_upper_bound"),
+    ]:
+        params = {"method.subproblems": subproblems}
+        record.run("cluster", lower_bound=99, seconds=seconds, params=params, **{bound: 101})
+        hurried = {"lower_bound": 10, "gap_percent": 100 * seconds, "seconds": seconds + 0.01}
+        record.run("full_mip", status="time_limit", **hurried, params={"time_limit": seconds})
+    study = record.study()
+    tables = by_name(paper_tables(study))
+    assert listings.irregularities(study).rows == []
+    assert tables["table2-paper"].rows[0]["full_mip_gap_percent"] == 25
+    assert tables["table3-paper"].rows[0]["full_mip_gap_percent"] == 50
+
+
+def test_published_means_over_several_cells_weigh_each_instance_once():
+    cells = [(25, 10, 50), (25, 10, 80), (100, 30, 150), (50, 7, 7)]
+    assert published_count("table1", cells) == 15
+    expected = (10 * 59.006 + 5 * 15.532) / 15
+    assert published_mean("table1", cells, "epha", "seconds") == pytest.approx(expected)

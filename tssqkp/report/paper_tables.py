@@ -6,120 +6,42 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from tssqkp.report.protocols import LAYOUTS, Layout, choose_roles, timed_by_cluster
 from tssqkp.report.published import CREDIT, Cell, published_count, published_mean
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Study, Variant, gap, mean
 from tssqkp.report.table import Column, Table, Value
 
 _TITLES = {"epha": "EPHA", "cluster": "Cluster", "medoid": "Medoid", "full_mip": "Full MIP", "exact": "Exact"}
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """What tells one of the three tables from the others."""
-
-    name: str
-    title: str
-    methods: tuple[str, ...]
-    subproblems: str
-    bound: str | None
-    """The cluster run's metric that gaps are measured to. None for the proven optimum."""
-    counted: str
-    gap_title: str
-    note: str
-
-
 _MIP_NOTE = (
     "Its gap is to its own bound, over the runs that had one. Ours divides by the bound and CPLEX's by the "
     "incumbent, so only CPLEX's can pass 100."
 )
-_LAYOUTS = (
-    _Layout(
-        "table1",
-        "Table 1. Gaps to the proven optimum",
-        ("epha", "cluster", "medoid", "full_mip", "exact"),
-        "exact",
-        None,
-        "Proven",
-        "Gap %",
-        "Means over the instances whose optimum is proven. Gap = (optimum - value) / optimum.",
-    ),
-    _Layout(
-        "table2",
-        "Table 2. Gaps to the cluster bound",
-        ("full_mip", "cluster", "medoid", "epha"),
-        "exact",
-        "upper_bound",
-        "Finished",
-        "Gap %",
-        "Means over the instances that the cluster method finished. Gap = (UB - value) / UB, with the cluster"
-        " method's proven bound.",
-    ),
-    _Layout(
-        "table3",
-        "Table 3. Estimated gaps, with the clusters solved by EPHA",
-        ("full_mip", "cluster", "medoid", "epha"),
-        "epha",
-        "estimated_upper_bound",
-        "Finished",
-        "Est. gap %",
-        "Means over the instances that the cluster method finished. Its bound is an estimate here, not a"
-        " proof, so these gaps are estimates and can be negative.",
-    ),
-)
 
 
 def paper_tables(study: Study) -> Iterator[Table]:
+    return (table.build() for table in applicable(study))
+
+
+def applicable(study: Study) -> Iterator[PaperTable]:
     """Each table for which a generated family has the runs."""
     generated = [family for family in ("paper", "balanced") if family in study.families]
-    for layout in _LAYOUTS:
+    for layout in LAYOUTS:
         for family in generated:
             cases = study.cases_in(family)
-            roles = _roles(layout, study.variants, cases)
-            table = _PaperTable(layout, family, roles)
-            if roles and any(table.reference(case) is not None for case in cases):
-                yield table.build(cases)
-
-
-def _roles(layout: _Layout, variants: list[Variant], cases: list[Case]) -> dict[str, Variant]:
-    """For each method, the variant that follows the paper's protocol on the most instances."""
-    protocol = {
-        "method.subproblems": layout.subproblems,
-        "method.grouping": "kmedoids",
-        "method.rounding": "true",
-        "method.stagnation": "true",
-    }
-    roles: dict[str, Variant] = {}
-    # The cluster method goes first, since its time is the full MIP's limit in all but the first table.
-    for method in sorted(layout.methods, key=lambda method: method != "cluster"):
-        ranks = {}
-        for variant in (variant for variant in variants if variant.method == method):
-            runs = [case.results[variant] for case in cases if variant in case.results]
-            if runs and all(
-                runs[0].params.get(key, value).lower() == value for key, value in protocol.items()
-            ):
-                fair = _timed_by_cluster(cases, variant, roles) == (layout.bound is not None)
-                ranks[variant] = (fair, runs[0].params.get("clusters") == "auto", len(runs))
-        if ranks:
-            roles[method] = max(ranks, key=ranks.__getitem__)
-    return {method: roles[method] for method in layout.methods if method in roles}
-
-
-def _timed_by_cluster(cases: list[Case], variant: Variant, roles: dict[str, Variant]) -> bool:
-    """Whether the variant's time limit is the time that the table's cluster method took."""
-    return "cluster" in roles and any(
-        str(cluster.metrics.get("seconds")) == case.results[variant].params.get("time_limit", "")
-        for case in cases
-        if variant in case.results
-        for cluster in case.attempts.get(roles["cluster"], [])
-    )
+            table = PaperTable(layout, family, choose_roles(layout, study.variants, cases), cases)
+            if table.roles and any(table.reference(case) is not None for case in cases):
+                yield table
 
 
 @dataclass(frozen=True)
-class _PaperTable:
-    layout: _Layout
+class PaperTable:
+    """One of the tables, for one family. `roles` has the variant that stands for each method."""
+
+    layout: Layout
     family: str
     roles: dict[str, Variant]
+    cases: list[Case]
 
     def reference(self, case: Case) -> float | None:
         """What this instance's gaps are measured to. None keeps it out of the means."""
@@ -128,21 +50,22 @@ class _PaperTable:
         run = case.results.get(self.roles["cluster"]) if "cluster" in self.roles else None
         return run.metrics.get(self.layout.bound) if run and run.finished else None
 
-    def build(self, cases: list[Case]) -> Table:
+    def build(self) -> Table:
+        cases = self.cases
         cells: dict[Cell, list[Case]] = defaultdict(list)
         for case in cases:
-            cells[case.density or 0, case.n or 0, case.omega or 0].append(case)
+            cells[_cell(case)].append(case)
         rows = [
             {
                 **dict(zip(("density", "n", "omega"), cell, strict=True)),
-                **self._ours(own),
-                **self._published(cell),
+                **self.ours(own),
+                **self.published(own),
             }
             for cell, own in cells.items()
         ]
         name, title = f"{self.layout.name}-{self.family}", f"{self.layout.title} ({self.family} family)"
         table = Table(
-            name, title, self._columns(), rows, [self.layout.note], {"density": "All", **self._ours(cases)}
+            name, title, self._columns(), rows, [self.layout.note], {"density": "All", **self.ours(cases)}
         )
         table.short_title = f"{self.layout.title.partition('.')[0]} ({self.family})"
         complete = [
@@ -154,7 +77,7 @@ class _PaperTable:
         filled = {key for row in rows for key, value in row.items() if value is not None} - set(complete)
         table.keep_columns(lambda column: bool({column.key, f"paper_{column.key}"} & filled))
         if self.layout.bound and (mip := self.roles.get("full_mip")):
-            timed = _timed_by_cluster(cases, mip, self.roles)
+            timed = timed_by_cluster(cases, mip, self.roles)
             limit = (
                 "the cluster method's time"
                 if timed
@@ -207,7 +130,8 @@ class _PaperTable:
         estimated = self.layout.subproblems == "epha" and method != "full_mip"
         return f"{method}_{'estimated_' if estimated else ''}gap_percent"
 
-    def _ours(self, cases: list[Case]) -> dict[str, Value]:
+    def ours(self, cases: list[Case]) -> dict[str, Value]:
+        """Our figures over these instances."""
         references = {case: value for case in cases if (value := self.reference(case)) is not None}
         row: dict[str, Value] = {"instances": len(cases), "count": len(references)}
         for method, variant in self.roles.items():
@@ -229,14 +153,20 @@ class _PaperTable:
                 row["bound_excess_percent"] = mean(excesses)
         return row
 
-    def _published(self, cell: Cell) -> dict[str, Value]:
+    def published(self, cases: list[Case]) -> dict[str, Value]:
+        """The paper's figures over the cells of these instances."""
         if self.family != "paper":
             return {}
-        row: dict[str, Value] = {"paper_count": published_count(self.layout.name, cell)}
+        name, cells = self.layout.name, sorted(set(map(_cell, cases)))
+        row: dict[str, Value] = {"paper_count": published_count(name, cells)}
         for method in self.roles:
-            row[f"paper_{self._gap_key(method)}"] = published_mean(self.layout.name, cell, method, "gap")
-            row[f"paper_{method}_seconds"] = published_mean(self.layout.name, cell, method, "seconds")
+            row[f"paper_{self._gap_key(method)}"] = published_mean(name, cells, method, "gap")
+            row[f"paper_{method}_seconds"] = published_mean(name, cells, method, "seconds")
         return row
+
+
+def _cell(case: Case) -> Cell:
+    return case.density or 0, case.n or 0, case.omega or 0
 
 
 def _finished(run: Run) -> bool:

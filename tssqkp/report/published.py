@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
+from itertools import product
 from typing import Any
 
 CREDIT = (
@@ -16,19 +18,20 @@ CREDIT = (
 Cell = tuple[int, int, int]
 """Density, n and omega."""
 
-
-def published_count(table: str, cell: Cell) -> int | None:
-    """How many of the cell's ten instances the paper finished. None outside the paper's grid."""
-    density, n, omega = cell
-    if density in (25, 50, 75, 100) and n in (10, 15, 20, 25, 30) and omega in (50, 80, 100, 150):
-        return _row(table, cell).get("count", 0)
-    return None
+_GRID = set(product((25, 50, 75, 100), (10, 15, 20, 25, 30), (50, 80, 100, 150)))
 
 
-def published_mean(table: str, cell: Cell, method: str, quantity: str) -> float | None:
-    """The paper's mean `gap` or `seconds`, where it has one."""
-    mean = _row(table, cell).get(method, {}).get(quantity)
-    return None if mean is None else float(mean)
+def published_count(table: str, cells: Sequence[Cell]) -> int | None:
+    """How many instances the paper finished, of ten a cell. None outside the paper's grid."""
+    counts = [_row(table, cell).get("count", 0) for cell in cells if cell in _GRID]
+    return sum(counts) if counts else None
+
+
+def published_mean(table: str, cells: Sequence[Cell], method: str, quantity: str) -> float | None:
+    """The paper's mean `gap` or `seconds` over the instances that it finished, where it has one."""
+    rows = [row for cell in cells if quantity in (row := _row(table, cell)).get(method, {})]
+    total = sum(row["count"] for row in rows)
+    return sum(row[method][quantity] * (row["count"] / total) for row in rows) if total else None
 
 
 def _row(table: str, cell: Cell) -> dict[str, Any]:

@@ -124,12 +124,23 @@ def mean(values: Iterable[float | None]) -> float | None:
 
 
 def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
-    by_method: dict[str, list[Run]] = defaultdict(list)
+    """A limit that is another run's time differs on every instance, and yet is one setting."""
+    settings = {run: _settings(run) for run in runs}
+    by_time = {(run.instance_hash, str(run.metrics["seconds"])): run for run in runs if run.has_result}
+    as_recorded = _told_apart(settings)
     for run in runs:
+        if source := by_time.get((run.instance_hash, run.params.get("time_limit", ""))):
+            settings[run]["time_limit"] = f"({as_recorded[source].label})"
+    return _told_apart(settings)
+
+
+def _told_apart(all_settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
+    by_method: dict[str, list[Run]] = defaultdict(list)
+    for run in all_settings:
         by_method[run.method].append(run)
-    variants, matched = {}, _matched_limits(runs)
+    variants = {}
     for method, own in by_method.items():
-        settings = {run: _settings(run) | matched.get(run, {}) for run in own}
+        settings = {run: all_settings[run] for run in own}
         # A job that failed early may have recorded only some of its settings.
         complete = [settings[run] for run in own if run.has_result] or list(settings.values())
         values: dict[str, set[str]] = {}
@@ -140,17 +151,6 @@ def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
         for run, each in settings.items():
             variants[run] = Variant(method, tuple((key, each[key]) for key in varying if key in each))
     return variants
-
-
-def _matched_limits(runs: Sequence[Run]) -> dict[Run, dict[str, str]]:
-    """A limit that is another run's time differs on every instance, and yet is one setting."""
-    sources = {
-        (run.instance_hash, str(run.metrics["seconds"])): f"as {run.method} in {run.experiment}"
-        for run in runs
-        if run.has_result
-    }
-    limits = {run: sources.get((run.instance_hash, run.params.get("time_limit", ""))) for run in runs}
-    return {run: {"time_limit": limit} for run, limit in limits.items() if limit}
 
 
 def _settings(run: Run) -> dict[str, str]:

@@ -36,7 +36,7 @@ def overview(study: Study) -> Table:
         missing = [variant for case in cases for variant in study.missing(case)]
         for variant in study.variants:
             if tried := [case for case in cases if variant in case.attempts]:
-                row = _statistics(variant, [case for case in tried if variant in case.results])
+                row = statistics(variant, [case for case in tried if variant in case.results])
                 failed = sum(variant not in case.results for case in tried)
                 rows.append({"family": family, **row, "failed": failed, "missing": missing.count(variant)})
     counts = [
@@ -88,10 +88,11 @@ def paired_rows(study: Study, variants: Sequence[Variant]) -> Iterator[dict[str,
     for family in study.families:
         present, cases = paired_cases(study.cases_in(family), variants)
         for variant in present:
-            yield {"family": family, **_statistics(variant, cases)}
+            yield {"family": family, **statistics(variant, cases)}
 
 
-def _statistics(variant: Variant, cases: Sequence[Case]) -> dict[str, Value]:
+def statistics(variant: Variant, cases: Sequence[Case]) -> dict[str, Value]:
+    """One variant over some instances, on each of which it has a result."""
     runs = {case: case.results[variant] for case in cases}
     statuses = [run.status for run in runs.values()]
     gaps = [gap for case, run in runs.items() if (gap := case.gap_to_optimum(run)) is not None]
