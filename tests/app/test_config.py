@@ -52,15 +52,13 @@ def test_each_solver_has_the_defaults_of_its_class(composer, name):
 
 def test_the_docs_name_every_key(composer):
     docs = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
-    words = set(re.findall(r"[\w.-]+", " ".join(re.findall("`([^`]+)`", docs))))
+    prose = re.sub("```.*?```", "", docs, flags=re.DOTALL)
+    words = set(re.findall(r"[\w.-]*\w", " ".join(re.findall("`([^`]+)`", prose))))
+    not_for_users = {"_target_", "name", "family", "n", "omega", "density", "seed", "clusters"}
     for group in ("instance", "method", "solver", "executor", "experiment"):
         for name in options(group):
-            keys = flattened(composer.whole([f"{group}={name}"]).get(group) or {})
-            assert name in words
-            assert {f"{group}.{key}" for key in keys if "." not in key} - words <= {
-                f"{group}.{key}"
-                for key in ("_target_", "name", "family", "n", "omega", "density", "seed", "clusters")
-            }
+            keys = set(composer.whole([f"{group}={name}"]).get(group) or ()) - not_for_users
+            assert {name, *(f"{group}.{key}" for key in keys)} <= words
 
 
 @pytest.mark.parametrize(
