@@ -6,11 +6,13 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 
 from tssqkp.errors import InputError
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Budget:
@@ -76,16 +78,23 @@ def interruptible(budget: Budget) -> Iterator[None]:
     An exception cannot pass through a kernel or a MIP solver.
     Only the outermost use, in the main thread, acts.
     """
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or isinstance(signal.getsignal(signal.SIGINT), _Interrupter):
+    if isinstance(signal.getsignal(signal.SIGINT), _Interrupter):
         yield
         return
     interrupter = _Interrupter(budget)
-    previous = {number: signal.signal(number, interrupter) for number in (signal.SIGINT, signal.SIGTERM)}
+    with stop_signals_to(interrupter):
+        yield
+    if interrupter.fired:
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def stop_signals_to(handler: Callable[..., None]) -> Iterator[None]:
+    """Send Ctrl-C and SIGTERM to `handler` during the block, if this is the main thread."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.signal(number, handler) for number in STOP_SIGNALS if in_main_thread}
     try:
         yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-    if interrupter.fired:
-        raise KeyboardInterrupt
+        for number, before in previous.items():
+            signal.signal(number, signal.SIG_DFL if before is None else before)

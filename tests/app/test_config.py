@@ -6,12 +6,14 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 
 import tssqkp
 from tssqkp.app.arguments import parse_arguments
 from tssqkp.app.build import build_executor, build_method, build_solver
 from tssqkp.app.composing import Composer, config_folder, flattened
 from tssqkp.app.grid import make_plan
+from tssqkp.app.sweep_loader import SweepLoader
 
 
 @pytest.fixture(scope="module")
@@ -150,6 +152,22 @@ def test_a_key_goes_only_to_the_methods_that_have_it(plan):
         "cluster grouping=mixed clusters=2",
         "cluster grouping=mixed clusters=3",
     ]
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["n=5", "method=cluster", "method.hedging.rho=2", "+repeat=1", "executor.workers=null"],
+        ["experiment=table2", "instance=file", "instance.path='a,b.json'", "time_limit=0.5"],
+    ],
+)
+def test_a_job_of_a_sweep_gets_the_config_that_hydra_would_compose(composer, overrides):
+    master = composer.whole(["hydra.sweep.subdir=${hydra.job.override_dirname}"])
+    ours, hydras = (
+        OmegaConf.to_container(loader.load_sweep_config(master, overrides))
+        for loader in (SweepLoader(composer), composer.hydra.config_loader)
+    )
+    assert ours == hydras
 
 
 def test_an_added_key_repeats_a_job(plan):

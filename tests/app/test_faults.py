@@ -15,6 +15,9 @@ from pathlib import Path
 import pytest
 
 import tssqkp
+from tssqkp.app import running
+from tssqkp.app.console import ConsoleObserver
+from tssqkp.solvers.mip.process import solver_process
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
 
@@ -33,8 +36,8 @@ def wait_for(condition):
 
 def solving(command):
     """The runs whose bounds can be seen in MLflow while they go on."""
-    running = [run for run in command.runs() if run.info.status == "RUNNING"]
-    return [run for run in running if "progress_lower_bound" in run.data.metrics]
+    unfinished = [run for run in command.runs() if run.info.status == "RUNNING"]
+    return [run for run in unfinished if "progress_lower_bound" in run.data.metrics]
 
 
 def alive_in_session(session):
@@ -91,9 +94,24 @@ def test_a_signal_saves_the_best_decision_and_ends_the_sweep(command, start, wor
     wait_for(lambda: not alive_in_session(process.pid))
 
 
-def test_a_signal_while_saving_loses_nothing(command, monkeypatch):
-    from tssqkp.app import running
+def test_a_signal_inside_a_mip_solve_saves_its_bounds_and_ends_the_solver(command, monkeypatch):
+    on_bounds, solver = ConsoleObserver.on_bounds, []
 
+    def interrupt(*arguments):
+        if not solver:
+            solver.append(solver_process("highs", 1))
+            signal.raise_signal(signal.SIGINT)
+        on_bounds(*arguments)
+
+    monkeypatch.setattr(ConsoleObserver, "on_bounds", interrupt)
+    command("-m", "method=full_mip", "n=20", "omega=10", "seed=0,1", status=130)
+    [result], [run] = command.results(), command.runs()
+    assert (result["status"], run.info.status) == ("interrupted", "KILLED")
+    assert result["lower_bound"] <= result["upper_bound"]
+    assert not solver[0].alive
+
+
+def test_a_signal_while_saving_loses_nothing(command, monkeypatch):
     write = running.write_atomically
     monkeypatch.setattr(
         running, "write_atomically", lambda *a: (signal.raise_signal(signal.SIGTERM), write(*a))
@@ -246,6 +264,26 @@ def test_a_bad_disk_is_named(command, start, script, cause):
     assert process.returncode == 1
     assert cause in err
     assert err.count("\n") == 1
+
+
+def test_a_read_only_installation_keeps_its_kernels_in_the_users_cache(command, start, monkeypatch):
+    from numba.core.caching import _CacheLocator
+
+    # The kernels that are compiled already stand in for those of an earlier run, which spares a compilation.
+    tssqkp.NativeSolver().prepare()
+    package = Path(tssqkp.__file__).parent
+    kernels = package / "solvers" / "native"
+    if not any(kernels.glob("__pycache__/*.nbi")):
+        pytest.skip("Numba's cache is not in the package")
+    cache = command.folder / "cache" / "numba" / _CacheLocator.get_suitable_cache_subpath(kernels / "any.py")
+    shutil.copytree(kernels / "__pycache__", cache)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(command.folder / "cache"))
+    monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
+    monkeypatch.setenv("PACKAGE", str(package))
+    process = start(*SMALL, before=in_namespace("--mount", script='mount --bind -o ro "$PACKAGE" "$PACKAGE"'))
+    out, err = process.communicate(timeout=300)
+    assert process.returncode == 0, err
+    assert f"data loaded from '{cache}" in out
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")

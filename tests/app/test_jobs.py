@@ -86,6 +86,22 @@ def test_every_method_runs_at_the_edges(command, size):
         assert result["upper_bound"] is None or result["upper_bound"] >= optimum - 1e-6
 
 
+@pytest.mark.parametrize(
+    "words", ["method=full_mip solver=highs solver.threads=1,2", "executor.workers=1,2,3"]
+)
+def test_thread_counts_may_differ_in_one_sweep(command, words):
+    command("-m", *SMALL, *words.split())
+    results = command.results()
+    assert len(results) == words.count(",") + 1
+    assert len({(*result["x"], result["lower_bound"], result["upper_bound"]) for result in results}) == 1
+
+
+def test_a_malformed_file_gets_one_line_with_the_place(command):
+    Path("plant.json").write_text('{"capacity": 5,\n "w": [1, 2,]}')
+    err = command("instance=file", "instance.path=plant.json", status=2).err
+    assert re.fullmatch(r"error: plant\.json: line 2, column \d+: .*\n", err)
+
+
 def test_more_clusters_than_scenarios_names_both_keys(command):
     finished = command("method=medoid", *SMALL, "clusters=9", status=2)
     assert "clusters" in finished.err
@@ -122,6 +138,16 @@ def test_the_store_and_the_outputs_may_be_in_an_awkward_folder(command, monkeypa
     assert (folder / "out é,1" / "result.json").exists()
     assert len(list(folder.glob("mlruns/*/*/artifacts/result.json"))) == 1
     assert list(command.folder.iterdir()) == [folder]
+
+
+def test_an_output_folder_may_be_named_after_the_jobs_keys(command):
+    command(*SMALL, "seed=3", "hydra.run.dir=outputs/seed${seed}")
+    command("-m", *SMALL, "seed=4,5", "hydra.sweep.dir=outputs", "hydra.sweep.subdir=seed${seed}")
+    assert sorted(path.parent.name for path in Path("outputs").glob("*/result.json")) == [
+        "seed3",
+        "seed4",
+        "seed5",
+    ]
 
 
 def test_names_stay_text(command):

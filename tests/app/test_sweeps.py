@@ -104,7 +104,9 @@ def test_full_mip_does_not_run_when_the_cluster_method_fails(command):
     assert [run.data.params["method"] for run in command.runs("table2")] == ["cluster"]
 
 
-def test_joblib_runs_a_preset(command):
+def test_joblib_runs_a_preset_even_under_a_long_tmpdir(command, monkeypatch):
+    (long_folder := command.folder / ("long" * 40)).mkdir()
+    monkeypatch.setenv("TMPDIR", str(long_folder))
     process = command.start(*TABLE, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", "executor.workers=1")
     out, err = process.communicate(timeout=300)
     assert process.returncode == 0, err
@@ -121,3 +123,6 @@ def test_submitit_runs_a_job(command):
     _, err = process.communicate(timeout=300)
     assert process.returncode == 0, err
     assert [run.info.status for run in command.runs()] == ["FINISHED"]
+    [folder] = command.folder.glob("multirun/*/*")
+    assert (folder / "0" / "result.json").exists()
+    assert any(folder.glob(".submitit/*/*_log.err"))

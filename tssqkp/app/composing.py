@@ -47,6 +47,12 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def hydra_overrides(config: DictConfig) -> list[str]:
+    """The overrides of Hydra's own settings, as typed: `${seed}` in one means each job's own seed."""
+    words: Any = OmegaConf.to_container(config.hydra.overrides.hydra, resolve=False)
+    return words
+
+
 class Composer:
     """Composes configs from conf/ and from the user's `config_dir`."""
 

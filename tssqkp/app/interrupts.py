@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
+from tssqkp.budget import STOP_SIGNALS, stop_signals_to
+
 EXIT_STATUS = 130  # the shell's status for Ctrl-C
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @dataclass
@@ -27,18 +27,9 @@ def requested() -> bool:
     return _state.requested
 
 
-@contextmanager
-def handled(first: Callable[[], None] | None = None) -> Iterator[None]:
+def handled(first: Callable[[], None] | None = None) -> AbstractContextManager[None]:
     """Take over both signals for the block. `first` runs before the exception is raised."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = {
-        number: signal.signal(number, partial(_handle, first)) for number in _SIGNALS if in_main_thread
-    }
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    return stop_signals_to(partial(_handle, first))
 
 
 def reset() -> None:
@@ -48,7 +39,7 @@ def reset() -> None:
 def hold_for_ever() -> None:
     """For a worker, whose death its launcher takes for a crash: signals act only inside `allowed`."""
     _state.holding = True
-    for number in _SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, partial(_handle, None))
 
 

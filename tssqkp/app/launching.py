@@ -12,14 +12,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from hydra._internal.callbacks import Callbacks
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
 from tssqkp.app import interrupts
-from tssqkp.app.composing import CONFIG_NAME, Composer
+from tssqkp.app.composing import CONFIG_NAME, Composer, hydra_overrides
 from tssqkp.app.ending import Ending
 from tssqkp.app.grid import Plan
+from tssqkp.app.sweep_loader import SweepLoader
 from tssqkp.app.task import Task
 from tssqkp.app.workers import Workers
 from tssqkp.executors.local import available_cores
@@ -32,7 +34,7 @@ class Launcher:
     def __init__(self, composer: Composer, plan: Plan, total: int, shown_settings: tuple[str, ...]) -> None:
         self._hydra, self._is_sweep = composer.hydra, plan.is_sweep
         self._master = master = copy.deepcopy(plan.master)
-        self._context = HydraContext(self._hydra.config_loader, Callbacks(master))
+        self._loader, self._callbacks = SweepLoader(composer), Callbacks(master)
         kind = master.hydra.launcher._target_.rpartition(".")[2]
         self._processes = _joblib_processes(master) if kind == "JoblibLauncher" else None
         self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
@@ -49,7 +51,7 @@ class Launcher:
     def launch(self, batch: Sequence[Sequence[str]]) -> list[Ending]:
         """Run the jobs with these overrides."""
         if not self._is_sweep:
-            overrides = [*self._master.hydra.overrides.hydra, *batch[0]]
+            overrides = [*hydra_overrides(self._master), *batch[0]]
             return [self._hydra.run(CONFIG_NAME, self._task, overrides).return_value]
         in_workers = self.is_parallel
         if self._processes is not None:
@@ -57,24 +59,26 @@ class Launcher:
             self._master.hydra.launcher.n_jobs = min(self._processes, len(batch))
             in_workers = self._master.hydra.launcher.n_jobs > 1
         if not in_workers:
-            return self._through_plugin(self._task, batch)
+            return self._through_plugin(self._task, self._loader, batch)
         self._workers.folder.mkdir()
         with interrupts.handled(self._workers.stop):
-            endings = self._through_plugin(replace(self._task, workers=self._workers), batch)
+            task = replace(self._task, workers=self._workers)
+            endings = self._through_plugin(task, self._hydra.config_loader, batch)
         shutil.rmtree(self._workers.folder, ignore_errors=True)
         return endings
 
-    def _through_plugin(self, task: Task, batch: Sequence[Sequence[str]]) -> list[Ending]:
-        plugin = Plugins.instance().instantiate_launcher(self._context, task, self._master)
+    def _through_plugin(
+        self, task: Task, loader: ConfigLoader, batch: Sequence[Sequence[str]]
+    ) -> list[Ending]:
+        context = HydraContext(loader, self._callbacks)
+        plugin = Plugins.instance().instantiate_launcher(context, task, self._master)
         first, self._number = self._number, self._number + len(batch)
         return [job.return_value for job in plugin.launch(batch, first)]
 
     def announce(self, event: str) -> None:
         """Tell Hydra's callbacks that the sweep starts or ends."""
         if self._is_sweep:
-            getattr(self._context.callbacks, f"on_multirun_{event}")(
-                config=self._master, config_name=CONFIG_NAME
-            )
+            getattr(self._callbacks, f"on_multirun_{event}")(config=self._master, config_name=CONFIG_NAME)
 
 
 def _joblib_processes(master: DictConfig) -> int:

@@ -35,6 +35,7 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                 store = open_store(job.config)
                 loaded = job.load()
             recording = Recording(store, job, name, loaded)
+            console.on_phase("starting Ray" if job.executor.name == "ray" else "starting")
             with console:
                 result = _solve(job, loaded[0], _Everyone(console, recording))
         except (Exception, KeyboardInterrupt) as error:

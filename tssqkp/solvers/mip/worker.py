@@ -11,13 +11,14 @@ import sys
 import threading
 from typing import BinaryIO
 
+from tssqkp.budget import STOP_SIGNALS
 from tssqkp.solvers.mip.backends import BACKENDS
 from tssqkp.solvers.mip.search import Job, Search
 
 
 def serve(name: str, threads: int) -> None:
     """Answer each job on standard input with any number of `progress` messages, then `done` or `failed`."""
-    for number in (signal.SIGINT, signal.SIGTERM):  # the parent decides what a signal means
+    for number in STOP_SIGNALS:  # the parent decides what a signal means
         signal.signal(number, signal.SIG_IGN)
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # solvers print banners
