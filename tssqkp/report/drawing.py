@@ -58,8 +58,9 @@ def styled() -> Iterator[None]:
 
 
 def panels(count: int, columns: int) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
+    """A figure with at most `columns` panels a row, and rows that are as even as they can be."""
     rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
     figure = Figure(figsize=(10 if columns > 1 else 6.5, 2.7 * rows + 0.7), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
@@ -69,6 +70,11 @@ def line_style(index: int) -> dict[str, Any]:
         "color": _COLOURS[index % len(_COLOURS)],
         "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)],
     }
+
+
+def thinning(index: int, count: int) -> dict[str, Any]:
+    """Each line is thinner than the one before, so that lines which coincide all show."""
+    return {"linewidth": 1.2 + 2.2 * (1 - (index + 1) / count) ** 0.5}
 
 
 def short(name: str, length: int = 44) -> str:
@@ -109,8 +115,7 @@ def draw_shares(
         reached = sorted(value for value in values if start < value < math.inf)
         at_start = sum(value <= start for value in values)
         shares = [100 * (at_start + count) / len(values) for count in range(len(reached) + 1)]
-        # Each line is thinner than the one before, so that lines which coincide all show.
-        style = {**line_style(index), "linewidth": 1.2 + 1.8 * (1 - (index + 1) / len(samples))}
+        style = line_style(index) | thinning(index, len(samples))
         (lines[name],) = axes.step([start, *reached, end], [*shares, shares[-1]], where="post", **style)
     axes.set(ylim=(-2, 102), ylabel="instances, %")
     return lines

@@ -22,8 +22,9 @@ from tssqkp.report.drawing import (
     short,
     signed_logarithmic_y,
     styled,
+    thinning,
 )
-from tssqkp.report.run_plots import rho_rises
+from tssqkp.report.run_plots import GREY, rho_rises
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Study, Variant, gap, mean
 from tssqkp.report.summaries import paired_cases
@@ -86,24 +87,30 @@ def _longest(study: Study, series: str, length: str) -> list[tuple[Case, dict[Va
 
 def _alpha(study: Study, series: Series) -> Iterator[Picture]:
     shown = _longest(study, "alpha", "iterations")
+    # A trace that ends at iteration 0 is one dot, which is shown only for want of better.
+    moved = [pair for pair in shown if any(run.metrics.get("iterations") for run in pair[1].values())]
+    shown = moved or shown[:1]
     if not shown:
         return
     figure, grid = panels(len(shown), 3)
     legend: dict[str, Artist] = {}
+    marks: dict[str, Artist] = {}
     for axes, (case, runs) in zip(grid, shown, strict=True):
-        for variant, run in runs.items():
+        for index, (variant, run) in enumerate(runs.items()):
             alpha, rho = dict(series(run, "alpha")), series(run, "rho")
-            style = line_style(study.variants.index(variant))
+            style = line_style(study.variants.index(variant)) | thinning(index, len(runs))
             (legend[variant.label],) = axes.plot(
-                list(alpha), list(alpha.values()), ".", markersize=2, **style
+                list(alpha), list(alpha.values()), ".", markersize=3, **style
             )
             rises = [
-                step for index in rho_rises([value for _, value in rho]) if (step := rho[index][0]) in alpha
+                step for rise in rho_rises([value for _, value in rho]) if (step := rho[rise][0]) in alpha
             ]
             axes.scatter(rises, [alpha[step] for step in rises], 30, style["color"], marker="^", zorder=3)
+            if rises:
+                marks["ρ rises"] = Line2D([], [], color=GREY, marker="^", linestyle="")
         axes.set(title=short(case.name), xlabel="iteration", ylabel="α", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    add_legend(figure, {**legend, "ρ rises": Line2D([], [], color="#5f6b7a", marker="^", linestyle="")})
+    add_legend(figure, legend | marks)
     caption = "The scenarios' distance from consensus, on the instances that took the most iterations."
     yield finish(figure, "alpha", "α by iteration", caption)
 
@@ -116,16 +123,12 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
     legend: dict[str, Artist] = {}
     for axes, (case, runs) in zip(grid, shown, strict=True):
         for variant, run in runs.items():
-            style = {
-                "color": line_style(study.variants.index(variant))["color"],
-                "marker": "o",
-                "markersize": 3.5,
-            }
-            for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
+            colour = line_style(study.variants.index(variant))["color"]
+            for metric, shape in (("upper_bound", "v--"), ("lower_bound", "o-")):
                 if metric in run.metrics:
                     curve = _progress(case, run, metric, series)
                     (legend[variant.label],) = axes.step(
-                        *curve, dashes, where="post", markevery=[-1], **style
+                        *curve, shape, where="post", markevery=[-1], markersize=4, color=colour
                     )
         axes.set(title=short(case.name), xlabel="seconds", ylabel="from the best value, %")
         signed_logarithmic_y(axes)
@@ -133,8 +136,8 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
         logarithmic_x(axes)
     add_legend(figure, {each.label: legend[each.label] for each in study.variants if each.label in legend})
     caption = (
-        "Values (solid) and proven upper bounds (dashed), on the instances that took longest. "
-        "A dot marks the end of a run. The vertical scale is logarithmic beyond 1%."
+        "Values (solid, ending in a dot) and proven upper bounds (dashed, ending in a triangle), on the "
+        "instances that took longest. The vertical scale is logarithmic beyond 1%."
     )
     yield finish(figure, "bounds", "Bounds over time", caption)
 

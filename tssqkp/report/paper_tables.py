@@ -84,6 +84,11 @@ class PaperTable:
                 else "its own, and not the cluster method's time as in the paper"
             )
             table.notes.append(f"The full MIP's limit was {limit}. {_MIP_NOTE}")
+        if any(row.get("optimum_known") not in (None, row["count"]) for row in table.all_rows):
+            table.notes.append(
+                "The bound's excess covers only the known optima. Without runs of exact, those are "
+                "mostly the ones that this bound itself proved, so the mean is too low."
+            )
         if len(complete) < len(self.roles):
             table.notes.append(
                 "Runs counts the instances behind a method's means, where some are missing, failed or were "
@@ -115,15 +120,12 @@ class PaperTable:
                 Column(f"{method}_seconds", "Time s", "seconds", group),
                 Column(f"paper_{method}_seconds", "paper", "seconds", group, published=True),
             ]
-        estimated = self.layout.subproblems == "epha"
+        excess = "Est. UB over optimum" if self.layout.subproblems == "epha" else "UB over optimum"
         return [
             *columns,
             Column("clusters", "Clusters", "mean"),
-            Column(
-                "bound_excess_percent",
-                "Est. UB over optimum %" if estimated else "UB over optimum %",
-                "percent",
-            ),
+            Column("optimum_known", "Known", group=excess),
+            Column("bound_excess_percent", "%", "percent", excess),
         ]
 
     def _gap_key(self, method: str) -> str:
@@ -149,7 +151,8 @@ class PaperTable:
             if method == "cluster" and self.layout.bound is None:
                 row["clusters"] = mean(run.metrics.get("clusters") for run in runs.values())
             elif method == "cluster" and self.layout.bound is not None:
-                excesses = (case.bound_excess(run, self.layout.bound) for case, run in runs.items())
+                excesses = [case.bound_excess(run, self.layout.bound) for case, run in runs.items()]
+                row["optimum_known"] = sum(excess is not None for excess in excesses) or None
                 row["bound_excess_percent"] = mean(excesses)
         return row
 

@@ -93,6 +93,8 @@ def _runs_of(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
             if not any(tag.startswith("tssqkp.") for tag in tags):
                 continue
             metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
+            for key in metrics.keys() & {"gap_percent", "estimated_gap_percent"}:
+                metrics[key] = round(metrics[key], 10) + 0.0  # bounds that meet differ by rounding error
             has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
             status = tags.get("tssqkp.status", "")
             yield Run(
