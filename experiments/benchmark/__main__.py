@@ -44,6 +44,8 @@ def main() -> int:
     if arguments.smoke and not arguments.out:
         folder = Path(tempfile.mkdtemp(prefix="tssqkp-smoke-"))
     print(f"{machine()}\nWriting to {folder}", flush=True)
+    if arguments.smoke:
+        print("A smoke run's cases are too small for its verdicts to mean anything.", flush=True)
     failed = []
     for name in (name for name in NAMES if name in (arguments.names or NAMES)):
         started = time.perf_counter()

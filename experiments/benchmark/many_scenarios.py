@@ -5,13 +5,14 @@ from __future__ import annotations
 from experiments.benchmark.bench import Bench, Row
 from experiments.benchmark.measuring import in_fresh_process, measure, peak_megabytes, warm_up
 from tssqkp import EPHA, PHA, Cluster, Exact, Medoid, Method, generate
+from tssqkp.problem.generator import fresh_scenarios
 
 _GROWTH = 12
 _TIME_LIMIT = 120
 
 
 def run(bench: Bench) -> None:
-    n, counts = bench.choose((20, (1_000, 10_000)), (6, (20, 200)))
+    n, counts = bench.choose((20, (1_000, 10_000)), (6, (200, 400)))
     for method in (Exact(), EPHA(), PHA(), Medoid(), Cluster()):
         few, many = (
             bench.record(method=method.name, n=n, omega=omega, **in_fresh_process(_solve, method, n, omega))
@@ -30,4 +31,6 @@ def run(bench: Bench) -> None:
 def _solve(method: Method, n: int, omega: int) -> Row:
     warm_up(method)
     idle = peak_megabytes()
-    return {**measure(generate(n=n, omega=omega), method, _TIME_LIMIT), "idle_mb": idle}
+    # One first stage for both counts: another capacity would change the time more than the count does.
+    instance = fresh_scenarios(generate(n=n), omega, density=50, seed=0)
+    return {**measure(instance, method, _TIME_LIMIT), "idle_mb": idle}

@@ -41,6 +41,9 @@ def run(bench: Bench) -> None:
     warm, bare = (median(process.seconds for process in own) for own in zip(*pairs, strict=True))
     measured = f"{warm / bare:.2f} times: {warm:.2f} s against {bare:.2f} s, by median"
     bench.verdict(f"the warm command within {_RATIO} times a bare script", measured, warm / bare <= _RATIO)
+    bench.memory_verdict()
+    if bench.smoke:
+        return
     compiling = first.seconds - warm
     bench.verdict(
         f"first compilation under {_COMPILATION_SECONDS} s",
@@ -50,4 +53,3 @@ def run(bench: Bench) -> None:
     notices = ["compil" in process.output.lower() for process in (first, *(main for main, _ in pairs))]
     measured = f"{sum(notices)} of {len(notices)} commands print it"
     bench.verdict("a notice, on the first run alone", measured, notices[0] and not any(notices[1:]))
-    bench.memory_verdict()

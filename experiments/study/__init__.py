@@ -1,0 +1,1 @@
+"""The paper's experiments, through the real command: `python -m experiments.study`."""
