@@ -6,13 +6,27 @@ import time
 
 from experiments.benchmark.bench import Bench
 from experiments.benchmark.measuring import measure, warm_up
-from tssqkp import EPHA, PHA, Cluster, Exact, FullMIP, InputError, Medoid, MipSolver, NativeSolver, generate
+from tssqkp import (
+    EPHA,
+    PHA,
+    Cluster,
+    Exact,
+    FullMIP,
+    InputError,
+    Medoid,
+    Method,
+    MipSolver,
+    NativeSolver,
+    generate,
+)
 from tssqkp.problem.limits import MAX_ARRAY_BYTES, MAX_ITEMS, MAX_SCENARIOS
+from tssqkp.solvers.protocol import Solver
 
 
 def run(bench: Bench) -> None:
     limit = bench.choose(2, 0.2)
-    runs = [(method, NativeSolver()) for method in (Exact(), EPHA(), PHA(), Medoid(), Cluster())]
+    runs: list[tuple[Method, Solver]] = []
+    runs += [(method, NativeSolver()) for method in (Exact(), EPHA(), PHA(), Medoid(), Cluster())]
     runs += [(method, MipSolver()) for method in (EPHA(), FullMIP())]
     sizes = [(40, 150), (200, 100), *((n, _most_scenarios(n)) for n in (35, MAX_ITEMS))]
     for method, solver in runs:

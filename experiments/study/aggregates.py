@@ -75,8 +75,9 @@ def _methods_by_group(study: Study, columns: Sequence[Column]) -> Table:
 def _grouping_rows(study: Study) -> Iterator[dict[str, Value]]:
     counts = sorted({count for run in study.runs if (count := run.integer("clusters"))})
     for family in study.families:
-        pairs = {count: list(_pairs(study.cases_in(family), count)) for count in counts}
-        for label, own in [*pairs.items(), ("all", list(chain(*pairs.values())))]:
+        pairs = {str(count): list(_pairs(study.cases_in(family), count)) for count in counts}
+        pairs["all"] = list(chain(*pairs.values()))
+        for label, own in pairs.items():
             if own:
                 yield {"family": family, "clusters": label, **_compared(own)}
 

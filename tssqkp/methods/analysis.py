@@ -143,7 +143,8 @@ def analyze(
 
     # A scenario's own optimum is at least what any decision earns in it, and their mean bounds the optimum.
     p = instance.probabilities[scenarios]
-    foresight = _interval(p @ np.maximum(alone.values, best.profits[scenarios]), p @ alone.bounds)
+    reached = np.maximum(alone.values, best.profits[scenarios])
+    foresight = _interval(float(p @ reached), float(p @ alone.bounds))
     proven = math.inf if outcome.upper_bound is None else outcome.upper_bound
     optimum = _interval(best.value, min(proven, foresight.upper))
     value, naive_value = (_interval(e.value, min(e.upper_bound, optimum.upper)) for e in (chosen, naive))
