@@ -47,4 +47,5 @@ def test_every_imported_library_is_a_declared_dependency():
         for module in imported - sys.stdlib_module_names - {"tssqkp"}
         if not declared & {name.lower() for name in providers.get(module, [module])}
     }
+    assert "numpy" in imported
     assert not undeclared

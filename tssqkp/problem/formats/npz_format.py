@@ -29,6 +29,7 @@ _MAX_NAME_BYTES = 10**7
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
     *(ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError),
+    SystemError,  # from Python 3.13's tokenizer, on a NUL
 )
 
 
