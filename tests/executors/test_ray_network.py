@@ -168,7 +168,6 @@ def test_two_nodes_share_the_work_and_one_may_die(short_folder, namespace):
 
     output = head.run(sys.executable, "-c", CLUSTER_RUN, f"{HEAD}:6379", node.name, env=guards)
     report = json.loads(output.splitlines()[-1])
-    print(report)
     calls = [call for call, nodes in enumerate(report["nodes"]) if set(nodes) == {HEAD, NODE}]
     assert len(calls) > 3
     # In copies of the instance. Ray may repeat a slow first transfer, but no later call needs one.

@@ -189,7 +189,7 @@ def _cause(error: BaseException, location: str) -> str:
     cause = describe(error) if isinstance(error, OSError) else (str(error) or repr(error)).splitlines()[0]
     # SQLite reports some full disks as a mere "disk I/O error".
     folder = os.path.dirname(location)
-    if os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:
+    if "full" not in cause and os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:
         cause += " (the disk is full)"
     return without_password(cause)[:300]
 
