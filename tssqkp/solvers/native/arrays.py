@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.compiling import hot, inlined, kernel
-from tssqkp.solvers.native.lanes import LANES, if_less, load, maximum, minimum, smallest, splat, total
+from tssqkp.solvers.native.lanes import (
+    LANES,
+    if_less,
+    largest,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    splat,
+    store,
+)
 
 Integers = NDArray[np.int64]
 
@@ -18,11 +30,16 @@ def padded(count: int) -> int:
 
 
 @kernel
+def unset(count: int) -> Floats:
+    return np.empty(padded(count))
+
+
+@kernel
 def vector(count: int, value: float) -> Floats:
     """At least `count` entries, in whole lanes."""
-    array = np.empty(padded(count))
-    for i in range(len(array)):
-        array[i] = value
+    array = unset(count)
+    for i in range(0, len(array), LANES):
+        store(array, i, splat(value))
     return array
 
 
@@ -56,46 +73,34 @@ def ascending(keys: Floats, start: int, stop: int) -> Integers:
     return order
 
 
+@hot
+def top_sums(rows: Floats, row: int, size: int, most: int, sums: Floats) -> None:
+    """Set sums[i, k + 1] to the sum of the k greatest of rows[row, :i], or −∞, for k up to `most`."""
+    for k in range(most + LANES + 1):
+        sums[0, k] = 0.0 if k == 1 else -np.inf
+    for i in range(size):
+        sums[i + 1, 0] = -np.inf
+        for k in range(0, most + 1, LANES):
+            store(sums, (i + 1, k + 1), maximum(load(sums, (i, k + 1)), load(sums, (i, k)) + rows[row, i]))
+
+
 @inlined
-def top_sum(values: Floats, start: int, stop: int, count: int) -> float:
-    """The sum of the `count` greatest of values[start:stop].
+def top_sum(values: Floats, size: Any, count: int) -> tuple[float, float]:
+    """The sum of the `count` greatest of values[:size], and the least of those.
 
     For any θ, count·θ + Σ max(0, value − θ) is at least that sum, and it is equal when θ is the count-th
-    greatest value. Trying every value as θ, eight at a time, needs no sorting and no branch. Entries outside
-    the range are tried too, which is harmless while they are finite.
+    greatest value. Trying every value as θ, eight at a time, needs no sorting and no branch. Entries past the
+    end are tried too, which is harmless while they are finite.
     """
-    best = splat(np.inf)
-    for block in range(start & -LANES, stop, LANES):
-        theta = load(values, block)
-        even, odd = theta * (count - (stop - start)), splat(0.0)
-        for j in range(start, stop - 1, 2):
+    best, level = splat(np.inf), splat(0.0)
+    for block in range(0, size, LANES):
+        theta = load(values, np.uint64(block))
+        even, odd = theta * (count - size), splat(0.0)
+        for j in range(0, size - 1, 2):
             even += maximum(theta, values[np.uint64(j)])
             odd += maximum(theta, values[np.uint64(j + 1)])
-        if (stop - start) & 1:
-            odd += maximum(theta, values[np.uint64(stop - 1)])
-        best = minimum(best, even + odd)
-    return smallest(best)
-
-
-@hot
-def top_sum_bound(values: Floats, size: int, count: int) -> float:
-    """`top_sum` of the first `size` values, or barely more. Long rows get θ by bisection."""
-    if size <= 48:
-        return top_sum(values, 0, size, count)
-    low, high = np.inf, -np.inf
-    for j in range(size):
-        low, high = min(low, values[j]), max(high, values[j])
-    for j in range(size, padded(size)):
-        values[j] = low
-    for _ in range(24):
-        theta, above = (low + high) / 2, splat(0.0)
-        for block in range(0, size, LANES):
-            above += if_less(theta, load(values, block), 1.0, 0.0)
-        if total(above) >= count:
-            low = theta
-        else:
-            high = theta
-    excess = splat(0.0)
-    for block in range(0, size, LANES):
-        excess += maximum(load(values, block) - low, 0.0)
-    return count * low + total(excess)
+        if size & 1:
+            odd += maximum(theta, values[np.uint64(size - 1)])
+        best, level = minimum(best, even + odd), if_less(even + odd, best, theta, level)
+    least = smallest(best)
+    return least, largest(if_less(least, best, -np.inf, level))

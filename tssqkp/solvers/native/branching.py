@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from tssqkp.problem.instance import Decision
+from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.arrays import vector
 from tssqkp.solvers.native.compiling import hot, inlined, kernel
-from tssqkp.solvers.native.first_stage import FirstStage, solve_first_stage
+from tssqkp.solvers.native.cuts import margins
+from tssqkp.solvers.native.first_stage import SEARCHED, FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE, IN, OUT
 from tssqkp.solvers.native.meter import STOPPED, Meter
-from tssqkp.solvers.native.tree import Tree, beaten, clone, push, release, threshold
+from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, push, release, threshold
 
-FIRST_EFFORT = 30_000
-NEVER = 1 << 40  # as `free_then`: the recourse bound is another size's
+FIRST_EFFORT = 500_000
 
 
 @inlined
@@ -26,42 +26,78 @@ def count(state: Decision, value: int) -> int:
 
 @kernel
 def solve_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: Meter) -> None:
-    node = tree.nodes[index]
-    sizes, cutoff = (node.fewest, node.most), threshold(tree) - node.upper
-    best = solve_first_stage(problem, tree.states[index], sizes, cutoff, effort, tree.decisions[index], meter)
-    node.first, node.value, node.solved = min(node.first, best.bound), best.value, True
-    node.price, node.doubtful = best.price, best.doubtful
+    """Bound the node under its cut. If it survives, find the decision that is best without the cut."""
+    node, state, x, slopes = tree.nodes[index], tree.states[index], tree.decisions[index], tree.slopes[index]
+    sizes, cutoff, sloped = (node.fewest, node.most), threshold(tree) - node.upper, False
+    for i in range(len(x)):
+        sloped |= slopes[i] != 0
+    best = solve_first_stage(problem, slopes, state, sizes, cutoff, effort, x, meter)
+    node.bound, node.first_gap = min(node.bound, best.bound + node.upper), best.bound - best.value
+    node.doubtful, node.solved = best.doubtful, True
+    if sloped and not beaten(tree, node):
+        best = solve_first_stage(problem, vector(len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
+    node.value, node.first = best.value, best.bound
 
 
 @kernel
-def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter, tune) -> bool:
+def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter) -> bool:
     """Take one step on a node. True if it now waits for its recourse; otherwise it is reopened or gone."""
     totals, node, state = tree.totals[0], tree.nodes[index], tree.states[index]
+    n = len(state)
     if beaten(tree, node) or not node.solved:
         if not beaten(tree, node):
-            solve_node(problem, tree, index, 0, meter)
+            # A cut is only as good as the decision that it is built around.
+            solve_node(problem, tree, index, 100 * n * n if n > SEARCHED and problem.spread else 0, meter)
         push(tree, index)
         return False
-    free, size = count(state, FREE), count(tree.decisions[index], IN)
-    if free == 0:
+    if count(state, FREE) == 0:
         return _leaf_waits(tree, index, omega)
-    gap = node.first + node.upper - totals.incumbent
-    known_size = node.free_then != NEVER and size == node.fewest
-    if node.value > tree.probed[size] and (known_size or node.value > totals.incumbent_first):
+    size, gap = count(tree.decisions[index], IN), node.bound - totals.incumbent
+    width = max(totals.top_size - size, 0)  # ranges of sizes widen away from the top
+    first_stage_is_loose = node.first_gap > (0.4 if size == node.fewest else 0.8) * gap
+    if _worth_probing(tree, index, size, omega):
+        node.probed = True
         probe(tree, clone(tree, index))
-    elif node.first - node.value > tune[0] * gap and node.doubtful >= 0 and state[node.doubtful] == FREE:
-        push(tree, _flipped(tree, index, node.doubtful))
-        state[node.doubtful], node.solved = tree.decisions[index, node.doubtful], False
-    elif node.free_then == NEVER:
+    elif first_stage_is_loose and node.doubtful >= 0 and state[node.doubtful] == FREE:
+        _branch(tree, index, node.doubtful)
+        node.solved = False
+    elif node.fewest < size < node.most:
+        _split_sizes(tree, index, size)
+    elif size - width > node.fewest:
+        _split_sizes(tree, index, size - width)
+    elif node.effort == 0 or _worth_more_effort(tree, index, omega):
+        node.effort = _next_effort(tree, index, omega)
         return True
     elif size > node.fewest:
-        if _raise_effort(tree, index, omega, gap * tune[3]):
-            return True
-        _split_sizes(tree, index, size)
-    elif _fix_or_branch(problem, tree, index, omega, gap, meter, tune):
-        return True
+        _split_sizes(tree, index, (node.fewest + size + 1) // 2)
+    else:
+        _fix_and_branch(problem, tree, index, meter)
     push(tree, index)
     return False
+
+
+@hot
+def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
+    """With many scenarios, the expected recourse depends on little but the size. With one, it varies."""
+    totals, node = tree.totals[0], tree.nodes[index]
+    promising = node.effort > 0 and size == node.fewest and node.hope > totals.incumbent
+    if node.value > tree.probed[size]:
+        return promising or node.value > totals.incumbent_first
+    return promising and omega == 1 and not node.probed
+
+
+@hot
+def _next_effort(tree: Tree, index: int, omega: int) -> int:
+    node = tree.nodes[index]
+    return min(4 * max(node.effort, node.cost // omega), 1 << 50) if node.effort else FIRST_EFFORT
+
+
+@hot
+def _worth_more_effort(tree: Tree, index: int, omega: int) -> bool:
+    """Whether a loose bracket is most of the node's gap, and the search has done as much work already."""
+    totals, node = tree.totals[0], tree.nodes[index]
+    loose = node.loose and node.bound - node.hope > 3 * (node.hope - totals.incumbent)
+    return loose and _next_effort(tree, index, omega) <= 4 * totals.work // omega
 
 
 @hot
@@ -69,96 +105,87 @@ def _leaf_waits(tree: Tree, index: int, omega: int) -> bool:
     node, is_best = tree.nodes[index], True
     for i in range(len(tree.best)):
         is_best &= tree.states[index, i] == tree.best[i]
-    if node.free_then == 0:
-        node.effort = 4 * max(node.effort, node.cost // omega)
-    elif is_best and tree.totals[0].incumbent > -np.inf:  # the node that made it the incumbent answers for it
-        release(tree, index)
+    if node.effort == 0 and is_best and tree.totals[0].incumbent > -np.inf:
+        release(tree, index)  # the node that made it the incumbent answers for it
         return False
-    node.first = node.value
+    node.effort = _next_effort(tree, index, omega)
     return True
 
 
 @hot
 def probe(tree: Tree, index: int) -> None:
     """Turn a spare node into the leaf of its decision. A good incumbent early lets items be fixed."""
-    node = tree.nodes[index]
+    node, size = tree.nodes[index], count(tree.decisions[index], IN)
     for i in range(len(tree.best)):
         tree.states[index, i] = tree.decisions[index, i]
-    node.fewest = count(tree.decisions[index], IN)
-    node.first, node.free_then, node.probe, node.solved = node.value, NEVER, True, True
-    tree.probed[node.fewest] = max(tree.probed[node.fewest], node.value)
+    node.effort, node.probe, node.solved = 0, True, True
+    tree.probed[size] = max(tree.probed[size], node.value)
     push(tree, index)
+
+
+@hot
+def _sibling(tree: Tree, index: int) -> int:
+    other = clone(tree, index)
+    node = tree.nodes[other]
+    node.solved, node.effort, node.fresh, node.probed = False, 0, False, False
+    return other
 
 
 @hot
 def _flipped(tree: Tree, index: int, item: int) -> int:
     """A new node for the decisions that differ from this node's own in one item."""
-    other = clone(tree, index)
+    other = _sibling(tree, index)
     tree.states[other, item] = OUT if tree.decisions[index, item] else IN
-    tree.nodes[other].solved = False
     return other
 
 
 @hot
-def _split_sizes(tree: Tree, index: int, size: int) -> None:
-    """Part the larger decisions, whose recourse is worse, from the smaller. Ranges widen away from the top."""
-    node, smaller = tree.nodes[index], clone(tree, index)
-    cut = max(size - max(tree.totals[0].top_size - size, 0) // 2, node.fewest + 1)
-    tree.nodes[smaller].most, tree.nodes[smaller].solved = cut - 1, False
-    push(tree, smaller)
-    node.fewest, node.free_then, node.effort = cut, NEVER, FIRST_EFFORT
+def _branch(tree: Tree, index: int, item: int) -> None:
+    push(tree, _flipped(tree, index, item))
+    tree.states[index, item], tree.nodes[index].effort = tree.decisions[index, item], 0
 
 
 @hot
-def _raise_effort(tree: Tree, index: int, omega: int, looseness: float) -> bool:
-    """Allow more work if the recourse was bracketed loosely, and the search has done as much already."""
-    node = tree.nodes[index]
-    effort = 4 * max(node.effort, node.cost // omega)
-    if node.upper - node.lower <= looseness or effort * omega > 4 * tree.totals[0].work:
-        return False
-    node.effort = effort
-    return True
+def _split_sizes(tree: Tree, index: int, size: int) -> None:
+    """Part the decisions of this size or more, whose recourse is worse, from the smaller."""
+    smaller = _sibling(tree, index)
+    tree.nodes[smaller].most = size - 1
+    push(tree, smaller)
+    tree.nodes[index].fewest, tree.nodes[index].effort = size, 0
 
 
 @kernel
-def _fix_or_branch(problem: FirstStage, tree: Tree, index: int, omega: int, gap: float, meter: Meter, tune) -> bool:
-    """Fix the surest items to the node's decision, until the other value of one cannot be ruled out.
-
-    Then bracket the recourse again if that is due (and return True), or else branch on that item.
-    """
+def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -> None:
+    """Fix the surest items for as long as a new cut rules out their other value. Branch on the least sure."""
     node, state, x = tree.nodes[index], tree.states[index], tree.decisions[index]
-    while count(state, FREE) > 0 and not meter[STOPPED]:
-        item = _surest_item(problem, state, x, node.price)
+    margin = margins(problem, state, x)
+    while node.fresh and count(state, FREE) > 0 and not meter[STOPPED]:
+        item = _free_item(state, margin, 1.0)
         other = _flipped(tree, index, item)
-        solve_node(problem, tree, other, 0, meter)
-        alive = not beaten(tree, tree.nodes[other])
-        if alive and (count(state, FREE) <= tune[1] * node.free_then or _raise_effort(tree, index, omega, tune[2] * gap)):
-            release(tree, other)
-            return True
-        push(tree, other)
-        state[item] = x[item]
-        if alive:
+        sizes, cutoff = (node.fewest, node.most), threshold(tree) - node.upper
+        slopes, y = tree.slopes[other], tree.decisions[other]
+        node.fresh = (
+            solve_first_stage(problem, slopes, tree.states[other], sizes, cutoff, 0, y, meter).bound
+            == -np.inf
+        )
+        release(tree, other)
+        if node.fresh:
+            state[item] = x[item]
+    # A node that is far from beaten would gain nothing from a new cut after every branch.
+    node.effort, excess = 0, node.hope - tree.totals[0].incumbent
+    for _ in range(min(count(state, FREE), BRANCHES)):
+        item = _free_item(state, margin, -1.0)
+        _branch(tree, index, item)
+        excess -= 0.3 * problem.spread
+        if excess <= 0.3 * max(margin[item], 0.0):
             break
-    return False
 
 
-@kernel
-def _surest_item(problem: FirstStage, state: Decision, x: Decision, price: float) -> int:
-    """The free item that would cost most to exchange for the best one on the other side."""
-    n = len(x)
-    worth, worst_in, best_out = vector(n, 0.0), np.inf, -np.inf
-    for i in range(n):
-        if state[i] == FREE:
-            worth[i] = problem.Q[i, i] * (1 - 2 * x[i]) - price * problem.weight[i]
-            for j in range(n):
-                worth[i] += 2 * problem.Q[i, j] * x[j]
-            if x[i]:
-                worst_in = min(worst_in, worth[i])
-            else:
-                best_out = max(best_out, worth[i])
-    surest, most = -1, -np.inf
-    for i in range(n):
-        cost = worth[i] - best_out if x[i] else worst_in - worth[i]
-        if state[i] == FREE and (cost > most or surest < 0):
-            surest, most = i, cost
-    return surest
+@hot
+def _free_item(state: Decision, margin: Floats, direction: float) -> int:
+    """The free item with the greatest margin, or in the direction −1, with the least."""
+    found = -1
+    for i in range(len(state)):
+        if state[i] == FREE and (found < 0 or direction * margin[i] > direction * margin[found]):
+            found = i
+    return found

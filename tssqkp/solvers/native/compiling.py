@@ -6,9 +6,13 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
+import numba
 from numba import njit, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,27 +20,59 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 
-def _compiled(function: Callable[..., Any], **options: bool) -> Any:
-    dispatcher = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+class _Part(JITCodeLibrary):
+    """Code that is only ever linked into an entry, which optimises and assembles it.
+
+    Numba would do both for each kernel, together with all that it calls, and so many times over.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _PartCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+# Those classes rest on Numba's internals, so versions that they were not tried with take the slow way.
+_INTERNAL = {"no_cpython_wrapper": True} | (
+    {"pipeline_class": _PartCompiler} if numba.version_info.short <= (0, 68) else {}
+)
+
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = njit(**options)(function)
     resolve = dispatcher.get_call_template
     # Numba would otherwise compile a function again for each constant that it is called with.
-    dispatcher.get_call_template = lambda args, keywords: resolve([types.unliteral(a) for a in args], keywords)
+    dispatcher.get_call_template = lambda args, keywords: resolve(
+        [types.unliteral(a) for a in args], keywords
+    )
     return dispatcher
 
 
 def kernel(function: Function) -> Function:
     """A compiled function that only other kernels call."""
-    return _compiled(function, no_cpython_wrapper=True)
+    return _compiled(function, **_INTERNAL)
 
 
 def hot(function: Function) -> Function:
     """A kernel that allocates nothing, and so does without reference counts."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+    return _compiled(function, _nrt=False, **_INTERNAL)
 
 
 def inlined(function: Function) -> Function:
     """A hot kernel that is too small to be worth a call."""
-    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    return _compiled(function, _nrt=False, forceinline=True, **_INTERNAL)
 
 
 def entry(function: Function) -> Function:

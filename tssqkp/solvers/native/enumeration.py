@@ -1,169 +1,175 @@
-"""Depth-first search over the sets of exactly k items, each joined with its best partner.
+"""Depth-first search over a side's sets of exactly k items.
 
-In the second stage, additions and removals share only the capacity, so one side is searched against a list
-of what the other side can offer. In the first stage the only partner is the empty set.
+The concave form g is quadratic, so a set's worth is *equal* to the height of any tangent plane less
+‖Lᵀ(v − point)‖², with L the side's factor. As L is triangular, deciding the items from the last to the first
+settles one term of that square at each step. The settled terms and the plane's best completion make a bound
+that costs a few instructions a node. Lattice decoders search in the same way.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import Integers, integers, matrix, top_sum, vector
-from tssqkp.solvers.native.ceilings import Bounded
+from tssqkp.solvers.native.arrays import Integers, integers, matrix, top_sum, top_sums
 from tssqkp.solvers.native.compiling import hot, inlined, kernel
-from tssqkp.solvers.native.knapsack import just_above
-from tssqkp.solvers.native.lanes import LANES, if_less, largest, load, maximum, splat, store
+from tssqkp.solvers.native.fronts import Front, append, best_within, drop_beaten
+from tssqkp.solvers.native.knapsack import Knapsack
+from tssqkp.solvers.native.lanes import LANES, load, store
 from tssqkp.solvers.native.meter import WORK, Meter, spend
+from tssqkp.solvers.native.sides import GREATEST, LINEAR, MEAN, POINT, RELEASE, SLOPE, Side
+from tssqkp.solvers.native.tangents import tangent
 
-
-class Front(NamedTuple):
-    """Sets of items, or bounds on them, with a weight and a worth each. Unused entries weigh infinity."""
-
-    length: Integers  # one entry
-    weight: Floats
-    worth: Floats
-    priced: Floats  # worth − price · weight, at the price of the running search
-    chosen: Floats  # [entry, item]
+# What a search keeps: the set with the greatest priced worth; every set that no lighter one beats;
+# or the set that is worth most with a partner.
+PRICED, ALL, JOINED = range(3)
 
 
 class Goal(NamedTuple):
-    """A search wants the sets that, with a partner, fit in `room` and are worth more than `cutoff`."""
+    """The wanted sets have a worth − price · weight above `floor`, and weigh at most `heaviest`."""
 
-    room: float
-    cutoff: float
-    collect: bool  # keep every such set that no lighter one beats, or only the best
-    slack: float  # when only the best is kept, by how much the next must beat it
+    keep: int
+    price: float
+    floor: float
+    heaviest: float
+    room: float  # for a set and its partner
+    credit: float  # by how much a set and its partner can be worth more than the set's priced worth
     until: int  # the work at which to give up
 
 
 class _Path(NamedTuple):
     """What is known after each number of picks."""
 
-    gain: Floats
-    worth: Floats
-    weight: Floats
-    cursor: Integers  # the next item to decide on; the one before it was picked
-    scratch: Floats
+    residual: Floats  # Lᵀ(v − point)
+    gain: Floats  # each item's priced worth beside the picked ones
+    hope: Floats  # that, and its half of the best pairs that the missing items could bring
+    picks: Integers
+    marks: Floats
 
 
-@kernel
-def new_front(entries: int, items: int) -> Front:
-    length = integers(1)
-    length[0] = 0
-    weight, worth, priced = vector(entries, np.inf), vector(entries, 0.0), vector(entries, 0.0)
-    return Front(length, weight, worth, priced, matrix(entries, items, 0.0))
-
-
-@hot
-def append(front: Front, weight: float, worth: float, priced: float) -> None:
-    entry = front.length[0]
-    front.weight[entry], front.worth[entry], front.priced[entry] = weight, worth, priced
-    front.length[0] += 1
-
-
-@inlined
-def best_within(front: Front, values: Floats, room: float) -> float:
-    """The greatest of `values` among the entries that fit."""
-    best = splat(-np.inf)
-    for entry in range(0, front.length[0], LANES):
-        best = maximum(best, if_less(room, load(front.weight, entry), -np.inf, load(values, entry)))
-    return largest(best)
+# The columns of `_Path.marks`: the priced worth and the weight of the picks; the two bounds without the
+# next pick; and the level that parts the hopes within the second bound from the rest.
+_WORTH, _WEIGHT, _CONCAVE, _HOPEFUL, _LEVEL = range(5)
 
 
 @kernel
 def enumerate_sets(
-    side: Bounded, k: int, price: float, partners: Front, goal: Goal, found: Front, meter: Meter
+    knapsack: Knapsack, side: Side, k: int, goal: Goal, partners: Front, found: Front, meter: Meter
 ) -> bool:
-    """Put the wanted sets of k ≥ 1 items into `found`. Tells whether the search was complete."""
-    size = side.knapsack.size
-    path = _Path(matrix(k, size, 0.0), vector(k, 0.0), vector(k, 0.0), integers(k), vector(size, 0.0))
-    for j in range(0, size, LANES):
-        store(path.gain, (0, j), load(side.knapsack.linear, j))
-    path.cursor[0] = 0
-    return _walk(side, k, price, partners, goal, found, path, meter)
+    """Put the wanted sets into `found`. Tells whether the search was complete."""
+    size, rows = side.size, side.rows
+    residual, gain, hope = matrix(k + 1, size, 0.0), matrix(k + 1, size, 0.0), matrix(k + 1, size, 0.0)
+    path = _Path(residual, gain, hope, integers(k + 1), matrix(k + 1, 5, 0.0))
+    found.length[0], height = 0, tangent(side, k, goal.price, meter)
+    for i in range(size):
+        rows[SLOPE, i] += goal.price * rows[RELEASE, i]
+        gain[0, i] = rows[LINEAR, i] + goal.price * rows[RELEASE, i]
+        for j in range(0, i + 1, LANES):
+            store(
+                path.residual,
+                (0, j),
+                load(path.residual, (0, j)) - load(side.factor, (i, j)) * rows[POINT, i],
+            )
+    top_sums(rows, SLOPE, size, k, side.sums)
+    return not spend(meter, 500 + 40 * size) and _walk(
+        knapsack, side, k, height, goal, partners, found, path, meter
+    )
 
 
 @hot
 def _walk(
-    side: Bounded, k: int, price: float, partners: Front, goal: Goal, found: Front, path: _Path, meter: Meter
-) -> bool:
-    knapsack, size, cutoff, depth = side.knapsack, side.knapsack.size, goal.cutoff, 0
-    while depth >= 0:
-        item, missing = path.cursor[depth], k - depth
-        if spend(meter, 60 + (size - item) * (size - item + LANES) // 4) or meter[WORK] > goal.until:
-            return False
-        if size - item < missing or not _promising(side, price, partners, goal, cutoff, found, path, depth, k):
-            depth -= 1
-            continue
-        path.cursor[depth] += 1
-        worth, weight = path.worth[depth] + path.gain[depth, item], path.weight[depth] + knapsack.weight[item]
-        if missing > 1:
-            depth += 1
-            path.cursor[depth], path.worth[depth], path.weight[depth] = item + 1, worth, weight
-            for j in range(item & -LANES, size, LANES):
-                store(path.gain, (depth, j), load(path.gain, (depth - 1, j)) + load(knapsack.pair, (item, j)))
-            continue
-        joint = worth + best_within(partners, partners.worth, goal.room - weight)
-        if joint > cutoff:
-            if not goal.collect:
-                found.length[0], cutoff = 0, just_above(joint + goal.slack)
-            if not _keep(found, weight, worth, path.cursor):
+    knapsack: Knapsack, side: Side, k: int, bound: float, goal: Goal, partners: Front, found: Front,
+    path: _Path, meter: Meter,
+) -> bool:  # fmt: skip
+    # Unsigned indices spare the test for a negative one.
+    one, floor, marks, work = np.uint64(1), goal.floor, path.marks, 0
+    item, depth, column = np.uint64(side.size), np.uint64(0), np.uint64(k + 1)
+    hopeful = np.inf
+    while True:
+        work += 20
+        promising = min(bound + side.sums[item, column], hopeful) > floor
+        if promising and marks[depth, _WEIGHT] - side.releases[item, column] <= goal.heaviest:
+            if column > one:
+                item -= one
+                without, hope = path.residual[depth, item], path.hope[depth, item] - marks[depth, _LEVEL]
+                taken = bound + side.rows[SLOPE, item] - (without + side.factor[item, item]) ** 2
+                wanted = min(taken + side.sums[item, column - one], hopeful + min(hope, 0.0)) > floor
+                bound, hopeful = bound - without * without, hopeful - max(hope, 0.0)
+                if wanted:
+                    path.picks[depth], marks[depth, _CONCAVE], marks[depth, _HOPEFUL] = item, bound, hopeful
+                    bound, column = taken, column - one
+                    hopeful = _pick(side, path, depth, item, np.int64(column - one))
+                    left: Any = np.int64(item)
+                    work += left * (left // 4 + 4 if hopeful < np.inf else 1) // 2
+                    depth += one
+                continue
+            for rest in range(np.int64(item)):
+                bound -= path.residual[depth, rest] ** 2
+            if bound > floor:
+                floor = _offer(knapsack, side, k, marks[depth, _WEIGHT], floor, goal, partners, found, path)
+                work += k * (k + 10)
+        if work > 20_000 or depth == 0 or floor == np.inf:
+            if spend(meter, work) or floor == np.inf:
                 return False
-    return True
+            if depth == 0 or meter[WORK] > goal.until:
+                return depth == 0
+            work = 0
+        depth, column = depth - one, column + one
+        item, bound, hopeful = np.uint64(path.picks[depth]), marks[depth, _CONCAVE], marks[depth, _HOPEFUL]
 
 
 @inlined
-def _promising(
-    side: Bounded, price: float, partners: Front, goal: Goal, cutoff: float, found: Front, path: _Path,
-    depth: int, k: int,
-) -> bool:  # fmt: skip
-    """Whether picking the missing items from the cursor on might give a wanted set."""
-    size, start, missing = side.knapsack.size, path.cursor[depth], k - depth
-    # No completion is lighter than this, so none has a partner that does not fit beside it.
-    least = path.weight[depth] + side.lightest[start, missing]
-    partner = best_within(partners, partners.worth, goal.room - least)
-    if partner == -np.inf:
-        return False
-    row = start * side.most + missing - 1
-    for j in range(start & -LANES, size, LANES):
-        store(path.scratch, j, load(path.gain, (depth, j)) + load(side.rows, (row, j)))
-    bound = path.worth[depth] + top_sum(path.scratch, start, size, missing)
-    if bound + partner <= cutoff:
-        return False
-    if goal.collect and bound <= best_within(found, found.worth, least):
-        return False
-    if price == 0:
-        return True
-    # A feasible pair leaves room unused, so paying for that room at any price can only raise its worth.
-    for j in range(start & -LANES, size, LANES):
-        store(path.scratch, j, load(path.scratch, j) - load(side.knapsack.weight, j) * price)
-    bound = path.worth[depth] + top_sum(path.scratch, start, size, missing)
-    partner = best_within(partners, partners.priced, goal.room - least)
-    return bound + partner + price * (goal.room - path.weight[depth]) > cutoff
+def _pick(side: Side, path: _Path, depth: np.uint64, item: np.uint64, missing: Any) -> float:
+    """Work out the next depth. Returns Gilmore and Lawler's bound, or ∞ where that is unlikely to help.
+
+    The pairs among the missing items are worth half of each one's pairs with the others, and none of those
+    exceeds its greatest. This bound is the tighter one on sparse removals, where the greatest is zero.
+    """
+    below, marks, rows = depth + np.uint64(1), path.marks, side.rows
+    marks[below, _WEIGHT] = marks[depth, _WEIGHT] - rows[RELEASE, item]
+    for block in range(0, np.int64(item), LANES):
+        j = np.uint64(block)
+        store(path.residual, (below, j), load(path.residual, (depth, j)) + load(side.factor, (item, j)))
+    if side.reach == 0 or missing == 0:
+        return np.inf
+    marks[below, _WORTH] = marks[depth, _WORTH] + path.gain[depth, item]
+    for block in range(0, np.int64(item), LANES):
+        j = np.uint64(block)
+        pair = load(side.centred, (item, j)) + load(rows, (MEAN, j)) + rows[MEAN, item]
+        gain = load(path.gain, (depth, j)) + pair
+        store(path.gain, (below, j), gain)
+        store(path.hope, (below, j), gain + load(rows, (GREATEST, j)) * ((missing - 1) / 2))
+    if missing > side.reach:
+        return np.inf
+    best, marks[below, _LEVEL] = top_sum(path.hope[below], np.int64(item), missing)
+    return marks[below, _WORTH] + best + side.rounding
 
 
 @hot
-def _keep(front: Front, weight: float, worth: float, cursor: Integers) -> bool:
-    """Add a set unless a lighter one is as good, and drop those that it beats. False if there is no space."""
-    if worth <= best_within(front, front.worth, weight):
-        return True
-    for entry in range(front.length[0] - 1, -1, -1):
-        if front.weight[entry] >= weight and front.worth[entry] <= worth:
-            front.length[0] -= 1
-            last = front.length[0]
-            front.weight[entry], front.worth[entry] = front.weight[last], front.worth[last]
-            front.weight[last] = np.inf
-            for j in range(0, front.chosen.shape[1], LANES):
-                store(front.chosen, (entry, j), load(front.chosen, (last, j)))
-    entry = front.length[0]
-    if entry == len(front.chosen):
-        return False
-    append(front, weight, worth, 0.0)
-    for j in range(0, front.chosen.shape[1], LANES):
-        store(front.chosen, (entry, j), splat(0.0))
-    for depth in range(len(cursor)):
-        front.chosen[entry, cursor[depth] - 1] = 1.0
-    return True
+def _offer(
+    knapsack: Knapsack, side: Side, k: int, weight: float, floor: float, goal: Goal, partners: Front,
+    found: Front, path: _Path,
+) -> float:  # fmt: skip
+    """Keep the picked set if it is wanted. Returns the new floor, or ∞ if there is no space."""
+    worth = 0.0
+    for depth in range(k):
+        move = side.moves[path.picks[depth]]
+        worth += knapsack.linear[move]
+        for earlier in range(depth):
+            worth += knapsack.pair[np.uint64(move), np.uint64(side.moves[np.uint64(path.picks[earlier])])]
+    score = worth - goal.price * weight
+    if goal.keep == JOINED:
+        score = worth + best_within(partners, goal.room - weight) - goal.credit
+    if score <= floor or (goal.keep == ALL and worth <= best_within(found, weight)):
+        return floor
+    if goal.keep != ALL:
+        found.length[0], floor = 0, score + 4e-14 * abs(worth)  # rounding error must not lift a tie
+    elif found.length[0] % 32 == 0:
+        drop_beaten(found)
+    if not append(found, weight, worth):
+        return np.inf
+    for depth in range(k):
+        found.chosen[found.length[0] - 1, side.moves[path.picks[depth]]] = 1.0
+    return floor

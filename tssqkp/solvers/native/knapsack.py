@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import Integers, matrix, vector
+from tssqkp.solvers.native.arrays import matrix, vector
 from tssqkp.solvers.native.compiling import hot, inlined, kernel
 
 # What a node of the search has decided about an item.
@@ -42,17 +42,6 @@ def just_above(value: float) -> float:
 @kernel
 def blank_knapsack(size: int) -> Knapsack:
     return Knapsack(size, matrix(size, size, 0.0), vector(size, 0.0), vector(size, 0.0))
-
-
-@kernel
-def restricted(knapsack: Knapsack, items: Integers) -> Knapsack:
-    """The knapsack of some items, in their given order."""
-    part = blank_knapsack(len(items))
-    for i in range(len(items)):
-        part.linear[i], part.weight[i] = knapsack.linear[items[i]], knapsack.weight[items[i]]
-        for j in range(len(items)):
-            part.pair[i, j] = knapsack.pair[items[i], items[j]]
-    return part
 
 
 @hot

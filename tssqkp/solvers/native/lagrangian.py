@@ -33,7 +33,6 @@ class Relaxation(NamedTuple):
     bound: float
     reduced: Floats  # going against the sign of an item's reduced profit lowers the bound by its size
     point: Floats  # near the relaxation's fractional optimum
-    price: float
 
 
 class _Rows(NamedTuple):
@@ -42,7 +41,7 @@ class _Rows(NamedTuple):
     count_multiplier: Floats  # ν
     profit: Floats  # each item's shares
     load: Floats  # the weight and the number of its partners in the relaxation
-    count: Floats
+    partners: Floats
 
 
 @kernel
@@ -63,7 +62,7 @@ def relax(knapsack: Knapsack, limits: Limits, start: Floats, cutoff: float, mete
         squares += weight[i] * weight[i]
         point[i] = leading[i] = start[i]
     per_weight, per_count = typical / squares, typical / size
-    best, price, best_price, toll = np.inf, 0.0, 0.0, 0.0
+    best, price, toll = np.inf, 0.0, 0.0
     for step in range(40 + size):
         _share_pairs(knapsack, rows, leading)
         bound = price * limits.room + toll * (limits.most if toll > 0 else limits.fewest)
@@ -77,7 +76,7 @@ def relax(knapsack: Knapsack, limits: Limits, start: Floats, cutoff: float, mete
             mean[i] += (moved - mean[i]) * 4 / (step + 4)
             packed, count = packed + leading[i] * weight[i], count + leading[i]
         if bound < best:
-            best, best_price = bound, price
+            best = bound
             copy_into(best_reduced, reduced)
         if spend(meter, 200 + size * (size + 30)) or best <= cutoff:
             break
@@ -85,7 +84,7 @@ def relax(knapsack: Knapsack, limits: Limits, start: Floats, cutoff: float, mete
         pace = _PRICE_STEP * per_count
         toll += pace * count
         toll -= min(max(toll, pace * limits.fewest), pace * limits.most)
-    return Relaxation(best, best_reduced, mean, best_price)
+    return Relaxation(best, best_reduced, mean)
 
 
 @hot
@@ -98,7 +97,9 @@ def _credit_rows(
         mu, nu = rows.weight_multiplier[i], rows.count_multiplier[i]
         rows.profit[i] += mu * room + nu * places
         rows.weight_multiplier[i] = max(0.0, mu + _ROW_STEP * per_weight * (rows.load[i] - point[i] * room))
-        rows.count_multiplier[i] = max(0.0, nu + _ROW_STEP * per_count * (rows.count[i] - point[i] * places))
+        rows.count_multiplier[i] = max(
+            0.0, nu + _ROW_STEP * per_count * (rows.partners[i] - point[i] * places)
+        )
 
 
 @hot
@@ -122,4 +123,4 @@ def _share_pairs(knapsack: Knapsack, rows: _Rows, point: Floats) -> None:
             partners += together
         store(rows.profit, i, profit)
         store(rows.load, i, partners_weight)
-        store(rows.count, i, partners)
+        store(rows.partners, i, partners)

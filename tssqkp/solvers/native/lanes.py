@@ -50,7 +50,7 @@ def _widen(context: Any, builder: Any, signature: Any, arguments: Any) -> list[A
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array_type, index_type = signature.args[:2]
+    array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, arguments[0])
     index = cgutils.unpack_tuple(builder, arguments[1]) if array_type.ndim > 1 else [arguments[1]]
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index, boundscheck=False)

@@ -50,5 +50,5 @@ def spend(meter: Meter, work: int) -> bool:
     meter[WORK] += work
     if meter[WORK] >= meter[_NEXT_POLL]:
         meter[_NEXT_POLL] = meter[WORK] + _POLL_INTERVAL
-        meter[STOPPED] |= _call(meter[_CALLBACK])
+        meter[STOPPED] |= _call(meter[_CALLBACK])  # type: ignore[call-arg]  # Numba supplies the first
     return meter[STOPPED] != 0

@@ -7,6 +7,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Instance
+from tssqkp.solvers.native.branching import FIRST_EFFORT
 from tssqkp.solvers.native.rounds import COST, LOWER, UPPER
 from tssqkp.solvers.native.search import bracket_all, bracket_block, new_requests
 
@@ -18,7 +19,7 @@ class Plans:
         self.instance, self.x = instance, x
         self.moves = np.zeros((instance.omega, instance.n), np.int8)
         self.lower, self.upper = np.full(instance.omega, -np.inf), np.full(instance.omega, np.inf)
-        self._effort = 100_000
+        self._effort = FIRST_EFFORT
 
     @property
     def proven(self) -> bool:
@@ -28,11 +29,14 @@ class Plans:
         """Give each unproven scenario more effort than last time. Even with no time, each gets a plan."""
         which = np.flatnonzero(self.upper > self.lower)
         requests = new_requests(1, self.instance.n)
-        requests.states[0], requests.fewest[0], requests.effort[0] = self.x, self.x.sum(), self._effort
+        requests.states[0] = requests.decisions[0] = self.x
+        requests.terms["effort"], requests.terms["enough"] = self._effort, -np.inf
         results, moves = bracket_all(self.instance, which, requests, executor, budget, with_plans=True)
         missed = np.isneginf(np.maximum(results[:, 0, LOWER], self.lower[which]))
         if missed.any():
-            results[missed], moves[missed] = bracket_block(self.instance, (which[missed], requests, True), budget)
+            results[missed], moves[missed] = bracket_block(
+                self.instance, (which[missed], requests, True), budget
+            )
         better = results[:, 0, LOWER] > self.lower[which]
         self.lower[which[better]], self.moves[which[better]] = results[better, 0, LOWER], moves[better]
         self.upper[which] = np.minimum(self.upper[which], results[:, 0, UPPER])

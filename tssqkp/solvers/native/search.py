@@ -12,15 +12,13 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.native.arrays import Integers
 from tssqkp.solvers.native.meter import metered
-from tssqkp.solvers.native.rounds import LOWER, UPPER, Problem, Requests, advance, bracket
+from tssqkp.solvers.native.rounds import LOWER, REQUEST, UPPER, Problem, Requests, advance, bracket
 from tssqkp.solvers.native.second_stage import Scenarios
-from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
+from tssqkp.solvers.native.tree import HEADROOM, STEPS, enlarged, new_tree
 from tssqkp.solvers.protocol import Solution
 
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
 _NEVER_SHARED = 1 << 62
-TUNE = np.array([0.25, 0.8, 0.5, 1.0, 0, 0, 0, 0])
-STATS = {}
 
 
 def search(
@@ -43,17 +41,16 @@ def search(
         alone = executor is None or len(which) == 1 or budget.expired
         with metered(budget) as meter:
             shared_from = _NEVER_SHARED if alone else _WORTH_SHARING
-            bound = min(bound, advance(problem, tree, which, requests, results, shared_from, meter, TUNE))
+            bound = min(bound, advance(problem, tree, which, requests, results, shared_from, meter))
         value, waiting = float(totals["incumbent"]), int(totals["waiting"])
         if report is not None and value > -math.inf:
             report(value, max(bound, value))
         if waiting and executor is not None:
-            part = Requests(*(array[:waiting] for array in requests))
+            part = Requests._make(array[:waiting] for array in requests)
             results[:, :waiting] = bracket_all(instance, which, part, executor, budget)[0]
         elif bound <= value or (budget.expired and value > -math.inf):
-            STATS.update({k: totals[k] for k in totals.dtype.names})
             return Solution(tree.best, value, max(bound, value), bound <= value)
-        elif totals["used"] - totals["spare"] + 2 * STEPS > len(tree.nodes):
+        elif totals["used"] - totals["spare"] + HEADROOM > len(tree.nodes):
             tree = enlarged(tree)
             totals = tree.totals[0]
 
@@ -70,8 +67,8 @@ def _scenarios(instance: Instance) -> Scenarios:
 
 
 def new_requests(rows: int, n: int) -> Requests:
-    fewest, effort = np.zeros((2, rows), np.int64)
-    return Requests(np.empty((rows, n), np.int8), fewest, effort, np.full(rows, -np.inf))
+    states, decisions = np.zeros((2, rows, n), np.int8)
+    return Requests(np.zeros(rows, REQUEST), states, decisions, np.zeros((rows, n)))
 
 
 def bracket_all(
@@ -108,7 +105,7 @@ def bracket_block(
     instance: Instance, task: tuple[Integers, Requests, bool], budget: Budget
 ) -> tuple[Floats, Decision]:
     # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
-    which, requests = task[0].copy(), Requests(*(array.copy() for array in task[1]))
+    which, requests = task[0].copy(), Requests._make(array.copy() for array in task[1])
     results = np.empty((len(which), len(requests.states), 3))
     plans = np.zeros((len(which) if task[2] else 0, instance.n), np.int8)
     with metered(budget) as meter:

@@ -11,27 +11,32 @@ from tssqkp.solvers.native.arrays import Integers
 from tssqkp.solvers.native.compiling import hot, inlined
 from tssqkp.solvers.native.knapsack import just_above
 
-STEPS = 64  # the most nodes looked at in a round; each makes at most one more
+STEPS = 64  # the most nodes looked at in a round
+BRANCHES = 3  # the most new nodes from each
+HEADROOM = STEPS * (BRANCHES + 1)
 _MEMORY = 300_000_000
 
-# A node holds the decisions that agree with its row of `states` and have from `fewest` to `most` items.
-# None is worth more than `first` + `upper`.
+# A node holds the decisions x that agree with its row of `states` and have from `fewest` to `most` items.
+# Their expected recourse is at most `upper` + its row of `slopes` · x.
 _NODE = np.dtype(
     [
-        ("first", "f8"),  # a bound on xᵀQx
+        ("bound", "f8"),  # on F(x)
+        ("upper", "f8"),
         ("value", "f8"),  # xᵀQx of the node's row of `decisions`
-        ("upper", "f8"),  # a bound on the expected recourse
-        ("lower", "f8"),  # the least that more effort could bring `upper` down to, when it was computed
+        ("first", "f8"),  # a bound on xᵀQx
+        ("first_gap", "f8"),  # by how much the bound on the first stage exceeds the best decision found
+        ("hope", "f8"),  # the least that more effort could bring the bound down to
         ("key", "f8"),  # the greatest is next
-        ("price", "f8"),
         ("fewest", "i8"),
         ("most", "i8"),
         ("doubtful", "i8"),
-        ("effort", "i8"),  # the work allowed for each scenario
-        ("cost", "i8"),  # the work that all scenarios took last time
-        ("free_then", "i8"),  # how many items were free when `upper` was computed
+        ("effort", "i8"),  # the work that each scenario was allowed, or 0 if the node has not been bracketed
+        ("cost", "i8"),  # the work that all scenarios took
+        ("loose", "i8"),  # whether the last bracket left a gap
         ("solved", "i8"),  # whether the first stage has been solved for this very node
+        ("fresh", "i8"),  # whether the cut is new, so that it may fix items
         ("probe", "i8"),  # whether this is a copy of a promising decision, to be evaluated early
+        ("probed", "i8"),  # whether such a copy has been made of this node's decision
     ]
 )
 _TOTALS = np.dtype(
@@ -56,6 +61,7 @@ class Tree(NamedTuple):
     nodes: Any
     states: Decision
     decisions: Decision
+    slopes: Floats
     heap: Integers
     spare: Integers  # nodes to use again
     waiting: Integers  # nodes whose recourse is being bracketed
@@ -63,18 +69,19 @@ class Tree(NamedTuple):
     probed: Floats  # [size]: the greatest xᵀQx that has been probed
 
 
-def new_tree(n: int, capacity: int = 4 * STEPS) -> Tree:
+def new_tree(n: int, capacity: int = HEADROOM + STEPS) -> Tree:
     states, decisions = np.empty((2, capacity, n), np.int8)
     heap, spare = np.empty((2, capacity), np.int64)
     totals, nodes = np.zeros(1, _TOTALS), np.empty(capacity, _NODE)
     waiting = np.empty(STEPS, np.int64)
-    return Tree(totals, nodes, states, decisions, heap, spare, waiting, np.zeros(n, np.int8), np.empty(n + 1))
+    slopes, best, probed = np.empty((capacity, n)), np.zeros(n, np.int8), np.empty(n + 1)
+    return Tree(totals, nodes, states, decisions, slopes, heap, spare, waiting, best, probed)
 
 
 def enlarged(tree: Tree) -> Tree:
-    """The same tree with more space. Past its share of memory it goes depth first, which needs little more."""
+    """The same tree with more space. Past its share of memory it goes depth first, which needs little."""
     capacity, n = tree.states.shape
-    crowded = 3 * capacity * (_NODE.itemsize + 2 * n + 16) > _MEMORY
+    crowded = 3 * capacity * (_NODE.itemsize + 10 * n + 16) > _MEMORY
     larger = new_tree(n, capacity + (4 * STEPS * n if crowded else capacity))
     for target, source in zip(larger, tree, strict=True):
         target[: len(source)] = source
@@ -90,7 +97,7 @@ def upper_bound(tree: Tree) -> float:
     for place in range(totals.open + totals.waiting):
         node = tree.nodes[tree.heap[place] if place < totals.open else tree.waiting[place - totals.open]]
         if not beaten(tree, node):
-            bound = max(bound, node.first + node.upper)
+            bound = max(bound, node.bound)
     return bound
 
 
@@ -101,7 +108,7 @@ def threshold(tree: Tree) -> float:
 
 @inlined
 def beaten(tree: Tree, node: Any) -> bool:
-    return node.first == -np.inf or node.upper <= threshold(tree) - node.first
+    return node.bound <= threshold(tree)
 
 
 @hot
@@ -116,6 +123,7 @@ def clone(tree: Tree, source: int) -> int:
     tree.nodes[index] = tree.nodes[source]
     for i in range(len(tree.best)):
         tree.states[index, i], tree.decisions[index, i] = tree.states[source, i], tree.decisions[source, i]
+        tree.slopes[index, i] = tree.slopes[source, i]
     return index
 
 
@@ -133,10 +141,10 @@ def push(tree: Tree, index: int) -> None:
     if beaten(tree, node):
         release(tree, index)
         return
-    node.key = node.first + node.upper
+    node.key = node.bound
     if totals.crowded:
         node.key = 1e200 * (1 + totals.work)  # the newest first
-    if node.probe and node.free_then > 0:
+    if node.probe and node.effort == 0:
         node.key = np.inf
     place = totals.open
     totals.open += 1

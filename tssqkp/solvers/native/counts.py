@@ -1,0 +1,226 @@
+"""Solving a knapsack of moves, by pairs of counts: so many additions with so many removals.
+
+The two sides share only the room. With a price on it they come apart, since a plan that fits is worth at
+most its two priced worths and the price of the room. The pair with the greatest such bound is always next:
+it gets tangent planes, then exact priced worths, and at last a search that respects the room.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.arrays import ascending, copy_into, matrix, vector
+from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.enumeration import ALL, JOINED, PRICED, Goal, enumerate_sets
+from tssqkp.solvers.native.fronts import Front, append, best_within, drop_beaten, new_front
+from tssqkp.solvers.native.knapsack import Knapsack, just_above, value_of
+from tssqkp.solvers.native.lanes import LANES, load, maximum, smallest, store
+from tssqkp.solvers.native.local_search import COUNT, Packing
+from tssqkp.solvers.native.meter import WORK, Meter, spend
+from tssqkp.solvers.native.sides import Side, new_side
+from tssqkp.solvers.native.tangents import tighten
+
+_LADDER = (0.0, 0.25, 0.5, 0.75, 1.05, 1.5, 2.4, 5.0)  # one price a lane, as multiples of an estimate
+# Sizes of a side. A tiny one is searched with no preparation, and a small one with no intermediate steps.
+_TINY, _SMALL, _LARGE = 13, 20, 36
+
+
+class Moves(NamedTuple):
+    """Additions, then removals, then reliefs. No pair joins two kinds, and no relief is in any pair."""
+
+    knapsack: Knapsack
+    removals_from: int
+    reliefs_from: int
+    fewest_added: int
+    most_added: int
+    most_removed: int
+    room: float
+
+
+class _Market(NamedTuple):
+    prices: Floats
+    credit: Floats  # [p]: the price of the room, and of each relief less its cost where that pays
+    widest: float  # the room with every relief
+
+
+@kernel
+def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Meter) -> float:
+    """Put any better plan above the cutoff in `plan.chosen`. Returns a bound, or −∞ if nothing is better."""
+    knapsack = moves.knapsack
+    market, keys = _market(moves, plan), vector(moves.reliefs_from, 0.0)
+    for move in range(moves.reliefs_from):  # the surest are decided first
+        keys[move] = abs(plan.gain[move] - market.prices[3] * knapsack.weight[move])
+    add = new_side(
+        knapsack, ascending(keys, 0, moves.removals_from), keys, moves.most_added, market.prices, meter
+    )
+    order = ascending(keys, moves.removals_from, moves.reliefs_from)
+    remove = new_side(knapsack, order, keys, moves.most_removed, market.prices, meter)
+    entries = min(256 + (effort >> 14), (1 << 22) // (knapsack.size + LANES))
+    partners, best = new_front(entries, knapsack.size), new_front(1, knapsack.size)
+    # Bounds on the plans with k additions, and on those with r removals too. They only ever fall.
+    bounds, caps = vector(add.most + 1, np.inf), matrix(add.most + 1, remove.most + 1, np.inf)
+    cutoff, top = max(cutoff, just_above(value_of(knapsack, plan.chosen))), np.inf
+    while not spend(meter, 40 + 2 * add.most + 6 * remove.most):
+        k = moves.fewest_added
+        for other in range(k, add.most + 1):
+            k = other if bounds[other] > bounds[k] else k
+        top = bounds[k]
+        if top <= cutoff:
+            return -np.inf
+        bounds[k], r, p = _best_pair(add, k, remove, market, caps)
+        if bounds[k] < top or _tighten_pair(add, k, remove, r, p, market.prices, meter):
+            continue
+        # The side with the longer search is joined to a list of the other side's sets.
+        add_is_long = min(k, add.size - k) * add.size > min(r, remove.size - r) * remove.size
+        long, many, short, few = (add, k, remove, r) if add_is_long else (remove, r, add, k)
+        work, counts = meter[WORK], (many, few, p)
+        # The list of partners is short only once the long side's ceiling is attained.
+        has_partners = few > 0 or moves.reliefs_from < knapsack.size
+        if many > 0 and long.size > (_TINY if has_partners else _LARGE) and long.spent[many, p] < np.inf:
+            if short.size > _TINY and few > 0 and short.spent[few, p] < long.spent[many, p]:
+                long, many, short, few = short, few, long, many
+            needed = cutoff - market.credit[p] - short.ceilings[few, p]
+            complete = _shave(knapsack, long, many, p, market.prices[p], needed, work + effort, best, meter)
+        else:
+            # A cutoff far below the pair's best would make it long too, so the aim comes down in steps.
+            aim = max(cutoff, top - max(0.2 * (add.shift + remove.shift), (top - cutoff) / 4))
+            aim = aim if few > 0 and short.size > _TINY and aim < top else cutoff
+            complete = _join(moves, long, short, counts, market, aim, work + effort, partners, best, meter)
+            if complete:
+                caps[k, r] = -np.inf if best.length[0] else aim
+            if best.length[0]:
+                _adopt(partners, best, moves.room, plan.chosen)
+                cutoff = max(cutoff, just_above(value_of(knapsack, plan.chosen)))
+        effort -= meter[WORK] - work
+        if not complete or effort < 0:
+            break
+    return top
+
+
+@kernel
+def _market(moves: Moves, plan: Packing) -> _Market:
+    knapsack, profit, weight, widest = moves.knapsack, 0.0, 1.0, moves.room
+    for move in range(knapsack.size):
+        if plan.chosen[move] or plan.totals[COUNT] == 0:
+            profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
+    prices, credit = vector(LANES, 0.0), vector(LANES, 0.0)
+    for p in range(LANES):
+        prices[p] = _LADDER[p] * profit / weight
+    earned = load(prices, 0) * moves.room
+    for move in range(moves.reliefs_from, knapsack.size):
+        widest -= knapsack.weight[move]
+        earned += maximum(knapsack.linear[move] - load(prices, 0) * knapsack.weight[move], 0.0)
+    magnitude = abs(moves.room)
+    for move in range(knapsack.size):
+        magnitude += abs(knapsack.weight[move])
+    store(
+        credit, 0, earned + load(prices, 0) * (2e-15 * magnitude)
+    )  # and more than the prices' rounding error
+    return _Market(prices, credit, widest)
+
+
+@hot
+def _best_pair(add: Side, k: int, remove: Side, market: _Market, caps: Floats) -> tuple[float, int, int]:
+    """The bound on the plans with k additions, and the number of removals and the price that give it."""
+    own, best, count = load(add.ceilings, (k, 0)) + load(market.credit, 0), -np.inf, 0
+    for r in range(remove.most + 1):
+        if market.widest + add.releases[add.size, k + 1] + remove.releases[remove.size, r + 1] >= 0:
+            bound = min(smallest(own + load(remove.ceilings, (r, 0))), caps[k, r])
+            if bound > best:
+                best, count = bound, r
+    least, price = np.inf, 0
+    for p in range(LANES):
+        bound = add.ceilings[k, p] + market.credit[p] + remove.ceilings[count, p]
+        if bound < least:
+            least, price = bound, p
+    return best, count, price
+
+
+@hot
+def _tighten_pair(add: Side, k: int, remove: Side, r: int, p: int, prices: Floats, meter: Meter) -> bool:
+    """Add a plane that is still missing at this price, or beside it. False if none is."""
+    for q in (p, max(p - 1, 0), min(p + 1, LANES - 1)):
+        if tighten(remove, r, q, prices, meter) or tighten(add, k, q, prices, meter):
+            return True
+        if max(add.size, remove.size) < _TINY:
+            break
+    return False
+
+
+@kernel
+def _shave(
+    knapsack: Knapsack, side: Side, k: int, p: int, price: float, needed: float, until: int, best: Front,
+    meter: Meter,
+) -> bool:  # fmt: skip
+    """Lower a ceiling by searching below it, on a large side in steps. False if that gave up."""
+    work, floor, gap = meter[WORK], needed, side.ceilings[k, p] - needed
+    if side.size > _SMALL and gap < side.size * side.shift:
+        floor = max(floor, side.ceilings[k, p] - max(side.shift * 450 / side.size**2, gap / 32))
+    if not enumerate_sets(
+        knapsack, side, k, Goal(PRICED, price, floor, np.inf, 0.0, 0.0, until), best, best, meter
+    ):
+        return False
+    side.spent[k, p] += meter[WORK] - work
+    if best.length[0] or floor >= side.ceilings[k, p]:
+        side.spent[k, p] = np.inf
+    if best.length[0]:
+        floor = best.worth[0] - price * best.weight[0] + 4e-14 * abs(best.worth[0])
+    side.ceilings[k, p] = min(side.ceilings[k, p], floor)
+    return True
+
+
+@kernel
+def _join(
+    moves: Moves, long: Side, short: Side, counts: tuple[int, int, int], market: _Market, cutoff: float,
+    until: int, partners: Front, best: Front, meter: Meter,
+) -> bool:  # fmt: skip
+    """Leave in `best` the long side's part of the best plan above the cutoff. False if that gave up."""
+    many, few, p = counts
+    price, best.length[0] = market.prices[p], 0
+    floor = cutoff - market.credit[p] - long.ceilings[many, p]
+    goal = Goal(ALL, price, floor, market.widest + long.releases[long.size, many + 1], 0.0, 0.0, until)
+    if not enumerate_sets(moves.knapsack, short, few, goal, partners, partners, meter):
+        return False
+    if partners.length[0] == 0:
+        return True
+    if not _relieve(moves, price, floor, partners, meter):
+        return False
+    credit, lightest = -np.inf, np.inf
+    for entry in range(partners.length[0]):
+        credit = max(credit, partners.worth[entry] + price * (moves.room - partners.weight[entry]))
+        lightest = min(lightest, partners.weight[entry])
+    credit += 2e-15 * abs(price * moves.room)
+    goal = Goal(JOINED, price, cutoff - credit, moves.room - lightest, moves.room, credit, until)
+    return enumerate_sets(moves.knapsack, long, many, goal, partners, best, meter)
+
+
+@hot
+def _relieve(moves: Moves, price: float, floor: float, partners: Front, meter: Meter) -> bool:
+    """Offer each relief to each partner. The floor counts on all that pay. False if space ran out."""
+    for move in range(moves.reliefs_from, moves.knapsack.size):
+        weight, worth = moves.knapsack.weight[move], moves.knapsack.linear[move]
+        floor, length = floor + max(worth - price * weight, 0.0), partners.length[0]
+        for entry in range(length):
+            lighter, less = partners.weight[entry] + weight, partners.worth[entry] + worth
+            if less - price * lighter > floor and less > best_within(partners, lighter):
+                if not append(partners, lighter, less):
+                    return False
+                copy_into(partners.chosen[partners.length[0] - 1], partners.chosen[entry])
+                partners.chosen[partners.length[0] - 1, move] = 1.0
+        if partners.length[0] > length:
+            drop_beaten(partners)
+        spend(meter, length * (10 + length // 2))
+    return True
+
+
+@hot
+def _adopt(partners: Front, best: Front, room: float, chosen: Floats) -> None:
+    left, entry = room - best.weight[0], 0
+    worth = best_within(partners, left)
+    while partners.weight[entry] > left or partners.worth[entry] < worth:
+        entry += 1
+    for move in range(len(chosen)):
+        chosen[move] = best.chosen[0, move] + partners.chosen[entry, move]
