@@ -24,8 +24,8 @@ from tssqkp.solvers.mip.model import Knapsacks, build
 _RATIO = 1000
 
 
-class _OutOfTime(Exception):
-    """mpi-sppy looks at its own limit only between iterations, which can be long."""
+class _OutOfTime(BaseException):
+    """mpi-sppy looks at its own limit only between iterations, which can be long. It wraps any Exception."""
 
 
 def run(bench: Bench) -> None:
