@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.scheduling import solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solution, Solver
+
+_MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
 
 
 class ScenarioProblems:
@@ -31,6 +34,7 @@ class ScenarioProblems:
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
         self._linear = np.zeros(shape)
+        self._memories: list[Any] = [None] * len(scenarios)
 
     def solve(
         self, budget: Budget, seconds: float, linear: Floats | None = None, *, retry: bool = True
@@ -42,11 +46,11 @@ class ScenarioProblems:
         # more from such a change than x does.
         favours = (self._linear - self._solved_at) * (2 * self.decisions - 1) >= 0
         rows = np.flatnonzero(~(self._optimal & favours.all(axis=1))).tolist()
-        solver, hints = self._context.solver, self.decisions.copy()
-        tasks = [
-            (solver, self._scenarios[row], self._linear[row], hints[row] if self.answered[row] else None)
-            for row in rows
+        solver, memories = self._context.solver, self._memories
+        hints = [
+            x if answered else None for x, answered in zip(self.decisions.copy(), self.answered, strict=True)
         ]
+        tasks = [(solver, self._scenarios[row], self._linear[row], hints[row], memories[row]) for row in rows]
         solutions = solve_each(
             _solve_scenario, self._instance, tasks, self._context, budget, seconds=seconds, retry=retry
         )
@@ -57,6 +61,8 @@ class ScenarioProblems:
                 self.decisions[row], self._solved_at[row] = solution.x, self._linear[row]
                 self._values[row], self._bounds[row] = solution.value, solution.bound
                 self.answered[row], self._optimal[row] = True, solution.optimal
+                small = solution.memory is not None and solution.memory.nbytes < _MEMORY_BYTES / len(memories)
+                memories[row] = solution.memory if small else None
         return all(solution is not None for solution in solutions)
 
     @property
@@ -71,7 +77,8 @@ class ScenarioProblems:
 
 
 def _solve_scenario(
-    instance: Instance, task: tuple[Solver, int, Floats, Decision | None], budget: Budget
+    instance: Instance, task: tuple[Solver, int, Floats, Decision | None, Any], budget: Budget
 ) -> Solution:
-    solver, scenario, linear, hint = task
-    return solver.solve(instance.subset([scenario]).with_linear(linear), budget, hint)
+    solver, scenario, linear, hint, memory = task
+    recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
+    return solver.solve(instance.subset([scenario]).with_linear(linear), budget, hint, **recalled)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Decision, Instance
@@ -21,6 +21,8 @@ class Solution:
     """Proven. Infinite if the solver has none."""
     optimal: bool
     """Whether the solver finished, so that `value` and `bound` are the optimum."""
+    memory: Any = field(default=None, repr=False, compare=False)
+    """Optional, with an `nbytes`. `solve(…, memory=…)` gets it back when only Q's diagonal has changed."""
 
 
 class Solver(Protocol):

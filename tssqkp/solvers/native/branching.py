@@ -8,10 +8,10 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.arrays import vector
 from tssqkp.solvers.native.compiling import hot, inlined, kernel
 from tssqkp.solvers.native.cuts import margins
-from tssqkp.solvers.native.first_stage import SEARCHED, FirstStage, solve_first_stage
+from tssqkp.solvers.native.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE, IN, OUT
 from tssqkp.solvers.native.meter import STOPPED, Meter
-from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, push, release, threshold
+from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, close, push, release, threshold
 
 FIRST_EFFORT = 500_000
 
@@ -27,16 +27,24 @@ def count(state: Decision, value: int) -> int:
 @kernel
 def solve_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: Meter) -> None:
     """Bound the node under its cut. If it survives, find the decision that is best without the cut."""
-    node, state, x, slopes = tree.nodes[index], tree.states[index], tree.decisions[index], tree.slopes[index]
-    sizes, cutoff, sloped = (node.fewest, node.most), threshold(tree) - node.upper, False
+    node, state, x, sloped = tree.nodes[index], tree.states[index], tree.decisions[index], False
     for i in range(len(x)):
-        sloped |= slopes[i] != 0
-    best = solve_first_stage(problem, slopes, state, sizes, cutoff, effort, x, meter)
-    node.bound, node.first_gap = min(node.bound, best.bound + node.upper), best.bound - best.value
-    node.doubtful, node.solved = best.doubtful, True
+        sloped |= tree.slopes[index, i] != 0
+    best = _bound_node(problem, tree, index, effort, meter)
+    node.first_gap, node.doubtful, node.solved = best.bound - best.value, best.doubtful, True
     if sloped and not beaten(tree, node):
+        sizes = (node.fewest, node.most)
         best = solve_first_stage(problem, vector(len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
     node.value, node.first = best.value, best.bound
+
+
+@kernel
+def _bound_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: Meter) -> Best:
+    node, state, x = tree.nodes[index], tree.states[index], tree.decisions[index]
+    sizes, aim = (node.fewest, node.most), threshold(tree) - tree.totals[0].cushion
+    best = solve_first_stage(problem, tree.slopes[index], state, sizes, aim - node.upper, effort, x, meter)
+    node.bound = min(node.bound, max(best.bound + node.upper, aim) if best.value > -np.inf else -np.inf)
+    return best
 
 
 @kernel
@@ -162,15 +170,13 @@ def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -
     while node.fresh and count(state, FREE) > 0 and not meter[STOPPED]:
         item = _free_item(state, margin, 1.0)
         other = _flipped(tree, index, item)
-        sizes, cutoff = (node.fewest, node.most), threshold(tree) - node.upper
-        slopes, y = tree.slopes[other], tree.decisions[other]
-        node.fresh = (
-            solve_first_stage(problem, slopes, tree.states[other], sizes, cutoff, 0, y, meter).bound
-            == -np.inf
-        )
-        release(tree, other)
+        _bound_node(problem, tree, other, 0, meter)
+        node.fresh = beaten(tree, tree.nodes[other])
         if node.fresh:
+            close(tree, other)
             state[item] = x[item]
+        else:
+            release(tree, other)
     # A node that is far from beaten would gain nothing from a new cut after every branch.
     node.effort, excess = 0, node.hope - tree.totals[0].incumbent
     for _ in range(min(count(state, FREE), BRANCHES)):

@@ -43,6 +43,7 @@ class FirstStage(NamedTuple):
     weight: Floats  # whole numbers
     limit: float
     whole: bool  # whether every xᵀQx is an integer; the slopes then are too
+    fixing: bool  # whether items may be fixed by their reduced profits, which leaves no node for the rest
     spread: float  # how much items differ in what they are worth to a scenario
 
 
@@ -104,7 +105,8 @@ def solve_first_stage(
         bound = min(bound, relaxation.bound)
         if problem.whole:
             bound = np.floor(just_above(bound) + 0.01)
-        doubtful = _fix_by_reduced_profit(free, relaxation, min(cutoff, value - 0.5), state, packing)
+        ruled_out = min(cutoff, value - 0.5) if problem.fixing else -np.inf
+        doubtful = _fix_by_reduced_profit(free, relaxation, ruled_out, state, packing)
     bound = max(bound, value)
     for i in range(len(state)):
         x[i] = state[i] == IN

@@ -22,10 +22,11 @@ from tssqkp.solvers.native.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.recourse import solve_recourse
 from tssqkp.solvers.native.second_stage import Neighbourhood, Scenarios, moves_of
 from tssqkp.solvers.native.tree import (
-    HEADROOM,
     STEPS,
     Tree,
     clone,
+    close,
+    cramped,
     pop,
     push,
     release,
@@ -88,18 +89,18 @@ def advance(
     """Go on searching for a while, and return the upper bound. `which` lists the scenarios that can happen.
 
     A round of `shared_from` work or more is left waiting in `requests`, for the caller to fill in `results`.
-    A new tree has the hint in `best`.
+    A new tree has the hint in `best`, or else the nodes and the incumbent of an earlier search.
     """
     totals, pause = tree.totals[0], tree.totals[0].work + _LONGEST_ROUND
     weight, limit = whole_weights(problem.w, problem.scenarios.limit)
-    first_stage = FirstStage(problem.Q, weight, limit, problem.whole, _spread(problem.scenarios, which))
+    spread = _spread(problem.scenarios, which)
+    first_stage = FirstStage(problem.Q, weight, limit, problem.whole, not totals.keeping, spread)
     if totals.used == 0:
         _plant(first_stage, tree, problem.gain, meter)
     while True:
         _absorb(problem, tree, which, requests, results)
-        cramped = totals.used - totals.spare + HEADROOM > len(tree.nodes)
         stopped = meter[STOPPED] and totals.incumbent > -np.inf
-        if totals.open == 0 or cramped or stopped or totals.work > pause:
+        if totals.open == 0 or cramped(tree) or stopped or totals.work > pause:
             break
         if _select(first_stage, tree, len(which), requests, meter) >= shared_from:
             break
@@ -125,7 +126,7 @@ def _spread(scenarios: Scenarios, which: Integers) -> float:
 def _plant(problem: FirstStage, tree: Tree, gain: float, meter: Meter) -> None:
     """Node 0 stays as the whole problem, and is copied for the root and for local search."""
     totals, whole, n = tree.totals[0], tree.nodes[0], len(tree.best)
-    totals.used, totals.incumbent, totals.incumbent_first = 1, -np.inf, -np.inf
+    totals.used = 1 + totals.recalled
     whole.bound, whole.upper, whole.value = np.inf, gain, 0.0
     whole.fewest, whole.most, whole.effort, whole.cost = 0, n, 0, 0
     whole.solved, whole.fresh, whole.probe, whole.probed = False, False, False, False
@@ -135,6 +136,14 @@ def _plant(problem: FirstStage, tree: Tree, gain: float, meter: Meter) -> None:
             whole.value += problem.Q[i, j] * tree.best[i] * tree.best[j]
     for size in range(n + 1):
         tree.probed[size] = -np.inf
+    if totals.recalled:
+        totals.cushion, totals.top_size = totals.cushion * problem.spread, count(tree.best, IN)
+        for index in range(1, totals.used):
+            node = tree.nodes[index]
+            node.closed, node.solved, node.fresh, node.probed, node.effort = False, False, False, False, 0
+            push(tree, index)
+        return
+    totals.incumbent, totals.incumbent_first = -np.inf, -np.inf
     if count(tree.best, IN) > 0:
         probe(tree, clone(tree, 0))
     root = clone(tree, 0)
@@ -154,7 +163,7 @@ def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, met
     if len(tree.best) > SEARCHED and totals.first_work > 6 * totals.explored + 10_000_000:
         _explore_again(problem, tree, meter)
     for _ in range(STEPS - 1):
-        if totals.open == 0 or expected > min(totals.work // 32, _LONGEST_ROUND):
+        if totals.open == 0 or cramped(tree) or expected > min(totals.work // 32, _LONGEST_ROUND):
             break
         index = pop(tree)
         if expand(problem, tree, index, omega, meter):
@@ -185,7 +194,7 @@ def _request(
     if count(state, FREE) == 0:
         terms.first = node.value
     # With one scenario, it is known how low its recourse must be to beat the node.
-    terms.enough = totals.incumbent - terms.first if omega == 1 else -np.inf
+    terms.enough = totals.incumbent - totals.cushion - terms.first if omega == 1 else -np.inf
 
 
 @kernel
@@ -214,16 +223,18 @@ def _absorb(problem: Problem, tree: Tree, which: Integers, requests: Requests, r
             cost += results[place, row, COST]
         node.hope, node.loose, node.cost = terms.first + lower, upper > lower, cost
         totals.work += node.cost
-        if terms.first + upper <= node.bound and upper < np.inf:
+        is_leaf = count(tree.states[index], FREE) == 0
+        node.exact = is_leaf and upper <= lower
+        if node.exact or (terms.first + upper <= node.bound and upper < np.inf):
             at_x = set_slopes(requests.penalties[row], requests.decisions[row], tree.slopes[index])
             node.bound, node.upper, node.fresh = terms.first + upper, upper - at_x, True
-        is_leaf = count(tree.states[index], FREE) == 0
         if is_leaf and node.hope > totals.incumbent:
             totals.incumbent, totals.incumbent_first = node.hope, node.value
+            node.probe = False  # it now answers for its decision
             for i in range(len(tree.best)):
                 tree.best[i] = tree.states[index, i]
-        if upper <= terms.enough or (is_leaf and upper <= lower):
-            release(tree, index)
+        if node.exact or upper <= terms.enough:
+            close(tree, index)
         else:
             push(tree, index)
     totals.waiting = 0

@@ -11,14 +11,17 @@ from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.native.arrays import Integers
-from tssqkp.solvers.native.meter import metered
+from tssqkp.solvers.native.first_stage import SEARCHED
+from tssqkp.solvers.native.memory import Memory, remembered, reopened
+from tssqkp.solvers.native.meter import STOPPED, metered
 from tssqkp.solvers.native.rounds import LOWER, REQUEST, UPPER, Problem, Requests, advance, bracket
 from tssqkp.solvers.native.second_stage import Scenarios
-from tssqkp.solvers.native.tree import HEADROOM, STEPS, enlarged, new_tree
+from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
 from tssqkp.solvers.protocol import Solution
 
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
 _NEVER_SHARED = 1 << 62
+_CUSHION = 2.0  # in spreads. A problem that comes a second time is likely to come again.
 
 
 def search(
@@ -27,32 +30,41 @@ def search(
     hint: Decision | None = None,
     executor: Executor | None = None,
     report: Callable[[float, float], None] | None = None,
+    memory: Memory | None = None,
 ) -> Solution:
     """Best-first branch and bound. `report` hears the lower and the upper bound after each round."""
-    problem, tree = _problem(instance), new_tree(instance.n)
-    if hint is not None and instance.fits(hint):
+    tree, dormant = (new_tree(instance.n), None) if memory is None else reopened(memory, instance.Q)
+    if memory is None and hint is not None and instance.fits(hint):
         tree.best[:] = hint
-    which = np.flatnonzero(instance.probabilities)
-    requests = new_requests(STEPS, instance.n)
-    results = np.empty((len(which), STEPS, 3))
-    totals, bound = tree.totals[0], math.inf
+    elif memory is not None and not tree.totals["recalled"][0]:
+        value = float(tree.totals["incumbent"][0])
+        return Solution(tree.best, value, value, True, memory)
+    tree.totals["keeping"] = instance.omega == 1 and instance.n <= SEARCHED and executor is None
+    tree.totals["cushion"] = 0.0 if memory is None else _CUSHION
+    problem, which = _problem(instance), np.flatnonzero(instance.probabilities)
+    requests, results, bound = new_requests(STEPS, instance.n), np.empty((len(which), STEPS, 3)), math.inf
     while True:
         # A search with no incumbent yet must finish its round, which workers would not begin after the end.
         alone = executor is None or len(which) == 1 or budget.expired
         with metered(budget) as meter:
             shared_from = _NEVER_SHARED if alone else _WORTH_SHARING
             bound = min(bound, advance(problem, tree, which, requests, results, shared_from, meter))
+        totals = tree.totals[0]
         value, waiting = float(totals["incumbent"]), int(totals["waiting"])
         if report is not None and value > -math.inf:
             report(value, max(bound, value))
         if waiting and executor is not None:
             part = Requests._make(array[:waiting] for array in requests)
             results[:, :waiting] = bracket_all(instance, which, part, executor, budget)[0]
-        elif bound <= value or (budget.expired and value > -math.inf):
-            return Solution(tree.best, value, max(bound, value), bound <= value)
-        elif totals["used"] - totals["spare"] + HEADROOM > len(tree.nodes):
+        elif bound <= value:
+            has_incumbent = dormant is not None or tree.nodes["exact"].any()
+            whole = totals["keeping"] and has_incumbent and not meter[STOPPED]
+            kept = remembered(tree, instance.Q.diagonal(), dormant) if whole else None
+            return Solution(tree.best, value, value, True, kept)
+        elif budget.expired and value > -math.inf:
+            return Solution(tree.best, value, bound, False)
+        elif len(tree.nodes) - totals["used"] + totals["spare"] < instance.n + STEPS:
             tree = enlarged(tree)
-            totals = tree.totals[0]
 
 
 def _problem(instance: Instance) -> Problem:

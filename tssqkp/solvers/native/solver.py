@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from tssqkp.budget import Budget, interruptible
 from tssqkp.problem.instance import Decision, Instance
@@ -21,11 +21,13 @@ class NativeSolver:
     def prepare(self) -> None:
         load_kernels()
 
-    def solve(self, instance: Instance, budget: Budget, hint: Decision | None = None) -> Solution:
+    def solve(
+        self, instance: Instance, budget: Budget, hint: Decision | None = None, memory: Any = None
+    ) -> Solution:
         from tssqkp.solvers.native.search import search
 
         with interruptible(budget):
-            return search(instance, budget, hint)
+            return search(instance, budget, hint, memory=memory)
 
 
 def load_kernels(announce: Callable[[str], None] | None = None) -> None:

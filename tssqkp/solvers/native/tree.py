@@ -12,9 +12,9 @@ from tssqkp.solvers.native.compiling import hot, inlined
 from tssqkp.solvers.native.knapsack import just_above
 
 STEPS = 64  # the most nodes looked at in a round
-BRANCHES = 3  # the most new nodes from each
-HEADROOM = STEPS * (BRANCHES + 1)
+BRANCHES = 3  # the most open nodes that come from each
 _MEMORY = 300_000_000
+_MOST_KEPT = 20_000
 
 # A node holds the decisions x that agree with its row of `states` and have from `fewest` to `most` items.
 # Their expected recourse is at most `upper` + its row of `slopes` · x.
@@ -35,6 +35,8 @@ _NODE = np.dtype(
         ("loose", "i8"),  # whether the last bracket left a gap
         ("solved", "i8"),  # whether the first stage has been solved for this very node
         ("fresh", "i8"),  # whether the cut is new, so that it may fix items
+        ("exact", "i8"),  # whether the node is one decision, whose expected recourse is `upper`
+        ("closed", "i8"),  # whether it is beaten, and kept for a later search
         ("probe", "i8"),  # whether this is a copy of a promising decision, to be evaluated early
         ("probed", "i8"),  # whether such a copy has been made of this node's decision
     ]
@@ -52,6 +54,9 @@ _TOTALS = np.dtype(
         ("work", "i8"),
         ("first_work", "i8"),
         ("explored", "i8"),
+        ("keeping", "i8"),  # whether beaten nodes are kept
+        ("cushion", "f8"),  # how far below the incumbent their bounds are then proven, so that they last
+        ("recalled", "i8"),  # how many nodes, from 1 on, come from an earlier search
     ]
 )
 
@@ -69,10 +74,11 @@ class Tree(NamedTuple):
     probed: Floats  # [size]: the greatest xᵀQx that has been probed
 
 
-def new_tree(n: int, capacity: int = HEADROOM + STEPS) -> Tree:
+def new_tree(n: int, nodes_so_far: int = 0) -> Tree:
+    capacity = nodes_so_far + 2 * (n + STEPS)
     states, decisions = np.empty((2, capacity, n), np.int8)
     heap, spare = np.empty((2, capacity), np.int64)
-    totals, nodes = np.zeros(1, _TOTALS), np.empty(capacity, _NODE)
+    totals, nodes = np.zeros(1, _TOTALS), np.zeros(capacity, _NODE)
     waiting = np.empty(STEPS, np.int64)
     slopes, best, probed = np.empty((capacity, n)), np.zeros(n, np.int8), np.empty(n + 1)
     return Tree(totals, nodes, states, decisions, slopes, heap, spare, waiting, best, probed)
@@ -82,10 +88,11 @@ def enlarged(tree: Tree) -> Tree:
     """The same tree with more space. Past its share of memory it goes depth first, which needs little."""
     capacity, n = tree.states.shape
     crowded = 3 * capacity * (_NODE.itemsize + 10 * n + 16) > _MEMORY
-    larger = new_tree(n, capacity + (4 * STEPS * n if crowded else capacity))
+    larger = new_tree(n, capacity if crowded else 2 * capacity)
     for target, source in zip(larger, tree, strict=True):
         target[: len(source)] = source
     larger.totals["crowded"] = crowded
+    larger.totals["keeping"] &= capacity < _MOST_KEPT
     return larger
 
 
@@ -99,6 +106,13 @@ def upper_bound(tree: Tree) -> float:
         if not beaten(tree, node):
             bound = max(bound, node.bound)
     return bound
+
+
+@inlined
+def cramped(tree: Tree) -> bool:
+    """Whether the next step might run out of space. It can keep a beaten node for each item."""
+    totals = tree.totals[0]
+    return totals.used - totals.spare + len(tree.best) + BRANCHES + 2 > len(tree.nodes)
 
 
 @inlined
@@ -135,11 +149,20 @@ def release(tree: Tree, index: int) -> None:
 
 
 @hot
+def close(tree: Tree, index: int) -> None:
+    """Be done with a beaten node. A probe is worth keeping only for its value, as another node covers it."""
+    node = tree.nodes[index]
+    node.closed = tree.totals[0].keeping and node.bound > -np.inf and (node.exact or not node.probe)
+    if not node.closed:
+        release(tree, index)
+
+
+@hot
 def push(tree: Tree, index: int) -> None:
     """Open a node, unless it is beaten."""
     totals, node = tree.totals[0], tree.nodes[index]
     if beaten(tree, node):
-        release(tree, index)
+        close(tree, index)
         return
     node.key = node.bound
     if totals.crowded:
