@@ -6,7 +6,8 @@ from tssqkp.errors import InputError
 
 MAX_ITEMS = 2_000
 MAX_SCENARIOS = 100_000
-MAX_ARRAY_BYTES = 2 * 10**9
+# Even with no time left, each scenario gets a plan. On more data that would overrun the time limit.
+MAX_ARRAY_BYTES = 10**9
 MAX_TEXT_BYTES = 250 * 10**6
 # Keeps the sum of a whole matrix finite, even in single precision.
 MAX_MAGNITUDE = 1e30

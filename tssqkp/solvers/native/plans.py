@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.native.branching import FIRST_EFFORT
 from tssqkp.solvers.native.rounds import COST, LOWER, UPPER
-from tssqkp.solvers.native.search import bracket_all, bracket_block, new_requests
+from tssqkp.solvers.native.search import Task, bracket_all, bracket_block, new_requests
 
 
 class Plans:
@@ -34,10 +35,15 @@ class Plans:
         results, moves = bracket_all(self.instance, which, requests, executor, budget, with_plans=True)
         missed = np.isneginf(np.maximum(results[:, 0, LOWER], self.lower[which]))
         if missed.any():
-            results[missed], moves[missed] = bracket_block(
-                self.instance, (which[missed], requests, True), budget
+            here = executor if isinstance(executor, LocalExecutor) else LocalExecutor()
+            results[missed], moves[missed] = bracket_all(
+                self.instance, which[missed], requests, here, Budget(), with_plans=True, work=_at_once
             )
         better = results[:, 0, LOWER] > self.lower[which]
         self.lower[which[better]], self.moves[which[better]] = results[better, 0, LOWER], moves[better]
         self.upper[which] = np.minimum(self.upper[which], results[:, 0, UPPER])
         self._effort = min(6 * max(self._effort, int(results[:, 0, COST].mean())), 1 << 50)
+
+
+def _at_once(instance: Instance, task: Task, _: Budget) -> tuple[Floats, Decision]:
+    return bracket_block(instance, task, Budget(0))

@@ -19,6 +19,8 @@ from tssqkp.solvers.native.second_stage import Scenarios
 from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
 from tssqkp.solvers.protocol import Solution
 
+Task = tuple[Integers, Requests, bool]  # scenarios, requests, and whether the plans are wanted
+
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
 _NEVER_SHARED = 1 << 62
 _CUSHION = 2.0  # in spreads. A problem that comes a second time is likely to come again.
@@ -90,6 +92,7 @@ def bracket_all(
     executor: Executor,
     budget: Budget,
     with_plans: bool = False,
+    work: Callable[[Instance, Task, Budget], tuple[Floats, Decision]] | None = None,
 ) -> tuple[Floats, Decision]:
     """`bracket` over the workers. A scenario that there was no time for lies between −∞ and ∞."""
     results = np.zeros((len(which), len(requests.states), 3))
@@ -97,7 +100,9 @@ def bracket_all(
     plans = np.zeros((len(which) if with_plans else 0, instance.n), np.int8)
     blocks = _shrinking_blocks(len(which), executor.workers)
     tasks = [(which[block], requests, with_plans) for block in blocks]
-    for block, answer in zip(blocks, executor.map(bracket_block, instance, tasks, budget), strict=True):
+    for block, answer in zip(
+        blocks, executor.map(work or bracket_block, instance, tasks, budget), strict=True
+    ):
         if answer is not None:
             results[block], plans[block] = answer
     return results, plans
@@ -113,9 +118,7 @@ def _shrinking_blocks(count: int, workers: int) -> list[slice]:
     return blocks
 
 
-def bracket_block(
-    instance: Instance, task: tuple[Integers, Requests, bool], budget: Budget
-) -> tuple[Floats, Decision]:
+def bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[Floats, Decision]:
     # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
     which, requests = task[0].copy(), Requests._make(array.copy() for array in task[1])
     results = np.empty((len(which), len(requests.states), 3))
