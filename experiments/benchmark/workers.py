@@ -13,7 +13,17 @@ from statistics import geometric_mean
 from experiments.benchmark.bench import Bench, Row, Unavailable
 from experiments.benchmark.grid import grid
 from experiments.benchmark.measuring import in_fresh_process, measure, warm_up
-from tssqkp import EPHA, Exact, Instance, LocalExecutor, Method, MipSolver, NativeSolver, RayExecutor, generate
+from tssqkp import (
+    EPHA,
+    Exact,
+    Instance,
+    LocalExecutor,
+    Method,
+    MipSolver,
+    NativeSolver,
+    RayExecutor,
+    generate,
+)
 from tssqkp.executors.local import available_cores
 from tssqkp.executors.protocol import Executor
 from tssqkp.solvers.protocol import Solver

@@ -17,13 +17,12 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import Evaluation, checked_decision, score
 from tssqkp.methods.exact import Exact
 from tssqkp.methods.observer import Observer
-from tssqkp.methods.result import FORMAT_VERSION
+from tssqkp.methods.result import FORMAT_VERSION, MEETING_GAP
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.solvers.native.solver import NativeSolver, load_kernels
 
 _PERCENTILES = (5, 25, 50, 75, 95)
-_MEETING_GAP = 1e-9
 
 
 class Interval(NamedTuple):
@@ -195,12 +194,12 @@ def _mean_scenario(instance: Instance) -> Instance:
 
 def _interval(lower: float, upper: float) -> Interval:
     """Ends that differ by rounding error alone are made equal."""
-    return Interval(float(lower), float(lower if upper - lower <= _MEETING_GAP * abs(lower) else upper))
+    return Interval(float(lower), float(lower if upper - lower <= MEETING_GAP * abs(lower) else upper))
 
 
 def _excess(greater: Interval, lesser: Interval) -> Interval:
     """The difference of two values, of which the first is known to be no less than the second."""
-    noise = _MEETING_GAP * abs(greater.lower)
+    noise = MEETING_GAP * abs(greater.lower)
     ends = greater.lower - lesser.upper, greater.upper - lesser.lower
     return Interval(*(end if end > noise else 0.0 for end in ends))
 

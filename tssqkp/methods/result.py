@@ -10,6 +10,7 @@ from tssqkp.problem.instance import Decision
 Status = Literal["optimal", "converged", "completed", "iteration_limit", "time_limit", "interrupted"]
 
 FORMAT_VERSION = 1
+MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,12 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.evaluation import Evaluation, checked_decision, score
 from tssqkp.methods.observer import Observer
-from tssqkp.methods.result import Outcome, Result
+from tssqkp.methods.result import MEETING_GAP, Outcome, Result
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.solvers.native.solver import NativeSolver, load_kernels
 from tssqkp.solvers.protocol import Solver
 
 _GRACE_SECONDS = 0.4  # for scoring the answer when the time is up
-_MEETING_GAP = 1e-9
 
 
 class Interrupted(KeyboardInterrupt):
@@ -101,11 +100,11 @@ def _result(
 ) -> Result:
     seconds, lower, upper, status = context.seconds, evaluation.value, outcome.upper_bound, outcome.status
     upper = float(upper) if upper is not None and math.isfinite(upper) else None
-    met = upper is not None and abs(upper - lower) <= _MEETING_GAP * max(abs(upper), abs(lower))
+    met = upper is not None and abs(upper - lower) <= MEETING_GAP * max(abs(upper), abs(lower))
     if upper is not None and upper < lower:
         # Terms that cancel leave a rounding error in proportion to their size, not to their sum.
         x = evaluation.x
-        if lower - upper > _MEETING_GAP * (x @ abs(instance.Q) @ x + abs(evaluation.profits).max()):
+        if lower - upper > MEETING_GAP * (x @ abs(instance.Q) @ x + abs(evaluation.profits).max()):
             raise TssqkpError(f"method {method.name} gave the bound {upper}, below its own value {lower}")
         upper, met = lower, True
     if context.budget.interrupted:

@@ -8,10 +8,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from tssqkp.methods.result import gap_percent
+from tssqkp.methods.result import MEETING_GAP, gap_percent
 from tssqkp.report.runs import Run
 
-_TOLERANCE = 1e-9
 _METHOD_ORDER = {name: rank for rank, name in enumerate(["exact", "epha", "pha", "cluster", "medoid"])}
 _SETTINGS = ("solver", "clusters", "time_limit", "executor", "method")
 
@@ -109,7 +108,7 @@ class Study:
 
 
 def same_value(one: float, other: float) -> bool:
-    return abs(one - other) <= _TOLERANCE * max(abs(one), abs(other))
+    return abs(one - other) <= MEETING_GAP * max(abs(one), abs(other))
 
 
 def gap(lower: float, upper: float) -> float | None:

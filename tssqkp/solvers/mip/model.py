@@ -36,7 +36,8 @@ def write_model(instance: Instance, path: str | os.PathLike[str], linearisation:
     rows = Knapsacks(np.vstack([instance.w, instance.a]), np.full(instance.omega + 1, instance.capacity))
     with replacing(path) as draft:
         model = build(instance, linearisation, rows)
-        model.write(str(draft), format=file_format, io_options={"symbolic_solver_labels": True})
+        writer = "cpxlp" if file_format == "lp" else file_format  # Pyomo warns unless it is named so
+        model.write(str(draft), format=writer, io_options={"symbolic_solver_labels": True})
 
 
 def check_linearisation(linearisation: str) -> None:
