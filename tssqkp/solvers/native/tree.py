@@ -89,7 +89,8 @@ def enlarged(tree: Tree) -> Tree:
     capacity, n = tree.states.shape
     crowded = 3 * capacity * (_NODE.itemsize + 10 * n + 16) > _MEMORY
     larger = new_tree(n, capacity if crowded else 2 * capacity)
-    for target, source in zip(larger, tree, strict=True):
+    for name in Tree._fields:
+        target, source = getattr(larger, name), getattr(tree, name)
         target[: len(source)] = source
     larger.totals["crowded"] = crowded
     larger.totals["keeping"] &= capacity < _MOST_KEPT
