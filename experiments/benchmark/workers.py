@@ -1,29 +1,17 @@
 """Two workers against one, on solves longer than 2 s: threads for the native solver, and Ray for HiGHS.
 
 The instances are the first two, as n grows, that one worker needs over 2 s for and finishes in its limit.
-Two cores may share one's resources, so two separate one-worker solves at once show what the machine can give.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from statistics import geometric_mean
 
 from experiments.benchmark.bench import Bench, Row, Unavailable
 from experiments.benchmark.grid import grid
-from experiments.benchmark.measuring import in_fresh_process, measure, warm_up
-from tssqkp import (
-    EPHA,
-    Exact,
-    Instance,
-    LocalExecutor,
-    Method,
-    MipSolver,
-    NativeSolver,
-    RayExecutor,
-    generate,
-)
+from experiments.benchmark.measuring import measure, warm_up
+from tssqkp import EPHA, Exact, LocalExecutor, Method, MipSolver, NativeSolver, RayExecutor, generate
 from tssqkp.executors.local import available_cores
 from tssqkp.executors.protocol import Executor
 from tssqkp.solvers.protocol import Solver
@@ -48,7 +36,7 @@ def _compare(bench: Bench, method: Method, solver: Solver, two: Executor, cells:
     for executor in (one, two):
         warm_up(method, solver=solver, executor=executor)
     labels = {"method": method.name, "solver": solver.name, "executor": two.name}
-    ratios, ceilings, unfinished = [], [], 0
+    ratios, unfinished = [], 0
     for cell in cells:
         instance = generate(**cell)
         alone = measure(instance, method, limit, solver=solver, executor=one)
@@ -59,27 +47,12 @@ def _compare(bench: Bench, method: Method, solver: Solver, two: Executor, cells:
             ratios.append(alone["seconds"] / pair["seconds"])
             same = all(alone[key] == pair[key] for key in ("status", "value", "bound"))
             times = {"one_seconds": alone["seconds"], "two_seconds": pair["seconds"], "ratio": ratios[-1]}
-            ceilings.append(2 * alone["seconds"] / _side_by_side(instance, method, solver, 2 * limit))
-            bench.record(**labels, **cell, **times, machine_ratio=ceilings[-1], same_result=int(same))
+            bench.record(**labels, **cell, **times, same_result=int(same))
         if len(ratios) == _WANTED or unfinished == _GIVE_UP_AFTER:
             break
     target = f"{method.name} with {solver.name} on {two.name}, {_RATIO} times faster"
     if ratios:
         ratio = geometric_mean(ratios)
-        measured = f"{ratio:.2f} times, by geometric mean over {len(ratios)}"
-        measured += f"; two separate solves gain {geometric_mean(ceilings):.2f} times"
-        bench.verdict(target, measured, ratio >= _RATIO)
+        bench.verdict(target, f"{ratio:.2f} times, by geometric mean over {len(ratios)}", ratio >= _RATIO)
     else:
         bench.verdict(target, f"no solve took between {shortest} s and {limit} s", False)
-
-
-def _side_by_side(instance: Instance, method: Method, solver: Solver, limit: float) -> float:
-    """The mean time of two one-worker solves that run at once, each in a process of its own."""
-    with ThreadPoolExecutor(2) as pool:
-        runs = [pool.submit(in_fresh_process, _alone, instance, method, solver, limit) for _ in range(2)]
-    return sum(run.result() for run in runs) / 2
-
-
-def _alone(instance: Instance, method: Method, solver: Solver, limit: float) -> float:
-    warm_up(method, solver=solver)
-    return measure(instance, method, limit, solver=solver, executor=LocalExecutor(1))["seconds"]
