@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests import brute_force
 from tests.solvers.native.strategies import instances
-from tssqkp import Budget, evaluate, generate
+from tssqkp import Budget, Instance, NativeSolver, evaluate, generate
 from tssqkp.solvers.native.knapsack import FREE
 from tssqkp.solvers.native.search import bracket_block, new_requests
 
@@ -52,6 +52,35 @@ def test_long_sides_give_the_listed_recourse(seed):
     best = listed_recourse(instance, x)
     assert list(bracket(instance, x, x, 0, 10**12)) == [best, best]
     for effort in (0, 30_000, 300_000):
+        lower, upper = bracket(instance, x, x, 0, effort)
+        assert lower <= best <= upper
+
+
+def listed_knapsack(weights, profits, room):
+    """The best set that fits, where no pair joins the two halves of the items."""
+    half = len(weights) // 2
+    weight, profit = every_subset(weights[:half], profits[:half, :half])
+    other_weight, other_profit = every_subset(weights[half:], profits[half:, half:])
+    order = np.argsort(weight)
+    fitting = np.searchsorted(weight[order], room - other_weight, side="right")
+    return (np.maximum.accumulate(profit[order])[fitting - 1] + other_profit)[fitting > 0].max()
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_large_sides_bracket_the_listed_optimum(seed):
+    """38 items are enough for fitted shifts and moved prices."""
+    random, drawn = np.random.RandomState(seed), generate(38, 1, [25, 60, 100][seed % 3], seed)
+    profits = drawn.Q * np.kron(np.eye(2), np.ones((19, 19))) * [1, 2.0**-20, 1e9][seed // 3 % 3]
+    w, none = drawn.w, np.zeros((1, 38, 38))
+    capacity = int(w.sum() * random.uniform(0.1, 0.9))
+    instance = Instance(capacity=capacity, w=w, Q=profits, a=[w], T=[profits], R=[profits])
+    if seed % 2:
+        x, best = np.ones(38, np.int8), listed_knapsack(-w, -profits, capacity - w.sum())
+    else:
+        x, best = np.zeros(38, np.int8), listed_knapsack(w, profits, capacity)
+        alone = Instance(capacity=capacity, w=w, Q=profits, a=[0 * w], T=none, R=none)
+        assert NativeSolver().solve(alone, Budget()).bound == best
+    for effort in (0, 30_000, 100_000, 30_000_000):  # the last closes all but the dense removals
         lower, upper = bracket(instance, x, x, 0, effort)
         assert lower <= best <= upper
 

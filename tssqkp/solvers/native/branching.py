@@ -11,6 +11,7 @@ from tssqkp.solvers.native.cuts import margins
 from tssqkp.solvers.native.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE, IN, OUT
 from tssqkp.solvers.native.meter import STOPPED, Meter
+from tssqkp.solvers.native.sides import LARGE
 from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, close, push, release, threshold
 
 FIRST_EFFORT = 500_000
@@ -66,6 +67,10 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
     if _worth_probing(tree, index, size, omega):
         node.probed = True
         probe(tree, clone(tree, index))
+    elif n > LARGE and node.cost == 0 and node.fewest == 0:
+        # The root's own cut is weak but holds everywhere, which spares most ranges of sizes a cut of theirs.
+        node.effort = FIRST_EFFORT
+        return True
     elif first_stage_is_loose and node.doubtful >= 0 and state[node.doubtful] == FREE:
         _branch(tree, index, node.doubtful)
         node.solved = False
@@ -73,7 +78,7 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
         _split_sizes(tree, index, size)
     elif size - width > node.fewest:
         _split_sizes(tree, index, size - width)
-    elif node.effort == 0 or _worth_more_effort(tree, index, omega):
+    elif node.effort == 0 or (size == node.fewest and _worth_more_effort(tree, index, omega)):
         node.effort = _next_effort(tree, index, omega)
         return True
     elif size > node.fewest:

@@ -2,12 +2,11 @@
 
 The two sides share only the room. With a price on it they come apart, since a plan that fits is worth at
 most its two priced worths and the price of the room. The pair with the greatest such bound is always next:
-it gets tangent planes, then exact priced worths, and at last a search that respects the room.
+it gets tangent planes, on a large side a better price and better shifts, then exact priced worths, and at
+last a search that respects the room.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,43 +15,25 @@ from tssqkp.solvers.native.arrays import ascending, copy_into, matrix, vector
 from tssqkp.solvers.native.compiling import hot, kernel
 from tssqkp.solvers.native.enumeration import ALL, JOINED, PRICED, Goal, enumerate_sets
 from tssqkp.solvers.native.fronts import Front, append, best_within, drop_beaten, new_front
-from tssqkp.solvers.native.knapsack import Knapsack, just_above, value_of
-from tssqkp.solvers.native.lanes import LANES, load, maximum, smallest, store
-from tssqkp.solvers.native.local_search import COUNT, Packing
+from tssqkp.solvers.native.knapsack import Knapsack, Moves, just_above, value_of
+from tssqkp.solvers.native.lanes import LANES, load, smallest
+from tssqkp.solvers.native.local_search import Packing
 from tssqkp.solvers.native.meter import WORK, Meter, spend
-from tssqkp.solvers.native.sides import Side, new_side
+from tssqkp.solvers.native.prices import Market, new_market, reprice
+from tssqkp.solvers.native.shifts import refit
+from tssqkp.solvers.native.sides import LARGE, Side, new_side
 from tssqkp.solvers.native.tangents import tighten
 
-_LADDER = (0.0, 0.25, 0.5, 0.75, 1.05, 1.5, 2.4, 5.0)  # one price a lane, as multiples of an estimate
 # Sizes of a side. A tiny one is searched with no preparation, and a small one with no intermediate steps.
-_TINY, _SMALL, _LARGE = 13, 20, 36
-
-
-class Moves(NamedTuple):
-    """Additions, then removals, then reliefs. No pair joins two kinds, and no relief is in any pair."""
-
-    knapsack: Knapsack
-    removals_from: int
-    reliefs_from: int
-    fewest_added: int
-    most_added: int
-    most_removed: int
-    room: float
-
-
-class _Market(NamedTuple):
-    prices: Floats
-    credit: Floats  # [p]: the price of the room, and of each relief less its cost where that pays
-    widest: float  # the room with every relief
+_TINY, _SMALL = 13, 20
+_MOST_REPRICINGS = 12
 
 
 @kernel
 def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Meter) -> float:
     """Put any better plan above the cutoff in `plan.chosen`. Returns a bound, or −∞ if nothing is better."""
-    knapsack = moves.knapsack
-    market, keys = _market(moves, plan), vector(moves.reliefs_from, 0.0)
-    for move in range(moves.reliefs_from):  # the surest are decided first
-        keys[move] = abs(plan.gain[move] - market.prices[3] * knapsack.weight[move])
+    knapsack, market = moves.knapsack, new_market(moves, plan)
+    keys = _sureness(moves, plan, market.prices[3])  # the surest are decided first
     add = new_side(
         knapsack, ascending(keys, 0, moves.removals_from), keys, moves.most_added, market.prices, meter
     )
@@ -63,6 +44,7 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
     # Bounds on the plans with k additions, and on those with r removals too. They only ever fall.
     bounds, caps = vector(add.most + 1, np.inf), matrix(add.most + 1, remove.most + 1, np.inf)
     cutoff, top = max(cutoff, just_above(value_of(knapsack, plan.chosen))), np.inf
+    repricings = _MOST_REPRICINGS if max(add.size, remove.size) > LARGE else 0
     while not spend(meter, 40 + 2 * add.most + 6 * remove.most):
         k = moves.fewest_added
         for other in range(k, add.most + 1):
@@ -70,16 +52,26 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
         top = bounds[k]
         if top <= cutoff:
             return -np.inf
-        bounds[k], r, p = _best_pair(add, k, remove, market, caps)
-        if bounds[k] < top or _tighten_pair(add, k, remove, r, p, market.prices, meter):
+        bound, r, p = _best_pair(add, k, remove, market, caps)
+        bounds[k] = min(bound, top)
+        if bound < top or _tighten_pair(add, k, remove, r, p, market.prices, meter):
+            continue
+        if repricings > 0 and reprice(market, add, k, remove, r, p):
+            repricings -= 1
+            continue
+        work = meter[WORK]
+        if effort > 0 and (
+            refit(add, k, p, market.prices, meter) or refit(remove, r, p, market.prices, meter)
+        ):
+            effort -= meter[WORK] - work
             continue
         # The side with the longer search is joined to a list of the other side's sets.
         add_is_long = min(k, add.size - k) * add.size > min(r, remove.size - r) * remove.size
         long, many, short, few = (add, k, remove, r) if add_is_long else (remove, r, add, k)
-        work, counts = meter[WORK], (many, few, p)
+        counts = (many, few, p)
         # The list of partners is short only once the long side's ceiling is attained.
         has_partners = few > 0 or moves.reliefs_from < knapsack.size
-        if many > 0 and long.size > (_TINY if has_partners else _LARGE) and long.spent[many, p] < np.inf:
+        if many > 0 and long.size > (_TINY if has_partners else LARGE) and long.spent[many, p] < np.inf:
             if short.size > _TINY and few > 0 and short.spent[few, p] < long.spent[many, p]:
                 long, many, short, few = short, few, long, many
             needed = cutoff - market.credit[p] - short.ceilings[few, p]
@@ -87,7 +79,7 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
         else:
             # A cutoff far below the pair's best would make it long too, so the aim comes down in steps.
             aim = max(cutoff, top - max(0.2 * (add.shift + remove.shift), (top - cutoff) / 4))
-            aim = aim if few > 0 and short.size > _TINY and aim < top else cutoff
+            aim = aim if (long.size > LARGE or (few > 0 and short.size > _TINY)) and aim < top else cutoff
             complete = _join(moves, long, short, counts, market, aim, work + effort, partners, best, meter)
             if complete:
                 caps[k, r] = -np.inf if best.length[0] else aim
@@ -101,29 +93,25 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
 
 
 @kernel
-def _market(moves: Moves, plan: Packing) -> _Market:
-    knapsack, profit, weight, widest = moves.knapsack, 0.0, 1.0, moves.room
-    for move in range(knapsack.size):
-        if plan.chosen[move] or plan.totals[COUNT] == 0:
-            profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
-    prices, credit = vector(LANES, 0.0), vector(LANES, 0.0)
-    for p in range(LANES):
-        prices[p] = _LADDER[p] * profit / weight
-    earned = load(prices, 0) * moves.room
-    for move in range(moves.reliefs_from, knapsack.size):
-        widest -= knapsack.weight[move]
-        earned += maximum(knapsack.linear[move] - load(prices, 0) * knapsack.weight[move], 0.0)
-    magnitude = abs(moves.room)
-    for move in range(knapsack.size):
-        magnitude += abs(knapsack.weight[move])
-    store(
-        credit, 0, earned + load(prices, 0) * (2e-15 * magnitude)
-    )  # and more than the prices' rounding error
-    return _Market(prices, credit, widest)
+def _sureness(moves: Moves, plan: Packing, price: float) -> Floats:
+    """How far each move's priced gain is from the line that parts its side's chosen moves from the rest."""
+    keys = vector(moves.reliefs_from, 0.0)
+    for start, stop in ((0, moves.removals_from), (moves.removals_from, moves.reliefs_from)):
+        worst_in, best_out = np.inf, -np.inf
+        for move in range(start, stop):
+            keys[move] = plan.gain[move] - price * moves.knapsack.weight[move]
+            if plan.chosen[move]:
+                worst_in = min(worst_in, keys[move])
+            else:
+                best_out = max(best_out, keys[move])
+        line = (worst_in + best_out) / 2 if worst_in - best_out < np.inf else 0.0
+        for move in range(start, stop):
+            keys[move] = abs(keys[move] - line)
+    return keys
 
 
 @hot
-def _best_pair(add: Side, k: int, remove: Side, market: _Market, caps: Floats) -> tuple[float, int, int]:
+def _best_pair(add: Side, k: int, remove: Side, market: Market, caps: Floats) -> tuple[float, int, int]:
     """The bound on the plans with k additions, and the number of removals and the price that give it."""
     own, best, count = load(add.ceilings, (k, 0)) + load(market.credit, 0), -np.inf, 0
     for r in range(remove.most + 1):
@@ -174,7 +162,7 @@ def _shave(
 
 @kernel
 def _join(
-    moves: Moves, long: Side, short: Side, counts: tuple[int, int, int], market: _Market, cutoff: float,
+    moves: Moves, long: Side, short: Side, counts: tuple[int, int, int], market: Market, cutoff: float,
     until: int, partners: Front, best: Front, meter: Meter,
 ) -> bool:  # fmt: skip
     """Leave in `best` the long side's part of the best plan above the cutoff. False if that gave up."""

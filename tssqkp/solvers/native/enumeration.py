@@ -62,7 +62,7 @@ def enumerate_sets(
     size, rows = side.size, side.rows
     residual, gain, hope = matrix(k + 1, size, 0.0), matrix(k + 1, size, 0.0), matrix(k + 1, size, 0.0)
     path = _Path(residual, gain, hope, integers(k + 1), matrix(k + 1, 5, 0.0))
-    found.length[0], height = 0, tangent(side, k, goal.price, meter)
+    found.length[0], height = 0, tangent(side, k, goal.price, False, meter)
     for i in range(size):
         rows[SLOPE, i] += goal.price * rows[RELEASE, i]
         gain[0, i] = rows[LINEAR, i] + goal.price * rows[RELEASE, i]

@@ -10,13 +10,14 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.arrays import Integers, ascending, integers, vector
 from tssqkp.solvers.native.compiling import hot, kernel
-from tssqkp.solvers.native.counts import Moves, improve
+from tssqkp.solvers.native.counts import improve
 from tssqkp.solvers.native.knapsack import (
     FREE,
     IN,
     OUT,
     Knapsack,
     Limits,
+    Moves,
     blank_knapsack,
     just_above,
     value_of,

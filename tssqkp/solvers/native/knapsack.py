@@ -33,6 +33,18 @@ class Limits(NamedTuple):
     most: int
 
 
+class Moves(NamedTuple):
+    """Additions, then removals, then reliefs. No pair joins two kinds, and no relief is in any pair."""
+
+    knapsack: Knapsack
+    removals_from: int
+    reliefs_from: int
+    fewest_added: int
+    most_added: int
+    most_removed: int
+    room: float
+
+
 @inlined
 def just_above(value: float) -> float:
     """What a bound must exceed to promise more than `value`, since rounding error can lift a tie."""

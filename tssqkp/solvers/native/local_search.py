@@ -131,9 +131,9 @@ def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, mete
     while size > 0 and meter[WORK] < until and not spend(meter, 60 * size):
         copy_packing(trial, current)
         copy_into(frozen, nothing)
-        random = _next_random(random)
+        random = next_random(random)
         for _ in range(1 + random % 6):
-            random = _next_random(random)
+            random = next_random(random)
             item = _kick(knapsack, trial, frozen, random)
             flip(knapsack, trial, item)
             frozen[item] = 1.0
@@ -155,7 +155,7 @@ def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> 
     """An item to flip: of a few drawn on one side of the packing, the one that is least sure of its place."""
     side, best, best_rate = (random >> 8) & 1, random % knapsack.size, -np.inf
     for _ in range(1 + (random >> 9) % (2 + knapsack.size // 8)):
-        random = _next_random(random)
+        random = next_random(random)
         item = random % knapsack.size
         rate = (1 - 2 * side) * packing.gain[item] / (abs(knapsack.weight[item]) + 1)
         if packing.chosen[item] == side and not frozen[item] and rate > best_rate:
@@ -164,5 +164,5 @@ def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> 
 
 
 @hot
-def _next_random(state: int) -> int:
+def next_random(state: int) -> int:
     return (48271 * state + 1) % 2147483647

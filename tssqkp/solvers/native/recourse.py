@@ -7,8 +7,8 @@ import numpy as np
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.arrays import vector
 from tssqkp.solvers.native.compiling import hot, kernel
-from tssqkp.solvers.native.counts import Moves, improve
-from tssqkp.solvers.native.knapsack import Limits, value_of
+from tssqkp.solvers.native.counts import improve
+from tssqkp.solvers.native.knapsack import Limits, Moves, value_of
 from tssqkp.solvers.native.local_search import (
     LOAD,
     VALUE,

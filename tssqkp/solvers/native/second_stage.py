@@ -7,8 +7,7 @@ from typing import NamedTuple
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.arrays import Integers, ascending, integers, vector
 from tssqkp.solvers.native.compiling import hot, kernel
-from tssqkp.solvers.native.counts import Moves
-from tssqkp.solvers.native.knapsack import FREE, IN, Knapsack, blank_knapsack, whole_weights
+from tssqkp.solvers.native.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack, whole_weights
 
 
 class Scenarios(NamedTuple):

@@ -18,19 +18,23 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.arrays import Integers, matrix, top_sums
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.compiling import hot, inlined, kernel
 from tssqkp.solvers.native.knapsack import Knapsack
 from tssqkp.solvers.native.lanes import LANES, load, maximum, splat, store, total
 from tssqkp.solvers.native.meter import Meter, spend
 
 # The rows of `Side.rows`. The first six describe the items, and the others are the latest tangent plane's.
 LINEAR, RELEASE, MEAN, GREATEST, SHIFT, STEP, POINT, PREVIOUS, SLOPE, SCRATCH = range(10)
+# The columns of `Side.seen`: whether a count has had any plane, and whether the shifts were fitted near it.
+SKETCHED, FITTED = range(2)
+
+LARGE = 36  # a side with more items repays closer attention to its shifts, its planes and its price
 
 
 class Side(NamedTuple):
     size: int
     most: int
-    shift: float  # σ, the mean of the shifts
+    shift: float  # σ, the mean of the first shifts
     reach: int  # up to how many items their greatest pairs bound them better than g does
     rounding: float  # more than the rounding error in any of its bounds at a price of zero
     moves: Integers  # each item's place in the knapsack
@@ -41,6 +45,8 @@ class Side(NamedTuple):
     sums: Floats  # `top_sums` of whatever is at hand
     ceilings: Floats  # [k, p]: no k items have a greater worth − prices[p] · weight
     spent: Floats  # [k, p]: the work that went into lowering that ceiling, or ∞ once it is attained
+    loads: Floats  # [k, p]: the weight of the point where that ceiling's plane touches, or ∞ if it wants one
+    seen: Floats  # [k, SKETCHED or FITTED]
 
 
 @kernel
@@ -57,8 +63,7 @@ def new_side(
         _share_shifts(rows, moves, sureness, norm)
         shift = _least_shift(centred, rows, size, norm, factor, meter)
     for i in range(size):
-        rows[SHIFT, i] *= shift
-        rows[STEP, i] = 1 / (1.75 * (rows[SHIFT, i] + shift)) if curved else 0.0
+        set_shift(rows, i, rows[SHIFT, i] * shift, shift)
         excess += (rows[GREATEST, i] - 2 * rows[MEAN, i]) / size
     reach = int(min(1.5 * shift / abs(excess), size))
     rounding = 2e-15 * (magnitude + size * size * shift) + (0.0 if curved else 2 * whole)
@@ -66,11 +71,18 @@ def new_side(
         size, most, shift, reach if reach > 2 else 0, rounding, moves, rows, centred, factor,
         matrix(size + 1, most + LANES + 1, -np.inf), matrix(size + 1, most + LANES + 1, -np.inf),
         matrix(most + 1, LANES, -np.inf), matrix(most + 1, LANES, 0.0),
+        matrix(most + 1, LANES, np.inf), matrix(most + 1, 2, 0.0),
     )  # fmt: skip
     top_sums(rows, RELEASE, size, most, side.releases)
     _first_ceilings(side, prices)
     spend(meter, 1500 + size * (6 * size + 6 * most + 100))
     return side
+
+
+@inlined
+def set_shift(rows: Floats, item: int, own: float, shift: float) -> None:
+    """Set an item's shift, and the length of a gradient step that suits it."""
+    rows[SHIFT, item], rows[STEP, item] = own, 1 / (1.75 * (own + shift)) if shift > 0 else 0.0
 
 
 @hot
@@ -136,11 +148,10 @@ def _least_shift(
     low, high, guess = 1e-3 * norm / size, np.inf, 0.92 * norm / math.sqrt(size + 4)
     upper = matrix(size, size, 0.0)
     while (high == np.inf or low < high * (0.98 - 25 / size**2)) and not spend(meter, 0):
-        if _has_factor(centred, rows, size, guess, upper, meter):
+        for i in range(size):
+            rows[SCRATCH, i] = guess * rows[SHIFT, i]
+        if factorise(centred, rows, size, guess, upper, factor, meter):
             high = guess
-            for i in range(size):
-                for j in range(i + 1):
-                    factor[i, j] = upper[j, i]
         else:
             low = guess
         guess = min(max((low + high) / 2, 0.88 * guess), 1.2 * guess)
@@ -148,8 +159,10 @@ def _least_shift(
 
 
 @hot
-def _has_factor(centred: Floats, rows: Floats, size: int, shift: float, upper: Floats, meter: Meter) -> bool:
-    """Whether diag(σ_i) − ½ C + ½ σ 11ᵀ is positive definite.
+def factorise(
+    centred: Floats, rows: Floats, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
+) -> bool:
+    """Whether diag(σ_i) − ½ C + ½ σ 11ᵀ is positive definite, with σ_i in SCRATCH. If so, sets the factor.
 
     The last term is constant among the vectors that sum to k. Row i of the factor comes from those above.
     """
@@ -159,13 +172,16 @@ def _has_factor(centred: Floats, rows: Floats, size: int, shift: float, upper: F
             for above in range(i):
                 remainder -= load(upper, (above, j)) * upper[above, i]
             store(upper, (i, j), remainder)
-        pivot = upper[i, i] + shift * rows[SHIFT, i]
+        pivot = upper[i, i] + rows[SCRATCH, i]
         if spend(meter, 80 + i * (size - i + LANES) // 3) or not pivot > 1e-6 * shift:
             return False
         root = math.sqrt(pivot)
         for j in range(i & -LANES, size, LANES):
             store(upper, (i, j), load(upper, (i, j)) * (1 / root))
         upper[i, i] = root
+    for i in range(size):
+        for j in range(i + 1):
+            factor[i, j] = upper[j, i]
     return True
 
 

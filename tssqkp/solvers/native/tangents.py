@@ -13,6 +13,7 @@ from tssqkp.solvers.native.compiling import hot
 from tssqkp.solvers.native.lanes import LANES, if_less, load, maximum, minimum, splat, store, total
 from tssqkp.solvers.native.meter import Meter, spend
 from tssqkp.solvers.native.sides import (
+    LARGE,
     LINEAR,
     MEAN,
     POINT,
@@ -20,6 +21,7 @@ from tssqkp.solvers.native.sides import (
     RELEASE,
     SCRATCH,
     SHIFT,
+    SKETCHED,
     SLOPE,
     STEP,
     Side,
@@ -29,11 +31,18 @@ from tssqkp.solvers.native.sides import (
 
 @hot
 def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
-    """Lower the ceilings of k items with the plane that suits the p-th price. False if done before."""
-    if k == 0 or side.spent[k, p]:
+    """Lower the ceilings of k items with the plane that suits the p-th price. False if done before.
+
+    On a large side a count's first plane is only a sketch, which is enough to rule out most counts.
+    """
+    if k == 0 or side.loads[k, p] < np.inf or side.spent[k, p] == np.inf:
         return False
-    side.spent[k, p] = 1.0
-    height = tangent(side, k, prices[p], meter)
+    sketch = side.size > LARGE and not side.seen[k, SKETCHED]
+    height, side.seen[k, SKETCHED] = tangent(side, k, prices[p], sketch, meter), 1.0
+    if not sketch:
+        side.loads[k, p] = 0.0
+        for i in range(side.size):
+            side.loads[k, p] -= side.rows[POINT, i] * side.rows[RELEASE, i]
     priced_sums(side, SLOPE, k, prices, side.sums)
     store(side.ceilings, (k, 0), minimum(load(side.ceilings, (k, 0)), load(side.sums, (k, 0)) + height))
     spend(meter, 2 * side.size * k)
@@ -41,12 +50,16 @@ def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
 
 
 @hot
-def tangent(side: Side, k: int, price: float, meter: Meter) -> float:
+def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> float:
     """Leave a good point and the slope of g there in the side's rows. Returns the plane's height at 0."""
-    size, rows = side.size, side.rows
+    size, rows, held = side.size, side.rows, 0.0
     for j in range(size):
-        rows[POINT, j] = rows[PREVIOUS, j] = k / size
-    steps = min(2 + size * 3 // 20, 24) if side.shift > 0 and 0 < k < size else 0
+        held += rows[POINT, j]
+    curved = side.shift > 0 and 0 < k < size
+    warm = curved and size > LARGE and abs(held - k) < 0.2 * k  # the last point is a good start
+    for j in range(size):
+        rows[POINT, j] = rows[PREVIOUS, j] = rows[POINT, j] + (k - held) / size if warm else k / size
+    steps = min(2 + size * 3 // 20, 1 if sketch else 10 if warm else 24) if curved else 0
     height, level = _set_slope(side, k), 0.0
     for step in range(steps):
         for j in range(0, size, LANES):

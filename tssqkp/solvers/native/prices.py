@@ -1,0 +1,81 @@
+"""Prices on the room, one a lane. Any price that is not negative gives a valid bound."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.arrays import vector
+from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.knapsack import Moves
+from tssqkp.solvers.native.lanes import LANES, load, maximum, store
+from tssqkp.solvers.native.local_search import COUNT, Packing
+from tssqkp.solvers.native.sides import Side
+
+_LADDER = (0.0, 0.25, 0.5, 0.75, 1.05, 1.5, 2.4, 5.0)  # as multiples of an estimate
+_WORTHWHILE = 0.04  # the least that a new price should take off a bound, as a share of a side's shift
+
+
+class Market(NamedTuple):
+    prices: Floats  # ascending
+    credit: Floats  # [p]: the price of the room, and of each relief less its cost where that pays
+    widest: float  # the room with every relief
+
+
+@kernel
+def new_market(moves: Moves, plan: Packing) -> Market:
+    knapsack, profit, weight, widest = moves.knapsack, 0.0, 1.0, moves.room
+    for move in range(knapsack.size):
+        if plan.chosen[move] or plan.totals[COUNT] == 0:
+            profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
+    prices, credit = vector(LANES, 0.0), vector(LANES, 0.0)
+    for p in range(LANES):
+        prices[p] = _LADDER[p] * profit / weight
+    earned = load(prices, 0) * moves.room
+    for move in range(moves.reliefs_from, knapsack.size):
+        widest -= knapsack.weight[move]
+        earned += maximum(knapsack.linear[move] - load(prices, 0) * knapsack.weight[move], 0.0)
+    magnitude = abs(moves.room)
+    for move in range(knapsack.size):
+        magnitude += abs(knapsack.weight[move])
+    store(credit, 0, earned + load(prices, 0) * (2e-15 * magnitude))  # with the prices' rounding error
+    return Market(prices, credit, widest)
+
+
+@hot
+def reprice(market: Market, add: Side, k: int, remove: Side, r: int, p: int) -> bool:
+    """Move a lane to a price that should suit k additions with r removals better than their best, the p-th.
+
+    The weight at the tangent points gives the bound's slope in the price. A parabola through the next lane
+    downhill then suggests the new price. False if it promises too little, or the search has begun.
+    """
+    prices, credit = market.prices, market.credit
+    if add.spent[k, p] or remove.spent[r, p]:
+        return False
+    weight = (add.loads[k, p] if k else 0.0) + (remove.loads[r, p] if r else 0.0)
+    q, fall = p, 0.0
+    for other in (max(p - 1, 0), min(p + 1, LANES - 1)):
+        change = (prices[other] - prices[p]) * weight - (credit[other] - credit[p])
+        if change > fall:
+            q, fall = other, change
+    rise = add.ceilings[k, q] + credit[q] + remove.ceilings[r, q]
+    rise -= add.ceilings[k, p] + credit[p] + remove.ceilings[r, p]
+    share = fall / (2 * (max(rise, 0.0) + fall))
+    if not fall * share / 2 > _WORTHWHILE * max(add.shift, remove.shift):
+        return False
+    moved = q if 0 < q < LANES - 1 else p  # the ladder must still reach past the best price
+    prices[moved] = prices[p] + share * (prices[q] - prices[p])
+    credit[moved] = _chord(credit[p], credit[q], share)
+    for side in (add, remove):
+        for count in range(side.most + 1):
+            side.ceilings[count, moved] = _chord(side.ceilings[count, p], side.ceilings[count, q], share)
+            side.spent[count, moved], side.loads[count, moved] = 0.0, np.inf
+    return True
+
+
+@inlined
+def _chord(near: float, far: float, share: float) -> float:
+    """A bound at a price between two others. The greatest priced worth is convex in the price."""
+    return near + share * (far - near) + 1e-15 * (abs(near) + abs(far))
