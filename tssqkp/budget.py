@@ -7,12 +7,14 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Real
 
 from tssqkp.errors import InputError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Those in force, the innermost last. Asking `signal.getsignal` would slow every small solve.
+_handlers: list[Callable[..., None]] = []
 
 
 class Budget:
@@ -71,16 +73,19 @@ class _Interrupter:
         self.budget.interrupt()
 
 
-@contextmanager
-def interruptible(budget: Budget) -> Iterator[None]:
+def interruptible(budget: Budget) -> AbstractContextManager[None]:
     """Let Ctrl-C and SIGTERM expire the budget, and raise KeyboardInterrupt once the block has wound up.
 
     An exception cannot pass through a kernel or a MIP solver.
     Only the outermost use, in the main thread, acts.
     """
-    if isinstance(signal.getsignal(signal.SIGINT), _Interrupter):
-        yield
-        return
+    if not _in_main_thread() or (_handlers and isinstance(_handlers[-1], _Interrupter)):
+        return nullcontext()
+    return _interrupting(budget)
+
+
+@contextmanager
+def _interrupting(budget: Budget) -> Iterator[None]:
     interrupter = _Interrupter(budget)
     with stop_signals_to(interrupter):
         yield
@@ -91,10 +96,18 @@ def interruptible(budget: Budget) -> Iterator[None]:
 @contextmanager
 def stop_signals_to(handler: Callable[..., None]) -> Iterator[None]:
     """Send Ctrl-C and SIGTERM to `handler` during the block, if this is the main thread."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handler) for number in STOP_SIGNALS if in_main_thread}
+    if not _in_main_thread():
+        yield
+        return
+    previous = {number: signal.signal(number, handler) for number in STOP_SIGNALS}
+    _handlers.append(handler)
     try:
         yield
     finally:
+        _handlers.pop()
         for number, before in previous.items():
             signal.signal(number, signal.SIG_DFL if before is None else before)
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()

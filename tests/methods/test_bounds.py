@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
 from tests import brute_force
@@ -101,3 +102,34 @@ def test_solves_cut_short_are_announced_and_keep_bounds_true(key):
 def test_a_large_instance_gets_a_decision_and_a_bound(method):
     result = solve(generate(n=60, omega=20, density=25), method, time_limit=0.5)
     assert 0 < result.lower_bound <= result.upper_bound
+
+
+def test_hedging_that_is_cut_short_takes_its_bound_from_the_whole_problem_but_not_its_decision():
+    class HurriedNative(HurriedSolver):
+        name = "native"
+
+    for seed in range(5):
+        instance, optimum = case(seed, n=7)
+        result = check("epha", instance, optimum, solver=HurriedNative())
+        assert result.upper_bound == pytest.approx(optimum)
+        assert any("search of the whole problem" in notice for notice in result.notices)
+        assert result.x == check("epha", instance, optimum, solver=HurriedSolver()).x
+
+
+@pytest.mark.parametrize("key", ["epha", "medoid", "cluster"])
+@pytest.mark.parametrize("seed", range(5))
+def test_where_plans_take_all_the_time_they_are_made_once(monkeypatch, key, seed):
+    from tssqkp.solvers.native import plans
+
+    made, refine = [], plans.Plans.refine
+    for module in "evaluation", "fallback", "runner":
+        monkeypatch.setattr(f"tssqkp.methods.{module}.planning_seconds", lambda _: 1e6)
+
+    def counted(self, *arguments):
+        made.append(np.isneginf(self.lower).sum())
+        refine(self, *arguments)
+
+    monkeypatch.setattr(plans.Plans, "refine", counted)
+    result = check(key, *case(seed, n=7), time_limit=0)
+    assert sum(made) == 6
+    assert result.upper_bound is not None or key == "medoid"

@@ -13,18 +13,19 @@ from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.context import Context
 from tssqkp.methods.distances import Scenarios
-from tssqkp.methods.evaluation import best_decision, score
+from tssqkp.methods.evaluation import best_decision, score, solving_budget
+from tssqkp.methods.fallback import found_nothing, last_resort
 from tssqkp.methods.grouping import Partition, mixed_groups
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome
-from tssqkp.methods.scheduling import finished, found_nothing, last_resort, solve_each
+from tssqkp.methods.scheduling import finished, solve_each
 from tssqkp.methods.settings import check_choice
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution, Solver
 
 # Shares of the time that is left.
-_SOLVING, _FIRST_PASS, _SELECTION = 0.85, 0.8, 0.75
+_SOLVING, _SELECTION = 0.9, 0.75
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,14 +90,13 @@ class Cluster(Reduction):
         order = [label for label in np.argsort(-probabilities, kind="stable") if probabilities[label] > 0]
         clusters = [np.flatnonzero(partition.labels == label) for label in order]
         with context.phase("subproblems"):
-            budget = context.budget.share(_SOLVING)
+            budget = solving_budget(instance, context, _SOLVING)
             solutions = solve_each(
                 partial(self._solve_cluster, context.solver),
                 instance,
                 clusters,
                 context,
                 budget,
-                seconds=budget.remaining * _FIRST_PASS,
                 sizes=[len(members) for members in clusters],
             )
         return probabilities[order].tolist(), solutions

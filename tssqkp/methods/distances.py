@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -90,15 +91,24 @@ class OpportunityCosts:
         return None if profits is None else profits[:, which.ravel()]
 
 
-def data_distances(instance: Instance, rows: Scenarios, columns: Scenarios) -> Floats:
+class DataDistances:
     """A quick stand-in: Euclidean distances between the items' weights, total gains and total penalties."""
-    features = []
-    for values in (instance.a, instance.T.sum(axis=2), instance.R.sum(axis=2)):
-        centred = values - values.mean(axis=0)
-        features.append(centred / (centred.std() or 1.0))
-    points = np.hstack(features)
-    origins = points[rows]
-    return np.column_stack([np.sqrt(((origins - points[column]) ** 2).sum(axis=1)) for column in columns])
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+
+    def between(self, rows: Scenarios, columns: Scenarios) -> Floats:
+        origins, targets = self._points[rows], self._points[columns]
+        lengths = np.einsum("ij,ij->i", origins, origins)[:, None] + (targets**2).sum(axis=1)
+        squares = lengths - 2 * origins @ targets.T
+        return np.sqrt(np.where(squares > _NOISE * lengths, squares, 0.0))
+
+    @cached_property
+    def _points(self) -> Floats:
+        instance = self._instance
+        totals = (np.einsum("sij->si", matrices) for matrices in (instance.T, instance.R))
+        centred = (values - values.mean(axis=0) for values in (instance.a, *totals))
+        return np.hstack([values / (values.std() or 1.0) for values in centred])
 
 
 class _Relaxed:

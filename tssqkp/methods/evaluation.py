@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,6 +20,8 @@ from tssqkp.solvers.native.solver import load_kernels
 
 if TYPE_CHECKING:
     from tssqkp.solvers.native.plans import Plans
+
+_QUICKLY_PLANNED = 2_000_000  # entries of T, whose plans take a few hundredths of a second
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,25 @@ def best_decision(
         entrants = (kept if np.array_equal(plans.x, kept.x) else plans for plans in entrants)
     context._best_plans = _race(entrants, context.executor, budget or context.budget)
     return _evaluation(context._best_plans)
+
+
+def planning_seconds(instance: Instance) -> float:
+    """How long it takes to give every scenario a plan when no time is left, measured on a few of them."""
+    from tssqkp.solvers.native.plans import Plans
+
+    if instance.T.size < _QUICKLY_PLANNED:
+        return 0.0
+    sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * instance.n**2))))
+    x = (instance.w.cumsum() <= instance.capacity).astype(np.int8)
+    started = time.perf_counter()
+    Plans(sample, x).refine(LocalExecutor(1), Budget(0))
+    return (time.perf_counter() - started) * instance.omega / sample.omega
+
+
+def solving_budget(instance: Instance, context: Context, share: float) -> Budget:
+    """A share of the time that is left, or less if the rest would not give every scenario a plan."""
+    needed = planning_seconds(instance)
+    return context.budget.share(share).within(context.budget.remaining - needed)
 
 
 def _unplanned(instance: Instance, candidates: Iterable[Decision]) -> Iterable[Plans]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.methods.context import Context
-from tssqkp.methods.distances import OpportunityCosts, Scenarios, data_distances
+from tssqkp.methods.distances import DataDistances, OpportunityCosts, Scenarios
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.problem.instance import Floats, Instance
 
@@ -49,7 +49,8 @@ def similar_groups(
     shuffled = random.permutation(instance.omega)
     size = max(sample_size, *counts)
     sample, others = np.sort(shuffled[:size]), np.sort(shuffled[size:])
-    costs, budget = OpportunityCosts(instance, context, relaxed=relaxed), context.budget.share(_GROUPING)
+    costs, stand_in = OpportunityCosts(instance, context, relaxed=relaxed), DataDistances(instance)
+    budget = context.budget.share(_GROUPING)
     if len(others):
         context.observer.on_notice(
             f"Clustering a sample of {size} of the {instance.omega} scenarios (method.sample_size). "
@@ -61,7 +62,7 @@ def similar_groups(
         reached = distances is not None
         if distances is None:
             _announce_stand_in(context, "were grouped")
-            distances = data_distances(instance, sample, sample)
+            distances = stand_in.between(sample, sample)
     with context.phase("clustering"):
         medoids, sample_labels, silhouettes = _best_split(distances, counts, random.permutation(len(sample)))
     if counts != [1] and not distances.any():
@@ -76,7 +77,7 @@ def similar_groups(
             if excess is None:
                 if reached:
                     _announce_stand_in(context, "outside the sample were assigned")
-                reached, excess = False, data_distances(instance, others, sample[medoids])
+                reached, excess = False, stand_in.between(others, sample[medoids])
             labels[others] = _nearest(excess, np.bincount(sample_labels).tolist())
     if reached and costs.approximate:
         context.observer.on_notice("The clock cut some solves short, so the exact distances are approximate.")
@@ -148,11 +149,12 @@ def _k_medoids(distances: Floats, start: Scenarios) -> tuple[Scenarios, Labels]:
 
 def _nearest(distances: Floats, sizes: list[int]) -> list[int]:
     """Each row's nearest column. Ties are common, and go to the cluster that is smallest so far."""
-    labels = []
-    for row in distances:
-        label = min(np.flatnonzero(row == row.min()).tolist(), key=sizes.__getitem__)
-        sizes[label] += 1
-        labels.append(label)
+    is_nearest = distances == distances.min(axis=1, keepdims=True)
+    labels: list[int] = is_nearest.argmax(axis=1).tolist()
+    for row, tied in enumerate((is_nearest.sum(axis=1) > 1).tolist()):
+        if tied:
+            labels[row] = min(np.flatnonzero(is_nearest[row]).tolist(), key=sizes.__getitem__)
+        sizes[labels[row]] += 1
     return labels
 
 

@@ -41,20 +41,19 @@ class PHA(Method):
         rounds = Rounds(instance, context)
         with context.phase("hedging"):
             status, iterations, prices = self._hedge(instance, rounds, context)
-        agreed = status == "converged" and not rounds.problems.stopped_early
-        x = rounds.closest_to_mean()
-        if self.lagrangian_bound and prices.any():
-            with context.phase("bound"):
-                rounds.tighten_bound(prices)
+        if status == "converged" and not rounds.problems.stopped_early:
+            x = rounds.closest_to_mean()
+        else:
+            x, in_time = rounds.best_seen()
+            status = status if in_time else "time_limit"
+        if self.lagrangian_bound:
+            rounds.tighten_bound(x, prices)
         if rounds.problems.stopped_early:
             status = "time_limit"
             context.observer.on_notice(
                 f"The clock cut {rounds.problems.stopped_early} scenario solves short. Hedging used the "
-                "best decisions that they had found, and the upper bound uses their proven bounds."
+                "best decisions that they had found, and only their proven bounds."
             )
-        if not agreed:
-            x, in_time = rounds.best_seen()
-            status = status if in_time else "time_limit"
         bound = rounds.bound if math.isfinite(rounds.bound) else None
         return Outcome(x, status, upper_bound=bound, iterations=iterations)
 

@@ -7,17 +7,18 @@ import math
 import numpy as np
 
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import best_decision
+from tssqkp.methods.evaluation import best_decision, score, solving_budget
+from tssqkp.methods.fallback import found_nothing, improved_bound, last_resort
 from tssqkp.methods.scenarios import ScenarioProblems
-from tssqkp.methods.scheduling import found_nothing, last_resort
 from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.native.solver import NativeSolver
 
 # Shares of the time limit. Once a solve is cut short, iterating ends sooner: the decisions are then many and
 # slow to compare.
-_ITERATING, _ITERATING_IN_HASTE = 0.85, 0.6
-_ROUNDS_IN_HASTE = 10
+_ITERATING, _ITERATING_IN_HASTE = 0.95, 0.65
+_ROUNDS_IN_HASTE = 16
 # Shares of the time that is left.
-_FIRST_PASS, _BOUND, _SELECTION = 0.35, 0.4, 0.75
+_SELECTION, _SELECTION_IN_HASTE = 0.75, 0.5
 
 
 class Rounds:
@@ -32,9 +33,10 @@ class Rounds:
         self.mean = np.zeros(instance.n)
         """x̄ after the last whole round."""
         self._seen: set[bytes] = set()
-        self._budget = context.budget.share(_ITERATING)
-        self._budget_in_haste = context.budget.share(_ITERATING_IN_HASTE)
-        self._seconds_in_haste = self._budget_in_haste.remaining / (2 * _ROUNDS_IN_HASTE)
+        self._began_in_time = False
+        self._budget = solving_budget(instance, context, _ITERATING)
+        self._budget_in_haste = self._budget.share(_ITERATING_IN_HASTE / _ITERATING)
+        self._haste = self._budget_in_haste.remaining / _ROUNDS_IN_HASTE
 
     def expectation(self, rows: Floats | Decision) -> Floats:
         # Not a matrix product, whose order of summation may depend on the number of threads.
@@ -42,27 +44,35 @@ class Rounds:
 
     def solve(self, linear: Floats) -> bool:
         """Maximise f(x; ω) + `linear`[ω]·x in every scenario. False if the time is up."""
-        if self.problems.stopped_early:
-            whole = self.problems.solve(self._budget_in_haste, self._seconds_in_haste, linear, retry=False)
-        else:
-            whole = self.problems.solve(self._budget, self._budget.remaining * _FIRST_PASS, linear)
+        hurried = self.problems.stopped_early > 0
+        budget = self._budget_in_haste if hurried else self._budget
+        whole = self.problems.solve(budget, self._haste, linear, hurried=hurried)
         if not linear.any():
             # Wait and see: a scenario that chooses its own x does at least as well as with a common one.
             self._offer_bound()
+            self._began_in_time = not self.problems.stopped_early
         self._seen.update(x.tobytes() for x in self.problems.decisions[self.problems.answered])
         if whole:
             # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
             self.mean = np.round(self.expectation(self.problems.decisions), 12)
         return whole
 
-    def tighten_bound(self, prices: Floats) -> None:
-        """Try the Lagrangian bound at these prices."""
-        # Prices with a mean of zero cost a common x nothing, so F(x) = Σ p (f(x; ω) − λ·x), and each term is
-        # at most its own maximum. Rounding x̄ moves the mean away from zero, hence the centring.
-        centred = prices - self.expectation(prices)
-        budget = self._context.budget.share(_BOUND)
-        self.problems.solve(budget, 0.8 * budget.remaining, -centred)
-        self._offer_bound()
+    def tighten_bound(self, x: Decision, prices: Floats) -> None:
+        """Try the Lagrangian bound at these prices, and then what else there is time for."""
+        context = self._context
+        # Where the scenarios could not be solved, their bounds are far weaker than the whole problem's.
+        searches = context.solver.name == NativeSolver.name
+        if prices.any() and (self._began_in_time or not searches):
+            with context.phase("evaluation"):  # first, so that no time need be kept for it
+                score(self._instance, x, context, context.budget.share(0.5))
+            with context.phase("bound"):
+                # Prices with a mean of zero cost a common x nothing, so F(x) = Σ p (f(x; ω) − λ·x), and each
+                # term is at most its own maximum. Rounding x̄ moves the mean from zero, hence the centring.
+                centred = prices - self.expectation(prices)
+                self.problems.solve(context.budget, context.budget.remaining, -centred)
+                self._offer_bound()
+        if self.bound == math.inf or (searches and self.problems.stopped_early):
+            self.bound = improved_bound(self._instance, context, x, self.bound)
 
     def closest_to_mean(self) -> Decision:
         """The consensus. Taken from a scenario, it is binary and feasible whatever the tolerance."""
@@ -75,12 +85,14 @@ class Rounds:
         majority = (self.mean >= 0.5).astype(np.int8)
         if self._instance.fits(majority):
             candidates.append(majority)
-        if self.bound == math.inf or (self.problems.stopped_early and found_nothing(candidates)):
+        if self.problems.stopped_early and found_nothing(candidates):
             fallback = last_resort(self._instance, self._context)
             self.bound = min(self.bound, fallback.bound)
             candidates.append(fallback.x)
         with self._context.phase("selection"):
-            budget = self._context.budget.share(_SELECTION)
+            budget = self._context.budget.share(
+                _SELECTION_IN_HASTE if self.problems.stopped_early else _SELECTION
+            )
             best = best_decision(self._instance, candidates, self._context, budget)
         return best.x, best.is_exact and not budget.expired
 

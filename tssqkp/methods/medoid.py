@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from tssqkp.methods.context import Context
+from tssqkp.methods.evaluation import solving_budget
+from tssqkp.methods.fallback import found_nothing, last_resort
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome, Status
-from tssqkp.methods.scheduling import found_nothing, last_resort
 from tssqkp.problem.instance import Instance
 
 # The share of the time left that the reduced problem may take. The rest is for scoring its decision.
-_SOLVING = 0.8
+_SOLVING = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,7 @@ class Medoid(Reduction):
         partition = self._group(instance, context)
         reduced = instance.subset(partition.representatives, partition.probabilities(instance))
         with context.phase("subproblems"):
-            budget = context.budget.share(_SOLVING)
+            budget = solving_budget(instance, context, _SOLVING)
             if self.subproblems == "epha":
                 outcome = self._hedge(reduced, context.solver, context.executor, budget)
                 x, solved = outcome.x, outcome.status != "time_limit"

@@ -83,7 +83,7 @@ class _Dual:
         self._optimal, self._refused = highspy.HighsModelStatus.kOptimal, highspy.HighsStatus.kError
         for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
             self.highs.setOptionValue(option, value)
-        self._budget = budget
+        self._budget, self._allowed, self._solving = budget, budget.remaining, False
         if len(matrices[0]) >= _WATCHED_FROM:
             self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(budget.expired))
         self._unit = max(_unit(matrix) for matrix in matrices)
@@ -102,7 +102,7 @@ class _Dual:
     ) -> Indices:
         """Add coefficients·y ≤ limit for each row y of `variables`. With `prices`, an excess is paid for."""
         first, (count, width) = self.highs.getNumCol(), variables.shape
-        if count:
+        if count and not self._hopeless():
             self.highs.addCols(
                 count,
                 np.full(count, limit),
@@ -117,8 +117,9 @@ class _Dual:
 
     def solve(self) -> float | None:
         """The optimum, or None without one."""
-        if self._budget.expired:
+        if self._hopeless():
             return None
+        self._solving = True
         if self.highs.run() == self._refused:
             # HiGHS keeps the thread count of its first solve in a thread, and 0 accepts that count.
             self.highs.setOptionValue("threads", 0)
@@ -126,6 +127,10 @@ class _Dual:
         if self.highs.getModelStatus() != self._optimal:
             return None
         return float(self.highs.getObjectiveValue()) * self._unit
+
+    def _hopeless(self) -> bool:
+        """Once true, it stays so. HiGHS cannot be stopped while it sets up, which outlasts the building."""
+        return self._budget.expired or (not self._solving and self._budget.remaining < self._allowed * 0.75)
 
 
 def _unit(values: Floats) -> float:

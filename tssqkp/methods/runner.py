@@ -11,14 +11,15 @@ from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.evaluation import Evaluation, checked_decision, score
+from tssqkp.methods.evaluation import Evaluation, checked_decision, planning_seconds, score
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import MEETING_GAP, Outcome, Result
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.solvers.native.solver import NativeSolver, load_kernels
 from tssqkp.solvers.protocol import Solver
 
-_GRACE_SECONDS = 0.4  # for scoring the answer when the time is up
+# For scoring the answer when the time is up. A method that is late has used some of it.
+_GRACE_SECONDS, _LEAST_GRACE_SECONDS = 0.4, 0.1
 
 
 class Interrupted(KeyboardInterrupt):
@@ -54,7 +55,7 @@ def solve(
     try:
         with interruptible(context.budget):
             outcome = method.run(instance, context)
-            evaluation = _score(instance, method, outcome, context)
+            evaluation = _score(instance, method, outcome, context, late=context.seconds - time_limit)
             result = _result(instance, method, outcome, evaluation, context, recorder)
     except KeyboardInterrupt:
         if result is None:
@@ -69,7 +70,7 @@ def _prepare(solver: Solver, observer: Observer | None = None) -> None:
     load_kernels(None if observer is None else observer.on_notice)
 
 
-def _score(instance: Instance, method: Method, outcome: Outcome, context: Context) -> Evaluation:
+def _score(instance: Instance, method: Method, outcome: Outcome, context: Context, late: float) -> Evaluation:
     """A method never scores itself."""
     try:
         x = checked_decision(instance, outcome.x)
@@ -78,7 +79,9 @@ def _score(instance: Instance, method: Method, outcome: Outcome, context: Contex
     with context.phase("evaluation"):
         budget = context.budget
         if budget.remaining < _GRACE_SECONDS:
-            budget = Budget(_GRACE_SECONDS)
+            budget = Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS))
+            if budget.remaining < planning_seconds(instance):  # plans that are begun cannot be left off
+                budget = Budget(0)
         if context.budget.interrupted:
             context.executor = LocalExecutor()  # other processes may have had the signal too
         evaluation = score(instance, x, context, budget)

@@ -15,6 +15,8 @@ from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solution, Solver
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
+_CERTAIN = np.ones(1)
+_CERTAIN.flags.writeable = False
 
 
 class ScenarioProblems:
@@ -34,12 +36,13 @@ class ScenarioProblems:
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
         self._linear = np.zeros(shape)
+        self._hints: list[Decision | None] = [None] * len(scenarios)
         self._memories: list[Any] = [None] * len(scenarios)
 
     def solve(
-        self, budget: Budget, seconds: float, linear: Floats | None = None, *, retry: bool = True
+        self, budget: Budget, haste: float, linear: Floats | None = None, *, hurried: bool = False
     ) -> bool:
-        """Solve with the rows of `linear` as c. False if some were not even begun."""
+        """Solve with the rows of `linear` as c, as `solve_each` does. False if some were not even begun."""
         if linear is not None:
             self._linear = linear
         # An optimal x stays optimal if its items only gained and the others only lost: no decision gains
@@ -47,12 +50,11 @@ class ScenarioProblems:
         favours = (self._linear - self._solved_at) * (2 * self.decisions - 1) >= 0
         rows = np.flatnonzero(~(self._optimal & favours.all(axis=1))).tolist()
         solver, memories = self._context.solver, self._memories
-        hints = [
-            x if answered else None for x, answered in zip(self.decisions.copy(), self.answered, strict=True)
+        tasks = [
+            (solver, self._scenarios[row], self._linear[row], self._hints[row], memories[row]) for row in rows
         ]
-        tasks = [(solver, self._scenarios[row], self._linear[row], hints[row], memories[row]) for row in rows]
         solutions = solve_each(
-            _solve_scenario, self._instance, tasks, self._context, budget, seconds=seconds, retry=retry
+            _solve_scenario, self._instance, tasks, self._context, budget, haste=haste, hurried=hurried
         )
         for row, solution in zip(rows, solutions, strict=True):
             if solution is None or not solution.optimal:
@@ -61,6 +63,7 @@ class ScenarioProblems:
                 self.decisions[row], self._solved_at[row] = solution.x, self._linear[row]
                 self._values[row], self._bounds[row] = solution.value, solution.bound
                 self.answered[row], self._optimal[row] = True, solution.optimal
+                self._hints[row] = solution.x
                 small = solution.memory is not None and solution.memory.nbytes < _MEMORY_BYTES / len(memories)
                 memories[row] = solution.memory if small else None
         return all(solution is not None for solution in solutions)
@@ -81,4 +84,7 @@ def _solve_scenario(
 ) -> Solution:
     solver, scenario, linear, hint, memory = task
     recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
-    return solver.solve(instance.subset([scenario]).with_linear(linear), budget, hint, **recalled)
+    # As `instance.subset`, whose generality slows the smallest solves.
+    alone, rows = instance.with_linear(linear), slice(scenario, scenario + 1)
+    alone.a, alone.T, alone.R, alone.probabilities = alone.a[rows], alone.T[rows], alone.R[rows], _CERTAIN
+    return solver.solve(alone, budget, hint, **recalled)

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Generic, NamedTuple
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.methods.context import Context
-from tssqkp.problem.instance import Decision, Instance
-from tssqkp.solvers.native.solver import NativeSolver
+from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution
 
-_RETRY_SHARE = 0.75
+# A pass plans with this share of the time. The rest lets its last tasks begin, however late it runs.
+_PLANNED = 0.94
+# A trial ends with this share of the time, or with this many tasks a lane.
+_TRIAL_SHARE, _TRIAL_TASKS = 0.2, 64
+# A generous slice is this many fair ones, but no more than this share of the time.
+_GENEROUS_TIMES, _GENEROUS_SHARE = 4, 0.15
 _BATCHES = 10
 
 
@@ -24,35 +30,121 @@ def solve_each(
     context: Context,
     budget: Budget,
     *,
-    seconds: float,
     sizes: Sequence[int] | None = None,
-    retry: bool = True,
+    haste: float | None = None,
+    hurried: bool = False,
 ) -> list[Solution | None]:
     """Solve every task, with None for one that was never begun.
 
-    The first pass is planned to last `seconds` at most, and gives each task a slice in proportion to its
-    size. With `retry`, those that need longer begin again with what the others left of the budget. They
-    begin from the same hint, so an answer that is finished does not depend on the slices.
+    Each gets a slice of the time that is left when it begins, in proportion to its size. Those that need
+    longer begin again with what the others left. They begin from the same hint, so an answer that is
+    finished does not depend on the slices.
+
+    With `haste`, slices are generous, since a solve that is cut short wastes its work. If the first tasks
+    then show that the budget is far too small, or if the caller is `hurried` already, the others share only
+    `haste` seconds.
     """
-    sizes = sizes or [1] * len(tasks)
-    lanes = _lanes(context, context.solver.thread_safe)
-    solutions: list[Solution | None] = [None] * len(tasks)
-    pending = sorted(range(len(tasks)), key=sizes.__getitem__, reverse=True)
-    given = [0.0] * len(tasks)
-    while pending:
-        total = sum(sizes[index] for index in pending)
-        slices = {index: seconds * min(1.0, lanes * sizes[index] / total) for index in pending}
-        # Beginning again repeats the work, which is only worth it with much more time.
-        pending = [index for index in pending if slices[index] > 2 * given[index]]
-        timed = [(tasks[index], slices[index]) for index in pending]
-        answers = context.executor.map(
-            partial(_within, function), instance, timed, budget, thread_safe=context.solver.thread_safe
+    schedule = _Schedule(function, instance, tasks, context, budget, sizes or [1] * len(tasks))
+    if haste is not None and (hurried or not schedule.passes_trial()):
+        schedule.hurry(haste)
+    else:
+        schedule.finish(generous=haste is not None)
+    return schedule.solutions
+
+
+class _Slice(NamedTuple):
+    """A task's time, which is worked out where and when it begins."""
+
+    share: float
+    """Of the time that is then left, less `spared` seconds."""
+    spared: float
+    least: float
+    latest: float
+    """With fewer seconds left, the task is not begun."""
+
+
+class _Schedule(Generic[Task]):
+    """Passes over some tasks, the largest first."""
+
+    def __init__(
+        self,
+        function: Callable[[Instance, Task, Budget], Solution],
+        instance: Instance,
+        tasks: Sequence[Task],
+        context: Context,
+        budget: Budget,
+        sizes: Sequence[int],
+    ) -> None:
+        thread_safe = context.solver.thread_safe
+        self._map = partial(
+            context.executor.map, partial(_within, function), instance, budget=budget, thread_safe=thread_safe
         )
-        for index, answer in zip(pending, answers, strict=True):
-            solutions[index], given[index] = _merged(solutions[index], answer), slices[index]
-        pending = [index for index in pending if retry and not finished(solutions[index])]
-        seconds = budget.remaining * _RETRY_SHARE
-    return solutions
+        self._tasks, self._budget, self._sizes = tasks, budget, sizes
+        self._lanes = _lanes(context, thread_safe)
+        self._unbegun = sorted(range(len(tasks)), key=sizes.__getitem__, reverse=True)
+        self._given: dict[int, float] = {}  # the last slice of each task that was cut short
+        self.solutions: list[Solution | None] = [None] * len(tasks)
+
+    def passes_trial(self) -> bool:
+        """Begin the first tasks. False if they end at well under the pace that all of them need."""
+        seconds, count = self._budget.remaining, _TRIAL_TASKS * self._lanes
+        if math.isinf(seconds):
+            return True
+        self._run(self._unbegun, generous=True, count=count, latest=seconds * (1 - _TRIAL_SHARE))
+        done = (len(self._tasks) - len(self._unbegun) - len(self._given)) / max(len(self._tasks), 1)
+        return not self._unbegun or seconds - self._budget.remaining < 1.5 * done * seconds
+
+    def hurry(self, seconds: float) -> None:
+        self._run(self._unbegun, seconds=seconds)
+
+    def finish(self, *, generous: bool) -> None:
+        self._run(self._unbegun, generous=generous)
+        while again := self._worth_repeating():
+            self._run(again, seconds=self._budget.remaining)
+
+    def _worth_repeating(self) -> list[int]:
+        """Beginning again repeats the work, which is only worth it with much more time."""
+        seconds, total = self._budget.remaining * _PLANNED, sum(self._sizes[index] for index in self._given)
+        return [
+            index
+            for index, given in self._given.items()
+            if seconds * min(1.0, self._lanes * self._sizes[index] / total) > 2 * given
+        ]
+
+    def _run(
+        self,
+        pending: list[int],
+        *,
+        seconds: float | None = None,
+        generous: bool = False,
+        count: int | None = None,
+        latest: float = 0.0,
+    ) -> None:
+        """One pass, or its first `count` tasks. With `seconds`, each is sure of its fair share of those."""
+        remaining = self._budget.remaining
+        if not pending or not remaining:
+            return
+        planned = min(remaining * _PLANNED, math.inf if seconds is None else seconds)
+        spared = remaining - planned if math.isfinite(remaining) else 0.0
+        assured = remaining * (1 - _PLANNED) / 2 if seconds is None else planned
+        total = left = sum(self._sizes[index] for index in pending)
+        timed = []
+        for index in pending[:count]:
+            load = self._lanes * self._sizes[index]
+            share = min(1.0, load / left)
+            if generous:
+                share = max(share, min(_GENEROUS_TIMES * share, _GENEROUS_SHARE))
+            timed.append(
+                (self._tasks[index], _Slice(share, spared, assured * min(1.0, load / total), latest))
+            )
+            left -= self._sizes[index]
+        for index, answer in zip(pending, self._map(timed), strict=False):
+            self._given.pop(index, None)
+            if answer is not None:
+                self.solutions[index] = _merged(self.solutions[index], answer[0])
+                if not answer[0].optimal:
+                    self._given[index] = answer[1]
+        self._unbegun = [index for index in self._unbegun if self.solutions[index] is None]
 
 
 def all_or_nothing(
@@ -79,21 +171,6 @@ def finished(solution: Solution | None) -> bool:
     return solution is not None and solution.optimal
 
 
-def found_nothing(decisions: Sequence[Decision]) -> bool:
-    """Whether all are empty, which is what a MIP solver returns when it is stopped too soon."""
-    return not any(x.any() for x in decisions)
-
-
-def last_resort(instance: Instance, context: Context) -> Solution:
-    """A decision and a bound for a method whose subproblems gave too little in the time."""
-    context.observer.on_notice(
-        "The subproblems gave too little in the time, so the native solver took a quick look at the "
-        "whole problem."
-    )
-    with context.phase("fallback"):
-        return NativeSolver().solve(instance, context.budget.share(0.3))
-
-
 def _lanes(context: Context, thread_safe: bool) -> int:
     """How many tasks really run at once."""
     return 1 if isinstance(context.executor, LocalExecutor) and not thread_safe else context.executor.workers
@@ -102,16 +179,20 @@ def _lanes(context: Context, thread_safe: bool) -> int:
 def _within(
     function: Callable[[Instance, Task, Budget], Solution],
     instance: Instance,
-    timed: tuple[Task, float],
+    timed: tuple[Task, _Slice],
     budget: Budget,
-) -> Solution:
-    task, seconds = timed
-    return function(instance, task, budget.within(seconds))
+) -> tuple[Solution, float] | None:
+    """The solution, and the seconds that it was allowed."""
+    (task, allowed), remaining = timed, budget.remaining
+    if remaining < allowed.latest:
+        return None
+    seconds = max(allowed.least, allowed.share * (remaining - allowed.spared))
+    return function(instance, task, budget.within(seconds)), seconds
 
 
-def _merged(old: Solution | None, new: Solution | None) -> Solution | None:
+def _merged(old: Solution | None, new: Solution) -> Solution:
     """The best of two attempts at one problem. Both bounds are proven, so the lesser holds."""
-    if old is None or new is None or new.optimal:
-        return new or old
+    if old is None or new.optimal:
+        return new
     best = new if new.value > old.value else old
     return Solution(best.x, best.value, min(old.bound, new.bound), optimal=False)
