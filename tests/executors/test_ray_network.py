@@ -88,6 +88,39 @@ def test_a_local_ray_stays_on_loopback_and_leaves_nothing_running(namespace, tmp
     assert host.processes() == []
 
 
+@pytest.fixture
+def short_folder():
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
+SIGNAL_AT_THE_START = """
+import os, signal, sys, tssqkp
+
+servers = []
+def terminate_before_the_second_server(event, arguments):
+    if event == "subprocess.Popen" and os.environ["TMPDIR"] in str(arguments[1]):
+        servers.append(arguments[0])
+        if len(servers) == 2:
+            signal.raise_signal(signal.SIGTERM)
+
+sys.addaudithook(terminate_before_the_second_server)
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+try:
+    tssqkp.RayExecutor(2).start()
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+def test_sigterm_while_ray_starts_reaches_the_callers_handler_and_leaves_nothing(short_folder, namespace):
+    host = namespace()
+    output = host.run(sys.executable, "-c", SIGNAL_AT_THE_START, env={"TMPDIR": str(short_folder)})
+    assert output.strip() == "interrupted"
+    assert host.processes() == []
+    assert not list(short_folder.glob("tssqkp-*"))
+
+
 CLUSTER_RUN = """
 import contextlib, json, os, signal, subprocess, sys, time, tssqkp
 
@@ -129,12 +162,6 @@ saboteur = Saboteur()
 results = [run(tssqkp.LocalExecutor()), run(executor), run(executor, saboteur)]
 print(json.dumps({"nodes": nodes, "copies": copies, "results": results, "killed": saboteur.killed}))
 """
-
-
-@pytest.fixture
-def short_folder():
-    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
 
 
 def test_two_nodes_share_the_work_and_one_may_die(short_folder, namespace):

@@ -7,7 +7,6 @@ import ipaddress
 import logging
 import os
 import secrets
-import shutil
 import signal
 import socket
 import sys
@@ -20,12 +19,21 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from tssqkp.errors import InputError, TssqkpError
+from tssqkp.executors.ray_exit import ended_at_exit
 
 _CONNECT_SECONDS = 3.0
 # A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.
 _LONGEST_TEMPORARY_FOLDER = 22
 # The opening of an HTTP/2 connection and an empty SETTINGS frame, to which a gRPC server replies in kind.
 _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
+# As variables, and not `_system_config`, so that a release that lacks one ignores it.
+_NO_WAITING = {
+    # Leaving waits 5 s to hand in these records, if a signal to the whole group has ended Ray's servers.
+    "RAY_task_events_report_interval_ms": "0",
+    # Starting waits, deaf to signals, for workers that cannot be used since they lack the real HOME.
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+}
 
 _addresses: list[str | None] = []
 """What this process has connected to, if anything. None stands for a Ray of its own."""
@@ -64,23 +72,29 @@ def connect(address: str | None, cores: int) -> None:
 
 def _start(cores: int) -> None:
     ray = _import_ray(loopback=True)
+    # Solver licences and Numba's cache live in the real HOME.
+    runtime_env = {"env_vars": {"HOME": str(Path.home())}}
     folder = _private_folder()
+    with ended_at_exit(folder), _environment(_guards(folder) | _NO_WAITING):
+        options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(folder)}
+        _initialise(ray, "Ray could not start", address="local", runtime_env=runtime_env, **options)
+
+
+def _guards(folder: Path) -> dict[str, str]:
+    """The environment in which a private Ray starts. The files that it names are written into `folder`."""
     # Without this file in HOME, Ray asks cloud metadata addresses what it runs on.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     guards = {"HOME": str(folder), "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         (folder / "token").write_text(secrets.token_hex(32))
         guards["RAY_AUTH_TOKEN_PATH"] = str(folder / "token")  # workers could not find one under HOME
-    # Solver licences and Numba's cache live in the real HOME.
-    runtime_env = {"env_vars": {"HOME": str(Path.home())}}
-    with _environment(guards):
-        options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(folder)}
-        _initialise(ray, "Ray could not start", address="local", runtime_env=runtime_env, **options)
+    return guards
 
 
 def _join(address: str, own_address: str) -> None:
     loopback = _is_loopback(own_address)
     ray = _import_ray(loopback=loopback)
+    atexit.register(ray.shutdown)  # before Ray's own, which first sleeps for half a second
     # Left to itself, Ray finds this machine's address by opening a socket towards a public one.
     _initialise(
         ray, f"cannot join the Ray cluster at {address}", address=address, _node_ip_address=own_address
@@ -129,6 +143,10 @@ def _initialise(ray: Any, failure: str, **options: Any) -> None:
     except Exception as error:
         ray.shutdown()
         raise TssqkpError(f"{failure}: {error}") from error
+    except SystemExit as error:
+        if error.code == signal.SIGTERM and callable(on_terminate):  # it reached Ray's handler
+            on_terminate(signal.SIGTERM, None)
+        raise
     finally:
         # Ray installs a handler that exits, which would lose the result of an interrupted run.
         if on_terminate is not None and threading.current_thread() is threading.main_thread():
@@ -140,19 +158,12 @@ def _private_folder() -> Path:
     if len(os.fsencode(parent)) > _LONGEST_TEMPORARY_FOLDER and os.name == "posix":
         parent = "/tmp"
     try:
-        folder = Path(tempfile.mkdtemp(prefix="tssqkp-", dir=parent))
+        return Path(tempfile.mkdtemp(prefix="tssqkp-", dir=parent))
     except OSError as error:
         raise TssqkpError(
             f"Ray needs a folder in {parent}: {error.strerror}. Set TMPDIR to a writable folder "
             f"whose path has at most {_LONGEST_TEMPORARY_FOLDER} characters."
         ) from None
-    atexit.register(_shut_down, folder)
-    return folder
-
-
-def _shut_down(folder: Path) -> None:
-    sys.modules["ray"].shutdown()
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _is_loopback(address: str) -> bool:
