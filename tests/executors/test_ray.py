@@ -4,10 +4,13 @@ import socket
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
+import psutil
 import pytest
 
 from tssqkp import Budget, InputError, TssqkpError, generate
+from tssqkp.executors import ray_session
 from tssqkp.executors.ray import RayExecutor
 
 INSTANCE = generate(n=6, omega=4)
@@ -97,16 +100,31 @@ def test_a_closed_port_is_named():
             RayExecutor(address=address).start()
 
 
-def test_another_kind_of_server_is_not_joined():
+SETTINGS_FRAME = bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("reply", "command", "message"),
+    [
+        (b"HTTP/1.1 400 Bad Request\r\n\r\n", None, "not a Ray head"),
+        (SETTINGS_FRAME, None, r"not a node .* --node-ip-address=127\.0\.0\.1 --num-cpus=0"),
+        (SETTINGS_FRAME, ["/ray/raylet", "--node_ip_address=10.0.0.1"], r"Ray node is at 10\.0\.0\.1"),
+    ],
+    ids=["another kind of server", "no node here", "a node on another network"],
+)
+def test_what_cannot_be_joined_is_refused_before_ray_waits_for_it(monkeypatch, reply, command, message):
+    monkeypatch.setattr(psutil, "process_iter", lambda _: [SimpleNamespace(info={"cmdline": command})])
+    monkeypatch.setattr(ray_session, "is_connected", lambda: False)
+    monkeypatch.delattr(ray_session, "_import_ray")
     with socket.create_server(("127.0.0.1", 0)) as server:
 
         def answer():
             with server.accept()[0] as connection:
                 connection.recv(100)
-                connection.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+                connection.sendall(reply)
 
         threading.Thread(target=answer, daemon=True).start()
-        with pytest.raises(TssqkpError, match="not a Ray head"):
+        with pytest.raises(TssqkpError, match=message):
             RayExecutor(address=f"127.0.0.1:{server.getsockname()[1]}").start()
 
 

@@ -18,6 +18,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
+
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.ray_exit import ended_at_exit
 
@@ -92,6 +94,7 @@ def _guards(folder: Path) -> dict[str, str]:
 
 
 def _join(address: str, own_address: str) -> None:
+    _check_is_node(address, own_address)
     loopback = _is_loopback(own_address)
     ray = _import_ray(loopback=loopback)
     atexit.register(ray.shutdown)  # before Ray's own, which first sleeps for half a second
@@ -120,6 +123,24 @@ def _probe(address: str) -> str:
             f"no Ray cluster answers at executor.address={address}: {reason}. "
             "Give the address that `ray start --head` printed, or none to run on this machine."
         ) from None
+
+
+def _check_is_node(address: str, own_address: str) -> None:
+    """A driver works through a node on its own machine. Ray would look for one for a minute."""
+    commands = [process.info["cmdline"] or [""] for process in psutil.process_iter(["cmdline"])]
+    raylets = [words for words in commands if Path(words[0]).stem == "raylet"]
+    if not raylets:
+        raise TssqkpError(
+            f"this machine is not a node of the Ray cluster at {address}. Run on one, or add this one: "
+            f"ray start --address={address} --node-ip-address={own_address} --num-cpus=0"
+        )
+    flag = "--node_ip_address="
+    nodes = {word.removeprefix(flag) for words in raylets for word in words if word.startswith(flag)}
+    if nodes and own_address not in nodes:
+        raise InputError(
+            f"executor.address={address} is reached from {own_address}, but this machine's Ray node is at "
+            f"{', '.join(sorted(nodes))}: give the head's address on that network"
+        )
 
 
 def _import_ray(*, loopback: bool) -> Any:
