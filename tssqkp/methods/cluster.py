@@ -91,7 +91,7 @@ class Cluster(Reduction):
         clusters = [np.flatnonzero(partition.labels == label) for label in order]
         with context.phase("subproblems"):
             budget = solving_budget(instance, context, _SOLVING)
-            solutions = solve_each(
+            solutions, _ = solve_each(
                 partial(self._solve_cluster, context.solver),
                 instance,
                 clusters,

@@ -36,6 +36,7 @@ class ScenarioProblems:
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
         self._linear = np.zeros(shape)
+        self._seconds = np.zeros(len(scenarios))
         self._hints: list[Decision | None] = [None] * len(scenarios)
         self._memories: list[Any] = [None] * len(scenarios)
 
@@ -53,9 +54,19 @@ class ScenarioProblems:
         tasks = [
             (solver, self._scenarios[row], self._linear[row], self._hints[row], memories[row]) for row in rows
         ]
-        solutions = solve_each(
-            _solve_scenario, self._instance, tasks, self._context, budget, haste=haste, hurried=hurried
+        # A row that was slow is likely to be slow again, and workers end together if those go first.
+        sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
+        solutions, seconds = solve_each(
+            _solve_scenario,
+            self._instance,
+            tasks,
+            self._context,
+            budget,
+            sizes=sizes,
+            haste=haste,
+            hurried=hurried,
         )
+        self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):
             if solution is None or not solution.optimal:
                 self.stopped_early += 1

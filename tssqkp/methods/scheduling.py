@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Generic, NamedTuple
@@ -18,8 +19,9 @@ from tssqkp.solvers.protocol import Solution
 _PLANNED = 0.94
 # A trial ends with this share of the time, or with this many tasks a lane.
 _TRIAL_SHARE, _TRIAL_TASKS = 0.2, 64
-# A generous slice is this many fair ones, but no more than this share of the time.
-_GENEROUS_TIMES, _GENEROUS_SHARE = 4, 0.15
+_SLOWEST_PACE = 1.5  # tasks fail the trial if they seem to need this many times the budget
+# A generous slice is this many fair ones, but no more than these shares of the pass and of its rest.
+_GENEROUS_TIMES, _GENEROUS_OF_PASS, _GENEROUS_OF_REST = 4, 0.15, 0.6
 _BATCHES = 10
 
 
@@ -30,11 +32,11 @@ def solve_each(
     context: Context,
     budget: Budget,
     *,
-    sizes: Sequence[int] | None = None,
+    sizes: Sequence[float] | None = None,
     haste: float | None = None,
     hurried: bool = False,
-) -> list[Solution | None]:
-    """Solve every task, with None for one that was never begun.
+) -> tuple[list[Solution | None], list[float]]:
+    """Each task's solution, or None if it was never begun, and the seconds that it took.
 
     Each gets a slice of the time that is left when it begins, in proportion to its size. Those that need
     longer begin again with what the others left. They begin from the same hint, so an answer that is
@@ -49,7 +51,7 @@ def solve_each(
         schedule.hurry(haste)
     else:
         schedule.finish(generous=haste is not None)
-    return schedule.solutions
+    return schedule.solutions, schedule.seconds
 
 
 class _Slice(NamedTuple):
@@ -57,10 +59,18 @@ class _Slice(NamedTuple):
 
     share: float
     """Of the time that is then left, less `spared` seconds."""
+    generous: float
+    """The most seconds that it may have, where that is beyond its share."""
     spared: float
     least: float
     latest: float
     """With fewer seconds left, the task is not begun."""
+
+
+class _Attempt(NamedTuple):
+    solution: Solution
+    allowed: float
+    seconds: float
 
 
 class _Schedule(Generic[Task]):
@@ -73,17 +83,15 @@ class _Schedule(Generic[Task]):
         tasks: Sequence[Task],
         context: Context,
         budget: Budget,
-        sizes: Sequence[int],
+        sizes: Sequence[float],
     ) -> None:
-        thread_safe = context.solver.thread_safe
-        self._map = partial(
-            context.executor.map, partial(_within, function), instance, budget=budget, thread_safe=thread_safe
-        )
+        self._attempt, self._instance, self._context = partial(_attempt, function), instance, context
         self._tasks, self._budget, self._sizes = tasks, budget, sizes
-        self._lanes = _lanes(context, thread_safe)
+        self._lanes = _lanes(context, context.solver.thread_safe)
         self._unbegun = sorted(range(len(tasks)), key=sizes.__getitem__, reverse=True)
         self._given: dict[int, float] = {}  # the last slice of each task that was cut short
         self.solutions: list[Solution | None] = [None] * len(tasks)
+        self.seconds = [0.0] * len(tasks)
 
     def passes_trial(self) -> bool:
         """Begin the first tasks. False if they end at well under the pace that all of them need."""
@@ -91,8 +99,10 @@ class _Schedule(Generic[Task]):
         if math.isinf(seconds):
             return True
         self._run(self._unbegun, generous=True, count=count, latest=seconds * (1 - _TRIAL_SHARE))
-        done = (len(self._tasks) - len(self._unbegun) - len(self._given)) / max(len(self._tasks), 1)
-        return not self._unbegun or seconds - self._budget.remaining < 1.5 * done * seconds
+        if not self._unbegun:
+            return True
+        done = sum(size for size, found in zip(self._sizes, self.solutions, strict=True) if finished(found))
+        return seconds - self._budget.remaining < _SLOWEST_PACE * seconds * done / sum(self._sizes)
 
     def hurry(self, seconds: float) -> None:
         self._run(self._unbegun, seconds=seconds)
@@ -127,23 +137,24 @@ class _Schedule(Generic[Task]):
         planned = min(remaining * _PLANNED, math.inf if seconds is None else seconds)
         spared = remaining - planned if math.isfinite(remaining) else 0.0
         assured = remaining * (1 - _PLANNED) / 2 if seconds is None else planned
+        most = planned * _GENEROUS_OF_PASS if generous else 0.0
         total = left = sum(self._sizes[index] for index in pending)
         timed = []
         for index in pending[:count]:
             load = self._lanes * self._sizes[index]
-            share = min(1.0, load / left)
-            if generous:
-                share = max(share, min(_GENEROUS_TIMES * share, _GENEROUS_SHARE))
-            timed.append(
-                (self._tasks[index], _Slice(share, spared, assured * min(1.0, load / total), latest))
-            )
+            allowed = _Slice(load / max(left, load), most, spared, assured * load / max(total, load), latest)
+            timed.append((self._tasks[index], allowed))
             left -= self._sizes[index]
-        for index, answer in zip(pending, self._map(timed), strict=False):
+        attempts = self._context.executor.map(
+            self._attempt, self._instance, timed, self._budget, thread_safe=self._context.solver.thread_safe
+        )
+        for index, attempt in zip(pending, attempts, strict=False):
             self._given.pop(index, None)
-            if answer is not None:
-                self.solutions[index] = _merged(self.solutions[index], answer[0])
-                if not answer[0].optimal:
-                    self._given[index] = answer[1]
+            if attempt is not None:
+                self.solutions[index] = _merged(self.solutions[index], attempt.solution)
+                self.seconds[index] += attempt.seconds
+                if not attempt.solution.optimal:
+                    self._given[index] = attempt.allowed
         self._unbegun = [index for index in self._unbegun if self.solutions[index] is None]
 
 
@@ -176,18 +187,20 @@ def _lanes(context: Context, thread_safe: bool) -> int:
     return 1 if isinstance(context.executor, LocalExecutor) and not thread_safe else context.executor.workers
 
 
-def _within(
+def _attempt(
     function: Callable[[Instance, Task, Budget], Solution],
     instance: Instance,
     timed: tuple[Task, _Slice],
     budget: Budget,
-) -> tuple[Solution, float] | None:
-    """The solution, and the seconds that it was allowed."""
-    (task, allowed), remaining = timed, budget.remaining
-    if remaining < allowed.latest:
+) -> _Attempt | None:
+    (task, plan), remaining = timed, budget.remaining
+    if remaining < plan.latest:
         return None
-    seconds = max(allowed.least, allowed.share * (remaining - allowed.spared))
-    return function(instance, task, budget.within(seconds)), seconds
+    rest, started = remaining - plan.spared, time.perf_counter()
+    generous = min(plan.generous, rest * min(_GENEROUS_TIMES * plan.share, _GENEROUS_OF_REST))
+    allowed = max(plan.least, plan.share * rest, generous)
+    solution = function(instance, task, budget.within(allowed))
+    return _Attempt(solution, allowed, time.perf_counter() - started)
 
 
 def _merged(old: Solution | None, new: Solution) -> Solution:
