@@ -102,6 +102,16 @@ def test_a_subset_copies_no_more_than_it_must():
     assert instance.subset([0, 2]).probabilities.tolist() == [0.5, 0.5]
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [([],), (1,), ([2],), ([-1],), ([0.5],), ([False, True],), ([[0]],), ([0, 1], [1]), ([0, 1], [2, -1])],
+    ids=str,
+)
+def test_a_wrong_subset_is_refused(arguments):
+    with pytest.raises(InputError, match="scenarios" if len(arguments) == 1 else "probabilities"):
+        build().subset(*arguments)
+
+
 def test_decimal_weights_fit_as_written():
     assert build(w=[0.1, 0.2], capacity=0.3).fits([1, 1])
     assert not build(w=[5e11, 5e11 + 1], capacity=1e12).fits([1, 1])

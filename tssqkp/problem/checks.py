@@ -69,6 +69,15 @@ def number(label: str, value: Any) -> float:
     return float(numbers(label, value, ()))
 
 
+def indices(label: str, values: Any, count: int) -> NDArray[np.intp]:
+    """Positions among `count` things. NumPy would read a mask as 0 and 1, and cut 1.5 down to 1."""
+    length(label, values)
+    array = np.asarray(values)
+    if array.ndim != 1 or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:
+        raise InputError(f"{label} must be a list of integers from 0 to {count - 1}, not {shown(values)}")
+    return array.astype(np.intp, copy=False)
+
+
 def probabilities(values: Any, omega: int) -> NDArray[np.float64]:
     """One probability a scenario, scaled to sum to 1."""
     if values is None:

@@ -110,9 +110,11 @@ class Instance:
 
     def subset(self, scenarios: ArrayLike, probabilities: ArrayLike | None = None) -> Instance:
         """The problem on some scenarios, with their probabilities (or those given) scaled to sum to 1."""
-        index = np.asarray(scenarios, dtype=np.intp)
+        index = checks.indices("scenarios", scenarios, self.omega)
         rows = slice(index[0], index[0] + 1) if len(index) == 1 else index  # a slice copies nothing
-        weights = self.probabilities[rows] if probabilities is None else np.asarray(probabilities, float)
+        weights = self.probabilities[rows]
+        if probabilities is not None:
+            weights = checks.numbers("probabilities", probabilities, index.shape)
         total = weights.sum()
         part = copy.copy(self)
         part.a, part.T, part.R = _frozen(self.a[rows]), _frozen(self.T[rows]), _frozen(self.R[rows])
