@@ -14,7 +14,7 @@ TABLE = ("experiment=table2", "n=5", "omega=9", "density=50", "seed=0,1", "metho
 @pytest.mark.parametrize("few", [100, 0], ids=["a search a job", "one search in pages"])
 def test_resuming_skips_what_finished(command, monkeypatch, few):
     monkeypatch.setattr(resuming, "_FEW_JOBS", few)
-    monkeypatch.setattr(resuming, "_PAGE_SIZE", 2)
+    monkeypatch.setattr("tssqkp.report.runs._PAGE_SIZE", 2)
     command(*SWEEP, "seed=0,1,2")
     finished = command(*SWEEP, "seed=0,1,2,3", "time_limit=600.0")
     assert "Skipping 3 of 4 jobs" in finished.err

@@ -54,11 +54,6 @@ class ConsoleObserver(Observer):
         self._ticker = threading.Thread(target=self._tick, daemon=True)
 
     def __enter__(self) -> Self:
-        # While Pyomo solves it captures the standard descriptors, so progress needs a copy of its own.
-        try:
-            self._stream: TextIO = open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding)
-        except (OSError, ValueError):
-            self._stream = sys.stderr
         self._ticker.start()
         return self
 
@@ -66,10 +61,7 @@ class ConsoleObserver(Observer):
         self._ended.set()
         self._ticker.join()
         if self._redraw:
-            _write(self._stream, _ERASE_LINE)
-        if self._stream is not sys.stderr:
-            with suppress(OSError):
-                self._stream.close()
+            _write(sys.stderr, _ERASE_LINE)
 
     def on_notice(self, message: str) -> None:
         _write(sys.stderr, _ERASE_LINE * self._redraw + _lines(f"note: {message}"))
@@ -101,9 +93,9 @@ class ConsoleObserver(Observer):
             parts = (self._label, f"{elapsed:.0f} s", *self._parts.values())
             line = printable("  ".join(filter(None, parts)))
             if self._redraw:
-                _write(self._stream, _ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
+                _write(sys.stderr, _ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
             else:
-                _write(self._stream, line + "\n")
+                _write(sys.stderr, line + "\n")
                 pause = min(60.0, max(_LINE_SECONDS, elapsed / 5))
 
 

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import os
 import socket
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
+
+import psutil
 
 from tssqkp.app.ending import Ending
 from tssqkp.app.job import Job
 from tssqkp.app.tracking import Store, explained
 from tssqkp.errors import TssqkpError
+from tssqkp.report.runs import search_all
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
 
 _FINISHED = "attributes.status = 'FINISHED'"
-_PAGE_SIZE = 1000
 # Up to this many jobs, a search for each is quicker than reading a large experiment once.
 _FEW_JOBS = 100
 
@@ -52,20 +53,13 @@ class History:
         """A process that got SIGKILL leaves its run RUNNING for ever."""
         for run in list(self._search("attributes.status = 'RUNNING'")):
             host, _, process = run.data.tags.get("tssqkp.process", "").rpartition(":")
-            if host == socket.gethostname() and process.isdecimal() and _is_dead(int(process)):
+            if host == socket.gethostname() and process.isdecimal() and not psutil.pid_exists(int(process)):
                 self._store.client.set_tag(run.info.run_id, "tssqkp.status", "killed")
                 self._store.client.set_terminated(run.info.run_id, "KILLED")
 
     def _search(self, condition: str) -> Iterator[Run]:
         """Newest first."""
-        token = None
-        while True:
-            page = self._store.client.search_runs(
-                [self._experiment_id], condition, max_results=_PAGE_SIZE, page_token=token
-            )
-            yield from page
-            if not (token := page.token):
-                return
+        return search_all(self._store.client, self._experiment_id, condition)
 
 
 def _ending(run: Run) -> Ending:
@@ -75,13 +69,3 @@ def _ending(run: Run) -> Ending:
         details=f"Already finished, as MLflow's run {run.info.run_id}",
         resumed=True,
     )
-
-
-def _is_dead(process: int) -> bool:
-    if os.name != "posix":  # elsewhere signal 0 is no mere question
-        return False
-    try:
-        os.kill(process, 0)
-    except OSError as error:
-        return isinstance(error, ProcessLookupError)
-    return False

@@ -11,6 +11,7 @@ from tssqkp.errors import InputError
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Experiment
+    from mlflow.entities import Run as StoredRun
 
 _PAGE_SIZE = 1000
 # MLflow stores infinity as the greatest float.
@@ -71,6 +72,20 @@ def load_series(client: MlflowClient, run: Run, metric: str) -> list[tuple[int, 
     return [(point.step, point.value) for point in history if abs(point.value) < _LARGEST_NUMBER]
 
 
+def search_all(
+    client: MlflowClient, experiment_id: str, condition: str = "", order_by: list[str] | None = None
+) -> Iterator[StoredRun]:
+    """MLflow's search for runs, through all its pages."""
+    token = None
+    while True:
+        page = client.search_runs(
+            [experiment_id], condition, max_results=_PAGE_SIZE, order_by=order_by, page_token=token
+        )
+        yield from page
+        if not (token := page.token):
+            return
+
+
 def _experiment(client: MlflowClient, name: str) -> Experiment:
     # Looked up by name, never through a filter, whose syntax a name could break into.
     experiment = client.get_experiment_by_name(name)
@@ -82,32 +97,24 @@ def _experiment(client: MlflowClient, name: str) -> Experiment:
 
 
 def _runs_of(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
-    token = None
-    while True:
-        # Oldest first, so that runs which start meanwhile do not shift the pages.
-        page = client.search_runs(
-            [experiment.experiment_id], max_results=_PAGE_SIZE, page_token=token, order_by=["start_time ASC"]
+    # Oldest first, so that runs which start meanwhile do not shift the pages.
+    for run in search_all(client, experiment.experiment_id, order_by=["start_time ASC"]):
+        tags = run.data.tags
+        if not any(tag.startswith("tssqkp.") for tag in tags):
+            continue
+        metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
+        for key in metrics.keys() & {"gap_percent", "estimated_gap_percent"}:
+            metrics[key] = round(metrics[key], 10) + 0.0  # bounds that meet differ by rounding error
+        has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
+        status = tags.get("tssqkp.status", "")
+        yield Run(
+            run_id=run.info.run_id,
+            experiment=experiment.name,
+            started=run.info.start_time,
+            status=status if has_result or status == "interrupted" else run.info.status.lower(),
+            has_result=has_result,
+            error=tags.get("tssqkp.error", ""),
+            version=tags.get("tssqkp.version", ""),
+            params=dict(run.data.params),
+            metrics=metrics,
         )
-        for run in page:
-            tags = run.data.tags
-            if not any(tag.startswith("tssqkp.") for tag in tags):
-                continue
-            metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
-            for key in metrics.keys() & {"gap_percent", "estimated_gap_percent"}:
-                metrics[key] = round(metrics[key], 10) + 0.0  # bounds that meet differ by rounding error
-            has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
-            status = tags.get("tssqkp.status", "")
-            yield Run(
-                run_id=run.info.run_id,
-                experiment=experiment.name,
-                started=run.info.start_time,
-                status=status if has_result or status == "interrupted" else run.info.status.lower(),
-                has_result=has_result,
-                error=tags.get("tssqkp.error", ""),
-                version=tags.get("tssqkp.version", ""),
-                params=dict(run.data.params),
-                metrics=metrics,
-            )
-        token = page.token
-        if not token:
-            return
