@@ -133,3 +133,8 @@ def test_where_plans_take_all_the_time_they_are_made_once(monkeypatch, key, seed
     result = check(key, *case(seed, n=7), time_limit=0)
     assert sum(made) == 6
     assert result.upper_bound is not None or key == "medoid"
+
+
+def test_hedging_without_its_last_round_still_has_a_bound_when_there_is_no_time():
+    instance, optimum = case(4, n=7)
+    assert solve(instance, EPHA(lagrangian_bound=False), time_limit=0).upper_bound >= optimum

@@ -27,9 +27,10 @@ class Context:
     executor: Executor
     budget: Budget
     observer: Observer
-    phase_seconds: dict[str, float] = field(default_factory=dict)
-    _best_plans: Plans | None = None  # kept so that the answer is not evaluated twice
-    _started: float = field(default_factory=time.perf_counter)
+    phase_seconds: dict[str, float] = field(default_factory=dict, init=False)
+    # Kept so that the answer is not evaluated twice.
+    _best_plans: Plans | None = field(default=None, init=False, repr=False)
+    _started: float = field(default_factory=time.perf_counter, init=False, repr=False)
 
     @property
     def seconds(self) -> float:

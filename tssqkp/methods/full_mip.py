@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.result import Outcome, Status
 from tssqkp.problem.instance import Instance
@@ -12,10 +15,11 @@ from tssqkp.solvers.protocol import Solution, Solver
 _CLOCK_SLACK_SECONDS = 0.5
 
 
+@dataclass(frozen=True)
 class FullMIP(Method):
     """Solves the extensive form with a MIP solver: HiGHS, unless another is chosen."""
 
-    name = "full_mip"
+    name: ClassVar[str] = "full_mip"
 
     def choose_solver(self, requested: Solver) -> MipSolver:
         return requested if isinstance(requested, MipSolver) else MipSolver()

@@ -44,7 +44,7 @@ class PHA(Method):
         if status == "converged" and not rounds.problems.stopped_early:
             x = rounds.closest_to_mean()
         else:
-            x, in_time = rounds.best_seen()
+            x, in_time = rounds.best_seen(needs_bound=not self.lagrangian_bound)
             status = status if in_time else "time_limit"
         if self.lagrangian_bound:
             rounds.tighten_bound(x, prices)

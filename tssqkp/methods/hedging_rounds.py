@@ -79,13 +79,14 @@ class Rounds:
         decisions = self.problems.decisions
         return decisions[np.abs(decisions - self.mean).sum(axis=1).argmin()].copy()
 
-    def best_seen(self) -> tuple[Decision, bool]:
+    def best_seen(self, *, needs_bound: bool) -> tuple[Decision, bool]:
         """The best of the rounded x̄ and the scenarios' decisions, and whether there was time to be sure."""
         candidates = [np.frombuffer(key, dtype=np.int8).copy() for key in sorted(self._seen)]
         majority = (self.mean >= 0.5).astype(np.int8)
         if self._instance.fits(majority):
             candidates.append(majority)
-        if self.problems.stopped_early and found_nothing(candidates):
+        lacks_bound = needs_bound and self.bound == math.inf
+        if lacks_bound or (self.problems.stopped_early and found_nothing(candidates)):
             fallback = last_resort(self._instance, self._context)
             self.bound = min(self.bound, fallback.bound)
             candidates.append(fallback.x)

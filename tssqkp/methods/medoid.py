@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import solving_budget
 from tssqkp.methods.fallback import found_nothing, last_resort
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome, Status
 from tssqkp.problem.instance import Instance
+from tssqkp.solvers.native.solver import NativeSolver
+from tssqkp.solvers.protocol import Solution
 
 # The share of the time left that the reduced problem may take. The rest is for scoring its decision.
 _SOLVING = 0.9
@@ -31,7 +34,7 @@ class Medoid(Reduction):
                 outcome = self._hedge(reduced, context.solver, context.executor, budget)
                 x, solved = outcome.x, outcome.status != "time_limit"
             else:
-                solution = context.solver.solve(reduced, budget)
+                solution = _solve_with_workers(reduced, context, budget)
                 x, solved = solution.x, solution.optimal
         if not solved:
             context.observer.on_notice(
@@ -41,3 +44,12 @@ class Medoid(Reduction):
                 x = last_resort(instance, context).x
         status: Status = "completed" if solved and partition.in_time else "time_limit"
         return Outcome(x, status, clusters=partition.count)
+
+
+def _solve_with_workers(instance: Instance, context: Context, budget: Budget) -> Solution:
+    """Only the native solver can spread one problem over the workers."""
+    from tssqkp.solvers.native.search import search
+
+    if context.solver == NativeSolver():
+        return search(instance, budget, executor=context.executor)
+    return context.solver.solve(instance, budget)

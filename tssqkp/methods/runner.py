@@ -114,8 +114,10 @@ def _result(
         status = "interrupted"
     elif met:
         status = "optimal"
-    elif status == "optimal" or (status == "completed" and not evaluation.is_exact):
-        status = "completed" if evaluation.is_exact else "time_limit"
+    elif not evaluation.is_exact:
+        status = "time_limit"
+    elif status == "optimal":
+        status = "completed"
     recorder.on_bounds(seconds, lower, upper)
     return Result(
         method=method.name,

@@ -18,7 +18,7 @@ from tssqkp.solvers.protocol import Solution
 # A pass plans with this share of the time. The rest lets its last tasks begin, however late it runs.
 _PLANNED = 0.94
 # A trial ends with this share of the time, or with this many tasks a lane.
-_TRIAL_SHARE, _TRIAL_TASKS = 0.2, 64
+_TRIAL_SHARE, _TRIAL_TASKS = 0.2, 256
 _SLOWEST_PACE = 1.5  # tasks fail the trial if they seem to need this many times the budget
 # A generous slice is this many fair ones, but no more than these shares of the pass and of its rest.
 _GENEROUS_TIMES, _GENEROUS_OF_PASS, _GENEROUS_OF_REST = 4, 0.15, 0.6
