@@ -15,7 +15,7 @@ from tssqkp.solvers.native.solver import NativeSolver
 
 # Shares of the time limit. Once a solve is cut short, iterating ends sooner: the decisions are then many and
 # slow to compare.
-_ITERATING, _ITERATING_IN_HASTE = 0.95, 0.65
+_ITERATING, _ITERATING_IN_HASTE, _FIRST_IN_HASTE = 0.95, 0.65, 0.3
 _ROUNDS_IN_HASTE = 16
 # Shares of the time that is left.
 _SELECTION, _SELECTION_IN_HASTE = 0.75, 0.5
@@ -37,6 +37,10 @@ class Rounds:
         self._budget = solving_budget(instance, context, _ITERATING)
         self._budget_in_haste = self._budget.share(_ITERATING_IN_HASTE / _ITERATING)
         self._haste = self._budget_in_haste.remaining / _ROUNDS_IN_HASTE
+        # Where the scenarios cannot be solved, the native solver's search of the whole problem gives a far
+        # better bound than they do. With another solver the bound rests on the first round, which gets more.
+        self._searches = context.solver.name == NativeSolver.name
+        self._first_haste = self._haste if self._searches else context.budget.remaining * _FIRST_IN_HASTE
 
     def expectation(self, rows: Floats | Decision) -> Floats:
         # Not a matrix product, whose order of summation may depend on the number of threads.
@@ -46,7 +50,8 @@ class Rounds:
         """Maximise f(x; ω) + `linear`[ω]·x in every scenario. False if the time is up."""
         hurried = self.problems.stopped_early > 0
         budget = self._budget_in_haste if hurried else self._budget
-        whole = self.problems.solve(budget, self._haste, linear, hurried=hurried)
+        haste = self._haste if self._seen else self._first_haste
+        whole = self.problems.solve(budget, haste, linear, hurried=hurried)
         if not linear.any():
             # Wait and see: a scenario that chooses its own x does at least as well as with a common one.
             self._offer_bound()
@@ -60,9 +65,7 @@ class Rounds:
     def tighten_bound(self, x: Decision, prices: Floats) -> None:
         """Try the Lagrangian bound at these prices, and then what else there is time for."""
         context = self._context
-        # Where the scenarios could not be solved, their bounds are far weaker than the whole problem's.
-        searches = context.solver.name == NativeSolver.name
-        if prices.any() and (self._began_in_time or not searches):
+        if prices.any() and (self._began_in_time or not self._searches):
             with context.phase("evaluation"):  # first, so that no time need be kept for it
                 score(self._instance, x, context, context.budget.share(0.5))
             with context.phase("bound"):
@@ -71,7 +74,7 @@ class Rounds:
                 centred = prices - self.expectation(prices)
                 self.problems.solve(context.budget, context.budget.remaining, -centred)
                 self._offer_bound()
-        if self.bound == math.inf or (searches and self.problems.stopped_early):
+        if self.bound == math.inf or (self._searches and self.problems.stopped_early):
             self.bound = improved_bound(self._instance, context, x, self.bound)
 
     def closest_to_mean(self) -> Decision:
