@@ -95,7 +95,7 @@ def short_folder():
 
 
 SIGNAL_AT_THE_START = """
-import os, signal, sys, tssqkp
+import glob, os, signal, sys, tssqkp
 
 servers = []
 def terminate_before_the_second_server(event, arguments):
@@ -107,16 +107,17 @@ def terminate_before_the_second_server(event, arguments):
 sys.addaudithook(terminate_before_the_second_server)
 signal.signal(signal.SIGTERM, signal.default_int_handler)
 try:
-    tssqkp.RayExecutor(2).start()
+    tssqkp.RayExecutor(1).start()
 except KeyboardInterrupt:
-    print("interrupted")
+    print("interrupted", glob.glob(os.environ["TMPDIR"] + "/tssqkp-*"))
+tssqkp.RayExecutor(1).start()
 """
 
 
-def test_sigterm_while_ray_starts_reaches_the_callers_handler_and_leaves_nothing(short_folder, namespace):
+def test_an_interrupted_start_leaves_nothing_and_can_be_repeated(short_folder, namespace):
     host = namespace()
     output = host.run(sys.executable, "-c", SIGNAL_AT_THE_START, env={"TMPDIR": str(short_folder)})
-    assert output.strip() == "interrupted"
+    assert output.strip() == "interrupted []"
     assert host.processes() == []
     assert not list(short_folder.glob("tssqkp-*"))
 

@@ -95,7 +95,7 @@ def sample_file(
     addition_factor: float,
     removal_factor: float,
 ) -> Instance:
-    """What `instance=sampled` builds."""
+    """What `instance=sampled` builds. Stored configs name it by its path, so it cannot move."""
     return sample(
         read(path, capacity),
         omega,

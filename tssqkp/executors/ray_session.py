@@ -36,6 +36,8 @@ _NO_WAITING = {
     "RAY_enable_worker_prestart": "0",
     "RAY_prestart_worker_first_driver": "0",
 }
+# Ray keeps the first token that it reads, so a start that follows an interrupted one needs the same.
+_TOKEN = secrets.token_hex(32)
 
 _addresses: list[str | None] = []
 """What this process has connected to, if anything. None stands for a Ray of its own."""
@@ -88,7 +90,7 @@ def _guards(folder: Path) -> dict[str, str]:
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     guards = {"HOME": str(folder), "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
-        (folder / "token").write_text(secrets.token_hex(32))
+        (folder / "token").write_text(_TOKEN)
         guards["RAY_AUTH_TOKEN_PATH"] = str(folder / "token")  # workers could not find one under HOME
     return guards
 
