@@ -14,7 +14,7 @@ from tssqkp.solvers.native.meter import STOPPED, Meter
 from tssqkp.solvers.native.sides import LARGE
 from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, close, push, release, threshold
 
-FIRST_EFFORT = 500_000
+FIRST_EFFORT = 1_000_000
 
 
 @inlined

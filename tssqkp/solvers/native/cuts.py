@@ -20,8 +20,8 @@ from tssqkp.solvers.native.first_stage import FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE
 from tssqkp.solvers.native.meter import Meter
 
-_SHARE = 0.45
-_DETERRENT = 2.5  # times the spread
+_SHARE = 0.7
+_DETERRENT = 0.9  # times the spread
 _ATTEMPTS = 3
 
 

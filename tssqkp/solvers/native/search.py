@@ -23,7 +23,7 @@ Task = tuple[Integers, Requests, bool]  # scenarios, requests, and whether the p
 
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
 _NEVER_SHARED = 1 << 62
-_CUSHION = 2.0  # in spreads. A problem that comes a second time is likely to come again.
+_CUSHION = 1.0  # in spreads. A problem that comes a second time is likely to come again.
 
 
 def search(
