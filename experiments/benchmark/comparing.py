@@ -16,8 +16,11 @@ def median_run(instance: Instance, method: Method, time_limit: float, **options:
     first = measure(instance, method, time_limit, **options)
     if first["seconds"] > 1:
         return first
-    runs = [first, *(measure(instance, method, time_limit, **options) for _ in range(4))]
-    return sorted(runs, key=lambda run: run["seconds"])[2]
+    return middle([first, *(measure(instance, method, time_limit, **options) for _ in range(4))])
+
+
+def middle(runs: Sequence[Row]) -> Row:
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
 def peer_limit(ours: Row, ratio: float, floor: float, cap: float) -> float:

@@ -1,6 +1,7 @@
 """Two workers against one, on solves longer than 2 s: threads for the native solver, and Ray for HiGHS.
 
 The instances are the first two, as n grows, that one worker needs over 2 s for and finishes in its limit.
+Each time is the middle of three, with one worker and two taking turns.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from collections.abc import Iterable
 from statistics import geometric_mean
 
 from experiments.benchmark.bench import Bench, Row, Unavailable
+from experiments.benchmark.comparing import middle
 from experiments.benchmark.grid import grid
 from experiments.benchmark.measuring import measure, warm_up
 from tssqkp import EPHA, Exact, LocalExecutor, Method, MipSolver, NativeSolver, RayExecutor, generate
@@ -43,7 +45,10 @@ def _compare(bench: Bench, method: Method, solver: Solver, two: Executor, cells:
         if alone["status"] == "time_limit":
             unfinished += 1
         elif alone["seconds"] > shortest:
-            pair = measure(instance, method, limit, solver=solver, executor=two)
+            runs = [alone]
+            for executor in (two, one, two, one, two)[: bench.choose(5, 1)]:
+                runs.append(measure(instance, method, limit, solver=solver, executor=executor))
+            alone, pair = middle(runs[::2]), middle(runs[1::2])
             ratios.append(alone["seconds"] / pair["seconds"])
             same = all(alone[key] == pair[key] for key in ("status", "value", "bound"))
             times = {"one_seconds": alone["seconds"], "two_seconds": pair["seconds"], "ratio": ratios[-1]}

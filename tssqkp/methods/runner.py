@@ -14,6 +14,7 @@ from tssqkp.methods.context import Context, Method
 from tssqkp.methods.evaluation import Evaluation, checked_decision, planning_seconds, score
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import MEETING_GAP, Outcome, Result
+from tssqkp.problem.checks import shown
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.solvers.native.solver import NativeSolver, load_kernels
 from tssqkp.solvers.protocol import Solver
@@ -42,6 +43,12 @@ def solve(
     """Run a method. By default the native solver does the subproblems, on a thread for each core."""
     if not isinstance(method, Method):
         raise InputError(f"method must be an object such as tssqkp.EPHA(), not {method!r}")
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance must come from tssqkp.Instance, read or generate, not {shown(instance)}")
+    if solver is not None and not hasattr(solver, "solve"):
+        raise InputError(f"solver must be an object such as tssqkp.MipSolver('highs'), not {shown(solver)}")
+    if executor is not None and not hasattr(executor, "start"):
+        raise InputError(f"executor must be an object such as tssqkp.RayExecutor(), not {shown(executor)}")
     checked_budget(time_limit)
     recorder = _Recorder(observer or Observer())
     for notice in instance.notices:
