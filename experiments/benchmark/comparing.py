@@ -24,8 +24,8 @@ def middle(runs: Sequence[Row]) -> Row:
 
 
 def peer_limit(ours: Row, ratio: float, floor: float, cap: float) -> float:
-    """Half as much again as the peer would need to be `ratio` times slower."""
-    return min(max(1.5 * ratio * ours["seconds"], floor), cap)
+    """Well past `ratio` times our time, since the mean also takes in instances that the peer finds easy."""
+    return min(max(4.5 * ratio * ours["seconds"], floor), cap)
 
 
 def against(ours: Row, peer: Row, limit: float) -> Row:

@@ -18,8 +18,7 @@ def run(bench: Bench) -> None:
     for cell in grid(density=DENSITIES, n=[bench.choose(20, 6)], omega=[bench.choose(10, 3)], seed=[0]):
         instance = generate(**cell)
         ours = median_run(instance, EPHA(), TIME_LIMIT, executor=one_core)
-        # The mean takes in instances that HiGHS finds easy, so the others need a longer wait.
-        limit = peer_limit(ours, 3 * _RATIO, floor=10, cap=bench.choose(300, 1))
+        limit = peer_limit(ours, _RATIO, floor=10, cap=bench.choose(300, 1))
         peer = measure(instance, EPHA(), limit, solver=highs, executor=one_core)
         bench.record(**cell, **against(ours, peer, limit))
     ratio_verdict(bench, "native against highs", bench.rows, _RATIO)

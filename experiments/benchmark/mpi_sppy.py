@@ -37,7 +37,7 @@ def run(bench: Bench) -> None:
     for cell in grid(n=sizes, density=DENSITIES, omega=[bench.choose(20, 3)], seed=[0]):
         instance = generate(**cell)
         ours = median_run(instance, EPHA(), TIME_LIMIT, executor=one_core)
-        limit = peer_limit(ours, _RATIO, floor=15, cap=bench.choose(45, 2))
+        limit = peer_limit(ours, _RATIO, floor=15, cap=bench.choose(300, 2))
         bench.record(**cell, **against(ours, _hedge(instance, limit), limit))
     for n in sizes:
         ratio_verdict(bench, f"n={n}", [row for row in bench.rows if row["n"] == n], _RATIO)
