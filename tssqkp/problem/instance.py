@@ -123,6 +123,7 @@ class Instance:
 
     def with_linear(self, profits: ArrayLike) -> Instance:
         """The problem with `profits`·x added to the objective."""
-        shifted = copy.copy(self)
-        shifted.Q = _frozen(self.Q + np.diag(np.asarray(profits, dtype=np.float64)))
+        shifted, Q = self.__copy__(), self.Q.copy()
+        Q.ravel()[:: len(Q) + 1] += np.asarray(profits, dtype=np.float64)
+        Q.flags.writeable, shifted.Q = False, Q
         return shifted

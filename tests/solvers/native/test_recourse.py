@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from tests import brute_force
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, Instance, NativeSolver, evaluate, generate
+from tssqkp.solvers.native.batches import new_requests
 from tssqkp.solvers.native.knapsack import FREE
-from tssqkp.solvers.native.search import bracket_block, new_requests
+from tssqkp.solvers.native.search import bracket_block
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

@@ -6,12 +6,11 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba.core import event
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Instance
-from tssqkp.solvers.native.search import bracket_block, new_requests, search
+from tssqkp.solvers.native.search import search
 
 _NOTICE = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
 _lock = threading.Lock()
@@ -32,14 +31,11 @@ class _FirstCompilation(event.Listener):
 
 
 def load(announce: Callable[[str], None] | None) -> None:
-    """Run each entry once, on a problem too small to matter."""
+    """Solve a problem too small to matter."""
     with _lock:
         if _loaded.is_set():
             return
         instance = Instance(capacity=1, w=[1], Q=[[1]], a=[[1]], T=[[[1]]], R=[[[1]]])
-        requests = new_requests(1, 1)
-        requests.states[:] = 0
         with event.install_listener("numba:compile", _FirstCompilation(announce)):
-            bracket_block(instance, (np.zeros(1, np.int64), requests, False), Budget())
             search(instance, Budget())
         _loaded.set()

@@ -11,65 +11,121 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.arrays import integers, unset
+from tssqkp.solvers.native.compiling import hot, kernel
 from tssqkp.solvers.native.knapsack import FREE, IN
-from tssqkp.solvers.native.tree import Tree, new_tree
+from tssqkp.solvers.native.tree import Tree
+
+_BOUND, _UPPER, _FEWEST, _MOST, _EXACT, _COST, _SLOPES = range(7)
 
 
 class Memory(NamedTuple):
     """Nodes as in the tree, a row each."""
 
-    nodes: Any
-    states: Decision
-    decisions: Decision
-    slopes: Floats
-    diagonals: Floats  # under which each node's bound holds
+    numbers: Floats  # the fields above, the slopes, and the diagonal under which the bound holds
+    marks: Decision  # the state, and the decision
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in self)
+        return self.numbers.nbytes + self.marks.nbytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _writable, tuple(self)
 
 
-def remembered(tree: Tree, diagonal: Floats, dormant: Memory | None) -> Memory:
-    """The beaten nodes of a finished tree, with those that it had no need of."""
-    totals = tree.totals[0]
-    rows = np.append(np.flatnonzero(tree.nodes["closed"][: totals["used"]]), tree.heap[: totals["open"]])
-    diagonals = np.repeat(diagonal[None], len(rows), axis=0)
-    new = Memory(tree.nodes.take(rows), tree.states[rows], tree.decisions[rows], tree.slopes[rows], diagonals)
-    if dormant is None:
-        return new
-    # NumPy joins records field by field, which is far slower than joining their bytes.
-    nodes = np.concatenate([dormant.nodes.view(np.uint8), new.nodes.view(np.uint8)]).view(new.nodes.dtype)
-    return Memory._make([nodes, *(np.concatenate([dormant[i], new[i]]) for i in range(1, len(new)))])
+def _writable(numbers: Floats, marks: Decision) -> Memory:
+    """Arrays from another process are read-only, and Numba would compile anew for them."""
+    return Memory(numbers.copy(), marks.copy())
 
 
-def reopened(memory: Memory, Q: Floats) -> tuple[Tree, Memory]:
-    """A tree with the incumbent and the nodes that might beat it, and the other nodes."""
-    nodes, n = memory.nodes, len(Q)
-    bounds = nodes["bound"] + _greatest_gains(memory, Q.diagonal() - memory.diagonals)
-    known = np.flatnonzero(nodes["exact"])
-    decisions = memory.states[known]
-    firsts = np.einsum("ki,ij,kj->k", decisions, Q, decisions)
-    bounds[known] = firsts + nodes["upper"][known]
-    best = bounds[known].argmax()
-    awake = bounds > bounds[known[best]]
-    rows, others = np.flatnonzero(awake), np.flatnonzero(~awake)
-    tree, places = new_tree(n, len(rows)), slice(1, len(rows) + 1)
-    tree.nodes[places], tree.states[places] = nodes.take(rows), memory.states[rows]
-    tree.decisions[places], tree.slopes[places] = memory.decisions[rows], memory.slopes[rows]
-    tree.nodes["bound"][places], tree.best[:] = bounds[rows], decisions[best]
-    totals = tree.totals[0]
-    totals["recalled"], totals["incumbent"], totals["incumbent_first"] = (
-        len(rows),
-        bounds[known[best]],
-        firsts[best],
-    )
-    return tree, Memory._make(array.take(others, axis=0) for array in memory)
+NO_MEMORY = Memory(np.empty((0, 0)), np.empty((0, 0), np.int8))
 
 
-def _greatest_gains(memory: Memory, changes: Floats) -> Floats:
-    """For each node, a bound on changes·x: its fixed items, and as many free ones as its sizes allow."""
-    held, free = memory.states == IN, memory.states == FREE
-    count, falling = held.sum(axis=1), -np.sort(np.where(free, -changes, np.inf), axis=1)
-    fewest, most = memory.nodes["fewest"] - count, memory.nodes["most"] - count
-    taken = np.minimum(np.maximum((falling > 0).sum(axis=1), fewest), most)
-    return (changes * held + np.where(np.arange(held.shape[1]) < taken[:, None], falling, 0.0)).sum(axis=1)
+@kernel
+def recall(memory: Memory, Q: Floats, tree: Tree) -> None:
+    """Give a new tree the incumbent and, from node 1 on, the nodes that might beat it."""
+    totals, numbers, marks, n = tree.totals[0], memory.numbers, memory.marks, len(Q)
+    for row in range(len(numbers)):
+        if numbers[row, _EXACT]:
+            first = first_stage_value(Q, marks[row])
+            if first + numbers[row, _UPPER] > totals.incumbent:
+                totals.incumbent, totals.incumbent_first = first + numbers[row, _UPPER], first
+                for i in range(n):
+                    tree.best[i] = marks[row, i]
+    falling = unset(n)
+    for row in range(len(numbers)):
+        bound = -np.inf if numbers[row, _EXACT] else _new_bound(memory, row, Q, falling)
+        if bound > totals.incumbent:
+            tree.recalled[totals.recalled] = row
+            totals.recalled += 1
+            index = totals.recalled
+            tree.nodes[index] = tree.nodes[0]
+            node = tree.nodes[index]
+            node.bound, node.upper, node.cost = bound, numbers[row, _UPPER], numbers[row, _COST]
+            node.fewest, node.most = numbers[row, _FEWEST], numbers[row, _MOST]
+            for i in range(n):
+                tree.states[index, i], tree.decisions[index, i] = marks[row, i], marks[row, n + i]
+                tree.slopes[index, i] = numbers[row, _SLOPES + i]
+
+
+@hot
+def first_stage_value(Q: Floats, x: Decision) -> float:
+    value = 0.0
+    for i in range(len(Q)):
+        for j in range(len(Q) if x[i] else 0):
+            value += Q[i, j] * x[j]
+    return value
+
+
+@hot
+def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
+    """The old one, with the changes in its fixed items and in the best free ones that its sizes allow."""
+    numbers, n, size, free = memory.numbers, len(Q), 0, 0
+    bound = numbers[row, _BOUND]
+    for i in range(n):
+        change = Q[i, i] - numbers[row, _SLOPES + n + i]
+        if memory.marks[row, i] == IN:
+            bound, size = bound + change, size + 1
+        elif memory.marks[row, i] == FREE:
+            place, free = free, free + 1
+            while place > 0 and falling[place - 1] < change:
+                falling[place], place = falling[place - 1], place - 1
+            falling[place] = change
+    for place in range(free):
+        if size < numbers[row, _MOST if falling[place] > 0 else _FEWEST]:
+            bound, size = bound + falling[place], size + 1
+    return bound
+
+
+@kernel
+def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory:
+    """The nodes that a finished tree had no need of, and its own. Nothing if no decision's value is exact."""
+    totals, n, beaten, count = tree.totals[0], len(Q), integers(len(tree.nodes)), 0
+    for place in range(totals.open):
+        tree.nodes[tree.heap[place]].closed = True
+    known = len(memory.numbers) > 0
+    for index in range(1, totals.used):
+        if tree.nodes[index].closed:
+            beaten[count], count, known = index, count + 1, known or tree.nodes[index].exact != 0
+    if count + totals.recalled == 0 or not known:
+        return memory
+    rows = len(memory.numbers) - totals.recalled + count
+    numbers, marks = np.empty((rows, _SLOPES + 2 * n)), np.empty((rows, 2 * n), np.int8)
+    row = 0
+    for old in range(len(memory.numbers)):
+        if old - row == totals.recalled or tree.recalled[old - row] != old:
+            for j in range(_SLOPES + 2 * n):
+                numbers[row, j] = memory.numbers[old, j]
+            for j in range(2 * n):
+                marks[row, j] = memory.marks[old, j]
+            row += 1
+    for place in range(count):
+        index = beaten[place]
+        node = tree.nodes[index]
+        numbers[row, _BOUND], numbers[row, _UPPER], numbers[row, _COST] = node.bound, node.upper, node.cost
+        numbers[row, _FEWEST], numbers[row, _MOST], numbers[row, _EXACT] = node.fewest, node.most, node.exact
+        for i in range(n):
+            marks[row, i], marks[row, n + i] = tree.states[index, i], tree.decisions[index, i]
+            numbers[row, _SLOPES + i], numbers[row, _SLOPES + n + i] = tree.slopes[index, i], Q[i, i]
+        row += 1
+    return Memory(numbers, marks)

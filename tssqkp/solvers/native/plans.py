@@ -8,9 +8,9 @@ from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.native.batches import COST, LOWER, UPPER, new_requests
 from tssqkp.solvers.native.branching import FIRST_EFFORT
-from tssqkp.solvers.native.rounds import COST, LOWER, UPPER
-from tssqkp.solvers.native.search import Task, bracket_all, bracket_block, new_requests
+from tssqkp.solvers.native.search import Task, bracket_all, bracket_block
 
 
 class Plans:

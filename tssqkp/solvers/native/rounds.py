@@ -7,20 +7,21 @@ depends on how it is spread, so neither does the result.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tssqkp.problem.instance import Decision, Floats
+from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.arrays import Integers
+from tssqkp.solvers.native.batches import COST, LOWER, UPPER, Batch, Requests, bracket
 from tssqkp.solvers.native.branching import count, expand, probe, solve_node
 from tssqkp.solvers.native.compiling import entry, hot, kernel
 from tssqkp.solvers.native.cuts import choose_penalties, set_slopes
 from tssqkp.solvers.native.first_stage import SEARCHED, FirstStage
 from tssqkp.solvers.native.knapsack import FREE, IN, whole_weights
+from tssqkp.solvers.native.memory import Memory, first_stage_value, recall, remembered
 from tssqkp.solvers.native.meter import STOPPED, WORK, Meter
-from tssqkp.solvers.native.recourse import solve_recourse
-from tssqkp.solvers.native.second_stage import Neighbourhood, Scenarios, moves_of
+from tssqkp.solvers.native.second_stage import Scenarios
 from tssqkp.solvers.native.tree import (
     STEPS,
     Tree,
@@ -33,8 +34,13 @@ from tssqkp.solvers.native.tree import (
     upper_bound,
 )
 
-LOWER, UPPER, COST = range(3)
 _LONGEST_ROUND = 300_000_000
+_WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
+_CUSHION = 1.0  # in spreads. A problem that comes a second time is likely to come again.
+
+# What Python asks for: only to answer a batch; or to search, and then either to leave long rounds waiting
+# for the workers, to do them all, or also to keep the beaten nodes.
+ANSWER, SHARE, SEARCH, KEEP = range(4)
 
 
 class Problem(NamedTuple):
@@ -42,70 +48,73 @@ class Problem(NamedTuple):
     w: Floats
     probabilities: Floats
     scenarios: Scenarios
-    gain: float  # a bound on the expected recourse of any decision
-    whole: bool
 
 
-REQUEST = np.dtype([("effort", "i8"), ("enough", "f8"), ("first", "f8")])
-
-
-class Requests(NamedTuple):
-    """Neighbourhoods whose recourse is wanted, a row each."""
-
-    terms: Any  # `first` is a bound on the first stage with the penalties
-    states: Decision
-    decisions: Decision
-    penalties: Floats
+class Progress(NamedTuple):
+    lower: float
+    upper: float
+    waiting: int  # how many of the batch's requests the caller must answer
+    cramped: bool
+    memory: Memory  # has rows only if the search has ended, and kept its nodes
 
 
 @entry
-def bracket(
-    scenarios: Scenarios, which: Integers, requests: Requests, rows: int, results: Floats, plans: Decision,
-    meter: Meter,
-) -> None:  # fmt: skip
-    """Fill results[place, row] for each scenario, and `plans` (1 to add, −1 to remove) if it has rows.
+def advance(job: int, problem: Problem, tree: Tree, memory: Memory, batch: Batch, meter: Meter) -> Progress:
+    """Do a job, or search for a while. This is the only entry, since each compiles all that it calls.
 
-    Once the meter has stopped, only the first request is still answered, and only if it is a decision.
+    A search's batch lists the scenarios that can happen. A new tree has the hint in `best`.
     """
-    for place in range(len(which)):
-        for row in range(rows):
-            terms, work = requests.terms[row], meter[WORK]
-            lower, upper = -np.inf, np.inf
-            if not meter[STOPPED] or (row == 0 and count(requests.states[row], FREE) == 0):
-                around = Neighbourhood(requests.states[row], requests.decisions[row], requests.penalties[row])
-                moves, items = moves_of(scenarios, which[place], around)
-                plan, lower, upper = solve_recourse(moves, terms.effort, terms.enough, meter)
-                for move in range(moves.knapsack.size if len(plans) else 0):
-                    plans[place, items[move]] = plan[move] * (1 if move < moves.removals_from else -1)
-            results[place, row, LOWER], results[place, row, UPPER] = lower, upper
-            results[place, row, COST] = meter[WORK] - work
-
-
-@entry
-def advance(
-    problem: Problem, tree: Tree, which: Integers, requests: Requests, results: Floats, shared_from: int,
-    meter: Meter,
-) -> float:  # fmt: skip
-    """Go on searching for a while, and return the upper bound. `which` lists the scenarios that can happen.
-
-    A round of `shared_from` work or more is left waiting in `requests`, for the caller to fill in `results`.
-    A new tree has the hint in `best`, or else the nodes and the incumbent of an earlier search.
-    """
-    totals, pause = tree.totals[0], tree.totals[0].work + _LONGEST_ROUND
-    weight, limit = whole_weights(problem.w, problem.scenarios.limit)
-    spread = _spread(problem.scenarios, which)
-    first_stage = FirstStage(problem.Q, weight, limit, problem.whole, not totals.keeping, spread)
+    totals, nothing = tree.totals[0], Memory(np.empty((0, 0)), np.empty((0, 0), np.int8))
+    if job == ANSWER:
+        bracket(problem.scenarios, batch, len(batch.requests.states), meter)
+        return Progress(-np.inf, np.inf, 0, False, nothing)
+    pause = totals.work + _LONGEST_ROUND
     if totals.used == 0:
-        _plant(first_stage, tree, problem.gain, meter)
+        totals.keeping = job == KEEP
+    weight, limit = whole_weights(problem.w, problem.scenarios.limit)
+    spread = _spread(problem.scenarios, batch.which)
+    first_stage = FirstStage(problem.Q, weight, limit, _is_whole(problem.Q), not totals.keeping, spread)
+    if totals.used == 0:
+        _plant(first_stage, tree, memory, _every_addition(problem), meter)
     while True:
-        _absorb(problem, tree, which, requests, results)
+        _absorb(problem, tree, batch)
         stopped = meter[STOPPED] and totals.incumbent > -np.inf
         if totals.open == 0 or cramped(tree) or stopped or totals.work > pause:
             break
-        if _select(first_stage, tree, len(which), requests, meter) >= shared_from:
+        expected = _select(first_stage, tree, len(batch.which), batch.requests, meter)
+        if job == SHARE and expected >= _WORTH_SHARING:
             break
-        bracket(problem.scenarios, which, requests, totals.waiting, results, tree.states[:0], meter)
-    return upper_bound(tree)
+        bracket(problem.scenarios, batch, totals.waiting, meter)
+    upper = upper_bound(tree)
+    whole = totals.keeping and upper <= totals.incumbent and not meter[STOPPED]
+    kept = remembered(memory, problem.Q, tree) if whole else nothing
+    return Progress(totals.incumbent, upper, totals.waiting, cramped(tree), kept)
+
+
+@hot
+def _is_whole(Q: Floats) -> bool:
+    """Whether every xᵀQx is an integer, and small enough to be summed exactly."""
+    magnitude = 0.0
+    for i in range(len(Q)):
+        for j in range(i + 1):
+            profit = Q[i, j] if i == j else 2 * Q[i, j]
+            magnitude += abs(profit) if profit == np.floor(profit) else np.inf
+    return magnitude < 2.0**39
+
+
+@hot
+def _every_addition(problem: Problem) -> float:
+    """A bound on the expected recourse of any decision, since no removal gains."""
+    gain, T = 0.0, problem.scenarios.T
+    for scenario in range(len(T)):
+        own = 0.0
+        for i in range(T.shape[1]):
+            row = T[scenario, i, i]
+            for j in range(i):
+                row += 2 * T[scenario, i, j]
+            own += row
+        gain += problem.probabilities[scenario] * own
+    return gain
 
 
 @hot
@@ -123,27 +132,23 @@ def _spread(scenarios: Scenarios, which: Integers) -> float:
 
 
 @kernel
-def _plant(problem: FirstStage, tree: Tree, gain: float, meter: Meter) -> None:
+def _plant(problem: FirstStage, tree: Tree, memory: Memory, gain: float, meter: Meter) -> None:
     """Node 0 stays as the whole problem, and is copied for the root and for local search."""
     totals, whole, n = tree.totals[0], tree.nodes[0], len(tree.best)
-    totals.used = 1 + totals.recalled
-    whole.bound, whole.upper, whole.value = np.inf, gain, 0.0
-    whole.fewest, whole.most, whole.effort, whole.cost = 0, n, 0, 0
-    whole.solved, whole.fresh, whole.probe, whole.probed = False, False, False, False
+    whole.bound, whole.upper, whole.most = np.inf, gain, n
+    whole.value = first_stage_value(problem.Q, tree.best)
     for i in range(n):
         tree.states[0, i], tree.decisions[0, i], tree.slopes[0, i] = FREE, tree.best[i], 0.0
-        for j in range(n):
-            whole.value += problem.Q[i, j] * tree.best[i] * tree.best[j]
     for size in range(n + 1):
         tree.probed[size] = -np.inf
-    if totals.recalled:
-        totals.cushion, totals.top_size = totals.cushion * problem.spread, count(tree.best, IN)
+    totals.incumbent, totals.incumbent_first = -np.inf, -np.inf
+    recall(memory, problem.Q, tree)
+    totals.used = 1 + totals.recalled
+    if totals.incumbent > -np.inf:
+        totals.cushion, totals.top_size = _CUSHION * problem.spread, count(tree.best, IN)
         for index in range(1, totals.used):
-            node = tree.nodes[index]
-            node.closed, node.solved, node.fresh, node.probed, node.effort = False, False, False, False, 0
             push(tree, index)
         return
-    totals.incumbent, totals.incumbent_first = -np.inf, -np.inf
     if count(tree.best, IN) > 0:
         probe(tree, clone(tree, 0))
     root = clone(tree, 0)
@@ -211,8 +216,8 @@ def _explore_again(problem: FirstStage, tree: Tree, meter: Meter) -> None:
 
 
 @hot
-def _absorb(problem: Problem, tree: Tree, which: Integers, requests: Requests, results: Floats) -> None:
-    totals = tree.totals[0]
+def _absorb(problem: Problem, tree: Tree, batch: Batch) -> None:
+    totals, (which, requests, results, _) = tree.totals[0], batch
     for row in range(totals.waiting):
         index, terms = tree.waiting[row], requests.terms[row]
         node, lower, upper, cost = tree.nodes[index], 0.0, 0.0, 0.0

@@ -11,19 +11,18 @@ from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.native.arrays import Integers
+from tssqkp.solvers.native.batches import LOWER, UPPER, Requests, new_batch, new_requests
 from tssqkp.solvers.native.first_stage import SEARCHED
-from tssqkp.solvers.native.memory import Memory, remembered, reopened
-from tssqkp.solvers.native.meter import STOPPED, metered
-from tssqkp.solvers.native.rounds import LOWER, REQUEST, UPPER, Problem, Requests, advance, bracket
+from tssqkp.solvers.native.memory import NO_MEMORY, Memory
+from tssqkp.solvers.native.meter import metered
+from tssqkp.solvers.native.rounds import ANSWER, KEEP, SEARCH, SHARE, Problem, advance
 from tssqkp.solvers.native.second_stage import Scenarios
 from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
 from tssqkp.solvers.protocol import Solution
 
 Task = tuple[Integers, Requests, bool]  # scenarios, requests, and whether the plans are wanted
 
-_WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
-_NEVER_SHARED = 1 << 62
-_CUSHION = 1.0  # in spreads. A problem that comes a second time is likely to come again.
+_NO_TREE = new_tree(0)
 
 
 def search(
@@ -35,54 +34,34 @@ def search(
     memory: Memory | None = None,
 ) -> Solution:
     """Best-first branch and bound. `report` hears the lower and the upper bound after each round."""
-    tree, dormant = (new_tree(instance.n), None) if memory is None else reopened(memory, instance.Q)
-    if memory is None and hint is not None and instance.fits(hint):
+    n, memory = instance.n, memory or NO_MEMORY
+    tree, problem, bound = new_tree(n, len(memory.marks)), _problem(instance), math.inf
+    if memory is NO_MEMORY and hint is not None and instance.fits(hint):
         tree.best[:] = hint
-    elif memory is not None and not tree.totals["recalled"][0]:
-        value = float(tree.totals["incumbent"][0])
-        return Solution(tree.best, value, value, True, memory)
-    tree.totals["keeping"] = instance.omega == 1 and instance.n <= SEARCHED and executor is None
-    tree.totals["cushion"] = 0.0 if memory is None else _CUSHION
-    problem, which = _problem(instance), np.flatnonzero(instance.probabilities)
-    requests, results, bound = new_requests(STEPS, instance.n), np.empty((len(which), STEPS, 3)), math.inf
+    batch = new_batch(instance.probabilities.nonzero()[0], new_requests(STEPS, n))
+    alone = KEEP if instance.omega == 1 and n <= SEARCHED and executor is None else SEARCH
     while True:
         # A search with no incumbent yet must finish its round, which workers would not begin after the end.
-        alone = executor is None or len(which) == 1 or budget.expired
+        job = alone if executor is None or len(batch.which) == 1 or budget.expired else SHARE
         with metered(budget) as meter:
-            shared_from = _NEVER_SHARED if alone else _WORTH_SHARING
-            bound = min(bound, advance(problem, tree, which, requests, results, shared_from, meter))
-        totals = tree.totals[0]
-        value, waiting = float(totals["incumbent"]), int(totals["waiting"])
+            value, upper, waiting, cramped, kept = advance(job, problem, tree, memory, batch, meter)
+        bound = min(bound, upper)
         if report is not None and value > -math.inf:
             report(value, max(bound, value))
         if waiting and executor is not None:
-            part = Requests._make(array[:waiting] for array in requests)
-            results[:, :waiting] = bracket_all(instance, which, part, executor, budget)[0]
+            part = Requests._make(array[:waiting] for array in batch.requests)
+            batch.results[:, :waiting] = bracket_all(instance, batch.which, part, executor, budget)[0]
         elif bound <= value:
-            has_incumbent = dormant is not None or tree.nodes["exact"].any()
-            whole = totals["keeping"] and has_incumbent and not meter[STOPPED]
-            kept = remembered(tree, instance.Q.diagonal(), dormant) if whole else None
-            return Solution(tree.best, value, value, True, kept)
+            return Solution(tree.best, value, value, True, kept if len(kept.marks) else None)
         elif budget.expired and value > -math.inf:
             return Solution(tree.best, value, bound, False)
-        elif len(tree.nodes) - totals["used"] + totals["spare"] < instance.n + STEPS:
+        elif cramped:
             tree = enlarged(tree)
 
 
 def _problem(instance: Instance) -> Problem:
-    gain = float(instance.probabilities @ instance.T.sum(axis=(1, 2)))  # every addition, and no removal
-    doubled = instance.Q + instance.Q - np.diag(instance.Q.diagonal())
-    whole = bool((doubled == np.rint(doubled)).all()) and float(np.abs(doubled).sum()) < 2.0**40
-    return Problem(instance.Q, instance.w, instance.probabilities, _scenarios(instance), gain, whole)
-
-
-def _scenarios(instance: Instance) -> Scenarios:
-    return Scenarios(instance.load_limit, instance.a, instance.T, instance.R)
-
-
-def new_requests(rows: int, n: int) -> Requests:
-    states, decisions = np.zeros((2, rows, n), np.int8)
-    return Requests(np.zeros(rows, REQUEST), states, decisions, np.zeros((rows, n)))
+    scenarios = Scenarios(instance.load_limit, instance.a, instance.T, instance.R)
+    return Problem(instance.Q, instance.w, instance.probabilities, scenarios)
 
 
 def bracket_all(
@@ -104,7 +83,9 @@ def bracket_all(
         blocks, executor.map(work or bracket_block, instance, tasks, budget), strict=True
     ):
         if answer is not None:
-            results[block], plans[block] = answer
+            results[block] = answer[0]
+            if with_plans:
+                plans[block] = answer[1]
     return results, plans
 
 
@@ -120,9 +101,7 @@ def _shrinking_blocks(count: int, workers: int) -> list[slice]:
 
 def bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[Floats, Decision]:
     # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
-    which, requests = task[0].copy(), Requests._make(array.copy() for array in task[1])
-    results = np.empty((len(which), len(requests.states), 3))
-    plans = np.zeros((len(which) if task[2] else 0, instance.n), np.int8)
+    batch = new_batch(task[0].copy(), Requests._make(array.copy() for array in task[1]), task[2])
     with metered(budget) as meter:
-        bracket(_scenarios(instance), which, requests, len(requests.states), results, plans, meter)
-    return results, plans
+        advance(ANSWER, _problem(instance), _NO_TREE, NO_MEMORY, batch, meter)
+    return batch.results, batch.plans

@@ -70,18 +70,19 @@ class Tree(NamedTuple):
     heap: Integers
     spare: Integers  # nodes to use again
     waiting: Integers  # nodes whose recourse is being bracketed
+    recalled: Integers  # the rows of an earlier search's memory that became nodes
     best: Decision
     probed: Floats  # [size]: the greatest xᵀQx that has been probed
 
 
 def new_tree(n: int, nodes_so_far: int = 0) -> Tree:
     capacity = nodes_so_far + 2 * (n + STEPS)
-    states, decisions = np.empty((2, capacity, n), np.int8)
-    heap, spare = np.empty((2, capacity), np.int64)
+    states, decisions = np.empty((capacity, n), np.int8), np.empty((capacity, n), np.int8)
+    heap, spare = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
     totals, nodes = np.zeros(1, _TOTALS), np.zeros(capacity, _NODE)
-    waiting = np.empty(STEPS, np.int64)
+    waiting, recalled = np.empty(STEPS, np.int64), np.empty(capacity, np.int64)
     slopes, best, probed = np.empty((capacity, n)), np.zeros(n, np.int8), np.empty(n + 1)
-    return Tree(totals, nodes, states, decisions, slopes, heap, spare, waiting, best, probed)
+    return Tree(totals, nodes, states, decisions, slopes, heap, spare, waiting, recalled, best, probed)
 
 
 def enlarged(tree: Tree) -> Tree:
