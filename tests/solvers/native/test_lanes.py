@@ -36,7 +36,7 @@ def specimen(kind):
     return kind(*(numbers.get(name, np.zeros(8 if name in flat else (8, 8))) for name in kind._fields))
 
 
-TABLE, METER = np.zeros((8, 8)), np.zeros(4, np.int64)
+TABLE, METER = np.zeros((8, 8)), np.zeros(6, np.int64)
 HOT_LOOPS = {
     tangents._set_slope: (specimen(Side), 0),
     sides.factorise: (TABLE, TABLE, 0, 0.0, TABLE, TABLE, METER),

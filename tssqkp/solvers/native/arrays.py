@@ -1,14 +1,13 @@
-"""Allocation, ordering and selection for the kernels. NumPy's own take Numba seconds to compile."""
+"""Copying, ordering and selection for the kernels. NumPy's own take Numba seconds to compile."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.compiling import allocating, inlined, kernel
 from tssqkp.solvers.native.lanes import (
     LANES,
     if_less,
@@ -20,50 +19,23 @@ from tssqkp.solvers.native.lanes import (
     splat,
     store,
 )
-
-Integers = NDArray[np.int64]
-
-
-@inlined
-def padded(count: int) -> int:
-    return (count + LANES - 1) & -LANES
+from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    integers,
+)
 
 
 @kernel
-def unset(count: int) -> Floats:
-    return np.empty(padded(count))
-
-
-@kernel
-def vector(count: int, value: float) -> Floats:
-    """At least `count` entries, in whole lanes."""
-    array = unset(count)
-    for i in range(0, len(array), LANES):
-        store(array, i, splat(value))
-    return array
-
-
-@kernel
-def matrix(rows: int, columns: int, value: float) -> Floats:
-    """Rows of at least `columns` entries, in whole lanes."""
-    return vector(rows * padded(columns), value).reshape((rows, padded(columns)))
-
-
-@kernel
-def integers(count: int) -> Integers:
-    return np.empty(count, np.int64)
-
-
-@hot
 def copy_into(target: Floats, source: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@kernel
-def ascending(keys: Floats, start: int, stop: int) -> Integers:
+@allocating
+def ascending(meter: Meter, keys: Floats, start: int, stop: int) -> Integers:
     """The indices from `start` to `stop` in the order of their keys. Ties keep their order."""
-    order = integers(stop - start)
+    order = integers(meter, stop - start)
     for index in range(start, stop):
         place = index - start
         while place > 0 and keys[order[place - 1]] > keys[index]:
@@ -73,7 +45,7 @@ def ascending(keys: Floats, start: int, stop: int) -> Integers:
     return order
 
 
-@hot
+@kernel
 def top_sums(rows: Floats, row: int, size: int, most: int, sums: Floats) -> None:
     """Set sums[i, k + 1] to the sum of the k greatest of rows[row, :i], or −∞, for k up to `most`."""
     for k in range(most + LANES + 1):

@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import Integers
 from tssqkp.solvers.native.branching import count
 from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import FREE
 from tssqkp.solvers.native.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.recourse import solve_recourse
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    give_back,
+    mark,
+)
 from tssqkp.solvers.native.second_stage import Neighbourhood, Scenarios, moves_of
 
 LOWER, UPPER, COST = range(3)
@@ -55,15 +59,17 @@ def bracket(scenarios: Scenarios, batch: Batch, rows: int, meter: Meter) -> None
     Once the meter has stopped, only the first is still answered, and only if it is a decision.
     """
     which, requests, results, plans = batch
+    taken = mark(meter)
     for place in range(len(which)):
         for row in range(rows):
             terms, work = requests.terms[row], meter[WORK]
             lower, upper = -np.inf, np.inf
             if not meter[STOPPED] or (row == 0 and count(requests.states[row], FREE) == 0):
                 around = Neighbourhood(requests.states[row], requests.decisions[row], requests.penalties[row])
-                moves, items = moves_of(scenarios, which[place], around)
+                moves, items = moves_of(scenarios, which[place], around, meter)
                 plan, lower, upper = solve_recourse(moves, terms.effort, terms.enough, meter)
                 for move in range(moves.knapsack.size if len(plans) else 0):
                     plans[place, items[move]] = plan[move] * (1 if move < moves.removals_from else -1)
             results[place, row, LOWER], results[place, row, UPPER] = lower, upper
             results[place, row, COST] = meter[WORK] - work
+            give_back(meter, taken)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import vector
-from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.cuts import margins
 from tssqkp.solvers.native.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE, IN, OUT
 from tssqkp.solvers.native.meter import STOPPED, Meter
+from tssqkp.solvers.native.scratch import (
+    vector,
+)
 from tssqkp.solvers.native.sides import LARGE
 from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, close, push, release, threshold
 
@@ -35,7 +37,7 @@ def solve_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: 
     node.first_gap, node.doubtful, node.solved = best.bound - best.value, best.doubtful, True
     if sloped and not beaten(tree, node):
         sizes = (node.fewest, node.most)
-        best = solve_first_stage(problem, vector(len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
+        best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
     node.value, node.first = best.value, best.bound
 
 
@@ -89,7 +91,7 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
     return False
 
 
-@hot
+@kernel
 def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
     """With many scenarios, the expected recourse depends on little but the size. With one, it varies."""
     totals, node = tree.totals[0], tree.nodes[index]
@@ -99,13 +101,13 @@ def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
     return promising and omega == 1 and not node.probed
 
 
-@hot
+@kernel
 def _next_effort(tree: Tree, index: int, omega: int) -> int:
     node = tree.nodes[index]
     return min(4 * max(node.effort, node.cost // omega), 1 << 50) if node.effort else FIRST_EFFORT
 
 
-@hot
+@kernel
 def _worth_more_effort(tree: Tree, index: int, omega: int) -> bool:
     """Whether a loose bracket is most of the node's gap, and the search has done as much work already."""
     totals, node = tree.totals[0], tree.nodes[index]
@@ -113,7 +115,7 @@ def _worth_more_effort(tree: Tree, index: int, omega: int) -> bool:
     return loose and _next_effort(tree, index, omega) <= 4 * totals.work // omega
 
 
-@hot
+@kernel
 def _leaf_waits(tree: Tree, index: int, omega: int) -> bool:
     node, is_best = tree.nodes[index], True
     for i in range(len(tree.best)):
@@ -125,7 +127,7 @@ def _leaf_waits(tree: Tree, index: int, omega: int) -> bool:
     return True
 
 
-@hot
+@kernel
 def probe(tree: Tree, index: int) -> None:
     """Turn a spare node into the leaf of its decision. A good incumbent early lets items be fixed."""
     node, size = tree.nodes[index], count(tree.decisions[index], IN)
@@ -136,7 +138,7 @@ def probe(tree: Tree, index: int) -> None:
     push(tree, index)
 
 
-@hot
+@kernel
 def _sibling(tree: Tree, index: int) -> int:
     other = clone(tree, index)
     node = tree.nodes[other]
@@ -144,7 +146,7 @@ def _sibling(tree: Tree, index: int) -> int:
     return other
 
 
-@hot
+@kernel
 def _flipped(tree: Tree, index: int, item: int) -> int:
     """A new node for the decisions that differ from this node's own in one item."""
     other = _sibling(tree, index)
@@ -152,13 +154,13 @@ def _flipped(tree: Tree, index: int, item: int) -> int:
     return other
 
 
-@hot
+@kernel
 def _branch(tree: Tree, index: int, item: int) -> None:
     push(tree, _flipped(tree, index, item))
     tree.states[index, item], tree.nodes[index].effort = tree.decisions[index, item], 0
 
 
-@hot
+@kernel
 def _split_sizes(tree: Tree, index: int, size: int) -> None:
     """Part the decisions of this size or more, whose recourse is worse, from the smaller."""
     smaller = _sibling(tree, index)
@@ -171,7 +173,7 @@ def _split_sizes(tree: Tree, index: int, size: int) -> None:
 def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -> None:
     """Fix the surest items for as long as a new cut rules out their other value. Branch on the least sure."""
     node, state, x = tree.nodes[index], tree.states[index], tree.decisions[index]
-    margin = margins(problem, state, x)
+    margin = margins(problem, state, x, meter)
     while node.fresh and count(state, FREE) > 0 and not meter[STOPPED]:
         item = _free_item(state, margin, 1.0)
         other = _flipped(tree, index, item)
@@ -192,7 +194,7 @@ def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -
             break
 
 
-@hot
+@kernel
 def _free_item(state: Decision, margin: Floats, direction: float) -> int:
     """The free item with the greatest margin, or in the direction −1, with the least."""
     found = -1

@@ -61,18 +61,18 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def kernel(function: Function) -> Function:
-    """A compiled function that only other kernels call."""
-    return _compiled(function, **_INTERNAL)
-
-
-def hot(function: Function) -> Function:
-    """A kernel that allocates nothing, and so does without reference counts."""
+    """A compiled function that only other kernels call. It does without reference counts."""
     return _compiled(function, _nrt=False, **_INTERNAL)
 
 
 def inlined(function: Function) -> Function:
-    """A hot kernel that is too small to be worth a call."""
+    """A kernel that is too small to be worth a call."""
     return _compiled(function, _nrt=False, forceinline=True, **_INTERNAL)
+
+
+def allocating(function: Function) -> Function:
+    """A kernel that returns a new array, which Numba allows only with reference counts."""
+    return _compiled(function, _nrt=True, **_INTERNAL)
 
 
 def entry(function: Function) -> Function:

@@ -11,15 +11,21 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import ascending, copy_into, matrix, vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import ascending, copy_into
+from tssqkp.solvers.native.compiling import allocating, kernel
 from tssqkp.solvers.native.enumeration import ALL, JOINED, PRICED, Goal, enumerate_sets
 from tssqkp.solvers.native.fronts import Front, append, best_within, drop_beaten, new_front
 from tssqkp.solvers.native.knapsack import Knapsack, Moves, just_above, value_of
 from tssqkp.solvers.native.lanes import LANES, load, smallest
 from tssqkp.solvers.native.local_search import Packing
-from tssqkp.solvers.native.meter import WORK, Meter, spend
+from tssqkp.solvers.native.meter import FRONT_DOUBLES, WORK, Meter, spend
 from tssqkp.solvers.native.prices import Market, new_market, reprice
+from tssqkp.solvers.native.scratch import (
+    give_back,
+    mark,
+    matrix,
+    vector,
+)
 from tssqkp.solvers.native.shifts import refit
 from tssqkp.solvers.native.sides import LARGE, Side, new_side
 from tssqkp.solvers.native.tangents import tighten
@@ -32,20 +38,21 @@ _MOST_REPRICINGS = 12
 @kernel
 def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Meter) -> float:
     """Put any better plan above the cutoff in `plan.chosen`. Returns a bound, or −∞ if nothing is better."""
-    knapsack, market = moves.knapsack, new_market(moves, plan)
-    keys = _sureness(moves, plan, market.prices[3])  # the surest are decided first
-    add = new_side(
-        knapsack, ascending(keys, 0, moves.removals_from), keys, moves.most_added, market.prices, meter
-    )
-    order = ascending(keys, moves.removals_from, moves.reliefs_from)
+    knapsack, market = moves.knapsack, new_market(moves, plan, meter)
+    keys = _sureness(moves, plan, market.prices[3], meter)  # the surest are decided first
+    order = ascending(meter, keys, 0, moves.removals_from)
+    add = new_side(knapsack, order, keys, moves.most_added, market.prices, meter)
+    order = ascending(meter, keys, moves.removals_from, moves.reliefs_from)
     remove = new_side(knapsack, order, keys, moves.most_removed, market.prices, meter)
-    entries = min(256 + (effort >> 14), (1 << 22) // (knapsack.size + LANES))
-    partners, best = new_front(entries, knapsack.size), new_front(1, knapsack.size)
+    entries = min(256 + (effort >> 14), FRONT_DOUBLES // (knapsack.size + LANES))
+    partners, best = new_front(meter, entries, knapsack.size), new_front(meter, 1, knapsack.size)
     # Bounds on the plans with k additions, and on those with r removals too. They only ever fall.
-    bounds, caps = vector(add.most + 1, np.inf), matrix(add.most + 1, remove.most + 1, np.inf)
+    bounds, caps = vector(meter, add.most + 1, np.inf), matrix(meter, add.most + 1, remove.most + 1, np.inf)
     cutoff, top = max(cutoff, just_above(value_of(knapsack, plan.chosen))), np.inf
     repricings = _MOST_REPRICINGS if max(add.size, remove.size) > LARGE else 0
+    taken = mark(meter)
     while not spend(meter, 40 + 2 * add.most + 6 * remove.most):
+        give_back(meter, taken)
         k = moves.fewest_added
         for other in range(k, add.most + 1):
             k = other if bounds[other] > bounds[k] else k
@@ -92,10 +99,10 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
     return top
 
 
-@kernel
-def _sureness(moves: Moves, plan: Packing, price: float) -> Floats:
+@allocating
+def _sureness(moves: Moves, plan: Packing, price: float, meter: Meter) -> Floats:
     """How far each move's priced gain is from the line that parts its side's chosen moves from the rest."""
-    keys = vector(moves.reliefs_from, 0.0)
+    keys = vector(meter, moves.reliefs_from, 0.0)
     for start, stop in ((0, moves.removals_from), (moves.removals_from, moves.reliefs_from)):
         worst_in, best_out = np.inf, -np.inf
         for move in range(start, stop):
@@ -110,7 +117,7 @@ def _sureness(moves: Moves, plan: Packing, price: float) -> Floats:
     return keys
 
 
-@hot
+@kernel
 def _best_pair(add: Side, k: int, remove: Side, market: Market, caps: Floats) -> tuple[float, int, int]:
     """The bound on the plans with k additions, and the number of removals and the price that give it."""
     own, best, count = load(add.ceilings, (k, 0)) + load(market.credit, 0), -np.inf, 0
@@ -127,7 +134,7 @@ def _best_pair(add: Side, k: int, remove: Side, market: Market, caps: Floats) ->
     return best, count, price
 
 
-@hot
+@kernel
 def _tighten_pair(add: Side, k: int, remove: Side, r: int, p: int, prices: Floats, meter: Meter) -> bool:
     """Add a plane that is still missing at this price, or beside it. False if none is."""
     for q in (p, max(p - 1, 0), min(p + 1, LANES - 1)):
@@ -185,7 +192,7 @@ def _join(
     return enumerate_sets(moves.knapsack, long, many, goal, partners, best, meter)
 
 
-@hot
+@kernel
 def _relieve(moves: Moves, price: float, floor: float, partners: Front, meter: Meter) -> bool:
     """Offer each relief to each partner. The floor counts on all that pay. False if space ran out."""
     for move in range(moves.reliefs_from, moves.knapsack.size):
@@ -204,7 +211,7 @@ def _relieve(moves: Moves, price: float, floor: float, partners: Front, meter: M
     return True
 
 
-@hot
+@kernel
 def _adopt(partners: Front, best: Front, room: float, chosen: Floats) -> None:
     left, entry = room - best.weight[0], 0
     worth = best_within(partners, left)

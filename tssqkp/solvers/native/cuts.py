@@ -14,26 +14,29 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.compiling import allocating, kernel
 from tssqkp.solvers.native.first_stage import FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE
 from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    decision,
+    vector,
+)
 
 _SHARE = 0.7
 _DETERRENT = 0.9  # times the spread
 _ATTEMPTS = 3
 
 
-@kernel
-def margins(problem: FirstStage, state: Decision, x: Decision) -> Floats:
+@allocating
+def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> Floats:
     """About what the first stage loses by differing from x in each free item.
 
     An item's worth is its profit beside x, less a price on its weight. The price is the one that best parts
     the items of x from the others, and a margin is the distance from the line between them.
     """
     n = len(x)
-    margin, slack, profit, weight = vector(n, 0.0), problem.limit, 0.0, 1.0
+    margin, slack, profit, weight = vector(meter, n, 0.0), problem.limit, 0.0, 1.0
     for i in range(n):
         slack -= problem.weight[i] * x[i]
         if state[i] == FREE:
@@ -73,11 +76,11 @@ def choose_penalties(
     Each starts as a share of its margin, but no more than it takes to deter a scenario. While that puts a
     rival ahead of x, the rival's penalties are lowered.
     """
-    n, size, margin, slopes = len(x), 0, margins(problem, state, x), vector(len(x), 0.0)
+    n, size, margin, slopes = len(x), 0, margins(problem, state, x, meter), vector(meter, len(x), 0.0)
     for i in range(n):
         size += x[i]
         penalties[i] = min(max(_SHARE * margin[i], 0.0), _DETERRENT * problem.spread) * (state[i] == FREE)
-    fixed, rival = np.empty(n, np.int8), np.empty(n, np.int8)
+    fixed, rival = decision(meter, n), decision(meter, n)
     for attempt in range(_ATTEMPTS):
         for i in range(n):
             penalties[i] = np.floor(penalties[i]) if problem.whole else penalties[i]
@@ -95,7 +98,7 @@ def choose_penalties(
     return best.bound - at_x
 
 
-@hot
+@kernel
 def set_slopes(penalties: Floats, x: Decision, slopes: Floats) -> float:
     """Write the penalties of y as slopes·(y − x), and return slopes·x."""
     at_x = 0.0

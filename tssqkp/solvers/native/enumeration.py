@@ -13,12 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import Integers, integers, matrix, top_sum, top_sums
-from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.arrays import top_sum, top_sums
+from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.fronts import Front, append, best_within, drop_beaten
 from tssqkp.solvers.native.knapsack import Knapsack
 from tssqkp.solvers.native.lanes import LANES, load, store
 from tssqkp.solvers.native.meter import WORK, Meter, spend
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    integers,
+    matrix,
+)
 from tssqkp.solvers.native.sides import GREATEST, LINEAR, MEAN, POINT, RELEASE, SLOPE, Side
 from tssqkp.solvers.native.tangents import tangent
 
@@ -60,8 +65,9 @@ def enumerate_sets(
 ) -> bool:
     """Put the wanted sets into `found`. Tells whether the search was complete."""
     size, rows = side.size, side.rows
-    residual, gain, hope = matrix(k + 1, size, 0.0), matrix(k + 1, size, 0.0), matrix(k + 1, size, 0.0)
-    path = _Path(residual, gain, hope, integers(k + 1), matrix(k + 1, 5, 0.0))
+    residual, gain = matrix(meter, k + 1, size, 0.0), matrix(meter, k + 1, size, 0.0)
+    hope = matrix(meter, k + 1, size, 0.0)
+    path = _Path(residual, gain, hope, integers(meter, k + 1), matrix(meter, k + 1, 5, 0.0))
     found.length[0], height = 0, tangent(side, k, goal.price, False, meter)
     for i in range(size):
         rows[SLOPE, i] += goal.price * rows[RELEASE, i]
@@ -78,7 +84,7 @@ def enumerate_sets(
     )
 
 
-@hot
+@kernel
 def _walk(
     knapsack: Knapsack, side: Side, k: int, bound: float, goal: Goal, partners: Front, found: Front,
     path: _Path, meter: Meter,
@@ -147,7 +153,7 @@ def _pick(side: Side, path: _Path, depth: np.uint64, item: np.uint64, missing: A
     return marks[below, _WORTH] + best + side.rounding
 
 
-@hot
+@kernel
 def _offer(
     knapsack: Knapsack, side: Side, k: int, weight: float, floor: float, goal: Goal, partners: Front,
     found: Front, path: _Path,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import Integers, ascending, integers, vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import ascending
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.counts import improve
 from tssqkp.solvers.native.knapsack import (
     FREE,
@@ -34,6 +34,13 @@ from tssqkp.solvers.native.local_search import (
     flip,
 )
 from tssqkp.solvers.native.meter import Meter, spend
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    give_back,
+    integers,
+    mark,
+    vector,
+)
 
 SEARCHED = 56  # with up to so many free items, the search usually ends
 _SEARCH_EFFORT = 4_000_000
@@ -76,20 +83,21 @@ def solve_first_stage(
 
     `effort` goes to local search beyond the first descent.
     """
-    free = _free_part(problem, slopes, state, sizes[0], sizes[1])
+    taken, free = mark(meter), _free_part(problem, slopes, state, sizes[0], sizes[1], meter)
     knapsack, limits, cutoff = free.knapsack, free.limits, cutoff - free.fixed_profit
     spend(meter, 2000 + 4 * knapsack.size * len(state))
     if limits.fewest > limits.most:
+        give_back(meter, taken)
         return Best(-np.inf, -np.inf, -1)
-    packing = empty_packing(knapsack)
+    packing = empty_packing(meter, knapsack)
     for place in range(knapsack.size):
         if x[free.items[place]]:
             flip(knapsack, packing, place)
     if packing.totals[LOAD] > limits.room or not limits.fewest <= packing.totals[COUNT] <= limits.most:
-        packing = empty_packing(knapsack)
+        packing = empty_packing(meter, knapsack)
         for place in range(limits.fewest):
             flip(knapsack, packing, free.by_weight[place])
-    fill(knapsack, packing, limits, vector(knapsack.size, 0.0))
+    fill(knapsack, packing, limits, vector(meter, knapsack.size, 0.0))
     descend(knapsack, packing, limits, meter)
     if effort > 0:
         explore(knapsack, packing, limits, effort, meter)
@@ -115,26 +123,29 @@ def solve_first_stage(
         x[free.items[place]] = packing.chosen[place]
     if bound <= cutoff:
         bound = -np.inf
+    give_back(meter, taken)
     return Best(value + free.fixed_profit, bound + free.fixed_profit, doubtful)
 
 
 @kernel
-def _free_part(problem: FirstStage, slopes: Floats, state: Decision, fewest: int, most: int) -> _Free:
+def _free_part(
+    problem: FirstStage, slopes: Floats, state: Decision, fewest: int, most: int, meter: Meter
+) -> _Free:
     n, Q = len(state), problem.Q
-    room, profit, beside = problem.limit, 0.0, vector(n, 0.0)
+    room, profit, beside = problem.limit, 0.0, vector(meter, n, 0.0)
     for i in range(n):
         if state[i] == IN:
             room, fewest, most = room - problem.weight[i], fewest - 1, most - 1
             profit += Q[i, i] + slopes[i] + beside[i]
             for j in range(n):
                 beside[j] += 2 * Q[i, j]
-    items, size = integers(n), 0
+    items, size = integers(meter, n), 0
     for i in range(n):
         if state[i] == FREE and (problem.weight[i] > room or most <= 0):
             state[i] = OUT
         if state[i] == FREE:
             items[size], size = i, size + 1
-    knapsack, pairs = blank_knapsack(size), 0
+    knapsack, pairs = blank_knapsack(meter, size), 0
     for place in range(size):
         i = items[place]
         for other in range(size):
@@ -142,14 +153,14 @@ def _free_part(problem: FirstStage, slopes: Floats, state: Decision, fewest: int
             pairs += Q[i, items[other]] != 0
         knapsack.pair[place, place] = 0.0
         knapsack.linear[place], knapsack.weight[place] = Q[i, i] + slopes[i] + beside[i], problem.weight[i]
-    by_weight, fitting, left = ascending(knapsack.weight, 0, size), 0 if room >= 0 else -1, room
+    by_weight, fitting, left = ascending(meter, knapsack.weight, 0, size), 0 if room >= 0 else -1, room
     while 0 <= fitting < size and knapsack.weight[by_weight[fitting]] <= left:
         left, fitting = left - knapsack.weight[by_weight[fitting]], fitting + 1
     dense = pairs > 0.4 * size * size
     return _Free(knapsack, Limits(room, max(fewest, 0), min(most, fitting)), items, by_weight, profit, dense)
 
 
-@hot
+@kernel
 def _fix_by_reduced_profit(
     free: _Free, relaxation: Relaxation, cutoff: float, state: Decision, packing: Packing
 ) -> int:

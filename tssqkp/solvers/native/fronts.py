@@ -7,9 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import Integers, copy_into, integers, padded, unset
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import copy_into
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.lanes import LANES, if_less, largest, load, maximum, splat, store
+from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    integers,
+    unset_matrix,
+    unset_vector,
+)
 
 
 class Front(NamedTuple):
@@ -20,14 +27,14 @@ class Front(NamedTuple):
 
 
 @kernel
-def new_front(entries: int, moves: int) -> Front:
-    length = integers(1)
+def new_front(meter: Meter, entries: int, moves: int) -> Front:
+    length = integers(meter, 1)
     length[0] = 0
-    chosen = unset(entries * padded(moves)).reshape((entries, padded(moves)))
-    return Front(length, unset(entries), unset(entries), chosen)
+    weight, worth = unset_vector(meter, entries), unset_vector(meter, entries)
+    return Front(length, weight, worth, unset_matrix(meter, entries, moves))
 
 
-@hot
+@kernel
 def best_within(front: Front, room: float) -> float:
     """The greatest worth among the entries that fit."""
     best = splat(-np.inf)
@@ -36,7 +43,7 @@ def best_within(front: Front, room: float) -> float:
     return largest(best)
 
 
-@hot
+@kernel
 def append(front: Front, weight: float, worth: float) -> bool:
     """Add an entry with no move chosen. False if there is no space."""
     entry = front.length[0]
@@ -51,7 +58,7 @@ def append(front: Front, weight: float, worth: float) -> bool:
     return True
 
 
-@hot
+@kernel
 def drop_beaten(front: Front) -> None:
     for entry in range(front.length[0] - 1, -1, -1):
         if front.worth[entry] < best_within(front, front.weight[entry]):

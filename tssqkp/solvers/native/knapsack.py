@@ -6,8 +6,12 @@ import math
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import matrix, vector
-from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.compiling import inlined, kernel
+from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    matrix,
+    vector,
+)
 
 # What a node of the search has decided about an item.
 OUT, IN, FREE = 0, 1, 2
@@ -52,11 +56,11 @@ def just_above(value: float) -> float:
 
 
 @kernel
-def blank_knapsack(size: int) -> Knapsack:
-    return Knapsack(size, matrix(size, size, 0.0), vector(size, 0.0), vector(size, 0.0))
+def blank_knapsack(meter: Meter, size: int) -> Knapsack:
+    return Knapsack(size, matrix(meter, size, size, 0.0), vector(meter, size, 0.0), vector(meter, size, 0.0))
 
 
-@hot
+@kernel
 def value_of(knapsack: Knapsack, chosen: Floats) -> float:
     """The worth of a 0/1 vector, summed afresh so that no rounding error has built up."""
     value = 0.0
@@ -69,14 +73,14 @@ def value_of(knapsack: Knapsack, chosen: Floats) -> float:
 
 
 @kernel
-def whole_weights(weights: Floats, limit: float) -> tuple[Floats, float]:
+def whole_weights(meter: Meter, weights: Floats, limit: float) -> tuple[Floats, float]:
     """The weights and their limit as whole multiples of a power of two, in that unit.
 
     The unit is the finest that keeps every sum exact, so whether a set fits never depends on the order of
     summing. An item that cannot fit is first made barely too heavy, lest it coarsen the unit.
     """
     heaviest = 2 * limit if limit > 0 else 1.0
-    whole, weight = vector(len(weights), 0.0), 0.0
+    whole, weight = vector(meter, len(weights), 0.0), 0.0
     for i in range(len(weights)):
         whole[i] = weights[i] if weights[i] <= limit else heaviest
         weight += whole[i]

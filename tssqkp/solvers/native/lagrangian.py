@@ -17,11 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import copy_into, matrix, vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import copy_into
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.lanes import LANES, if_less, load, maximum, minimum, splat, store
 from tssqkp.solvers.native.meter import Meter, spend
+from tssqkp.solvers.native.scratch import (
+    matrix,
+    vector,
+)
 
 # Step lengths, for data scaled to a typical row. They affect how fast the bound falls, never its validity.
 _SHARE_STEP = 0.8
@@ -49,11 +53,12 @@ def relax(knapsack: Knapsack, limits: Limits, start: Floats, cutoff: float, mete
     """The best bound found, from a good 0/1 vector. One as low as the cutoff ends the work."""
     size, weight = knapsack.size, knapsack.weight
     rows = _Rows(
-        matrix(size, size, 0.0), vector(size, 0.0), vector(size, 0.0),
-        vector(size, 0.0), vector(size, 0.0), vector(size, 0.0),
+        matrix(meter, size, size, 0.0), vector(meter, size, 0.0), vector(meter, size, 0.0),
+        vector(meter, size, 0.0), vector(meter, size, 0.0), vector(meter, size, 0.0),
     )  # fmt: skip
-    point, leading, mean = vector(size, 0.0), vector(size, 0.0), vector(size, 0.0)
-    reduced, best_reduced, row_sum = vector(size, 0.0), vector(size, 0.0), vector(size, 0.0)
+    point, leading = vector(meter, size, 0.0), vector(meter, size, 0.0)
+    reduced, best_reduced = vector(meter, size, 0.0), vector(meter, size, 0.0)
+    mean, row_sum = vector(meter, size, 0.0), vector(meter, size, 0.0)
     squares, typical = 1.0, 1e-300
     for i in range(size):
         for j in range(size):
@@ -87,7 +92,7 @@ def relax(knapsack: Knapsack, limits: Limits, start: Floats, cutoff: float, mete
     return Relaxation(best, best_reduced, mean)
 
 
-@hot
+@kernel
 def _credit_rows(
     knapsack: Knapsack, rows: _Rows, limits: Limits, point: Floats, per_weight: float, per_count: float
 ) -> None:
@@ -102,7 +107,7 @@ def _credit_rows(
         )
 
 
-@hot
+@kernel
 def _share_pairs(knapsack: Knapsack, rows: _Rows, point: Floats) -> None:
     """Shift each pair's profit towards the item that the point takes less of, and sum up each row."""
     for i in range(0, knapsack.size, LANES):

@@ -7,11 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import copy_into, vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import copy_into
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.lanes import LANES, if_less, largest, load, maximum, splat, store
 from tssqkp.solvers.native.meter import WORK, Meter, spend
+from tssqkp.solvers.native.scratch import (
+    give_back,
+    mark,
+    vector,
+)
 
 VALUE, LOAD, COUNT = range(3)
 
@@ -23,20 +28,20 @@ class Packing(NamedTuple):
 
 
 @kernel
-def empty_packing(knapsack: Knapsack) -> Packing:
-    gain = vector(knapsack.size, 0.0)
+def empty_packing(meter: Meter, knapsack: Knapsack) -> Packing:
+    gain = vector(meter, knapsack.size, 0.0)
     copy_into(gain, knapsack.linear)
-    return Packing(vector(knapsack.size, 0.0), gain, vector(3, 0.0))
+    return Packing(vector(meter, knapsack.size, 0.0), gain, vector(meter, 3, 0.0))
 
 
-@hot
+@kernel
 def copy_packing(target: Packing, source: Packing) -> None:
     copy_into(target.chosen, source.chosen)
     copy_into(target.gain, source.gain)
     copy_into(target.totals, source.totals)
 
 
-@hot
+@kernel
 def flip(knapsack: Knapsack, packing: Packing, item: int) -> None:
     sign = 1 - 2 * packing.chosen[item]
     packing.chosen[item] += sign
@@ -47,7 +52,7 @@ def flip(knapsack: Knapsack, packing: Packing, item: int) -> None:
         store(packing.gain, j, load(packing.gain, j) + load(knapsack.pair, (item, j)) * sign)
 
 
-@hot
+@kernel
 def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) -> bool:
     """Shed weight where a unit of it costs least. Tells whether the packing fits in the end."""
     while packing.totals[LOAD] > room:
@@ -63,7 +68,7 @@ def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) ->
     return True
 
 
-@hot
+@kernel
 def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -> None:
     """Add what fits, most profit for its weight first."""
     while packing.totals[COUNT] < limits.most:
@@ -79,7 +84,7 @@ def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -
         flip(knapsack, packing, best)
 
 
-@hot
+@kernel
 def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floats) -> tuple[int, int]:
     """The feasible flip of one or two items that gains most; -1 stands for no item."""
     size, count = knapsack.size, packing.totals[COUNT]
@@ -109,7 +114,7 @@ def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floa
 @kernel
 def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) -> None:
     """Improve a feasible packing until no flip of one or two items helps."""
-    worth = vector(knapsack.size, 0.0)
+    taken, worth = mark(meter), vector(meter, knapsack.size, 0.0)
     for _ in range(4 * knapsack.size):
         first, second = _best_move(knapsack, packing, limits, worth)
         if first >= 0:
@@ -117,16 +122,17 @@ def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) 
         if second >= 0:
             flip(knapsack, packing, second)
         if spend(meter, knapsack.size * (knapsack.size // 2 + 30)) or first < 0:
-            return
+            break
+    give_back(meter, taken)
 
 
 @kernel
 def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, meter: Meter) -> None:
     """Iterated local search from a feasible packing: kick a few items, repair, fill and descend."""
     size, until = knapsack.size, meter[WORK] + effort
-    current, trial = empty_packing(knapsack), empty_packing(knapsack)
+    current, trial = empty_packing(meter, knapsack), empty_packing(meter, knapsack)
     copy_packing(current, best)
-    frozen, nothing = vector(size, 0.0), vector(size, 0.0)
+    frozen, nothing = vector(meter, size, 0.0), vector(meter, size, 0.0)
     random = effort & 0xFFFFFFF  # another effort takes another walk
     while size > 0 and meter[WORK] < until and not spend(meter, 60 * size):
         copy_packing(trial, current)
@@ -150,7 +156,7 @@ def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, mete
             copy_packing(best, trial)
 
 
-@hot
+@kernel
 def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> int:
     """An item to flip: of a few drawn on one side of the packing, the one that is least sure of its place."""
     side, best, best_rate = (random >> 8) & 1, random % knapsack.size, -np.inf
@@ -163,6 +169,6 @@ def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> 
     return best
 
 
-@hot
+@kernel
 def next_random(state: int) -> int:
     return (48271 * state + 1) % 2147483647

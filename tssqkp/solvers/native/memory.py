@@ -11,9 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import integers, unset
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.compiling import allocating, kernel
 from tssqkp.solvers.native.knapsack import FREE, IN
+from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    unset_vector,
+)
 from tssqkp.solvers.native.tree import Tree
 
 _BOUND, _UPPER, _FEWEST, _MOST, _EXACT, _COST, _SLOPES = range(7)
@@ -42,7 +45,7 @@ NO_MEMORY = Memory(np.empty((0, 0)), np.empty((0, 0), np.int8))
 
 
 @kernel
-def recall(memory: Memory, Q: Floats, tree: Tree) -> None:
+def recall(memory: Memory, Q: Floats, tree: Tree, meter: Meter) -> None:
     """Give a new tree the incumbent and, from node 1 on, the nodes that might beat it."""
     totals, numbers, marks, n = tree.totals[0], memory.numbers, memory.marks, len(Q)
     for row in range(len(numbers)):
@@ -52,7 +55,7 @@ def recall(memory: Memory, Q: Floats, tree: Tree) -> None:
                 totals.incumbent, totals.incumbent_first = first + numbers[row, _UPPER], first
                 for i in range(n):
                     tree.best[i] = marks[row, i]
-    falling = unset(n)
+    falling = unset_vector(meter, n)
     for row in range(len(numbers)):
         bound = -np.inf if numbers[row, _EXACT] else _new_bound(memory, row, Q, falling)
         if bound > totals.incumbent:
@@ -68,7 +71,7 @@ def recall(memory: Memory, Q: Floats, tree: Tree) -> None:
                 tree.slopes[index, i] = numbers[row, _SLOPES + i]
 
 
-@hot
+@kernel
 def first_stage_value(Q: Floats, x: Decision) -> float:
     value = 0.0
     for i in range(len(Q)):
@@ -77,7 +80,7 @@ def first_stage_value(Q: Floats, x: Decision) -> float:
     return value
 
 
-@hot
+@kernel
 def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
     """The old one, with the changes in its fixed items and in the best free ones that its sizes allow."""
     numbers, n, size, free = memory.numbers, len(Q), 0, 0
@@ -97,10 +100,10 @@ def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
     return bound
 
 
-@kernel
+@allocating
 def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory:
     """The nodes that a finished tree had no need of, and its own. Nothing if no decision's value is exact."""
-    totals, n, beaten, count = tree.totals[0], len(Q), integers(len(tree.nodes)), 0
+    totals, n, beaten, count = tree.totals[0], len(Q), tree.spare, 0
     for place in range(totals.open):
         tree.nodes[tree.heap[place]].closed = True
     known = len(memory.numbers) > 0

@@ -1,4 +1,4 @@
-"""Counting work, and asking Python now and then whether to stop.
+"""What a call of the kernels carries along: its count of work, whether to stop, and its scratch space.
 
 Every choice in the search depends on counted work and none on the clock, so a search that finishes is
 reproducible. A unit of work is about one vector instruction.
@@ -21,18 +21,36 @@ from tssqkp.budget import Budget
 from tssqkp.solvers.native.compiling import inlined
 
 Meter = NDArray[np.int64]
-WORK, _NEXT_POLL, STOPPED, _CALLBACK = range(4)
+WORK, _NEXT_POLL, STOPPED, _CALLBACK, TOP, END = range(6)
+FRONT_DOUBLES = 1 << 22  # the most that a list of sets may take
 
 _POLL_INTERVAL = 4_000_000  # a millisecond or two
 _Poll = ctypes.CFUNCTYPE(ctypes.c_int)
+_USUAL_ITEMS = 500
+_spare: list[tuple[NDArray[np.uint8], int]] = []  # scratch spaces for so many items, to use again
 
 
 @contextmanager
-def metered(budget: Budget) -> Iterator[Meter]:
+def metered(budget: Budget, n: int) -> Iterator[Meter]:
     """A meter that stops when the budget expires. Its polls also let Python's signal handlers run."""
+    try:
+        space, start = _spare.pop() if n <= _USUAL_ITEMS else _new_space(n)
+    except IndexError:
+        space, start = _new_space(_USUAL_ITEMS)
     poll = _Poll(lambda: budget.expired)
     address = ctypes.c_void_p.from_buffer(poll).value
-    yield np.array([0, _POLL_INTERVAL, budget.expired, address], dtype=np.int64)
+    yield np.array([0, _POLL_INTERVAL, budget.expired, address, start, start + len(space) - 64], np.int64)
+    if n <= _USUAL_ITEMS:
+        _spare.append((space, start))
+
+
+def _new_space(n: int) -> tuple[NDArray[np.uint8], int]:
+    """Scratch space, and its first aligned address. Only the pages that are used take up memory.
+
+    A knapsack of 3n moves has 9n² pairs, its two sides have 8n² entries, and their search has 4n² more.
+    """
+    space = np.empty(8 * (22 * (n + 32) ** 2 + 2 * FRONT_DOUBLES), np.uint8)
+    return space, (space.ctypes.data + 63) & -64
 
 
 @intrinsic

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import vector
-from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.knapsack import Moves
 from tssqkp.solvers.native.lanes import LANES, load, maximum, store
 from tssqkp.solvers.native.local_search import COUNT, Packing
+from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    vector,
+)
 from tssqkp.solvers.native.sides import Side
 
 _LADDER = (0.0, 0.25, 0.5, 0.75, 1.05, 1.5, 2.4, 5.0)  # as multiples of an estimate
@@ -25,12 +28,12 @@ class Market(NamedTuple):
 
 
 @kernel
-def new_market(moves: Moves, plan: Packing) -> Market:
+def new_market(moves: Moves, plan: Packing, meter: Meter) -> Market:
     knapsack, profit, weight, widest = moves.knapsack, 0.0, 1.0, moves.room
     for move in range(knapsack.size):
         if plan.chosen[move] or plan.totals[COUNT] == 0:
             profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
-    prices, credit = vector(LANES, 0.0), vector(LANES, 0.0)
+    prices, credit = vector(meter, LANES, 0.0), vector(meter, LANES, 0.0)
     for p in range(LANES):
         prices[p] = _LADDER[p] * profit / weight
     earned = load(prices, 0) * moves.room
@@ -44,7 +47,7 @@ def new_market(moves: Moves, plan: Packing) -> Market:
     return Market(prices, credit, widest)
 
 
-@hot
+@kernel
 def reprice(market: Market, add: Side, k: int, remove: Side, r: int, p: int) -> bool:
     """Move a lane to a price that should suit k additions with r removals better than their best, the p-th.
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.counts import improve
 from tssqkp.solvers.native.knapsack import Limits, Moves, value_of
 from tssqkp.solvers.native.local_search import (
@@ -21,6 +20,9 @@ from tssqkp.solvers.native.local_search import (
     repair,
 )
 from tssqkp.solvers.native.meter import Meter, spend
+from tssqkp.solvers.native.scratch import (
+    vector,
+)
 
 _EXPLORED = 40  # with more additions or removals the search may not end, so local search gets a share
 
@@ -35,7 +37,7 @@ def solve_recourse(moves: Moves, effort: int, enough: float, meter: Meter) -> tu
     return plan.chosen, lower, max(lower, upper)
 
 
-@hot
+@kernel
 def _every_gain(moves: Moves) -> float:
     """A bound, since no pair of additions loses, and no other move gains."""
     gain = 0.0
@@ -50,7 +52,8 @@ def _every_gain(moves: Moves) -> float:
 def _first_plan(moves: Moves, effort: int, meter: Meter) -> Packing:
     """Add the best items one by one, making room for each, and improve the best stage of that."""
     knapsack, limits = moves.knapsack, Limits(moves.room, 0, moves.knapsack.size)
-    plan, best, frozen = empty_packing(knapsack), empty_packing(knapsack), vector(knapsack.size, 0.0)
+    plan, best = empty_packing(meter, knapsack), empty_packing(meter, knapsack)
+    frozen = vector(meter, knapsack.size, 0.0)
     for move in range(moves.removals_from):
         frozen[move] = 1.0
     best.totals[VALUE] = -np.inf
@@ -80,7 +83,7 @@ def _first_plan(moves: Moves, effort: int, meter: Meter) -> Packing:
     return best
 
 
-@hot
+@kernel
 def _within_counts(moves: Moves, plan: Packing) -> bool:
     """Only a neighbourhood's plan can fail this. It would loosen the bound, which is never below the plan."""
     added, removed = 0.0, 0.0

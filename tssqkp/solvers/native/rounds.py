@@ -12,15 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import Integers
 from tssqkp.solvers.native.batches import COST, LOWER, UPPER, Batch, Requests, bracket
 from tssqkp.solvers.native.branching import count, expand, probe, solve_node
-from tssqkp.solvers.native.compiling import entry, hot, kernel
+from tssqkp.solvers.native.compiling import entry, kernel
 from tssqkp.solvers.native.cuts import choose_penalties, set_slopes
 from tssqkp.solvers.native.first_stage import SEARCHED, FirstStage
 from tssqkp.solvers.native.knapsack import FREE, IN, whole_weights
 from tssqkp.solvers.native.memory import Memory, first_stage_value, recall, remembered
 from tssqkp.solvers.native.meter import STOPPED, WORK, Meter
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    give_back,
+    mark,
+)
 from tssqkp.solvers.native.second_stage import Scenarios
 from tssqkp.solvers.native.tree import (
     STEPS,
@@ -71,7 +75,7 @@ def advance(job: int, problem: Problem, tree: Tree, memory: Memory, batch: Batch
     pause = totals.work + _LONGEST_ROUND
     if totals.used == 0:
         totals.keeping = job == KEEP
-    weight, limit = whole_weights(problem.w, problem.scenarios.limit)
+    weight, limit = whole_weights(meter, problem.w, problem.scenarios.limit)
     spread = _spread(problem.scenarios, batch.which)
     first_stage = FirstStage(problem.Q, weight, limit, _is_whole(problem.Q), not totals.keeping, spread)
     if totals.used == 0:
@@ -91,7 +95,7 @@ def advance(job: int, problem: Problem, tree: Tree, memory: Memory, batch: Batch
     return Progress(totals.incumbent, upper, totals.waiting, cramped(tree), kept)
 
 
-@hot
+@kernel
 def _is_whole(Q: Floats) -> bool:
     """Whether every xᵀQx is an integer, and small enough to be summed exactly."""
     magnitude = 0.0
@@ -102,7 +106,7 @@ def _is_whole(Q: Floats) -> bool:
     return magnitude < 2.0**39
 
 
-@hot
+@kernel
 def _every_addition(problem: Problem) -> float:
     """A bound on the expected recourse of any decision, since no removal gains."""
     gain, T = 0.0, problem.scenarios.T
@@ -117,7 +121,7 @@ def _every_addition(problem: Problem) -> float:
     return gain
 
 
-@hot
+@kernel
 def _spread(scenarios: Scenarios, which: Integers) -> float:
     """From the first scenarios: how much items differ in worth beside half the others."""
     n, sample, mean, square = scenarios.a.shape[1], min(len(which), 3), 0.0, 0.0
@@ -142,7 +146,7 @@ def _plant(problem: FirstStage, tree: Tree, memory: Memory, gain: float, meter: 
     for size in range(n + 1):
         tree.probed[size] = -np.inf
     totals.incumbent, totals.incumbent_first = -np.inf, -np.inf
-    recall(memory, problem.Q, tree)
+    recall(memory, problem.Q, tree, meter)
     totals.used = 1 + totals.recalled
     if totals.incumbent > -np.inf:
         totals.cushion, totals.top_size = _CUSHION * problem.spread, count(tree.best, IN)
@@ -164,16 +168,18 @@ def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, met
     Rounds grow with the work done: a long search keeps its workers busy, and a short one wastes little on
     nodes that a better incumbent would have removed.
     """
-    totals, expected, work = tree.totals[0], 0, meter[WORK]
+    totals, expected, work, taken = tree.totals[0], 0, meter[WORK], mark(meter)
     if len(tree.best) > SEARCHED and totals.first_work > 6 * totals.explored + 10_000_000:
         _explore_again(problem, tree, meter)
     for _ in range(STEPS - 1):
+        give_back(meter, taken)
         if totals.open == 0 or cramped(tree) or expected > min(totals.work // 32, _LONGEST_ROUND):
             break
         index = pop(tree)
         if expand(problem, tree, index, omega, meter):
             _request(problem, tree, index, omega, requests, meter)
             expected += max(tree.nodes[index].cost, omega * 30 * len(tree.best) ** 2)
+    give_back(meter, taken)
     totals.work += meter[WORK] - work
     totals.first_work += meter[WORK] - work
     return expected
@@ -215,7 +221,7 @@ def _explore_again(problem: FirstStage, tree: Tree, meter: Meter) -> None:
         release(tree, index)
 
 
-@hot
+@kernel
 def _absorb(problem: Problem, tree: Tree, batch: Batch) -> None:
     totals, (which, requests, results, _) = tree.totals[0], batch
     for row in range(totals.waiting):

@@ -10,12 +10,14 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
-from tssqkp.solvers.native.arrays import Integers
 from tssqkp.solvers.native.batches import LOWER, UPPER, Requests, new_batch, new_requests
 from tssqkp.solvers.native.first_stage import SEARCHED
 from tssqkp.solvers.native.memory import NO_MEMORY, Memory
 from tssqkp.solvers.native.meter import metered
 from tssqkp.solvers.native.rounds import ANSWER, KEEP, SEARCH, SHARE, Problem, advance
+from tssqkp.solvers.native.scratch import (
+    Integers,
+)
 from tssqkp.solvers.native.second_stage import Scenarios
 from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
 from tssqkp.solvers.protocol import Solution
@@ -43,7 +45,7 @@ def search(
     while True:
         # A search with no incumbent yet must finish its round, which workers would not begin after the end.
         job = alone if executor is None or len(batch.which) == 1 or budget.expired else SHARE
-        with metered(budget) as meter:
+        with metered(budget, instance.n) as meter:
             value, upper, waiting, cramped, kept = advance(job, problem, tree, memory, batch, meter)
         bound = min(bound, upper)
         if report is not None and value > -math.inf:
@@ -102,6 +104,6 @@ def _shrinking_blocks(count: int, workers: int) -> list[slice]:
 def bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[Floats, Decision]:
     # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
     batch = new_batch(task[0].copy(), Requests._make(array.copy() for array in task[1]), task[2])
-    with metered(budget) as meter:
+    with metered(budget, instance.n) as meter:
         advance(ANSWER, _problem(instance), _NO_TREE, NO_MEMORY, batch, meter)
     return batch.results, batch.plans

@@ -5,9 +5,15 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import Integers, ascending, integers, vector
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import ascending
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack, whole_weights
+from tssqkp.solvers.native.meter import Meter
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    integers,
+    vector,
+)
 
 
 class Scenarios(NamedTuple):
@@ -26,7 +32,9 @@ class Neighbourhood(NamedTuple):
 
 
 @kernel
-def moves_of(scenarios: Scenarios, scenario: int, around: Neighbourhood) -> tuple[Moves, Integers]:
+def moves_of(
+    scenarios: Scenarios, scenario: int, around: Neighbourhood, meter: Meter
+) -> tuple[Moves, Integers]:
     """A knapsack whose optimum is at least 𝒬(y) less the penalties of y, for each y in the neighbourhood.
 
     With no item free, it is 𝒬(x). 𝒬 never rises when y gains an item: a plan for the larger y serves the
@@ -37,19 +45,19 @@ def moves_of(scenarios: Scenarios, scenario: int, around: Neighbourhood) -> tupl
     releases τ in all; and the reliefs, which are the other terms of that sum where they are negative.
     """
     state, x, penalties, n = around.state, around.x, around.penalties, len(around.state)
-    weight, limit = whole_weights(scenarios.a[scenario], scenarios.limit)
+    weight, limit = whole_weights(meter, scenarios.a[scenario], scenarios.limit)
     room, tau, exchangeable, held = limit, 0.0, 0, 0
     for i in range(n):
         room, held = room - weight[i] * x[i], held + x[i]
         if state[i] == FREE:
             exchangeable += x[i]
     most_added, left = 0, limit
-    for i in ascending(weight, 0, n):
+    for i in ascending(meter, weight, 0, n):
         if state[i] == FREE and exchangeable > 0:  # this τ makes the reliefs least
             tau, exchangeable = weight[i], exchangeable - 1
         if state[i] != IN and weight[i] <= left:
             most_added, left = most_added + 1, left - weight[i]
-    items, size = integers(3 * n), 0
+    items, size = integers(meter, 3 * n), 0
     for i in range(n):
         if state[i] != IN and weight[i] <= limit:
             items[size], size = i, size + 1
@@ -57,16 +65,15 @@ def moves_of(scenarios: Scenarios, scenario: int, around: Neighbourhood) -> tupl
     for i in range(n):
         if x[i] or (state[i] == FREE and tau > 0):
             items[size], size = i, size + 1
-    reliefs_from, relief, gift = size, vector(n, 0.0), vector(n, 0.0)
+    reliefs_from, relief, gift = size, vector(meter, n, 0.0), vector(meter, n, 0.0)
     for i in range(n):
         relief[i] = (weight[i] - tau if x[i] else tau - weight[i]) if state[i] == FREE else 0.0
         if relief[i] > 0 and penalties[i] > 0:
             items[size], size = i, size + 1
-        elif (
-            relief[i] > 0
-        ):  # it is free, so it is taken at once, and any other move of the item gives it back
+        elif relief[i] > 0:
+            # It is free, so it is taken at once, and any other move of the item gives it back.
             gift[i], room = relief[i], room + relief[i]
-    knapsack = blank_knapsack(size)
+    knapsack = blank_knapsack(meter, size)
     _copy_profits(knapsack, items, 0, additions, scenarios.T[scenario], 1.0)
     _copy_profits(knapsack, items, additions, reliefs_from, scenarios.R[scenario], -1.0)
     for move in range(size):
@@ -81,7 +88,7 @@ def moves_of(scenarios: Scenarios, scenario: int, around: Neighbourhood) -> tupl
     return Moves(knapsack, additions, reliefs_from, 0, min(n - held, most_added), held, room), items
 
 
-@hot
+@kernel
 def _copy_profits(
     knapsack: Knapsack, items: Integers, start: int, stop: int, profits: Floats, sign: float
 ) -> None:

@@ -15,11 +15,14 @@ import math
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import matrix, top_sum
-from tssqkp.solvers.native.compiling import hot, kernel
+from tssqkp.solvers.native.arrays import top_sum
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.lanes import LANES, load, splat, store, total
 from tssqkp.solvers.native.local_search import next_random
 from tssqkp.solvers.native.meter import Meter, spend
+from tssqkp.solvers.native.scratch import (
+    matrix,
+)
 from tssqkp.solvers.native.sides import (
     FITTED,
     LARGE,
@@ -53,8 +56,8 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     tangent(side, k, prices[p], False, meter)
     for i in range(0, size, LANES):
         store(rows, (SCRATCH, i), load(rows, (SLOPE, i)) + load(rows, (RELEASE, i)) * prices[p])
-    _mix(side, k, prices[p], top_sum(rows[SCRATCH], size, k)[1], matrix(size + 1, LANES, 0.0), meter)
-    upper = matrix(size, size, 0.0)
+    _mix(side, k, prices[p], top_sum(rows[SCRATCH], size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
+    upper = matrix(meter, size, size, 0.0)
     for attempt in range(7):
         for i in range(size):
             rows[SCRATCH, i] += 0.01 * side.shift * (1 << attempt)
@@ -68,7 +71,7 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     return True
 
 
-@hot
+@kernel
 def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: Meter) -> None:
     """Improve POINT, and leave the shifts in SCRATCH. `level` is about the priced gain of the k-th item."""
     size, rows = side.size, side.rows

@@ -17,11 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import Integers, matrix, top_sums
-from tssqkp.solvers.native.compiling import hot, inlined, kernel
+from tssqkp.solvers.native.arrays import top_sums
+from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.knapsack import Knapsack
 from tssqkp.solvers.native.lanes import LANES, load, maximum, splat, store, total
 from tssqkp.solvers.native.meter import Meter, spend
+from tssqkp.solvers.native.scratch import (
+    Integers,
+    give_back,
+    mark,
+    matrix,
+)
 
 # The rows of `Side.rows`. The first six describe the items, and the others are the latest tangent plane's.
 LINEAR, RELEASE, MEAN, GREATEST, SHIFT, STEP, POINT, PREVIOUS, SLOPE, SCRATCH = range(10)
@@ -55,7 +61,8 @@ def new_side(
 ) -> Side:
     """The side with its first ceilings. It is void if the meter has stopped."""
     size = len(moves)
-    rows, centred, factor = matrix(10, size, 0.0), matrix(size, size, 0.0), matrix(size, size, 0.0)
+    rows = matrix(meter, 10, size, 0.0)
+    centred, factor = matrix(meter, size, size, 0.0), matrix(meter, size, size, 0.0)
     norm, whole, magnitude = _centre(knapsack, moves, most, rows, centred)
     curved = norm > 0 and whole > 1e-12 * magnitude  # otherwise C is no more than rounding error
     shift, excess = 0.0, 1e-300
@@ -67,11 +74,12 @@ def new_side(
         excess += (rows[GREATEST, i] - 2 * rows[MEAN, i]) / size
     reach = int(min(1.5 * shift / abs(excess), size))
     rounding = 2e-15 * (magnitude + size * size * shift) + (0.0 if curved else 2 * whole)
+    releases = matrix(meter, size + 1, most + LANES + 1, -np.inf)
     side = Side(
         size, most, shift, reach if reach > 2 else 0, rounding, moves, rows, centred, factor,
-        matrix(size + 1, most + LANES + 1, -np.inf), matrix(size + 1, most + LANES + 1, -np.inf),
-        matrix(most + 1, LANES, -np.inf), matrix(most + 1, LANES, 0.0),
-        matrix(most + 1, LANES, np.inf), matrix(most + 1, 2, 0.0),
+        releases, matrix(meter, size + 1, most + LANES + 1, -np.inf),
+        matrix(meter, most + 1, LANES, -np.inf), matrix(meter, most + 1, LANES, 0.0),
+        matrix(meter, most + 1, LANES, np.inf), matrix(meter, most + 1, 2, 0.0),
     )  # fmt: skip
     top_sums(rows, RELEASE, size, most, side.releases)
     _first_ceilings(side, prices)
@@ -85,7 +93,7 @@ def set_shift(rows: Floats, item: int, own: float, shift: float) -> None:
     rows[SHIFT, item], rows[STEP, item] = own, 1 / (1.75 * (own + shift)) if shift > 0 else 0.0
 
 
-@hot
+@kernel
 def _centre(
     knapsack: Knapsack, moves: Integers, most: int, rows: Floats, centred: Floats
 ) -> tuple[float, float, float]:
@@ -124,7 +132,7 @@ def _centre(
     return math.sqrt(squares), total(absolute), magnitude
 
 
-@hot
+@kernel
 def _share_shifts(rows: Floats, moves: Integers, sureness: Floats, norm: float) -> None:
     """Make SHIFT each item's multiple of σ: more for a heavy row, and for an item sure of its place."""
     size, whole = len(moves), 0.0
@@ -146,7 +154,7 @@ def _least_shift(
     """A σ near the least that makes g concave, with its factor. Larger sides repay a closer look."""
     # The first guess is about half the greatest eigenvalue of a random matrix.
     low, high, guess = 1e-3 * norm / size, np.inf, 0.92 * norm / math.sqrt(size + 4)
-    upper = matrix(size, size, 0.0)
+    taken, upper = mark(meter), matrix(meter, size, size, 0.0)
     while (high == np.inf or low < high * (0.98 - 25 / size**2)) and not spend(meter, 0):
         for i in range(size):
             rows[SCRATCH, i] = guess * rows[SHIFT, i]
@@ -155,10 +163,11 @@ def _least_shift(
         else:
             low = guess
         guess = min(max((low + high) / 2, 0.88 * guess), 1.2 * guess)
+    give_back(meter, taken)
     return high if high < np.inf else guess
 
 
-@hot
+@kernel
 def factorise(
     centred: Floats, rows: Floats, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
 ) -> bool:
@@ -185,7 +194,7 @@ def factorise(
     return True
 
 
-@hot
+@kernel
 def priced_sums(side: Side, row: int, most: int, prices: Floats, sums: Floats) -> None:
     """Set sums[k, p] to the sum of the k greatest of rows[row] − prices[p] · weight, for k up to `most`."""
     store(sums, (0, 0), splat(0.0))
@@ -200,7 +209,7 @@ def priced_sums(side: Side, row: int, most: int, prices: Floats, sums: Floats) -
             store(sums, (i + 1, 0), below + value)
 
 
-@hot
+@kernel
 def _first_ceilings(side: Side, prices: Floats) -> None:
     """Bound the linear profits and the pairs apart.
 

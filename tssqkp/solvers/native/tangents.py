@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.compiling import hot
+from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.lanes import LANES, if_less, load, maximum, minimum, splat, store, total
 from tssqkp.solvers.native.meter import Meter, spend
 from tssqkp.solvers.native.sides import (
@@ -29,7 +29,7 @@ from tssqkp.solvers.native.sides import (
 )
 
 
-@hot
+@kernel
 def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     """Lower the ceilings of k items with the plane that suits the p-th price. False if done before.
 
@@ -49,7 +49,7 @@ def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     return True
 
 
-@hot
+@kernel
 def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> float:
     """Leave a good point and the slope of g there in the side's rows. Returns the plane's height at 0."""
     size, rows, held = side.size, side.rows, 0.0
@@ -82,7 +82,7 @@ def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> flo
     return height + side.shift * surplus * surplus / 2 + side.rounding
 
 
-@hot
+@kernel
 def _set_slope(side: Side, k: int) -> float:
     rows, height = side.rows, splat(0.0)
     for j in range(0, side.size, LANES):
@@ -99,7 +99,7 @@ def _set_slope(side: Side, k: int) -> float:
     return total(height)
 
 
-@hot
+@kernel
 def _level(side: Side, k: int, price: float, level: float, afresh: bool) -> float:
     """About how many STEPs to take off each value in SCRATCH so that, clipped to [0, 1], they sum to k.
 

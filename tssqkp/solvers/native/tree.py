@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.arrays import Integers
-from tssqkp.solvers.native.compiling import hot, inlined
+from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.knapsack import just_above
+from tssqkp.solvers.native.scratch import (
+    Integers,
+)
 
 STEPS = 64  # the most nodes looked at in a round
 BRANCHES = 3  # the most open nodes that come from each
@@ -98,7 +100,7 @@ def enlarged(tree: Tree) -> Tree:
     return larger
 
 
-@hot
+@kernel
 def upper_bound(tree: Tree) -> float:
     """Every decision is in an open or waiting node, or has been shown not to beat the incumbent."""
     totals = tree.totals[0]
@@ -127,7 +129,7 @@ def beaten(tree: Tree, node: Any) -> bool:
     return node.bound <= threshold(tree)
 
 
-@hot
+@kernel
 def clone(tree: Tree, source: int) -> int:
     totals = tree.totals[0]
     if totals.spare:
@@ -150,7 +152,7 @@ def release(tree: Tree, index: int) -> None:
     totals.spare += 1
 
 
-@hot
+@kernel
 def close(tree: Tree, index: int) -> None:
     """Be done with a beaten node. A probe is worth keeping only for its value, as another node covers it."""
     node = tree.nodes[index]
@@ -159,7 +161,7 @@ def close(tree: Tree, index: int) -> None:
         release(tree, index)
 
 
-@hot
+@kernel
 def push(tree: Tree, index: int) -> None:
     """Open a node, unless it is beaten."""
     totals, node = tree.totals[0], tree.nodes[index]
@@ -179,7 +181,7 @@ def push(tree: Tree, index: int) -> None:
     tree.heap[place] = index
 
 
-@hot
+@kernel
 def pop(tree: Tree) -> int:
     totals, heap, nodes = tree.totals[0], tree.heap, tree.nodes
     totals.open -= 1
