@@ -11,8 +11,11 @@ from typing import Any, TypeVar
 
 import numba
 from numba import njit, types
+from numba.core import ir
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,10 +40,37 @@ class _Part(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(FunctionPass):
+    """No kernel counts from an array's end, so each is spared the test for a negative index."""
+
+    _name = "tssqkp_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for step, signature in list(state.calltypes.items()):
+            indexes = isinstance(step, ir.SetItem) or getattr(step, "op", None) == "getitem"
+            if indexes and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                several = isinstance(index, types.BaseTuple)
+                index = types.UniTuple(types.uintp, len(index)) if several else types.uintp
+                del state.calltypes[step]
+                state.calltypes[step] = signature.replace(args=(array, index, *value))
+        return True
+
+
 class _PartCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Part(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndices, NoPythonSupportedFeatureValidation)
+        passes.finalize()
+        return [passes]
 
 
 # Those classes rest on Numba's internals, so versions that they were not tried with take the slow way.

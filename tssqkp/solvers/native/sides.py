@@ -196,17 +196,22 @@ def factorise(
 
 @kernel
 def priced_sums(side: Side, row: int, most: int, prices: Floats, sums: Floats) -> None:
-    """Set sums[k, p] to the sum of the k greatest of rows[row] − prices[p] · weight, for k up to `most`."""
-    store(sums, (0, 0), splat(0.0))
-    for i in range(side.size):
-        value = load(prices, 0) * side.rows[RELEASE, i] + side.rows[row, i]
-        below = splat(0.0)
-        for k in range(1, min(i, most) + 1):
-            held = load(sums, (np.uint64(k), np.uint64(0)))
-            store(sums, (np.uint64(k), np.uint64(0)), maximum(held, below + value))
-            below = held
-        if i < most:
-            store(sums, (i + 1, 0), below + value)
+    """Set sums[k, p] to the sum of the k greatest of rows[row] − prices[p] · weight, for k up to `most`.
+
+    Items come two at a time. With one, LLVM would use masked stores, which are slow on AMD's processors.
+    """
+    rows = side.rows
+    for k in range(most + 1):
+        store(sums, (k, 0), splat(-np.inf if k else 0.0))
+    for i in range(0, side.size, 2):
+        first = load(prices, 0) * rows[RELEASE, i] + rows[row, i]
+        second = load(prices, 0) * rows[RELEASE, i + 1] + (rows[row, i + 1] if i + 1 < side.size else -np.inf)
+        without, with_first = splat(0.0), splat(0.0)  # the sums of k − 1 items
+        for k in range(1, min(i + 2, most) + 1):
+            before = load(sums, (k, 0))
+            between = maximum(before, without + first)
+            store(sums, (k, 0), maximum(between, with_first + second))
+            without, with_first = before, between
 
 
 @kernel
