@@ -27,7 +27,7 @@ def run(bench: Bench) -> None:
         warm_up(FullMIP(), solver=solver)
         for n, omega in sizes:
             # Only on the smallest cell can a peer finish, so that is where the waiting goes.
-            floor, cap = (15, 30) if (n, omega) == sizes[0] else (10, 10)
+            floor, cap = (40, 60) if (n, omega) == sizes[0] else (10, 10)
             rows = []
             for cell in grid(density=DENSITIES, n=[n], omega=[omega], seed=[0]):
                 instance = generate(**cell)

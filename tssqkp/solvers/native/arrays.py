@@ -20,10 +20,7 @@ from tssqkp.solvers.native.lanes import (
     store,
 )
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    integers,
-)
+from tssqkp.solvers.native.scratch import Integers, integers
 
 
 @kernel

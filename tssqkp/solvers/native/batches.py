@@ -12,11 +12,7 @@ from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import FREE
 from tssqkp.solvers.native.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.recourse import solve_recourse
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    give_back,
-    mark,
-)
+from tssqkp.solvers.native.scratch import Integers, give_back, mark
 from tssqkp.solvers.native.second_stage import Neighbourhood, Scenarios, moves_of
 
 LOWER, UPPER, COST = range(3)

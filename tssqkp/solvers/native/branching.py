@@ -10,9 +10,7 @@ from tssqkp.solvers.native.cuts import margins
 from tssqkp.solvers.native.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE, IN, OUT
 from tssqkp.solvers.native.meter import STOPPED, Meter
-from tssqkp.solvers.native.scratch import (
-    vector,
-)
+from tssqkp.solvers.native.scratch import vector
 from tssqkp.solvers.native.sides import LARGE
 from tssqkp.solvers.native.tree import BRANCHES, Tree, beaten, clone, close, push, release, threshold
 
@@ -71,7 +69,7 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
         probe(tree, clone(tree, index))
     elif n > LARGE and node.cost == 0 and node.fewest == 0:
         # The root's own cut is weak but holds everywhere, which spares most ranges of sizes a cut of theirs.
-        node.effort = FIRST_EFFORT
+        node.effort = _first_effort(n)
         return True
     elif first_stage_is_loose and node.doubtful >= 0 and state[node.doubtful] == FREE:
         _branch(tree, index, node.doubtful)
@@ -101,10 +99,18 @@ def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
     return promising and omega == 1 and not node.probed
 
 
+@inlined
+def _first_effort(n: int) -> int:
+    """On many items the planes take long anyway, and a little more for the search tightens a cut much."""
+    return max(FIRST_EFFORT, 100 * n * n)
+
+
 @kernel
 def _next_effort(tree: Tree, index: int, omega: int) -> int:
     node = tree.nodes[index]
-    return min(4 * max(node.effort, node.cost // omega), 1 << 50) if node.effort else FIRST_EFFORT
+    if node.effort == 0:
+        return _first_effort(len(tree.best))
+    return min(4 * max(node.effort, node.cost // omega), 1 << 50)
 
 
 @kernel

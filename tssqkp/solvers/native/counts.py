@@ -19,13 +19,8 @@ from tssqkp.solvers.native.knapsack import Knapsack, Moves, just_above, value_of
 from tssqkp.solvers.native.lanes import LANES, load, smallest
 from tssqkp.solvers.native.local_search import Packing
 from tssqkp.solvers.native.meter import FRONT_DOUBLES, WORK, Meter, spend
-from tssqkp.solvers.native.prices import Market, new_market, reprice
-from tssqkp.solvers.native.scratch import (
-    give_back,
-    mark,
-    matrix,
-    vector,
-)
+from tssqkp.solvers.native.prices import Market, downhill, new_market, reprice
+from tssqkp.solvers.native.scratch import give_back, mark, matrix, vector
 from tssqkp.solvers.native.shifts import refit
 from tssqkp.solvers.native.sides import LARGE, Side, new_side
 from tssqkp.solvers.native.tangents import tighten
@@ -33,6 +28,7 @@ from tssqkp.solvers.native.tangents import tighten
 # Sizes of a side. A tiny one is searched with no preparation, and a small one with no intermediate steps.
 _TINY, _SMALL = 13, 20
 _MOST_REPRICINGS = 12
+_LEAST_FALL = 0.08  # that another price must promise, as a share of a side's shift
 
 
 @kernel
@@ -61,7 +57,7 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
             return -np.inf
         bound, r, p = _best_pair(add, k, remove, market, caps)
         bounds[k] = min(bound, top)
-        if bound < top or _tighten_pair(add, k, remove, r, p, market.prices, meter):
+        if bound < top or _tighten_pair(add, k, remove, r, p, market, meter):
             continue
         if repricings > 0 and reprice(market, add, k, remove, r, p):
             repricings -= 1
@@ -135,14 +131,16 @@ def _best_pair(add: Side, k: int, remove: Side, market: Market, caps: Floats) ->
 
 
 @kernel
-def _tighten_pair(add: Side, k: int, remove: Side, r: int, p: int, prices: Floats, meter: Meter) -> bool:
-    """Add a plane that is still missing at this price, or beside it. False if none is."""
-    for q in (p, max(p - 1, 0), min(p + 1, LANES - 1)):
-        if tighten(remove, r, q, prices, meter) or tighten(add, k, q, prices, meter):
-            return True
-        if max(add.size, remove.size) < _TINY:
-            break
-    return False
+def _tighten_pair(add: Side, k: int, remove: Side, r: int, p: int, market: Market, meter: Meter) -> bool:
+    """Add a plane that is still missing at this price, or at the next one downhill. False if none is."""
+    prices = market.prices
+    if tighten(remove, r, p, prices, meter) or tighten(add, k, p, prices, meter):
+        return True
+    if max(add.size, remove.size) < _TINY:
+        return False
+    q, fall = downhill(market, add, k, remove, r, p)
+    worthwhile = fall > _LEAST_FALL * max(add.shift, remove.shift)
+    return worthwhile and (tighten(remove, r, q, prices, meter) or tighten(add, k, q, prices, meter))
 
 
 @kernel
@@ -153,7 +151,7 @@ def _shave(
     """Lower a ceiling by searching below it, on a large side in steps. False if that gave up."""
     work, floor, gap = meter[WORK], needed, side.ceilings[k, p] - needed
     if side.size > _SMALL and gap < side.size * side.shift:
-        floor = max(floor, side.ceilings[k, p] - max(side.shift * 450 / side.size**2, gap / 32))
+        floor = max(floor, side.ceilings[k, p] - max(side.shift * 18 / side.size, gap / 10))
     if not enumerate_sets(
         knapsack, side, k, Goal(PRICED, price, floor, np.inf, 0.0, 0.0, until), best, best, meter
     ):

@@ -18,10 +18,7 @@ from tssqkp.solvers.native.compiling import allocating, kernel
 from tssqkp.solvers.native.first_stage import FirstStage, solve_first_stage
 from tssqkp.solvers.native.knapsack import FREE
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    decision,
-    vector,
-)
+from tssqkp.solvers.native.scratch import decision, vector
 
 _SHARE = 0.7
 _DETERRENT = 0.9  # times the spread

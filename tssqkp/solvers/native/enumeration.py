@@ -19,11 +19,7 @@ from tssqkp.solvers.native.fronts import Front, append, best_within, drop_beaten
 from tssqkp.solvers.native.knapsack import Knapsack
 from tssqkp.solvers.native.lanes import LANES, load, store
 from tssqkp.solvers.native.meter import WORK, Meter, spend
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    integers,
-    matrix,
-)
+from tssqkp.solvers.native.scratch import Integers, integers, matrix
 from tssqkp.solvers.native.sides import GREATEST, LINEAR, MEAN, POINT, RELEASE, SLOPE, Side
 from tssqkp.solvers.native.tangents import tangent
 

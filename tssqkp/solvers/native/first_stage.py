@@ -34,13 +34,7 @@ from tssqkp.solvers.native.local_search import (
     flip,
 )
 from tssqkp.solvers.native.meter import Meter, spend
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    give_back,
-    integers,
-    mark,
-    vector,
-)
+from tssqkp.solvers.native.scratch import Integers, give_back, integers, mark, vector
 
 SEARCHED = 56  # with up to so many free items, the search usually ends
 _SEARCH_EFFORT = 4_000_000

@@ -11,12 +11,7 @@ from tssqkp.solvers.native.arrays import copy_into
 from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.lanes import LANES, if_less, largest, load, maximum, splat, store
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    integers,
-    unset_matrix,
-    unset_vector,
-)
+from tssqkp.solvers.native.scratch import Integers, integers, unset_matrix, unset_vector
 
 
 class Front(NamedTuple):

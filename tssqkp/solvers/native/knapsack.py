@@ -8,10 +8,7 @@ from typing import NamedTuple
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    matrix,
-    vector,
-)
+from tssqkp.solvers.native.scratch import matrix, vector
 
 # What a node of the search has decided about an item.
 OUT, IN, FREE = 0, 1, 2

@@ -22,10 +22,7 @@ from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.lanes import LANES, if_less, load, maximum, minimum, splat, store
 from tssqkp.solvers.native.meter import Meter, spend
-from tssqkp.solvers.native.scratch import (
-    matrix,
-    vector,
-)
+from tssqkp.solvers.native.scratch import matrix, vector
 
 # Step lengths, for data scaled to a typical row. They affect how fast the bound falls, never its validity.
 _SHARE_STEP = 0.8

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from numba.core import event
@@ -30,12 +32,23 @@ class _FirstCompilation(event.Listener):
         pass
 
 
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Numba makes millions of objects that last, and looking among them for garbage slows it."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], 200_000) if thresholds[0] else 0)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def load(announce: Callable[[str], None] | None) -> None:
     """Solve a problem too small to matter."""
     with _lock:
         if _loaded.is_set():
             return
         instance = Instance(capacity=1, w=[1], Q=[[1]], a=[[1]], T=[[[1]]], R=[[[1]]])
-        with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        with event.install_listener("numba:compile", _FirstCompilation(announce)), _collecting_rarely():
             search(instance, Budget())
         _loaded.set()

@@ -12,11 +12,7 @@ from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.lanes import LANES, if_less, largest, load, maximum, splat, store
 from tssqkp.solvers.native.meter import WORK, Meter, spend
-from tssqkp.solvers.native.scratch import (
-    give_back,
-    mark,
-    vector,
-)
+from tssqkp.solvers.native.scratch import give_back, mark, vector
 
 VALUE, LOAD, COUNT = range(3)
 

@@ -14,9 +14,7 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.compiling import allocating, kernel
 from tssqkp.solvers.native.knapsack import FREE, IN
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    unset_vector,
-)
+from tssqkp.solvers.native.scratch import unset_vector
 from tssqkp.solvers.native.tree import Tree
 
 _BOUND, _UPPER, _FEWEST, _MOST, _EXACT, _COST, _SLOPES = range(7)

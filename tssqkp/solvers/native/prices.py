@@ -12,13 +12,13 @@ from tssqkp.solvers.native.knapsack import Moves
 from tssqkp.solvers.native.lanes import LANES, load, maximum, store
 from tssqkp.solvers.native.local_search import COUNT, Packing
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    vector,
-)
+from tssqkp.solvers.native.scratch import vector
 from tssqkp.solvers.native.sides import Side
 
 _LADDER = (0.0, 0.25, 0.5, 0.75, 1.05, 1.5, 2.4, 5.0)  # as multiples of an estimate
-_WORTHWHILE = 0.04  # the least that a new price should take off a bound, as a share of a side's shift
+# The least that a new price should take off a bound, as a share of a side's shift. With two sides, many
+# pairs of counts share each price, and all lose their planes when it moves.
+_WORTHWHILE, _WORTHWHILE_ALONE = 0.25, 0.04
 
 
 class Market(NamedTuple):
@@ -48,25 +48,37 @@ def new_market(moves: Moves, plan: Packing, meter: Meter) -> Market:
 
 
 @kernel
+def downhill(market: Market, add: Side, k: int, remove: Side, r: int, p: int) -> tuple[int, float]:
+    """The lane beside the p-th towards which the bound on these counts falls, and by how much at most.
+
+    The weight at the tangent points gives the bound's slope in the price.
+    """
+    weight = (add.loads[k, p] if k else 0.0) + (remove.loads[r, p] if r else 0.0)
+    q, fall = p, 0.0
+    for other in (max(p - 1, 0), min(p + 1, LANES - 1)):
+        change = (market.prices[other] - market.prices[p]) * weight
+        change -= market.credit[other] - market.credit[p]
+        if change > fall:
+            q, fall = other, change
+    return q, fall
+
+
+@kernel
 def reprice(market: Market, add: Side, k: int, remove: Side, r: int, p: int) -> bool:
     """Move a lane to a price that should suit k additions with r removals better than their best, the p-th.
 
-    The weight at the tangent points gives the bound's slope in the price. A parabola through the next lane
-    downhill then suggests the new price. False if it promises too little, or the search has begun.
+    A parabola through the next lane downhill suggests the new price. False if it promises too little, or
+    the search has begun.
     """
     prices, credit = market.prices, market.credit
     if add.spent[k, p] or remove.spent[r, p]:
         return False
-    weight = (add.loads[k, p] if k else 0.0) + (remove.loads[r, p] if r else 0.0)
-    q, fall = p, 0.0
-    for other in (max(p - 1, 0), min(p + 1, LANES - 1)):
-        change = (prices[other] - prices[p]) * weight - (credit[other] - credit[p])
-        if change > fall:
-            q, fall = other, change
+    q, fall = downhill(market, add, k, remove, r, p)
     rise = add.ceilings[k, q] + credit[q] + remove.ceilings[r, q]
     rise -= add.ceilings[k, p] + credit[p] + remove.ceilings[r, p]
     share = fall / (2 * (max(rise, 0.0) + fall))
-    if not fall * share / 2 > _WORTHWHILE * max(add.shift, remove.shift):
+    least = _WORTHWHILE if remove.size else _WORTHWHILE_ALONE
+    if not fall * share / 2 > least * max(add.shift, remove.shift):
         return False
     moved = q if 0 < q < LANES - 1 else p  # the ladder must still reach past the best price
     prices[moved] = prices[p] + share * (prices[q] - prices[p])

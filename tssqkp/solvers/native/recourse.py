@@ -20,9 +20,7 @@ from tssqkp.solvers.native.local_search import (
     repair,
 )
 from tssqkp.solvers.native.meter import Meter, spend
-from tssqkp.solvers.native.scratch import (
-    vector,
-)
+from tssqkp.solvers.native.scratch import vector
 
 _EXPLORED = 40  # with more additions or removals the search may not end, so local search gets a share
 

@@ -20,23 +20,9 @@ from tssqkp.solvers.native.first_stage import SEARCHED, FirstStage
 from tssqkp.solvers.native.knapsack import FREE, IN, whole_weights
 from tssqkp.solvers.native.memory import Memory, first_stage_value, recall, remembered
 from tssqkp.solvers.native.meter import STOPPED, WORK, Meter
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    give_back,
-    mark,
-)
+from tssqkp.solvers.native.scratch import Integers, give_back, mark
 from tssqkp.solvers.native.second_stage import Scenarios
-from tssqkp.solvers.native.tree import (
-    STEPS,
-    Tree,
-    clone,
-    close,
-    cramped,
-    pop,
-    push,
-    release,
-    upper_bound,
-)
+from tssqkp.solvers.native.tree import STEPS, Tree, clone, close, cramped, pop, push, release, upper_bound
 
 _LONGEST_ROUND = 300_000_000
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken

@@ -15,9 +15,7 @@ from tssqkp.solvers.native.first_stage import SEARCHED
 from tssqkp.solvers.native.memory import NO_MEMORY, Memory
 from tssqkp.solvers.native.meter import metered
 from tssqkp.solvers.native.rounds import ANSWER, KEEP, SEARCH, SHARE, Problem, advance
-from tssqkp.solvers.native.scratch import (
-    Integers,
-)
+from tssqkp.solvers.native.scratch import Integers
 from tssqkp.solvers.native.second_stage import Scenarios
 from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
 from tssqkp.solvers.protocol import Solution

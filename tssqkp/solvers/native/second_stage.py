@@ -9,11 +9,7 @@ from tssqkp.solvers.native.arrays import ascending
 from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack, whole_weights
 from tssqkp.solvers.native.meter import Meter
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    integers,
-    vector,
-)
+from tssqkp.solvers.native.scratch import Integers, integers, vector
 
 
 class Scenarios(NamedTuple):

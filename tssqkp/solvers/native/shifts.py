@@ -15,17 +15,14 @@ import math
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.arrays import top_sum
+from tssqkp.solvers.native.arrays import ascending, copy_into, top_sum, top_sums
 from tssqkp.solvers.native.compiling import kernel
 from tssqkp.solvers.native.lanes import LANES, load, splat, store, total
 from tssqkp.solvers.native.local_search import next_random
 from tssqkp.solvers.native.meter import Meter, spend
-from tssqkp.solvers.native.scratch import (
-    matrix,
-)
+from tssqkp.solvers.native.scratch import integers, matrix, vector
 from tssqkp.solvers.native.sides import (
     FITTED,
-    LARGE,
     LINEAR,
     MEAN,
     POINT,
@@ -38,8 +35,9 @@ from tssqkp.solvers.native.sides import (
 )
 from tssqkp.solvers.native.tangents import tangent, tighten
 
+_FITTED_ABOVE = 28  # items
 _SWEEPS = 12
-_NEAR = 8  # shifts that suit one count suit so many on either side of it
+_NEAR = 30  # shifts that suit one count suit so many on either side of it
 _GREATEST = 4  # times the first shifts' mean. More gains little, and `Side.rounding` would not cover it.
 
 
@@ -47,7 +45,7 @@ _GREATEST = 4  # times the first shifts' mean. More gains little, and `Side.roun
 def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     """Try for shifts that suit k items at the p-th price. False if that was not worth trying."""
     size, rows = side.size, side.rows
-    if size <= LARGE or side.shift == 0 or not 2 < k < size - 2:
+    if size <= _FITTED_ABOVE or side.shift == 0 or not 2 < k < size - 2:
         return False
     if side.seen[k, FITTED] or side.spent[k, p] == np.inf:
         return False
@@ -57,18 +55,44 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     for i in range(0, size, LANES):
         store(rows, (SCRATCH, i), load(rows, (SLOPE, i)) + load(rows, (RELEASE, i)) * prices[p])
     _mix(side, k, prices[p], top_sum(rows[SCRATCH], size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
+    if _adopt_shifts(side, meter):
+        for count in range(side.most + 1):
+            store(side.loads, (count, 0), splat(np.inf))
+        tighten(side, k, p, prices, meter)
+    return True
+
+
+@kernel
+def _adopt_shifts(side: Side, meter: Meter) -> bool:
+    """Take the shifts in SCRATCH, raised until they are proven. If they cannot be, change nothing.
+
+    The items also get a new order, in which enumeration decides those with the greatest shifts first.
+    """
+    size, keys = side.size, vector(meter, side.size, 0.0)
+    for i in range(size):
+        keys[i] = 3 * side.rows[SCRATCH, i] / side.shift - side.rows[POINT, i]
+    order, moves = ascending(meter, keys, 0, size), integers(meter, size)
+    rows, centred = matrix(meter, len(side.rows), size, 0.0), matrix(meter, size, size, 0.0)
+    for i in range(size):
+        moves[i] = side.moves[order[i]]
+        for row in range(len(rows)):
+            rows[row, i] = side.rows[row, order[i]]
+        for j in range(size):
+            centred[i, j] = side.centred[order[i], order[j]]
     upper = matrix(meter, size, size, 0.0)
-    for attempt in range(7):
+    for attempt in range(8):
         for i in range(size):
-            rows[SCRATCH, i] += 0.01 * side.shift * (1 << attempt)
-        if factorise(side.centred, rows, size, side.shift, upper, side.factor, meter):
+            rows[SCRATCH, i] += 0.005 * side.shift * (1 << attempt)
+        if factorise(centred, rows, size, side.shift, upper, side.factor, meter):
             for i in range(size):
                 set_shift(rows, i, rows[SCRATCH, i], side.shift)
-            for count in range(side.most + 1):
-                store(side.loads, (count, 0), splat(np.inf))
-            tighten(side, k, p, prices, meter)
-            break
-    return True
+                copy_into(side.centred[i], centred[i])
+                side.moves[i] = moves[i]
+            for row in range(len(rows)):
+                copy_into(side.rows[row], rows[row])
+            top_sums(rows, RELEASE, size, side.most, side.releases)
+            return True
+    return False
 
 
 @kernel
@@ -85,7 +109,7 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
         along, across = 1.9 * (rows[POINT, i] - 0.5), load(units, (i, 0))
         store(units, (i, 0), axis * along + across * math.sqrt((1 - along * along) / total(across * across)))
         surplus += load(units, (i, 0))
-    for _ in range(_SWEEPS):
+    for _ in range(min(size // 4, _SWEEPS)):
         for i in range(size):
             even, odd, old = splat(0.0), splat(0.0), load(units, (i, 0))
             for j in range(0, size, 2):  # an odd size ends on the padding of C, which is zero

@@ -22,12 +22,7 @@ from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.knapsack import Knapsack
 from tssqkp.solvers.native.lanes import LANES, load, maximum, splat, store, total
 from tssqkp.solvers.native.meter import Meter, spend
-from tssqkp.solvers.native.scratch import (
-    Integers,
-    give_back,
-    mark,
-    matrix,
-)
+from tssqkp.solvers.native.scratch import Integers, give_back, mark, matrix
 
 # The rows of `Side.rows`. The first six describe the items, and the others are the latest tangent plane's.
 LINEAR, RELEASE, MEAN, GREATEST, SHIFT, STEP, POINT, PREVIOUS, SLOPE, SCRATCH = range(10)
@@ -72,7 +67,7 @@ def new_side(
     for i in range(size):
         set_shift(rows, i, rows[SHIFT, i] * shift, shift)
         excess += (rows[GREATEST, i] - 2 * rows[MEAN, i]) / size
-    reach = int(min(1.5 * shift / abs(excess), size))
+    reach = int(min(1.2 * shift / abs(excess), size))
     rounding = 2e-15 * (magnitude + size * size * shift) + (0.0 if curved else 2 * whole)
     releases = matrix(meter, size + 1, most + LANES + 1, -np.inf)
     side = Side(

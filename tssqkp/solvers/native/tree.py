@@ -9,9 +9,7 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.compiling import inlined, kernel
 from tssqkp.solvers.native.knapsack import just_above
-from tssqkp.solvers.native.scratch import (
-    Integers,
-)
+from tssqkp.solvers.native.scratch import Integers
 
 STEPS = 64  # the most nodes looked at in a round
 BRANCHES = 3  # the most open nodes that come from each
