@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests import brute_force
 from tests.solvers.native.strategies import instances
-from tssqkp import Budget, NativeSolver, evaluate, generate
+from tssqkp import Budget, InputError, NativeSolver, evaluate, generate
 
 
 def walk(instance, seed, scale):
@@ -44,3 +44,9 @@ def test_every_optimum_is_that_of_a_fresh_search(seed):
 
 def test_a_search_that_is_cut_short_leaves_no_memory():
     assert NativeSolver().solve(generate(n=25, omega=1), Budget(0)).memory is None
+
+
+def test_the_memory_of_another_size_is_refused():
+    memory = NativeSolver().solve(generate(n=6, omega=1), Budget()).memory
+    with pytest.raises(InputError, match="6 items, not 9"):
+        NativeSolver().solve(generate(n=9, omega=1), Budget(), memory=memory)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.native.batches import LOWER, UPPER, Requests, new_batch, new_requests
@@ -35,6 +36,8 @@ def search(
 ) -> Solution:
     """Best-first branch and bound. `report` hears the lower and the upper bound after each round."""
     n, memory = instance.n, memory or NO_MEMORY
+    if memory is not NO_MEMORY and memory.marks.shape[1] != 2 * n:
+        raise InputError(f"memory comes from a problem with {memory.marks.shape[1] // 2} items, not {n}")
     tree, problem, bound = new_tree(n, len(memory.marks)), _problem(instance), math.inf
     if memory is NO_MEMORY and hint is not None and instance.fits(hint):
         tree.best[:] = hint
