@@ -122,6 +122,31 @@ def test_an_interrupted_start_leaves_nothing_and_can_be_repeated(short_folder, n
     assert not list(short_folder.glob("tssqkp-*"))
 
 
+SIGNAL_WITH_THE_FIRST_SERVER_DEAD = """
+import os, signal, sys, threading, tssqkp
+
+def spoil_the_first_server(event, arguments):
+    if event == "subprocess.Popen" and str(arguments[0]).endswith("gcs_server"):
+        arguments[1].append("--no-such-flag")
+        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGTERM]).start()
+
+sys.addaudithook(spoil_the_first_server)
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+try:
+    tssqkp.RayExecutor(1).start()
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+def test_a_signal_ends_the_wait_for_a_server_that_has_died(short_folder, namespace):
+    host = namespace()
+    waiting_for_a_day = {"TMPDIR": str(short_folder), "RAY_gcs_server_port_wait_time_s": "86400"}
+    output = host.run(sys.executable, "-c", SIGNAL_WITH_THE_FIRST_SERVER_DEAD, env=waiting_for_a_day)
+    assert output.strip() == "interrupted"
+    assert host.processes() == []
+
+
 CLUSTER_RUN = """
 import contextlib, json, os, signal, subprocess, sys, time, tssqkp
 
