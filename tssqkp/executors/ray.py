@@ -17,8 +17,9 @@ from tssqkp.executors.protocol import Answer, Task
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Instance
 
-# A Ray task costs about a millisecond, so quick tasks go in blocks that take about this long.
-_BLOCK_SECONDS = 0.05
+# A Ray task costs some milliseconds, so quick tasks go in blocks. These shrink from the longer time to the
+# shorter as the tasks run out, so that the workers end together.
+_LONG_BLOCK_SECONDS, _SHORT_BLOCK_SECONDS = 0.5, 0.05
 _POLL_SECONDS = 0.05
 # After the deadline, blocks have this long to end by themselves before they are interrupted.
 _GRACE_SECONDS = 0.8
@@ -115,15 +116,14 @@ class _Dispatch:
         self._waiting = deque(range(count))
         self._running: dict[Any, list[int]] = {}
         self._losses: Counter[int] = Counter()
-        self._block_size = 1  # until a first answer tells how long a task takes
+        self._tasks_a_second = 0.0  # until a first answer tells
         self._fair_share = max(1, math.ceil(count / workers) - 1)
 
     def run(self, budget: Budget) -> list[Any]:
         try:
             while (self._waiting or self._running) and not budget.expired:
                 while self._waiting and len(self._running) < self._workers:
-                    size = min(self._block_size, self._fair_share, len(self._waiting))
-                    block = [self._waiting.popleft() for _ in range(size)]
+                    block = [self._waiting.popleft() for _ in range(self._block_size())]
                     self._running[self._submit(block)] = block
                 self._collect()
             grace = Budget(_GRACE_SECONDS)
@@ -138,6 +138,11 @@ class _Dispatch:
             self._cancel(force=budget.interrupted)
         return self._answers
 
+    def _block_size(self) -> int:
+        left, pace = len(self._waiting), self._tasks_a_second
+        size = max(pace * _SHORT_BLOCK_SECONDS, min(pace * _LONG_BLOCK_SECONDS, left / (2 * self._workers)))
+        return min(max(1, int(size)), self._fair_share, left)
+
     def _collect(self) -> None:
         import ray
 
@@ -147,7 +152,7 @@ class _Dispatch:
                 values, seconds = pickle.loads(reply)
                 for index, value in zip(block, values, strict=False):
                     self._answers[index] = value
-                self._block_size = max(1, int(_BLOCK_SECONDS * len(values) / max(seconds, 1e-6)))
+                self._tasks_a_second = len(values) / max(seconds, 1e-6)
                 continue
             self._losses.update(block)
             if max(self._losses.values()) >= _ATTEMPTS:
