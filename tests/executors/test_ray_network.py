@@ -122,15 +122,15 @@ def test_an_interrupted_start_leaves_nothing_and_can_be_repeated(short_folder, n
     assert not list(short_folder.glob("tssqkp-*"))
 
 
-SIGNAL_WITH_THE_FIRST_SERVER_DEAD = """
+SIGNAL_WITH_A_SERVER_DEAD = """
 import os, signal, sys, threading, tssqkp
 
-def spoil_the_first_server(event, arguments):
-    if event == "subprocess.Popen" and str(arguments[0]).endswith("gcs_server"):
+def spoil_the_server(event, arguments):
+    if event == "subprocess.Popen" and str(arguments[0]).endswith(sys.argv[1]):
         arguments[1].append("--no-such-flag")
         threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGTERM]).start()
 
-sys.addaudithook(spoil_the_first_server)
+sys.addaudithook(spoil_the_server)
 signal.signal(signal.SIGTERM, signal.default_int_handler)
 try:
     tssqkp.RayExecutor(1).start()
@@ -139,10 +139,14 @@ except KeyboardInterrupt:
 """
 
 
-def test_a_signal_ends_the_wait_for_a_server_that_has_died(short_folder, namespace):
+@pytest.mark.parametrize(
+    ("server", "patience"),
+    [("gcs_server", "RAY_gcs_server_port_wait_time_s"), ("raylet", "RAY_raylet_start_wait_time_s")],
+)
+def test_a_signal_ends_the_wait_for_a_server_that_has_died(server, patience, short_folder, namespace):
     host = namespace()
-    waiting_for_a_day = {"TMPDIR": str(short_folder), "RAY_gcs_server_port_wait_time_s": "86400"}
-    output = host.run(sys.executable, "-c", SIGNAL_WITH_THE_FIRST_SERVER_DEAD, env=waiting_for_a_day)
+    waiting_for_a_day = {"TMPDIR": str(short_folder), patience: "86400"}
+    output = host.run(sys.executable, "-c", SIGNAL_WITH_A_SERVER_DEAD, server, env=waiting_for_a_day)
     assert output.strip() == "interrupted"
     assert host.processes() == []
 

@@ -37,7 +37,7 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
             recording = Recording(store, job, name, loaded)
             console.on_phase("starting Ray" if job.executor.name == "ray" else "starting")
             with console:
-                result = _solve(job, loaded[0], _Everyone(console, recording))
+                result = _solve(job, loaded[0], _Everyone(console, recording, _Reminder()))
         except (Exception, KeyboardInterrupt) as error:
             ending = _ending_of(error, folder)
             with suppress(TssqkpError):  # the first error is the one to report
@@ -109,6 +109,13 @@ def _ending_of(error: BaseException, folder: Path) -> Ending:
 
 def _short(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+class _Reminder(Observer):
+    """Stops the method at its first phase, if a signal went unheeded while it was being prepared."""
+
+    def on_phase(self, name: str) -> None:
+        interrupts.repeat()
 
 
 class _Everyone(Observer):

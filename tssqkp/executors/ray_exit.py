@@ -13,11 +13,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
-from tssqkp.budget import Budget, stop_signals_to
+from tssqkp.budget import stop_signals_to
 
 
 @contextmanager
@@ -33,36 +32,12 @@ def ended_at_exit(folder: Path) -> Iterator[None]:
         return [child for child in set(psutil.Process().children()) - older if _names(child, folder)]
 
     try:
-        with _waits_in_slices():
-            yield
+        yield
         atexit.register(_end, servers(), folder, owner)
     except BaseException:
         with stop_signals_to(_ignore):
             _end(servers(), folder, owner)
         raise
-
-
-@contextmanager
-def _waits_in_slices() -> Iterator[None]:
-    """Ray waits 30 s for its first server, deaf to signals, even if the same signal has ended that server."""
-    internals = getattr(sys.modules.get("ray._private.node"), "__dict__", {})
-    wait = internals.get("wait_for_persisted_port")
-    if wait is None:
-        yield
-        return
-
-    def in_slices(*arguments: Any, timeout_ms: int = 30_000) -> Any:
-        budget = Budget(timeout_ms / 1000)
-        while not budget.expired:
-            with suppress(RuntimeError):
-                return wait(*arguments, timeout_ms=100)
-        return wait(*arguments, timeout_ms=0)
-
-    internals["wait_for_persisted_port"] = in_slices
-    try:
-        yield
-    finally:
-        internals["wait_for_persisted_port"] = wait
 
 
 def _end(servers: list[psutil.Process], folder: Path, owner: int) -> None:

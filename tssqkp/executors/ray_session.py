@@ -22,6 +22,7 @@ import psutil
 
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.ray_exit import ended_at_exit
+from tssqkp.executors.ray_waits import interruptible_waits
 
 _CONNECT_SECONDS = 3.0
 # A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.
@@ -79,7 +80,7 @@ def _start(cores: int) -> None:
     # Solver licences and Numba's cache live in the real HOME.
     runtime_env = {"env_vars": {"HOME": str(Path.home())}}
     folder = _private_folder()
-    with ended_at_exit(folder), _environment(_guards(folder) | _NO_WAITING):
+    with ended_at_exit(folder), _environment(_guards(folder) | _NO_WAITING), interruptible_waits():
         options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(folder)}
         _initialise(ray, "Ray could not start", address="local", runtime_env=runtime_env, **options)
 
