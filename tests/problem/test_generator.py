@@ -39,7 +39,7 @@ def test_the_ranges_and_the_density(family, top):
         ({"n": "20"}, "n must be"),
         ({"omega": float("nan")}, "omega must be"),
         ({"seed": -1}, "seed must be"),
-        ({"family": "papers"}, "paper or balanced"),
+        ({"family": "papers"}, "one of paper, balanced, linear"),
         ({"n": 1000, "omega": 1000}, "would need 16 GB"),
         ({"n": 10**9}, "too large"),
     ],

@@ -53,6 +53,6 @@ def _fresh(config: DictConfig, instance: Instance) -> Instance | None:
     if count == 1:
         raise InputError("fresh_scenarios must be at least 2, or 0 for none")
     try:
-        return fresh_scenarios(instance, count, recipe.density, recipe.seed, recipe.family)
+        return fresh_scenarios(instance, count, recipe.get("density", 0), recipe.seed, recipe.family)
     except InputError as error:
         raise InputError(f"fresh_scenarios={count}: {error}") from None

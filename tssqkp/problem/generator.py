@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.problem import checks
+from tssqkp.problem import checks, shapes
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.limits import check_size
 
 # The greatest entry of T and R in each family.
 _RECOURSE_RANGE = {"paper": 50, "balanced": 100}
+FAMILIES = (*_RECOURSE_RANGE, *shapes.SHAPES)
 
 MAX_SEED = 2**32 - 1
 
@@ -18,8 +19,19 @@ MAX_SEED = 2**32 - 1
 def generate(
     n: int = 20, omega: int = 100, density: int = 50, seed: int = 0, family: str = "paper"
 ) -> Instance:
-    """Draw an instance with `n` items, `omega` scenarios and `density` percent of nonzero pairs."""
-    top, n, omega, density, seed = _checked(family, n, omega, density, seed)
+    """Draw an instance with `n` items, `omega` scenarios and `density` percent of nonzero pairs.
+
+    `family` is paper, balanced, linear, orders, projects, pallets, stations or dense. Only the first two use
+    `density`.
+    """
+    n, omega, density, seed = _checked(family, n, omega, density, seed)
+    if family in shapes.SHAPES:
+        capacity, w, profits = shapes.first_stage(family, n, seed)
+        a, gains, penalties = shapes.scenarios(family, w, profits, omega, seed)
+        Q, T, R = _dense(profits)[0], _dense(gains), _dense(penalties)
+        name = f"{family}-n{n}-omega{omega}-seed{seed}"
+        return Instance(capacity=capacity, w=w, Q=Q, a=a, T=T, R=R, name=name)
+    top = _RECOURSE_RANGE[family]
     # NumPy freezes the streams of RandomState, and not those of Generator.
     random = np.random.RandomState([top, n, omega, density, seed])
     w = _integers(random, 1, 100, n)
@@ -36,25 +48,41 @@ def fresh_scenarios(
     instance: Instance, omega: int, density: int, seed: int, family: str = "paper"
 ) -> Instance:
     """The first stage of `instance` with `omega` new scenarios, independent of any that `generate` draws."""
-    top, n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
-    random = np.random.RandomState([top, n, omega, density, seed, 1])  # the longer key gives another stream
-    a, T, R = _scenarios(random, n, omega, density, top)
+    n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
+    if family in shapes.SHAPES:
+        i, j = np.nonzero(np.triu(instance.Q, 1))
+        pairs = np.column_stack([i, j]).astype(np.int32)
+        profits = shapes.Entries(instance.Q.diagonal()[None], pairs, instance.Q[None, i, j])
+        a, gains, penalties = shapes.scenarios(family, instance.w, profits, omega, seed, fresh=True)
+        T, R = _dense(gains), _dense(penalties)
+    else:
+        top = _RECOURSE_RANGE[family]
+        random = np.random.RandomState([top, n, omega, density, seed, 1])  # a longer key, another stream
+        a, T, R = _scenarios(random, n, omega, density, top)
     name = f"{instance.name or family}-fresh{omega}-seed{seed}"
     return Instance(
         capacity=instance.capacity, w=instance.w, Q=instance.Q, a=a, T=T, R=R, name=name, items=instance.items
     )
 
 
-def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tuple[int, int, int, int, int]:
-    """The greatest entry of T and R, and the other arguments as integers."""
-    if not isinstance(family, str) or family not in _RECOURSE_RANGE:
-        raise InputError(f"family must be {' or '.join(_RECOURSE_RANGE)}, not {checks.shown(family)}")
+def _dense(entries: shapes.Entries) -> Floats:
+    (count, n), (i, j) = entries.diagonal.shape, entries.pairs.T
+    matrices = np.zeros((count, n, n))
+    matrices[:, i, j] = matrices[:, j, i] = entries.values
+    matrices[:, range(n), range(n)] = entries.diagonal
+    return matrices
+
+
+def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tuple[int, int, int, int]:
+    """The numbers as integers."""
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise InputError(f"family must be one of {', '.join(FAMILIES)}, not {checks.shown(family)}")
     if isinstance(density, float | np.floating) and 0 < density <= 1:
         raise InputError(f"density is a percentage, not {density}: did you mean density={density * 100:g}?")
     n, omega = checks.whole_number("n", n, 1), checks.whole_number("omega", omega, 1)
     check_size(n, omega)
     density = checks.whole_number("density", density, 0, 100)
-    return _RECOURSE_RANGE[family], n, omega, density, checks.whole_number("seed", seed, 0, MAX_SEED)
+    return n, omega, density, checks.whole_number("seed", seed, 0, MAX_SEED)
 
 
 def _scenarios(

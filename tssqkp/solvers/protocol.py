@@ -23,6 +23,8 @@ class Solution:
     """Whether the solver finished, so that `value` and `bound` are the optimum."""
     memory: Any = field(default=None, repr=False, compare=False)
     """Optional, with an `nbytes`. `solve(…, memory=…)` gets it back when only Q's diagonal has changed."""
+    notices: tuple[str, ...] = ()
+    """What the user should be told, such as why a solve that had time left proved no optimum."""
 
 
 class Solver(Protocol):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +12,12 @@ from tssqkp.errors import InputError
 from tssqkp.problem.atomic import replacing
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.limits import format_bytes
+from tssqkp.solvers.mip.capacity import Knapsacks, exported_knapsacks
 
 LINEARISATIONS = ("tight", "paper")
 MAX_MODEL_BYTES = 8 * 10**9
 # The peak of Pyomo and then HiGHS at its root node, for each variable and each row.
 _BYTES_PER_ENTRY = 1_000
-
-
-class Knapsacks(NamedTuple):
-    """The capacity rows: the first stage's, then one a scenario."""
-
-    weights: Floats
-    capacities: Floats
 
 
 def write_model(instance: Instance, path: str | os.PathLike[str], linearisation: str = "tight") -> None:
@@ -33,9 +27,8 @@ def write_model(instance: Instance, path: str | os.PathLike[str], linearisation:
         raise InputError(f"{path}: the extensive form is written as .lp or .mps")
     check_linearisation(linearisation)
     check_model_size(instance, linearisation)
-    rows = Knapsacks(np.vstack([instance.w, instance.a]), np.full(instance.omega + 1, instance.capacity))
     with replacing(path) as draft:
-        model = build(instance, linearisation, rows)
+        model = build(instance, linearisation, exported_knapsacks(instance))
         writer = "cpxlp" if file_format == "lp" else file_format  # Pyomo warns unless it is named so
         model.write(str(draft), format=writer, io_options={"symbolic_solver_labels": True})
 

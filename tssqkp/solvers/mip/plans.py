@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.problem.instance import Decision, Instance
+from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.protocol import Solution
 
 
 def profit(instance: Instance, x: Decision, packed: NDArray[np.int8]) -> float:
     """The value of `x` if scenario s ends with the items `packed[s]`, or with none where those do not fit."""
-    packed = packed * ((instance.a * packed).sum(axis=1) <= instance.load_limit)[:, None]
+    whole = instance._whole
+    packed = packed * ((whole.a * packed).sum(axis=1) <= whole.a_limits)[:, None]
     added, removed = (packed > x).astype(float), (packed < x).astype(float)
     gains = np.einsum("si,sij,sj->s", added, instance.T, added)
     penalties = np.einsum("si,sij,sj->s", removed, instance.R, removed)
@@ -27,4 +29,4 @@ def unsolved(instance: Instance, hint: Decision | None) -> Solution:
         if kept >= 0:
             x, value = hint, kept
     bound = float(np.maximum(instance.Q, 0).sum() + instance.probabilities @ instance.T.sum(axis=(1, 2)))
-    return Solution(x, value, max(value, bound), optimal=False)
+    return Solution(x, value, reconciled(value, bound, bound), optimal=False)

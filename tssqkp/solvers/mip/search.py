@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats, Instance
+from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.mip import capacity, plans
 from tssqkp.solvers.mip.backends import BACKENDS, Program, Settings
 from tssqkp.solvers.mip.model import build
 from tssqkp.solvers.protocol import Solution
 
 _RELATIVE_GAP = 1e-9
+_SOLVER_TOLERANCE = 1e-6
 _SECONDS_BETWEEN_BOUNDS = 0.1
 # Solvers' absolute tolerances swamp smaller costs, and they take much larger ones for infinite.
 _LARGEST_COST_RANGE = (2.0**5, 2.0**40)
@@ -39,6 +41,7 @@ class Search:
         program, self._x, self._u, self._v = _compile(job.instance, job.linearisation)
         self._scale = _cost_scale(program.costs)
         self._program = program._replace(costs=program.costs * self._scale)
+        self._magnitude = float(np.abs(program.costs).sum())
         self._packed = np.zeros((job.instance.omega + 1, job.instance.n), dtype=np.int8)
         self._reported_at = -math.inf
 
@@ -64,27 +67,29 @@ class Search:
         if self._instance.fits(x):
             value = plans.profit(self._instance, x, self._packed[1:])
             if value > self._best.value:
-                self._best = Solution(x, value, max(value, self._best.bound), optimal=False)
+                self._best = Solution(x, value, self._reconciled(value, self._best.bound), optimal=False)
                 self._report(self._best)
 
     def on_bound(self, cost: float) -> None:
-        bound = max(self._best.value, -cost / self._scale)
+        bound = -cost / self._scale
         if math.isfinite(cost) and bound < self._best.bound:
-            self._best = replace(self._best, bound=bound)
+            self._best = replace(self._best, bound=self._reconciled(self._best.value, bound))
             if time.monotonic() >= self._reported_at + _SECONDS_BETWEEN_BOUNDS:
                 self._reported_at = time.monotonic()
                 self._report(self._best)
+
+    def _reconciled(self, value: float, bound: float) -> float:
+        return reconciled(value, bound, self._magnitude, _SOLVER_TOLERANCE)
 
     def _cut_off_overloads(self) -> bool:
         """Add a row for each knapsack that the last point overloads. Returns whether there was one."""
         from scipy import sparse
 
-        instance, program = self._instance, self._program
-        weights = np.vstack([instance.w, instance.a])
-        overloaded = np.flatnonzero((weights * self._packed).sum(axis=1) > instance.load_limit)
+        program, (weights, capacities) = self._program, capacity.whole_knapsacks(self._instance)
+        overloaded = np.flatnonzero((weights * self._packed).sum(axis=1) > capacities)
         cuts, limits = sparse.lil_array((len(overloaded), len(program.costs))), []
         for cut, knapsack in enumerate(overloaded):
-            items, most = capacity.cover(weights[knapsack], self._packed[knapsack], instance.load_limit)
+            items, most = capacity.cover(weights[knapsack], self._packed[knapsack], capacities[knapsack])
             cuts[cut, self._x[items]] = 1
             if knapsack > 0:
                 cuts[cut, self._u[knapsack - 1, items]] = 1

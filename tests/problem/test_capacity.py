@@ -1,0 +1,77 @@
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from tests import brute_force
+from tssqkp import Instance, generate
+
+
+def knapsack(w, capacity):
+    nothing = np.zeros((1, len(w), len(w)))
+    return Instance(capacity=capacity, w=w, Q=nothing[0], a=[w], T=nothing, R=nothing)
+
+
+@pytest.mark.parametrize(
+    ("weight", "n", "capacity", "count"),
+    [
+        (0.7, 100, 1.4, 2),
+        (0.1, 500, 0.5, 5),
+        (1 / 3, 900, 100, 300),
+        (1e-310, 9, 2e-310, 2),
+        (1e29, 9, 3e29, 3),
+    ],
+)
+def test_many_equal_weights_fill_the_capacity(weight, n, capacity, count):
+    instance = knapsack([weight] * n, capacity)
+    whole = instance._whole
+    assert instance.fits(np.arange(n) < count)
+    assert not instance.fits(np.arange(n) <= count)
+    assert whole.a[0, :count].sum() <= whole.a_limits[0] < whole.a[0, : count + 1].sum()
+
+
+def test_large_whole_weights_are_told_apart():
+    instance = knapsack([5e12, 5e12, 5e12 + 1, 1e30, *[1e13] * 100], 1e13)
+    sets = np.eye(104)[[[0, 1], [0, 2], [0, 3]]].sum(axis=1)
+    assert [instance.fits(x) for x in sets] == [True, False, False]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_whole_rows_agree_with_exact_arithmetic(seed):
+    random = np.random.RandomState(seed)
+    w = np.round(random.lognormal(0, 1 + seed % 5, 7), seed % 4) * 10.0 ** random.randint(-20, 20)
+    instance = knapsack(w, float(w @ (random.rand(7) < 0.5)) * [1, 1, 1e3][seed % 3])
+    whole, limit = instance._whole, Fraction(instance.load_limit)
+    assert (whole.w % 1 == 0).all()
+    assert whole.w_limit % 1 == 0
+    assert whole.w.sum() < 2**50
+    for x in brute_force.subsets(7):
+        load = sum(map(Fraction, w * x))
+        assert load <= limit * (1 + Fraction(1, 10**13)) if instance.fits(x) else load > limit
+
+
+def test_shares_of_items_are_weighed_as_given():
+    instance = knapsack([4, 20], 10.5)
+    assert instance.fits([0, 0.52])
+    assert not instance.fits([0.1, 0.52])
+
+
+def test_the_rows_follow_an_assigned_capacity():
+    instance = knapsack([2, 3], 4)
+    assert not instance.fits([1, 1])
+    instance.capacity = 5
+    assert instance.fits([1, 1])
+    assert instance.subset([0])._whole.a_limits.tolist() == [5]
+
+
+def test_derived_instances_have_the_rows_of_their_own_scenarios():
+    drawn = generate(n=5, omega=4, family="orders")
+    instance = Instance(capacity=20, w=drawn.w / 7, Q=drawn.Q, a=drawn.a / 7, T=drawn.T, R=drawn.R)
+    linear = np.arange(5.0)
+    assert instance._scenario(2, linear).hash == instance.subset([2]).with_linear(linear).hash
+    for part in (instance.subset([3, 1]), instance._scenario(2, linear), instance.with_linear(linear)):
+        afresh = pickle.loads(pickle.dumps(part))._whole
+        assert all(map(np.array_equal, part._whole, afresh))
+        assert np.shares_memory(part._whole.w, instance._whole.w)
+        assert not any(part._whole[index].flags.writeable for index in (0, 2, 3))

@@ -1,0 +1,26 @@
+"""The arrays that an instance is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Pairs = NDArray[np.int32]
+
+_BLOCK_ENTRIES = 1 << 20
+
+
+def frozen(values: ArrayLike, dtype: type = np.float64) -> np.ndarray:
+    """A read-only, C-contiguous view, or copy if need be. Numba compiles any other array as another type."""
+    array: np.ndarray = np.ascontiguousarray(values, dtype=dtype).view()
+    array.flags.writeable = False
+    return array
+
+
+def blocks(rows: int, width: int) -> Iterator[slice]:
+    """Runs of rows that are long enough for NumPy to be quick, and short enough to take little memory."""
+    step = max(1, _BLOCK_ENTRIES // max(width, 1))
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))

@@ -1,0 +1,57 @@
+"""Whether a set of items fits: the one answer that every solver, the evaluation and the export use.
+
+A sum of decimals depends on its order, so each knapsack row becomes whole numbers, whose sums are exact.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tssqkp.problem.arrays import Floats, blocks, frozen
+
+# Absorbs the rounding of decimal weights (0.1 + 0.2 fits in 0.3), yet tells integers up to 1e13 apart.
+ALLOWANCE = 2.0**-44
+# A row adds up to less than 2**_BITS, which leaves room to add and subtract several of its sums exactly.
+_BITS = 50
+# Covers the error in a row's total, and the 1 by which each item that is too heavy exceeds the limit.
+_TOTAL_MARGIN = 1 + 2.0**-20
+
+
+class WholeWeights(NamedTuple):
+    """A set fits if and only if its weights add up to at most the row's limit. Each row has its own unit."""
+
+    w: Floats
+    w_limit: float
+    a: Floats
+    a_limits: Floats
+
+    def of_scenarios(self, rows: slice | np.ndarray) -> WholeWeights:
+        return WholeWeights(self.w, self.w_limit, frozen(self.a[rows]), frozen(self.a_limits[rows]))
+
+
+def whole_weights(w: Floats, a: Floats, load_limit: float) -> WholeWeights:
+    """Rows that are whole already keep their unit. The others get the finest power of two that is exact."""
+    first, first_limit = _whole_rows(w[None], load_limit)
+    rows, limits = np.empty(a.shape), np.empty(len(a))
+    for block in blocks(*a.shape):
+        rows[block], limits[block] = _whole_rows(a[block], load_limit)
+    unchanged = np.array_equal(rows, a)  # then one copy serves
+    return WholeWeights(
+        frozen(first[0]), float(first_limit[0]), frozen(a if unchanged else rows), frozen(limits)
+    )
+
+
+def _whole_rows(weights: Floats, load_limit: float) -> tuple[Floats, Floats]:
+    # An item that cannot fit is made barely too heavy, and a limit that everything meets is lowered, lest
+    # either coarsen the unit.
+    too_heavy = weights > load_limit
+    weights = np.where(too_heavy, 0.0, weights)
+    totals = weights.sum(axis=1)
+    limits = np.minimum(load_limit, 2 * totals)
+    exponents = _BITS - np.frexp((totals + too_heavy.sum(axis=1) * limits) * _TOTAL_MARGIN)[1]
+    exponents[(exponents > 0) & (weights == np.floor(weights)).all(axis=1)] = 0
+    # Rounding weights down keeps every set that fits.
+    weights, limits = np.floor(np.ldexp(weights, exponents[:, None])), np.floor(np.ldexp(limits, exponents))
+    return np.where(too_heavy, limits[:, None] + 1, weights), limits
