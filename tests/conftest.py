@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tssqkp.app.main import run
-from tssqkp.app.tracking import guard_mlflow
+from tssqkp.app.tracking.store import guard_mlflow
 
 # Before any test module imports MLflow. Tests never write to the developer's own store.
 guard_mlflow()

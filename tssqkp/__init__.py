@@ -8,8 +8,7 @@ from tssqkp._version import __version__
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.executors.ray import RayExecutor
-from tssqkp.methods.analysis import Analysis, analyze
+from tssqkp.executors.ray.executor import RayExecutor
 from tssqkp.methods.cluster import Cluster
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.evaluation import Evaluation, evaluate
@@ -20,6 +19,7 @@ from tssqkp.methods.medoid import Medoid
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
+from tssqkp.planning.analysis import Analysis, analyze
 from tssqkp.problem.files import read, write
 from tssqkp.problem.generator import generate
 from tssqkp.problem.instance import Instance

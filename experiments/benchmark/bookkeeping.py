@@ -9,7 +9,7 @@ from typing import Any
 
 from experiments.benchmark.bench import Bench
 from experiments.benchmark.measuring import run_python
-from tssqkp.app.tracking import guard_mlflow
+from tssqkp.app.tracking.store import guard_mlflow
 
 _SECONDS = 0.3
 

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import tssqkp
-from tssqkp.app.tracking import guard_mlflow
+from tssqkp.app.tracking.store import guard_mlflow
 from tssqkp.executors.local import available_cores
 
 Answer = TypeVar("Answer")

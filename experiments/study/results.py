@@ -9,7 +9,7 @@ from experiments.benchmark.measuring import machine
 from experiments.study import aggregates
 from experiments.study.parts import COMPARISONS, Settings
 from tssqkp import InputError
-from tssqkp.app.tracking import open_store
+from tssqkp.app.tracking.store import open_store
 from tssqkp.report.runs import Run, load_runs
 from tssqkp.report.table import Table, Value
 

@@ -9,11 +9,11 @@ import pytest
 from omegaconf import OmegaConf
 
 import tssqkp
-from tssqkp.app.arguments import parse_arguments
-from tssqkp.app.build import build_executor, build_method, build_solver
-from tssqkp.app.composing import Composer, config_folder, flattened
-from tssqkp.app.grid import make_plan
-from tssqkp.app.sweep_loader import SweepLoader
+from tssqkp.app.config.arguments import parse_arguments
+from tssqkp.app.config.composer import Composer, config_folder, flattened
+from tssqkp.app.config.objects import build_executor, build_method, build_solver
+from tssqkp.app.sweep.grid import make_plan
+from tssqkp.app.sweep.loader import SweepLoader
 
 
 @pytest.fixture(scope="module")

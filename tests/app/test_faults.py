@@ -15,8 +15,7 @@ from pathlib import Path
 import pytest
 
 import tssqkp
-from tssqkp.app import running
-from tssqkp.app.console import ConsoleObserver
+from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.solvers.mip.process import solver_process
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
@@ -112,9 +111,9 @@ def test_a_signal_inside_a_mip_solve_saves_its_bounds_and_ends_the_solver(comman
 
 
 def test_a_signal_while_saving_loses_nothing(command, monkeypatch):
-    write = running.write_atomically
+    write = execution.write_atomically
     monkeypatch.setattr(
-        running, "write_atomically", lambda *a: (signal.raise_signal(signal.SIGTERM), write(*a))
+        execution, "write_atomically", lambda *a: (signal.raise_signal(signal.SIGTERM), write(*a))
     )
     command("-m", *SMALL, "seed=0,1", status=130)
     assert [run.info.status for run in command.runs()] == ["FINISHED"]

@@ -9,7 +9,7 @@ import yaml
 
 import tssqkp
 from tests import brute_force
-from tssqkp.app import console
+from tssqkp.app.output import console
 
 SMALL = ("n=6", "omega=8")
 

@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 
 import tssqkp
-from tssqkp.app import job, resuming, summary
+from tssqkp.app.config import job
+from tssqkp.app.output import summary
+from tssqkp.app.tracking import history
 
 SWEEP = ("-m", "n=5", "omega=4", "resume=true")
 TABLE = ("experiment=table2", "n=5", "omega=9", "density=50", "seed=0,1", "method=full_mip,cluster")
@@ -13,7 +15,7 @@ TABLE = ("experiment=table2", "n=5", "omega=9", "density=50", "seed=0,1", "metho
 
 @pytest.mark.parametrize("few", [100, 0], ids=["a search a job", "one search in pages"])
 def test_resuming_skips_what_finished(command, monkeypatch, few):
-    monkeypatch.setattr(resuming, "_FEW_JOBS", few)
+    monkeypatch.setattr(history, "_FEW_JOBS", few)
     monkeypatch.setattr("tssqkp.report.runs._PAGE_SIZE", 2)
     command(*SWEEP, "seed=0,1,2")
     finished = command(*SWEEP, "seed=0,1,2,3", "time_limit=600.0")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tssqkp import Budget, InputError, LocalExecutor, generate
-from tssqkp.executors.ray import RayExecutor
+from tssqkp.executors.ray.executor import RayExecutor
 
 INSTANCE = generate(n=6, omega=40)
 

@@ -10,8 +10,8 @@ import psutil
 import pytest
 
 from tssqkp import Budget, InputError, TssqkpError, generate
-from tssqkp.executors import ray_session
-from tssqkp.executors.ray import RayExecutor
+from tssqkp.executors.ray import session
+from tssqkp.executors.ray.executor import RayExecutor
 
 INSTANCE = generate(n=6, omega=4)
 
@@ -114,8 +114,8 @@ SETTINGS_FRAME = bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
 )
 def test_what_cannot_be_joined_is_refused_before_ray_waits_for_it(monkeypatch, reply, command, message):
     monkeypatch.setattr(psutil, "process_iter", lambda _: [SimpleNamespace(info={"cmdline": command})])
-    monkeypatch.setattr(ray_session, "is_connected", lambda: False)
-    monkeypatch.delattr(ray_session, "_import_ray")
+    monkeypatch.setattr(session, "is_connected", lambda: False)
+    monkeypatch.delattr(session, "_import_ray")
     with socket.create_server(("127.0.0.1", 0)) as server:
 
         def answer():

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from tssqkp.executors.ray_exit import ended_at_exit
+from tssqkp.executors.ray.shutdown import ended_at_exit
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses sh")
 

@@ -18,8 +18,8 @@ from tssqkp import (
     generate,
     solve,
 )
-from tssqkp.methods import distances
-from tssqkp.methods.relaxation import relaxed_decision, relaxed_recourse
+from tssqkp.methods.clustering import distances
+from tssqkp.methods.clustering.relaxation import relaxed_decision, relaxed_recourse
 
 
 def relaxation(instance, scenario, x=None):

@@ -7,7 +7,7 @@ import pytest
 
 from tests.methods.cases import random_instance
 from tssqkp import Budget, Context, LocalExecutor, NativeSolver, Observer, Solution
-from tssqkp.methods.scheduling import solve_each
+from tssqkp.methods.timing.schedule import solve_each
 
 LIMIT = 1000
 

@@ -1,88 +1,10 @@
-"""From the composed config to the library's objects."""
+"""Targets that stored configs name by this module's path, so that it cannot move."""
 
 from __future__ import annotations
 
-import functools
-import os
-import pkgutil
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
-
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
-
-from tssqkp.app.schema import ExecutorSchema, checked_arguments
-from tssqkp.errors import InputError
-from tssqkp.executors.local import LocalExecutor
-from tssqkp.executors.protocol import Executor
-from tssqkp.methods.context import Method
 from tssqkp.problem.files import read
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.sampling import sample
-from tssqkp.solvers.protocol import Solver
-
-Config = Mapping[Any, Any]
-"""A composed config, or the dictionary that it resolves to."""
-
-
-def build_instance(config: Config) -> Instance:
-    instance = factory(config, "instance")()
-    if not isinstance(instance, Instance):
-        raise InputError(
-            f"instance._target_ must give a tssqkp.Instance, and {config['instance']['_target_']} does not"
-        )
-    return instance
-
-
-def build_method(config: Config) -> Method:
-    method = factory(config, "method")()
-    if not isinstance(method, Method) or not hasattr(method, "name"):
-        raise InputError(
-            f"method._target_: {config['method']['_target_']} is not a tssqkp.Method with a `name`"
-        )
-    return method
-
-
-def build_solver(config: Config) -> Solver:
-    """The solver that was asked for. The method's `choose_solver` tells which one will really run."""
-    return factory(config, "solver")()
-
-
-def build_executor(config: Config) -> Executor:
-    """The executor, not yet started."""
-    method = build_method(config)
-    return shared_executor(choose_executor(config, method, method.choose_solver(build_solver(config))))
-
-
-def choose_executor(config: Config, method: Method, solver: Solver) -> ExecutorSchema:
-    """The executor's settings, with `auto` decided for the solver that really runs."""
-    asked = ExecutorSchema(**checked_arguments(ExecutorSchema, plain(config["executor"]), "executor."))
-    if asked.name != "auto":
-        return asked
-    has_subproblems = method.name != "full_mip"
-    if has_subproblems and (asked.address or not solver.thread_safe):
-        return ExecutorSchema("ray", asked.workers, asked.address)
-    return ExecutorSchema("local", asked.workers)
-
-
-def factory(config: Config, group: str) -> functools.partial[Any]:
-    """The group's `_target_`, bound to the group's other keys once they are checked against its signature."""
-    values = plain(config[group]) if isinstance(config.get(group), Mapping) else {}
-    if "_target_" not in values:
-        raise InputError(f"the chosen {group} has no _target_, the class or function that builds it")
-    target = _locate(str(values.pop("_target_")), group)
-    return functools.partial(target, **checked_arguments(target, values, group + "."))
-
-
-def plain(node: Config) -> dict[str, Any]:
-    """The node as a dictionary, with its interpolations resolved."""
-    if not isinstance(node, DictConfig):
-        return dict(node)
-    with _naming_the_key():
-        values: Any = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
-    return values
 
 
 def sample_file(
@@ -95,7 +17,7 @@ def sample_file(
     addition_factor: float,
     removal_factor: float,
 ) -> Instance:
-    """What `instance=sampled` builds. Stored configs name it by its path, so it cannot move."""
+    """What `instance=sampled` builds."""
     return sample(
         read(path, capacity),
         omega,
@@ -105,36 +27,3 @@ def sample_file(
         addition_factor=addition_factor,
         removal_factor=removal_factor,
     )
-
-
-@contextmanager
-def _naming_the_key() -> Iterator[None]:
-    try:
-        yield
-    except MissingMandatoryValue as error:
-        raise InputError(f"{error.full_key} needs a value: add {error.full_key}=...") from None
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-
-
-def _locate(name: str, group: str) -> Callable[..., Any]:
-    # `python -m tssqkp` finds the user's modules in the current folder, so the console script must too.
-    if name.partition(".")[0] != "tssqkp" and os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        target = pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"{group}._target_: cannot import {name}: {error}") from None
-    if not callable(target):
-        raise InputError(f"{group}._target_: {name} is not a class or a function")
-    return target
-
-
-@functools.cache
-def shared_executor(settings: ExecutorSchema) -> Executor:
-    """Jobs with the same settings share an executor, so that Ray starts once in a process."""
-    if settings.name == "local":
-        return LocalExecutor(settings.workers)
-    from tssqkp.executors.ray import RayExecutor
-
-    return RayExecutor(settings.workers, settings.address)

@@ -9,7 +9,7 @@ import sys
 
 from tssqkp._version import __version__
 from tssqkp.app import interrupts
-from tssqkp.app.ending import describe
+from tssqkp.app.output.ending import describe
 from tssqkp.errors import InputError
 
 
@@ -33,17 +33,17 @@ def run(words: list[str]) -> int:
             return interrupts.EXIT_STATUS
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
-        from tssqkp.app.console import tell
+        from tssqkp.app.output.console import tell
 
         tell(f"error: {describe(error)}")
         return 2 if isinstance(error, InputError) else 1
 
 
 def _dispatch(words: list[str]) -> int:
-    from tssqkp.app import showing
-    from tssqkp.app.arguments import parse_arguments
-    from tssqkp.app.composing import Composer
-    from tssqkp.app.tracking import guard_mlflow
+    from tssqkp.app.commands import show
+    from tssqkp.app.config.arguments import parse_arguments
+    from tssqkp.app.config.composer import Composer
+    from tssqkp.app.tracking.store import guard_mlflow
 
     guard_mlflow()
     arguments = parse_arguments(words)
@@ -51,15 +51,15 @@ def _dispatch(words: list[str]) -> int:
     if arguments.version:
         print(f"tssqkp {__version__}")
     elif arguments.help:
-        showing.show_help(composer)
+        show.show_help(composer)
     elif arguments.cfg or arguments.info:
-        showing.show_config(composer, arguments)
+        show.show_config(composer, arguments)
     elif arguments.command:
         config = composer.config(arguments.overrides)
-        importlib.import_module(f"tssqkp.app.{arguments.command}_command").run(config)
+        importlib.import_module(f"tssqkp.app.commands.{arguments.command}").run(config)
     else:
-        from tssqkp.app.grid import make_plan
-        from tssqkp.app.sweep import run_plan
+        from tssqkp.app.commands.run import run_plan
+        from tssqkp.app.sweep.grid import make_plan
 
         return run_plan(composer, make_plan(composer, arguments.overrides, arguments.multirun))
     return 0

@@ -11,16 +11,16 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
+from tssqkp.methods.clustering.distances import Scenarios
+from tssqkp.methods.clustering.grouping import Partition, mixed_groups
 from tssqkp.methods.context import Context
-from tssqkp.methods.distances import Scenarios
 from tssqkp.methods.evaluation import best_decision, score, solving_budget
 from tssqkp.methods.fallback import found_nothing, last_resort
-from tssqkp.methods.grouping import Partition, mixed_groups
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome
-from tssqkp.methods.scheduling import finished, solve_each
 from tssqkp.methods.settings import check_choice
+from tssqkp.methods.timing.schedule import finished, solve_each
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution, Solver
 

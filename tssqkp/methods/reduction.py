@@ -9,8 +9,8 @@ from typing import Literal
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
+from tssqkp.methods.clustering.grouping import Partition, similar_groups
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.grouping import Partition, similar_groups
 from tssqkp.methods.hedging import EPHA
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome

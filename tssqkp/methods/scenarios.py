@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
-from tssqkp.methods.scheduling import solve_each
+from tssqkp.methods.timing.schedule import solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solution, Solver
 

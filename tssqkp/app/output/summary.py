@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from tssqkp.app.console import duration, number
-from tssqkp.app.ending import Ending
+from tssqkp.app.output.console import duration, number
+from tssqkp.app.output.ending import Ending
 from tssqkp.methods.result import Result
 from tssqkp.problem.instance import Instance
 from tssqkp.report.text import printable

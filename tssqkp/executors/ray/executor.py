@@ -11,9 +11,9 @@ from typing import Any
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
-from tssqkp.executors import ray_session, ray_worker
 from tssqkp.executors.local import available_cores
 from tssqkp.executors.protocol import Answer, Task
+from tssqkp.executors.ray import session, worker
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Instance
 
@@ -41,7 +41,7 @@ class RayExecutor:
     def __init__(self, workers: int | None = None, address: str | None = None) -> None:
         self._requested = None if workers is None else whole_number("executor.workers", workers, 1)
         if address is not None:
-            ray_session.split_address(address)
+            session.split_address(address)
         self.address = address
         self.workers = self._requested or available_cores()
         self._started = False
@@ -50,7 +50,7 @@ class RayExecutor:
         self._shared: dict[Instance, Any] = {}
 
     def start(self, warm_up: Callable[[], None] | None = None) -> None:
-        ray_session.connect(self.address, max(available_cores(), self._requested or 1))
+        session.connect(self.address, max(available_cores(), self._requested or 1))
         import ray
 
         cores = int(ray.cluster_resources().get("CPU", 0))
@@ -73,12 +73,12 @@ class RayExecutor:
     ) -> list[Answer | None]:
         if not tasks or budget.expired:
             return [None] * len(tasks)
-        if not (self._started and ray_session.is_connected()):  # or Ray would start itself, unguarded
+        if not (self._started and session.is_connected()):  # or Ray would start itself, unguarded
             self._shared.clear()
             self.start()
         import ray
 
-        shared, remote = self._share(instance), _remote(ray_worker.run_block)
+        shared, remote = self._share(instance), _remote(worker.run_block)
 
         def submit(block: list[int]) -> Any:
             work = ray.cloudpickle.dumps((function, [tasks[index] for index in block]))
@@ -91,7 +91,7 @@ class RayExecutor:
         import ray
 
         self._shared[instance] = self._shared.pop(instance, None) or ray.put(instance)
-        if len(self._shared) > ray_worker.KEPT_INSTANCES:
+        if len(self._shared) > worker.KEPT_INSTANCES:
             del self._shared[next(iter(self._shared))]
         return self._shared[instance]
 
@@ -99,7 +99,7 @@ class RayExecutor:
         """A head start only: a worker that this misses warms up before its first block."""
         import ray
 
-        pending = [_remote(ray_worker.warm).remote(self._warm_up) for _ in range(self.workers)]
+        pending = [_remote(worker.warm).remote(self._warm_up) for _ in range(self.workers)]
         done, late = ray.wait(pending, num_returns=len(pending), timeout=_WARM_UP_SECONDS)
         for reference in late:
             ray.cancel(reference)

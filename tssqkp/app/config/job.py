@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from tssqkp._version import __version__
-from tssqkp.app.build import build_instance, build_method, build_solver, choose_executor, factory
-from tssqkp.app.composing import GROUPS, flattened
+from tssqkp.app.config.composer import GROUPS, flattened
+from tssqkp.app.config.objects import build_instance, build_method, build_solver, choose_executor, factory
 from tssqkp.problem.instance import Instance
 
 # These reach a job only through the groups that refer to them.

@@ -21,8 +21,8 @@ from urllib.parse import urlsplit
 import psutil
 
 from tssqkp.errors import InputError, TssqkpError
-from tssqkp.executors.ray_exit import ended_at_exit
-from tssqkp.executors.ray_waits import interruptible_waits
+from tssqkp.executors.ray.internals import interruptible_waits
+from tssqkp.executors.ray.shutdown import ended_at_exit
 
 _CONNECT_SECONDS = 3.0
 # A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.

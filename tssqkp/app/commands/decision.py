@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from tssqkp.app.console import tell
+from tssqkp.app.output.console import tell
 from tssqkp.errors import InputError
 from tssqkp.methods.evaluation import checked_decision
 from tssqkp.problem.instance import Decision, Instance

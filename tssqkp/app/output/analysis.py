@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from tssqkp.app.console import number
-from tssqkp.methods.analysis import Analysis, Interval
+from tssqkp.app.output.console import number
+from tssqkp.planning.analysis import Analysis, Interval
 from tssqkp.problem.instance import Instance
 from tssqkp.report.table import Column, Table, Value
 from tssqkp.report.text import printable

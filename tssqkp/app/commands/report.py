@@ -6,8 +6,8 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from tssqkp.app.console import say
-from tssqkp.app.tracking import explained, open_store
+from tssqkp.app.output.console import say
+from tssqkp.app.tracking.store import explained, open_store
 from tssqkp.errors import InputError
 from tssqkp.report.listings import irregularities
 from tssqkp.report.page import write_report

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import psutil
 
-from tssqkp.app.ending import Ending
-from tssqkp.app.job import Job
-from tssqkp.app.tracking import Store, explained
+from tssqkp.app.config.job import Job
+from tssqkp.app.output.ending import Ending
+from tssqkp.app.tracking.store import Store, explained
 from tssqkp.errors import TssqkpError
 from tssqkp.report.runs import search_all
 

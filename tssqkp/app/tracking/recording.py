@@ -22,8 +22,8 @@ from typing import Any
 import yaml
 
 from tssqkp._version import __version__
-from tssqkp.app.job import Job
-from tssqkp.app.tracking import Store, TrackingError, explained, without_password
+from tssqkp.app.config.job import Job
+from tssqkp.app.tracking.store import Store, TrackingError, explained, without_password
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Result
 from tssqkp.problem.instance import Floats, Instance

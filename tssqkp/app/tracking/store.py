@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tssqkp.app.ending import describe
+from tssqkp.app.output.ending import describe
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import write_atomically
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from tssqkp.app.arguments import parse_override
-from tssqkp.app.composing import GROUPS, Composer
-from tssqkp.app.console import tell
-from tssqkp.app.job import Job
+from tssqkp.app.config.arguments import parse_override
+from tssqkp.app.config.composer import GROUPS, Composer
+from tssqkp.app.config.job import Job
+from tssqkp.app.output.console import tell
 from tssqkp.errors import InputError
 
 _MANY_JOBS = 500  # checking these takes a noticeable time

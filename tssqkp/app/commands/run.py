@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 
 from tssqkp.app import interrupts
-from tssqkp.app.composing import Composer
-from tssqkp.app.console import say, tell
-from tssqkp.app.ending import Ending
-from tssqkp.app.grid import Plan, Planned
-from tssqkp.app.job import Job, forget_instance
-from tssqkp.app.launching import Launcher
-from tssqkp.app.resuming import History
-from tssqkp.app.summary import Row, comparison
-from tssqkp.app.tracking import Store, open_store
+from tssqkp.app.config.composer import Composer
+from tssqkp.app.config.job import Job, forget_instance
+from tssqkp.app.output.console import say, tell
+from tssqkp.app.output.ending import Ending
+from tssqkp.app.output.summary import Row, comparison
+from tssqkp.app.sweep.grid import Plan, Planned
+from tssqkp.app.sweep.launcher import Launcher
+from tssqkp.app.tracking.history import History
+from tssqkp.app.tracking.store import Store, open_store
 
 # A job's name has these settings when they differ from their defaults, and any that the sweep varies.
 _DEFAULTS = {

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from tssqkp.methods.clustering.distances import DataDistances, OpportunityCosts, Scenarios
 from tssqkp.methods.context import Context
-from tssqkp.methods.distances import DataDistances, OpportunityCosts, Scenarios
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.problem.instance import Floats, Instance
 

@@ -18,12 +18,12 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
 from tssqkp.app import interrupts
-from tssqkp.app.composing import CONFIG_NAME, Composer, hydra_overrides
-from tssqkp.app.ending import Ending
-from tssqkp.app.grid import Plan
-from tssqkp.app.sweep_loader import SweepLoader
-from tssqkp.app.task import Task
-from tssqkp.app.workers import Workers
+from tssqkp.app.config.composer import CONFIG_NAME, Composer, hydra_overrides
+from tssqkp.app.output.ending import Ending
+from tssqkp.app.sweep.grid import Plan
+from tssqkp.app.sweep.loader import SweepLoader
+from tssqkp.app.sweep.task import Task
+from tssqkp.app.sweep.workers import Workers
 from tssqkp.executors.local import available_cores
 from tssqkp.problem.atomic import write_atomically
 

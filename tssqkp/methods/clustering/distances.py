@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
+from tssqkp.methods.clustering.relaxation import relaxed_decision, relaxed_recourse
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
-from tssqkp.methods.relaxation import relaxed_decision, relaxed_recourse
 from tssqkp.methods.scenarios import ScenarioProblems
-from tssqkp.methods.scheduling import all_or_nothing
+from tssqkp.methods.timing.schedule import all_or_nothing
 from tssqkp.problem.instance import Floats, Instance
 
 Scenarios = NDArray[np.intp]

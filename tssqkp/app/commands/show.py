@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from tssqkp.app.composing import CONFIG_NAME, GROUPS, Composer, explained
-from tssqkp.app.console import say
+from tssqkp.app.config.composer import CONFIG_NAME, GROUPS, Composer, explained
+from tssqkp.app.output.console import say
 
 
 def show_help(composer: Composer) -> None:

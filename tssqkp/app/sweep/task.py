@@ -10,14 +10,14 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from tssqkp.app import running
-from tssqkp.app.build import plain
-from tssqkp.app.console import ConsoleObserver, duration, tell
-from tssqkp.app.ending import Ending
-from tssqkp.app.job import Job
-from tssqkp.app.schema import normalised
-from tssqkp.app.summary import one_line
-from tssqkp.app.workers import Workers
+from tssqkp.app.config.job import Job
+from tssqkp.app.config.objects import plain
+from tssqkp.app.config.schema import normalised
+from tssqkp.app.output.console import ConsoleObserver, duration, tell
+from tssqkp.app.output.ending import Ending
+from tssqkp.app.output.summary import one_line
+from tssqkp.app.sweep import execution
+from tssqkp.app.sweep.workers import Workers
 
 _SECONDS_BEFORE_FORECAST = 30
 
@@ -42,7 +42,7 @@ class Task:
         counter = f"[{position}/{self.total}] " if self.reports else ""
         console = ConsoleObserver(counter + job.method.name, redraw=self.workers is None)
         with nullcontext() if self.workers is None else self.workers.job(position):
-            ending = running.run(job, name, Path(hydra.runtime.output_dir), console)
+            ending = execution.run(job, name, Path(hydra.runtime.output_dir), console)
             if self.reports and (ending.numbers or ending.error):
                 error = f"\nerror: {ending.error}" if ending.error else ""
                 tell(f"{counter}{name}: {one_line(ending)}{self._forecast(position)}{error}")

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from tssqkp.app import interrupts
-from tssqkp.app.build import shared_executor
-from tssqkp.app.console import ConsoleObserver, tell
-from tssqkp.app.ending import Ending
-from tssqkp.app.job import Job
-from tssqkp.app.recording import Recording
-from tssqkp.app.summary import result_summary
-from tssqkp.app.tracking import TrackingError, open_store
+from tssqkp.app.config.job import Job
+from tssqkp.app.config.objects import shared_executor
+from tssqkp.app.output.console import ConsoleObserver, tell
+from tssqkp.app.output.ending import Ending
+from tssqkp.app.output.summary import result_summary
+from tssqkp.app.tracking.recording import Recording
+from tssqkp.app.tracking.store import TrackingError, open_store
 from tssqkp.errors import TssqkpError
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Result

@@ -10,8 +10,8 @@ import copy
 from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from omegaconf import DictConfig, OmegaConf
 
-from tssqkp.app.arguments import parse_override
-from tssqkp.app.composing import Composer, hydra_overrides
+from tssqkp.app.config.arguments import parse_override
+from tssqkp.app.config.composer import Composer, hydra_overrides
 
 
 class SweepLoader(ConfigLoaderImpl):

@@ -23,9 +23,9 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from tssqkp.app.arguments import parse_override
-from tssqkp.app.build import plain
-from tssqkp.app.schema import normalised, unknown_key
+from tssqkp.app.config.arguments import parse_override
+from tssqkp.app.config.objects import plain
+from tssqkp.app.config.schema import normalised, unknown_key
 from tssqkp.errors import InputError
 
 CONFIG_NAME = "config"
@@ -34,7 +34,7 @@ GROUPS = ("instance", "method", "solver", "executor")
 
 def config_folder() -> Path:
     """conf/ is beside the package in a checkout, and inside it in a wheel."""
-    package = Path(__file__).resolve().parent.parent
+    package = Path(__file__).resolve().parents[2]
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
 

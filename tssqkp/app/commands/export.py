@@ -6,8 +6,8 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from tssqkp.app.build import build_instance, build_solver
-from tssqkp.app.console import say, tell
+from tssqkp.app.config.objects import build_instance, build_solver
+from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
 from tssqkp.problem.files import write
 from tssqkp.solvers.mip.model import write_model

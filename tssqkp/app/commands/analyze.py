@@ -7,12 +7,12 @@ from pathlib import Path
 
 from omegaconf import DictConfig
 
-from tssqkp.app.analysis_text import first_plans, plans_table, summary
-from tssqkp.app.build import build_executor, build_instance, plain
-from tssqkp.app.console import ConsoleObserver, say
-from tssqkp.app.decision import read_decision
+from tssqkp.app.commands.decision import read_decision
+from tssqkp.app.config.objects import build_executor, build_instance, plain
+from tssqkp.app.output.analysis import first_plans, plans_table, summary
+from tssqkp.app.output.console import ConsoleObserver, say
 from tssqkp.errors import InputError
-from tssqkp.methods.analysis import analyze
+from tssqkp.planning.analysis import analyze
 from tssqkp.problem.atomic import write_atomically
 from tssqkp.problem.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance

@@ -1,0 +1,1 @@
+"""MLflow: the store, one job's run, and the runs that are finished."""

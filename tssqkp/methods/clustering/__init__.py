@@ -1,0 +1,1 @@
+"""Distances between scenarios, and their clusters."""

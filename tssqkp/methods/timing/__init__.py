@@ -1,0 +1,1 @@
+"""How a method's time is divided."""

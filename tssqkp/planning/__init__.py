@@ -1,0 +1,1 @@
+"""What a decision is worth to a planner."""
