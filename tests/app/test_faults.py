@@ -16,6 +16,7 @@ import pytest
 
 import tssqkp
 from tssqkp.app.output.console import ConsoleObserver
+from tssqkp.app.sweep import execution
 from tssqkp.solvers.mip.process import solver_process
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
