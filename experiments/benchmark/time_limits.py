@@ -19,7 +19,7 @@ from tssqkp import (
     NativeSolver,
     generate,
 )
-from tssqkp.problem.limits import MAX_ARRAY_BYTES, MAX_ITEMS, MAX_SCENARIOS
+from tssqkp.problem.limits import MAX_ARRAY_BYTES, MAX_ARRAY_ITEMS, MAX_SCENARIOS
 from tssqkp.solvers.protocol import Solver
 
 
@@ -28,7 +28,7 @@ def run(bench: Bench) -> None:
     runs: list[tuple[Method, Solver]] = []
     runs += [(method, NativeSolver()) for method in (Exact(), EPHA(), PHA(), Medoid(), Cluster())]
     runs += [(method, MipSolver()) for method in (EPHA(), FullMIP())]
-    sizes = [(40, 150), (200, 100), *((n, _most_scenarios(n)) for n in (24, MAX_ITEMS))]
+    sizes = [(40, 150), (200, 100), *((n, _most_scenarios(n)) for n in (24, MAX_ARRAY_ITEMS))]
     for method, solver in runs:
         warm_up(method, solver=solver)
     for n, omega in bench.choose(sizes, [(40, 20)]):

@@ -69,6 +69,7 @@ def test_derived_instances_have_the_rows_of_their_own_scenarios():
     drawn = generate(n=5, omega=4, family="orders")
     instance = Instance(capacity=20, w=drawn.w / 7, Q=drawn.Q, a=drawn.a / 7, T=drawn.T, R=drawn.R)
     linear = np.arange(5.0)
+    assert instance.fits(np.zeros(5))
     assert instance._scenario(2, linear).hash == instance.subset([2]).with_linear(linear).hash
     for part in (instance.subset([3, 1]), instance._scenario(2, linear), instance.with_linear(linear)):
         afresh = pickle.loads(pickle.dumps(part))._whole

@@ -40,7 +40,7 @@ def arrays(instance):
         ({"Q": [[1, 2], [3]]}, "Q[1] has 1 entries, but must have 2"),
         ({"Q": [[1, 2], [np.nan, 1]]}, "Q[1][0] must be a finite number"),
         ({"Q": [[1, 2], [-1e300, 1]]}, "Q[1][0] is -1e+300, beyond the limit"),
-        ({"T": np.zeros((2, 2))}, "T has shape (2, 2), but must have shape (2, 2, 2)"),
+        ({"T": np.zeros((3, 2, 2))}, "T has shape (3, 2, 2), but must have shape (2, 2, 2)"),
         ({"R": [np.eye(2), -np.eye(2)]}, "R[1][0][0] must not be negative"),
         ({"probabilities": [0.5, 0.4]}, "sum to 0.9"),
         ({"probabilities": [50, 50]}, "Divide percentages by 100"),

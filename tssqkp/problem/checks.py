@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -52,16 +52,47 @@ def numbers(label: str, values: Any, shape: tuple[int, ...], *, signed: bool = F
         array = np.array(values, dtype=np.float64, order="C")
     except OverflowError:
         raise InputError(f"{label} holds a number beyond ±{MAX_MAGNITUDE:g}") from None
+    in_range(array, lambda index: label + "".join(f"[{i}]" for i in index), signed=signed)
+    return array
+
+
+def in_range(array: NDArray[np.float64], place_of: Callable[[Any], str], *, signed: bool) -> None:
+    """Refuse the first entry that is not finite, too large, or negative unless `signed`."""
     least = -MAX_MAGNITUDE if signed else 0.0
-    if not (array.min() >= least and array.max() <= MAX_MAGNITUDE):  # NaN fails both
-        index = np.unravel_index(np.argmin((array >= least) & (array <= MAX_MAGNITUDE)), shape)
-        place, value = label + "".join(f"[{i}]" for i in index), array[index]
+    if array.size and not (array.min() >= least and array.max() <= MAX_MAGNITUDE):  # NaN fails both
+        index = np.unravel_index(np.argmin((array >= least) & (array <= MAX_MAGNITUDE)), array.shape)
+        place, value = place_of(index), array[index]
         if not np.isfinite(value):
             raise InputError(f"{place} must be a finite number, not {value}")
         if abs(value) > MAX_MAGNITUDE:
             raise InputError(f"{place} is {value:g}, beyond the limit of ±{MAX_MAGNITUDE:g}")
         raise InputError(f"{place} must not be negative, but is {value:g}")
+
+
+def weights(label: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """As `numbers`, but a float32 stands for the decimal that it prints as: its 0.1 is 0.100000001."""
+    array = numbers(label, values, shape)
+    _restore_decimals(array, values)
     return array
+
+
+def _restore_decimals(array: NDArray[np.float64], values: Any) -> None:
+    if hasattr(values, "columns") and hasattr(values, "iloc"):  # each column of a table has its own type
+        if any(dtype != np.float64 and dtype.kind in "fO" for dtype in values.dtypes):
+            for index in range(array.shape[1]):
+                _restore_decimals(array[:, index], values.iloc[:, index])
+        return
+    if hasattr(values, "__array__"):
+        values = np.asarray(values)
+        if values.dtype.kind == "f" and values.dtype.itemsize < 8:
+            fractional = array % 1 != 0
+            distinct, index = np.unique(values[fractional], return_inverse=True)
+            array[fractional] = distinct.astype(str).astype(np.float64)[index]
+        if not values.dtype.hasobject:
+            return
+    if array.ndim and not set(map(type, values)) <= {int, float}:
+        for position, value in enumerate(values):
+            _restore_decimals(array[position, ...], value)
 
 
 def number(label: str, value: Any) -> float:
@@ -92,23 +123,12 @@ def probabilities(values: Any, omega: int) -> NDArray[np.float64]:
     return array / total if abs(total - 1) > _ROUNDING_ERROR else array
 
 
-def symmetrise(label: str, matrices: NDArray[np.float64]) -> list[str]:
-    """Make one matrix, or one a scenario, symmetric in place. Returns a notice if that changed any."""
-    stack = matrices.reshape(-1, *matrices.shape[-2:])
-    lopsided = np.flatnonzero((stack != stack.swapaxes(1, 2)).any(axis=(1, 2)))
+def symmetrise(stack: NDArray[np.float64]) -> list[int]:
+    """Make each matrix symmetric in place. Returns which ones that changed."""
+    lopsided: list[int] = np.flatnonzero((stack != stack.swapaxes(1, 2)).any(axis=(1, 2))).tolist()
     for index in lopsided:
         stack[index] = (stack[index] + stack[index].T) / 2
-    if len(lopsided) == 0:
-        return []
-    where = ""
-    if matrices.ndim == 3:
-        where = f" in scenario {lopsided[0]}" + (
-            f" and {len(lopsided) - 1} more" if lopsided[1:].size else ""
-        )
-    return [
-        f"{label} is not symmetric{where}. It was replaced by ({label} + {label}ᵀ)/2, "
-        "which gives every choice of items the same value."
-    ]
+    return lopsided
 
 
 def text(label: str, value: object) -> str:
@@ -122,14 +142,23 @@ def text(label: str, value: object) -> str:
 
 def item_names(values: Any, n: int) -> tuple[str, ...]:
     """One name an item, each different."""
-    values = _listed("items", values)
-    if len(values) != n:
-        raise InputError(f"items has {len(values)} names, but w has {n} weights")
+    return _names("items", values, n, f"w has {n} weights")
+
+
+def scenario_names(values: Any, omega: int) -> tuple[str, ...]:
+    """One name a scenario, each different."""
+    return _names("scenarios", values, omega, f"a has {omega} rows")
+
+
+def _names(label: str, values: Any, count: int, expected: str) -> tuple[str, ...]:
+    values = _listed(label, values)
+    if len(values) != count:
+        raise InputError(f"{label} has {len(values)} names, but {expected}")
     first_use: dict[str, int] = {}
     for index, value in enumerate(values):
-        name = text(f"items[{index}]", value)
+        name = text(f"{label}[{index}]", value)
         if first_use.setdefault(name, index) != index:
-            raise InputError(f"items[{first_use[name]}] and items[{index}] are both called {shown(name)}")
+            raise InputError(f"{label}[{first_use[name]}] and {label}[{index}] are both called {shown(name)}")
     return tuple(first_use)
 
 

@@ -29,7 +29,7 @@ def read(path: str | os.PathLike[str], capacity: float | None = None) -> Instanc
     `capacity` replaces the file's own, and chooses one where the file has several.
     """
     if capacity is not None:
-        capacity = checks.number("capacity", capacity)
+        capacity = float(checks.weights("capacity", capacity, ()))
     try:
         with open(os.path.expanduser(path), "rb") as file:
             return _read(file, Path(path).stem.encode(errors="replace").decode(), capacity)

@@ -8,6 +8,7 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks, shapes
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.limits import check_size
+from tssqkp.problem.matrices import Matrices
 
 # The greatest entry of T and R in each family.
 _RECOURSE_RANGE = {"paper": 50, "balanced": 100}
@@ -26,11 +27,10 @@ def generate(
     """
     n, omega, density, seed = _checked(family, n, omega, density, seed)
     if family in shapes.SHAPES:
-        capacity, w, profits = shapes.first_stage(family, n, seed)
+        capacity, w, profits = shapes.first_stage(family, n, omega, seed)
         a, gains, penalties = shapes.scenarios(family, w, profits, omega, seed)
-        Q, T, R = _dense(profits)[0], _dense(gains), _dense(penalties)
         name = f"{family}-n{n}-omega{omega}-seed{seed}"
-        return Instance(capacity=capacity, w=w, Q=Q, a=a, T=T, R=R, name=name)
+        return Instance(capacity=capacity, w=w, Q=profits, a=a, T=gains, R=penalties, name=name)
     top = _RECOURSE_RANGE[family]
     # NumPy freezes the streams of RandomState, and not those of Generator.
     random = np.random.RandomState([top, n, omega, density, seed])
@@ -49,28 +49,25 @@ def fresh_scenarios(
 ) -> Instance:
     """The first stage of `instance` with `omega` new scenarios, independent of any that `generate` draws."""
     n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
+    T: Matrices | Floats
+    R: Matrices | Floats
     if family in shapes.SHAPES:
-        i, j = np.nonzero(np.triu(instance.Q, 1))
-        pairs = np.column_stack([i, j]).astype(np.int32)
-        profits = shapes.Entries(instance.Q.diagonal()[None], pairs, instance.Q[None, i, j])
-        a, gains, penalties = shapes.scenarios(family, instance.w, profits, omega, seed, fresh=True)
-        T, R = _dense(gains), _dense(penalties)
+        a, T, R = shapes.scenarios(family, instance.w, instance._Q.compact(), omega, seed, fresh=True)
     else:
         top = _RECOURSE_RANGE[family]
         random = np.random.RandomState([top, n, omega, density, seed, 1])  # a longer key, another stream
         a, T, R = _scenarios(random, n, omega, density, top)
     name = f"{instance.name or family}-fresh{omega}-seed{seed}"
     return Instance(
-        capacity=instance.capacity, w=instance.w, Q=instance.Q, a=a, T=T, R=R, name=name, items=instance.items
+        capacity=instance.capacity,
+        w=instance.w,
+        Q=instance._Q,
+        a=a,
+        T=T,
+        R=R,
+        name=name,
+        items=instance.items,
     )
-
-
-def _dense(entries: shapes.Entries) -> Floats:
-    (count, n), (i, j) = entries.diagonal.shape, entries.pairs.T
-    matrices = np.zeros((count, n, n))
-    matrices[:, i, j] = matrices[:, j, i] = entries.values
-    matrices[:, range(n), range(n)] = entries.diagonal
-    return matrices
 
 
 def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tuple[int, int, int, int]:
@@ -80,7 +77,8 @@ def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tupl
     if isinstance(density, float | np.floating) and 0 < density <= 1:
         raise InputError(f"density is a percentage, not {density}: did you mean density={density * 100:g}?")
     n, omega = checks.whole_number("n", n, 1), checks.whole_number("omega", omega, 1)
-    check_size(n, omega)
+    if family not in shapes.SHAPES:
+        check_size(n, omega)
     density = checks.whole_number("density", density, 0, 100)
     return n, omega, density, checks.whole_number("seed", seed, 0, MAX_SEED)
 

@@ -14,7 +14,9 @@ import numpy as np
 from numpy.random import RandomState  # NumPy freezes its streams, and not those of Generator
 
 from tssqkp.errors import InputError
-from tssqkp.problem.arrays import Floats, Pairs, blocks
+from tssqkp.problem.arrays import Floats, blocks
+from tssqkp.problem.limits import check_sparse_size
+from tssqkp.problem.matrices import Matrices
 
 # The standard deviation of the logarithm of the factor that all weights of a scenario share.
 _COMMON_SHOCK = 0.15
@@ -22,31 +24,28 @@ _ADDITION_FACTOR, _REMOVAL_FACTOR = 0.6, 1.3
 _PALLET_KINDS = 6
 
 
-class Entries(NamedTuple):
-    """Symmetric matrices: `diagonal` is (k, n), `pairs` is (m, 2) in lexical order, `values` is (k, m)."""
-
-    diagonal: Floats
-    pairs: Pairs
-    values: Floats
-
-
 class Shape(NamedTuple):
-    first_stage: Callable[[RandomState, int], tuple[Floats, Entries]]
+    first_stage: Callable[[RandomState, int], tuple[Floats, Matrices]]
     capacity_share: float
     noise: float = 0.2
+    density: float = 0.0
+    """About which share of all pairs it draws, if their number grows with n²."""
 
 
-def first_stage(family: str, n: int, seed: int) -> tuple[float, Floats, Entries]:
-    """The capacity, w and Q."""
+def first_stage(family: str, n: int, omega: int, seed: int) -> tuple[float, Floats, Matrices]:
+    """The capacity, w and Q, unless they would be too large with `omega` scenarios."""
     shape = SHAPES[family]
+    check_sparse_size(n, omega, int(shape.density * (n * (n - 1) // 2)), 2 * omega * n)
     w, Q = shape.first_stage(_stream(family, n, seed), n)
     return float(np.rint(shape.capacity_share * w.sum())), w, Q
 
 
 def scenarios(
-    family: str, w: Floats, Q: Entries, omega: int, seed: int, *, fresh: bool = False
-) -> tuple[Floats, Entries, Entries]:
+    family: str, w: Floats, Q: Matrices, omega: int, seed: int, *, fresh: bool = False
+) -> tuple[Floats, Matrices, Matrices]:
     """a, T and R. More scenarios extend fewer, and `fresh` ones are independent of the others."""
+    positive = int(np.count_nonzero(Q.values > 0))
+    check_sparse_size(len(w), omega, Q.pair_count, 2 * omega * (len(w) + positive))
     shocks, noises = (_stream(family, len(w), seed, int(fresh), part) for part in range(2))
     common = np.exp(shocks.normal(0, _COMMON_SHOCK, omega))
     if family != "pallets":
@@ -56,7 +55,7 @@ def scenarios(
         raise InputError("family=pallets has scenarios only for an instance of that family")
     weights = w[:_PALLET_KINDS]
     a, T, R = _drift(noises, common, weights, _kinds(weights), SHAPES[family].noise)
-    return a[:, kind], _copies(T, kind), _copies(R, kind)
+    return a.take(kind, axis=1), _copies(T, kind), _copies(R, kind)
 
 
 def _stream(family: str, *key: int) -> RandomState:
@@ -64,8 +63,8 @@ def _stream(family: str, *key: int) -> RandomState:
 
 
 def _drift(
-    random: RandomState, common: Floats, w: Floats, Q: Entries, noise: float
-) -> tuple[Floats, Entries, Entries]:
+    random: RandomState, common: Floats, w: Floats, Q: Matrices, noise: float
+) -> tuple[Floats, Matrices, Matrices]:
     """Each number gets its own noise. Adding late earns less, and removing costs more than was earned."""
     n, omega, positive = len(w), len(common), Q.values[0] > 0
     profits = np.concatenate([np.maximum(Q.diagonal[0], 0), Q.values[0, positive]])
@@ -79,22 +78,22 @@ def _drift(
             part[block] = np.rint(columns)
     a, gains, pair_gains, penalties, pair_penalties = parts
     pairs = Q.pairs[positive]
-    return a, Entries(gains, pairs, pair_gains), Entries(penalties, pairs, pair_penalties)
+    return a, Matrices(gains, pairs, pair_gains), Matrices(penalties, pairs, pair_penalties)
 
 
-def _linear(random: RandomState, n: int) -> tuple[Floats, Entries]:
+def _linear(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """No pairs at all."""
     w, nothing = _integers(random, 10, 100, n), np.empty(0)
     return w, _matrix(_item_profits(random, w), nothing, nothing, nothing)
 
 
-def _orders(random: RandomState, n: int) -> tuple[Floats, Entries]:
+def _orders(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Cargo in orders of two to six items, with a bonus for each pair of one order."""
     w = _integers(random, 10, 100, n)
     return w, _order_profits(random, w)
 
 
-def _order_profits(random: RandomState, w: Floats) -> Entries:
+def _order_profits(random: RandomState, w: Floats) -> Matrices:
     n, largest = len(w), 6
     sizes = random.randint(2, largest + 1, size=n // 2 + 1, dtype=np.int64)
     ends = np.minimum(np.repeat(np.cumsum(sizes), sizes)[:n], n)  # of each item's order
@@ -102,7 +101,7 @@ def _order_profits(random: RandomState, w: Floats) -> Entries:
     return _matrix(_item_profits(random, w), i, i + step + 1, _integers(random, 3, 15, len(i)))
 
 
-def _projects(random: RandomState, n: int) -> tuple[Floats, Entries]:
+def _projects(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """A budget for projects: skewed costs, and about two synergies and one overlap each."""
     w = np.maximum(5, np.rint(50 * np.exp(random.normal(0, 0.8, n))))
     count = 3 * n // 2 if n > 1 else 0
@@ -115,18 +114,18 @@ def _projects(random: RandomState, n: int) -> tuple[Floats, Entries]:
     return w, _matrix(_item_profits(random, w), i[last], j[last], values[last])
 
 
-def _pallets(random: RandomState, n: int) -> tuple[Floats, Entries]:
+def _pallets(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Six kinds of item, with identical copies of each, so that very many decisions tie."""
     weights, kind = _integers(random, 10, 100, min(n, _PALLET_KINDS)), np.arange(n) % _PALLET_KINDS
     return weights[kind], _copies(_kinds(weights), kind)
 
 
-def _kinds(weights: Floats) -> Entries:
+def _kinds(weights: Floats) -> Matrices:
     """The kinds' profits. The weights seed them, since fresh scenarios need what Q has rounded away."""
     return _order_profits(_stream("kinds", *(int(weight) % 2**32 for weight in weights)), weights)
 
 
-def _copies(kinds: Entries, kind: np.ndarray) -> Entries:
+def _copies(kinds: Matrices, kind: np.ndarray) -> Matrices:
     """Two copies of different kinds earn a quarter of what their kinds do, rounded down."""
     quarters = kinds.values // 4
     column = np.full((_PALLET_KINDS, _PALLET_KINDS), -1, dtype=np.int8)
@@ -135,10 +134,10 @@ def _copies(kinds: Entries, kind: np.ndarray) -> Entries:
     column[first, second] = column[second, first] = used
     i, j = np.nonzero(np.triu(column[kind][:, kind] >= 0))
     pairs = np.column_stack([i, j]).astype(np.int32)
-    return Entries(kinds.diagonal[:, kind], pairs, quarters[:, column[kind[i], kind[j]]])
+    return Matrices(kinds.diagonal[:, kind], pairs, quarters.take(column[kind[i], kind[j]], axis=1))
 
 
-def _stations(random: RandomState, n: int) -> tuple[Floats, Entries]:
+def _stations(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Sites in a plane. Each pair earns its traffic, which grows with both sizes and falls with distance."""
     east, north = random.random_sample((2, n))
     size = 1 + random.pareto(1.5, n)
@@ -148,7 +147,7 @@ def _stations(random: RandomState, n: int) -> tuple[Floats, Entries]:
     return w, _matrix(np.zeros(n), i, j, np.rint(3 * size[i] * size[j] / (0.1 + distance)))
 
 
-def _dense(random: RandomState, n: int) -> tuple[Floats, Entries]:
+def _dense(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Gallo, Hammer and Simeone's first stage at a density of 50%."""
     w, (i, j) = _integers(random, 1, 50, n), np.triu_indices(n, 1)
     profits = _integers(random, 1, 100, n + len(i)) * (random.random_sample(n + len(i)) < 0.5)
@@ -159,9 +158,9 @@ def _item_profits(random: RandomState, w: Floats) -> Floats:
     return np.maximum(1, np.rint(w * random.uniform(0.7, 1.5, len(w))))
 
 
-def _matrix(diagonal: Floats, i: np.ndarray, j: np.ndarray, values: Floats) -> Entries:
+def _matrix(diagonal: Floats, i: np.ndarray, j: np.ndarray, values: Floats) -> Matrices:
     kept = values != 0
-    return Entries(diagonal[None], np.column_stack([i[kept], j[kept]]).astype(np.int32), values[None, kept])
+    return Matrices(diagonal[None], np.column_stack([i[kept], j[kept]]).astype(np.int32), values[None, kept])
 
 
 def _integers(random: RandomState, low: int, high: int, count: int) -> Floats:
@@ -172,7 +171,7 @@ SHAPES = {
     "linear": Shape(_linear, 0.5),
     "orders": Shape(_orders, 0.4),
     "projects": Shape(_projects, 0.35, noise=0.3),
-    "pallets": Shape(_pallets, 0.45),
-    "stations": Shape(_stations, 0.4),
-    "dense": Shape(_dense, 0.4),
+    "pallets": Shape(_pallets, 0.45, density=0.5),
+    "stations": Shape(_stations, 0.4, density=1),
+    "dense": Shape(_dense, 0.4, density=1),
 }

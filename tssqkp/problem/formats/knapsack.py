@@ -9,13 +9,14 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.problem.checks import shown
 from tssqkp.problem.formats.lines import Line, Lines
-from tssqkp.problem.instance import Floats, Instance
-from tssqkp.problem.limits import check_size
+from tssqkp.problem.forms import listed
+from tssqkp.problem.instance import Instance
+from tssqkp.problem.limits import check_sparse_size
+from tssqkp.problem.matrices import Matrices
 
 
 class _Knapsack(NamedTuple):
-    profits: Floats
-    """Upper triangular."""
+    Q: Matrices
     weights: list[float]
     capacities: list[float]
 
@@ -40,27 +41,25 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
         )
 
     notices = lines.doubts()
-    listed = ", ".join(f"{each:.15g}" for each in knapsack.capacities[:50])
+    own = ", ".join(f"{each:.15g}" for each in knapsack.capacities[:50])
     if capacity is None:
         if len(set(knapsack.capacities)) > 1:
-            raise InputError(f"the file has several capacities: {listed}. Choose one with instance.capacity.")
+            raise InputError(f"the file has several capacities: {own}. Choose one with instance.capacity.")
         capacity = knapsack.capacities[0]
     elif capacity not in knapsack.capacities:
-        notices += (f"The capacity {capacity:.15g} replaces the file's own ({listed}).",)
-    w, Q = knapsack.weights, (knapsack.profits + knapsack.profits.T) / 2
-    nothing = np.zeros((1, *Q.shape))
-    instance = Instance(capacity=capacity, w=w, Q=Q, a=[w], T=nothing, R=nothing, name=name)
+        notices += (f"The capacity {capacity:.15g} replaces the file's own ({own}).",)
+    w, nothing = knapsack.weights, Matrices.of_diagonal(np.zeros(len(knapsack.weights)))
+    instance = Instance(capacity=capacity, w=w, Q=knapsack.Q, a=[w], T=nothing, R=nothing, name=name)
     instance.notices += notices
+    instance._short = False
     return instance
 
 
-def _item_count(line: Line) -> int:
-    n = line.whole("the number of items", 0, least=1)
+def _check_size(line: Line, n: int, pairs: int) -> None:
     try:
-        check_size(n, 1)
+        check_sparse_size(n, 1, pairs)
     except InputError as error:
         raise line.error(str(error)) from None
-    return n
 
 
 def _row(lines: Lines, what: str, count: int | None, *, signed: bool = False) -> list[float]:
@@ -68,10 +67,18 @@ def _row(lines: Lines, what: str, count: int | None, *, signed: bool = False) ->
 
 
 def _billionnet_soutif(header: Line, lines: Lines) -> _Knapsack:
-    n = _item_count(header)
-    profits = np.diag(_row(lines, "the linear profits", n, signed=True))
+    n = header.whole("the number of items", 0, least=1)
+    _check_size(header, n, 0)
+    diagonal = np.array([_row(lines, "the linear profits", n, signed=True)])
+    pairs, profits, count = [np.empty((0, 2), dtype=np.int32)], [np.empty(0)], 0
     for i in range(n - 1):
-        profits[i, i + 1 :] = _row(lines, f"row {i + 1} of the pair profits", n - 1 - i, signed=True)
+        row = np.array(_row(lines, f"row {i + 1} of the pair profits", n - 1 - i, signed=True))
+        used = np.flatnonzero(row)
+        count += len(used)
+        _check_size(header, n, count)
+        pairs.append(np.column_stack([np.full(len(used), i), i + 1 + used]).astype(np.int32))
+        profits.append(row[used])
+    Q = Matrices(diagonal, np.concatenate(pairs), np.concatenate(profits)[None] / 2)
 
     kind, capacity = lines.take("the constraint type"), lines.take("the capacity")
     if n > 1 and lines.upcoming and len(lines.upcoming.words) == 1 and lines.upcoming.is_numeric:
@@ -89,14 +96,19 @@ def _billionnet_soutif(header: Line, lines: Lines) -> _Knapsack:
     after = lines.upcoming
     if after and after.is_numeric and not (len(after.words) == n and {*map(float, after.words)} <= {0, 1}):
         raise after.error(f"only a solution of {n} zeros and ones, or comments, may follow the weights")
-    return _Knapsack(profits, weights, capacities)
+    return _Knapsack(Q, weights, capacities)
 
 
 def _edge_list(header: Line, lines: Lines) -> _Knapsack:
-    n, edges = _item_count(header), header.whole("the number of edges", 1, least=0)
+    n, edges = (
+        header.whole("the number of items", 0, least=1),
+        header.whole("the number of edges", 1, least=0),
+    )
     if edges > n * (n + 1) // 2:
         raise header.error(f"{n} items cannot have {edges} edges if each pair is listed once")
-    profits, listed_on = np.zeros((n, n)), np.zeros((n, n), dtype=np.int64)
+    _check_size(header, n, edges)
+    profits: list[float] = []
+    listed_on: dict[int, int] = {}
     for edge in range(edges):
         what = f"edge {edge + 1} of {edges} ('i j profit')"
         line = lines.take(what)
@@ -104,11 +116,17 @@ def _edge_list(header: Line, lines: Lines) -> _Knapsack:
         if not all(end.is_integer() and 0 <= end < n for end in ends):
             raise line.error(f"items are numbered from 0 to {n - 1}, not {ends[0]:g} and {ends[1]:g}")
         i, j = sorted(map(int, ends))
-        if listed_on[i, j]:
-            raise line.error(f"the pair {i} {j} is already on line {listed_on[i, j]}. List each pair once.")
-        profits[i, j], listed_on[i, j] = profit, line.number
+        earlier = listed_on.setdefault(i * n + j, line.number)
+        if earlier != line.number:
+            raise line.error(f"the pair {i} {j} is already on line {earlier}. List each pair once.")
+        profits.append(profit)
     weights = _row(lines, "the weights", n)
     capacities = _row(lines, "the capacities", None)
     if lines.upcoming and lines.upcoming.is_numeric:
         raise lines.upcoming.error(f"numbers follow the capacities: are there more than {edges} edges?")
-    return _Knapsack(profits, weights, capacities)
+    pairs = np.column_stack(np.divmod(np.fromiter(listed_on, np.int64), n))
+    values, linear, diagonal = np.array(profits), pairs[:, 0] == pairs[:, 1], np.zeros((1, n))
+    diagonal[0, pairs[linear, 0]] = values[linear]
+    return _Knapsack(
+        listed("edges", diagonal, pairs[~linear], values[None, ~linear] / 2), weights, capacities
+    )

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from tssqkp.errors import InputError
 from tssqkp.problem.checks import shown, whole_number
-from tssqkp.problem.limits import MAX_ITEMS, MAX_MAGNITUDE
+from tssqkp.problem.limits import MAX_MAGNITUDE
 
 # Stricter than float(), which also takes "nan", "1_000" and the digits of other scripts.
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FILLED_LINE = re.compile(r"\S.*")
-_MAX_WORDS = 10 * MAX_ITEMS
+_MAX_WORDS = 10**7  # as many as the largest instance has items
 
 
 class Line(NamedTuple):

@@ -1,0 +1,235 @@
+"""Symmetric matrices by their nonzeros: Q, or T or R in every scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tssqkp.problem.arrays import Floats, Pairs, blocks, frozen
+
+# An array of up to this many entries is copied or scanned in less time than a solve takes.
+_SMALL_MATRIX, _SMALL_STACK = 1 << 16, 1 << 22
+# Lists are worth sending in place of an array when they take less than this share of its memory.
+_SPARSE_SHARE = 0.25
+
+
+class Matrices:
+    """k symmetric matrices with one list of pairs. k is 1 if all scenarios share one matrix, else omega.
+
+    `diagonal` is (k, n). `pairs` is (m, 2), with i < j in lexical order. `values` is (k, m) and holds the
+    entries M[i, j], so a pair counts twice in xᵀMx. A listed pair may be zero. All are read-only.
+
+    Matrices that came as an array keep it, and list their nonzeros when first asked. Results with one row a
+    matrix have either 1 row or omega, so they are to be broadcast.
+    """
+
+    _given: Floats | None = None
+    _made: Floats | None = None
+
+    def __init__(self, diagonal: ArrayLike, pairs: ArrayLike, values: ArrayLike) -> None:
+        """Takes the arrays as they are, unchecked."""
+        diagonal, values = frozen(diagonal), frozen(values)
+        if len(diagonal) > 1 and _all_alike(diagonal) and _all_alike(values):
+            diagonal, values = frozen(diagonal[:1].copy()), frozen(values[:1].copy())
+        self._lists = diagonal, frozen(pairs, np.int32), values
+
+    @classmethod
+    def of_array(cls, array: Floats) -> Matrices:
+        """From a read-only (k, n, n) array of symmetric matrices."""
+        matrices = object.__new__(cls)
+        matrices._given = array
+        return matrices
+
+    @classmethod
+    def of_diagonal(cls, diagonal: ArrayLike) -> Matrices:
+        """From (n,) or (k, n) numbers."""
+        diagonal = np.atleast_2d(diagonal)
+        return cls(diagonal, np.empty((0, 2)), np.empty((len(diagonal), 0)))
+
+    @cached_property
+    def _lists(self) -> tuple[Floats, Pairs, Floats]:
+        assert self._given is not None
+        array, n = self._given, self.n
+        i, j = np.nonzero(np.triu(array.any(axis=0), 1))
+        values = array.reshape(len(array), -1).take(i * n + j, axis=1)
+        return Matrices(array.diagonal(axis1=1, axis2=2), np.column_stack([i, j]), values)._lists
+
+    @property
+    def diagonal(self) -> Floats:
+        return self._lists[0]
+
+    @property
+    def pairs(self) -> Pairs:
+        return self._lists[1]
+
+    @property
+    def values(self) -> Floats:
+        return self._lists[2]
+
+    @property
+    def pair_count(self) -> int:
+        return len(self._lists[1])
+
+    @property
+    def n(self) -> int:
+        return int((self.diagonal if self._given is None else self._given).shape[1])
+
+    @property
+    def is_array(self) -> bool:
+        """Whether they are held as an array."""
+        return self._given is not None
+
+    @property
+    def size(self) -> int:
+        """How many numbers a pass over them reads."""
+        return self.diagonal.size + self.values.size if self._given is None else self._given.size
+
+    def __getstate__(self) -> dict[str, Any]:
+        lists = vars(self).get("_lists")
+        if self._given is None or (lists and sum(a.size for a in lists) < _SPARSE_SHARE * self._given.size):
+            return {"_lists": lists}
+        return {"_given": self._given}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_given" in state:
+            self._given = frozen(state["_given"])
+        else:
+            diagonal, pairs, values = state["_lists"]
+            self._lists = frozen(diagonal), frozen(pairs, np.int32), frozen(values)
+
+    def dense(self, count: int | None = None) -> Floats:
+        """The (k, n, n) array, or `count` copies of a shared matrix. It is kept for the next call."""
+        count = count or len(self.diagonal)
+        for array in (self._given, self._made):
+            if array is not None and len(array) >= count:
+                return array[:count]
+        made = np.zeros((count, self.n, self.n))
+        _fill(made, self.diagonal, self.pairs, self.values)
+        made = self._made = frozen(made)
+        return made
+
+    def dense_runs(self, count: int) -> Iterator[Floats]:
+        """`dense(count)`, a few matrices at a time."""
+        for rows in blocks(count, self.n**2):
+            if self._given is not None and len(self._given) == count:
+                yield self._given[rows]
+            else:
+                run, own = np.zeros((rows.stop - rows.start, self.n, self.n)), self._own(rows)
+                _fill(run, self.diagonal[own], self.pairs, self.values[own])
+                yield run
+
+    def of_scenarios(self, rows: slice | np.ndarray) -> Matrices:
+        """The matrices of some scenarios. A slice copies nothing."""
+        lists, given, made = vars(self).get("_lists"), self._given, self._made
+        if len(self.diagonal if given is None else given) == 1:
+            return self
+        part, sliced = object.__new__(Matrices), isinstance(rows, slice)
+        if given is not None:
+            part._given = given[rows] if sliced else frozen(given[rows])
+        elif made is not None and sliced:
+            part._made = made[rows]
+        if lists and len(lists[0]) == 1:
+            part._lists = lists
+        elif lists and sliced:
+            part._lists = lists[0][rows], lists[1], lists[2][rows]
+        elif given is None:
+            return Matrices(self.diagonal[rows], self.pairs, self.values[rows])
+        return part
+
+    def of_scenario(self, scenario: int) -> Matrices:
+        """One scenario's matrix, for callers that go through all: small ones are listed once, together."""
+        if self._given is not None and self._given.size <= _SMALL_STACK:
+            _ = self._lists
+        return self.of_scenarios(slice(scenario, scenario + 1))
+
+    def plus_diagonal(self, shift: Floats) -> Matrices:
+        """One matrix, with `shift` added to its diagonal."""
+        lists, given, shifted = vars(self).get("_lists"), self._given, object.__new__(Matrices)
+        if given is not None and (not lists or given.size <= _SMALL_MATRIX):
+            array = shifted._given = given.copy()
+            array.ravel()[:: array.shape[1] + 1] += shift
+            array.flags.writeable = False
+        if lists:
+            diagonal = lists[0].copy()
+            diagonal[0] += shift
+            diagonal.flags.writeable = False
+            shifted._lists = diagonal, lists[1], lists[2]
+        return shifted
+
+    def compact(self) -> Matrices:
+        """The one way to list these matrices: no pair that is always zero, and a shared matrix once."""
+        used = self.values.any(axis=0)
+        kept = slice(None) if used.all() else used
+        return Matrices(self.diagonal, self.pairs[kept], self.values[:, kept])
+
+    def mapped(self, function: Any) -> Matrices:
+        """With `function` applied to every entry. It must keep 0 at 0."""
+        if self._given is not None:
+            return Matrices.of_array(frozen(function(self._given)))
+        return Matrices(function(self.diagonal), self.pairs, function(self.values))
+
+    def mean(self, probabilities: Floats) -> Matrices:
+        """The expected matrix."""
+        if len(self.diagonal if self._given is None else self._given) == 1:
+            return self
+        if self._given is not None:
+            return Matrices.of_array(frozen(np.einsum("s,s...", probabilities, self._given)[None]))
+        diagonal, values = (np.einsum("s,si", probabilities, each) for each in (self.diagonal, self.values))
+        return Matrices(diagonal[None], self.pairs, values[None])
+
+    def value(self, x: np.ndarray) -> float:
+        """xᵀMx, for the first matrix."""
+        if self._given is not None:
+            return float(x @ self._given[0] @ x)
+        x, (i, j) = np.asarray(x, dtype=np.float64), self.pairs.T
+        return float(self.diagonal[0] @ (x * x) + 2 * (self.values[0] @ (x[i] * x[j])))
+
+    def values_of(self, plans: np.ndarray) -> Floats:
+        """xᵀMx for each row x of `plans`, with that row's matrix or the shared one."""
+        results = np.empty(len(plans))
+        if self._given is not None:
+            stack = np.broadcast_to(self._given, (len(plans), self.n, self.n))
+            plans = np.asarray(plans, dtype=np.float64)
+            np.einsum("si,sij,sj->s", plans, stack, plans, out=results)
+            return results
+        i, j = self.pairs.T
+        for rows in blocks(len(plans), self.n + len(i)):
+            x, own = plans[rows], self._own(rows)
+            results[rows] = (self.diagonal[own] * x * x).sum(axis=1)
+            results[rows] += 2 * (self.values[own] * (x[:, i] * x[:, j])).sum(axis=1)
+        return results
+
+    def totals(self) -> Floats:
+        """The sum of each matrix."""
+        if self._given is not None:
+            return np.asarray(self._given.sum(axis=(1, 2)))
+        return np.asarray(self.diagonal.sum(axis=1) + 2 * self.values.sum(axis=1))
+
+    def row_sums(self) -> Floats:
+        """The sum of each row of each matrix."""
+        if self._given is not None:
+            return np.asarray(np.einsum("sij->si", self._given))
+        sums, (i, j) = self.diagonal.copy(), self.pairs.T.astype(np.intp)
+        for row, values in zip(sums, self.values, strict=True):
+            row += np.bincount(i, values, len(row)) + np.bincount(j, values, len(row))
+        return sums
+
+    def _own(self, rows: slice) -> slice:
+        return rows if len(self.diagonal) > 1 else slice(0, 1)
+
+
+def _all_alike(rows: Floats) -> bool:
+    # The first two rows nearly always settle it.
+    return np.array_equal(rows[0], rows[1]) and all(
+        (rows[block] == rows[0]).all() for block in blocks(*rows.shape)
+    )
+
+
+def _fill(array: Floats, diagonal: Floats, pairs: Pairs, values: Floats) -> None:
+    i, j = pairs.T
+    array[:, i, j] = array[:, j, i] = values
+    array.reshape(len(array), -1)[:, :: array.shape[1] + 1] = diagonal
