@@ -12,7 +12,6 @@ from statistics import fmean, median
 
 from experiments.benchmark.bench import Bench
 from tssqkp import Budget, Instance, MipSolver, NativeSolver, RayExecutor, generate
-from tssqkp.solvers.native.solver import load_kernels
 
 
 def run(bench: Bench) -> None:
@@ -20,14 +19,15 @@ def run(bench: Bench) -> None:
         bench.record(part=part, amount=amount, unit=unit)
         bench.verdict(part, f"{amount:.3g} {unit}")
 
-    load_kernels()
+    warm_up = NativeSolver().prepare
+    warm_up()
     executor, small = RayExecutor(2), generate(n=20, omega=100)
     repeats, tasks = bench.choose((20, 1000), (2, 20))
 
     def round_of(count: int, instance: Instance = small) -> float:
         return _seconds(lambda: executor.map(_touch, instance, range(count), Budget()))
 
-    report("start-up, with the workers' kernels loaded", _seconds(lambda: executor.start(load_kernels)), "s")
+    report("start-up, with the workers' kernels loaded", _seconds(lambda: executor.start(warm_up)), "s")
     round_of(tasks)
     empty = median(round_of(executor.workers) for _ in range(repeats))
     report("a round of one empty task a worker", 1000 * empty, "ms")

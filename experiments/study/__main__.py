@@ -16,7 +16,7 @@ from experiments.benchmark.bench import CHECKOUT
 from experiments.benchmark.measuring import machine
 from experiments.study.parts import PARTS, Settings
 from experiments.study.results import Results
-from tssqkp.app.interrupts import EXIT_STATUS as STOPPED
+from tssqkp.app.output.ending import INTERRUPTED as STOPPED
 from tssqkp.executors.local import available_cores
 
 

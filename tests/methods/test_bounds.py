@@ -105,12 +105,13 @@ def test_a_large_instance_gets_a_decision_and_a_bound(method):
 
 
 def test_hedging_that_is_cut_short_takes_its_bound_from_the_whole_problem_but_not_its_decision():
-    class HurriedNative(HurriedSolver):
-        name = "native"
+    class Decomposing(HurriedSolver):
+        def solve(self, instance, budget, hint=None, *, executor=None):
+            return super().solve(instance, budget, hint)
 
     for seed in range(5):
         instance, optimum = case(seed, n=7)
-        result = check("epha", instance, optimum, solver=HurriedNative())
+        result = check("epha", instance, optimum, solver=Decomposing())
         assert result.upper_bound == pytest.approx(optimum)
         assert any("search of the whole problem" in notice for notice in result.notices)
         assert result.x == check("epha", instance, optimum, solver=HurriedSolver()).x
@@ -122,8 +123,7 @@ def test_where_plans_take_all_the_time_they_are_made_once(monkeypatch, key, seed
     from tssqkp.solvers.native import plans
 
     made, refine = [], plans.Plans.refine
-    for module in "evaluation", "fallback", "runner":
-        monkeypatch.setattr(f"tssqkp.methods.{module}.planning_seconds", lambda _: 1e6)
+    monkeypatch.setattr("tssqkp.methods.timing.shares.planning_seconds", lambda _: 1e6)
 
     def counted(self, *arguments):
         made.append(np.isneginf(self.lower).sum())

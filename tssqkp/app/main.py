@@ -7,9 +7,11 @@ import importlib
 import os
 import sys
 
+from tssqkp import signals
 from tssqkp._version import __version__
-from tssqkp.app import interrupts
-from tssqkp.app.output.ending import describe
+from tssqkp.app.output.console import tell
+from tssqkp.app.output.ending import INTERRUPTED, describe
+from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 
 
@@ -23,20 +25,18 @@ def main() -> None:
 
 def run(words: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    interrupts.reset()
-    try:
-        with interrupts.handled():
-            return _dispatch(words)
-    except (Exception, KeyboardInterrupt) as error:
-        if isinstance(error, KeyboardInterrupt) or interrupts.requested():
-            print("Interrupted.", file=sys.stderr)
-            return interrupts.EXIT_STATUS
-        if os.environ.get("HYDRA_FULL_ERROR") == "1":
-            raise
-        from tssqkp.app.output.console import tell
-
-        tell(f"error: {describe(error)}")
-        return 2 if isinstance(error, InputError) else 1
+    with signals.listening(Budget()):
+        try:
+            with signals.abandonable():
+                return _dispatch(words)
+        except (Exception, KeyboardInterrupt) as error:
+            if isinstance(error, KeyboardInterrupt) or signals.heard():  # a library may have made it another
+                tell("Interrupted.")
+                return INTERRUPTED
+            if os.environ.get("HYDRA_FULL_ERROR") == "1":
+                raise
+            tell(f"error: {describe(error)}")
+            return 2 if isinstance(error, InputError) else 1
 
 
 def _dispatch(words: list[str]) -> int:

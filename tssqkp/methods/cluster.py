@@ -1,7 +1,5 @@
 """The cluster bounds."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -14,18 +12,16 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.clustering.distances import Scenarios
 from tssqkp.methods.clustering.grouping import Partition, mixed_groups
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import best_decision, score, solving_budget
+from tssqkp.methods.evaluation import score, select
 from tssqkp.methods.fallback import found_nothing, last_resort
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome
-from tssqkp.methods.settings import check_choice
+from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.schedule import finished, solve_each
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.settings import setting
 from tssqkp.solvers.protocol import Solution, Solver
-
-# Shares of the time that is left.
-_SOLVING, _SELECTION = 0.9, 0.75
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,41 +30,20 @@ class Cluster(Reduction):
 
     name: ClassVar[str] = "cluster"
 
-    grouping: Literal["kmedoids", "mixed"] = "kmedoids"
-    """Whether like scenarios go together, or each cluster gets some of every kind."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("method.grouping", self.grouping, "kmedoids", "mixed")
+    grouping: Literal["kmedoids", "mixed"] = setting("kmedoids", "like scenarios together, or unlike ones")
 
     def run(self, instance: Instance, context: Context) -> Outcome:
         partition = self._group(instance, context)
         weights, solutions = self._solve_clusters(instance, partition, context)
-        answered = [(weight, found) for weight, found in zip(weights, solutions, strict=True) if found]
-        candidates = [found.x for _, found in answered]
-        bound = estimate = math.inf
-        if len(answered) == len(solutions):
-            # Clusters that each choose their own x do at least as well as with a common one.
-            bound = math.fsum(weight * found.bound for weight, found in answered)
-            if self.subproblems == "epha":
-                estimate = math.fsum(weight * found.value for weight, found in answered)
-        if unfinished := sum(not finished(found) for found in solutions):
-            context.observer.on_notice(
-                f"The clock cut {unfinished} of {len(solutions)} cluster problems short, so the best "
-                "decisions and bounds found for them were used."
-            )
-        if min(bound, estimate) == math.inf or (unfinished and found_nothing(candidates)):
-            fallback = last_resort(instance, context)
-            bound, candidates = min(bound, fallback.bound), [fallback.x, *candidates]
-        if bound < math.inf:
-            context.observer.on_bounds(context.seconds, None, bound)
-        with context.phase("selection"):
-            budget = context.budget.share(_SELECTION)
-            best = best_decision(instance, candidates, context, budget)
-        in_time = partition.in_time and not unfinished and best.is_exact and not budget.expired
+        # Clusters that each choose their own x do at least as well as with a common one.
+        bound = _expectation(weights, [found.bound if found else math.inf for found in solutions])
+        estimate = _expectation(weights, [found.value if found else math.inf for found in solutions])
+        estimate = estimate if self.subproblems == "epha" else math.inf
+        candidates, bound = _made_good(instance, context, solutions, bound, estimate)
+        x, sure = select(instance, candidates, context)
         return Outcome(
-            best.x,
-            "completed" if in_time else "time_limit",
+            x,
+            "completed" if partition.in_time and all(map(finished, solutions)) and sure else "time_limit",
             upper_bound=bound if bound < math.inf else None,
             estimated_upper_bound=estimate if estimate < math.inf else None,
             clusters=partition.count,
@@ -90,7 +65,7 @@ class Cluster(Reduction):
         order = [label for label in np.argsort(-probabilities, kind="stable") if probabilities[label] > 0]
         clusters = [np.flatnonzero(partition.labels == label) for label in order]
         with context.phase("subproblems"):
-            budget = solving_budget(instance, context, _SOLVING)
+            budget = shares.reduced_problems(instance, context.budget)
             solutions, _ = solve_each(
                 partial(self._solve_cluster, context.solver),
                 instance,
@@ -109,7 +84,29 @@ class Cluster(Reduction):
         if self.subproblems == "exact":
             return solver.solve(cluster, budget)
         executor = LocalExecutor(1)
-        outcome = self._hedge(cluster, solver, executor, budget.share(0.9))
+        outcome, notices = self._hedge(cluster, solver, executor, shares.cluster_hedging(budget))
         evaluation = score(cluster, outcome.x, Context(solver, executor, budget, Observer()))
         in_time = outcome.status != "time_limit" and evaluation.is_exact
-        return Solution(outcome.x, evaluation.value, math.inf, optimal=in_time)
+        return Solution(outcome.x, evaluation.value, math.inf, optimal=in_time, notices=notices)
+
+
+def _expectation(weights: list[float], values: list[float]) -> float:
+    return math.fsum(weight * value for weight, value in zip(weights, values, strict=True))
+
+
+def _made_good(
+    instance: Instance, context: Context, solutions: list[Solution | None], bound: float, estimate: float
+) -> tuple[list[Decision], float]:
+    """The clusters' decisions and bound, with the last resort's where the clock left too little of them."""
+    candidates = [found.x for found in solutions if found]
+    if unfinished := sum(not finished(found) for found in solutions):
+        context.observer.on_notice(
+            f"The clock cut {unfinished} of {len(solutions)} cluster problems short, so the best "
+            "decisions and bounds found for them were used."
+        )
+    if min(bound, estimate) == math.inf or (unfinished and found_nothing(candidates)):
+        fallback = last_resort(instance, context)
+        bound, candidates = min(bound, fallback.bound), [fallback.x, *candidates]
+    if bound < math.inf:
+        context._on_bounds(None, bound)
+    return candidates, bound

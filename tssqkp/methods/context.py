@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome
-from tssqkp.problem.instance import Instance
-from tssqkp.solvers.protocol import Solver
-
-if TYPE_CHECKING:
-    from tssqkp.solvers.native.plans import Plans
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.solvers.protocol import RecoursePlans, Solution, Solver, offering
 
 
 @dataclass
@@ -29,7 +26,7 @@ class Context:
     observer: Observer
     phase_seconds: dict[str, float] = field(default_factory=dict, init=False)
     # Kept so that the answer is not evaluated twice.
-    _best_plans: Plans | None = field(default=None, init=False, repr=False)
+    _best_plans: RecoursePlans | None = field(default=None, init=False, repr=False)
     _started: float = field(default_factory=time.perf_counter, init=False, repr=False)
 
     @property
@@ -46,6 +43,27 @@ class Context:
             yield
         finally:
             self.phase_seconds[name] = self.phase_seconds.get(name, 0.0) + time.perf_counter() - started
+
+    def _solve(
+        self,
+        solver: Solver,
+        instance: Instance,
+        budget: Budget,
+        hint: Decision | None = None,
+        **keywords: Any,
+    ) -> Solution:
+        """One problem, with all the workers if the solver can use them."""
+        hinted = () if hint is None else (hint,)
+        solution = offering(solver.solve, executor=self.executor, **keywords)(instance, budget, *hinted)
+        self._announce(solution.notices)
+        return solution
+
+    def _announce(self, notices: Iterable[str]) -> None:
+        for notice in notices:
+            self.observer.on_notice(notice)
+
+    def _on_bounds(self, lower: float | None, upper: float | None) -> None:
+        self.observer.on_bounds(self.seconds, lower, upper)
 
 
 class Method:

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tssqkp.budget import Budget, checked_budget, interruptible
+from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
+from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Decision, Floats, Instance
-from tssqkp.solvers.native.solver import load_kernels
-
-if TYPE_CHECKING:
-    from tssqkp.solvers.native.plans import Plans
-
-_QUICKLY_PLANNED = 2_000_000  # entries of T, whose plans take a few hundredths of a second
+from tssqkp.signals import interruptible
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.solver import NativeSolver, recourse_plans
+from tssqkp.solvers.protocol import RecoursePlans, Solver, offering
 
 
 @dataclass(frozen=True)
@@ -41,16 +39,26 @@ class Evaluation:
 
 
 def evaluate(
-    instance: Instance, x: ArrayLike, *, time_limit: float = 600, executor: Executor | None = None
+    instance: Instance, x: ArrayLike, *, time_limit: float = TIME_LIMIT, executor: Executor | None = None
 ) -> Evaluation:
     """F(x), with what to add and remove in each scenario. If time runs out, the best plans found."""
     decision = checked_decision(instance, x)
     executor = executor or LocalExecutor()
-    load_kernels()
-    executor.start(load_kernels)
+    start(NativeSolver(), executor)
     budget = checked_budget(time_limit)
     with interruptible(budget):
         return _evaluation(_race(_unplanned(instance, [decision]), executor, budget))
+
+
+def start(solver: Solver, executor: Executor, announce: Callable[[str], None] | None = None) -> None:
+    """Get the solver, the kernels that score and the workers ready, before the clock starts."""
+    _prepare(solver, announce)
+    executor.start(partial(_prepare, solver))
+
+
+def magnitude(instance: Instance, x: Decision, profits: Floats) -> float:
+    """The size of the terms in a decision's value, to which its rounding error is in proportion."""
+    return float(x @ abs(instance.Q) @ x + abs(profits).max())
 
 
 def checked_decision(instance: Instance, x: ArrayLike) -> Decision:
@@ -82,37 +90,31 @@ def best_decision(
     return _evaluation(context._best_plans)
 
 
-def planning_seconds(instance: Instance) -> float:
-    """How long it takes to give every scenario a plan when no time is left, measured on a few of them."""
-    from tssqkp.solvers.native.plans import Plans
-
-    if instance.T.size < _QUICKLY_PLANNED:
-        return 0.0
-    sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * instance.n**2))))
-    x = (instance.w.cumsum() <= instance.capacity).astype(np.int8)
-    started = time.perf_counter()
-    Plans(sample, x).refine(LocalExecutor(1), Budget(0))
-    return (time.perf_counter() - started) * instance.omega / sample.omega
+def select(
+    instance: Instance, candidates: Iterable[Decision], context: Context, *, hurried: bool = False
+) -> tuple[Decision, bool]:
+    """A method's last step: argmax F(x) over its candidates, and whether there was time to be sure."""
+    with context.phase("selection"):
+        budget = (shares.selection_in_haste if hurried else shares.selection)(context.budget)
+        best = best_decision(instance, candidates, context, budget)
+    return best.x, best.is_exact and not budget.expired
 
 
-def solving_budget(instance: Instance, context: Context, share: float) -> Budget:
-    """A share of the time that is left, or less if the rest would not give every scenario a plan."""
-    needed = planning_seconds(instance)
-    return context.budget.share(share).within(context.budget.remaining - needed)
+def _prepare(solver: Solver, announce: Callable[[str], None] | None = None) -> None:
+    for each in (solver, NativeSolver()):  # a missing MIP solver is reported before a long compilation
+        offering(each.prepare, announce=announce)()
 
 
-def _unplanned(instance: Instance, candidates: Iterable[Decision]) -> Iterable[Plans]:
-    from tssqkp.solvers.native.plans import Plans
-
+def _unplanned(instance: Instance, candidates: Iterable[Decision]) -> Iterable[RecoursePlans]:
     distinct = {x.tobytes(): x for x in (np.asarray(candidate, np.int8) for candidate in candidates)}
     ordered = sorted(distinct.values(), key=lambda x: (-(x @ instance.Q @ x), x.tobytes()))
-    return (Plans(instance, x) for x in ordered)
+    return (recourse_plans(instance, x) for x in ordered)
 
 
-def _race(entrants: Iterable[Plans], executor: Executor, budget: Budget) -> Plans:
+def _race(entrants: Iterable[RecoursePlans], executor: Executor, budget: Budget) -> RecoursePlans:
     """Refine all entrants in turn, dropping each whose bound falls below another's value."""
     while True:
-        alive: list[Plans] = []
+        alive: list[RecoursePlans] = []
         for plans in entrants:
             if not plans.proven and not (alive and budget.expired):
                 plans.refine(executor, budget)
@@ -125,16 +127,17 @@ def _race(entrants: Iterable[Plans], executor: Executor, budget: Budget) -> Plan
         entrants = alive
 
 
-def _value(plans: Plans) -> float:
+def _value(plans: RecoursePlans) -> float:
     return float(plans.x @ plans.instance.Q @ plans.x + plans.instance.probabilities @ plans.lower)
 
 
-def _bound(plans: Plans) -> float:
+def _bound(plans: RecoursePlans) -> float:
     return float(plans.x @ plans.instance.Q @ plans.x + plans.instance.probabilities @ plans.upper)
 
 
-def _evaluation(plans: Plans) -> Evaluation:
+def _evaluation(plans: RecoursePlans) -> Evaluation:
     value, bound = _value(plans), _bound(plans)
     profits = plans.x @ plans.instance.Q @ plans.x + plans.lower
     added, removed = (plans.moves > 0).astype(np.int8), (plans.moves < 0).astype(np.int8)
-    return Evaluation(plans.x, value, max(value, bound), bound <= value, profits, added, removed)
+    bound = reconciled(value, bound, magnitude(plans.instance, plans.x, profits))
+    return Evaluation(plans.x, value, bound, bound <= value, profits, added, removed)

@@ -7,11 +7,10 @@ from typing import ClassVar
 
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.result import Outcome
+from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solver
-
-_SEARCH_SHARE = 0.97  # the rest is for the plans of the best decision
 
 
 @dataclass(frozen=True)
@@ -24,12 +23,7 @@ class Exact(Method):
         return NativeSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        from tssqkp.solvers.native.search import search
-
-        def report(lower: float, upper: float) -> None:
-            context.observer.on_bounds(context.seconds, lower, upper)
-
+        solver, budget = self.choose_solver(context.solver), shares.search(context.budget)
         with context.phase("search"):
-            budget = context.budget.share(_SEARCH_SHARE)
-            solution = search(instance, budget, executor=context.executor, report=report)
-        return Outcome(solution.x, "completed" if solution.optimal else "time_limit", solution.bound)
+            solution = context._solve(solver, instance, budget, on_bounds=context._on_bounds)
+        return Outcome(solution.x, "time_limit" if solution.cut_short else "completed", solution.bound)

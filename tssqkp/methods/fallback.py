@@ -9,14 +9,10 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import planning_seconds
+from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Decision, Instance
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
-
-# However little time it has, a search of the whole problem plans every scenario about this often.
-_PASSES = 3
-_GLANCE_SECONDS = 0.05
 
 
 def found_nothing(decisions: Sequence[Decision]) -> bool:
@@ -28,10 +24,10 @@ def last_resort(instance: Instance, context: Context) -> Solution:
     """A decision and a bound, for a method that lacks one of them."""
     context.observer.on_notice(
         "The subproblems gave too little in the time, so the native solver took a quick look at the "
-        "whole problem."
+        "problem that they came from."
     )
     with context.phase("fallback"):
-        budget = context.budget.share(0.5)
+        budget = shares.last_resort(context.budget)
         return _whole(instance, context, budget) or _first_stage(instance, budget)
 
 
@@ -47,7 +43,7 @@ def improved_bound(instance: Instance, context: Context, x: Decision, bound: flo
         "The subproblems gave too weak a bound in the time, so the upper bound is from the native "
         "solver's search of the whole problem. The decision is not."
     )
-    context.observer.on_bounds(context.seconds, None, solution.bound)
+    context._on_bounds(None, solution.bound)
     return solution.bound
 
 
@@ -55,11 +51,9 @@ def _whole(
     instance: Instance, context: Context, budget: Budget, hint: Decision | None = None
 ) -> Solution | None:
     """None if even the shortest search would outlast the budget."""
-    from tssqkp.solvers.native.search import search
-
-    if budget.remaining < _PASSES * planning_seconds(instance):
+    if not shares.allows_search(instance, budget):
         return None
-    return search(instance, budget, hint, context.executor)
+    return context._solve(NativeSolver(), instance, budget, hint)
 
 
 def _first_stage(instance: Instance, budget: Budget) -> Solution:
@@ -67,8 +61,6 @@ def _first_stage(instance: Instance, budget: Budget) -> Solution:
     certain, nothing = instance.subset([0]), np.zeros((1, instance.n, instance.n))
     nothing.flags.writeable = False
     certain.a, certain.T, certain.R = nothing[:, 0], nothing, nothing
-    solution = NativeSolver().solve(
-        certain, budget if budget.remaining > _GLANCE_SECONDS else Budget(_GLANCE_SECONDS)
-    )
+    solution = NativeSolver().solve(certain, shares.glance(budget))
     gain = float(instance.probabilities @ instance.T.sum(axis=(1, 2)))
     return Solution(solution.x, -math.inf, solution.bound + gain, optimal=False)

@@ -9,7 +9,7 @@ from tssqkp.methods.context import Context, Method
 from tssqkp.methods.result import Outcome, Status
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.mip.solver import MipSolver
-from tssqkp.solvers.protocol import Solution, Solver
+from tssqkp.solvers.protocol import Solver
 
 # A solver keeps its own clock, and may stop a moment before ours runs out.
 _CLOCK_SLACK_SECONDS = 0.5
@@ -25,12 +25,10 @@ class FullMIP(Method):
         return requested if isinstance(requested, MipSolver) else MipSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        def report(solution: Solution) -> None:
-            context.observer.on_bounds(context.seconds, solution.value, solution.bound)
-
+        solver = self.choose_solver(context.solver)
         with context.phase("mip"):
-            solution = self.choose_solver(context.solver).solve(instance, context.budget, report=report)
-        stopped = not solution.optimal and context.budget.remaining < _CLOCK_SLACK_SECONDS
+            solution = context._solve(solver, instance, context.budget, on_bounds=context._on_bounds)
+        stopped = solution.cut_short and context.budget.remaining < _CLOCK_SLACK_SECONDS
         status: Status = "time_limit" if stopped else "completed"
         if stopped and not solution.x.any():
             context.observer.on_notice("The MIP solver found nothing better than an empty knapsack in time.")

@@ -1,18 +1,17 @@
-"""Progressive hedging, plain and enhanced."""
+"""Progressive hedging, plain and enhanced: the paper's Algorithms 1 to 4."""
 
-from __future__ import annotations
-
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from tssqkp.errors import InputError
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.hedging_rounds import Rounds
 from tssqkp.methods.result import Outcome, Status
-from tssqkp.methods.settings import check_count, check_number, check_positive, check_switch
+from tssqkp.methods.rounds import OutOfTime, Rounds
 from tssqkp.problem.instance import Floats, Instance
+from tssqkp.settings import check_settings, setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,63 +20,43 @@ class PHA(Method):
 
     name: ClassVar[str] = "pha"
 
-    rho: float | None = None
-    """The first penalty, ρ⁰. By default, the number of scenarios."""
-    max_iterations: int = 100
-    """K: how many iterations may follow iteration 0."""
-    tolerance: float = 1e-5
-    """ε: the scenarios agree once α is no greater."""
-    lagrangian_bound: bool = True
-    """Whether to solve each scenario once more at the end, for a bound below the wait-and-see bound."""
+    rho: float | None = setting(None, "the first penalty; null is the number of scenarios", above=0)
+    max_iterations: int = setting(100, "how many may follow iteration 0", least=0)
+    tolerance: float = setting(1e-5, "stop when alpha, the distance from consensus, is at most this", least=0)
+    lagrangian_bound: bool = setting(True, "solve each scenario once more, for a tighter upper bound")
 
     def __post_init__(self) -> None:
-        if self.rho is not None:
-            check_positive("method.rho", self.rho)
-        check_count("method.max_iterations", self.max_iterations, 0)
-        check_number("method.tolerance", self.tolerance, 0)
-        check_switch("method.lagrangian_bound", self.lagrangian_bound)
+        check_settings(self, "method.")
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        rounds = Rounds(instance, context)
+        rounds, k, prices = Rounds(instance, context), 0, np.zeros(0)
+        status: Status = "iteration_limit"
         with context.phase("hedging"):
-            status, iterations, prices = self._hedge(instance, rounds, context)
-        if status == "converged" and not rounds.problems.stopped_early:
-            x = rounds.closest_to_mean()
-        else:
-            x, in_time = rounds.best_seen(needs_bound=not self.lagrangian_bound)
-            status = status if in_time else "time_limit"
-        if self.lagrangian_bound:
-            rounds.tighten_bound(x, prices)
-        if rounds.problems.stopped_early:
-            status = "time_limit"
-            context.observer.on_notice(
-                f"The clock cut {rounds.problems.stopped_early} scenario solves short. Hedging used the "
-                "best decisions that they had found, and only their proven bounds."
-            )
-        bound = rounds.bound if math.isfinite(rounds.bound) else None
-        return Outcome(x, status, upper_bound=bound, iterations=iterations)
+            try:
+                for k, (alpha, rho, prices) in enumerate(self._iterations(instance, rounds)):  # noqa: B007
+                    context.observer.on_iteration(k, alpha, rho)
+                    if alpha <= self.tolerance:
+                        status = "converged"
+                        break
+            except OutOfTime:
+                status = "time_limit"
+        return rounds.outcome(status, k, prices if self.lagrangian_bound else None)
 
-    def _hedge(self, instance: Instance, rounds: Rounds, context: Context) -> tuple[Status, int, Floats]:
-        """Iterate. Returns why that stopped, the last iteration to end, and the prices λ."""
+    def _iterations(self, instance: Instance, rounds: Rounds) -> Iterator[tuple[float, float, Floats]]:
+        """α, ρ and the prices λ after each iteration. `x` and `prices` have a row for each scenario."""
         rho = first_rho = float(instance.omega if self.rho is None else self.rho)
-        prices = linear = np.zeros(rounds.problems.decisions.shape)
-        alphas: list[float] = []
-        for iteration in range(self.max_iterations + 1):
-            if not rounds.solve(linear):
-                return "time_limit", max(0, iteration - 1), prices
-            consensus = rounds.mean
-            if iteration > 0:
-                rho += first_rho * self._rho_step(alphas)
-                consensus = self._rounded(consensus, instance)
-            deviations = rounds.problems.decisions - consensus
-            prices = prices + rho * deviations
-            alphas.append(float(rounds.expectation(np.sqrt((deviations**2).sum(axis=1)))))
-            context.observer.on_iteration(iteration, alphas[-1], rho)
-            if alphas[-1] <= self.tolerance:
-                return "converged", iteration, prices
-            # On binaries, (ρ/2)‖x − x̄‖² is linear in x.
-            linear = -prices - rho / 2 * (1 - 2 * consensus)
-        return "iteration_limit", self.max_iterations, prices
+        x = rounds.argmax()
+        consensus = rounds.mean
+        prices = rho * (x - consensus)
+        alphas = [rounds.expected_norm(x - consensus)]
+        yield alphas[-1], rho, prices
+        for _ in range(self.max_iterations):
+            x = rounds.argmax(-prices - rho / 2 * (1 - 2 * consensus))  # on binaries, ‖x − x̄‖² is linear
+            rho += first_rho * self._rho_step(alphas)
+            consensus = self._rounded(rounds.mean, instance)
+            prices = prices + rho * (x - consensus)
+            alphas.append(rounds.expected_norm(x - consensus))
+            yield alphas[-1], rho, prices
 
     def _rho_step(self, alphas: list[float]) -> float:
         """By how many times ρ⁰ the penalty rises, after the iterations that gave `alphas`."""
@@ -93,32 +72,20 @@ class EPHA(PHA):
 
     name: ClassVar[str] = "epha"
 
-    rounding: bool = True
-    round_down: float = 0.2
-    """An item's mean becomes 0 if it is no greater."""
-    round_up: float = 0.9
-    """An item's mean becomes 1 if it is no less."""
-    stagnation: bool = True
-    windows: int = 2
-    """m: how many windows of α are compared."""
-    window_size: int = 5
-    """p: the iterations in a window, and between two tests."""
-    range_tolerance: float = 0.05
-    midpoint_tolerance: float = 0.05
-    rho_increase: float = 0.5
-    """The rise of ρ at each stagnation, as a multiple of ρ⁰."""
+    rounding: bool = setting(True, "round the mean decision where it is near 0 or 1")
+    round_down: float = setting(0.2, "an item's mean becomes 0 if it is no greater", least=0, most=1)
+    round_up: float = setting(0.9, "an item's mean becomes 1 if it is no less", least=0, most=1)
+    stagnation: bool = setting(True, "raise rho when alpha's last windows look alike")
+    windows: int = setting(2, "how many windows of alpha are compared", least=2)
+    window_size: int = setting(5, "the iterations in a window, and between two tests", least=1)
+    range_tolerance: float = setting(0.05, "how far the windows' ranges may differ", least=0)
+    midpoint_tolerance: float = setting(0.05, "how far their midpoints may differ", least=0)
+    rho_increase: float = setting(0.5, "each rise of rho, as a multiple of the first penalty", above=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_switch("method.rounding", self.rounding)
-        check_number("method.round_down", self.round_down, 0, 1)
-        check_number("method.round_up", self.round_up, self.round_down, 1)
-        check_switch("method.stagnation", self.stagnation)
-        check_count("method.windows", self.windows, 2)
-        check_count("method.window_size", self.window_size, 1)
-        check_number("method.range_tolerance", self.range_tolerance, 0)
-        check_number("method.midpoint_tolerance", self.midpoint_tolerance, 0)
-        check_positive("method.rho_increase", self.rho_increase)
+        if self.round_up < self.round_down:
+            raise InputError(f"method.round_up must be from {self.round_down} to 1, not {self.round_up!r}")
 
     def _rho_step(self, alphas: list[float]) -> float:
         needed = self.windows * self.window_size

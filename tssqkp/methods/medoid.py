@@ -5,18 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import solving_budget
 from tssqkp.methods.fallback import found_nothing, last_resort
 from tssqkp.methods.reduction import Reduction
-from tssqkp.methods.result import Outcome, Status
-from tssqkp.problem.instance import Instance
-from tssqkp.solvers.native.solver import NativeSolver
-from tssqkp.solvers.protocol import Solution
-
-# The share of the time left that the reduced problem may take. The rest is for scoring its decision.
-_SOLVING = 0.9
+from tssqkp.methods.result import Outcome
+from tssqkp.methods.timing import shares
+from tssqkp.problem.instance import Decision, Instance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,29 +21,29 @@ class Medoid(Reduction):
 
     def run(self, instance: Instance, context: Context) -> Outcome:
         partition = self._group(instance, context)
-        reduced = instance.subset(partition.representatives, partition.probabilities(instance))
+        medoids = instance.subset(partition.representatives, partition.probabilities(instance))
+        x, in_time = self._solve_medoids(instance, medoids, context)
+        # The bound is F(x) on all scenarios, which `solve` works out for every method.
+        return Outcome(
+            x, "completed" if in_time and partition.in_time else "time_limit", clusters=partition.count
+        )
+
+    def _solve_medoids(
+        self, instance: Instance, medoids: Instance, context: Context
+    ) -> tuple[Decision, bool]:
         with context.phase("subproblems"):
-            budget = solving_budget(instance, context, _SOLVING)
+            budget = shares.reduced_problems(instance, context.budget)
             if self.subproblems == "epha":
-                outcome = self._hedge(reduced, context.solver, context.executor, budget)
-                x, solved = outcome.x, outcome.status != "time_limit"
+                outcome, notices = self._hedge(medoids, context.solver, context.executor, budget)
+                x, in_time = outcome.x, outcome.status != "time_limit"
+                context._announce(notices)
             else:
-                solution = _solve_with_workers(reduced, context, budget)
-                x, solved = solution.x, solution.optimal
-        if not solved:
+                solution = context._solve(context.solver, medoids, budget)
+                x, in_time = solution.x, not solution.cut_short
+        if not in_time:
             context.observer.on_notice(
                 "The clock cut the problem on the medoids short, so the decision is the best found for it."
             )
             if found_nothing([x]):
                 x = last_resort(instance, context).x
-        status: Status = "completed" if solved and partition.in_time else "time_limit"
-        return Outcome(x, status, clusters=partition.count)
-
-
-def _solve_with_workers(instance: Instance, context: Context, budget: Budget) -> Solution:
-    """Only the native solver can spread one problem over the workers."""
-    from tssqkp.solvers.native.search import search
-
-    if context.solver == NativeSolver():
-        return search(instance, budget, executor=context.executor)
-    return context.solver.solve(instance, budget)
+        return x, in_time

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 from tssqkp.problem.instance import Floats
 
 
@@ -30,3 +33,43 @@ class Observer:
 
         `silhouettes` has the score of each cluster count that was tried.
         """
+
+
+class Relay(Observer):
+    """Passes every event to some observers."""
+
+    def __init__(self, *observers: Observer) -> None:
+        self._observers = observers
+
+
+def _relayed(event: str) -> Callable[..., None]:
+    def relay(self: Relay, *arguments: Any, **keywords: Any) -> None:
+        for observer in self._observers:
+            getattr(observer, event)(*arguments, **keywords)
+
+    return relay
+
+
+for _event in vars(Observer):
+    if _event.startswith("on_"):
+        setattr(Relay, _event, _relayed(_event))
+
+
+class Record(Relay):
+    """Keeps what belongs in a result, and passes each notice on only once."""
+
+    def __init__(self, *observers: Observer) -> None:
+        super().__init__(*observers)
+        self.alpha: list[float] = []
+        self.rho: list[float] = []
+        self.notices: list[str] = []
+
+    def on_notice(self, message: str) -> None:
+        if message not in self.notices:
+            self.notices.append(message)
+            super().on_notice(message)
+
+    def on_iteration(self, iteration: int, alpha: float, rho: float) -> None:
+        self.alpha.append(float(alpha))
+        self.rho.append(float(rho))
+        super().on_iteration(iteration, alpha, rho)

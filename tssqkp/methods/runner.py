@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 
-from tssqkp.budget import Budget, checked_budget, interruptible
+from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.evaluation import Evaluation, checked_decision, planning_seconds, score
-from tssqkp.methods.observer import Observer
+from tssqkp.methods.evaluation import Evaluation, checked_decision, magnitude, score, start
+from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP, Outcome, Result
+from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
-from tssqkp.problem.instance import Floats, Instance
-from tssqkp.solvers.native.solver import NativeSolver, load_kernels
+from tssqkp.problem.instance import Instance
+from tssqkp.signals import abandonable, interruptible
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solver
-
-# For scoring the answer when the time is up. A method that is late has used some of it.
-_GRACE_SECONDS, _LEAST_GRACE_SECONDS = 0.4, 0.1
 
 
 class Interrupted(KeyboardInterrupt):
@@ -37,10 +36,14 @@ def solve(
     *,
     solver: Solver | None = None,
     executor: Executor | None = None,
-    time_limit: float = 600,
+    time_limit: float = TIME_LIMIT,
     observer: Observer | None = None,
+    budget: Budget | None = None,
 ) -> Result:
-    """Run a method. By default the native solver does the subproblems, on a thread for each core."""
+    """Run a method. By default the native solver does the subproblems, on a thread for each core.
+
+    The run ends with `budget` if that is sooner than `time_limit`, so another thread can interrupt it.
+    """
     if not isinstance(method, Method):
         raise InputError(f"method must be an object such as tssqkp.EPHA(), not {method!r}")
     if not isinstance(instance, Instance):
@@ -49,32 +52,30 @@ def solve(
         raise InputError(f"solver must be an object such as tssqkp.MipSolver('highs'), not {shown(solver)}")
     if executor is not None and not hasattr(executor, "start"):
         raise InputError(f"executor must be an object such as tssqkp.RayExecutor(), not {shown(executor)}")
+    if budget is not None and not isinstance(budget, Budget):
+        raise InputError(f"budget must be a tssqkp.Budget, not {shown(budget)}")
     checked_budget(time_limit)
-    recorder = _Recorder(observer or Observer())
+    observer = observer or Observer()
+    record = Record(observer)
     for notice in instance.notices:
-        recorder.on_notice(notice)
+        record.on_notice(notice)
     solver, executor = method.choose_solver(solver or NativeSolver()), executor or LocalExecutor()
-    method.prepare(instance)
-    _prepare(solver, recorder.observer)
-    executor.start(partial(_prepare, solver))
+    with abandonable():
+        method.prepare(instance)
+        start(solver, executor, observer.on_notice)
 
-    context, result = Context(solver, executor, Budget(time_limit), recorder), None
+    context, result = Context(solver, executor, (budget or Budget()).within(time_limit), record), None
+    allowed = min(time_limit, math.inf if budget is None or budget.interrupted else budget.remaining)
     try:
         with interruptible(context.budget):
             outcome = method.run(instance, context)
-            evaluation = _score(instance, method, outcome, context, late=context.seconds - time_limit)
-            result = _result(instance, method, outcome, evaluation, context, recorder)
+            evaluation = _score(instance, method, outcome, context, late=context.seconds - allowed)
+            result = _result(instance, method, outcome, evaluation, context, record)
     except KeyboardInterrupt:
         if result is None:
             raise
         raise Interrupted(replace(result, status="interrupted")) from None
     return result
-
-
-def _prepare(solver: Solver, observer: Observer | None = None) -> None:
-    if solver.name != NativeSolver.name:  # a missing MIP solver is reported before a long compilation
-        solver.prepare()
-    load_kernels(None if observer is None else observer.on_notice)
 
 
 def _score(instance: Instance, method: Method, outcome: Outcome, context: Context, late: float) -> Evaluation:
@@ -84,11 +85,7 @@ def _score(instance: Instance, method: Method, outcome: Outcome, context: Contex
     except InputError as error:
         raise TssqkpError(f"method {method.name} returned a wrong decision: {error}") from None
     with context.phase("evaluation"):
-        budget = context.budget
-        if budget.remaining < _GRACE_SECONDS:
-            budget = Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS))
-            if budget.remaining < planning_seconds(instance):  # plans that are begun cannot be left off
-                budget = Budget(0)
+        budget = shares.final_scoring(instance, context.budget, late)
         if context.budget.interrupted:
             context.executor = LocalExecutor()  # other processes may have had the signal too
         evaluation = score(instance, x, context, budget)
@@ -106,17 +103,18 @@ def _result(
     outcome: Outcome,
     evaluation: Evaluation,
     context: Context,
-    recorder: _Recorder,
+    record: Record,
 ) -> Result:
     seconds, lower, upper, status = context.seconds, evaluation.value, outcome.upper_bound, outcome.status
     upper = float(upper) if upper is not None and math.isfinite(upper) else None
-    met = upper is not None and abs(upper - lower) <= MEETING_GAP * max(abs(upper), abs(lower))
-    if upper is not None and upper < lower:
-        # Terms that cancel leave a rounding error in proportion to their size, not to their sum.
-        x = evaluation.x
-        if lower - upper > MEETING_GAP * (x @ abs(instance.Q) @ x + abs(evaluation.profits).max()):
-            raise TssqkpError(f"method {method.name} gave the bound {upper}, below its own value {lower}")
-        upper, met = lower, True
+    if upper is not None:
+        try:
+            upper = reconciled(lower, upper, magnitude(instance, evaluation.x, evaluation.profits))
+        except TssqkpError:
+            raise TssqkpError(
+                f"method {method.name} gave the bound {upper}, below its own value {lower}"
+            ) from None
+    met = upper is not None and upper - lower <= MEETING_GAP * max(abs(upper), abs(lower))
     if context.budget.interrupted:
         status = "interrupted"
     elif met:
@@ -125,7 +123,7 @@ def _result(
         status = "time_limit"
     elif status == "optimal":
         status = "completed"
-    recorder.on_bounds(seconds, lower, upper)
+    record.on_bounds(seconds, lower, upper)
     return Result(
         method=method.name,
         solver=context.solver.name,
@@ -140,41 +138,7 @@ def _result(
         phase_seconds=context.phase_seconds,
         iterations=outcome.iterations,
         clusters=outcome.clusters,
-        alpha=recorder.alpha,
-        rho=recorder.rho,
-        notices=recorder.notices,
+        alpha=record.alpha,
+        rho=record.rho,
+        notices=record.notices,
     )
-
-
-class _Recorder(Observer):
-    """Passes everything on, and keeps what belongs in the result."""
-
-    def __init__(self, observer: Observer) -> None:
-        self.observer = observer
-        self.alpha: list[float] = []
-        self.rho: list[float] = []
-        self.notices: list[str] = []
-
-    def on_notice(self, message: str) -> None:
-        if message not in self.notices:
-            self.notices.append(message)
-            self.observer.on_notice(message)
-
-    def on_phase(self, name: str) -> None:
-        self.observer.on_phase(name)
-
-    def on_progress(self, done: int, total: int) -> None:
-        self.observer.on_progress(done, total)
-
-    def on_iteration(self, iteration: int, alpha: float, rho: float) -> None:
-        self.alpha.append(float(alpha))
-        self.rho.append(float(rho))
-        self.observer.on_iteration(iteration, alpha, rho)
-
-    def on_bounds(self, seconds: float, lower: float | None, upper: float | None) -> None:
-        self.observer.on_bounds(seconds, lower, upper)
-
-    def on_clustering(
-        self, labels: list[int], silhouettes: dict[int, float], distances: Floats | None
-    ) -> None:
-        self.observer.on_clustering(labels, silhouettes, distances)

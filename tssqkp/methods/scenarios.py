@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
-from tssqkp.methods.timing.schedule import solve_each
+from tssqkp.methods.timing.schedule import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solution, Solver
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
-_CERTAIN = np.ones(1)
-_CERTAIN.flags.writeable = False
 
 
 class ScenarioProblems:
@@ -68,7 +66,7 @@ class ScenarioProblems:
         )
         self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):
-            if solution is None or not solution.optimal:
+            if not finished(solution):
                 self.stopped_early += 1
             if solution is not None:
                 self.decisions[row], self._solved_at[row] = solution.x, self._linear[row]
@@ -95,7 +93,4 @@ def _solve_scenario(
 ) -> Solution:
     solver, scenario, linear, hint, memory = task
     recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
-    # As `instance.subset`, whose generality slows the smallest solves.
-    alone, rows = instance.with_linear(linear), slice(scenario, scenario + 1)
-    alone.a, alone.T, alone.R, alone.probabilities = alone.a[rows], alone.T[rows], alone.R[rows], _CERTAIN
-    return solver.solve(alone, budget, hint, **recalled)
+    return solver.solve(instance._scenario(scenario, linear), budget, hint, **recalled)

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tssqkp.budget import checked_budget, interruptible
+from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import Evaluation, checked_decision, score
+from tssqkp.methods.evaluation import Evaluation, checked_decision, magnitude, score, start
 from tssqkp.methods.exact import Exact
-from tssqkp.methods.observer import Observer
+from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import FORMAT_VERSION, MEETING_GAP
 from tssqkp.methods.scenarios import ScenarioProblems
+from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Floats, Instance
-from tssqkp.solvers.native.solver import NativeSolver, load_kernels
+from tssqkp.signals import interruptible
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.solver import NativeSolver
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 
@@ -102,7 +106,7 @@ def analyze(
     *,
     fresh: Instance | None = None,
     confidence: float = 0.95,
-    time_limit: float = 600,
+    time_limit: float = TIME_LIMIT,
     executor: Executor | None = None,
     observer: Observer | None = None,
 ) -> Analysis:
@@ -117,45 +121,44 @@ def analyze(
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
     checked_budget(time_limit)
     executor, observer = executor or LocalExecutor(), observer or Observer()
-    load_kernels(observer.on_notice)
-    executor.start(load_kernels)
-    context = Context(NativeSolver(), executor, checked_budget(time_limit), observer)
+    start(NativeSolver(), executor, observer.on_notice)
+    record = Record(observer)
+    context = Context(NativeSolver(), executor, checked_budget(time_limit), record)
     budget = context.budget
 
-    # The small solves go first, so that the search for the optimum gets the time that they leave.
     with interruptible(budget):
         with context.phase("mean_scenario"):
-            for_mean = context.solver.solve(_mean_scenario(instance), budget.share(0.1))
-            naive = score(instance, for_mean.x, context, budget.share(0.1))
+            for_mean = context.solver.solve(_mean_scenario(instance), shares.mean_scenario(budget))
+            context._announce(for_mean.notices)
+            naive = score(instance, for_mean.x, context, shares.mean_scenario_scoring(budget))
         with context.phase("wait_and_see"):
-            scenarios, part = np.flatnonzero(instance.probabilities), budget.share(0.3)
+            scenarios, part = np.flatnonzero(instance.probabilities), shares.wait_and_see(budget)
             alone = ScenarioProblems(instance, scenarios, context)
-            alone.solve(part, 0.7 * part.remaining)
-        outcome = Exact().run(instance, Context(context.solver, executor, budget.share(0.7), observer))
+            alone.solve(part, part.remaining * shares.HASTE_OF_WAIT_AND_SEE)
+        outcome = Exact().run(instance, Context(context.solver, executor, shares.optimum(budget), record))
         with context.phase("evaluation"):
-            best = chosen = score(instance, outcome.x, context, budget.share(0.4))
+            best = chosen = score(instance, outcome.x, context, shares.optimum_scoring(budget))
             if supplied is not None and not np.array_equal(supplied, best.x):
-                chosen = score(instance, supplied, context, budget.share(0.5))
+                chosen = score(instance, supplied, context, shares.supplied_scoring(budget))
             best = max(best, chosen, naive, key=lambda evaluation: evaluation.value)
             chosen = best if supplied is None else chosen
             tested = None if fresh is None else score(fresh, chosen.x, context)
 
     # A scenario's own optimum is at least what any decision earns in it, and their mean bounds the optimum.
     p = instance.probabilities[scenarios]
+    interval = partial(_interval, max(magnitude(instance, e.x, e.profits) for e in (best, chosen, naive)))
     reached = np.maximum(alone.values, best.profits[scenarios])
-    foresight = _interval(float(p @ reached), float(p @ alone.bounds))
+    foresight = interval(float(p @ reached), float(p @ alone.bounds))
     proven = math.inf if outcome.upper_bound is None else outcome.upper_bound
-    optimum = _interval(best.value, min(proven, foresight.upper))
-    value, naive_value = (_interval(e.value, min(e.upper_bound, optimum.upper)) for e in (chosen, naive))
+    optimum = interval(best.value, min(proven, foresight.upper))
+    value, naive_value = (interval(e.value, min(e.upper_bound, optimum.upper)) for e in (chosen, naive))
     doubts = {
         "The optimum is not proven in the time allowed": optimum.lower < optimum.upper,
         "The wait-and-see value is not proven in the time allowed": foresight.lower < foresight.upper,
         "The plans are feasible, but not proven best in the time allowed": not chosen.is_exact,
         "The mean scenario's decision, which VSS is measured from, is not proven best": not for_mean.optimal,
     }
-    notices = [*instance.notices, *(f"{doubt}." for doubt, holds in doubts.items() if holds)]
-    for notice in notices:
-        observer.on_notice(notice)
+    context._announce([*instance.notices, *(f"{doubt}." for doubt, holds in doubts.items() if holds)])
     return Analysis(
         instance_hash=instance.hash,
         items=None if instance.items is None else list(instance.items),
@@ -173,7 +176,7 @@ def analyze(
         vss=_excess(optimum, naive_value),
         evpi=_excess(foresight, optimum),
         seconds=context.seconds,
-        notices=notices,
+        notices=record.notices,
     )
 
 
@@ -192,8 +195,9 @@ def _mean_scenario(instance: Instance) -> Instance:
     return Instance(capacity=instance.capacity, w=instance.w, Q=instance.Q, a=[a], T=[T], R=[R])
 
 
-def _interval(lower: float, upper: float) -> Interval:
-    """Ends that differ by rounding error alone are made equal."""
+def _interval(size: float, lower: float, upper: float) -> Interval:
+    """Ends that differ by rounding error alone are made equal. `size` is that of the terms in them."""
+    upper = reconciled(lower, upper, size)
     return Interval(float(lower), float(lower if upper - lower <= MEETING_GAP * abs(lower) else upper))
 
 

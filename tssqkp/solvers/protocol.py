@@ -1,12 +1,16 @@
-"""What methods ask of a solver."""
+"""All that methods may ask of a solver. They never ask which solver it is."""
 
 from __future__ import annotations
 
+import functools
+import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from tssqkp.budget import Budget
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.executors.protocol import Executor
+from tssqkp.problem.instance import Decision, Floats, Instance
 
 
 @dataclass(frozen=True)
@@ -25,10 +29,24 @@ class Solution:
     """Optional, with an `nbytes`. `solve(…, memory=…)` gets it back when only Q's diagonal has changed."""
     notices: tuple[str, ...] = ()
     """What the user should be told, such as why a solve that had time left proved no optimum."""
+    exhausted: bool = False
+    """Whether the solver ended without a proof for another reason than time, so that more would not help."""
+
+    @property
+    def cut_short(self) -> bool:
+        return not (self.optimal or self.exhausted)
 
 
 class Solver(Protocol):
-    """Maximises an instance. A solver is small and picklable, since it travels with each task."""
+    """Maximises an instance. A solver is small and picklable, since it travels with each task.
+
+    It may also take any of these keywords, and is given only those that it names:
+
+    - `prepare(announce=)`: a function to tell, in a sentence, of a long wait.
+    - `solve(memory=)`: the `Solution.memory` of a problem that differed only in Q's diagonal.
+    - `solve(on_bounds=)`: a function to call with the value and the bound as they improve.
+    - `solve(executor=)`: workers to share the scenarios among. Such a solver `decomposes`.
+    """
 
     @property
     def name(self) -> str: ...
@@ -44,3 +62,32 @@ class Solver(Protocol):
 
         A solve that finishes depends on the instance and the hint alone, ties included.
         """
+
+
+class RecoursePlans(Protocol):
+    """For one decision, a feasible plan in each scenario. They come from the native solver in every run."""
+
+    instance: Instance
+    x: Decision
+    moves: Decision
+    """A row for each scenario: 1 to add an item, and −1 to remove it."""
+    lower: Floats
+    """Each plan's second-stage profit, or −∞ before the first `refine`."""
+    upper: Floats
+
+    @property
+    def proven(self) -> bool: ...
+
+    def refine(self, executor: Executor, budget: Budget) -> None:
+        """Work harder than last time on the unproven scenarios. Even with no time, each gets a plan."""
+
+
+def offering(method: Callable[..., Any], **keywords: Any) -> Callable[..., Any]:
+    """A solver's `prepare` or `solve`, with those of the optional keywords that it takes."""
+    taken = inspect.signature(method).parameters
+    return functools.partial(method, **{name: value for name, value in keywords.items() if name in taken})
+
+
+def decomposes(solver: Solver) -> bool:
+    """Whether it works scenario by scenario, and so gives a useful bound on a problem of any size."""
+    return "executor" in inspect.signature(solver.solve).parameters

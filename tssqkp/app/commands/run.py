@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 
-from tssqkp.app import interrupts
+from tssqkp import signals
 from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.job import Job, forget_instance
 from tssqkp.app.output.console import say, tell
-from tssqkp.app.output.ending import Ending
+from tssqkp.app.output.ending import INTERRUPTED, Ending
 from tssqkp.app.output.summary import Row, comparison
 from tssqkp.app.sweep.grid import Plan, Planned
 from tssqkp.app.sweep.launcher import Launcher
@@ -96,7 +96,7 @@ class _Sweep:
             return
         endings = launcher.launch([self._overrides(planned) for planned in batch])
         self._endings.update(zip(batch, endings, strict=True))
-        if interrupts.requested() or any(ending.status == "interrupted" for ending in endings):
+        if signals.heard() or any(ending.status == "interrupted" for ending in endings):
             raise KeyboardInterrupt
 
     def _overrides(self, planned: Planned) -> list[str]:
@@ -126,7 +126,7 @@ class _Sweep:
             tell(f"error: {failures[0].error if len(jobs) == 1 else count}")
         if self.interrupted:
             tell("Interrupted." + " Run the command with resume=true to go on." * (len(jobs) > 1))
-            return interrupts.EXIT_STATUS
+            return INTERRUPTED
         if not failures:
             return 0
         return 2 if len(jobs) == 1 and failures[0].wrong_input else 1

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from tssqkp.errors import InputError, TssqkpError
 
+INTERRUPTED = 130  # the shell's exit status for Ctrl-C
+
 
 @dataclass(frozen=True, kw_only=True)
 class Ending:

@@ -5,13 +5,11 @@ from __future__ import annotations
 import json
 import os
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from tssqkp.app import interrupts
+from tssqkp import signals
 from tssqkp.app.config.job import Job
 from tssqkp.app.config.objects import shared_executor
 from tssqkp.app.output.console import ConsoleObserver, tell
@@ -19,25 +17,35 @@ from tssqkp.app.output.ending import Ending
 from tssqkp.app.output.summary import result_summary
 from tssqkp.app.tracking.recording import Recording
 from tssqkp.app.tracking.store import TrackingError, open_store
+from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
-from tssqkp.methods.observer import Observer
+from tssqkp.methods.observer import Relay
 from tssqkp.methods.result import Result
+from tssqkp.methods.runner import solve
 from tssqkp.problem.atomic import write_atomically
 from tssqkp.problem.instance import Instance
 
 
 def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
     """Solve, write `result.json` into `folder`, and record the run under `name`."""
-    loaded, recording = None, None
-    with interrupts.held():
+    loaded, recording, budget = None, None, Budget()
+    with signals.listening(budget):
         try:
-            with interrupts.allowed():
+            with signals.abandonable():
                 store = open_store(job.config)
                 loaded = job.load()
             recording = Recording(store, job, name, loaded)
             console.on_phase("starting Ray" if job.executor.name == "ray" else "starting")
             with console:
-                result = _solve(job, loaded[0], _Everyone(console, recording, _Reminder()))
+                result = solve(
+                    loaded[0],
+                    job.method,
+                    solver=job.solver,
+                    executor=shared_executor(job.executor),
+                    time_limit=job.config["time_limit"],
+                    observer=Relay(console, recording),
+                    budget=budget,
+                )
         except (Exception, KeyboardInterrupt) as error:
             ending = _ending_of(error, folder)
             with suppress(TssqkpError):  # the first error is the one to report
@@ -47,23 +55,6 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                     recording.abandon(ending.error)
             return ending
         return _save(replace(result, run_id=recording.run_id), loaded[0], folder / "result.json", recording)
-
-
-def _solve(job: Job, instance: Instance, observer: Observer) -> Result:
-    from tssqkp.methods.runner import Interrupted, solve
-
-    try:
-        with interrupts.allowed():
-            return solve(
-                instance,
-                job.method,
-                solver=job.solver,
-                executor=shared_executor(job.executor),
-                time_limit=job.config["time_limit"],
-                observer=observer,
-            )
-    except Interrupted as interruption:
-        return interruption.result
 
 
 def _save(result: Result, instance: Instance, path: Path, recording: Recording) -> Ending:
@@ -93,7 +84,7 @@ def _save(result: Result, instance: Instance, path: Path, recording: Recording) 
 
 
 def _ending_of(error: BaseException, folder: Path) -> Ending:
-    if interrupts.requested():
+    if signals.heard():
         return Ending.of_error(KeyboardInterrupt())
     ending = Ending.of_error(error)
     if isinstance(error, TssqkpError | KeyboardInterrupt):
@@ -109,27 +100,3 @@ def _ending_of(error: BaseException, folder: Path) -> Ending:
 
 def _short(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-
-
-class _Reminder(Observer):
-    """Stops the method at its first phase, if a signal went unheeded while it was being prepared."""
-
-    def on_phase(self, name: str) -> None:
-        interrupts.repeat()
-
-
-class _Everyone(Observer):
-    """Passes each event to several observers."""
-
-    def __init__(self, *observers: Observer) -> None:
-        for event in vars(Observer):
-            if event.startswith("on_"):
-                setattr(self, event, _calling([getattr(observer, event) for observer in observers]))
-
-
-def _calling(handlers: list[Callable[..., None]]) -> Callable[..., None]:
-    def call(*arguments: Any, **keywords: Any) -> None:
-        for handler in handlers:
-            handler(*arguments, **keywords)
-
-    return call

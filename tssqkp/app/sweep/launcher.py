@@ -17,7 +17,7 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from tssqkp.app import interrupts
+from tssqkp import signals
 from tssqkp.app.config.composer import CONFIG_NAME, Composer, hydra_overrides
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.sweep.grid import Plan
@@ -61,7 +61,7 @@ class Launcher:
         if not in_workers:
             return self._through_plugin(self._task, self._loader, batch)
         self._workers.folder.mkdir()
-        with interrupts.handled(self._workers.stop):
+        with signals.abandonable(first=self._workers.stop):
             task = replace(self._task, workers=self._workers)
             endings = self._through_plugin(task, self._hydra.config_loader, batch)
         shutil.rmtree(self._workers.folder, ignore_errors=True)

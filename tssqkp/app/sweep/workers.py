@@ -12,16 +12,18 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from tssqkp.app import interrupts
+from tssqkp import signals
+from tssqkp.budget import Budget
 
 _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 15
 
 _busy = threading.Lock()
+_for_ever = ExitStack()
 
 
 @dataclass(frozen=True)
@@ -72,5 +74,6 @@ def _watch(workers: Workers) -> None:
             with _busy:
                 os._exit(1)
 
-    interrupts.hold_for_ever()
+    # Between jobs too, since a launcher takes the death of a worker for a crash.
+    _for_ever.enter_context(signals.listening(Budget()))
     threading.Thread(target=watch, daemon=True).start()

@@ -16,7 +16,8 @@ from pathlib import Path
 
 import psutil
 
-from tssqkp.budget import stop_signals_to
+from tssqkp.budget import Budget
+from tssqkp.signals import listening
 
 
 @contextmanager
@@ -35,7 +36,7 @@ def ended_at_exit(folder: Path) -> Iterator[None]:
         yield
         atexit.register(_end, servers(), folder, owner)
     except BaseException:
-        with stop_signals_to(_ignore):
+        with listening(Budget()):
             _end(servers(), folder, owner)
         raise
 
@@ -43,7 +44,7 @@ def ended_at_exit(folder: Path) -> Iterator[None]:
 def _end(servers: list[psutil.Process], folder: Path, owner: int) -> None:
     if os.getpid() != owner:  # a forked process inherits the exit handlers, but not the Ray
         return
-    with stop_signals_to(_ignore):
+    with listening(Budget()):
         try:
             # If none runs, the caller has shut this Ray down, and may be using another.
             if any(server.is_running() for server in servers):
@@ -81,7 +82,3 @@ def _frozen_family(process: psutil.Process) -> Iterator[psutil.Process]:
         yield process
         for child in process.children():
             yield from _frozen_family(child)
-
-
-def _ignore(*_: object) -> None:
-    """A second Ctrl-C must not leave the job half done."""

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Instance
+from tssqkp.signals import listening
 
 KEPT_INSTANCES = 4
 
@@ -38,8 +39,7 @@ def run_block(work: bytes, key: str, instance: Instance, budget: Budget, warm_up
     from ray import cloudpickle
 
     # Ray cancels a running task by SIGINT. Taken as an interrupt, it lets the task return what it has.
-    previous = signal.signal(signal.SIGINT, lambda *_: budget.interrupt())
-    try:
+    with listening(budget, only=[signal.SIGINT]):
         warm(warm_up)  # this worker may have replaced one that died
         function, tasks = pickle.loads(work)
         instance, started, values = _same_as_before(key, instance), time.perf_counter(), []
@@ -48,8 +48,6 @@ def run_block(work: bytes, key: str, instance: Instance, budget: Budget, warm_up
                 break
             values.append(function(instance, task, budget))
         return cloudpickle.dumps(Answers(values, time.perf_counter() - started))
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def _same_as_before(key: str, instance: Instance) -> Instance:

@@ -13,6 +13,7 @@ from tssqkp.methods.clustering.relaxation import relaxed_decision, relaxed_recou
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.scenarios import ScenarioProblems
+from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.schedule import all_or_nothing
 from tssqkp.problem.instance import Floats, Instance
 
@@ -65,7 +66,7 @@ class OpportunityCosts:
         """
         if not self._decide(others, budget):
             return None
-        outward = self._profits(others, medoids, budget.share(0.6))
+        outward = self._profits(others, medoids, shares.outward_profits(budget))
         inward = None if outward is None else self._profits(medoids, np.append(medoids, others), budget)
         if outward is None or inward is None:
             return None
@@ -74,7 +75,7 @@ class OpportunityCosts:
         return _without_noise(shifted - shifted.min(axis=1, keepdims=True), inward)
 
     def _decide(self, scenarios: Scenarios, budget: Budget) -> bool:
-        decisions = self._problems.decisions(scenarios, budget.share(0.75))
+        decisions = self._problems.decisions(scenarios, shares.own_decisions(budget))
         if decisions is not None:
             self._decisions[scenarios] = decisions
         return decisions is not None
@@ -132,7 +133,7 @@ class _Binary:
 
     def decisions(self, scenarios: Scenarios, budget: Budget) -> Floats | None:
         problems = ScenarioProblems(self._instance, scenarios, self._context)
-        whole = problems.solve(budget, budget.remaining / 2)
+        whole = problems.solve(budget, budget.remaining * shares.HASTE_OF_DISTANCES)
         self.approximate |= problems.stopped_early > 0
         return problems.decisions.astype(np.float64) if whole else None
 
@@ -142,7 +143,7 @@ class _Binary:
         for column, x in enumerate(decisions.astype(np.int8)):
             if budget.expired:
                 return None
-            evaluation = score(part, x, self._context, budget.share(2 / (len(decisions) - column + 1)))
+            evaluation = score(part, x, self._context, shares.one_of_several(budget, len(decisions) - column))
             self.approximate |= not evaluation.is_exact
             profits[:, column] = evaluation.profits
             self._context.observer.on_progress(column + 1, len(decisions))

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from tssqkp.methods.clustering.distances import DataDistances, OpportunityCosts, Scenarios
 from tssqkp.methods.context import Context
 from tssqkp.methods.scenarios import ScenarioProblems
+from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Floats, Instance
 
 Labels = NDArray[np.intp]
 Count = int | Literal["auto"]
 
 _AUTO_COUNTS = (8, 12, 16, 20)
-# The share of the time limit that grouping may take.
-_GROUPING = 0.45
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def similar_groups(
     size = max(sample_size, *counts)
     sample, others = np.sort(shuffled[:size]), np.sort(shuffled[size:])
     costs, stand_in = OpportunityCosts(instance, context, relaxed=relaxed), DataDistances(instance)
-    budget = context.budget.share(_GROUPING)
+    budget = shares.grouping(context.budget)
     if len(others):
         context.observer.on_notice(
             f"Clustering a sample of {size} of the {instance.omega} scenarios (method.sample_size). "
@@ -90,8 +89,8 @@ def mixed_groups(instance: Instance, context: Context, count: Count) -> Partitio
     clusters = min(_AUTO_COUNTS[0], instance.omega) if count == "auto" else int(count)
     problems = ScenarioProblems(instance, np.arange(instance.omega), context)
     with context.phase("clustering"):
-        budget = context.budget.share(_GROUPING)
-        problems.solve(budget, budget.remaining / 3)
+        budget = shares.grouping(context.budget)
+        problems.solve(budget, budget.remaining * shares.HASTE_OF_SORTING)
         order = np.lexsort(problems.decisions.T[::-1])
         labels = np.empty(instance.omega, dtype=np.intp)
         labels[order] = np.arange(instance.omega) % clusters

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Generic, NamedTuple
 
@@ -51,6 +52,7 @@ def solve_each(
         schedule.hurry(haste)
     else:
         schedule.finish(generous=haste is not None)
+    context._announce(notice for found in schedule.solutions if found for notice in found.notices)
     return schedule.solutions, schedule.seconds
 
 
@@ -153,7 +155,7 @@ class _Schedule(Generic[Task]):
             if attempt is not None:
                 self.solutions[index] = _merged(self.solutions[index], attempt.solution)
                 self.seconds[index] += attempt.seconds
-                if not attempt.solution.optimal:
+                if attempt.solution.cut_short:
                     self._given[index] = attempt.allowed
         self._unbegun = [index for index in self._unbegun if self.solutions[index] is None]
 
@@ -179,7 +181,7 @@ def all_or_nothing(
 
 
 def finished(solution: Solution | None) -> bool:
-    return solution is not None and solution.optimal
+    return solution is not None and not solution.cut_short
 
 
 def _lanes(context: Context, thread_safe: bool) -> int:
@@ -208,4 +210,4 @@ def _merged(old: Solution | None, new: Solution) -> Solution:
     if old is None or new.optimal:
         return new
     best = new if new.value > old.value else old
-    return Solution(best.x, best.value, min(old.bound, new.bound), optimal=False)
+    return replace(new, x=best.x, value=best.value, bound=min(old.bound, new.bound), memory=None)

@@ -50,13 +50,19 @@ class MipSolver:
         hint: Decision | None = None,
         *,
         report: Callable[[Solution], None] = lambda _: None,
+        on_bounds: Callable[[float, float], None] = lambda *_: None,
     ) -> Solution:
-        """Solve, and keep `hint` unless something beats it. `report` hears of each improvement."""
+        """Solve, and keep `hint` unless something beats it. `report` and `on_bounds` hear of each gain."""
+
+        def hear(best: Solution) -> None:
+            report(best)
+            on_bounds(best.value, best.bound)
+
         check_model_size(instance, self.linearisation)
         start = unsolved(instance, hint)
         if budget.expired:
             return start
-        return self._process().solve(Job(instance, self.linearisation, start, budget), report)
+        return self._process().solve(Job(instance, self.linearisation, start, budget), hear)
 
     def _process(self) -> SolverProcess:
         module = BACKENDS[self.name].module

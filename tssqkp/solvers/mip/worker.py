@@ -11,7 +11,7 @@ import sys
 import threading
 from typing import BinaryIO
 
-from tssqkp.budget import STOP_SIGNALS
+from tssqkp.signals import STOP_SIGNALS
 from tssqkp.solvers.mip.backends import BACKENDS
 from tssqkp.solvers.mip.search import Job, Search
 

@@ -1,4 +1,4 @@
-"""The native solver. Numba is imported only when it is prepared or used."""
+"""The native solver, and the only way into it. Numba is imported only when it is prepared or used."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from tssqkp.budget import Budget, interruptible
+from tssqkp.budget import Budget
+from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Instance
-from tssqkp.solvers.protocol import Solution
+from tssqkp.signals import interruptible
+from tssqkp.solvers.protocol import RecoursePlans, Solution
 
 
 @dataclass(frozen=True)
@@ -18,20 +20,29 @@ class NativeSolver:
     name: ClassVar[str] = "native"
     thread_safe: ClassVar[bool] = True
 
-    def prepare(self) -> None:
-        load_kernels()
+    def prepare(self, announce: Callable[[str], None] | None = None) -> None:
+        """Read the compiled kernels from disk, or else announce that they are being compiled and do so."""
+        from tssqkp.solvers.native.loading import load
+
+        load(announce)
 
     def solve(
-        self, instance: Instance, budget: Budget, hint: Decision | None = None, memory: Any = None
+        self,
+        instance: Instance,
+        budget: Budget,
+        hint: Decision | None = None,
+        memory: Any = None,
+        *,
+        executor: Executor | None = None,
+        on_bounds: Callable[[float, float], None] | None = None,
     ) -> Solution:
         from tssqkp.solvers.native.search import search
 
         with interruptible(budget):
-            return search(instance, budget, hint, memory=memory)
+            return search(instance, budget, hint, executor, on_bounds, memory)
 
 
-def load_kernels(announce: Callable[[str], None] | None = None) -> None:
-    """Read the compiled kernels from disk, or else announce that they are being compiled and do so."""
-    from tssqkp.solvers.native.loading import load
+def recourse_plans(instance: Instance, x: Decision) -> RecoursePlans:
+    from tssqkp.solvers.native.plans import Plans
 
-    load(announce)
+    return Plans(instance, x)

@@ -1,0 +1,112 @@
+"""How the time limit is divided between a method's steps. No step takes a share by itself.
+
+Each function gives a step its part of a budget. A share is of the time that is left, so what a step does
+not use passes to those after it. `schedule.py` divides one step's part between its subproblems.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
+from tssqkp.problem.instance import Instance
+from tssqkp.solvers.native.solver import recourse_plans
+
+
+def _share(fraction: float) -> Callable[[Budget], Budget]:
+    return lambda budget: budget.share(fraction)
+
+
+# exact. The rest is for the plans of the best decision.
+search = _share(0.97)
+
+# medoid and cluster.
+grouping = _share(0.45)
+own_decisions = _share(0.75)  # of the distances: each scenario's best x, before the profits of the others'
+outward_profits = _share(0.6)  # of the assignment: the medoids' decisions in the other scenarios
+cluster_hedging = _share(0.9)  # of one cluster's slice. The rest scores its decision.
+_REDUCED_PROBLEMS = 0.9
+
+# Hedging. Once a solve is cut short, iterating ends sooner: the decisions are then many and slow to compare.
+_ITERATING, _ITERATING_IN_HASTE, _FIRST_ROUND_IN_HASTE = 0.95, 0.65, 0.3
+_ROUNDS_IN_HASTE = 16
+scoring_before_bound = _share(0.5)
+
+# Choosing among decisions, and what is done when there are none.
+selection, selection_in_haste = _share(0.75), _share(0.5)
+last_resort = _share(0.5)
+_GLANCE_SECONDS = 0.05
+_PASSES = 3  # however little time it has, a search of the whole problem plans every scenario about this often
+
+# analyze, in the order of its steps. The small solves go first, so that the search gets what they leave.
+mean_scenario, mean_scenario_scoring, wait_and_see = _share(0.1), _share(0.1), _share(0.3)
+optimum, optimum_scoring, supplied_scoring = _share(0.7), _share(0.4), _share(0.5)
+
+# What one round of scenario solves may take of its part, if its first solves show that they cannot all end.
+HASTE_OF_DISTANCES, HASTE_OF_SORTING, HASTE_OF_WAIT_AND_SEE, HASTE_OF_BOUND = 1 / 2, 1 / 3, 0.7, 1.0
+
+# For scoring the answer when the time is up. A method that is late has used some of it.
+_GRACE_SECONDS, _LEAST_GRACE_SECONDS = 0.4, 0.1
+_QUICKLY_PLANNED = 2_000_000  # entries of T, whose plans take a few hundredths of a second
+
+
+class HedgingTime:
+    """The time of hedging's rounds. If the bound rests on the first round, that gets more in haste."""
+
+    def __init__(self, instance: Instance, budget: Budget, *, bound_from_first: bool) -> None:
+        self._calm = _leaving_plans(instance, budget, _ITERATING)
+        self._hurried = self._calm.share(_ITERATING_IN_HASTE / _ITERATING)
+        self._haste = self._hurried.remaining / _ROUNDS_IN_HASTE
+        self._first_haste = budget.remaining * _FIRST_ROUND_IN_HASTE if bound_from_first else self._haste
+
+    def round(self, *, first: bool, hurried: bool) -> tuple[Budget, float]:
+        """A round's budget, and its seconds if it cannot finish."""
+        return self._hurried if hurried else self._calm, self._first_haste if first else self._haste
+
+
+def reduced_problems(instance: Instance, budget: Budget) -> Budget:
+    return _leaving_plans(instance, budget, _REDUCED_PROBLEMS)
+
+
+def one_of_several(budget: Budget, left: int) -> Budget:
+    """For the next of `left` evaluations: nearly twice its fair share, since few need all of theirs."""
+    return budget.share(2 / (left + 1))
+
+
+def glance(budget: Budget) -> Budget:
+    return budget if budget.remaining > _GLANCE_SECONDS else Budget(_GLANCE_SECONDS)
+
+
+def allows_search(instance: Instance, budget: Budget) -> bool:
+    """Whether the shortest search of the whole problem ends within the budget."""
+    return budget.remaining >= _PASSES * planning_seconds(instance)
+
+
+def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
+    """For the answer of a method that ended `late` seconds after its limit."""
+    if budget.remaining >= _GRACE_SECONDS:
+        return budget
+    grace = Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS))
+    # Plans that are begun cannot be left off.
+    return Budget(0) if grace.remaining < planning_seconds(instance) else grace
+
+
+def planning_seconds(instance: Instance) -> float:
+    """How long it takes to give every scenario a plan when no time is left, measured on a few of them."""
+    if instance.T.size < _QUICKLY_PLANNED:
+        return 0.0
+    sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * instance.n**2))))
+    x = (instance.w.cumsum() <= instance.capacity).astype(np.int8)
+    started = time.perf_counter()
+    recourse_plans(sample, x).refine(LocalExecutor(1), Budget(0))
+    return (time.perf_counter() - started) * instance.omega / sample.omega
+
+
+def _leaving_plans(instance: Instance, budget: Budget, share: float) -> Budget:
+    """The share, or less if the rest would not give every scenario a plan."""
+    needed = planning_seconds(instance)
+    return budget.share(share).within(budget.remaining - needed)

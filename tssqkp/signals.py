@@ -1,0 +1,113 @@
+"""What Ctrl-C, SIGTERM and a closed terminal do: they interrupt a budget, so that the result is saved.
+
+Work that has no result yet, such as reading, compiling or starting Ray, is `abandonable`: there a signal
+also raises KeyboardInterrupt. Only the main thread hears signals, so in any other these blocks do nothing.
+"""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from typing import Any
+
+from tssqkp.budget import Budget
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# These stop the work only where they would otherwise end the process: not under nohup, or a host's handler.
+_UNCLAIMED_SIGNALS = tuple(getattr(signal, name) for name in ("SIGHUP",) if hasattr(signal, name))
+_REPEAT_SECONDS = 0.02
+
+_blocks: list[Budget | Callable[[], None]] = []
+"""The open blocks, the innermost last: a budget for `listening`, and what comes first for `abandonable`."""
+_heard: list[int] = []
+
+
+def heard() -> bool:
+    """Whether a signal has come since the outermost `listening` began."""
+    return bool(_heard)
+
+
+@contextmanager
+def listening(budget: Budget, only: Sequence[int] = ()) -> Iterator[None]:
+    """A block in which a signal interrupts `budget` and raises nothing. So does one that came before it."""
+    with ExitStack() as restore:
+        if _in_main_thread():
+            if not _blocks:
+                restore.callback(_heard.clear)
+            restore.enter_context(_inside(budget))
+            free = (number for number in _UNCLAIMED_SIGNALS if signal.getsignal(number) is signal.SIG_DFL)
+            for number in only or (*STOP_SIGNALS, *free):
+                restore.callback(signal.signal, number, signal.signal(number, _handle) or signal.SIG_DFL)
+            if _heard:
+                budget.interrupt()
+        yield
+
+
+def interruptible(budget: Budget) -> AbstractContextManager[None]:
+    """Listen, unless a caller does, and raise KeyboardInterrupt once a block that heard has wound up."""
+    if not _in_main_thread() or (_blocks and isinstance(_blocks[-1], Budget)):
+        return nullcontext()
+    return _raising_afterwards(budget)
+
+
+@contextmanager
+def abandonable(first: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """A part of a `listening` block that a signal ends at once, after calling `first`."""
+    if not (_blocks and _in_main_thread()):
+        yield
+        return
+    report, again = sys.unraisablehook, []
+
+    def repeat_if_dropped(dropped: Any) -> None:
+        """Python drops an exception that is raised in a finaliser or in a callback from C."""
+        if dropped.exc_type is not KeyboardInterrupt:
+            return report(dropped)
+        again.append(threading.Timer(_REPEAT_SECONDS, signal.raise_signal, [signal.SIGINT]))
+        again[-1].start()
+
+    sys.unraisablehook = repeat_if_dropped
+    try:
+        with _inside(first):
+            if _heard:
+                raise KeyboardInterrupt
+            yield
+    finally:
+        sys.unraisablehook = report
+        for timer in again:
+            timer.cancel()
+
+
+@contextmanager
+def _raising_afterwards(budget: Budget) -> Iterator[None]:
+    with listening(budget):
+        yield
+        if _heard:
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def _inside(block: Budget | Callable[[], None]) -> Iterator[None]:
+    depth = len(_blocks)
+    try:
+        _blocks.append(block)
+        yield
+    finally:
+        del _blocks[depth:]
+
+
+def _handle(number: int, _: object) -> None:
+    _heard.append(number)
+    for block in _blocks:
+        if isinstance(block, Budget):
+            block.interrupt()
+    if not isinstance(innermost := _blocks[-1], Budget):
+        if len(_heard) == 1:
+            innermost()
+        raise KeyboardInterrupt
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
