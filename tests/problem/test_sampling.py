@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tssqkp import InputError, Instance, sample
+from tssqkp import InputError, Instance, generate, sample
 
 NOTHING = np.zeros((1, 3, 3))
 BASE = Instance(
@@ -44,3 +44,16 @@ def test_replacing_real_scenarios_is_announced():
 def test_wrong_arguments_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         sample(BASE, **arguments)
+
+
+def test_the_draws_never_change():
+    assert sample(BASE, 4, seed=2).hash == "5887e52e777ec254"
+    assert sample(generate(2001, 1, family="projects"), 2).hash == "2db465212cbbac3a"
+
+
+def test_a_sample_without_arrays_extends_one_with_them(monkeypatch):
+    monkeypatch.setattr("tssqkp.problem.sampling.array_scenarios", lambda _: 3)
+    more = sample(BASE, 5)
+    monkeypatch.undo()
+    assert more.subset([0, 1, 2]).hash == sample(BASE, 3).hash
+    assert more.hash != sample(BASE, 5).hash

@@ -58,7 +58,7 @@ def start(solver: Solver, executor: Executor, announce: Callable[[str], None] | 
 
 def magnitude(instance: Instance, x: Decision, profits: Floats) -> float:
     """The size of the terms in a decision's value, to which its rounding error is in proportion."""
-    return float(x @ abs(instance.Q) @ x + abs(profits).max())
+    return float(instance._Q.mapped(abs).value(x) + abs(profits).max())
 
 
 def checked_decision(instance: Instance, x: ArrayLike) -> Decision:
@@ -107,7 +107,7 @@ def _prepare(solver: Solver, announce: Callable[[str], None] | None = None) -> N
 
 def _unplanned(instance: Instance, candidates: Iterable[Decision]) -> Iterable[RecoursePlans]:
     distinct = {x.tobytes(): x for x in (np.asarray(candidate, np.int8) for candidate in candidates)}
-    ordered = sorted(distinct.values(), key=lambda x: (-(x @ instance.Q @ x), x.tobytes()))
+    ordered = sorted(distinct.values(), key=lambda x: (-instance._Q.value(x), x.tobytes()))
     return (recourse_plans(instance, x) for x in ordered)
 
 
@@ -128,16 +128,16 @@ def _race(entrants: Iterable[RecoursePlans], executor: Executor, budget: Budget)
 
 
 def _value(plans: RecoursePlans) -> float:
-    return float(plans.x @ plans.instance.Q @ plans.x + plans.instance.probabilities @ plans.lower)
+    return float(plans.instance._Q.value(plans.x) + plans.instance.probabilities @ plans.lower)
 
 
 def _bound(plans: RecoursePlans) -> float:
-    return float(plans.x @ plans.instance.Q @ plans.x + plans.instance.probabilities @ plans.upper)
+    return float(plans.instance._Q.value(plans.x) + plans.instance.probabilities @ plans.upper)
 
 
 def _evaluation(plans: RecoursePlans) -> Evaluation:
     value, bound = _value(plans), _bound(plans)
-    profits = plans.x @ plans.instance.Q @ plans.x + plans.lower
+    profits = plans.instance._Q.value(plans.x) + plans.lower
     added, removed = (plans.moves > 0).astype(np.int8), (plans.moves < 0).astype(np.int8)
     bound = reconciled(value, bound, magnitude(plans.instance, plans.x, profits))
     return Evaluation(plans.x, value, bound, bound <= value, profits, added, removed)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.timing import shares
@@ -58,9 +56,5 @@ def _whole(
 
 def _first_stage(instance: Instance, budget: Budget) -> Solution:
     """A decision that ignores the scenarios. No recourse earns more than every addition and no removal."""
-    certain, nothing = instance.subset([0]), np.zeros((1, instance.n, instance.n))
-    nothing.flags.writeable = False
-    certain.a, certain.T, certain.R = nothing[:, 0], nothing, nothing
-    solution = NativeSolver().solve(certain, shares.glance(budget))
-    gain = float(instance.probabilities @ instance.T.sum(axis=(1, 2)))
-    return Solution(solution.x, -math.inf, solution.bound + gain, optimal=False)
+    solution = NativeSolver().solve(instance._first_stage(), shares.glance(budget))
+    return Solution(solution.x, -math.inf, solution.bound + instance._greatest_gain(), optimal=False)

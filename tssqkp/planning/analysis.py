@@ -128,7 +128,7 @@ def analyze(
 
     with interruptible(budget):
         with context.phase("mean_scenario"):
-            for_mean = context.solver.solve(_mean_scenario(instance), shares.mean_scenario(budget))
+            for_mean = context.solver.solve(instance._mean_scenario(), shares.mean_scenario(budget))
             context._announce(for_mean.notices)
             naive = score(instance, for_mean.x, context, shares.mean_scenario_scoring(budget))
         with context.phase("wait_and_see"):
@@ -181,18 +181,11 @@ def analyze(
 
 
 def _check_fresh(instance: Instance, fresh: Instance) -> None:
-    same = np.array_equal(fresh.w, instance.w) and np.array_equal(fresh.Q, instance.Q)
+    same = np.array_equal(fresh.w, instance.w) and fresh._Q.equals(instance._Q)
     if not same or fresh.capacity != instance.capacity:
         raise InputError("fresh must have the same capacity, w and Q as the instance")
     if fresh.omega < 2 or not np.allclose(fresh.probabilities * fresh.omega, 1):
         raise InputError("fresh must have at least 2 scenarios, all equally likely")
-
-
-def _mean_scenario(instance: Instance) -> Instance:
-    a, T, R = (
-        np.einsum("s,s...", instance.probabilities, data) for data in (instance.a, instance.T, instance.R)
-    )
-    return Instance(capacity=instance.capacity, w=instance.w, Q=instance.Q, a=[a], T=[T], R=[R])
 
 
 def _interval(size: float, lower: float, upper: float) -> Interval:

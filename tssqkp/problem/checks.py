@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
@@ -186,6 +187,15 @@ def _listed(label: str, values: Any) -> Any:
     raise InputError(f"{label} must be a list, not {shown(values)}")
 
 
+def _is_plain(values: Any, shape: tuple[int, ...]) -> bool:
+    """Whether it is plainly a list of numbers, or of equal lists of them, as nearly all are."""
+    if len(shape) == 2 and set(map(type, values)) <= {list} and set(map(len, values)) <= {shape[1]}:
+        values = itertools.chain.from_iterable(values)
+    elif len(shape) > 1:
+        return False
+    return set(map(type, values)) <= {int, float}
+
+
 def _check_layout(label: str, values: Any, shape: tuple[int, ...]) -> None:
     """NumPy would take "3" and True for numbers, and names no place when rows are ragged."""
     if np.ma.is_masked(values):
@@ -201,6 +211,6 @@ def _check_layout(label: str, values: Any, shape: tuple[int, ...]) -> None:
         values = _listed(label, values)
         if len(values) != shape[0]:
             raise InputError(f"{label} has {len(values)} entries, but must have {shape[0]}")
-        if len(shape) > 1 or not set(map(type, values)) <= {int, float}:
+        if not _is_plain(values, shape):
             for index, value in enumerate(values):
                 _check_layout(f"{label}[{index}]", value, shape[1:])

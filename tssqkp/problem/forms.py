@@ -30,14 +30,19 @@ class Reader:
         full = [self._full_count(each) for each in (Q, T, R)]
         if any(full):
             check_size(self.n, self.omega, sum(full))
-        profits = self.one("Q", Q, signed=True)
-        self._tell_lopsided("Q")
+        profits = self.shared("Q", Q, signed=True)
         gains, penalties = self._recourse("T", T), self._recourse("R", R)
         if self.omega > array_scenarios(self.n):
             check_sparse_size(self.n, self.omega, _pair_count(profits), gains.size + penalties.size)
         return profits, gains, penalties
 
-    def one(self, label: str, given: Any, *, signed: bool = False) -> Matrices:
+    def shared(self, label: str, given: Any, *, signed: bool = False) -> Matrices:
+        """One matrix for all scenarios."""
+        matrix = self._one(label, given, signed=signed)
+        self._tell_lopsided(label)
+        return matrix
+
+    def _one(self, label: str, given: Any, *, signed: bool = False) -> Matrices:
         """One matrix: sparse, full, or its diagonal."""
         self._lopsided = False
         if isinstance(given, Matrices):
@@ -58,7 +63,7 @@ class Reader:
             self.notices.append(left_out(label, absent if len(absent) < len(given) else ()))
         parts, lopsided, nothing = [], [], Matrices.of_diagonal(np.zeros(self.n))
         for index, each in enumerate(given):
-            parts.append(nothing if each is None else self.one(places.format(index), each))
+            parts.append(nothing if each is None else self._one(places.format(index), each))
             if each is not None and self._lopsided:
                 lopsided.append(index)
         if lopsided:
@@ -90,7 +95,7 @@ class Reader:
                     f"or {omega} for one diagonal a scenario"
                 )
             return Matrices.of_diagonal(checks.numbers(label, given, (omega, n)))
-        shared = self.one(label, given)
+        shared = self._one(label, given)
         if omega == n and shared.is_array and not isinstance(given, Matrices) and shared.pair_count:
             self._tell_square(label)
         self._tell_lopsided(label)
@@ -121,7 +126,7 @@ class Reader:
     def _sparse(self, label: str, given: Any, signed: bool) -> Matrices:
         n = self.n
         if given.shape == (n,):
-            return self.one(label, given.toarray(), signed=signed)
+            return self._one(label, given.toarray(), signed=signed)
         if given.shape != (n, n):
             raise InputError(f"{label} has shape {given.shape}, but must have shape {(n, n)}")
         if given.dtype.kind not in "biuf":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -88,6 +88,11 @@ class Matrices:
         """How many numbers a pass over them reads."""
         return self.diagonal.size + self.values.size if self._given is None else self._given.size
 
+    @property
+    def size_of_one(self) -> int:
+        """How many numbers a pass over one of them reads."""
+        return self.n + self.pair_count if self._given is None else self.n**2
+
     def __getstate__(self) -> dict[str, Any]:
         lists = vars(self).get("_lists")
         if self._given is None or (lists and sum(a.size for a in lists) < _SPARSE_SHARE * self._given.size):
@@ -166,11 +171,14 @@ class Matrices:
         kept = slice(None) if used.all() else used
         return Matrices(self.diagonal, self.pairs[kept], self.values[:, kept])
 
-    def mapped(self, function: Any) -> Matrices:
+    def mapped(self, function: Callable[[Floats], Floats]) -> Matrices:
         """With `function` applied to every entry. It must keep 0 at 0."""
         if self._given is not None:
             return Matrices.of_array(frozen(function(self._given)))
         return Matrices(function(self.diagonal), self.pairs, function(self.values))
+
+    def equals(self, other: Matrices) -> bool:
+        return all(map(np.array_equal, self.compact()._lists, other.compact()._lists))
 
     def mean(self, probabilities: Floats) -> Matrices:
         """The expected matrix."""

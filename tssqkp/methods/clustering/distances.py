@@ -107,7 +107,7 @@ class DataDistances:
     @cached_property
     def _points(self) -> Floats:
         instance = self._instance
-        totals = (np.einsum("sij->si", matrices) for matrices in (instance.T, instance.R))
+        totals = (np.broadcast_to(each.row_sums(), instance.a.shape) for each in (instance._T, instance._R))
         centred = (values - values.mean(axis=0) for values in (instance.a, *totals))
         return np.hstack([values / (values.std() or 1.0) for values in centred])
 

@@ -22,6 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.matrices import Matrices
 
 Indices = NDArray[np.int32]
 
@@ -34,7 +35,7 @@ _PRIMAL_SIMPLEX = 4
 
 def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Floats | None:
     """The fractional x that is best if the scenario is certain. None if HiGHS did not get there."""
-    dual = _Dual([instance.Q, instance.T[scenario], -instance.R[scenario]], budget)
+    dual = _Dual([instance._Q, *_recourse(instance, scenario)], budget)
     x, u, v = dual.blocks
     a = instance.a[scenario]
     dual.constrain(np.column_stack([x, u]), [1, 1], 1.0)
@@ -50,7 +51,7 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
 
 def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budget: Budget) -> Floats | None:
     """The relaxed second-stage profit of each row of `decisions`. None if HiGHS did not get there."""
-    dual = _Dual([instance.T[scenario], -instance.R[scenario]], budget)
+    dual = _Dual(_recourse(instance, scenario), budget)
     unit = _unit(instance.a[scenario])
     a = instance.a[scenario] / unit
     limits = np.concatenate(
@@ -73,10 +74,15 @@ def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budge
     return profits
 
 
+def _recourse(instance: Instance, scenario: int) -> list[Matrices]:
+    gains, penalties = instance._T.of_scenario(scenario), instance._R.of_scenario(scenario)
+    return [gains, Matrices(-penalties.diagonal, penalties.pairs, -penalties.values)]
+
+
 class _Dual:
     """The dual of maximising a sum of relaxed quadratic forms, each over a block of variables of its own."""
 
-    def __init__(self, matrices: Sequence[Floats], budget: Budget) -> None:
+    def __init__(self, matrices: Sequence[Matrices], budget: Budget) -> None:
         import highspy
 
         self.highs = highspy.Highs()
@@ -84,18 +90,19 @@ class _Dual:
         for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
             self.highs.setOptionValue(option, value)
         self._budget, self._allowed, self._solving = budget, budget.remaining, False
-        if len(matrices[0]) >= _WATCHED_FROM:
+        n = matrices[0].n
+        if n >= _WATCHED_FROM:
             self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(budget.expired))
-        self._unit = max(_unit(matrix) for matrix in matrices)
-        self.blocks = np.arange(len(matrices) * len(matrices[0]), dtype=np.int32).reshape(len(matrices), -1)
-        pairs = [np.triu(matrix, 1) * (2 / self._unit) for matrix in matrices]
-        linear = np.concatenate([matrix.diagonal() for matrix in matrices]) / self._unit
-        linear += np.concatenate([np.maximum(profits, 0).sum(axis=1) for profits in pairs])
+        self._unit = max(_unit(np.append(matrix.diagonal, matrix.values)) for matrix in matrices)
+        self.blocks = np.arange(len(matrices) * n, dtype=np.int32).reshape(len(matrices), -1)
+        pairs = [(matrix.pairs, matrix.values[0] * (2 / self._unit)) for matrix in matrices]
+        linear = np.concatenate([matrix.diagonal[0] for matrix in matrices]) / self._unit
+        linear += np.concatenate([np.bincount(ends[:, 0], np.maximum(each, 0), n) for ends, each in pairs])
         nothing = np.zeros(len(linear), dtype=np.int32)
         self.highs.addRows(len(linear), linear, np.full(len(linear), math.inf), 0, nothing, nothing, linear)
-        for block, profits in zip(self.blocks, pairs, strict=True):
-            self.constrain(block[np.argwhere(profits > 0)], [1, -1], 0.0, profits[profits > 0])
-            self.constrain(block[np.argwhere(profits < 0)], [1, 1], 1.0, -profits[profits < 0])
+        for block, (ends, profits) in zip(self.blocks, pairs, strict=True):
+            self.constrain(block[ends[profits > 0]], [1, -1], 0.0, profits[profits > 0])
+            self.constrain(block[ends[profits < 0]], [1, 1], 1.0, -profits[profits < 0])
 
     def constrain(
         self, variables: Indices, coefficients: ArrayLike, limit: float, prices: Floats | None = None

@@ -97,9 +97,10 @@ def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
 
 def planning_seconds(instance: Instance) -> float:
     """How long it takes to give every scenario a plan when no time is left, measured on a few of them."""
-    if instance.T.size < _QUICKLY_PLANNED:
+    entries = max(instance._T.size_of_one, instance._R.size_of_one)
+    if entries * instance.omega < _QUICKLY_PLANNED:
         return 0.0
-    sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * instance.n**2))))
+    sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * entries))))
     x = (instance.w.cumsum() <= instance.capacity).astype(np.int8)
     started = time.perf_counter()
     recourse_plans(sample, x).refine(LocalExecutor(1), Budget(0))

@@ -2,8 +2,14 @@
 
 from tssqkp.errors import InputError
 from tssqkp.problem import checks
+from tssqkp.problem.instance import Instance
 
-FORMAT_VERSION = 1
+# Version 1 has full matrices only. Version 2 adds the short forms and the scenarios' names.
+FORMAT_VERSION = 2
+# Full matrices of up to this many entries in all are easier to edit than lists of pairs.
+_FEW_ENTRIES = 10_000
+# A listed pair takes about as much room as this many entries of a full matrix.
+_ENTRIES_PER_PAIR = 4
 
 
 def check_version(version: object) -> None:
@@ -11,5 +17,21 @@ def check_version(version: object) -> None:
     if checks.whole_number("format_version", version, 1) > FORMAT_VERSION:
         raise InputError(
             f"format_version is {checks.shown(version)}, but this release of tssqkp "
-            f"reads version {FORMAT_VERSION}. Upgrade tssqkp."
+            f"reads up to version {FORMAT_VERSION}. Upgrade tssqkp."
         )
+
+
+def is_written_sparse(instance: Instance) -> bool:
+    """Whether a file lists the nonzeros: if it must, or if they came so and that saves much."""
+    if not instance._has_arrays:
+        return True
+    full = (2 * instance.omega + 1) * instance.n**2
+    if not instance._short or full <= _FEW_ENTRIES:
+        return False
+    return (
+        _ENTRIES_PER_PAIR * sum(each.diagonal.size + each.values.size for each in instance._matrices) < full
+    )
+
+
+def version_needed(instance: Instance) -> int:
+    return FORMAT_VERSION if is_written_sparse(instance) or instance.scenarios is not None else 1

@@ -15,16 +15,24 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tssqkp.errors import InputError
-from tssqkp.problem import checks
-from tssqkp.problem.formats import FORMAT_VERSION, check_version
+from tssqkp.problem import checks, forms
+from tssqkp.problem.formats import check_version, is_written_sparse, version_needed
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.limits import check_size, format_bytes
+from tssqkp.problem.limits import MAX_ARRAY_BYTES, check_size, check_sparse_size, format_bytes
+from tssqkp.problem.matrices import Matrices
 
-_REQUIRED = ("capacity", "w", "Q", "a", "T", "R")
-_OPTIONAL = ("probabilities", "name", "items", "format_version")
-_TEXT = ("name", "items")
+_REQUIRED = ("capacity", "w", "a")
+_PARTS = ("diagonal", "pairs", "values")
+_TEXT = ("name", "items", "scenarios")
+_OPTIONAL = (
+    *"QTR",
+    "probabilities",
+    *_TEXT,
+    "format_version",
+    *(f"{m}_{part}" for m in "QTR" for part in _PARTS),
+)
 _SCALARS = ("capacity", "name", "format_version")
-_MAX_NAME_BYTES = 10**7
+_MAX_NAME_BYTES, _BYTES_PER_NAME = 10**7, 1_000
 # What zipfile and NumPy's header parser raise on damaged input.
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
@@ -46,14 +54,46 @@ def load(file: BinaryIO) -> Instance:
         members.pop("format_version", None)
         _check_shapes({key: _shape(archive, key, member) for key, member in members.items()})
         arrays = {key: _array(archive, key, member) for key, member in members.items()}
-    return Instance(**arrays)
+    notices: list[str] = []
+    omega, n = arrays["a"].shape
+    for key in "QTR":
+        if f"{key}_diagonal" in arrays:
+            arrays[key] = _listed(key, arrays)
+        elif omega == n and key != "Q" and key in arrays and arrays[key].ndim == 2:
+            reader = forms.Reader(n, omega)  # here a square is always one matrix
+            arrays[key] = reader.shared(key, arrays[key])
+            notices += reader.notices
+    instance = Instance(**arrays)
+    instance.notices += tuple(notices)
+    return instance
 
 
 def save(instance: Instance, file: BinaryIO) -> None:
     """Write an archive that `load` reads back exactly."""
     arrays = {key: getattr(instance, key) for key in (*_REQUIRED, "probabilities", *_TEXT)}
+    sparse = is_written_sparse(instance)
+    for key, matrices in zip("QTR", instance._matrices, strict=True):
+        if sparse:
+            rows = 0 if len(matrices.diagonal) == 1 else slice(None)
+            parts = matrices.diagonal[rows], matrices.pairs, matrices.values[rows]
+            arrays |= {f"{key}_{part}": array for part, array in zip(_PARTS, parts, strict=True)}
+        else:
+            arrays[key] = getattr(instance, key)
     present = {key: value for key, value in arrays.items() if value is not None}
-    np.savez_compressed(file, format_version=FORMAT_VERSION, **present)
+    np.savez_compressed(file, format_version=version_needed(instance), **present)
+
+
+def _listed(key: str, arrays: dict[str, Any]) -> Matrices:
+    """Takes the sparse form of one matrix out of `arrays`."""
+
+    def checked(part: str) -> Any:
+        array = arrays.pop(f"{key}_{part}")
+        return checks.numbers(f"{key}_{part}", array, array.shape, signed=key == "Q")
+
+    diagonal = np.atleast_2d(checked("diagonal"))
+    if f"{key}_pairs" not in arrays:
+        return Matrices.of_diagonal(diagonal)
+    return forms.listed(f"{key}_pairs", diagonal, checked("pairs"), np.atleast_2d(checked("values")))
 
 
 @contextmanager
@@ -85,7 +125,8 @@ def _shape(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> tuple
     claimed = math.prod(shape) * dtype.itemsize
     if claimed != stored or min(shape, default=0) < 0:
         raise InputError(f"{key} claims shape {shape}, but holds {format_bytes(stored)}")
-    if key in _TEXT and claimed > _MAX_NAME_BYTES:
+    room = min(max(_MAX_NAME_BYTES, _BYTES_PER_NAME * math.prod(shape)), MAX_ARRAY_BYTES)
+    if key in _TEXT and claimed > room:
         raise InputError(f"{key} would unpack to {format_bytes(claimed)}, far too much for names")
     return shape
 
@@ -94,19 +135,48 @@ def _check_shapes(shapes: dict[str, tuple[int, ...]]) -> None:
     if len(shapes["w"]) != 1 or len(shapes["a"]) != 2:
         raise InputError(f"w and a must have shapes (n,) and (omega, n), not {shapes['w']} and {shapes['a']}")
     n, omega = shapes["w"][0], shapes["a"][0]
-    check_size(n, omega)
-    stack = (omega, n, n)
-    expected = {
-        "Q": (n, n),
-        "a": (omega, n),
-        "T": stack,
-        "R": stack,
-        "probabilities": (omega,),
-        "items": (n,),
+    check_sparse_size(n, omega)
+    if "Q" not in shapes and "Q_diagonal" not in shapes:
+        raise InputError("the key 'Q' is missing from the npz archive")
+    square = [(n, n), (n,)]
+    allowed: dict[str, list[tuple[int, ...]]] = {
+        "a": [(omega, n)],
+        "Q": [*square],
+        "T": [(omega, n, n), *square],
+        "R": [(omega, n, n), *square],
+        "probabilities": [(omega,)],
+        "items": [(n,)],
+        "scenarios": [(omega,)],
     }
-    for key, shape in expected.items():
-        if shapes.get(key, shape) != shape:
-            raise InputError(f"{key} has shape {shapes[key]}, but must have shape {shape}")
+    for key in "QTR":
+        allowed |= _sparse_shapes(key, shapes, n, omega)
+    for key, options in allowed.items():
+        if shapes.get(key, options[0]) not in options:
+            raise InputError(f"{key} has shape {shapes[key]}, but must have shape {options[0]}")
+    full = sum(math.prod(shapes[key][:-2]) for key in "QTR" if len(shapes.get(key, ())) > 1)
+    if full:
+        check_size(n, omega, full)
+    sizes = {key: math.prod(shape) for key, shape in shapes.items()}
+    recourse = sum(size for key, size in sizes.items() if key.startswith(("T_", "R_")))
+    check_sparse_size(n, omega, sizes.get("Q_values", 0), recourse)
+
+
+def _sparse_shapes(
+    key: str, shapes: dict[str, tuple[int, ...]], n: int, omega: int
+) -> dict[str, list[tuple[int, ...]]]:
+    diagonal, pairs, values = (f"{key}_{part}" for part in _PARTS)
+    present = [name for name in (diagonal, pairs, values) if name in shapes]
+    if not present:
+        return {}
+    if key in shapes:
+        raise InputError(f"the archive has both {key} and {present[0]}. Keep one form.")
+    if present not in ([diagonal], [diagonal, pairs, values]):
+        raise InputError(f"the sparse form is {diagonal}, with both {pairs} and {values} or with neither")
+    count = next(iter(shapes.get(pairs, ())), 0)
+    if count > n * (n - 1) // 2:
+        raise InputError(f"{pairs} has {count} rows, more than {n} items have pairs")
+    rows = (omega,) if key != "Q" and len(shapes[diagonal]) == 2 else ()
+    return {diagonal: [(*rows, n)], pairs: [(count, 2)], values: [(*rows, count)]}
 
 
 def _array(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> Any:

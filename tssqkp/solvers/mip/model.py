@@ -10,9 +10,11 @@ import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.problem.atomic import replacing
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.instance import Instance
 from tssqkp.problem.limits import format_bytes
+from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.mip.capacity import Knapsacks, exported_knapsacks
+from tssqkp.solvers.mip.objective import ceiling
 
 LINEARISATIONS = ("tight", "paper")
 MAX_MODEL_BYTES = 8 * 10**9
@@ -45,8 +47,8 @@ def model_size(instance: Instance, linearisation: str) -> tuple[int, int]:
         products = (2 * omega + 1) * n * (n - 1) // 2
         product_rows = 3 * products
     else:
-        gains = _pairs(instance.Q > 0) + _pairs(instance.T)
-        losses = _pairs(instance.Q < 0) + _pairs(instance.R)
+        gains = int(np.count_nonzero(instance._Q.values > 0)) + _pairs(instance._T, omega)
+        losses = int(np.count_nonzero(instance._Q.values < 0)) + _pairs(instance._R, omega)
         products, product_rows = gains + losses, 2 * gains + losses
     return (2 * omega + 1) * n + products, 1 + omega * (2 * n + 1) + product_rows
 
@@ -78,6 +80,7 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
     model.y, model.z, model.t = (pyo.Var(pyo.Any, domain=domain, dense=False) for _ in range(3))
     model.capacity, model.recourse, model.product = (pyo.ConstraintList() for _ in range(3))
     terms: list[Any] = []
+    every, most = linearisation == "paper", ceiling(instance)
 
     def add_capacity(row: int, packed: list[Any]) -> None:
         weights = knapsacks.weights[row].tolist()
@@ -85,11 +88,14 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
             load = pyo.quicksum(weight * item for weight, item in zip(weights, packed, strict=True) if weight)
             model.capacity.add(load <= float(knapsacks.capacities[row]))
 
-    def add_profit(matrix: Floats, binaries: list[Any], products: Any, *key: int) -> None:
-        terms.extend(profit * item for profit, item in zip(matrix.diagonal().tolist(), binaries, strict=True))
-        every = linearisation == "paper"
-        for i, j in np.argwhere(np.triu((matrix != 0) | every, 1)).tolist():
-            profit, product = 2 * float(matrix[i, j]), products[*key, i, j]
+    def add_profit(matrix: Matrices, factor: float, binaries: list[Any], products: Any, *key: int) -> None:
+        linear = np.clip(factor * matrix.diagonal[0], -most, most).tolist()
+        terms.extend(profit * item for profit, item in zip(linear, binaries, strict=True))
+        pairs, values = _every_pair(matrix) if every else (matrix.pairs, matrix.values[0])
+        profits = np.clip(2 * (factor * values), -most, most)
+        used = (profits != 0) | every
+        for (i, j), profit in zip(pairs[used].tolist(), profits[used].tolist(), strict=True):
+            product = products[*key, i, j]
             terms.append(profit * product)
             if every or profit > 0:
                 model.product.add(product - binaries[i] <= 0)
@@ -99,18 +105,23 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
 
     x = list(model.x.values())
     add_capacity(0, x)
-    add_profit(instance.Q, x, model.y)
+    add_profit(instance._Q, 1.0, x, model.y)
     for s, probability in enumerate(instance.probabilities):
         u, v = [model.u[s, i] for i in items], [model.v[s, i] for i in items]
         add_capacity(s + 1, [x[i] + u[i] - v[i] for i in items])
         for i in items:
             model.recourse.add(u[i] + x[i] <= 1)
             model.recourse.add(v[i] - x[i] <= 0)
-        add_profit(probability * instance.T[s], u, model.z, s)
-        add_profit(-probability * instance.R[s], v, model.t, s)
+        add_profit(instance._T.of_scenario(s), probability, u, model.z, s)
+        add_profit(instance._R.of_scenario(s), -probability, v, model.t, s)
     model.profit = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
     return model
 
 
-def _pairs(matrices: np.ndarray) -> int:
-    return int(np.count_nonzero(matrices) - np.count_nonzero(matrices.diagonal(axis1=-2, axis2=-1))) // 2
+def _pairs(matrices: Matrices, omega: int) -> int:
+    return int(np.count_nonzero(matrices.values)) * (omega // len(matrices.values))
+
+
+def _every_pair(matrix: Matrices) -> tuple[np.ndarray, np.ndarray]:
+    i, j = np.triu_indices(matrix.n, 1)
+    return np.column_stack([i, j]), next(matrix.dense_runs(1))[0, i, j]

@@ -14,10 +14,8 @@ def profit(instance: Instance, x: Decision, packed: NDArray[np.int8]) -> float:
     """The value of `x` if scenario s ends with the items `packed[s]`, or with none where those do not fit."""
     whole = instance._whole
     packed = packed * ((whole.a * packed).sum(axis=1) <= whole.a_limits)[:, None]
-    added, removed = (packed > x).astype(float), (packed < x).astype(float)
-    gains = np.einsum("si,sij,sj->s", added, instance.T, added)
-    penalties = np.einsum("si,sij,sj->s", removed, instance.R, removed)
-    return float(x @ instance.Q @ x + instance.probabilities @ (gains - penalties))
+    recourse = instance._T.values_of(packed > x) - instance._R.values_of(packed < x)
+    return float(instance._Q.value(x) + instance.probabilities @ recourse)
 
 
 def unsolved(instance: Instance, hint: Decision | None) -> Solution:
@@ -28,5 +26,5 @@ def unsolved(instance: Instance, hint: Decision | None) -> Solution:
         kept = profit(instance, hint, np.tile(hint, (instance.omega, 1)))
         if kept >= 0:
             x, value = hint, kept
-    bound = float(np.maximum(instance.Q, 0).sum() + instance.probabilities @ instance.T.sum(axis=(1, 2)))
+    bound = float(instance._Q.mapped(lambda Q: np.maximum(Q, 0)).totals()[0]) + instance._greatest_gain()
     return Solution(x, value, reconciled(value, bound, bound), optimal=False)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.solvers.bounds import reconciled
-from tssqkp.solvers.mip import capacity, plans
+from tssqkp.solvers.mip import capacity, objective, plans
 from tssqkp.solvers.mip.backends import BACKENDS, Program, Settings
 from tssqkp.solvers.mip.model import build
 from tssqkp.solvers.protocol import Solution
@@ -22,8 +22,10 @@ from tssqkp.solvers.protocol import Solution
 _RELATIVE_GAP = 1e-9
 _SOLVER_TOLERANCE = 1e-6
 _SECONDS_BETWEEN_BOUNDS = 0.1
-# Solvers' absolute tolerances swamp smaller costs, and they take much larger ones for infinite.
-_LARGEST_COST_RANGE = (2.0**5, 2.0**40)
+_IMPRECISE = (
+    "solver={name} finished without a proof, because {cause}. The bounds allow for that. Try the native "
+    "solver, or bring the largest profits and penalties closer to the others."
+)
 
 
 class Job(NamedTuple):
@@ -39,7 +41,7 @@ class Search:
     def __init__(self, job: Job, report: Callable[[Solution], None]) -> None:
         self._instance, self._budget, self._best, self._report = job.instance, job.budget, job.start, report
         program, self._x, self._u, self._v = _compile(job.instance, job.linearisation)
-        self._scale = _cost_scale(program.costs)
+        self._scale, self._doubt = objective.precision(program.costs)
         self._program = program._replace(costs=program.costs * self._scale)
         self._magnitude = float(np.abs(program.costs).sum())
         self._packed = np.zeros((job.instance.omega + 1, job.instance.n), dtype=np.int8)
@@ -50,15 +52,21 @@ class Search:
         while not self._budget.expired:
             finished = BACKENDS[name].run(self._program, Settings(self._budget, threads, strict), self)
             best = self._best
-            if best.bound - best.value <= _RELATIVE_GAP * max(abs(best.value), 1 / self._scale):
+            # Where every cost is visible, none is far below 1 / scale, so that can stand for a value of 0.
+            unit = abs(best.value) if self._doubt else max(abs(best.value), 1 / self._scale)
+            if best.bound - best.value <= _RELATIVE_GAP * unit:
                 return replace(best, bound=best.value, optimal=True)
             if not finished:
                 break
             if not self._cut_off_overloads():
                 if strict:
-                    break
+                    return replace(best, notices=(_IMPRECISE.format(name=name, cause=self._cause()),))
                 strict = True  # the solver drew profit from binaries that were not quite whole
         return self._best
+
+    def _cause(self) -> str:
+        sizes = np.abs(self._program.costs[self._program.costs != 0]) / self._scale
+        return f"its precision does not cover coefficients from {sizes.min():.3g} to {sizes.max():.3g}"
 
     def on_point(self, point: Floats) -> None:
         whole = np.rint(point).astype(np.int8)
@@ -71,7 +79,7 @@ class Search:
                 self._report(self._best)
 
     def on_bound(self, cost: float) -> None:
-        bound = -cost / self._scale
+        bound = -cost / self._scale + self._doubt
         if math.isfinite(cost) and bound < self._best.bound:
             self._best = replace(self._best, bound=self._reconciled(self._best.value, bound))
             if time.monotonic() >= self._reported_at + _SECONDS_BETWEEN_BOUNDS:
@@ -113,12 +121,3 @@ def _compile(
     column = {id(variable): index for index, variable in enumerate(form.columns)}
     x, u, v = (np.array([column[id(each)] for each in part.values()]) for part in (model.x, model.u, model.v))
     return program, x, u.reshape(instance.a.shape), v.reshape(instance.a.shape)
-
-
-def _cost_scale(costs: Floats) -> float:
-    """A power of two, so that scaling rounds nothing."""
-    largest = float(np.abs(costs).max())
-    if largest < 1e-290:
-        return 1.0
-    least, most = _LARGEST_COST_RANGE
-    return 2.0 ** round(math.log2(min(max(largest, least), most) / largest))
