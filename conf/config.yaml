@@ -24,7 +24,7 @@ tracking:
   uri: null # MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
   experiment: tssqkp
 
-# For the commands report, analyze and export.
+# For the commands report, analyze, export and example.
 out: null # the file or folder to write
 decision: null # a list of 0 and 1 or of item names, or the path of a result.json
 fresh_scenarios: 1000 # new draws on which analyze tests the decision

@@ -1,4 +1,4 @@
-# JSON, npz or a public quadratic knapsack file, recognised by content.
+# Tables (a workbook, a folder of CSV files or one CSV file), JSON, npz or a public quadratic knapsack file, recognised by content.
 _target_: tssqkp.read
 path: ???
 capacity: null # replaces the file's own, or chooses among several

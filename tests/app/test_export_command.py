@@ -34,4 +34,4 @@ def test_highs_reads_both_linearisations_back_and_reaches_the_optimum(command, n
 
 @pytest.mark.parametrize("words", [[], ["out=model.txt"]])
 def test_a_missing_or_unknown_format_lists_the_formats(command, words):
-    assert ".json or .npz" in command("export", *words, status=2).err
+    assert ".json, .npz or .xlsx" in command("export", *words, status=2).err

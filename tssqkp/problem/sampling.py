@@ -7,6 +7,7 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.problem import checks, forms
 from tssqkp.problem.arrays import blocks
+from tssqkp.problem.formats.tables.assembly import tells_of_second_stage
 from tssqkp.problem.generator import MAX_SEED
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.limits import array_scenarios, check_sparse_size
@@ -58,7 +59,11 @@ def sample(
     name = f"{base.name or 'sampled'}-omega{omega}-seed{seed}"
     sampled = Instance(capacity=base.capacity, w=base.w, Q=Q, a=a, T=T, R=R, name=name, items=base.items)
     sampled._short = base._short
-    sampled.notices = tuple(notice for notice in base.notices if not forms.tells_of_left_out(notice))
+    sampled.notices = tuple(
+        notice
+        for notice in base.notices
+        if not (forms.tells_of_left_out(notice) or tells_of_second_stage(notice))
+    )
     if base.omega > 1 or base._T.totals().any() or base._R.totals().any():
         sampled.notices += ("The instance's own scenarios were replaced by the sampled ones.",)
     return sampled

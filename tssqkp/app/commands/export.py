@@ -13,7 +13,7 @@ from tssqkp.problem.files import write
 from tssqkp.solvers.mip.model import write_model
 from tssqkp.solvers.mip.solver import MipSolver
 
-_INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz"), (".lp", ".mps")
+_INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz", ".xlsx"), (".lp", ".mps")
 
 
 def run(config: DictConfig) -> None:
@@ -21,8 +21,8 @@ def run(config: DictConfig) -> None:
     suffix = path.suffix.lower()
     if suffix not in _INSTANCE_SUFFIXES + _MODEL_SUFFIXES:
         raise InputError(
-            "out must name a .json or .npz file for the instance, or a .lp or .mps file for its extensive "
-            "form" + (f", not {config.out}" if config.out else ", as in out=model.lp")
+            "out must name a .json, .npz or .xlsx file for the instance, or a .lp or .mps file for its "
+            "extensive form" + (f", not {config.out}" if config.out else ", as in out=model.lp")
         )
     instance = build_instance(config)
     for notice in instance.notices:

@@ -14,7 +14,7 @@ from hydra.errors import HydraException
 
 from tssqkp.errors import InputError
 
-COMMANDS = ("report", "analyze", "export")
+COMMANDS = ("report", "analyze", "export", "example")
 
 # Their values are text, whatever they look like: a comma is no sweep, and 2024 is no number.
 _TEXT_KEYS = {

@@ -1,0 +1,89 @@
+"""Rows as a workbook or as CSV text, in which a name stays a name and a number keeps every digit."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from tssqkp.errors import InputError
+
+MAX_ROWS, MAX_COLUMNS, _MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+_FORMULA = re.compile(r"'*[-=+@\t\r]")
+
+Rows = Sequence[Sequence[Any]]
+"""The first row is the header. A cell is a text, a number, or None if it is empty."""
+
+
+class _AllDigits(float):
+    """XlsxWriter formats a number with 16 digits, and some need 17 to be read back the same."""
+
+    def __format__(self, specification: str) -> str:
+        return repr(float(self)).removesuffix(".0")
+
+
+def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()) -> bytes:
+    """An .xlsx file. Text is never made a formula, a link or a number, and NaN is an empty cell."""
+    import xlsxwriter
+
+    for title, rows in sheets.items():
+        check_fits(title, len(rows), max(map(len, rows), default=0))
+    output = io.BytesIO()
+    with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
+        # As text, so that a name such as 007 also stays one when it is typed over.
+        text, heading = (
+            book.add_format({"num_format": "@"}),
+            book.add_format({"num_format": "@", "bold": True}),
+        )
+        for title, rows in sheets.items():
+            sheet, has_header = book.add_worksheet(title), title not in headerless
+            for row, cells in enumerate(rows):
+                for column, cell in enumerate(cells):
+                    if isinstance(cell, Real) and not isinstance(cell, bool) and math.isfinite(cell):
+                        sheet.write_number(row, column, _AllDigits(cell))
+                    elif words := _text(cell):
+                        if len(words) > _MAX_CHARACTERS:
+                            raise InputError(f"{words[:30]!r}… is too long for a cell of a workbook")
+                        sheet.write_string(row, column, words, heading if has_header and row == 0 else text)
+            for column, width in enumerate(_widths(rows)):
+                sheet.set_column(column, column, width)
+            if has_header:
+                sheet.freeze_panes(1, 1)
+    return output.getvalue()
+
+
+def check_fits(title: str, height: int, width: int) -> None:
+    if height > MAX_ROWS or width > MAX_COLUMNS:
+        raise InputError(
+            f"the table {title!r} needs {height:,} rows and {width:,} columns, "
+            f"and a sheet has {MAX_ROWS:,} and {MAX_COLUMNS:,}"
+        )
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    output = io.StringIO()
+    csv.writer(output).writerows([csv_cell(cell) for cell in row] for row in rows)
+    return output.getvalue()
+
+
+def csv_cell(cell: Any) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which the table reader takes off."""
+    if isinstance(cell, str):
+        return "'" + cell if _FORMULA.match(cell) else cell
+    return format(_AllDigits(cell)) if isinstance(cell, float) and cell == cell else _text(cell)
+
+
+def _text(cell: Any) -> str:
+    return "" if cell is None or cell != cell else str(cell)
+
+
+def _widths(rows: Rows) -> list[int]:
+    widths = [8] * max(map(len, rows), default=0)
+    for cells in rows[:200]:
+        for column, cell in enumerate(cells):
+            widths[column] = max(widths[column], min(len(_text(cell)), 120 if isinstance(cell, str) else 12))
+    return [width + 2 for width in widths]
