@@ -25,6 +25,7 @@ NAMES = (
     "start_up",
     "bookkeeping",
     "knapsack_files",
+    "tables",
     "large",
     "many_scenarios",
     "time_limits",

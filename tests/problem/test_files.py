@@ -184,7 +184,7 @@ def test_refusals_take_little_memory(load):
 def test_a_wrong_path_is_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.json: no such file"):
         read(tmp_path / "absent.json")
-    with pytest.raises(InputError, match="cannot be read"):
+    with pytest.raises(InputError, match="the folder has no items"):
         read(tmp_path)
     with pytest.raises(InputError, match=r"\.json or \.npz"):
         write(generate(n=2, omega=1), tmp_path / "instance.csv")

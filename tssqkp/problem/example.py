@@ -86,7 +86,7 @@ def write_example(path: str | os.PathLike[str]) -> str:
         sheets = _TABLES | {"read me": [[line] for line in notes]}
         kind, files = "a workbook", {target: workbook_bytes(sheets, headerless=["settings", "read me"])}
     elif suffix == ".json":
-        kind, files = "JSON", {target: json_format.dump(example()).encode()}
+        kind, files = "JSON", {target: json_format.dump(example())}
     elif not suffix or target.is_dir():
         kind = "a folder of CSV files"
         files = {target / f"{title}.csv": csv_text(rows).encode() for title, rows in _TABLES.items()}

@@ -10,9 +10,10 @@ from tssqkp.errors import InputError
 from tssqkp.problem.formats.tables import items as item_table
 from tssqkp.problem.formats.tables import pairs as pair_table
 from tssqkp.problem.formats.tables.cells import Sheet, is_blank
+from tssqkp.problem.formats.tables.columns import in_columns
 from tssqkp.problem.formats.tables.items import RECOURSE, Items
 from tssqkp.problem.formats.tables.pairs import Pairs
-from tssqkp.problem.formats.tables.scenarios import Scenarios, in_columns, open_scenarios, read_scenarios
+from tssqkp.problem.formats.tables.scenarios import Scenarios, open_scenarios, read_scenarios
 from tssqkp.problem.formats.tables.settings import Settings, read_settings
 from tssqkp.problem.formats.tables.table import Book, Table
 from tssqkp.problem.instance import Floats, Instance
@@ -37,7 +38,9 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
     tables["items"] = Table(book, sheets["items"], *item_table.REQUIRED)
     if "scenarios" in sheets:
         tables["scenarios"] = open_scenarios(book, sheets["scenarios"])
-    if "pairs" in sheets and not all(is_blank(cell) for row in sheets["pairs"].rows for cell in row):
+    if "pairs" in sheets and all(is_blank(cell) for row in sheets["pairs"].rows for cell in row):
+        sheets["pairs"].notice("it is empty, so there are no pairs.")
+    elif "pairs" in sheets:
         tables["pairs"] = Table(book, sheets["pairs"], *pair_table.REQUIRED)
 
     items = item_table.read_items(tables["items"])
@@ -45,7 +48,8 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
         tables["items"].leave_out(items.other_columns, RECOURSE)
         scenarios: Scenarios | None = read_scenarios(tables["scenarios"], items)
     else:
-        scenarios = in_columns(tables["items"], items.other_columns, items.weights)
+        found = in_columns(tables["items"], items.other_columns, items.weights)
+        scenarios = Scenarios(*found) if found else None
     pairs = pair_table.no_pairs()
     if "pairs" in tables:
         pairs = pair_table.read_pairs(tables["pairs"], items.names, scenarios.names if scenarios else None)

@@ -88,7 +88,7 @@ def _decode(data: bytes) -> tuple[str, str | None]:
         text = data.decode(code_page, errors="replace")
     if "\r" in text:
         text = re.sub(r"\r\r?\n?", "\n", text)
-    return text.strip("\ufeff\x1a"), code_page
+    return text.strip("\ufeff\x1a").rstrip("\n").removesuffix("```"), code_page
 
 
 def _code_page(data: bytes) -> str:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.problem.formats.tables import totals
+from tssqkp.problem.formats.tables.cells import without_brackets
 from tssqkp.problem.formats.tables.names import UNKNOWN, Names
 from tssqkp.problem.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
@@ -32,6 +34,10 @@ def read_items(table: Table) -> Items:
     names = Names.down("item", table, columns["item"])
     weights = table.numbers([columns["weight"]], "weight")[:, 0]
     profits = table.numbers([columns["profit"]], "profit", signed=True)[:, 0]
+    if re.search(r"/|\bper\b", without_brackets(table.headers[columns["profit"]])[1]):
+        table.sheet.notice(
+            "each number was read as the profit of the whole item.", table.top, columns["profit"]
+        )
     totals.check_last_row(table, columns["item"], np.column_stack([weights, profits]))
     return Items(names, weights, profits, read_recourse(table), other_columns(table, columns))
 
@@ -57,7 +63,7 @@ def drop_totals_of_items(
     dropped = []
     for row in table.rows[strange]:
         labels = [cell for cell in table.cells[row, label_columns] if isinstance(cell, str)]
-        if not any(items.find(label.strip()) == UNKNOWN and totals.ends_in_total(label) for label in labels):
+        if not any(items.find(label.strip()) == UNKNOWN and totals.names_total(label) for label in labels):
             break  # an error, which whoever looks up the item will report
         dropped.append(row)
     if dropped:

@@ -33,7 +33,7 @@ _UNITS = {word: words.split()[0] for words in _SAME_UNITS for word in words.spli
 # In a cell, 5 m could as well be five million.
 _NOT_IN_CELLS = ("m",)
 _MULTIPLE = re.compile(
-    r"(k|m|mn|mio|t|tsd|thousands?|millions?|'?000s?|1[,. ]?000)?[. ]*(.*?) ?(k|m|'?000s?)?"
+    r"(thousands?|millions?|tsd|mio|mn|k|m|t|'?000s?|1[,. ]?000)?[. ]*(.*?) ?(k|m|'?000s?)?"
 )
 
 _PARTS = re.compile(
@@ -73,6 +73,8 @@ def parse(text: str) -> Numeral | None:
     text = unicodedata.normalize("NFKC", text).translate(_PLAIN).removeprefix("'")
     if accountants := re.fullmatch(r"([^0-9(]*)\((.*)\)([^0-9)]*)", text):
         text = "-" + "".join(accountants.groups())
+    if re.fullmatch(r"[0-9.,' ]*[0-9]-", text):  # as ledgers print it
+        text = "-" + text[:-1]
     parts = _PARTS.fullmatch(text)
     if parts is None:
         return None

@@ -12,6 +12,7 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks
 from tssqkp.problem.formats.tables import totals
 from tssqkp.problem.formats.tables.cells import Sheet, keyword_of, listed, name_of, without_brackets
+from tssqkp.problem.formats.tables.columns import in_columns
 from tssqkp.problem.formats.tables.items import (
     RECOURSE,
     Items,
@@ -20,12 +21,8 @@ from tssqkp.problem.formats.tables.items import (
     read_recourse,
 )
 from tssqkp.problem.formats.tables.names import UNKNOWN, Names, first_repeat
-from tssqkp.problem.formats.tables.numerals import unit_named
 from tssqkp.problem.formats.tables.table import Book, Table, find_header, hundredth, is_notes
 from tssqkp.problem.instance import Floats
-
-# A column whose weights are this many times off the items' own is likely to be something else.
-_FAR = 3
 
 
 @dataclass
@@ -53,73 +50,6 @@ def read_scenarios(table: Table, items: Items) -> Scenarios:
     return _wide(table, items) if is_wide and not _has_long_header(table, items) else _long(table, items)
 
 
-def in_columns(table: Table, columns: list[int], weights: Floats) -> Scenarios | None:
-    """The scenarios among these columns. `weights` are the items' own, in the order of the table's rows."""
-    chosen, unread, summaries = [], [], []
-    for column in columns:
-        table.check_spelling(column, RECOURSE)
-        header = table.headers[column]
-        if table.keywords[column] in ("probability", "scenario", "with"):
-            cause = (
-                f"a column {header!r} belongs in a table of {'pairs' if header == 'with' else 'scenarios'}"
-            )
-            raise table.error(cause, table.top, column)
-        if re.fullmatch(r"(Unnamed: \d+)?", header) and table.counts_rows(column):
-            continue
-        if is_notes(header) or table.first_number(column) is None:
-            unread.append(column)
-        elif not header or totals.may_sum_up(header):
-            summaries.append(column)
-        else:
-            chosen.append(column)
-    values = table.numbers(chosen, "weight").T
-    for column in summaries:
-        header = table.headers[column]
-        readings = [table.guesses(table.rows, [column], mark)[:, 0] for mark in ".,"]
-        # Between Low and High, Average is a scenario.
-        is_beside = not chosen or not chosen[0] < column < chosen[-1] or totals.ends_in_total(header)
-        if totals.ends_in_total(header) or (is_beside and totals.sums_up(header, readings, values)):
-            table.headers[column] = header or "(a total with no header)"
-            unread.append(column)
-        elif not header:
-            unread.append(column)
-    if kept := [column for column in summaries if column not in unread]:
-        chosen = sorted(chosen + kept)
-        values = table.numbers(chosen, "weight").T
-    table.leave_out(sorted(unread), ())
-    if not chosen:
-        return None
-    labels = [_without_unit(table.headers[column]) for column in chosen]
-    names = Names("scenario", labels, table, [(table.top, column) for column in chosen])
-    _check_columns(table, chosen, values, weights)
-    count = (
-        "1 column was read as a scenario"
-        if len(chosen) == 1
-        else f"{len(chosen)} columns were read as scenarios"
-    )
-    table.sheet.notice(f"{count}: {listed(labels, most=24)}.")
-    return Scenarios(names, values)
-
-
-def _check_columns(table: Table, columns: list[int], values: Floats, weights: Floats) -> None:
-    for end, others in ((-1, values[:-1]), (0, values[1:])):
-        if len(weights) > 2 and totals.is_sum(values[end], others):
-            cause = "this column is the sum of the other scenarios. Call it Total, or delete it."
-            raise table.error(cause, table.top, columns[end])
-    loads, planned = values.sum(axis=1), weights.sum()
-    if planned and len(far := np.flatnonzero((loads > _FAR * planned) | (loads < planned / _FAR))):
-        headers = listed([table.headers[columns[index]] for index in far])
-        table.sheet.notice(
-            f"the numbers under {headers} are far from the items' weights. "
-            "Delete any column that is not a scenario."
-        )
-
-
-def _without_unit(header: str) -> str:
-    name, unit = without_brackets(header)
-    return name if unit_named(unit) else header
-
-
 def _has_long_header(table: Table, items: Items) -> bool:
     """Items may be called `item` and `weight`. Then the column `item` holds weights, and not names."""
     if not {"item", "weight"} <= set(table.keywords) or len(table.rows) == 0:
@@ -137,11 +67,10 @@ def _by_item(table: Table, items: Items) -> Scenarios:
     if repeat := first_repeat(order):
         raise table.error("the item is repeated", table.rows[repeat[0]], columns["item"])
     _require_items(table, items, order, "row")
-    scenarios = in_columns(table, other_columns(table, columns), items.weights[order])
-    if scenarios is None:
+    found = in_columns(table, other_columns(table, columns), items.weights[order])
+    if found is None:
         raise table.sheet.error("the header has no column 'scenario', and no column holds weights", table.top)
-    scenarios.weights = scenarios.weights[:, np.argsort(order)]
-    return scenarios
+    return Scenarios(found[0], found[1][:, np.argsort(order)])
 
 
 def _wide(table: Table, items: Items) -> Scenarios:

@@ -288,9 +288,10 @@ class Table:
         if len(self.rows) == 0:
             return None
         row = int(self.rows[0])
-        texts = {name_of(cell) for cell in self.cells[row, :50]} - {"", "-"}
+        texts = {name_of(cell) for cell in self.cells[row, :50]} - {""}
         if not texts or not all(
-            numerals.unit_named(text) or re.fullmatch(r"[(\[]\D*[)\]]|units?", text.lower()) for text in texts
+            numerals.unit_named(text) or re.fullmatch(r"[(\[]\D*[)\]]|units?|-", text.lower())
+            for text in texts
         ):
             return None
         named = (self.cells[row, column] for column, word in enumerate(self.keywords) if word in NAME_HEADERS)

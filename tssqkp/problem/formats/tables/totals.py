@@ -28,9 +28,10 @@ def says_total(label: str) -> bool:
     return re.fullmatch(_TOTAL, folded(without_brackets(label)[0]).rstrip(":. ")) is not None
 
 
-def ends_in_total(label: str) -> bool:
-    """A subtotal is called `Total`, or `Jan Total`."""
-    return says_total(label) or says_total(label.strip().rpartition(" ")[2])
+def names_total(label: str) -> bool:
+    """Such as `Total`, `Jan Total` or `Total 2026`."""
+    words = label.split() or [""]
+    return any(map(says_total, (label, words[0], words[-1])))
 
 
 def may_sum_up(label: str) -> bool:
