@@ -78,6 +78,8 @@ def weights(label: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.float
 
 
 def _restore_decimals(array: NDArray[np.float64], values: Any) -> None:
+    if type(values) in (int, float) or (type(values) is np.ndarray and values.dtype == np.float64):
+        return
     if hasattr(values, "columns") and hasattr(values, "iloc"):  # each column of a table has its own type
         if any(dtype != np.float64 and dtype.kind in "fO" for dtype in values.dtypes):
             for index in range(array.shape[1]):
@@ -87,8 +89,8 @@ def _restore_decimals(array: NDArray[np.float64], values: Any) -> None:
         values = np.asarray(values)
         if values.dtype.kind == "f" and values.dtype.itemsize < 8:
             fractional = array % 1 != 0
-            distinct, index = np.unique(values[fractional], return_inverse=True)
-            array[fractional] = distinct.astype(str).astype(np.float64)[index]
+            distinct, which = np.unique(values[fractional], return_inverse=True)
+            array[fractional] = distinct.astype(str).astype(np.float64)[which]
         if not values.dtype.hasobject:
             return
     if array.ndim and not set(map(type, values)) <= {int, float}:
@@ -103,6 +105,8 @@ def number(label: str, value: Any) -> float:
 
 def indices(label: str, values: Any, count: int) -> NDArray[np.intp]:
     """Positions among `count` things. NumPy would read a mask as 0 and 1, and cut 1.5 down to 1."""
+    if type(values) is list and values and all(type(each) is int and 0 <= each < count for each in values):
+        return np.array(values, dtype=np.intp)  # several times quicker on a short list
     length(label, values)
     array = np.asarray(values)
     if array.ndim != 1 or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:
@@ -126,7 +130,10 @@ def probabilities(values: Any, omega: int) -> NDArray[np.float64]:
 
 def symmetrise(stack: NDArray[np.float64]) -> list[int]:
     """Make each matrix symmetric in place. Returns which ones that changed."""
-    lopsided: list[int] = np.flatnonzero((stack != stack.swapaxes(1, 2)).any(axis=(1, 2))).tolist()
+    differs = stack != stack.swapaxes(1, 2)
+    if not differs.any():
+        return []
+    lopsided: list[int] = np.flatnonzero(differs.any(axis=(1, 2))).tolist()
     for index in lopsided:
         stack[index] = (stack[index] + stack[index].T) / 2
     return lopsided

@@ -211,6 +211,8 @@ def _where(scenarios: Sequence[int]) -> str:
 
 def _depth(given: Any) -> int:
     """How deeply lists are nested, judged by their first entries."""
+    if type(given) is np.ndarray and not given.dtype.hasobject:
+        return given.ndim
     depth = 0
     while depth < 4:
         if hasattr(given, "ndim") and not (isinstance(given, np.ndarray) and given.dtype.hasobject):

@@ -178,7 +178,10 @@ class Matrices:
         return Matrices(function(self.diagonal), self.pairs, function(self.values))
 
     def equals(self, other: Matrices) -> bool:
-        return all(map(np.array_equal, self.compact()._lists, other.compact()._lists))
+        one, two = self.compact(), other.compact()
+        return all(
+            np.array_equal(getattr(one, key), getattr(two, key)) for key in ("diagonal", "pairs", "values")
+        )
 
     def mean(self, probabilities: Floats) -> Matrices:
         """The expected matrix."""

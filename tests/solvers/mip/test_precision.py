@@ -70,7 +70,7 @@ def test_beside_huge_profits_the_bounds_stay_true(name):  # noqa: F811
         solution, optimum = MipSolver(name).solve(instance, Budget()), brute_force.optimum(instance)
         assert solution.bound >= optimum * (1 - 1e-9)
         assert brute_force.value(instance, solution.x) >= solution.value * (1 - 1e-9)
-        assert solution.optimal != bool(solution.notices)
+        assert bool(solution.notices) == (solution.bound > solution.value)
 
 
 def test_a_proof_beyond_the_solvers_precision_is_not_claimed():

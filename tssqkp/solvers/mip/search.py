@@ -22,10 +22,6 @@ from tssqkp.solvers.protocol import Solution
 _RELATIVE_GAP = 1e-9
 _SOLVER_TOLERANCE = 1e-6
 _SECONDS_BETWEEN_BOUNDS = 0.1
-_IMPRECISE = (
-    "solver={name} finished without a proof, because {cause}. The bounds allow for that. Try the native "
-    "solver, or bring the largest profits and penalties closer to the others."
-)
 
 
 class Job(NamedTuple):
@@ -55,18 +51,24 @@ class Search:
             # Where every cost is visible, none is far below 1 / scale, so that can stand for a value of 0.
             unit = abs(best.value) if self._doubt else max(abs(best.value), 1 / self._scale)
             if best.bound - best.value <= _RELATIVE_GAP * unit:
+                if self._doubt and best.bound > best.value:
+                    return replace(best, optimal=True, notices=(self._imprecision(name),))
                 return replace(best, bound=best.value, optimal=True)
             if not finished:
                 break
             if not self._cut_off_overloads():
                 if strict:
-                    return replace(best, notices=(_IMPRECISE.format(name=name, cause=self._cause()),))
+                    return replace(best, exhausted=True, notices=(self._imprecision(name),))
                 strict = True  # the solver drew profit from binaries that were not quite whole
         return self._best
 
-    def _cause(self) -> str:
+    def _imprecision(self, name: str) -> str:
         sizes = np.abs(self._program.costs[self._program.costs != 0]) / self._scale
-        return f"its precision does not cover coefficients from {sizes.min():.3g} to {sizes.max():.3g}"
+        return (
+            f"solver={name} cannot close the gap, because its precision does not cover coefficients from "
+            f"{sizes.min():.3g} to {sizes.max():.3g}. The upper bound allows for that. Bring the largest "
+            "profits and penalties closer to the others."
+        )
 
     def on_point(self, point: Floats) -> None:
         whole = np.rint(point).astype(np.int8)
