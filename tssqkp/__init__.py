@@ -21,7 +21,7 @@ from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
 from tssqkp.planning.analysis import Analysis, analyze
 from tssqkp.problem.files import read, write
-from tssqkp.problem.formats.tables.sources import from_tables
+from tssqkp.problem.formats.tables import from_tables
 from tssqkp.problem.generator import generate
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.sampling import sample

@@ -11,7 +11,6 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks
 from tssqkp.problem.atomic import replacing, write_atomically
 from tssqkp.problem.formats import json_format, knapsack, npz_format
-from tssqkp.problem.formats.tables import delimited, export, sources, workbook
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.limits import MAX_TEXT_BYTES, format_bytes
 
@@ -36,6 +35,8 @@ def read(path: str | os.PathLike[str], capacity: float | None = None) -> Instanc
     source = os.path.expanduser(path)
     try:
         if os.path.isdir(source):
+            from tssqkp.problem.formats.tables import sources
+
             return sources.read_folder(Path(source), _valid(Path(source).resolve().name), capacity)
         with open(source, "rb") as file:
             return _read(file, Path(path), capacity)
@@ -56,6 +57,8 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
         with replacing(path) as draft, draft.open("wb") as file:
             npz_format.save(instance, file)
     elif suffix == ".xlsx":
+        from tssqkp.problem.formats.tables import export
+
         write_atomically(path, export.dump(instance))
     else:
         raise InputError(f"{path}: an instance is written as .json or .npz, or as an .xlsx workbook")
@@ -67,6 +70,8 @@ def _read(file: io.BufferedReader, path: Path, capacity: float | None) -> Instan
         if start.startswith(signature):
             raise InputError(message)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        from tssqkp.problem.formats.tables import sources, workbook
+
         if workbook.is_workbook(file, damaged=path.suffix.lower() in (".xlsx", ".xlsm")):
             return sources.read_workbook(file, stem, capacity)
         return _with_capacity(npz_format.load(file), capacity)
@@ -74,6 +79,8 @@ def _read(file: io.BufferedReader, path: Path, capacity: float | None) -> Instan
     try:
         return _parse(data, stem, capacity)
     except InputError:
+        from tssqkp.problem.formats.tables import delimited, sources
+
         # Last, since a comment in a knapsack file may read like a header.
         if not delimited.is_table(data, path.suffix):
             raise

@@ -7,7 +7,7 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.problem import checks, forms
 from tssqkp.problem.arrays import blocks
-from tssqkp.problem.formats.tables.assembly import tells_of_second_stage
+from tssqkp.problem.formats.tables import NO_SCENARIOS, tells_of_second_stage
 from tssqkp.problem.generator import MAX_SEED
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.limits import array_scenarios, check_sparse_size
@@ -65,7 +65,11 @@ def sample(
         if not (forms.tells_of_left_out(notice) or tells_of_second_stage(notice))
     )
     if base.omega > 1 or base._T.totals().any() or base._R.totals().any():
-        sampled.notices += ("The instance's own scenarios were replaced by the sampled ones.",)
+        sampled.notices += (
+            "The add profits and remove costs were replaced: addition_factor and removal_factor set them."
+            if NO_SCENARIOS in base.notices
+            else "The instance's own scenarios were replaced by the sampled ones.",
+        )
     return sampled
 
 

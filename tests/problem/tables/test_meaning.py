@@ -93,10 +93,16 @@ def test_tables_with_no_scenarios_can_be_sampled(tmp_path):
     )
 
 
+def test_sampling_says_that_it_replaces_the_costs_of_a_table(tmp_path):
+    certain = read(save_file(tmp_path, with_column(ITEMS, "remove cost", 1, 2, 3)), 70)
+    assert "remove costs were replaced" in told(tssqkp.sample(certain, 5))
+
+
 def test_frames_may_keep_their_names_in_the_index(tmp_path):
     folder = save_folder(tmp_path)
     items, wide = (pd.read_csv(folder / f"{title}.csv", index_col=0) for title in ("items", "scenarios"))
     assert from_tables(items, wide, capacity=70).hash == clean().hash
+    assert from_tables(items, wide.rename_axis("Month").reset_index(), capacity=70).scenarios[0] == "Jan"
     dated = wide.set_axis(pd.date_range("2026-01-01", periods=3)).astype("Int64")
     instance = from_tables(items.rename_axis(None), dated, capacity=70)
     assert (instance.hash, instance.scenarios[0]) == (clean().hash, "2026-01-01")

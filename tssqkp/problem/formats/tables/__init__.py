@@ -2,4 +2,34 @@
 
 `workbook`, `delimited` and `frames` give sheets of cells, `table` finds the header and the numbers in a
 sheet, and `assembly` makes an instance of the tables. `export` and `writing` go the other way.
+None of them is imported until a table is read or written, so that other commands start no slower.
 """
+
+from __future__ import annotations
+
+from typing import Any
+
+from tssqkp.problem.instance import Instance
+
+NO_SCENARIOS = (
+    "The tables have no scenarios, so the weights are taken as certain. "
+    "Add a column of weights for each scenario, or draw some with instance=sampled."
+)
+DEFAULTS_USED = "Defaults were used. "
+
+
+def from_tables(
+    items: Any, scenarios: Any = None, pairs: Any = None, capacity: float | None = None
+) -> Instance:
+    """An instance from the tables of docs/tables.md, as pandas or Polars frames or dictionaries of columns.
+
+    Without `scenarios`, each further column of `items` holds one scenario's weights.
+    """
+    from tssqkp.problem.formats.tables.sources import read_frames
+
+    return read_frames(items, scenarios, pairs, capacity)
+
+
+def tells_of_second_stage(notice: str) -> bool:
+    """Whether a notice stops being true when scenarios are sampled."""
+    return notice.startswith((NO_SCENARIOS, DEFAULTS_USED))

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tssqkp.errors import InputError
+from tssqkp.problem.formats.tables import DEFAULTS_USED, NO_SCENARIOS
 from tssqkp.problem.formats.tables import items as item_table
 from tssqkp.problem.formats.tables import pairs as pair_table
 from tssqkp.problem.formats.tables.cells import Sheet, is_blank
@@ -20,11 +21,6 @@ from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.limits import check_sparse_size
 from tssqkp.problem.matrices import Matrices
 
-_NO_SCENARIOS = (
-    "The tables have no scenarios, so the weights are taken as certain. "
-    "Add a column of weights for each scenario, or draw some with instance=sampled."
-)
-_DEFAULTS_USED = "Defaults were used. "
 _DEFAULTS = {
     "add profit": "adding late earns nothing",
     "remove cost": "a removal gives back the positive part of the profit",
@@ -72,11 +68,6 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
     return instance
 
 
-def tells_of_second_stage(notice: str) -> bool:
-    """Whether a notice stops being true when scenarios are sampled."""
-    return notice.startswith((_NO_SCENARIOS, _DEFAULTS_USED))
-
-
 def _instance(
     items: Items, scenarios: Scenarios | None, pairs: Pairs, capacity: float, name: str | None
 ) -> Instance:
@@ -106,9 +97,9 @@ def _instance(
         scenarios=scenarios.names.names if scenarios else None,
     )
     if scenarios is None:
-        instance.notices += (_NO_SCENARIOS,)
+        instance.notices += (NO_SCENARIOS,)
     elif defaults:
-        instance.notices += (_DEFAULTS_USED + " ".join(defaults),)
+        instance.notices += (DEFAULTS_USED + " ".join(defaults),)
     return instance
 
 

@@ -121,7 +121,7 @@ def keyword_of(cell: Any) -> str | None:
 
 
 def keyword_and_unit(cell: Any) -> tuple[str | None, str]:
-    if not isinstance(cell, str) or len(cell) > _LONGEST_HEADER:
+    if not isinstance(cell, str) or len(cell) > _LONGEST_HEADER or cell[:1].isdigit():
         return None, ""
     return _keyword_and_unit(cell)
 

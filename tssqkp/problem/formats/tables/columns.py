@@ -8,10 +8,11 @@ import numpy as np
 
 from tssqkp.problem.formats.tables import totals
 from tssqkp.problem.formats.tables.cells import listed, without_brackets
+from tssqkp.problem.formats.tables.headers import is_notes
 from tssqkp.problem.formats.tables.items import RECOURSE
 from tssqkp.problem.formats.tables.names import Names
 from tssqkp.problem.formats.tables.numerals import unit_named
-from tssqkp.problem.formats.tables.table import Table, is_notes
+from tssqkp.problem.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
 
 # A column with this many times the items' own weight, or far less than it, may be something else.

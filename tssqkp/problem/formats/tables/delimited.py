@@ -9,7 +9,7 @@ import json
 import re
 
 from tssqkp.problem.formats.tables.cells import Sheet, keyword_of
-from tssqkp.problem.formats.tables.table import HEADER_WITHIN
+from tssqkp.problem.formats.tables.headers import HEADER_WITHIN
 
 SUFFIXES = (".csv", ".tsv")
 _SEPARATORS = ",;\t|"
@@ -87,7 +87,7 @@ def _decode(data: bytes) -> tuple[str, str | None]:
         code_page = _code_page(data) if encoding == "utf-8" else encoding
         text = data.decode(code_page, errors="replace")
     if "\r" in text:
-        text = re.sub(r"\r\r?\n?", "\n", text)
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.strip("\ufeff\x1a").rstrip("\n").removesuffix("```"), code_page
 
 

@@ -46,9 +46,9 @@ def _is_awkward(name: str) -> bool:
 
 
 def _numbered(kind: str, names: Sequence[str]) -> list[str]:
-    # The underscores keep `Total` from being a word.
+    # With nothing between them, so that `Total` is no word of its own.
     return [
-        f"{kind}{index}_{''.join(filter(str.isalnum, name))}" if _is_awkward(name) else name
+        f"{kind}{index}{''.join(filter(str.isalnum, name))}" if _is_awkward(name) else name
         for index, name in enumerate(names)
     ]
 

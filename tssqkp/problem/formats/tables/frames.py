@@ -17,7 +17,8 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
     if hasattr(frame, "columns") and hasattr(frame, "iloc"):
         return _from_pandas(title, frame, key)
     if hasattr(frame, "columns") and hasattr(frame, "get_column"):
-        frame = {header: frame.get_column(header).to_list() for header in frame.columns}
+        columns = map(frame.get_column, frame.columns)
+        frame = {c.name: c.to_numpy() if c.dtype.is_float() else c.to_list() for c in columns}
     if not isinstance(frame, Mapping):
         advice = (
             " To read a file, use tssqkp.read." if isinstance(frame, str) or hasattr(frame, "suffix") else ""
@@ -45,11 +46,14 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
     wanted = [name for name in frame.index.names if keyword_of(name) not in {None, *present}]
     if wanted:
         frame = frame.reset_index(level=wanted)
-    elif not present & {key, "item"} and frame.index.nlevels == 1:
+    elif len(frame) and not present & {key, "item"} and frame.index.nlevels == 1:
         is_default = frame.index.name is None and frame.index.dtype.kind == "i"
-        if key == "scenario" or not is_default:
+        texts = [header for header, dtype in frame.dtypes.items() if dtype.kind in "OM"]
+        if key == "scenario" and is_default and len(texts) == 1 and _names_rows(texts[0]):
+            frame = frame.rename(columns={texts[0]: key})
+        elif key == "scenario" or not is_default:
             frame = frame.rename_axis(key).reset_index()
-    cells = frame.astype(object).to_numpy(copy=True)
+    cells = frame.astype(object).to_numpy(dtype=object, copy=True)
     cells[frame.isna().to_numpy(dtype=bool)] = ""
     for column, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "iuf":
@@ -57,6 +61,19 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
         elif dtype.kind == "f" and dtype.itemsize < 8:
             cells[:, column] = [cell if cell == "" else _cell(dtype.type(cell)) for cell in cells[:, column]]
     return Sheet(title, [list(map(_cell, frame.columns)), *cells.tolist()], labels=labels)
+
+
+def _names_rows(header: Any) -> bool:
+    return str(header).strip().lower() in (
+        "date",
+        "day",
+        "week",
+        "month",
+        "quarter",
+        "year",
+        "period",
+        "case",
+    )
 
 
 def _cell(value: Any) -> Any:

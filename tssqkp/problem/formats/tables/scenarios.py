@@ -13,6 +13,7 @@ from tssqkp.problem import checks
 from tssqkp.problem.formats.tables import totals
 from tssqkp.problem.formats.tables.cells import Sheet, keyword_of, listed, name_of, without_brackets
 from tssqkp.problem.formats.tables.columns import in_columns
+from tssqkp.problem.formats.tables.headers import find_header, is_notes
 from tssqkp.problem.formats.tables.items import (
     RECOURSE,
     Items,
@@ -21,7 +22,8 @@ from tssqkp.problem.formats.tables.items import (
     read_recourse,
 )
 from tssqkp.problem.formats.tables.names import UNKNOWN, Names, first_repeat
-from tssqkp.problem.formats.tables.table import Book, Table, find_header, hundredth, is_notes
+from tssqkp.problem.formats.tables.table import Book, Table
+from tssqkp.problem.formats.tables.values import hundredth
 from tssqkp.problem.instance import Floats
 
 
@@ -35,10 +37,8 @@ class Scenarios:
 
 
 def open_scenarios(book: Book, sheet: Sheet) -> Table:
-    for required in (("scenario", "item", "weight"), ("scenario",), ("item",)):
-        if find_header(sheet, *required) is not None:
-            return Table(book, sheet, *required)
-    return Table(book, sheet, "scenario")
+    is_by_item = find_header(sheet, "scenario") is None and find_header(sheet, "item") is not None
+    return Table(book, sheet, "item" if is_by_item else "scenario")
 
 
 def read_scenarios(table: Table, items: Items) -> Scenarios:
@@ -76,7 +76,8 @@ def _by_item(table: Table, items: Items) -> Scenarios:
 def _wide(table: Table, items: Items) -> Scenarios:
     key = table.keywords.index("scenario")
     of_item: dict[int, int] = {}
-    unread, probability = [], []
+    unread: list[int] = []
+    probability: list[int] = []
     for column, header in enumerate(table.headers):
         if column == key:
             continue

@@ -13,7 +13,7 @@ from tssqkp.problem import checks
 from tssqkp.problem.formats.tables import delimited, frames, items, workbook
 from tssqkp.problem.formats.tables.assembly import assemble
 from tssqkp.problem.formats.tables.cells import Sheet, folded, listed
-from tssqkp.problem.formats.tables.table import find_header
+from tssqkp.problem.formats.tables.headers import find_header
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.limits import MAX_TEXT_BYTES, format_bytes
 
@@ -21,13 +21,7 @@ _TABLES = ("items", "pairs", "scenarios", "settings")
 _FOR_PEOPLE = ("read me", "readme", "notes")
 
 
-def from_tables(
-    items: Any, scenarios: Any = None, pairs: Any = None, capacity: float | None = None
-) -> Instance:
-    """An instance from the tables of docs/tables.md, as pandas or Polars frames or dictionaries of columns.
-
-    Without `scenarios`, each further column of `items` holds one scenario's weights.
-    """
+def read_frames(items: Any, scenarios: Any, pairs: Any, capacity: float | None) -> Instance:
     if capacity is None:
         raise InputError("from_tables needs a capacity, as in capacity=1200")
     sheets = {"items": frames.read_sheet("items", items, "item")}
@@ -35,7 +29,7 @@ def from_tables(
         sheets["scenarios"] = frames.read_sheet("scenarios", scenarios, "scenario")
     if pairs is not None:
         sheets["pairs"] = frames.read_sheet("pairs", pairs, "item")
-    return assemble(sheets, None, checks.number("capacity", capacity))
+    return assemble(sheets, None, float(checks.weights("capacity", capacity, ())))
 
 
 def read_workbook(file: IO[bytes], name: str, capacity: float | None) -> Instance:

@@ -7,7 +7,6 @@ import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from tssqkp.problem import checks
 from tssqkp.problem.formats.tables import numerals
 from tssqkp.problem.formats.tables.cells import (
     NAME_HEADERS,
-    UNCALCULATED,
     Sheet,
     Unreadable,
     check_cells,
@@ -30,19 +28,10 @@ from tssqkp.problem.formats.tables.cells import (
     name_of,
     without_brackets,
 )
+from tssqkp.problem.formats.tables.headers import find_header, is_notes, no_header
+from tssqkp.problem.formats.tables.values import ERRORS, guess_number, hundredth, plain_numbers, why_no_number
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.limits import MAX_MAGNITUDE
-
-HEADER_WITHIN = 100
-
-_NOTES = re.compile(
-    r"(notes?|comments?|remarks?|description|category|group|type|id|sku|code|ref|no|nr|number|index|row|#"
-    r"|notiz|kommentar|bemerkung(en)?|name|status|priority|rank|price|cost|value|quantity|qty|count|volume"
-    r"|capacity|std|stdev|variance|ratio|(item|order|part|article) (id|no|nr|number|code))[.:]?"
-)
-_ERRORS = re.compile(r"#(N/A|NV|[A-ZÄÖÜ/0]{3,}[!?])")
-# A decimal mark that cannot be a separator of thousands, in numbers that are joined by line breaks.
-_SURELY_DECIMAL = re.compile(r"\.(?![0-9]{3}\s)[0-9]|\n0\.|[0-9]{4}\.")
 
 
 @dataclass
@@ -54,19 +43,6 @@ class Book:
     """For weights and for profits, the first unit seen and where."""
 
 
-def find_header(sheet: Sheet, *keywords: str) -> int | None:
-    """The first row that has all these headers. One that has nothing else is a title, such as `Scenarios`."""
-    for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
-        if set(keywords) <= set(map(keyword_of, row)) and sum(not is_blank(cell) for cell in row) > 1:
-            return index
-    return None
-
-
-def is_notes(header: str) -> bool:
-    """Whether a header says that its column holds no weights."""
-    return _NOTES.fullmatch(folded(without_brackets(header)[0])) is not None
-
-
 class Table:
     """Rows and columns are numbered as in the sheet, from 0."""
 
@@ -74,7 +50,7 @@ class Table:
         self.book, self.sheet = book, sheet
         top = find_header(sheet, *required)
         if top is None:
-            raise _no_header(sheet, required)
+            raise no_header(sheet, required)
         self.top = top
         self.cells = _rectangle(sheet)
         self.headers = [name_of(cell) for cell in self.cells[top]]
@@ -109,7 +85,7 @@ class Table:
         known: dict[Any, str] = {}
         for cell in dict.fromkeys(cells):
             known[cell] = name_of(cell)
-            if isinstance(cell, Unreadable) or _ERRORS.fullmatch(known[cell]):
+            if isinstance(cell, Unreadable) or ERRORS.fullmatch(known[cell]):
                 cause = cell.cause if isinstance(cell, Unreadable) else f"the cell holds the error {cell}"
                 raise self.error(cause, self.rows[cells.index(cell)], column)
         return list(map(known.__getitem__, cells))
@@ -127,8 +103,8 @@ class Table:
         rows = self.rows if rows is None else rows
         for column in columns:
             self.check_unit(kind, self.unit(column), self.top, column)
-        cells = self.cells[np.ix_(rows, columns)].ravel().tolist()
-        values = _plain_numbers(cells)
+        cells = self.cells[np.ix_(rows, np.array(columns, dtype=np.intp))].ravel().tolist()
+        values = plain_numbers(cells)
         if values is None:
             values, known = np.empty(len(cells)), dict[str, float]()
             for index, cell in enumerate(cells):
@@ -143,7 +119,7 @@ class Table:
         values = values.reshape(len(rows), len(columns))
         wrong = (values > MAX_MAGNITUDE) | (values < (-MAX_MAGNITUDE if signed else 0))
         if wrong.any():
-            i, j = np.unravel_index(wrong.argmax(), wrong.shape)
+            i, j = divmod(int(wrong.argmax()), len(columns))
             huge = abs(values[i, j]) > MAX_MAGNITUDE
             cause = f"is beyond the limit of ±{MAX_MAGNITUDE:g}" if huge else "must not be negative"
             raise self.error(f"{values[i, j]:g} {cause}", rows[i], columns[j])
@@ -151,12 +127,12 @@ class Table:
 
     def guesses(self, rows: NDArray[np.intp], columns: Sequence[int], mark: str) -> Floats:
         """The cells as numbers with this decimal mark, and NaN for the rest. Only to recognise totals."""
-        cells = self.cells[np.ix_(rows, columns)].ravel().tolist()
-        values = _plain_numbers(cells)
+        cells = self.cells[np.ix_(rows, np.array(columns, dtype=np.intp))].ravel().tolist()
+        values = plain_numbers(cells)
         if values is None:
-            guess = functools.cache(functools.partial(_guess, mark=mark))
+            guess = functools.cache(functools.partial(guess_number, mark=mark))
             values = np.array(
-                [guess(cell) if isinstance(cell, str) else _guess(cell, mark) for cell in cells]
+                [guess(cell) if isinstance(cell, str) else guess_number(cell, mark) for cell in cells]
             )
         return values.reshape(len(rows), len(columns))
 
@@ -164,9 +140,9 @@ class Table:
         """The first row where the column has a number, or a failed attempt at one."""
         for row in self.rows:
             cell = self.cells[row, column]
-            if isinstance(cell, Unreadable) or _guess(cell, ".") == _guess(cell, "."):
+            if isinstance(cell, Unreadable) or not np.isnan(guess_number(cell, ".")):
                 return int(row)
-            if isinstance(cell, str) and (cell.startswith("=") or _ERRORS.fullmatch(cell.strip())):
+            if isinstance(cell, str) and (cell.startswith("=") or ERRORS.fullmatch(cell.strip())):
                 return int(row)
         return None
 
@@ -249,16 +225,18 @@ class Table:
             raise self.error("the cell is empty. Write 0 if that is what it means.", row, column)
         numeral = numerals.parse(cell) if isinstance(cell, str) else None
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
-            raise self.error(_why_no_number(cell), row, column)
+            raise self.error(why_no_number(cell), row, column)
         self.check_unit(kind, numeral.unit, row, column)
         value = numeral.value(self._settle(numeral, row, column) if numeral.is_ambiguous else ".")
         return hundredth(value) if numeral.unit == "%" and kind == "probability" else value
 
     def _settle(self, numeral: numerals.Numeral, row: int, column: int) -> str:
         text = self.cells[row, column].strip()
-        if self.mark:
+        # Between commas, one stray "2,5" must not turn each 1.125 into 1125.
+        is_plain_csv = self.sheet.separator == "," and "," not in text
+        if self.mark and not (is_plain_csv and self.mark == ","):
             return self.mark
-        if self.sheet.separator == "," and "," not in text and not self.marks:
+        if is_plain_csv and not self.marks and not self.mark:
             if not any("decimal point" in notice for notice in self.sheet.notices) and text.endswith("0"):
                 self.sheet.notice(
                     f"{text} was read as {numeral.value():g}, with a decimal point.", row, column
@@ -306,19 +284,17 @@ class Table:
             return
         widths = np.fromiter(map(len, self.sheet.rows), int)
         longer = widths[self.rows] > max(widths[self.top], widths[self.rows].min())
+        if is_notes(self.headers[widths[self.top] - 1]) and widths[self.rows].min() < widths[self.top]:
+            # Rows without a note may end early, and then a moved number would pass for one.
+            longer |= ~np.isnan(self.guesses(self.rows, [widths[self.top] - 1], ".")[:, 0])
         if longer.any():
             row = self.rows[longer.argmax()]
             raise self.sheet.error(
-                f"the row has {widths[row]} cells and the header has {widths[self.top]}. "
+                f"the row has {widths[row]} cells, and others have {widths[self.rows].min()}. "
                 "Put quotes around any number or name that has a comma.",
                 row,
-                widths[self.top] if self.sheet.labels is None else None,
+                widths[row] - 1,
             )
-
-
-def hundredth(value: float) -> float:
-    """12.3% as the number that 0.123 is."""
-    return float(Decimal(repr(float(value))) / 100)
 
 
 def _rectangle(sheet: Sheet) -> NDArray[np.object_]:
@@ -328,59 +304,3 @@ def _rectangle(sheet: Sheet) -> NDArray[np.object_]:
     cells = np.empty((len(sheet.rows), width), dtype=object)
     cells[:] = sheet.rows if len(widths) == 1 else [[*row, *[""] * (width - len(row))] for row in sheet.rows]
     return cells
-
-
-def _plain_numbers(cells: list[Any]) -> Floats | None:
-    """All the cells at once, if none of them leaves a doubt."""
-    try:
-        text = "\n".join(["", *cells, ""]) if cells and isinstance(cells[0], str) else None
-        if text is not None:
-            if "," in text and "." not in text:
-                text = text.replace(",", ".")
-                if len(pointed := text.split("\n")[1:-1]) != len(cells):
-                    return None
-                cells = pointed
-            if "_" in text or not text.isascii() or ("." in text and not _SURELY_DECIMAL.search(text)):
-                return None
-        elif not set(map(type, cells)) <= {float, int}:
-            return None
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return values if np.isfinite(values).all() else None
-
-
-def _guess(cell: Any, mark: str) -> float:
-    if isinstance(cell, str):
-        numeral = numerals.parse(cell)
-        return numeral.value(mark) if numeral else np.nan
-    return float(cell) if checks.is_number(cell) and abs(cell) <= MAX_MAGNITUDE else np.nan
-
-
-def _why_no_number(cell: Any) -> str:
-    if isinstance(cell, Unreadable):
-        return cell.cause
-    if not isinstance(cell, str):
-        is_date = hasattr(cell, "isoformat")
-        return f"{name_of(cell)} is {'a date or a time, ' if is_date else ''}not a number"
-    if cell.startswith("="):
-        return UNCALCULATED.cause
-    if _ERRORS.fullmatch(cell.strip()):
-        return f"the cell holds the error {cell.strip()}"
-    return f"{checks.shown(cell.strip())} is not a number"
-
-
-def _no_header(sheet: Sheet, required: Sequence[str]) -> InputError:
-    rows = sheet.rows[:HEADER_WITHIN]
-    if all(is_blank(cell) for row in rows for cell in row):
-        return sheet.error(f"the table is empty. It needs the columns {listed(required)}.")
-    best = max(
-        range(len(rows)),
-        key=lambda row: (
-            len(set(required) & set(map(keyword_of, rows[row]))),
-            sum(not is_blank(c) for c in rows[row]),
-        ),
-    )
-    missing = [word for word in required if word not in map(keyword_of, rows[best])]
-    found = [name for name in map(name_of, rows[best]) if name]
-    return sheet.error(f"the header has no column {listed(missing)}. It has {listed(found)}.", best)
