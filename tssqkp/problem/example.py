@@ -52,7 +52,7 @@ _TABLES: dict[str, list[list[Any]]] = {
     "items": _ITEMS,
     "pairs": _PAIRS,
     "scenarios": _SCENARIOS,
-    "settings": [["capacity", 1500], ["name", "freight"]],
+    "settings": [["capacity", 2000], ["name", "freight"]],
 }
 _READ_ME = (
     "Which shipments should a lorry be booked for, before their true weights are known?",
