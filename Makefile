@@ -14,13 +14,18 @@ comma := ,
 EXTRA_LIST := $(subst $() ,$(comma),$(strip $(EXTRAS)))
 WITH_EXTRAS := .venv/installed-$(EXTRA_LIST)
 
-.PHONY: run test lint
+.PHONY: run conf test lint
 
 run: .venv/installed
 	$(BIN)/python -m tssqkp $(ARGS)
 
+conf: .venv/installed
+	$(BIN)/python -m tools.write_conf
+
+# The kernels are compiled first, or each of pytest's processes would compile them.
 test: $(WITH_EXTRAS)
-	$(BIN)/python -m pytest
+	$(BIN)/python -c 'import tssqkp; tssqkp.NativeSolver().prepare(print)'
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: $(WITH_EXTRAS)
 	$(BIN)/ruff check .

@@ -9,26 +9,6 @@ defaults:
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
-# With the family, these four alone fix a generated instance.
-n: 20 # items
-omega: 100 # scenarios
-density: 50 # percent of pairs with a nonzero profit
-seed: 0
-
-clusters: auto # a count, or the best silhouette among several
-time_limit: 600 # seconds, for the whole method
-mip_time_from: null # a method, whose time on the same instance becomes full_mip's limit
-resume: false # skip the jobs that already finished
-
-tracking:
-  uri: null # MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
-  experiment: tssqkp
-
-# For the commands report, analyze, export and example.
-out: null # the file or folder to write
-decision: null # a list of 0 and 1 or of item names, or the path of a result.json
-fresh_scenarios: 1000 # new draws on which analyze tests the decision
-
 hydra:
   job:
     chdir: false
@@ -37,3 +17,19 @@ hydra:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   sweep:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+
+# Written by `make conf` from the settings that the code declares.
+n: 20 # items
+omega: 100 # scenarios
+density: 50 # percent of pairs with a nonzero profit
+seed: 0 # the draw of a generated instance
+clusters: auto # a count, or the best silhouette among several
+time_limit: 600 # seconds, for the whole method
+mip_time_from: null # a method, whose time on an instance becomes full_mip's limit
+resume: false # skip the jobs that already finished, as presets do
+tracking:
+  uri: null # by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
+  experiment: tssqkp # presets use their own name
+out: null # what report, analyze, export or example writes
+decision: null # for analyze: a list of 0 and 1 or of item names, or a result.json
+fresh_scenarios: 1000 # for analyze: new draws that test the decision

@@ -6,8 +6,8 @@ A module that declares settings must not postpone its annotations, since the che
 
 import functools
 import sys
-from collections.abc import Callable
-from dataclasses import Field, field
+from collections.abc import Callable, Iterator
+from dataclasses import MISSING, Field, field
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
@@ -39,6 +39,15 @@ def declared(owner: type) -> dict[str, Field[Any]]:
     """The settings of a class, with those that a subclass has only given another default."""
     classes = (vars(base).get("__dataclass_fields__", {}) for base in reversed(owner.__mro__))
     return {name: one for fields in classes for name, one in fields.items() if "least" in one.metadata}
+
+
+def described(owner: type, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+    """Each key with its default and its help, the keys of parts included."""
+    for name, one in declared(owner).items():
+        if one.default is MISSING:
+            yield from described(one.type, f"{prefix}{name}.")  # type: ignore[arg-type]
+        else:
+            yield prefix + name, one.default, one.metadata["help"]
 
 
 def check_settings(owner: object, prefix: str = "") -> None:

@@ -4,4 +4,6 @@ defaults:
   - _self_
 
 _target_: tssqkp.Cluster
-grouping: kmedoids # or mixed, which puts unlike scenarios together
+
+# Written by `make conf` from the settings that the code declares.
+grouping: kmedoids # or mixed: like scenarios together, or unlike ones

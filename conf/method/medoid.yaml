@@ -5,7 +5,9 @@ defaults:
 
 _target_: tssqkp.Medoid
 clusters: ${clusters}
+
+# Written by `make conf` from the settings that the code declares.
 distance: relaxed # or exact: opportunity costs from the LP relaxation or from the binary problems
-subproblems: exact # or epha
-sample_size: 200 # with more scenarios, cluster a sample of this size and assign the rest
+subproblems: exact # or epha: how the reduced problems are solved
+sample_size: 200 # with more scenarios, cluster this many and assign the rest
 seed: 0 # of k-medoids and of that sample

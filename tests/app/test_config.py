@@ -1,6 +1,7 @@
 """The config folder, the command line's grammar and the plans that they give. Nothing here solves."""
 
 import dataclasses
+import pickle
 import re
 from collections import Counter
 from pathlib import Path
@@ -9,11 +10,11 @@ import pytest
 from omegaconf import OmegaConf
 
 import tssqkp
+from tools import write_conf
 from tssqkp.app.config.arguments import parse_arguments
 from tssqkp.app.config.composer import Composer, config_folder, flattened
 from tssqkp.app.config.objects import build_executor, build_method, build_solver
 from tssqkp.app.sweep.grid import make_plan
-from tssqkp.app.sweep.loader import SweepLoader
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,7 @@ def test_each_method_has_the_keys_and_defaults_of_its_class(composer, name):
     assert method.name == name.lower().replace("-", "_")
     fields = dataclasses.asdict(type(method)()) if dataclasses.is_dataclass(method) else {}
     assert {
-        key: value for key, value in flattened(config.method).items() if "_target_" not in key
+        key: value for key, value in flattened(config["method"]).items() if "_target_" not in key
     } == flattened(fields)
 
 
@@ -50,6 +51,13 @@ def test_each_solver_has_the_defaults_of_its_class(composer, name):
     expected = tssqkp.NativeSolver() if name == "native" else tssqkp.MipSolver(name)
     solver = build_solver(composer.config([f"solver={name}"]))
     assert (type(solver), vars(solver)) == (type(expected), vars(expected))
+
+
+@pytest.mark.parametrize("name", write_conf.FILES)
+def test_conf_has_the_settings_as_they_are_declared(name):
+    text = (config_folder() / f"{name}.yaml").read_text(encoding="utf-8")
+    assert write_conf.MARK in text
+    assert text == write_conf.rewritten(name), "run: make conf"
 
 
 def test_the_docs_name_every_key(composer):
@@ -107,7 +115,7 @@ def test_jobs_share_their_executor(composer):
         ("~n", "'n' not found"),
         ("density=0.5", "Did you mean density=50?"),
         ("density=101", "density must be a whole percentage"),
-        ("time_limit=-1", "time_limit must be at least 0"),
+        ("time_limit=-1", "time_limit must be a number of seconds, 0 or more"),
         ("time_limit=nan", "time_limit should be a number"),
         ("time_limit=10s", "time_limit should be a valid number"),
         ("clusters=many", "clusters should be a valid integer or 'auto'"),
@@ -165,7 +173,7 @@ def test_a_job_of_a_sweep_gets_the_config_that_hydra_would_compose(composer, ove
     master = composer.whole(["hydra.sweep.subdir=${hydra.job.override_dirname}"])
     ours, hydras = (
         OmegaConf.to_container(loader.load_sweep_config(master, overrides))
-        for loader in (SweepLoader(composer), composer.hydra.config_loader)
+        for loader in (pickle.loads(pickle.dumps(composer)), composer._loader)
     )
     assert ours == hydras
 
@@ -235,4 +243,6 @@ def test_cfg_prints_the_keys_of_the_chosen_method(command):
     ],
 )
 def test_a_decision_is_a_list_or_a_path(composer, typed, decision):
-    assert composer.config(parse_arguments(["analyze", f"decision={typed}"]).overrides).decision == decision
+    assert (
+        composer.config(parse_arguments(["analyze", f"decision={typed}"]).overrides)["decision"] == decision
+    )

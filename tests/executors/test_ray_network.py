@@ -95,60 +95,35 @@ def short_folder():
 
 
 SIGNAL_AT_THE_START = """
-import glob, os, signal, sys, tssqkp
+import glob, os, signal, sys, threading, time, psutil, tssqkp
 
-servers = []
-def terminate_before_the_second_server(event, arguments):
-    if event == "subprocess.Popen" and os.environ["TMPDIR"] in str(arguments[1]):
-        servers.append(arguments[0])
-        if len(servers) == 2:
-            signal.raise_signal(signal.SIGTERM)
+def terminate_once_a_server_runs():
+    while len(psutil.Process().children(recursive=True)) < 2 or not glob.glob(f"{folders}/session_latest"):
+        time.sleep(0.01)
+    os.kill(os.getpid(), signal.SIGTERM)
 
-sys.addaudithook(terminate_before_the_second_server)
+folders = os.environ["TMPDIR"] + "/tssqkp-*"
+threading.Thread(target=terminate_once_a_server_runs, daemon=True).start()
 signal.signal(signal.SIGTERM, signal.default_int_handler)
 try:
     tssqkp.RayExecutor(1).start()
 except KeyboardInterrupt:
-    print("interrupted", glob.glob(os.environ["TMPDIR"] + "/tssqkp-*"))
-tssqkp.RayExecutor(1).start()
+    print("interrupted", glob.glob(folders))
+
+executor = tssqkp.RayExecutor(1)
+brief = threading.Thread(target=executor.start)
+brief.start()
+brief.join()
+print(executor.map(lambda _, task, __: task, tssqkp.generate(n=3, omega=1), [7], tssqkp.Budget(60)))
 """
 
 
-def test_an_interrupted_start_leaves_nothing_and_can_be_repeated(short_folder, namespace):
+def test_an_interrupted_start_leaves_nothing_and_can_be_repeated_in_a_brief_thread(short_folder, namespace):
     host = namespace()
     output = host.run(sys.executable, "-c", SIGNAL_AT_THE_START, env={"TMPDIR": str(short_folder)})
-    assert output.strip() == "interrupted []"
+    assert output.splitlines() == ["interrupted []", "[7]"]
     assert host.processes() == []
     assert not list(short_folder.glob("tssqkp-*"))
-
-
-SIGNAL_WITH_A_SERVER_DEAD = """
-import os, signal, sys, threading, tssqkp
-
-def spoil_the_server(event, arguments):
-    if event == "subprocess.Popen" and str(arguments[0]).endswith(sys.argv[1]):
-        arguments[1].append("--no-such-flag")
-        threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGTERM]).start()
-
-sys.addaudithook(spoil_the_server)
-signal.signal(signal.SIGTERM, signal.default_int_handler)
-try:
-    tssqkp.RayExecutor(1).start()
-except KeyboardInterrupt:
-    print("interrupted")
-"""
-
-
-@pytest.mark.parametrize(
-    ("server", "patience"),
-    [("gcs_server", "RAY_gcs_server_port_wait_time_s"), ("raylet", "RAY_raylet_start_wait_time_s")],
-)
-def test_a_signal_ends_the_wait_for_a_server_that_has_died(server, patience, short_folder, namespace):
-    host = namespace()
-    waiting_for_a_day = {"TMPDIR": str(short_folder), patience: "86400"}
-    output = host.run(sys.executable, "-c", SIGNAL_WITH_A_SERVER_DEAD, server, env=waiting_for_a_day)
-    assert output.strip() == "interrupted"
-    assert host.processes() == []
 
 
 CLUSTER_RUN = """

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from tssqkp.budget import Budget
-from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Answer, Task
+from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Instance
 
 
@@ -17,15 +17,17 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def checked_workers(workers: int | None) -> int | None:
+    return None if workers is None else whole_number("executor.workers", workers, 1)
+
+
 class LocalExecutor:
     """Runs tasks in this process, on `workers` threads (by default, one a core)."""
 
     name = "local"
 
     def __init__(self, workers: int | None = None) -> None:
-        if workers is not None and workers < 1:
-            raise InputError(f"executor.workers must be at least 1, not {workers}")
-        self.workers = workers or available_cores()
+        self.workers = checked_workers(workers) or available_cores()
         self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix="tssqkp")
 
     def start(self, warm_up: Callable[[], None] | None = None) -> None:

@@ -5,10 +5,8 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from omegaconf import DictConfig
-
 from tssqkp.app.commands.decision import read_decision
-from tssqkp.app.config.objects import build_executor, build_instance, plain
+from tssqkp.app.config.objects import Config, build_executor, build_instance
 from tssqkp.app.output.analysis import first_plans, plans_table, summary
 from tssqkp.app.output.console import ConsoleObserver, say
 from tssqkp.errors import InputError
@@ -18,20 +16,20 @@ from tssqkp.problem.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance
 
 
-def run(config: DictConfig) -> None:
-    out = Path(config.out).expanduser() if config.out else None
+def run(config: Config) -> None:
+    out = Path(config["out"]).expanduser() if config["out"] else None
     if out and out.suffix.lower() not in (".json", ".csv"):
         raise InputError(
             f"out must name a .json file for the analysis or a .csv file for its plans, not {out}"
         )
     instance = build_instance(config)
-    x, fresh = read_decision(plain(config)["decision"], instance), _fresh(config, instance)
+    x, fresh = read_decision(config["decision"], instance), _fresh(config, instance)
     with ConsoleObserver("analyze") as console:
         analysis = analyze(
             instance,
             x,
             fresh=fresh,
-            time_limit=config.time_limit,
+            time_limit=config["time_limit"],
             executor=build_executor(config),
             observer=console,
         )
@@ -45,14 +43,14 @@ def run(config: DictConfig) -> None:
         say(f"\nWrote {out}")
 
 
-def _fresh(config: DictConfig, instance: Instance) -> Instance | None:
+def _fresh(config: Config, instance: Instance) -> Instance | None:
     """Only a generated family has a distribution to draw from."""
-    count, recipe = int(config.fresh_scenarios), config.instance
-    if count == 0 or recipe._target_ != "tssqkp.generate":
+    count, recipe = int(config["fresh_scenarios"]), config["instance"]
+    if count == 0 or recipe["_target_"] != "tssqkp.generate":
         return None
     if count == 1:
         raise InputError("fresh_scenarios must be at least 2, or 0 for none")
     try:
-        return fresh_scenarios(instance, count, recipe.get("density", 0), recipe.seed, recipe.family)
+        return fresh_scenarios(instance, count, recipe.get("density", 0), recipe["seed"], recipe["family"])
     except InputError as error:
         raise InputError(f"fresh_scenarios={count}: {error}") from None

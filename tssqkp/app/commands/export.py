@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from omegaconf import DictConfig
-
-from tssqkp.app.config.objects import build_instance, build_solver
+from tssqkp.app.config.objects import Config, build_instance, build_solver
 from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
 from tssqkp.problem.files import write
@@ -16,13 +14,13 @@ from tssqkp.solvers.mip.solver import MipSolver
 _INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz", ".xlsx"), (".lp", ".mps")
 
 
-def run(config: DictConfig) -> None:
-    path = Path(config.out or "").expanduser()
+def run(config: Config) -> None:
+    path = Path(config["out"] or "").expanduser()
     suffix = path.suffix.lower()
     if suffix not in _INSTANCE_SUFFIXES + _MODEL_SUFFIXES:
         raise InputError(
             "out must name a .json, .npz or .xlsx file for the instance, or a .lp or .mps file for its "
-            "extensive form" + (f", not {config.out}" if config.out else ", as in out=model.lp")
+            "extensive form" + (f", not {config['out']}" if config["out"] else ", as in out=model.lp")
         )
     instance = build_instance(config)
     for notice in instance.notices:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from omegaconf import DictConfig
-
+from tssqkp.app.config.objects import Config
 from tssqkp.app.output.console import say
 from tssqkp.app.tracking.store import explained, open_store
 from tssqkp.errors import InputError
@@ -15,12 +14,12 @@ from tssqkp.report.runs import Run, load_runs, load_series
 from tssqkp.report.study import Study
 
 
-def run(config: DictConfig) -> None:
-    folder = Path(config.out or "report").expanduser()
+def run(config: Config) -> None:
+    folder = Path(config["out"] or "report").expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"out: {folder} is a file, and a report needs a folder")
     store = open_store(config, create=False)
-    name = config.tracking.experiment
+    name = config["tracking"]["experiment"]
     with explained(store.location):
         # A plus joins several experiments, unless it is part of one's name.
         parts = name.split("+")

@@ -5,8 +5,11 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
+from tssqkp.app.config import hydra_adapter
 from tssqkp.app.config.composer import CONFIG_NAME, GROUPS, Composer, explained
+from tssqkp.app.config.schema import ExecutorSchema, Schema
 from tssqkp.app.output.console import say
+from tssqkp.settings import described
 
 
 def show_help(composer: Composer) -> None:
@@ -16,6 +19,11 @@ def show_help(composer: Composer) -> None:
     for group in (*GROUPS, "experiment"):
         default = defaults[group] or "null"
         choices[group] = ", ".join([default, *(name for name in composer.options(group) if name != default)])
+    keys = (
+        f"  {f'{key}={default}'.removesuffix('=None'):<29}{text}"
+        for key, default, text in (*described(Schema), *described(ExecutorSchema, "executor."))
+    )
+    choices["keys"] = "\n".join(keys).replace("=False", "=false")
     say(Path(__file__).with_name("help.txt").read_text(encoding="utf-8").format(**choices).rstrip())
 
 
@@ -24,8 +32,7 @@ def show_config(composer: Composer, arguments: Namespace) -> None:
     composer.whole(composer.split(arguments.overrides)[0])
     with explained(""):
         if arguments.cfg:
-            composer.hydra.show_cfg(
-                CONFIG_NAME, arguments.overrides, arguments.cfg, arguments.package, arguments.resolve
-            )
+            options = {"cfg_type": arguments.cfg, "package": arguments.package, "resolve": arguments.resolve}
+            hydra_adapter.show("cfg", CONFIG_NAME, arguments.overrides, **options)
         else:
-            composer.hydra.show_info(arguments.info, CONFIG_NAME, arguments.overrides)
+            hydra_adapter.show("info", CONFIG_NAME, arguments.overrides, info=arguments.info)

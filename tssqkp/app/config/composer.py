@@ -1,4 +1,8 @@
-"""Hydra's composition of conf/, with errors that name the key."""
+"""The one way from overrides to a config: for checking a job, for running it, and for every command.
+
+Composing takes a tenth of a second, and the thousands of jobs of a study share a few compositions. So Hydra
+composes only the overrides that choose a group or add a key, and the others are set in a copy of that.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,15 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra import version
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.global_hydra import GlobalHydra
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tssqkp.app.config.arguments import parse_override
-from tssqkp.app.config.objects import plain
+from tssqkp.app.config.hydra_adapter import hydra_loader
 from tssqkp.app.config.schema import normalised, unknown_key
 from tssqkp.errors import InputError
 
@@ -47,59 +48,48 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def hydra_overrides(config: DictConfig) -> list[str]:
-    """The overrides of Hydra's own settings, as typed: `${seed}` in one means each job's own seed."""
-    words: Any = OmegaConf.to_container(config.hydra.overrides.hydra, resolve=False)
-    return words
-
-
 class Composer:
-    """Composes configs from conf/ and from the user's `config_dir`."""
+    """Composes configs from conf/ and from the user's `config_dir`. Launchers take it for Hydra's loader."""
 
-    def __init__(self, config_dir: str | None = None) -> None:
-        version.setbase("1.3")
-        search_path = create_config_search_path(str(config_folder()))
-        if config_dir is not None:
-            folder = os.path.abspath(os.path.expanduser(config_dir))
-            if not os.path.isdir(folder):
-                raise InputError(f"--config-dir: {config_dir} is not a folder")
-            search_path.prepend("command-line", f"file://{folder}", anchor="main")
-        GlobalHydra.instance().clear()
-        self.hydra = Hydra.create_main_hydra2("tssqkp", search_path)
-        self.options = cache(self.hydra.config_loader.get_group_options)
+    def __init__(self, config_dir: str | None = None, loader: ConfigLoader | None = None) -> None:
+        folder = None if config_dir is None else os.path.abspath(os.path.expanduser(config_dir))
+        if folder is not None and not os.path.isdir(folder):
+            raise InputError(f"--config-dir: {config_dir} is not a folder")
+        self._loader = loader or hydra_loader(config_folder(), folder)
+        self.options = cache(self._loader.get_group_options)
         self._composed = cache(self._compose)
         self._without_hydra = cache(self._task_part)
         self._keys = cache(self._list_keys)
+
+    def __reduce__(self) -> tuple[type[Composer], tuple[None, ConfigLoader]]:
+        return Composer, (None, self._loader)
 
     def whole(self, overrides: Sequence[str]) -> DictConfig:
         """The config with its `hydra` node. It is shared: copy it before changing it."""
         return self._composed(tuple(overrides))
 
-    def config(self, overrides: Sequence[str]) -> DictConfig:
-        """The checked config of one job."""
-        config = OmegaConf.create(_escaped(self.resolved(overrides)))
-        OmegaConf.set_struct(config, True)
+    def config(self, overrides: Sequence[str]) -> dict[str, Any]:
+        """The checked config of one job or command."""
+        structural, values = self.split(overrides)
+        return checked(self._with_values(self._without_hydra(tuple(structural)), structural, values))
+
+    def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        """The same job as Hydra runs it: unresolved, and with the `hydra` node of the whole command."""
+        structural, values = self.split(sweep_overrides)
+        # As typed, since `${seed}` in one of them means each job's own seed.
+        for_hydra: Any = OmegaConf.to_container(master_config.hydra.overrides.hydra, resolve=False)
+        config = self._with_values(self.whole([*structural, *for_hydra]), structural, values)
+        config.hydra.overrides.task = sweep_overrides
+        naming = config.hydra.job.config.override_dirname
+        named = (
+            word for word in sweep_overrides if parse_override(word).key_or_group not in naming.exclude_keys
+        )
+        config.hydra.job.override_dirname = naming.item_sep.join(sorted(named)).replace("=", naming.kv_sep)
+        OmegaConf.copy_cache(master_config, config)  # so that ${now} stays the command's start
         return config
 
-    def resolved(self, overrides: Sequence[str]) -> dict[str, Any]:
-        """The same as a plain dictionary."""
-        structural, values = self.split(overrides)
-        config = copy.deepcopy(self._without_hydra(tuple(structural)))
-        for word in values:
-            override = parse_override(word)
-            if override.is_sweep_override():
-                raise InputError(f"{word} has several values, and this command takes one")
-            if not self.has_key(structural, override.key_or_group):
-                raise self.unknown_key(structural, override.key_or_group)
-            with explained(word):
-                OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
-        return normalised(plain(config))
-
     def split(self, overrides: Sequence[str]) -> tuple[list[str], list[str]]:
-        """The overrides that Hydra must compose, and those that only set an existing key.
-
-        Composing takes a tenth of a second, and the thousands of jobs of a study share a few compositions.
-        """
+        """The overrides that Hydra must compose, and those that only set an existing key."""
         structural: list[str] = []
         values: list[str] = []
         for word in overrides:
@@ -127,6 +117,18 @@ class Composer:
         known = [name for name in self._keys(tuple(structural)) if not name.endswith("_target_")]
         return unknown_key(key, [*known, "experiment"])
 
+    def _with_values(self, composed: DictConfig, structural: list[str], values: list[str]) -> DictConfig:
+        config = copy.deepcopy(composed)
+        for word in values:
+            override = parse_override(word)
+            if override.is_sweep_override():
+                raise InputError(f"{word} has several values, and this command takes one")
+            if not self.has_key(structural, override.key_or_group):
+                raise self.unknown_key(structural, override.key_or_group)
+            with explained(word):
+                OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
+        return config
+
     def _list_keys(self, structural: tuple[str, ...]) -> list[str]:
         values: Any = OmegaConf.to_container(self._without_hydra(structural))
         paths = [key.split(".") for key in flattened(values)]
@@ -139,7 +141,7 @@ class Composer:
         for word in overrides:
             self._check_choice(word)
         with explained(" ".join(overrides)):
-            return self.hydra.compose_config(CONFIG_NAME, list(overrides), RunMode.RUN)
+            return self._loader.load_configuration(CONFIG_NAME, list(overrides), RunMode.RUN)
 
     def _task_part(self, overrides: tuple[str, ...]) -> DictConfig:
         whole = self.whole(overrides)
@@ -162,15 +164,15 @@ class Composer:
             )
 
 
-def _escaped(values: dict[str, Any]) -> dict[str, Any]:
-    """Resolved text, such as a file's name, must not be read as an interpolation again."""
-    escaped = dict(values)
-    for key, value in values.items():
-        if isinstance(value, dict):
-            escaped[key] = _escaped(value)
-        elif isinstance(value, str):
-            escaped[key] = value.replace("${", r"\${")
-    return escaped
+def checked(config: DictConfig) -> dict[str, Any]:
+    """The config as a dictionary, with its interpolations resolved and the keys at its top checked."""
+    try:
+        values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} needs a value: add {error.full_key}=...") from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+    return normalised(values)
 
 
 @contextmanager

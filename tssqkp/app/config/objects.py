@@ -6,12 +6,8 @@ import functools
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
-
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tssqkp.app.config.schema import ExecutorSchema, checked_arguments
 from tssqkp.errors import InputError
@@ -21,8 +17,8 @@ from tssqkp.methods.context import Method
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solver
 
-Config = Mapping[Any, Any]
-"""A composed config, or the dictionary that it resolves to."""
+Config = Mapping[str, Any]
+"""What `Composer.config` gives."""
 
 
 def build_instance(config: Config) -> Instance:
@@ -56,7 +52,7 @@ def build_executor(config: Config) -> Executor:
 
 def choose_executor(config: Config, method: Method, solver: Solver) -> ExecutorSchema:
     """The executor's settings, with `auto` decided for the solver that really runs."""
-    asked = ExecutorSchema(**checked_arguments(ExecutorSchema, plain(config["executor"]), "executor."))
+    asked = ExecutorSchema(**config["executor"])
     if asked.name != "auto":
         return asked
     has_subproblems = method.name != "full_mip"
@@ -67,30 +63,11 @@ def choose_executor(config: Config, method: Method, solver: Solver) -> ExecutorS
 
 def factory(config: Config, group: str) -> functools.partial[Any]:
     """The group's `_target_`, bound to the group's other keys once they are checked against its signature."""
-    values = plain(config[group]) if isinstance(config.get(group), Mapping) else {}
+    values = dict(config[group]) if isinstance(config.get(group), Mapping) else {}
     if "_target_" not in values:
         raise InputError(f"the chosen {group} has no _target_, the class or function that builds it")
     target = _locate(str(values.pop("_target_")), group)
     return functools.partial(target, **checked_arguments(target, values, group + "."))
-
-
-def plain(node: Config) -> dict[str, Any]:
-    """The node as a dictionary, with its interpolations resolved."""
-    if not isinstance(node, DictConfig):
-        return dict(node)
-    with _naming_the_key():
-        values: Any = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
-    return values
-
-
-@contextmanager
-def _naming_the_key() -> Iterator[None]:
-    try:
-        yield
-    except MissingMandatoryValue as error:
-        raise InputError(f"{error.full_key} needs a value: add {error.full_key}=...") from None
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
 
 
 def _locate(name: str, group: str) -> Callable[..., Any]:

@@ -1,6 +1,4 @@
-"""The types of the config's keys. A group's schema is the signature of its `_target_`."""
-
-from __future__ import annotations
+"""The keys at the top of the config, and their types. A group's keys are the arguments of its `_target_`."""
 
 import dataclasses
 import difflib
@@ -13,56 +11,63 @@ from typing import Any, Literal, get_args, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
+from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
+from tssqkp.executors.local import checked_workers
+from tssqkp.methods.reduction import clusters_setting
+from tssqkp.settings import check_settings, setting
+
+
+def _check_experiment(name: str) -> None:
+    if not name.strip() or len(name) > 256:
+        raise InputError("tracking.experiment must be a name of 1 to 256 characters")
+
+
+def _check_density(density: float) -> None:
+    if 0 < density < 1:
+        meant = f"density={round(density * 100)}"
+        raise InputError(f"density={density:g}: density is a percentage. Did you mean {meant}?")
+    if not 0 <= density <= 100 or density % 1:
+        raise InputError(f"density must be a whole percentage from 0 to 100, not {density:g}")
 
 
 @dataclass(frozen=True)
 class TrackingSchema:
-    uri: str | None
-    experiment: str
+    uri: str | None = setting(None, "by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db")
+    experiment: str = setting("tssqkp", "presets use their own name", check=_check_experiment)
 
     def __post_init__(self) -> None:
-        if not self.experiment.strip() or len(self.experiment) > 256:
-            raise InputError("tracking.experiment must be a name of 1 to 256 characters")
+        check_settings(self, "tracking.")
 
 
 @dataclass(frozen=True)
 class ExecutorSchema:
     name: Literal["auto", "local", "ray"]
-    workers: int | None = None
-    address: str | None = None
+    workers: int | None = setting(None, "by default one a core", check=checked_workers)
+    address: str | None = setting(None, "host:port of a running Ray cluster")
 
     def __post_init__(self) -> None:
-        _at_least("executor.workers", self.workers, 1)
+        check_settings(self, "executor.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Schema:
-    """The keys of conf/config.yaml."""
-
-    n: int
-    omega: int
-    density: float
-    seed: int
-    clusters: int | Literal["auto"]
-    time_limit: float
-    mip_time_from: str | None
-    resume: bool
-    tracking: TrackingSchema
+    n: int = setting(20, "items", least=1)
+    omega: int = setting(100, "scenarios", least=1)
+    density: float = setting(50, "percent of pairs with a nonzero profit", check=_check_density)
+    seed: int = setting(0, "the draw of a generated instance", least=0)
+    clusters: int | Literal["auto"] = clusters_setting()
+    time_limit: float = setting(TIME_LIMIT, "seconds, for the whole method", check=checked_budget)
+    mip_time_from: str | None = setting(None, "a method, whose time on an instance becomes full_mip's limit")
+    resume: bool = setting(False, "skip the jobs that already finished, as presets do")
+    tracking: TrackingSchema = setting(TrackingSchema, "")
     executor: ExecutorSchema
-    out: str | None
-    decision: Any
-    fresh_scenarios: int
+    out: str | None = setting(None, "what report, analyze, export or example writes")
+    decision: Any = setting(None, "for analyze: a list of 0 and 1 or of item names, or a result.json")
+    fresh_scenarios: int = setting(1000, "for analyze: new draws that test the decision", least=0)
 
     def __post_init__(self) -> None:
-        for key, least in {"n": 1, "omega": 1, "seed": 0, "time_limit": 0, "fresh_scenarios": 0}.items():
-            _at_least(key, getattr(self, key), least)
-        _at_least("clusters", None if self.clusters == "auto" else self.clusters, 1)
-        if 0 < self.density < 1:
-            meant = f"density={round(self.density * 100)}"
-            raise InputError(f"density={self.density:g}: density is a percentage. Did you mean {meant}?")
-        if not 0 <= self.density <= 100 or self.density % 1:
-            raise InputError(f"density must be a whole percentage from 0 to 100, not {self.density:g}")
+        check_settings(self)
 
 
 def normalised(config: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,8 +145,3 @@ def _signature(target: Callable[..., Any]) -> tuple[Mapping[str, inspect.Paramet
 @functools.cache
 def _adapter(hint: Any) -> TypeAdapter[Any]:
     return TypeAdapter(hint)
-
-
-def _at_least(key: str, value: float | None, least: int) -> None:
-    if value is not None and value < least:
-        raise InputError(f"{key} must be at least {least}, not {value:g}")

@@ -77,7 +77,7 @@ class _Planner:
     def add(self, overrides: Sequence[str]) -> Planned:
         structural, values = self._composer.split(overrides)
         kept = (*structural, *(word for word in values if self._applies(structural, _key(word))))
-        job = Job(self._composer.resolved(kept), self._composer.whole(structural).hydra.runtime.choices)
+        job = Job(self._composer.config(kept), self._composer.whole(structural).hydra.runtime.choices)
         timed_by, source = None, job.config["mip_time_from"]
         if source is not None and job.method.name == "full_mip":
             if source.lower().replace("-", "_") == "full_mip":

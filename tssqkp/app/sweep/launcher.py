@@ -11,17 +11,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hydra._internal.callbacks import Callbacks
-from hydra.core.config_loader import ConfigLoader
 from hydra.core.plugins import Plugins
-from hydra.types import HydraContext
+from hydra.core.utils import run_job
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from tssqkp import signals
-from tssqkp.app.config.composer import CONFIG_NAME, Composer, hydra_overrides
+from tssqkp.app.config.composer import CONFIG_NAME, Composer
+from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.sweep.grid import Plan
-from tssqkp.app.sweep.loader import SweepLoader
 from tssqkp.app.sweep.task import Task
 from tssqkp.app.sweep.workers import Workers
 from tssqkp.executors.local import available_cores
@@ -32,9 +31,10 @@ class Launcher:
     """Runs `total` jobs of a plan, in as many batches as the caller needs."""
 
     def __init__(self, composer: Composer, plan: Plan, total: int, shown_settings: tuple[str, ...]) -> None:
-        self._hydra, self._is_sweep = composer.hydra, plan.is_sweep
+        self._composer, self._is_sweep = composer, plan.is_sweep
         self._master = master = copy.deepcopy(plan.master)
-        self._loader, self._callbacks = SweepLoader(composer), Callbacks(master)
+        self._callbacks = Callbacks(master)
+        self._context = HydraContext(composer, self._callbacks)  # type: ignore[arg-type]
         kind = master.hydra.launcher._target_.rpartition(".")[2]
         self._processes = _joblib_processes(master) if kind == "JoblibLauncher" else None
         self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
@@ -51,27 +51,31 @@ class Launcher:
     def launch(self, batch: Sequence[Sequence[str]]) -> list[Ending]:
         """Run the jobs with these overrides."""
         if not self._is_sweep:
-            overrides = [*hydra_overrides(self._master), *batch[0]]
-            return [self._hydra.run(CONFIG_NAME, self._task, overrides).return_value]
+            return [self._run_alone(list(batch[0]))]
         in_workers = self.is_parallel
         if self._processes is not None:
             # A worker that never had a job dies of Ctrl-C, and joblib then kills those that are saving.
             self._master.hydra.launcher.n_jobs = min(self._processes, len(batch))
             in_workers = self._master.hydra.launcher.n_jobs > 1
         if not in_workers:
-            return self._through_plugin(self._task, self._loader, batch)
+            return self._through_plugin(self._task, batch)
         self._workers.folder.mkdir()
         with signals.abandonable(first=self._workers.stop):
             task = replace(self._task, workers=self._workers)
-            endings = self._through_plugin(task, self._hydra.config_loader, batch)
+            endings = self._through_plugin(task, batch)
         shutil.rmtree(self._workers.folder, ignore_errors=True)
         return endings
 
-    def _through_plugin(
-        self, task: Task, loader: ConfigLoader, batch: Sequence[Sequence[str]]
-    ) -> list[Ending]:
-        context = HydraContext(loader, self._callbacks)
-        plugin = Plugins.instance().instantiate_launcher(context, task, self._master)
+    def _run_alone(self, overrides: list[str]) -> Ending:
+        config = self._composer.load_sweep_config(self._master, overrides)
+        config.hydra.mode = RunMode.RUN
+        self._callbacks.on_run_start(config=config, config_name=CONFIG_NAME)
+        job = run_job(self._task, config, "hydra.run.dir", None, self._context)
+        self._callbacks.on_run_end(config=config, config_name=CONFIG_NAME, job_return=job)
+        return job.return_value
+
+    def _through_plugin(self, task: Task, batch: Sequence[Sequence[str]]) -> list[Ending]:
+        plugin = Plugins.instance().instantiate_launcher(self._context, task, self._master)
         first, self._number = self._number, self._number + len(batch)
         return [job.return_value for job in plugin.launch(batch, first)]
 

@@ -10,9 +10,8 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
+from tssqkp.app.config.composer import checked
 from tssqkp.app.config.job import Job
-from tssqkp.app.config.objects import plain
-from tssqkp.app.config.schema import normalised
 from tssqkp.app.output.console import ConsoleObserver, duration, tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.output.summary import one_line
@@ -36,7 +35,7 @@ class Task:
 
     def __call__(self, config: DictConfig) -> Ending:
         hydra = HydraConfig.get()
-        job = Job(normalised(plain(config)), hydra.runtime.choices)
+        job = Job(checked(config), hydra.runtime.choices)
         name = f"{job.variant(self.shown_settings)} on {job.instance_label}"
         position = hydra.job.num - self.first_number + 1 if self.reports else 1
         counter = f"[{position}/{self.total}] " if self.reports else ""

@@ -11,10 +11,9 @@ from typing import Any
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.local import available_cores, checked_workers
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.executors.ray import session, worker
-from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Instance
 
 # A Ray task costs some milliseconds, so quick tasks go in blocks. These shrink from the longer time to the
@@ -39,7 +38,7 @@ class RayExecutor:
     name = "ray"
 
     def __init__(self, workers: int | None = None, address: str | None = None) -> None:
-        self._requested = None if workers is None else whole_number("executor.workers", workers, 1)
+        self._requested = checked_workers(workers)
         if address is not None:
             session.split_address(address)
         self.address = address

@@ -6,39 +6,26 @@ import atexit
 import ipaddress
 import logging
 import os
-import secrets
 import signal
 import socket
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import psutil
 
+from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
-from tssqkp.executors.ray.internals import interruptible_waits
-from tssqkp.executors.ray.shutdown import ended_at_exit
+from tssqkp.executors.ray.head import Head
+from tssqkp.signals import listening
 
 _CONNECT_SECONDS = 3.0
-# A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.
-_LONGEST_TEMPORARY_FOLDER = 22
 # The opening of an HTTP/2 connection and an empty SETTINGS frame, to which a gRPC server replies in kind.
 _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
-# As variables, and not `_system_config`, so that a release that lacks one ignores it.
-_NO_WAITING = {
-    # Leaving waits 5 s to hand in these records, if a signal to the whole group has ended Ray's servers.
-    "RAY_task_events_report_interval_ms": "0",
-    # Starting waits, deaf to signals, for workers that cannot be used since they lack the real HOME.
-    "RAY_enable_worker_prestart": "0",
-    "RAY_prestart_worker_first_driver": "0",
-}
-# Ray keeps the first token that it reads, so a start that follows an interrupted one needs the same.
-_TOKEN = secrets.token_hex(32)
 
 _addresses: list[str | None] = []
 """What this process has connected to, if anything. None stands for a Ray of its own."""
@@ -76,24 +63,25 @@ def connect(address: str | None, cores: int) -> None:
 
 
 def _start(cores: int) -> None:
-    ray = _import_ray(loopback=True)
-    # Solver licences and Numba's cache live in the real HOME.
-    runtime_env = {"env_vars": {"HOME": str(Path.home())}}
-    folder = _private_folder()
-    with ended_at_exit(folder), _environment(_guards(folder) | _NO_WAITING), interruptible_waits():
-        options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "_temp_dir": str(folder)}
-        _initialise(ray, "Ray could not start", address="local", runtime_env=runtime_env, **options)
+    _set_guards(loopback=True)
+    head = Head(cores)
+    try:
+        ray, address = _import_ray(loopback=True), head.wait_for_address()
+        # Solver licences and Numba's cache live in the real HOME.
+        options = {"runtime_env": {"env_vars": {"HOME": str(Path.home())}}, "_node_ip_address": "127.0.0.1"}
+        with _environment(head.environment):
+            _initialise(ray, "Ray could not start", address=address, **options)
+        atexit.register(_leave, head, os.getpid())
+    except BaseException:
+        _leave(head, os.getpid())
+        raise
 
 
-def _guards(folder: Path) -> dict[str, str]:
-    """The environment in which a private Ray starts. The files that it names are written into `folder`."""
-    # Without this file in HOME, Ray asks cloud metadata addresses what it runs on.
-    (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    guards = {"HOME": str(folder), "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
-        (folder / "token").write_text(_TOKEN)
-        guards["RAY_AUTH_TOKEN_PATH"] = str(folder / "token")  # workers could not find one under HOME
-    return guards
+def _leave(head: Head, owner: int) -> None:
+    """A driver that loses its servers aborts, so it leaves first. A second Ctrl-C changes nothing."""
+    if os.getpid() == owner:  # a forked process inherits the exit handlers, but not the Ray
+        with listening(Budget()), closing(head), suppress(KeyError, AttributeError):  # if never imported
+            sys.modules["ray"].shutdown()
 
 
 def _join(address: str, own_address: str) -> None:
@@ -146,17 +134,21 @@ def _check_is_node(address: str, own_address: str) -> None:
         )
 
 
-def _import_ray(*, loopback: bool) -> Any:
+def _set_guards(*, loopback: bool) -> None:
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0" if loopback else "1"  # 0 binds to loopback anywhere
     os.environ.setdefault("RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO", "0")  # or older releases warn at each start
-    import ray
-    from ray._private import ray_constants
 
-    # Ray reads these on import, which the caller may have done already.
-    ray_constants.ENABLE_RAY_CLUSTER = not loopback
-    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+
+def _import_ray(*, loopback: bool) -> Any:
+    _set_guards(loopback=loopback)
+    # Ray reads the guards on import, which the caller may have done already. This is the only use of its
+    # internals, and a release that lacks the module gets the variables alone.
+    if constants := sys.modules.get("ray._private.ray_constants"):
+        vars(constants).update(ENABLE_RAY_CLUSTER=not loopback, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False)
+    import ray
+
     return ray
 
 
@@ -175,19 +167,6 @@ def _initialise(ray: Any, failure: str, **options: Any) -> None:
         # Ray installs a handler that exits, which would lose the result of an interrupted run.
         if on_terminate is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)
-
-
-def _private_folder() -> Path:
-    parent = tempfile.gettempdir()
-    if len(os.fsencode(parent)) > _LONGEST_TEMPORARY_FOLDER and os.name == "posix":
-        parent = "/tmp"
-    try:
-        return Path(tempfile.mkdtemp(prefix="tssqkp-", dir=parent))
-    except OSError as error:
-        raise TssqkpError(
-            f"Ray needs a folder in {parent}: {error.strerror}. Set TMPDIR to a writable folder "
-            f"whose path has at most {_LONGEST_TEMPORARY_FOLDER} characters."
-        ) from None
 
 
 def _is_loopback(address: str) -> bool:
