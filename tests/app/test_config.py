@@ -122,7 +122,7 @@ def test_jobs_share_their_executor(composer):
         ("method=cluster method.distance=near", "method.distance should be 'relaxed' or 'exact'"),
         ("method=cluster method.hedging.rho=-1", "hedging"),
         ("method.round_up=2", "round_up"),
-        ("executor.workers=0", "executor.workers must be at least 1"),
+        ("executor.workers=0", "executor.workers must be a whole number of at least 1"),
         ("resume=perhaps", "resume should be a valid boolean"),
         ("tracking.experiment=", "tracking.experiment must be a name"),
         ("tracking.uri=./mlruns", "tracking.uri must be a database or a server"),
