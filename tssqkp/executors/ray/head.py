@@ -82,8 +82,14 @@ def serve(cores: int) -> None:
     try:
         import ray
 
-        options = {"num_cpus": cores, "num_gpus": 0, "include_dashboard": False, "log_to_driver": False}
-        ray.init("local", _temp_dir=folder, **options)
+        ray.init(
+            "local",
+            num_cpus=cores,
+            num_gpus=0,
+            include_dashboard=False,
+            log_to_driver=False,
+            _temp_dir=folder,
+        )
         reply = f"ready {ray.get_runtime_context().gcs_address}"
     except Exception as error:
         reply = "failed " + " ".join(str(error).split())
