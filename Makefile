@@ -25,7 +25,7 @@ conf: .venv/installed
 # The kernels are compiled first, or each of pytest's processes would compile them.
 test: $(WITH_EXTRAS)
 	$(BIN)/python -c 'import tssqkp; tssqkp.NativeSolver().prepare(print)'
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=loadfile --no-loadscope-reorder
 
 lint: $(WITH_EXTRAS)
 	$(BIN)/ruff check .
