@@ -45,6 +45,8 @@ class Solver(Protocol):
     - `prepare(announce=)`: a function to tell, in a sentence, of a long wait.
     - `solve(memory=)`: the `Solution.memory` of a problem that differed only in Q's diagonal.
     - `solve(on_bounds=)`: a function to call with the value and the bound as they improve.
+    - `solve(within=)`: 0/1 vectors `(low, high)`, to search only low ≤ x ≤ high. `low` fits.
+    - `solve(gap_limit=)`: a proven gap, in percent of the bound, at which to stop.
     - `solve(executor=)`: workers to share the scenarios among. Such a solver `decomposes`.
     """
 

@@ -1,9 +1,11 @@
-"""Awkward instances for the property tests."""
+"""Awkward instances, and what else the property tests share."""
 
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
-from tssqkp import Instance
+from tests import brute_force
+from tssqkp import Budget, Instance
 
 PROFITS = {
     "ties": [0, 1],
@@ -22,6 +24,25 @@ WEIGHTS = {
     "decimals": [0.1, 0.2, 0.3, 0.7],
     "huge": [1, 5e11, 1e12, 1e12 - 1],
 }
+seeded = settings(derandomize=True, deadline=None, database=None)
+
+
+def tolerance(instance, x):
+    """Rounding error is in proportion to the terms, which may cancel."""
+    return 1e-12 * (1 + x @ abs(instance.Q) @ x + abs(brute_force.value(instance, x)))
+
+
+class Countdown(Budget):
+    """Expires at a given poll, which stops a search at a repeatable point."""
+
+    def __init__(self, polls):
+        super().__init__()
+        self.polls = polls
+
+    @property
+    def remaining(self):
+        self.polls -= 1
+        return np.inf if self.polls >= 0 else 0.0
 
 
 def build(seed, n, omega, first, gains, penalties, weights, negative, fullness):

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from numba import njit, typeof
 
-from tssqkp.solvers.native import enumeration, local_search, sides, tangents
-from tssqkp.solvers.native.knapsack import Knapsack, Limits
-from tssqkp.solvers.native.lanes import if_less, largest, load, maximum, smallest, store, total
-from tssqkp.solvers.native.local_search import Packing
-from tssqkp.solvers.native.sides import Side
+from tssqkp.solvers.native.qkp import enumeration, local_search, sides, tangents
+from tssqkp.solvers.native.qkp.knapsack import Knapsack, Limits
+from tssqkp.solvers.native.qkp.local_search import Packing
+from tssqkp.solvers.native.qkp.sides import Side
+from tssqkp.solvers.native.runtime.lanes import if_less, largest, load, maximum, smallest, store, total
 
 
 @njit

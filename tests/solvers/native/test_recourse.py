@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from tests import brute_force
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, Instance, NativeSolver, evaluate, generate
-from tssqkp.solvers.native.batches import new_requests
-from tssqkp.solvers.native.knapsack import FREE
-from tssqkp.solvers.native.search import bracket_block
+from tssqkp.solvers.native.qkp.knapsack import FREE
+from tssqkp.solvers.native.stages.batches import new_requests
+from tssqkp.solvers.native.tree.driver import _bracket_block
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 
@@ -19,7 +19,7 @@ def bracket(instance, state, x, penalties, effort):
     requests = new_requests(1, instance.n)
     requests.states[0], requests.decisions[0], requests.penalties[0] = state, x, penalties
     requests.terms["effort"], requests.terms["enough"] = effort, -np.inf
-    return bracket_block(instance, (np.zeros(1, np.int64), requests, False), Budget())[0][0, 0, :2]
+    return _bracket_block(instance, (np.zeros(1, np.int64), requests, False, False), Budget())[0][0, 0, :2]
 
 
 def every_subset(weights, profits):

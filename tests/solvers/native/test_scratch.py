@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tssqkp import Budget, NativeSolver, generate
-from tssqkp.solvers.native import meter
+from tssqkp.solvers.native.runtime import meter
 
 
 def allow(monkeypatch, size):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import brute_force
-from tests.solvers.native.strategies import instances
+from tests.solvers.native.strategies import Countdown, instances, seeded, tolerance
 from tssqkp import (
     Budget,
     Exact,
@@ -22,29 +22,10 @@ from tssqkp import (
     read,
     solve,
 )
-from tssqkp.solvers.native import meter
+from tssqkp.solvers.native.runtime import meter
 
 CHECKOUT = Path(__file__).parents[3]
 PUBLIC = CHECKOUT.parent / "shared" / "data" / "qkp"
-seeded = settings(derandomize=True, deadline=None, database=None)
-
-
-def tolerance(instance, x):
-    """Rounding error is in proportion to the terms, which may cancel."""
-    return 1e-12 * (1 + x @ abs(instance.Q) @ x + abs(brute_force.value(instance, x)))
-
-
-class Countdown(Budget):
-    """Expires at a given poll, which stops a search at a repeatable point."""
-
-    def __init__(self, polls):
-        super().__init__()
-        self.polls = polls
-
-    @property
-    def remaining(self):
-        self.polls -= 1
-        return np.inf if self.polls >= 0 else 0.0
 
 
 @settings(seeded, max_examples=400)

@@ -3,33 +3,110 @@
 from __future__ import annotations
 
 import gc
+import os
+import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
 
 from tssqkp.budget import Budget
+from tssqkp.errors import TssqkpError
+from tssqkp.executors.local import available_cores
 from tssqkp.problem.instance import Instance
-from tssqkp.solvers.native.search import search
+from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.sparse.driver import SparseSearch
+from tssqkp.solvers.native.sparse.subtree import explore
+from tssqkp.solvers.native.tree.driver import DenseSearch
+from tssqkp.solvers.native.tree.rounds import advance
 
-_NOTICE = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
+_COMPILING = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
+_DAMAGED = "The compiled solver in {} was damaged, and is made again."
+_NOT_KEPT = "The compiled solver could not be kept in {} ({}). Set NUMBA_CACHE_DIR to a folder with room."
 _lock = threading.Lock()
 _loaded = threading.Event()
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, announce: Callable[[str], None] | None) -> None:
-        self._announce = announce
+def load(announce: Callable[[str], None] | None) -> None:
+    """Give each search a problem too small to matter. If they need compiling, they get a core each."""
+    if _loaded.is_set():
+        return
+    with _lock, _collecting_rarely():
+        compilation = _Compilation(announce or (lambda _: None))
+        with event.install_listener("numba:compile", compilation):
+            with compilation.beside:
+                _mending(advance, _use_dense, compilation.announce)
+            compilation.may_share = False
+            _mending(explore, _use_sparse, compilation.announce)
+        _loaded.set()
+
+
+def _smallest() -> tuple[Request, Standing]:
+    instance = Instance(capacity=1, w=[1], Q=[[1]], a=[[1]], T=[[[1]]], R=[[[1]]])
+    return Request(instance, Budget()), Standing(instance.w.astype("int8"))
+
+
+def _use_dense() -> None:
+    DenseSearch(*_smallest(), None).advance()
+
+
+def _use_sparse() -> None:
+    SparseSearch(*_smallest()).advance()
+
+
+def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None]) -> None:
+    """Use an entry for the first time, whatever state its cache is in."""
+    for last_attempt in (False, False, True):
+        try:
+            return use()
+        except Exception as error:  # a damaged pickle can raise anything
+            folder = entry.stats.cache_path
+            if last_attempt or folder is None or isinstance(error, TssqkpError):
+                raise
+            if entry.signatures:  # it is compiled, so saving it failed
+                announce(_NOT_KEPT.format(folder, getattr(error, "strerror", error)))
+                continue
+            announce(_DAMAGED.format(folder))
+            for path in Path(folder).glob(f"*.{entry.py_func.__qualname__}-*"):
+                path.unlink(missing_ok=True)
+
+
+class _Compilation(event.Listener):
+    """Announces the first compilation, and has another process fill the sparse search's cache meanwhile."""
+
+    def __init__(self, announce: Callable[[str], None]) -> None:
+        self.announce, self.beside, self._begun = announce, ExitStack(), False
+        self.may_share = available_cores() > 1 and explore.stats.cache_path is not None  # type: ignore[attr-defined]
 
     def on_start(self, _: Any) -> None:
-        if self._announce is not None:
-            self._announce(_NOTICE)
-            self._announce = None
+        if not self._begun:
+            self._begun = True
+            self.announce(_COMPILING)
+            if self.may_share:
+                with suppress(OSError):
+                    self.beside.enter_context(_compiling_sparse())
 
     def on_end(self, _: Any) -> None:
         pass
+
+
+@contextmanager
+def _compiling_sparse() -> Iterator[None]:
+    """If this fails, the caller finds no cache and compiles for itself."""
+    program = f"import gc; gc.disable(); from {__name__} import _use_sparse; _use_sparse()"
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(path or os.curdir for path in sys.path)}
+    quiet = subprocess.DEVNULL
+    command = [sys.executable, "-P", "-c", program]
+    with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment) as child:
+        try:
+            yield
+            child.wait()
+        finally:
+            child.kill()
 
 
 @contextmanager
@@ -41,14 +118,3 @@ def _collecting_rarely() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*thresholds)
-
-
-def load(announce: Callable[[str], None] | None) -> None:
-    """Solve a problem too small to matter."""
-    with _lock:
-        if _loaded.is_set():
-            return
-        instance = Instance(capacity=1, w=[1], Q=[[1]], a=[[1]], T=[[[1]]], R=[[[1]]])
-        with event.install_listener("numba:compile", _FirstCompilation(announce)), _collecting_rarely():
-            search(instance, Budget())
-        _loaded.set()

@@ -7,10 +7,14 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Floats, Instance
-from tssqkp.solvers.native.batches import COST, LOWER, UPPER, new_requests
-from tssqkp.solvers.native.branching import FIRST_EFFORT
-from tssqkp.solvers.native.search import Task, bracket_all, bracket_block
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.engine import Planner, is_sparse
+from tssqkp.solvers.native.runtime.scratch import Integers
+from tssqkp.solvers.native.sparse.driver import SparsePlanner
+from tssqkp.solvers.native.tree.driver import DensePlanner
+
+_ROUNDS_ALONE = 2  # before the planner that suits the data less is tried too
 
 
 class Plans:
@@ -20,7 +24,12 @@ class Plans:
         self.instance, self.x = instance, x
         self.moves = np.zeros((instance.omega, instance.n), np.int8)
         self.lower, self.upper = np.full(instance.omega, -np.inf), np.full(instance.omega, np.inf)
-        self._effort = FIRST_EFFORT
+        self._rounds = 0
+        self._planners: list[Planner] = [SparsePlanner(instance, x)]
+        if instance._has_arrays and not is_sparse(instance.n, instance._R, instance._T):
+            self._planners.insert(0, DensePlanner(instance, x))
+        elif instance._has_arrays and instance.n <= 200:
+            self._planners.append(DensePlanner(instance, x))
 
     @property
     def proven(self) -> bool:
@@ -28,22 +37,22 @@ class Plans:
 
     def refine(self, executor: Executor, budget: Budget) -> None:
         """Give each unproven scenario more effort than last time. Even with no time, each gets a plan."""
-        which = np.flatnonzero(self.upper > self.lower)
-        requests = new_requests(1, self.instance.n)
-        requests.states[0] = requests.decisions[0] = self.x
-        requests.terms["effort"], requests.terms["enough"] = self._effort, -np.inf
-        results, moves = bracket_all(self.instance, which, requests, executor, budget, with_plans=True)
-        missed = np.isneginf(np.maximum(results[:, 0, LOWER], self.lower[which]))
-        if missed.any():
-            here = executor if isinstance(executor, LocalExecutor) else LocalExecutor()
-            results[missed], moves[missed] = bracket_all(
-                self.instance, which[missed], requests, here, Budget(), with_plans=True, work=_at_once
-            )
-        better = results[:, 0, LOWER] > self.lower[which]
-        self.lower[which[better]], self.moves[which[better]] = results[better, 0, LOWER], moves[better]
-        self.upper[which] = np.minimum(self.upper[which], results[:, 0, UPPER])
-        self._effort = min(6 * max(self._effort, int(results[:, 0, COST].mean())), 1 << 50)
+        self._rounds += 1
+        for planner in self._planners[: 1 + (self._rounds > _ROUNDS_ALONE)]:
+            self._ask(planner, np.flatnonzero(self.upper > self.lower), executor, budget, False)
+        here = executor if isinstance(executor, LocalExecutor) else None
+        if len(missed := np.flatnonzero(np.isneginf(self.lower))):
+            self._ask(self._planners[0], missed, here or LocalExecutor(), Budget(), True)
 
-
-def _at_once(instance: Instance, task: Task, _: Budget) -> tuple[Floats, Decision]:
-    return bracket_block(instance, task, Budget(0))
+    def _ask(
+        self, planner: Planner, which: Integers, executor: Executor, budget: Budget, at_once: bool
+    ) -> None:
+        if len(which) == 0:
+            return
+        lower, upper, moves = planner.plan(which, executor, budget, at_once)
+        better = lower > self.lower[which]
+        self.lower[which[better]], self.moves[which[better]] = lower[better], moves[better]
+        self.upper[which] = np.minimum(self.upper[which], upper)
+        for scenario in np.flatnonzero(self.upper < self.lower):
+            gain = self.instance._T.of_scenario(scenario).totals()[0]
+            self.upper[scenario] = reconciled(self.lower[scenario], self.upper[scenario], gain)

@@ -1,4 +1,7 @@
-"""Driving the kernels from Python: on one core, or with an executor's workers."""
+"""One search made of two. The dense one bounds pairs far better, and the sparse one sees which items weigh what.
+
+The data's nonzeros say which begins. After that, the one with the tighter bound gets most of the work.
+"""
 
 from __future__ import annotations
 
@@ -7,104 +10,97 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tssqkp.budget import Budget
-from tssqkp.errors import InputError
-from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Floats, Instance
-from tssqkp.solvers.native.batches import LOWER, UPPER, Requests, new_batch, new_requests
-from tssqkp.solvers.native.first_stage import SEARCHED
-from tssqkp.solvers.native.memory import NO_MEMORY, Memory
-from tssqkp.solvers.native.meter import metered
-from tssqkp.solvers.native.rounds import ANSWER, KEEP, SEARCH, SHARE, Problem, advance
-from tssqkp.solvers.native.scratch import Integers
-from tssqkp.solvers.native.second_stage import Scenarios
-from tssqkp.solvers.native.tree import STEPS, enlarged, new_tree
+from tssqkp.problem.instance import Instance
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.engine import Engine, Request, Standing, is_sparse
+from tssqkp.solvers.native.sparse.driver import SparseSearch
+from tssqkp.solvers.native.tree.driver import DenseSearch
+from tssqkp.solvers.native.tree.memory import Memory
 from tssqkp.solvers.protocol import Solution
 
-Task = tuple[Integers, Requests, bool]  # scenarios, requests, and whether the plans are wanted
-
-_NO_TREE = new_tree(0)
+_FEW_ITEMS = 16  # up to here the dense search ends before the sparse one is set up
+_MANY_ITEMS = 60  # from here on the dense search is of no use on sparse data
+_HEAD_START = 8  # times the work that the other search needs for its first bound
+_LEAST_SHARE = 0.02
 
 
 def search(
-    instance: Instance,
-    budget: Budget,
-    hint: Decision | None = None,
-    executor: Executor | None = None,
+    request: Request,
     report: Callable[[float, float], None] | None = None,
     memory: Memory | None = None,
+    gap_limit: float = 0.0,
 ) -> Solution:
-    """Best-first branch and bound. `report` hears the lower and the upper bound after each round."""
-    n, memory = instance.n, memory or NO_MEMORY
-    if memory is not NO_MEMORY and memory.marks.shape[1] != 2 * n:
-        raise InputError(f"memory comes from a problem with {memory.marks.shape[1] // 2} items, not {n}")
-    tree, problem, bound = new_tree(n, len(memory.marks)), _problem(instance), math.inf
-    if memory is NO_MEMORY and hint is not None and instance.fits(hint):
-        tree.best[:] = hint
-    batch = new_batch(instance.probabilities.nonzero()[0], new_requests(STEPS, n))
-    alone = KEEP if instance.omega == 1 and n <= SEARCHED and executor is None else SEARCH
+    """`report` hears the value and the bound after each turn. `gap_limit` is a share of the bound."""
+    instance, bound = request.instance, math.inf
+    standing = Standing(np.zeros(instance.n, np.int8) if request.low is None else request.low)
+    turns = _Turns(request, standing, memory)
     while True:
-        # A search with no incumbent yet must finish its round, which workers would not begin after the end.
-        job = alone if executor is None or len(batch.which) == 1 or budget.expired else SHARE
-        with metered(budget, instance.n) as meter:
-            value, upper, waiting, cramped, kept = advance(job, problem, tree, memory, batch, meter)
-        bound = min(bound, upper)
-        if report is not None and value > -math.inf:
-            report(value, max(bound, value))
-        if waiting and executor is not None:
-            part = Requests._make(array[:waiting] for array in batch.requests)
-            batch.results[:, :waiting] = bracket_all(instance, batch.which, part, executor, budget)[0]
-        elif bound <= value:
-            return Solution(tree.best, value, value, True, kept if len(kept.marks) else None)
-        elif budget.expired and value > -math.inf:
-            return Solution(tree.best, value, bound, False)
-        elif cramped:
-            tree = enlarged(tree)
+        engine = turns.next_engine()
+        engine.advance()
+        if standing.value == -math.inf and request.budget.expired:
+            standing.offer(standing.x, _without_keeping(instance, standing))
+        bound = _reconciled(
+            instance, standing, min(bound, standing.value if engine.bound == -math.inf else engine.bound)
+        )
+        if report is not None and standing.value > -math.inf:
+            report(standing.value, bound)
+        if bound <= standing.value:
+            return Solution(
+                standing.x, standing.value, bound, True, turns.dense.memory if turns.dense else None
+            )
+        if standing.value > -math.inf and (
+            request.budget.expired or bound - standing.value <= gap_limit * min(abs(bound), 1e300)
+        ):
+            return Solution(standing.x, standing.value, bound, False)
 
 
-def _problem(instance: Instance) -> Problem:
-    scenarios = Scenarios(instance.load_limit, instance.a, instance.T, instance.R)
-    return Problem(instance.Q, instance.w, instance.probabilities, scenarios)
+def _reconciled(instance: Instance, standing: Standing, bound: float) -> float:
+    if bound >= standing.value:
+        return bound
+    return reconciled(standing.value, bound, instance._Q.mapped(np.abs).value(standing.x))
 
 
-def bracket_all(
-    instance: Instance,
-    which: Integers,
-    requests: Requests,
-    executor: Executor,
-    budget: Budget,
-    with_plans: bool = False,
-    work: Callable[[Instance, Task, Budget], tuple[Floats, Decision]] | None = None,
-) -> tuple[Floats, Decision]:
-    """`bracket` over the workers. A scenario that there was no time for lies between −∞ and ∞."""
-    results = np.zeros((len(which), len(requests.states), 3))
-    results[:, :, LOWER], results[:, :, UPPER] = -np.inf, np.inf
-    plans = np.zeros((len(which) if with_plans else 0, instance.n), np.int8)
-    blocks = _shrinking_blocks(len(which), executor.workers)
-    tasks = [(which[block], requests, with_plans) for block in blocks]
-    for block, answer in zip(
-        blocks, executor.map(work or bracket_block, instance, tasks, budget), strict=True
-    ):
-        if answer is not None:
-            results[block] = answer[0]
-            if with_plans:
-                plans[block] = answer[1]
-    return results, plans
+def _without_keeping(instance: Instance, standing: Standing) -> float:
+    """The value of the decision if every scenario removes all of it, which is always feasible."""
+    plans = np.broadcast_to(standing.x, (instance.omega, instance.n))
+    return instance._Q.value(standing.x) - float(instance.probabilities @ instance._R.values_of(plans))
 
 
-def _shrinking_blocks(count: int, workers: int) -> list[slice]:
-    """Long blocks first and short ones last, so that few tasks keep all workers busy to the end."""
-    blocks, start = [], 0
-    while start < count:
-        length = count if workers == 1 else max((count - start) // (2 * workers), count // (16 * workers), 1)
-        blocks.append(slice(start, start + length))
-        start += length
-    return blocks
+class _Turns:
+    """Whose turn it is. That depends on counted work and on the bounds, and never on the clock."""
 
+    def __init__(self, request: Request, standing: Standing, memory: Memory | None) -> None:
+        self._request, self._standing, self._memory, instance = request, standing, memory, request.instance
+        self.dense: DenseSearch | None = None
+        self._sparse: SparseSearch | None = None
+        self._dense_is_hopeless = not instance._has_arrays
+        self._sparse_leads = self._dense_is_hopeless or (
+            memory is None
+            and instance.n > _FEW_ITEMS
+            and is_sparse(instance.n, instance._Q, instance._R, instance._T)
+        )
 
-def bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[Floats, Decision]:
-    # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
-    batch = new_batch(task[0].copy(), Requests._make(array.copy() for array in task[1]), task[2])
-    with metered(budget, instance.n) as meter:
-        advance(ANSWER, _problem(instance), _NO_TREE, NO_MEMORY, batch, meter)
-    return batch.results, batch.plans
+    def next_engine(self) -> Engine:
+        instance, dense, sparse = self._request.instance, self.dense, self._sparse
+        if sparse is None:
+            if not self._sparse_leads and dense is None:
+                return self._new_dense()
+            sparse = self._sparse = SparseSearch(self._request, self._standing)
+            self._sparse_leads |= sparse.is_sparse  # it may be so only once copies are counted together
+            self._dense_is_hopeless |= sparse.is_sparse and instance.n >= _MANY_ITEMS
+        if self._dense_is_hopeless or (
+            self._sparse_leads and sparse.work < _HEAD_START * DenseSearch.first_work(instance)
+        ):
+            return sparse
+        if dense is None:
+            return self._new_dense()
+        if sparse.work == 0:
+            return dense if dense.work < _HEAD_START * sparse.first_work else sparse
+        value = max(self._standing.value, min(dense.bound, sparse.bound, 0.0) - 1)
+        ratio = max(dense.bound - value, 1e-300) / max(sparse.bound - value, 1e-300)
+        share = min(max(min(ratio, 1e9) ** 1.3, _LEAST_SHARE), 1 / _LEAST_SHARE)
+        return sparse if sparse.work < share * dense.work else dense
+
+    def _new_dense(self) -> DenseSearch:
+        self.dense = DenseSearch(self._request, self._standing, self._memory)
+        return self.dense

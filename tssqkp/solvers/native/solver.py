@@ -35,11 +35,16 @@ class NativeSolver:
         *,
         executor: Executor | None = None,
         on_bounds: Callable[[float, float], None] | None = None,
+        within: tuple[Decision, Decision] | None = None,
+        gap_limit: float = 0.0,
     ) -> Solution:
+        from tssqkp.solvers.native.engine import Request
         from tssqkp.solvers.native.search import search
 
         with interruptible(budget):
-            return search(instance, budget, hint, executor, on_bounds, memory)
+            return search(
+                Request.of(instance, budget, hint, executor, within), on_bounds, memory, gap_limit / 100
+            )
 
 
 def recourse_plans(instance: Instance, x: Decision) -> RecoursePlans:

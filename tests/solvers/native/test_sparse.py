@@ -1,0 +1,95 @@
+"""The sparse search by itself. In the whole solver, the dense one would finish these small problems first."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests import brute_force
+from tests.solvers.native.strategies import Countdown, instances, seeded, tolerance
+from tssqkp import Budget, Instance, LocalExecutor, NativeSolver
+from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.runtime import meter
+from tssqkp.solvers.native.sparse.building import build
+from tssqkp.solvers.native.sparse.driver import SparsePlanner, SparseSearch
+
+
+def search(instance, budget, within=None):
+    standing = Standing(np.zeros(instance.n, np.int8))
+    engine = SparseSearch(Request.of(instance, budget, within=within), standing)
+    engine.advance()
+    while engine.bound > -np.inf and not budget.expired:
+        engine.advance()
+    return standing, max(engine.bound, standing.value)
+
+
+def with_copies(instance, seed):
+    """Up to eight items, each a copy of one of the instance's, some with another profit of their own."""
+    random = np.random.RandomState(seed)
+    kind = random.randint(0, instance.n, random.randint(2, 9))
+    apart = (kind[:, None] != kind) | np.eye(len(kind), dtype=bool)
+    Q, T, R = (matrix[..., kind[:, None], kind] * apart for matrix in (instance.Q, instance.T, instance.R))
+    Q = Q + np.diag(random.choice([0, 0, 2, -7], len(kind)))
+    w, a, p = instance.w[kind], instance.a[:, kind], instance.probabilities
+    return Instance(capacity=round(w.sum() * 0.5, 1), w=w, Q=Q, a=a, T=T, R=R, probabilities=p)
+
+
+problems = instances(1, 8) | st.builds(with_copies, instances(1, 4), st.integers(0, 1000))
+
+
+@settings(seeded, max_examples=500)
+@given(problems)
+def test_the_optimum_is_that_of_brute_force(instance):
+    standing, _ = search(instance, Budget())
+    optimum = pytest.approx(brute_force.optimum(instance), abs=tolerance(instance, standing.x))
+    assert instance.fits(standing.x)
+    assert (standing.value, brute_force.value(instance, standing.x)) == (optimum, optimum)
+
+
+@settings(seeded, max_examples=150)
+@given(problems, st.integers(0, 60))
+def test_a_stop_at_any_moment_leaves_valid_bounds(instance, polls):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(meter, "_POLL_INTERVAL", 8000)
+        standing, bound = search(instance, Countdown(polls))
+    slack = tolerance(instance, standing.x)
+    assert standing.value <= brute_force.value(instance, standing.x) + slack
+    assert bound >= brute_force.optimum(instance) - slack
+
+
+@settings(seeded, max_examples=150)
+@given(problems, st.integers(0, 1000))
+def test_both_searches_keep_within_limits(instance, seed):
+    random, decisions = np.random.RandomState(seed), brute_force.decisions(instance)
+    x, fixed = decisions[random.randint(len(decisions))], random.rand(instance.n) < 0.4
+    within = np.where(fixed, x, 0), np.where(fixed, x, 1)
+    best = max(brute_force.value(instance, y) for y in decisions if (y == x)[fixed].all())
+    for found in (
+        search(instance, Budget(), within)[0],
+        NativeSolver().solve(instance, Budget(), within=within),
+    ):
+        assert (found.x == x)[fixed].all()
+        assert found.value == pytest.approx(best, abs=tolerance(instance, found.x))
+
+
+@settings(seeded, max_examples=200)
+@given(problems, st.integers(0, 255), st.booleans())
+def test_the_plans_are_feasible_and_bracket_the_recourse(instance, pick, at_once):
+    decisions = brute_force.decisions(instance)
+    x = decisions[pick % len(decisions)].astype(np.int8)
+    answers = SparsePlanner(instance, x).plan(np.arange(instance.omega), LocalExecutor(1), Budget(), at_once)
+    for scenario, (lower, upper, moves) in enumerate(zip(*answers, strict=True)):
+        u, v, best = 1 * (moves > 0), 1 * (moves < 0), brute_force.recourse(instance, x, scenario)
+        assert not (u & x).any() and (v <= x).all()
+        assert brute_force.within(instance.a[scenario] @ (x + u - v), instance.capacity)
+        close = {"rel": 1e-12, "abs": 1e-9}
+        assert u @ instance.T[scenario] @ u - v @ instance.R[scenario] @ v == pytest.approx(lower, **close)
+        assert (lower, upper) == (pytest.approx(best, **close),) * 2
+
+
+def test_copies_are_one_kind_unless_a_pair_tells_them_apart():
+    Q = np.diag([5.0, 7, 5, 9])
+    Q[3, :2] = Q[:2, 3] = 1
+    instance = Instance(capacity=3, w=[1, 1, 1, 2], Q=Q, a=[[2, 2, 2, 1]], T=np.ones(4), R=np.ones(4))
+    model, copies = build(instance)
+    assert (model.n, list(copies.kind), list(copies.rank)) == (3, [0, 0, 1, 2], [1, 0, 0, 0])

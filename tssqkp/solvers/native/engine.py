@@ -1,0 +1,85 @@
+"""What the two searches, the dense and the sparse, have in common."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tssqkp.budget import Budget
+from tssqkp.errors import InputError
+from tssqkp.executors.protocol import Executor
+from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.matrices import Matrices
+from tssqkp.solvers.native.runtime.scratch import Integers
+
+SPARSE_PAIRS = 3  # an item, in each of Q, T and R
+_SPARSE_SHARE = 0.15  # of all pairs
+_INSTANT = 200_000  # so little work in a step is done even when no time is left
+
+
+class Request(NamedTuple):
+    instance: Instance
+    budget: Budget
+    hint: Decision | None = None  # feasible
+    executor: Executor | None = None
+    low: Decision | None = None  # low ≤ x ≤ high, or both are None
+    high: Decision | None = None
+
+    @classmethod
+    def of(
+        cls,
+        instance: Instance,
+        budget: Budget,
+        hint: Decision | None = None,
+        executor: Executor | None = None,
+        within: tuple[Decision, Decision] | None = None,
+    ) -> Request:
+        """A hint that is not feasible is dropped."""
+        hint = np.asarray(hint, np.int8) if hint is not None and instance.fits(hint) else None
+        if within is None:
+            return cls(instance, budget, hint, executor)
+        low, high = (np.array(limit, np.int8) for limit in within)
+        if (low > high).any() or not instance.fits(low):
+            raise InputError("no decision is within the limits: the items that must be taken do not fit")
+        allowed = hint is not None and ((low <= hint) & (hint <= high)).all()
+        return cls(instance, budget, hint if allowed else None, executor, low, high)
+
+    def first_budget(self, step_work: int) -> Budget:
+        return Budget() if step_work < _INSTANT else self.budget
+
+
+@dataclass
+class Standing:
+    """The best decision so far, whichever search found it. Its value is that of feasible plans."""
+
+    x: Decision
+    value: float = -math.inf
+
+    def offer(self, x: Decision, value: float) -> None:
+        if value > self.value:
+            self.x, self.value = x, value
+
+
+class Engine(Protocol):
+    bound: float
+    """On the decisions that may still beat the standing one. −∞ once there are none."""
+    work: int
+
+    def advance(self) -> None:
+        """Search for a short while. Where it stops depends on counted work alone, unless time runs out."""
+
+
+class Planner(Protocol):
+    """Finds the recourse of one decision, with more effort at each call."""
+
+    def plan(
+        self, which: Integers, executor: Executor, budget: Budget, at_once: bool
+    ) -> tuple[Floats, Floats, Decision]:
+        """For some scenarios: the values of plans or −∞, bounds, and the plans. `at_once` takes first plans."""
+
+
+def is_sparse(n: int, *matrices: Matrices) -> bool:
+    return all(each.pair_count <= min(SPARSE_PAIRS, _SPARSE_SHARE * n / 2) * n for each in matrices)

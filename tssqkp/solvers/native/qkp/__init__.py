@@ -1,0 +1,1 @@
+"""One quadratic knapsack with many pairs: heuristics, bounds and the exact search."""

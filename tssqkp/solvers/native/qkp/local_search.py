@@ -1,0 +1,172 @@
+"""Good sets of items, without proof: greedy steps, flips of one or two items, and random kicks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.qkp.knapsack import FEATHER, Knapsack, Limits
+from tssqkp.solvers.native.runtime.arrays import copy_into
+from tssqkp.solvers.native.runtime.compiling import kernel
+from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store
+from tssqkp.solvers.native.runtime.margins import TIE
+from tssqkp.solvers.native.runtime.meter import WORK, Meter, spend
+from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
+
+VALUE, LOAD, COUNT = range(3)
+_WANDER = 0.5  # how much worse a packing the walk accepts, in items' mean worth
+
+
+class Packing(NamedTuple):
+    chosen: Floats  # 0 or 1
+    gain: Floats  # what each item is worth beside the chosen ones
+    totals: Floats  # VALUE, LOAD, COUNT
+
+
+@kernel
+def empty_packing(meter: Meter, knapsack: Knapsack) -> Packing:
+    gain = vector(meter, knapsack.size, 0.0)
+    copy_into(gain, knapsack.linear)
+    return Packing(vector(meter, knapsack.size, 0.0), gain, vector(meter, 3, 0.0))
+
+
+@kernel
+def copy_packing(target: Packing, source: Packing) -> None:
+    copy_into(target.chosen, source.chosen)
+    copy_into(target.gain, source.gain)
+    copy_into(target.totals, source.totals)
+
+
+@kernel
+def flip(knapsack: Knapsack, packing: Packing, item: int) -> None:
+    sign = 1 - 2 * packing.chosen[item]
+    packing.chosen[item] += sign
+    packing.totals[VALUE] += sign * packing.gain[item]
+    packing.totals[LOAD] += sign * knapsack.weight[item]
+    packing.totals[COUNT] += sign
+    for j in range(0, knapsack.size, LANES):
+        store(packing.gain, j, load(packing.gain, j) + load(knapsack.pair, (item, j)) * sign)
+
+
+@kernel
+def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) -> bool:
+    """Shed weight where a unit of it costs least. Tells whether the packing fits in the end."""
+    while packing.totals[LOAD] > room:
+        best, best_rate = -1, -np.inf
+        for i in range(knapsack.size):
+            sign = 1 - 2 * packing.chosen[i]
+            shed = min(-sign * knapsack.weight[i], packing.totals[LOAD] - room)
+            if shed > 0 and not frozen[i] and sign * packing.gain[i] > best_rate * shed:
+                best, best_rate = i, sign * packing.gain[i] / shed
+        if best < 0:
+            return False
+        flip(knapsack, packing, best)
+    return True
+
+
+@kernel
+def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -> None:
+    """Add what fits, most profit for its weight first."""
+    while packing.totals[COUNT] < limits.most:
+        best, best_rate = -1, 0.0
+        for i in range(knapsack.size):
+            weight = knapsack.weight[i]
+            if packing.chosen[i] + frozen[i] == 0 and 0 <= weight <= limits.room - packing.totals[LOAD]:
+                rate = packing.gain[i] / (weight + FEATHER)
+                if rate > best_rate:
+                    best, best_rate = i, rate
+        if best < 0:
+            return
+        flip(knapsack, packing, best)
+
+
+@kernel
+def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floats) -> tuple[int, int]:
+    """The feasible flip of one or two items that gains most; -1 stands for no item."""
+    size, count = knapsack.size, packing.totals[COUNT]
+    best, first, second = TIE * abs(packing.totals[VALUE]), -1, -1
+    for i in range(size):
+        sign = 1 - 2 * packing.chosen[i]
+        own = sign * packing.gain[i]
+        room = limits.room - packing.totals[LOAD] - sign * knapsack.weight[i]
+        low, high = limits.fewest - count - sign, limits.most - count - sign
+        if own > best and room >= 0 and low <= 0 <= high:
+            best, first, second = own, i, -1
+        top = splat(-np.inf)
+        for j in range(0, i, LANES):
+            signs = 1.0 - load(packing.chosen, j) * 2.0
+            change = signs * (load(packing.gain, j) + load(knapsack.pair, (i, j)) * sign)
+            change = if_less(room, signs * load(knapsack.weight, j), -np.inf, change)
+            change = if_less(signs, low, -np.inf, if_less(high, signs, -np.inf, change))
+            store(worth, j, change)
+            top = maximum(top, change)
+        if own + largest(top) > best:
+            for j in range(i):
+                if own + worth[j] > best:
+                    best, first, second = own + worth[j], i, j
+    return first, second
+
+
+@kernel
+def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) -> None:
+    """Improve a feasible packing until no flip of one or two items helps."""
+    taken, worth = mark(meter), vector(meter, knapsack.size, 0.0)
+    for _ in range(4 * knapsack.size):
+        first, second = _best_move(knapsack, packing, limits, worth)
+        if first >= 0:
+            flip(knapsack, packing, first)
+        if second >= 0:
+            flip(knapsack, packing, second)
+        if spend(meter, knapsack.size * (knapsack.size // 2 + 30)) or first < 0:
+            break
+    give_back(meter, taken)
+
+
+@kernel
+def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, meter: Meter) -> None:
+    """Iterated local search from a feasible packing: kick a few items, repair, fill and descend."""
+    size, until = knapsack.size, meter[WORK] + effort
+    current, trial = empty_packing(meter, knapsack), empty_packing(meter, knapsack)
+    copy_packing(current, best)
+    frozen, nothing = vector(meter, size, 0.0), vector(meter, size, 0.0)
+    random = effort & 0xFFFFFFF  # another effort takes another walk
+    while size > 0 and meter[WORK] < until and not spend(meter, 60 * size):
+        copy_packing(trial, current)
+        copy_into(frozen, nothing)
+        random = next_random(random)
+        for _ in range(1 + random % 6):
+            random = next_random(random)
+            item = _kick(knapsack, trial, frozen, random)
+            flip(knapsack, trial, item)
+            frozen[item] = 1.0
+        if not repair(knapsack, trial, limits.room, frozen):
+            continue
+        fill(knapsack, trial, limits, frozen)
+        if not limits.fewest <= trial.totals[COUNT] <= limits.most:
+            continue
+        descend(knapsack, trial, limits, meter)
+        # Walking on from slightly worse packings gets out of deep local optima.
+        if trial.totals[VALUE] >= best.totals[VALUE] - abs(best.totals[VALUE]) * _WANDER / size:
+            copy_packing(current, trial)
+        if trial.totals[VALUE] > best.totals[VALUE]:
+            copy_packing(best, trial)
+
+
+@kernel
+def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> int:
+    """An item to flip: of a few drawn on one side of the packing, the one that is least sure of its place."""
+    side, best, best_rate = (random >> 8) & 1, random % knapsack.size, -np.inf
+    for _ in range(1 + (random >> 9) % (2 + knapsack.size // 8)):
+        random = next_random(random)
+        item = random % knapsack.size
+        rate = (1 - 2 * side) * packing.gain[item] / (abs(knapsack.weight[item]) + FEATHER)
+        if packing.chosen[item] == side and not frozen[item] and rate > best_rate:
+            best, best_rate = item, rate
+    return best
+
+
+@kernel
+def next_random(state: int) -> int:
+    return (48271 * state + 1) % 2147483647

@@ -1,0 +1,128 @@
+"""Fitting a large side's shifts to one count and one price.
+
+The best shifts are the dual solution of a semidefinite program. That replaces each item's sign 2v − 1 by a
+unit vector, here of eight lanes, whose first lane stands for the sign. Wang, Chang and Kolter's mixing method
+turns each vector in turn towards the pull of the others, and the strength of that pull is the item's shift.
+The count is held by an augmented Lagrangian.
+
+The result is only a proposal. It is taken once a Cholesky factor proves that it makes the form concave.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.qkp.local_search import next_random
+from tssqkp.solvers.native.qkp.sides import (
+    FITTED,
+    LINEAR,
+    MEAN,
+    POINT,
+    RELEASE,
+    SCRATCH,
+    SLOPE,
+    Side,
+    factorise,
+    set_shift,
+)
+from tssqkp.solvers.native.qkp.tangents import tangent, tighten
+from tssqkp.solvers.native.runtime.arrays import ascending, copy_into, top_sum, top_sums
+from tssqkp.solvers.native.runtime.compiling import kernel
+from tssqkp.solvers.native.runtime.lanes import LANES, load, splat, store, total
+from tssqkp.solvers.native.runtime.meter import Meter, spend, tune
+from tssqkp.solvers.native.runtime.scratch import integers, matrix, vector
+
+_FITTED_ABOVE = 28  # items
+_SWEEPS = 12
+_NEAR = 30  # shifts that suit one count suit so many on either side of it
+_GREATEST = 4  # times the first shifts' mean. More gains little, and `Side.rounding` would not cover it.
+
+
+@kernel
+def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
+    """Try for shifts that suit k items at the p-th price. False if that was not worth trying."""
+    size, rows = side.size, side.rows
+    if size <= _FITTED_ABOVE or side.shift == 0 or not 2 < k < size - 2:
+        return False
+    if side.seen[k, FITTED] or side.spent[k, p] == np.inf:
+        return False
+    for count in range(max(k - _NEAR, 0), min(k + _NEAR, side.most) + 1):
+        side.seen[count, FITTED] = 1.0
+    tangent(side, k, prices[p], False, meter)
+    for i in range(0, size, LANES):
+        store(rows, (SCRATCH, i), load(rows, (SLOPE, i)) + load(rows, (RELEASE, i)) * prices[p])
+    _mix(side, k, prices[p], top_sum(rows[SCRATCH], size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
+    if _adopt_shifts(side, meter):
+        for count in range(side.most + 1):
+            store(side.loads, (count, 0), splat(np.inf))
+        tighten(side, k, p, prices, meter)
+    return True
+
+
+@kernel
+def _adopt_shifts(side: Side, meter: Meter) -> bool:
+    """Take the shifts in SCRATCH, raised until they are proven. If they cannot be, change nothing.
+
+    The items also get a new order, in which enumeration decides those with the greatest shifts first.
+    """
+    size, keys = side.size, vector(meter, side.size, 0.0)
+    for i in range(size):
+        keys[i] = 3 * side.rows[SCRATCH, i] / side.shift - side.rows[POINT, i]
+    order, moves = ascending(meter, keys, 0, size), integers(meter, size)
+    rows, centred = matrix(meter, len(side.rows), size, 0.0), matrix(meter, size, size, 0.0)
+    for i in range(size):
+        moves[i] = side.moves[order[i]]
+        for row in range(len(rows)):
+            rows[row, i] = side.rows[row, order[i]]
+        for j in range(size):
+            centred[i, j] = side.centred[order[i], order[j]]
+    upper = matrix(meter, size, size, 0.0)
+    for attempt in range(8):
+        for i in range(size):
+            rows[SCRATCH, i] += 0.005 * side.shift * (1 << attempt)
+        if factorise(centred, rows, size, side.shift, upper, side.factor, meter):
+            for i in range(size):
+                set_shift(rows, i, rows[SCRATCH, i], side.shift)
+                copy_into(side.centred[i], centred[i])
+                side.moves[i] = moves[i]
+            for row in range(len(rows)):
+                copy_into(side.rows[row], rows[row])
+            top_sums(rows, RELEASE, size, side.most, side.releases)
+            return True
+    return False
+
+
+@kernel
+def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: Meter) -> None:
+    """Improve POINT, and leave the shifts in SCRATCH. `level` is about the priced gain of the k-th item."""
+    size, rows = side.size, side.rows
+    units[size, 0] = 1.0
+    axis, stiffness = load(units, (size, 0)), 3 * side.shift / size
+    surplus, count_price, random = axis * (size - 2 * k), axis * level, 1
+    for i in range(size):
+        for lane in range(1, LANES):
+            random = next_random(random)
+            units[i, lane] = random / 2**31 - 0.5
+        along, across = 1.9 * (rows[POINT, i] - 0.5), load(units, (i, 0))
+        store(units, (i, 0), axis * along + across * math.sqrt((1 - along * along) / total(across * across)))
+        surplus += load(units, (i, 0))
+    for _ in range(min(size // 4, _SWEEPS)):
+        for i in range(size):
+            even, odd, old = splat(0.0), splat(0.0), load(units, (i, 0))
+            for j in range(0, size, 2):  # an odd size ends on the padding of C, which is zero
+                even += load(units, (j, 0)) * side.centred[i, j]
+                odd += load(units, (j + 1, 0)) * side.centred[i, j + 1]
+            linear = rows[LINEAR, i] + (k - 1) * rows[MEAN, i] + price * rows[RELEASE, i]
+            pull = (even + odd) * 0.5 + axis * linear - count_price - (surplus - old) * stiffness
+            strength = math.sqrt(total(pull * pull)) + stiffness * 1e-9
+            turned = pull * (1.5 / strength) - old * 0.5  # overshooting converges sooner
+            store(units, (i, 0), turned * (1 / math.sqrt(total(turned * turned))))
+            surplus += load(units, (i, 0)) - old
+            count_price += surplus * (stiffness / size)
+            rows[SCRATCH, i] = min(max(strength - stiffness, 0.0), tune(meter, 4) * side.shift)
+            rows[POINT, i] = (1 + units[i, 0]) / 2
+        if spend(meter, size * (size + 60)):
+            return

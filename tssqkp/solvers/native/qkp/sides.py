@@ -1,0 +1,232 @@
+"""One side of a knapsack (its additions, or its removals), in a form that is concave for each count k.
+
+Write each pair's profit as m_i + m_j + C_ij, where the rows of C sum to zero. A 0/1 vector v has v_i² = v_i,
+so if it has k ones, then for any shifts σ_i it is worth
+
+    g(v) = (linear + (k − 1) m)·v + ½ vᵀCv − Σ σ_i (v_i² − v_i).
+
+A Cholesky factor proves that g is concave among the vectors that sum to k. The smaller the shifts, the
+tighter the bounds that follow. How they are chosen never affects validity.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.qkp.knapsack import Knapsack
+from tssqkp.solvers.native.runtime.arrays import top_sums
+from tssqkp.solvers.native.runtime.compiling import inlined, kernel
+from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, splat, store, total
+from tssqkp.solvers.native.runtime.meter import Meter, spend
+from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark, matrix
+
+# The rows of `Side.rows`. The first six describe the items, and the others are the latest tangent plane's.
+LINEAR, RELEASE, MEAN, GREATEST, SHIFT, STEP, POINT, PREVIOUS, SLOPE, SCRATCH = range(10)
+# The columns of `Side.seen`: whether a count has had any plane, and whether the shifts were fitted near it.
+SKETCHED, FITTED = range(2)
+
+LARGE = 36  # a side with more items repays closer attention to its shifts, its planes and its price
+
+
+class Side(NamedTuple):
+    size: int
+    most: int
+    shift: float  # σ, the mean of the first shifts
+    reach: int  # up to how many items their greatest pairs bound them better than g does
+    rounding: float  # more than the rounding error in any of its bounds at a price of zero
+    moves: Integers  # each item's place in the knapsack
+    rows: Floats  # RELEASE is minus the weight, MEAN is m, and GREATEST is the item's greatest pair
+    centred: Floats  # C
+    factor: Floats  # lower triangular, with L Lᵀ = diag(σ_i) − ½ C + ½ σ 11ᵀ
+    releases: Floats  # `top_sums` of RELEASE
+    sums: Floats  # `top_sums` of whatever is at hand
+    bounds: Floats  # [k, p]: no k items have a greater worth − prices[p] · weight
+    spent: Floats  # [k, p]: the work that went into lowering that bound, or ∞ once it is attained
+    loads: Floats  # [k, p]: the weight of the point where that bound's plane touches, or ∞ if it wants one
+    seen: Floats  # [k, SKETCHED or FITTED]
+
+
+@kernel
+def new_side(
+    knapsack: Knapsack, moves: Integers, sureness: Floats, most: int, prices: Floats, meter: Meter
+) -> Side:
+    """The side with its first bounds. It is void if the meter has stopped."""
+    size = len(moves)
+    rows = matrix(meter, 10, size, 0.0)
+    centred, factor = matrix(meter, size, size, 0.0), matrix(meter, size, size, 0.0)
+    norm, whole, magnitude = _centre(knapsack, moves, most, rows, centred)
+    curved = norm > 0 and whole > 1e-12 * magnitude  # otherwise C is no more than rounding error
+    shift, excess = 0.0, 1e-300
+    if curved:
+        _share_shifts(rows, moves, sureness, norm)
+        shift = _least_shift(centred, rows, size, norm, factor, meter)
+    for i in range(size):
+        set_shift(rows, i, rows[SHIFT, i] * shift, shift)
+        excess += (rows[GREATEST, i] - 2 * rows[MEAN, i]) / size
+    reach = int(min(1.2 * shift / abs(excess), size))
+    rounding = 2e-15 * (magnitude + size * size * shift) + (0.0 if curved else 2 * whole)
+    releases = matrix(meter, size + 1, most + LANES + 1, -np.inf)
+    side = Side(
+        size, most, shift, reach if reach > 2 else 0, rounding, moves, rows, centred, factor,
+        releases, matrix(meter, size + 1, most + LANES + 1, -np.inf),
+        matrix(meter, most + 1, LANES, -np.inf), matrix(meter, most + 1, LANES, 0.0),
+        matrix(meter, most + 1, LANES, np.inf), matrix(meter, most + 1, 2, 0.0),
+    )  # fmt: skip
+    top_sums(rows, RELEASE, size, most, side.releases)
+    _first_bounds(side, prices)
+    spend(meter, 1500 + size * (6 * size + 6 * most + 100))
+    return side
+
+
+@inlined
+def set_shift(rows: Floats, item: int, own: float, shift: float) -> None:
+    """Set an item's shift, and the length of a gradient step that suits it."""
+    rows[SHIFT, item], rows[STEP, item] = own, 1 / (1.75 * (own + shift)) if shift > 0 else 0.0
+
+
+@kernel
+def _centre(
+    knapsack: Knapsack, moves: Integers, most: int, rows: Floats, centred: Floats
+) -> tuple[float, float, float]:
+    """Fill in the items and C. Returns the Frobenius norm of C, Σ |C_ij|, and the sum of |profit|.
+
+    SHIFT is left holding each row's sum of squares.
+    """
+    size, whole, magnitude, squares = len(moves), 0.0, 0.0, 0.0
+    for i in range(size):
+        rows[LINEAR, i], rows[RELEASE, i] = knapsack.linear[moves[i]], -knapsack.weight[moves[i]]
+        row, greatest = 0.0, -np.inf
+        for j in range(size if most > 1 else 0):
+            pair = knapsack.pair[np.uint64(moves[i]), np.uint64(moves[j])]
+            centred[i, j], row = pair, row + pair
+            magnitude += abs(pair)
+            greatest = pair if pair > greatest and i != j else greatest
+        rows[MEAN, i], rows[GREATEST, i], whole = row, greatest if most > 1 else 0.0, whole + row
+        magnitude += abs(rows[LINEAR, i])
+    for i in range(size):
+        row = rows[MEAN, i]
+        rows[MEAN, i] = (row - whole / (2 * size - 2)) / (size - 2) if size > 2 else row / 2
+    for i in range(size):
+        for j in range(0, size, LANES):
+            store(centred, (i, j), load(centred, (i, j)) - (load(rows, (MEAN, j)) + rows[MEAN, i]))
+        centred[i, i] = 0.0
+        for j in range(size, centred.shape[1]):
+            centred[i, j] = 0.0
+    absolute = splat(0.0)
+    for i in range(size):
+        square = splat(0.0)
+        for j in range(0, size, LANES):
+            entry = load(centred, (i, j))
+            square, absolute = square + entry * entry, absolute + maximum(entry, 0.0 - entry)
+        rows[SHIFT, i] = total(square)
+        squares += rows[SHIFT, i]
+    return math.sqrt(squares), total(absolute), magnitude
+
+
+@kernel
+def _share_shifts(rows: Floats, moves: Integers, sureness: Floats, norm: float) -> None:
+    """Make SHIFT each item's multiple of σ: more for a heavy row, and for an item sure of its place."""
+    size, whole = len(moves), 0.0
+    for i in range(size):
+        heaviness, sure = (
+            math.sqrt(rows[SHIFT, i] * size) / norm,
+            sureness[moves[i]] * math.sqrt(size + 4) / norm,
+        )
+        rows[SHIFT, i] = 0.1 + 0.9 * heaviness + 0.3 * min(sure, 2.5)
+        whole += rows[SHIFT, i]
+    for i in range(size):
+        rows[SHIFT, i] *= size / whole
+
+
+@kernel
+def _least_shift(
+    centred: Floats, rows: Floats, size: int, norm: float, factor: Floats, meter: Meter
+) -> float:
+    """A σ near the least that makes g concave, with its factor. Larger sides repay a closer look."""
+    # The first guess is about half the greatest eigenvalue of a random matrix.
+    low, high, guess = 1e-3 * norm / size, np.inf, 0.92 * norm / math.sqrt(size + 4)
+    taken, upper = mark(meter), matrix(meter, size, size, 0.0)
+    while (high == np.inf or low < high * (0.98 - 25 / size**2)) and not spend(meter, 0):
+        for i in range(size):
+            rows[SCRATCH, i] = guess * rows[SHIFT, i]
+        if factorise(centred, rows, size, guess, upper, factor, meter):
+            high = guess
+        else:
+            low = guess
+        guess = min(max((low + high) / 2, 0.88 * guess), 1.2 * guess)
+    give_back(meter, taken)
+    return high if high < np.inf else guess
+
+
+@kernel
+def factorise(
+    centred: Floats, rows: Floats, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
+) -> bool:
+    """Whether diag(σ_i) − ½ C + ½ σ 11ᵀ is positive definite, with σ_i in SCRATCH. If so, sets the factor.
+
+    The last term is constant among the vectors that sum to k. Row i of the factor comes from those above.
+    """
+    for i in range(size):
+        for j in range(i & -LANES, size, LANES):
+            remainder = (shift - load(centred, (i, j))) * 0.5
+            for above in range(i):
+                remainder -= load(upper, (above, j)) * upper[above, i]
+            store(upper, (i, j), remainder)
+        pivot = upper[i, i] + rows[SCRATCH, i]
+        if spend(meter, 80 + i * (size - i + LANES) // 3) or not pivot > 1e-6 * shift:
+            return False
+        root = math.sqrt(pivot)
+        for j in range(i & -LANES, size, LANES):
+            store(upper, (i, j), load(upper, (i, j)) * (1 / root))
+        upper[i, i] = root
+    for i in range(size):
+        for j in range(i + 1):
+            factor[i, j] = upper[j, i]
+    return True
+
+
+@kernel
+def priced_sums(side: Side, row: int, most: int, prices: Floats, sums: Floats) -> None:
+    """Set sums[k, p] to the sum of the k greatest of rows[row] − prices[p] · weight, for k up to `most`.
+
+    Items come two at a time. With one, LLVM would use masked stores, which are slow on AMD's processors.
+    """
+    rows = side.rows
+    for k in range(most + 1):
+        store(sums, (k, 0), splat(-np.inf if k else 0.0))
+    for i in range(0, side.size, 2):
+        first = load(prices, 0) * rows[RELEASE, i] + rows[row, i]
+        second = load(prices, 0) * rows[RELEASE, i + 1] + (rows[row, i + 1] if i + 1 < side.size else -np.inf)
+        without, with_first = splat(0.0), splat(0.0)  # the sums of k − 1 items
+        for k in range(1, min(i + 2, most) + 1):
+            before = load(sums, (k, 0))
+            between = maximum(before, without + first)
+            store(sums, (k, 0), maximum(between, with_first + second))
+            without, with_first = before, between
+
+
+@kernel
+def _first_bounds(side: Side, prices: Floats) -> None:
+    """Bound the linear profits and the pairs apart.
+
+    No pair exceeds the mean of its two items' greatest. And by concavity ½ vᵀCv ≤ Σ σ_i (v_i − s)², where s
+    is the share k / size. That sum is s² Σ σ_i + (1 − 2s) Σ σ_i v_i.
+    """
+    size, most, bounds = side.size, side.most, side.bounds
+    priced_sums(side, LINEAR, most, prices, bounds)
+    top_sums(side.rows, GREATEST, size, most, side.sums)
+    for k in range(1, most + 1):
+        side.rows[SCRATCH, k - 1] = (k - 1) * side.sums[size, k + 1] / 2
+    top_sums(side.rows, MEAN, size, most, side.sums)
+    least, greatest = np.inf, 0.0
+    for i in range(size):
+        least, greatest = min(least, side.rows[SHIFT, i]), max(greatest, side.rows[SHIFT, i])
+    for k in range(1, most + 1):
+        share = k / size
+        distance = k * share * side.shift + k * (1 - 2 * share) * (greatest if share < 0.5 else least)
+        concave = (k - 1) * side.sums[size, k + 1] + distance + side.rounding
+        store(bounds, (k, 0), load(bounds, (k, 0)) + min(side.rows[SCRATCH, k - 1], concave))

@@ -1,0 +1,127 @@
+"""Tangent planes to a side's concave form g.
+
+g lies below its tangent plane at *any* point, so the plane's best k items are a bound, however well the point
+was chosen. Projected gradient steps choose it well.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.qkp.sides import (
+    LARGE,
+    LINEAR,
+    MEAN,
+    POINT,
+    PREVIOUS,
+    RELEASE,
+    SCRATCH,
+    SHIFT,
+    SKETCHED,
+    SLOPE,
+    STEP,
+    Side,
+    priced_sums,
+)
+from tssqkp.solvers.native.runtime.compiling import kernel
+from tssqkp.solvers.native.runtime.lanes import LANES, if_less, load, maximum, minimum, splat, store, total
+from tssqkp.solvers.native.runtime.meter import Meter, spend
+
+
+@kernel
+def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
+    """Lower the bounds of k items with the plane that suits the p-th price. False if done before.
+
+    On a large side a count's first plane is only a sketch, which is enough to rule out most counts.
+    """
+    if k == 0 or side.loads[k, p] < np.inf or side.spent[k, p] == np.inf:
+        return False
+    sketch = side.size > LARGE and not side.seen[k, SKETCHED]
+    height, side.seen[k, SKETCHED] = tangent(side, k, prices[p], sketch, meter), 1.0
+    if not sketch:
+        side.loads[k, p] = 0.0
+        for i in range(side.size):
+            side.loads[k, p] -= side.rows[POINT, i] * side.rows[RELEASE, i]
+    priced_sums(side, SLOPE, k, prices, side.sums)
+    store(side.bounds, (k, 0), minimum(load(side.bounds, (k, 0)), load(side.sums, (k, 0)) + height))
+    spend(meter, 2 * side.size * k)
+    return True
+
+
+@kernel
+def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> float:
+    """Leave a good point and the slope of g there in the side's rows. Returns the plane's height at 0."""
+    size, rows, held = side.size, side.rows, 0.0
+    for j in range(size):
+        held += rows[POINT, j]
+    curved = side.shift > 0 and 0 < k < size
+    warm = curved and size > LARGE and abs(held - k) < 0.2 * k  # the last point is a good start
+    for j in range(size):
+        rows[POINT, j] = rows[PREVIOUS, j] = rows[POINT, j] + (k - held) / size if warm else k / size
+    steps = min(2 + size * 3 // 20, 1 if sketch else 10 if warm else 24) if curved else 0
+    height, level = _set_slope(side, k), 0.0
+    for step in range(steps):
+        for j in range(0, size, LANES):
+            climb = load(rows, (SLOPE, j)) + load(rows, (RELEASE, j)) * price
+            store(rows, (SCRATCH, j), load(rows, (POINT, j)) + climb * load(rows, (STEP, j)))
+        for j in range(size, rows.shape[1]):
+            rows[SCRATCH, j] = -1e300
+        level = _level(side, k, price, level, step == 0)
+        momentum = step / (step + 3) if step < steps - 1 else 0.0
+        for j in range(0, size, LANES):
+            projected = minimum(maximum(load(rows, (SCRATCH, j)) - load(rows, (STEP, j)) * level, 0.0), 1.0)
+            store(rows, (POINT, j), projected + (projected - load(rows, (PREVIOUS, j))) * momentum)
+            store(rows, (PREVIOUS, j), projected)
+        height = _set_slope(side, k)
+    spend(meter, (steps + 1) * (250 + size * (size + LANES) // 4))
+    # g is concave only with the factor's term in 11ᵀ, which is worth this much if the point's sum misses k.
+    surplus = -float(k)
+    for j in range(size):
+        surplus += rows[POINT, j]
+    return height + side.shift * surplus * surplus / 2 + side.rounding
+
+
+@kernel
+def _set_slope(side: Side, k: int) -> float:
+    rows, height = side.rows, splat(0.0)
+    for j in range(0, side.size, LANES):
+        even, odd = splat(0.0), splat(0.0)
+        for i in range(0, side.size - 1, 2):
+            even += load(side.centred, (i, j)) * rows[POINT, i]
+            odd += load(side.centred, (i + 1, j)) * rows[POINT, i + 1]
+        if side.size & 1:
+            even += load(side.centred, (side.size - 1, j)) * rows[POINT, side.size - 1]
+        here, shift, product = load(rows, (POINT, j)), load(rows, (SHIFT, j)), even + odd
+        height += here * (here * shift - product * 0.5)
+        linear = load(rows, (LINEAR, j)) + load(rows, (MEAN, j)) * (k - 1)
+        store(rows, (SLOPE, j), linear + product + (1.0 - here * 2.0) * shift)
+    return total(height)
+
+
+@kernel
+def _level(side: Side, k: int, price: float, level: float, afresh: bool) -> float:
+    """About how many STEPs to take off each value in SCRATCH so that, clipped to [0, 1], they sum to k.
+
+    Newton's steps, or bisection where those leave what is known to hold the level.
+    """
+    rows, low, high = side.rows, -np.inf, np.inf
+    if afresh:
+        for j in range(side.size):
+            level += (rows[SLOPE, j] + price * rows[RELEASE, j]) / side.size
+    for attempt in range(60):
+        mass, between = splat(0.0), splat(0.0)
+        for j in range(0, side.size, LANES):
+            step = load(rows, (STEP, j))
+            value = load(rows, (SCRATCH, j)) - step * level
+            mass += minimum(maximum(value, 0.0), 1.0)
+            between += if_less(0.0, value, if_less(value, 1.0, step, 0.0), 0.0)
+        excess = total(mass) - k
+        if abs(excess) < 0.02:
+            break
+        low, high = (level, high) if excess > 0 else (low, level)
+        slope = total(between)
+        level += excess / slope if slope > 0 else excess * side.shift * (2 << attempt)
+        if not low < level < high:
+            level = (low + high) / 2 if high - low < np.inf else (low if excess > 0 else high)
+    return level

@@ -1,0 +1,1 @@
+"""The search over all scenarios where pairs are many, and its cuts."""

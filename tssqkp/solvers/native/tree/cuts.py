@@ -1,0 +1,107 @@
+"""Choosing the penalties of a neighbourhood, which make a linear bound on the recourse: a cut.
+
+If each scenario's knapsack of moves is worth at most V(ω), then every decision y of the neighbourhood has
+
+    F(y) ≤ yᵀQy + the penalties of y + Σ p V(ω).
+
+That holds for any penalties that are not negative, so nothing here affects validity. Greater penalties
+lower V and shorten its search. They cost nothing while no y gains more from them than it loses in the first
+stage.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.qkp.knapsack import FEATHER, FREE
+from tssqkp.solvers.native.runtime.compiling import allocating, kernel
+from tssqkp.solvers.native.runtime.meter import Meter, tune
+from tssqkp.solvers.native.runtime.scratch import decision, vector
+from tssqkp.solvers.native.stages.first_stage import FirstStage, solve_first_stage
+
+_SHARE = 0.7
+_DETERRENT = 0.9  # times the spread
+_ATTEMPTS = 3
+
+
+@allocating
+def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> Floats:
+    """About what the first stage loses by differing from x in each free item.
+
+    An item's worth is its profit beside x, less a price on its weight. The price is the one that best parts
+    the items of x from the others, and a margin is the distance from the line between them.
+    """
+    n = len(x)
+    margin, slack, profit, weight = vector(meter, n, 0.0), problem.limit, 0.0, FEATHER
+    for i in range(n):
+        slack -= problem.weight[i] * x[i]
+        if state[i] == FREE:
+            margin[i] = problem.Q[i, i] * (1 - 2 * x[i])
+            for j in range(n):
+                margin[i] += 2 * problem.Q[i, j] * x[j]
+            profit, weight = profit + abs(margin[i]), weight + problem.weight[i]
+    widest, price, line = -np.inf, 0.0, 0.0
+    for step in range(20):
+        trial, worst_in, best_out = step * 0.1 * profit / weight, np.inf, -np.inf
+        for i in range(n):
+            if state[i] == FREE and x[i]:
+                worst_in = min(worst_in, margin[i] - trial * problem.weight[i])
+            elif state[i] == FREE:
+                best_out = max(best_out, margin[i] - trial * problem.weight[i])
+        if worst_in == np.inf or best_out == -np.inf:
+            break
+        if worst_in - best_out - trial * slack > widest:
+            widest, price, line = worst_in - best_out - trial * slack, trial, (worst_in + best_out) / 2
+    for i in range(n):
+        margin[i] = (margin[i] - price * problem.weight[i] - line) * (2 * x[i] - 1)
+    return margin
+
+
+@kernel
+def choose_penalties(
+    problem: FirstStage,
+    state: Decision,
+    x: Decision,
+    sizes: tuple[int, int],
+    value: float,
+    penalties: Floats,
+    meter: Meter,
+) -> float:
+    """Write the penalties around x, whose xᵀQx is `value`. Returns a bound on yᵀQy + the penalties of y.
+
+    Each starts as a share of its margin, but no more than it takes to deter a scenario. While that puts a
+    rival ahead of x, the rival's penalties are lowered.
+    """
+    n, margin, slopes = len(x), margins(problem, state, x, meter), vector(meter, len(x), 0.0)
+    for i in range(n):
+        penalties[i] = min(
+            max(tune(meter, 0) * margin[i], 0.0),
+            tune(meter, 1) * problem.spread + tune(meter, 5) * max(margin[i], 0.0),
+        ) * (state[i] == FREE)
+    fixed, rival = decision(meter, n), decision(meter, n)
+    for attempt in range(_ATTEMPTS):
+        for i in range(n):
+            penalties[i] = np.floor(penalties[i]) if problem.whole else penalties[i]
+            fixed[i], rival[i] = state[i], x[i]
+        at_x = set_slopes(penalties, x, slopes)
+        best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, 0, rival, meter)
+        lead, penalty = best.value - at_x - value, 0.0
+        if lead <= 0.1 * problem.spread or attempt == _ATTEMPTS - 1:
+            break
+        for i in range(n):
+            penalty += penalties[i] * (rival[i] != x[i])
+        for i in range(n):
+            if rival[i] != x[i]:
+                penalties[i] *= 0.9 * (1 - lead / penalty) if penalty > lead else 0.0
+    return best.bound - at_x
+
+
+@kernel
+def set_slopes(penalties: Floats, x: Decision, slopes: Floats) -> float:
+    """Write the penalties of y as slopes·(y − x), and return slopes·x."""
+    at_x = 0.0
+    for i in range(len(x)):
+        slopes[i] = penalties[i] * (1 - 2 * x[i])
+        at_x += slopes[i] * x[i]
+    return at_x

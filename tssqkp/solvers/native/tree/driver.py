@@ -1,0 +1,151 @@
+"""Driving the dense kernels from Python: on one core, or with an executor's workers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tssqkp.budget import Budget
+from tssqkp.errors import InputError
+from tssqkp.executors.protocol import Executor
+from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.qkp.knapsack import FREE
+from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, metered
+from tssqkp.solvers.native.runtime.scratch import Integers
+from tssqkp.solvers.native.stages.batches import COST, LOWER, UPPER, Requests, new_batch, new_requests
+from tssqkp.solvers.native.stages.first_stage import SEARCHED
+from tssqkp.solvers.native.stages.second_stage import Scenarios
+from tssqkp.solvers.native.tree.branching import FIRST_EFFORT
+from tssqkp.solvers.native.tree.memory import NO_MEMORY, Memory
+from tssqkp.solvers.native.tree.nodes import STEPS, enlarged, new_tree
+from tssqkp.solvers.native.tree.rounds import ANSWER, KEEP, LONGEST_ROUND, SEARCH, SHARE, Problem, advance
+
+# Scenarios, requests, whether the plans are wanted, and whether to answer as if no time were left.
+Task = tuple[Integers, Requests, bool, bool]
+
+_NO_TREE = new_tree(0)
+_LEAST_TURN = 3_000_000
+
+
+class DenseSearch:
+    """Best-first branch and bound. A finished search of one scenario leaves a `memory` for the next."""
+
+    def __init__(self, request: Request, standing: Standing, memory: Memory | None) -> None:
+        instance, n = request.instance, request.instance.n
+        if memory is not None and memory.marks.shape[1] != 2 * n:
+            raise InputError(f"memory comes from a problem with {memory.marks.shape[1] // 2} items, not {n}")
+        self._request, self._standing, self._problem = request, standing, _problem(instance)
+        self._recalled = NO_MEMORY if memory is None or request.low is not None else memory
+        self._tree = tree = new_tree(n, len(self._recalled.marks))
+        tree.states[0] = FREE
+        if request.low is not None:
+            tree.states[0], tree.best[:] = (
+                np.where(request.low == request.high, request.low, FREE),
+                request.low,
+            )
+        if self._recalled is NO_MEMORY and request.hint is not None:
+            tree.best[:] = request.hint
+        self._batch = new_batch(instance.probabilities.nonzero()[0], new_requests(STEPS, n))
+        keeps = instance.omega == 1 and n <= SEARCHED and request.executor is None and request.low is None
+        self._job = KEEP if keeps else SEARCH
+        self.bound, self.work = math.inf, 0
+        self.memory: Memory | None = None
+
+    @staticmethod
+    def first_work(instance: Instance) -> int:
+        return instance.omega * 2000 * instance.n**2
+
+    def advance(self) -> None:
+        instance, budget, _, executor, *_ = self._request
+        batch, standing = self._batch, self._standing
+        least = max(_LEAST_TURN, 100 * instance.omega * instance.n**2)
+        pause = self.work + min(max(self.work // 2, least), LONGEST_ROUND)
+        if self.work:
+            self._tree.totals["incumbent"] = standing.value
+        while True:
+            # With no incumbent yet, a round must be finished. Workers would not begin it after the end.
+            job = self._job if executor is None or len(batch.which) == 1 or budget.expired else SHARE
+            with metered(budget, _scratch_doubles(instance.n)) as meter:
+                progress = advance(job, pause, self._problem, self._tree, self._recalled, batch, meter)
+            value, upper, waiting, cramped, self.work, kept = progress
+            if value > standing.value:
+                standing.offer(self._tree.best.copy(), value)
+            self.bound = min(self.bound, upper if upper > value else -math.inf)
+            if waiting and executor is not None:
+                part = Requests._make(array[:waiting] for array in batch.requests)
+                batch.results[:, :waiting] = _bracket_all(instance, batch.which, part, executor, budget)[0]
+            elif cramped and upper > value and not (budget.expired and value > -math.inf):
+                self._tree = enlarged(self._tree)
+            else:
+                self.memory = kept if len(kept.marks) else None
+                return
+
+
+class DensePlanner:
+    def __init__(self, instance: Instance, x: Decision) -> None:
+        self._instance, self._x, self._effort = instance, x, FIRST_EFFORT
+
+    def plan(
+        self, which: Integers, executor: Executor, budget: Budget, at_once: bool
+    ) -> tuple[Floats, Floats, Decision]:
+        requests = new_requests(1, self._instance.n)
+        requests.states[0] = requests.decisions[0] = self._x
+        requests.terms["effort"], requests.terms["enough"] = self._effort, -np.inf
+        results, moves = _bracket_all(self._instance, which, requests, executor, budget, True, at_once)
+        self._effort = min(6 * max(self._effort, int(results[:, 0, COST].mean())), 1 << 50)
+        return results[:, 0, LOWER], results[:, 0, UPPER], moves
+
+
+def _scratch_doubles(n: int) -> int:
+    """A knapsack of 3n moves has 9n² pairs, its two sides have 8n² entries, and their search has 4n² more."""
+    return 22 * (n + 32) ** 2 + 2 * FRONT_DOUBLES
+
+
+def _problem(instance: Instance) -> Problem:
+    whole = instance._whole
+    scenarios = Scenarios(whole.a_limits, whole.a, instance.T, instance.R)
+    return Problem(instance.Q, whole.w, whole.w_limit, instance.probabilities, scenarios)
+
+
+def _bracket_all(
+    instance: Instance,
+    which: Integers,
+    requests: Requests,
+    executor: Executor,
+    budget: Budget,
+    with_plans: bool = False,
+    at_once: bool = False,
+) -> tuple[Floats, Decision]:
+    """`bracket` over the workers. A scenario that there was no time for lies between −∞ and ∞."""
+    results = np.zeros((len(which), len(requests.states), 3))
+    results[:, :, LOWER], results[:, :, UPPER] = -np.inf, np.inf
+    plans = np.zeros((len(which) if with_plans else 0, instance.n), np.int8)
+    blocks = _shrinking_blocks(len(which), executor.workers)
+    tasks = [(which[block], requests, with_plans, at_once) for block in blocks]
+    for block, answer in zip(blocks, executor.map(_bracket_block, instance, tasks, budget), strict=True):
+        if answer is not None:
+            results[block] = answer[0]
+            if with_plans:
+                plans[block] = answer[1]
+    return results, plans
+
+
+def _shrinking_blocks(count: int, workers: int) -> list[slice]:
+    """Long blocks first and short ones last, so that few tasks keep all workers busy to the end."""
+    blocks, start = [], 0
+    while start < count:
+        length = count if workers == 1 else max((count - start) // (2 * workers), count // (16 * workers), 1)
+        blocks.append(slice(start, start + length))
+        start += length
+    return blocks
+
+
+def _bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[Floats, Decision]:
+    which, requests, with_plans, at_once = task
+    # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
+    batch = new_batch(which.copy(), Requests._make(array.copy() for array in requests), with_plans)
+    with metered(Budget(0) if at_once else budget, _scratch_doubles(instance.n)) as meter:
+        advance(ANSWER, 0, _problem(instance), _NO_TREE, NO_MEMORY, batch, meter)
+    return batch.results, batch.plans

@@ -1,0 +1,195 @@
+"""The open nodes of the search, in arrays that Python owns, so that a search can pause and go on."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.qkp.knapsack import just_above
+from tssqkp.solvers.native.runtime.compiling import inlined, kernel
+from tssqkp.solvers.native.runtime.scratch import Integers
+
+STEPS = 64  # the most nodes looked at in a round
+BRANCHES = 3  # the most open nodes that come from each
+_MEMORY = 300_000_000
+_MOST_KEPT = 20_000
+
+# A node holds the decisions x that agree with its row of `states` and have from `fewest` to `most` items.
+# Their expected recourse is at most `upper` + its row of `slopes` · x.
+_NODE = np.dtype(
+    [
+        ("bound", "f8"),  # on F(x)
+        ("upper", "f8"),
+        ("value", "f8"),  # xᵀQx of the node's row of `decisions`
+        ("first", "f8"),  # a bound on xᵀQx
+        ("first_gap", "f8"),  # by how much the bound on the first stage exceeds the best decision found
+        ("attainable", "f8"),  # the least that more effort could bring the bound down to
+        ("key", "f8"),  # the greatest is next
+        ("fewest", "i8"),
+        ("most", "i8"),
+        ("doubtful", "i8"),
+        ("effort", "i8"),  # the work that each scenario was allowed, or 0 if the node has not been bracketed
+        ("cost", "i8"),  # the work that all scenarios took
+        ("loose", "i8"),  # whether the last bracket left a gap
+        ("solved", "i8"),  # whether the first stage has been solved for this very node
+        ("fresh", "i8"),  # whether the cut is new, so that it may fix items
+        ("exact", "i8"),  # whether the node is one decision, whose expected recourse is `upper`
+        ("closed", "i8"),  # whether it is pruned, and kept for a later search
+        ("probe", "i8"),  # whether this is a copy of a promising decision, to be evaluated early
+        ("probed", "i8"),  # whether such a copy has been made of this node's decision
+    ]
+)
+_TOTALS = np.dtype(
+    [
+        ("incumbent", "f8"),  # the value of `best`, with feasible plans
+        ("incumbent_first", "f8"),
+        ("open", "i8"),
+        ("used", "i8"),
+        ("spare", "i8"),
+        ("waiting", "i8"),
+        ("crowded", "i8"),  # memory is short, so the search goes depth first
+        ("top_size", "i8"),
+        ("work", "i8"),
+        ("first_work", "i8"),
+        ("explored", "i8"),
+        ("keeping", "i8"),  # whether pruned nodes are kept
+        ("cushion", "f8"),  # how far below the incumbent their bounds are then proven, so that they last
+        ("recalled", "i8"),  # how many nodes, from 1 on, come from an earlier search
+    ]
+)
+
+
+class Tree(NamedTuple):
+    totals: Any
+    nodes: Any
+    states: Decision
+    decisions: Decision
+    slopes: Floats
+    heap: Integers
+    spare: Integers  # nodes to use again
+    waiting: Integers  # nodes whose recourse is being bracketed
+    recalled: Integers  # the rows of an earlier search's memory that became nodes
+    best: Decision
+    probed: Floats  # [size]: the greatest xᵀQx that has been probed
+
+
+def new_tree(n: int, nodes_so_far: int = 0) -> Tree:
+    capacity = nodes_so_far + 2 * (n + STEPS)
+    states, decisions = np.empty((capacity, n), np.int8), np.empty((capacity, n), np.int8)
+    heap, spare = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
+    totals, nodes = np.zeros(1, _TOTALS), np.zeros(capacity, _NODE)
+    waiting, recalled = np.empty(STEPS, np.int64), np.empty(capacity, np.int64)
+    slopes, best, probed = np.empty((capacity, n)), np.zeros(n, np.int8), np.empty(n + 1)
+    return Tree(totals, nodes, states, decisions, slopes, heap, spare, waiting, recalled, best, probed)
+
+
+def enlarged(tree: Tree) -> Tree:
+    """The same tree with more space. Past its share of memory it goes depth first, which needs little."""
+    capacity, n = tree.states.shape
+    crowded = 3 * capacity * (_NODE.itemsize + 10 * n + 16) > _MEMORY
+    larger = new_tree(n, capacity if crowded else 2 * capacity)
+    for name in Tree._fields:
+        target, source = getattr(larger, name), getattr(tree, name)
+        target[: len(source)] = source
+    larger.totals["crowded"] = crowded
+    larger.totals["keeping"] &= capacity < _MOST_KEPT
+    return larger
+
+
+@kernel
+def upper_bound(tree: Tree) -> float:
+    """Every decision is in an open or waiting node, or has been shown not to beat the incumbent."""
+    totals = tree.totals[0]
+    bound = totals.incumbent
+    for place in range(totals.open + totals.waiting):
+        node = tree.nodes[tree.heap[place] if place < totals.open else tree.waiting[place - totals.open]]
+        if not pruned(tree, node):
+            bound = max(bound, node.bound)
+    return bound
+
+
+@inlined
+def cramped(tree: Tree) -> bool:
+    """Whether the next step might run out of space. It can keep a pruned node for each item."""
+    totals = tree.totals[0]
+    return totals.used - totals.spare + len(tree.best) + BRANCHES + 2 > len(tree.nodes)
+
+
+@inlined
+def threshold(tree: Tree) -> float:
+    return just_above(tree.totals[0].incumbent)
+
+
+@inlined
+def pruned(tree: Tree, node: Any) -> bool:
+    return node.bound <= threshold(tree)
+
+
+@kernel
+def clone(tree: Tree, source: int) -> int:
+    totals = tree.totals[0]
+    if totals.spare:
+        totals.spare -= 1
+        index = tree.spare[totals.spare]
+    else:
+        index = totals.used
+        totals.used += 1
+    tree.nodes[index] = tree.nodes[source]
+    for i in range(len(tree.best)):
+        tree.states[index, i], tree.decisions[index, i] = tree.states[source, i], tree.decisions[source, i]
+        tree.slopes[index, i] = tree.slopes[source, i]
+    return index
+
+
+@inlined
+def release(tree: Tree, index: int) -> None:
+    totals = tree.totals[0]
+    tree.spare[totals.spare] = index
+    totals.spare += 1
+
+
+@kernel
+def close(tree: Tree, index: int) -> None:
+    """Be done with a pruned node. A probe is worth keeping only for its value, as another node covers it."""
+    node = tree.nodes[index]
+    node.closed = tree.totals[0].keeping and node.bound > -np.inf and (node.exact or not node.probe)
+    if not node.closed:
+        release(tree, index)
+
+
+@kernel
+def push(tree: Tree, index: int) -> None:
+    """Open a node, unless it is pruned."""
+    totals, node = tree.totals[0], tree.nodes[index]
+    if pruned(tree, node):
+        close(tree, index)
+        return
+    node.key = node.bound
+    if totals.crowded:
+        node.key = 1e200 * (1 + totals.work)  # the newest first
+    if node.probe and node.effort == 0:
+        node.key = np.inf
+    place = totals.open
+    totals.open += 1
+    while place > 0 and tree.nodes[tree.heap[(place - 1) // 2]].key <= node.key:
+        tree.heap[place] = tree.heap[(place - 1) // 2]
+        place = (place - 1) // 2
+    tree.heap[place] = index
+
+
+@kernel
+def pop(tree: Tree) -> int:
+    totals, heap, nodes = tree.totals[0], tree.heap, tree.nodes
+    totals.open -= 1
+    top, last, place = heap[0], heap[totals.open], 0
+    while 2 * place + 1 < totals.open:
+        child = 2 * place + 1
+        if child + 1 < totals.open and nodes[heap[child + 1]].key > nodes[heap[child]].key:
+            child += 1
+        if nodes[heap[child]].key <= nodes[last].key:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = last
+    return top
