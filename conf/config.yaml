@@ -25,6 +25,13 @@ density: 50 # percent of pairs with a nonzero profit
 seed: 0 # the draw of a generated instance
 clusters: auto # a count, or the best silhouette among several
 time_limit: 600 # seconds, for the whole method
+gap_limit: 0 # stop at this proven gap, in percent
+include: null # items that the first stage must take, by name or index
+exclude: null # items that it must not take
+start: null # a decision to begin from, in any form of decision
+risk:
+  weight: 0 # how much the worst cases count, from 0 to 1
+  tail: 0.1 # the share of the probability that is the worst cases
 mip_time_from: null # a method, whose time on an instance becomes full_mip's limit
 resume: false # skip the jobs that already finished, as presets do
 tracking:
@@ -32,4 +39,7 @@ tracking:
   experiment: tssqkp # presets use their own name
 out: null # what report, analyze, export or example writes
 decision: null # for analyze: a list of 0 and 1 or of item names, or a result.json
+holdout: null # for analyze: a share of the scenarios, or a file, to test on
+capacities: null # for analyze: capacities to compare, such as 900,110%
+sensitivity: false # for analyze: the figures of the decision page, whatever out is
 fresh_scenarios: 1000 # for analyze: new draws that test the decision

@@ -38,5 +38,26 @@ def value(instance, x):
     return float(x @ instance.Q @ x + second)
 
 
+def profits(instance, x):
+    x = np.asarray(x)
+    return np.array([x @ instance.Q @ x + recourse(instance, x, s) for s in range(instance.omega)])
+
+
+def tail_mean(values, probabilities, tail):
+    """CVaR as the greatest level less its mean shortfall, which needs no sorting."""
+    return max(level - probabilities @ np.maximum(level - values, 0) / tail for level in values)
+
+
+def objective(instance, x, weight=0, tail=0.1):
+    values, p = profits(instance, x), instance.probabilities
+    return (1 - weight) * (p @ values) + weight * tail_mean(values, p, tail)
+
+
+def best(instance, include=(), exclude=(), weight=0, tail=0.1):
+    """None if no decision is allowed."""
+    allowed = (x for x in decisions(instance) if x[list(include)].all() and not x[list(exclude)].any())
+    return max((objective(instance, x, weight, tail) for x in allowed), default=None)
+
+
 def optimum(instance):
     return max(value(instance, x) for x in decisions(instance))

@@ -24,6 +24,7 @@ from tssqkp.problem.files import read, write
 from tssqkp.problem.formats.tables import from_tables
 from tssqkp.problem.generator import generate
 from tssqkp.problem.instance import Instance
+from tssqkp.problem.risk import Risk
 from tssqkp.problem.sampling import sample
 from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.native.solver import NativeSolver
@@ -51,6 +52,7 @@ __all__ = [
     "Outcome",
     "RayExecutor",
     "Result",
+    "Risk",
     "Solution",
     "TssqkpError",
     "__version__",

@@ -20,6 +20,7 @@ from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.schedule import finished, solve_each
 from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.request import Request, Within
 from tssqkp.settings import setting
 from tssqkp.solvers.protocol import Solution, Solver
 
@@ -67,7 +68,7 @@ class Cluster(Reduction):
         with context.phase("subproblems"):
             budget = shares.reduced_problems(instance, context.budget)
             solutions, _ = solve_each(
-                partial(self._solve_cluster, context.solver),
+                partial(self._solve_cluster, context.solver, context._request.within),
                 instance,
                 clusters,
                 context,
@@ -77,14 +78,14 @@ class Cluster(Reduction):
         return probabilities[order].tolist(), solutions
 
     def _solve_cluster(
-        self, solver: Solver, instance: Instance, members: Scenarios, budget: Budget
+        self, solver: Solver, within: Within | None, instance: Instance, members: Scenarios, budget: Budget
     ) -> Solution:
         """With EPHA there is no bound, and `optimal` only says that the clock cut nothing short."""
         cluster = instance.subset(members)
         if self.subproblems == "exact":
-            return solver.solve(cluster, budget)
+            return solver.solve(cluster, budget, **Request(within).keywords)
         executor = LocalExecutor(1)
-        outcome, notices = self._hedge(cluster, solver, executor, shares.cluster_hedging(budget))
+        outcome, notices = self._hedge(cluster, solver, executor, shares.cluster_hedging(budget), within)
         evaluation = score(cluster, outcome.x, Context(solver, executor, budget, Observer()))
         in_time = outcome.status != "time_limit" and evaluation.is_exact
         return Solution(outcome.x, evaluation.value, math.inf, optimal=in_time, notices=notices)

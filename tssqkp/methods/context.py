@@ -13,6 +13,7 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome
 from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.request import PLAIN, Request
 from tssqkp.solvers.protocol import RecoursePlans, Solution, Solver, offering
 
 
@@ -24,6 +25,7 @@ class Context:
     executor: Executor
     budget: Budget
     observer: Observer
+    _request: Request = field(default=PLAIN, kw_only=True, repr=False)
     phase_seconds: dict[str, float] = field(default_factory=dict, init=False)
     # Kept so that the answer is not evaluated twice.
     _best_plans: RecoursePlans | None = field(default=None, init=False, repr=False)
@@ -33,6 +35,11 @@ class Context:
     def seconds(self) -> float:
         """The time since the method began."""
         return time.perf_counter() - self._started
+
+    @property
+    def gap_limit(self) -> float:
+        """The proven gap, in percent, at which the method may stop."""
+        return self._request.gap_limit
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -52,11 +59,17 @@ class Context:
         hint: Decision | None = None,
         **keywords: Any,
     ) -> Solution:
-        """One problem, with all the workers if the solver can use them."""
+        """One problem, within `include` and `exclude`, with all the workers if the solver can use them."""
+        keywords = {**self._confinement, **keywords}
         hinted = () if hint is None else (hint,)
         solution = offering(solver.solve, executor=self.executor, **keywords)(instance, budget, *hinted)
         self._announce(solution.notices)
         return solution
+
+    @property
+    def _confinement(self) -> dict[str, Any]:
+        """What every solve must be given, if the user included or excluded items."""
+        return Request(self._request.within).keywords
 
     def _announce(self, notices: Iterable[str]) -> None:
         for notice in notices:
@@ -70,6 +83,8 @@ class Method:
     """A way to find a decision. Subclasses set `name` and implement `run`."""
 
     name: ClassVar[str]
+    # Which of within, gap_limit and risk it can be asked for. `solve` sees to `start` for every method.
+    _honours: ClassVar[tuple[str, ...]] = ()
 
     def choose_solver(self, requested: Solver) -> Solver:
         """The solver that will really run."""

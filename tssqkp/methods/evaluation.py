@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
-from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
 from tssqkp.methods.timing import shares
+from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.risk import Risk, objective
 from tssqkp.signals import interruptible
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver, recourse_plans
@@ -61,17 +62,14 @@ def magnitude(instance: Instance, x: Decision, profits: Floats) -> float:
     return float(instance._Q.mapped(abs).value(x) + abs(profits).max())
 
 
-def checked_decision(instance: Instance, x: ArrayLike) -> Decision:
-    try:
-        values = np.asarray(x, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError("x must be a list of 0 and 1") from None
-    if values.shape != (instance.n,) or not np.isin(values, (0, 1)).all():
-        raise InputError(f"x must be a list of 0 and 1, one for each of the {instance.n} items")
-    if not instance.fits(values):
-        weight, capacity = instance.w @ values, instance.capacity
-        raise InputError(f"x is infeasible: it weighs {weight:.15g}, and the capacity is {capacity:.15g}")
-    return values.astype(np.int8)
+def objective_range(instance: Instance, evaluation: Evaluation, risk: Risk) -> tuple[float, float]:
+    """What the decision is worth under `risk`, at least and at most."""
+    if not risk.weight:
+        return evaluation.value, evaluation.upper_bound
+    value = objective(evaluation.profits, instance.probabilities, risk)
+    # All that better plans could add might lie in the tail.
+    doubt = (evaluation.upper_bound - evaluation.value) * (1 - risk.weight + risk.weight / risk.tail)
+    return value, value + doubt
 
 
 def score(instance: Instance, x: Decision, context: Context, budget: Budget | None = None) -> Evaluation:
@@ -94,6 +92,8 @@ def select(
     instance: Instance, candidates: Iterable[Decision], context: Context, *, hurried: bool = False
 ) -> tuple[Decision, bool]:
     """A method's last step: argmax F(x) over its candidates, and whether there was time to be sure."""
+    if (within := context._request.within) is not None:
+        candidates = [x for x in candidates if context._request.allows(x)] or [within[0]]
     with context.phase("selection"):
         budget = (shares.selection_in_haste if hurried else shares.selection)(context.budget)
         best = best_decision(instance, candidates, context, budget)

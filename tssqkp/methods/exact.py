@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
+from tssqkp.budget import Budget
+from tssqkp.methods.averse import AverseSearch
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.solver import NativeSolver
-from tssqkp.solvers.protocol import Solver
+from tssqkp.solvers.protocol import Solution, Solver
 
 
 @dataclass(frozen=True)
@@ -18,12 +20,24 @@ class Exact(Method):
     """Proves the optimum, or stops at the time limit with a decision and a proven bound."""
 
     name: ClassVar[str] = "exact"
+    _honours: ClassVar[tuple[str, ...]] = ("within", "gap_limit", "risk")
 
     def choose_solver(self, requested: Solver) -> Solver:
         return NativeSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        solver, budget = self.choose_solver(context.solver), shares.search(context.budget)
         with context.phase("search"):
-            solution = context._solve(solver, instance, budget, on_bounds=context._on_bounds)
+            solution = search(
+                instance, context, shares.search(context.budget), self.choose_solver(context.solver)
+            )
         return Outcome(solution.x, "time_limit" if solution.cut_short else "completed", solution.bound)
+
+
+def search(instance: Instance, context: Context, budget: Budget, solver: Solver) -> Solution:
+    """The best decision for the context's request."""
+    request = context._request
+    if request.risk.weight:
+        return AverseSearch(instance, context, budget).run()
+    return context._solve(
+        solver, instance, budget, request.start, on_bounds=context._on_bounds, **request.keywords
+    )

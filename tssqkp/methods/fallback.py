@@ -6,9 +6,13 @@ import math
 from collections.abc import Sequence
 
 from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.context import Context
+from tssqkp.methods.evaluation import objective_range, score
+from tssqkp.methods.observer import Observer
 from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.request import Request
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
@@ -26,7 +30,7 @@ def last_resort(instance: Instance, context: Context) -> Solution:
     )
     with context.phase("fallback"):
         budget = shares.last_resort(context.budget)
-        return _whole(instance, context, budget) or _first_stage(instance, budget)
+        return _whole(instance, context, budget) or _first_stage(instance, context, budget)
 
 
 def improved_bound(instance: Instance, context: Context, x: Decision, bound: float) -> float:
@@ -34,7 +38,7 @@ def improved_bound(instance: Instance, context: Context, x: Decision, bound: flo
     with context.phase("fallback"):
         solution = _whole(instance, context, context.budget, x)
         if solution is None and bound == math.inf:
-            solution = _first_stage(instance, context.budget)
+            solution = _first_stage(instance, context, context.budget)
     if solution is None or solution.bound >= bound:
         return bound
     context.observer.on_notice(
@@ -43,6 +47,15 @@ def improved_bound(instance: Instance, context: Context, x: Decision, bound: flo
     )
     context._on_bounds(None, solution.bound)
     return solution.bound
+
+
+def quick_look(instance: Instance, request: Request, budget: Budget) -> tuple[float, float]:
+    """A value and a bound for a progress line, until the method has its own. Any thread may take it."""
+    solution = NativeSolver().solve(instance, budget, request.start, within=request.within)
+    if not request.risk.weight:
+        return solution.value, solution.bound
+    context = Context(NativeSolver(), LocalExecutor(1), budget, Observer())
+    return objective_range(instance, score(instance, solution.x, context), request.risk)[0], solution.bound
 
 
 def _whole(
@@ -54,7 +67,7 @@ def _whole(
     return context._solve(NativeSolver(), instance, budget, hint)
 
 
-def _first_stage(instance: Instance, budget: Budget) -> Solution:
+def _first_stage(instance: Instance, context: Context, budget: Budget) -> Solution:
     """A decision that ignores the scenarios. No recourse earns more than every addition and no removal."""
-    solution = NativeSolver().solve(instance._first_stage(), shares.glance(budget))
+    solution = NativeSolver().solve(instance._first_stage(), shares.glance(budget), **context._confinement)
     return Solution(solution.x, -math.inf, solution.bound + instance._greatest_gain(), optimal=False)

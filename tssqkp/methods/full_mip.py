@@ -20,14 +20,22 @@ class FullMIP(Method):
     """Solves the extensive form with a MIP solver: HiGHS, unless another is chosen."""
 
     name: ClassVar[str] = "full_mip"
+    _honours: ClassVar[tuple[str, ...]] = ("within", "gap_limit", "risk")
 
     def choose_solver(self, requested: Solver) -> MipSolver:
         return requested if isinstance(requested, MipSolver) else MipSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        solver = self.choose_solver(context.solver)
+        solver, request = self.choose_solver(context.solver), context._request
         with context.phase("mip"):
-            solution = context._solve(solver, instance, context.budget, on_bounds=context._on_bounds)
+            solution = context._solve(
+                solver,
+                instance,
+                context.budget,
+                request.start,
+                on_bounds=context._on_bounds,
+                **request.keywords,
+            )
         stopped = solution.cut_short and context.budget.remaining < _CLOCK_SLACK_SECONDS
         status: Status = "time_limit" if stopped else "completed"
         if stopped and not solution.x.any():

@@ -19,6 +19,7 @@ class PHA(Method):
     """Progressive hedging: each scenario decides alone, and prices push the decisions together."""
 
     name: ClassVar[str] = "pha"
+    _honours: ClassVar[tuple[str, ...]] = ("within",)
 
     rho: float | None = setting(None, "the first penalty; null is the number of scenarios", above=0)
     max_iterations: int = setting(100, "how many may follow iteration 0", least=0)

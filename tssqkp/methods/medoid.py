@@ -34,7 +34,9 @@ class Medoid(Reduction):
         with context.phase("subproblems"):
             budget = shares.reduced_problems(instance, context.budget)
             if self.subproblems == "epha":
-                outcome, notices = self._hedge(medoids, context.solver, context.executor, budget)
+                outcome, notices = self._hedge(
+                    medoids, context.solver, context.executor, budget, context._request.within
+                )
                 x, in_time = outcome.x, outcome.status != "time_limit"
                 context._announce(notices)
             else:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats
+
+Look = Callable[[Budget], tuple[float, float]]
 
 
 class Observer:
@@ -34,12 +37,20 @@ class Observer:
         `silhouettes` has the score of each cluster count that was tried.
         """
 
+    def _on_start(self, look: Look) -> None:
+        """The clock starts. `look` finds a value and a bound apart from the method, in any thread."""
+
 
 class Relay(Observer):
     """Passes every event to some observers."""
 
     def __init__(self, *observers: Observer) -> None:
         self._observers = observers
+
+    def _on_start(self, look: Look) -> None:
+        for observer in self._observers:
+            if isinstance(observer, Observer):
+                observer._on_start(look)
 
 
 def _relayed(event: str) -> Callable[..., None]:

@@ -3,7 +3,7 @@
 import importlib
 import re
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
@@ -14,6 +14,7 @@ from tssqkp.methods.hedging import EPHA
 from tssqkp.methods.observer import Record
 from tssqkp.methods.result import Outcome
 from tssqkp.problem.instance import Instance
+from tssqkp.problem.request import Request, Within
 from tssqkp.settings import check_settings, setting
 from tssqkp.solvers.protocol import Solver
 
@@ -26,6 +27,8 @@ def clusters_setting() -> Any:
 @dataclass(frozen=True, kw_only=True)
 class Reduction(Method):
     """A method that clusters the scenarios, and solves problems with fewer of them."""
+
+    _honours: ClassVar[tuple[str, ...]] = ("within",)
 
     clusters: int | Literal["auto"] = clusters_setting()
     distance: Literal["relaxed", "exact"] = setting(
@@ -59,10 +62,10 @@ class Reduction(Method):
         )
 
     def _hedge(
-        self, reduced: Instance, solver: Solver, executor: Executor, budget: Budget
+        self, reduced: Instance, solver: Solver, executor: Executor, budget: Budget, within: Within | None
     ) -> tuple[Outcome, tuple[str, ...]]:
         """EPHA and its notices. Its progress and its bound would say nothing about the whole problem."""
         record, hedging = Record(), replace(self.hedging, lagrangian_bound=False)
-        outcome = hedging.run(reduced, Context(solver, executor, budget, record))
+        outcome = hedging.run(reduced, Context(solver, executor, budget, record, _request=Request(within)))
         # With its count, each cluster's notice would be another.
         return outcome, tuple(re.sub(r"(?<=The clock cut )\d+", "some", notice) for notice in record.notices)

@@ -7,7 +7,9 @@ from typing import Any, Literal
 
 from tssqkp.problem.instance import Decision
 
-Status = Literal["optimal", "converged", "completed", "iteration_limit", "time_limit", "interrupted"]
+Status = Literal[
+    "optimal", "converged", "completed", "gap_limit", "iteration_limit", "time_limit", "interrupted"
+]
 
 FORMAT_VERSION = 1
 MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
@@ -46,6 +48,9 @@ class Result:
     rho: list[float] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     run_id: str | None = None
+    expected_profit: float | None = None
+    """With `tail_profit`, the two parts of `lower_bound` under risk. Otherwise both are None."""
+    tail_profit: float | None = None
 
     @property
     def gap_percent(self) -> float | None:

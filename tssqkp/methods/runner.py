@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.evaluation import Evaluation, checked_decision, magnitude, score, start
+from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range, score
+from tssqkp.methods.evaluation import start as start_up
+from tssqkp.methods.fallback import quick_look
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP, Outcome, Result
 from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.decisions import checked_decision
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.request import Items, Request
+from tssqkp.problem.risk import Risk, tail_profit
 from tssqkp.signals import abandonable, interruptible
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver
@@ -39,10 +48,19 @@ def solve(
     time_limit: float = TIME_LIMIT,
     observer: Observer | None = None,
     budget: Budget | None = None,
+    include: Items = None,
+    exclude: Items = None,
+    start: Any = None,
+    gap_limit: float = 0.0,
+    risk: Risk | None = None,
 ) -> Result:
     """Run a method. By default the native solver does the subproblems, on a thread for each core.
 
     The run ends with `budget` if that is sooner than `time_limit`, so another thread can interrupt it.
+
+    The first stage must take the items in `include` and none in `exclude`, given by name or index. The result
+    is no worse than `start`: a list of 0 and 1 or of names, or the path of a `result.json`. The run may stop
+    at a proven gap of `gap_limit` percent. With `risk`, the bounds are of its objective.
     """
     if not isinstance(method, Method):
         raise InputError(f"method must be an object such as tssqkp.EPHA(), not {method!r}")
@@ -60,16 +78,29 @@ def solve(
     for notice in instance.notices:
         record.on_notice(notice)
     solver, executor = method.choose_solver(solver or NativeSolver()), executor or LocalExecutor()
+    request = Request.of(
+        instance,
+        record.on_notice,
+        include=include,
+        exclude=exclude,
+        start=start,
+        gap_limit=gap_limit,
+        risk=risk,
+    )
+    check_honoured(method, solver, request.keywords)
     with abandonable():
         method.prepare(instance)
-        start(solver, executor, observer.on_notice)
+        start_up(solver, executor, observer.on_notice)
 
-    context, result = Context(solver, executor, (budget or Budget()).within(time_limit), record), None
+    context = Context(solver, executor, (budget or Budget()).within(time_limit), record, _request=request)
+    record._on_start(partial(quick_look, instance, request))
+    result = None
     allowed = min(time_limit, math.inf if budget is None or budget.interrupted else budget.remaining)
     try:
         with interruptible(context.budget):
+            first = _score_start(instance, context)
             outcome = method.run(instance, context)
-            evaluation = _score(instance, method, outcome, context, late=context.seconds - allowed)
+            evaluation = _score(instance, method, outcome, first, context, late=context.seconds - allowed)
             result = _result(instance, method, outcome, evaluation, context, record)
     except KeyboardInterrupt:
         if result is None:
@@ -78,21 +109,63 @@ def solve(
     return result
 
 
-def _score(instance: Instance, method: Method, outcome: Outcome, context: Context, late: float) -> Evaluation:
-    """A method never scores itself."""
+def check_honoured(method: Method, solver: Solver, asked: Iterable[str]) -> None:
+    """Refuse a method or a solver that would ignore some of within, gap_limit and risk."""
+    for keyword in asked:
+        key = {"within": "include or exclude", "risk": "risk.weight"}.get(keyword, keyword)
+        if keyword not in method._honours:
+            raise InputError(f"method={method.name} cannot honour {key}. Use method=exact or method=full_mip")
+        if keyword == "within" and keyword not in inspect.signature(solver.solve).parameters:
+            raise InputError(f"solver={solver.name} cannot honour {key}. Use solver=native")
+
+
+def _score_start(instance: Instance, context: Context) -> Evaluation | None:
+    if (x := context._request.start) is None:
+        return None
+    with context.phase("evaluation"):
+        return score(instance, x, context, shares.start_scoring(context.budget))
+
+
+def _score_enough(
+    instance: Instance, x: Decision, bound: float | None, context: Context, budget: Budget
+) -> Evaluation:
+    """Plans that meet `gap_limit` are not worth a long proof."""
+    request = context._request
+    while request.gap_limit and not budget.expired:
+        evaluation = score(instance, x, context, shares.scoring_for_gap(budget, context.seconds))
+        if evaluation.is_exact or request.is_close(
+            objective_range(instance, evaluation, request.risk)[0], bound
+        ):
+            return evaluation
+    return score(instance, x, context, budget)
+
+
+def _score(
+    instance: Instance,
+    method: Method,
+    outcome: Outcome,
+    first: Evaluation | None,
+    context: Context,
+    late: float,
+) -> Evaluation:
+    """A method never scores itself. If its decision is no better than the start, the start is the answer."""
     try:
         x = checked_decision(instance, outcome.x)
+        context._request.check("it", x, instance)
     except InputError as error:
         raise TssqkpError(f"method {method.name} returned a wrong decision: {error}") from None
     with context.phase("evaluation"):
         budget = shares.final_scoring(instance, context.budget, late)
         if context.budget.interrupted:
             context.executor = LocalExecutor()  # other processes may have had the signal too
-        evaluation = score(instance, x, context, budget)
+        evaluation = _score_enough(instance, x, outcome.upper_bound, context, budget)
+    worth = partial(objective_range, instance, risk=context._request.risk)
+    if first is not None and worth(first)[0] > worth(evaluation)[0]:
+        evaluation = first
     if not evaluation.is_exact:
         context.observer.on_notice(
             "The recourse plans come from local search and are not proven best in the time allowed, so "
-            f"the decision is worth between lower_bound and {evaluation.upper_bound:.10g}."
+            f"the decision is worth between lower_bound and {worth(evaluation)[1]:.10g}."
         )
     return evaluation
 
@@ -105,7 +178,8 @@ def _result(
     context: Context,
     record: Record,
 ) -> Result:
-    seconds, lower, upper, status = context.seconds, evaluation.value, outcome.upper_bound, outcome.status
+    seconds, upper, status, risk = context.seconds, outcome.upper_bound, outcome.status, context._request.risk
+    lower = objective_range(instance, evaluation, risk)[0]
     upper = float(upper) if upper is not None and math.isfinite(upper) else None
     if upper is not None:
         try:
@@ -119,9 +193,11 @@ def _result(
         status = "interrupted"
     elif met:
         status = "optimal"
+    elif context._request.is_close(lower, upper):
+        status = "gap_limit"
     elif not evaluation.is_exact:
         status = "time_limit"
-    elif status == "optimal":
+    elif status in ("optimal", "gap_limit"):
         status = "completed"
     record.on_bounds(seconds, lower, upper)
     return Result(
@@ -141,4 +217,8 @@ def _result(
         alpha=record.alpha,
         rho=record.rho,
         notices=record.notices,
+        expected_profit=evaluation.value if risk.weight else None,
+        tail_profit=tail_profit(evaluation.profits, instance.probabilities, risk.tail)
+        if risk.weight
+        else None,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class ScenarioProblems:
         # A row that was slow is likely to be slow again, and workers end together if those go first.
         sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
         solutions, seconds = solve_each(
-            _solve_scenario,
+            partial(_solve_scenario, **self._context._confinement),
             self._instance,
             tasks,
             self._context,
@@ -89,8 +90,11 @@ class ScenarioProblems:
 
 
 def _solve_scenario(
-    instance: Instance, task: tuple[Solver, int, Floats, Decision | None, Any], budget: Budget
+    instance: Instance,
+    task: tuple[Solver, int, Floats, Decision | None, Any],
+    budget: Budget,
+    **confinement: Any,
 ) -> Solution:
     solver, scenario, linear, hint, memory = task
     recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
-    return solver.solve(instance._scenario(scenario, linear), budget, hint, **recalled)
+    return solver.solve(instance._scenario(scenario, linear), budget, hint, **recalled, **confinement)

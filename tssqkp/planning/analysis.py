@@ -15,12 +15,13 @@ from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import Evaluation, checked_decision, magnitude, score, start
+from tssqkp.methods.evaluation import Evaluation, magnitude, score, start
 from tssqkp.methods.exact import Exact
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import FORMAT_VERSION, MEETING_GAP
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares
+from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.signals import interruptible
 from tssqkp.solvers.bounds import reconciled

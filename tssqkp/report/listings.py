@@ -74,7 +74,7 @@ def runs(study: Study) -> Table:
         {
             "experiment": run.experiment,
             "family": run.family,
-            "name": None if run.family in ("paper", "balanced") else _name(run),
+            "name": None if run.params.get("instance") in ("paper", "balanced") else _name(run),
             **{
                 key: run.params.get(key)
                 for key in ("density", "n", "omega", "seed", "instance_hash", "solver")

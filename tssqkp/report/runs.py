@@ -39,12 +39,14 @@ class Run:
 
     @property
     def family(self) -> str:
-        return self.params.get("instance", "unknown")
+        """Included or excluded items, and risk, make a family of their own, so that nothing pools them."""
+        family, problem = self.params.get("instance", "unknown"), self.params.get("problem")
+        return f"{family} with {problem}" if problem else family
 
     @property
     def instance_hash(self) -> str | None:
-        """None if the job failed before it had an instance."""
-        return self.params.get("instance_hash")
+        """Of the problem that was solved. None if the job failed before it had an instance."""
+        return self.params.get("problem_hash") or self.params.get("instance_hash")
 
     @property
     def finished(self) -> bool:

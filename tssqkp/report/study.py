@@ -12,7 +12,7 @@ from tssqkp.methods.result import MEETING_GAP, gap_percent
 from tssqkp.report.runs import Run
 
 _METHOD_ORDER = {name: rank for rank, name in enumerate(["exact", "epha", "pha", "cluster", "medoid"])}
-_SETTINGS = ("solver", "clusters", "time_limit", "executor", "method")
+_SETTINGS = ("solver", "clusters", "time_limit", "gap_limit", "start", "executor", "method")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Case:
         first = min(runs, key=lambda run: run.started)
         self.hash, self.family = first.instance_hash or "", first.family
         self.name = first.params.get("instance_name") or self.hash
+        if "problem" in first.params:
+            self.name += f" with {first.params['problem']}"
         self.density, self.n, self.omega, self.seed = map(first.integer, ("density", "n", "omega", "seed"))
         self.experiments = {run.experiment for run in runs}
         self.results = {

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from tssqkp.app.commands.decision import read_decision
 from tssqkp.app.config.objects import Config, build_executor, build_instance
 from tssqkp.app.output.analysis import first_plans, plans_table, summary
 from tssqkp.app.output.console import ConsoleObserver, say
 from tssqkp.errors import InputError
 from tssqkp.planning.analysis import analyze
 from tssqkp.problem.atomic import write_atomically
+from tssqkp.problem.decisions import read_decision
 from tssqkp.problem.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance
 
@@ -23,7 +23,8 @@ def run(config: Config) -> None:
             f"out must name a .json file for the analysis or a .csv file for its plans, not {out}"
         )
     instance = build_instance(config)
-    x, fresh = read_decision(config["decision"], instance), _fresh(config, instance)
+    given, fresh = config["decision"], _fresh(config, instance)
+    x = None if given is None else read_decision("decision", given, instance, ConsoleObserver().on_notice)
     with ConsoleObserver("analyze") as console:
         analysis = analyze(
             instance,

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from tssqkp.app.config.objects import Config, build_instance, build_solver
+from tssqkp.app.config.objects import Config, build_instance, build_solver, request_keywords
 from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
 from tssqkp.problem.files import write
+from tssqkp.problem.request import Request
 from tssqkp.solvers.mip.model import write_model
 from tssqkp.solvers.mip.solver import MipSolver
 
 _INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz", ".xlsx"), (".lp", ".mps")
+_IN_A_MODEL = {"within": "the included and excluded items", "risk": "the weight on risk"}
 
 
 def run(config: Config) -> None:
@@ -25,12 +27,16 @@ def run(config: Config) -> None:
     instance = build_instance(config)
     for notice in instance.notices:
         tell(f"note: {notice}")
+    request = Request.of(instance, lambda notice: tell(f"note: {notice}"), **request_keywords(config))
+    asked = [words for key, words in _IN_A_MODEL.items() if key in request.keywords]
     if suffix in _INSTANCE_SUFFIXES:
+        if asked:
+            raise InputError(f"an instance file cannot hold {' or '.join(asked)}. Use out=model.lp or .mps")
         write(instance, path)
         content = "the instance"
     else:
         solver = build_solver(config)
         linearisation = (solver if isinstance(solver, MipSolver) else MipSolver()).linearisation
-        write_model(instance, path, linearisation)
-        content = f"the extensive form, with the {linearisation} linearisation"
+        write_model(instance, path, linearisation, request)
+        content = "the extensive form, with " + " and ".join([f"the {linearisation} linearisation", *asked])
     say(f"Wrote {path}: {content} (n={instance.n}, omega={instance.omega}, hash {instance.hash}).")

@@ -22,6 +22,8 @@ _DEFAULTS = {
     "method.subproblems": "exact",
     "method.grouping": "kmedoids",
 }
+# These are settings only where they are in use, and then always in the name.
+_ASKED = ("include", "exclude", "gap_limit", "risk.weight")
 
 
 def run_plan(composer: Composer, plan: Plan) -> int:
@@ -143,4 +145,4 @@ def _shown_settings(jobs: list[Job]) -> tuple[str, ...]:
             if key in _DEFAULTS and job.method.name != "full_mip":
                 values[job.method.name, key].add(_DEFAULTS[key])
             values[job.method.name, key].add(str(value))
-    return tuple(dict.fromkeys(key for (_, key), seen in values.items() if len(seen) > 1))
+    return tuple(dict.fromkeys(key for (_, key), seen in values.items() if len(seen) > 1 or key in _ASKED))

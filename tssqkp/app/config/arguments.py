@@ -83,7 +83,11 @@ def _readable(word: str, sweeping: bool) -> str:
         return f"{key}={quoted(value)}"
     if name == "instance.path":
         return f"{key}={','.join(map(_quoted_path, _paths(value) if sweeping else [value]))}"
-    if name == "decision":
+    if name in ("include", "exclude", "capacities"):
+        return f"{key}={_texts(word, value)}"
+    if name == "holdout" and (_exists(value) or not _parses(word)):
+        return f"{key}={_quoted_path(value)}"
+    if name in ("decision", "start"):
         return f"{key}={_decision(word, value)}"
     if _parses(word) or (value.isascii() and any(character in value for character in ",[({")):
         return word
@@ -98,6 +102,14 @@ def _paths(value: str) -> list[str]:
         paths.append(",".join(pieces[:length]))
         pieces = pieces[length:]
     return paths
+
+
+def _texts(word: str, value: str) -> str:
+    """A list, in which 007 and 1e3 stay as they are typed. Several lists in brackets are a sweep."""
+    if value.startswith("[") and any(mark in value for mark in ("'", '"', "],")) and _parses(word):
+        return value
+    inside = value[1:-1] if value.startswith("[") and value.endswith("]") else value
+    return f"[{','.join(quoted(entry.strip()) for entry in inside.split(',') if entry.strip())}]"
 
 
 def _decision(word: str, value: str) -> str:

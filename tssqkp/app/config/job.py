@@ -11,11 +11,23 @@ from typing import Any
 
 from tssqkp._version import __version__
 from tssqkp.app.config.composer import GROUPS, flattened
-from tssqkp.app.config.objects import build_instance, build_method, build_solver, choose_executor, factory
+from tssqkp.app.config.objects import (
+    build_instance,
+    build_method,
+    build_solver,
+    choose_executor,
+    factory,
+    request_keywords,
+)
+from tssqkp.errors import InputError
+from tssqkp.methods.runner import check_honoured
 from tssqkp.problem.instance import Instance
+from tssqkp.problem.request import Request
 
 # These reach a job only through the groups that refer to them.
 _SHARED_KEYS = ("n", "omega", "density", "seed", "clusters")
+# Runs that differ in these solve different problems, even on one instance.
+_PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
 
 # A sweep runs its methods on one instance after another, so one is enough to keep.
 _last_instance: dict[str, tuple[Instance, str]] = {}
@@ -45,12 +57,20 @@ class Job:
                 if (value := getattr(self.executor, key))
             },
             "time_limit": config["time_limit"],
+            **_asked(config),
         }
+        for key in ("holdout", "capacities"):
+            if config[key] is not None:
+                raise InputError(f"{key} is a key of analyze, as in: tssqkp analyze {key}=...")
+        keywords = {"include": "within", "exclude": "within", "gap_limit": "gap_limit", "risk.weight": "risk"}
+        check_honoured(self.method, self.solver, (keywords[key] for key in keywords if key in self.settings))
 
     @property
     def identity(self) -> str:
         """Equal for the jobs of a sweep that differ only in keys that they do not use."""
-        rest = {key: value for key, value in self.config.items() if key not in (*GROUPS, *_SHARED_KEYS)}
+        rest = {
+            key: value for key, value in self.config.items() if key not in (*GROUPS, *_SHARED_KEYS, "risk")
+        }
         return _canonical([self.recipe, self.config["method"]["_target_"], self.settings, rest])
 
     @property
@@ -77,6 +97,8 @@ class Job:
     def key(self, instance_hash: str) -> str:
         """Equal for runs with the same numbers, settings and version."""
         parts = [instance_hash, type(self.method).__qualname__, self.settings, __version__]
+        if self.settings.keys() & {"include", "exclude", "start"}:
+            parts.append(self._items_meant())
         return hashlib.sha256(_canonical(parts).encode()).hexdigest()[:32]
 
     def parameters(self, instance: Instance | None, instance_hash: str | None) -> dict[str, str]:
@@ -91,7 +113,23 @@ class Job:
         if instance is not None:
             values.update(n=instance.n, omega=instance.omega, instance_hash=instance_hash)
             values["instance_name"] = instance.name or self.instance_label
+            if problem := ", ".join(f"{key}={_text(values[key])}" for key in _PROBLEM_KEYS if key in values):
+                meant = [
+                    instance_hash,
+                    self._items_meant()[:2],
+                    self.config["risk"] if "risk.weight" in values else 0,
+                ]
+                digest = hashlib.sha256(_canonical(meant).encode()).hexdigest()[:16]
+                values.update(problem=problem, problem_hash=digest)
         return {key: _text(value) for key, value in values.items()}
+
+    def _items_meant(self) -> list[Any]:
+        """`include`, `exclude` and `start` as vectors: names, and the file of a start, may change."""
+        try:
+            request = Request.of(self.load()[0], lambda _: None, **request_keywords(self.config))
+        except InputError:
+            return []  # running the job will report it
+        return [x if x is None else x.tolist() for x in (*(request.within or (None, None)), request.start)]
 
     def variant(self, keys: tuple[str, ...]) -> str:
         """The method's name, and its value of each of the settings `keys` that it has."""
@@ -105,6 +143,16 @@ class Job:
 
 def forget_instance() -> None:
     _last_instance.clear()
+
+
+def _asked(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The planner's keys that are in use. The others leave a job the same as one that predates them."""
+    asked = {key: config[key] for key in ("include", "exclude", "start") if config[key] is not None}
+    asked = {key: value for key, value in asked.items() if value != [] or key == "start"}
+    asked = {key: ",".join(map(str, v)) if isinstance(v, list) else v for key, v in asked.items()}
+    if config["gap_limit"]:
+        asked["gap_limit"] = config["gap_limit"]
+    return asked | (flattened(config["risk"], "risk.") if config["risk"]["weight"] else {})
 
 
 def _fields(group: str, built: Any, config: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Method
 from tssqkp.problem.instance import Instance
+from tssqkp.problem.risk import Risk
 from tssqkp.solvers.protocol import Solver
 
 Config = Mapping[str, Any]
@@ -28,6 +29,19 @@ def build_instance(config: Config) -> Instance:
             f"instance._target_ must give a tssqkp.Instance, and {config['instance']['_target_']} does not"
         )
     return instance
+
+
+def request_keywords(config: Config) -> dict[str, Any]:
+    """What the planner asked for, as `solve` takes it. A number in a config may be an item's name."""
+    lists = {key: config[key] for key in ("include", "exclude") if config[key] is not None}
+    return {
+        **{
+            key: list(map(str, given if isinstance(given, list) else [given])) for key, given in lists.items()
+        },
+        "start": config["start"],
+        "gap_limit": config["gap_limit"],
+        "risk": Risk(**config["risk"]),
+    }
 
 
 def build_method(config: Config) -> Method:

@@ -15,6 +15,8 @@ from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import checked_workers
 from tssqkp.methods.reduction import clusters_setting
+from tssqkp.problem.request import check_gap_limit
+from tssqkp.problem.risk import Risk
 from tssqkp.settings import check_settings, setting
 
 
@@ -58,12 +60,22 @@ class Schema:
     seed: int = setting(0, "the draw of a generated instance", least=0)
     clusters: int | Literal["auto"] = clusters_setting()
     time_limit: float = setting(TIME_LIMIT, "seconds, for the whole method", check=checked_budget)
+    gap_limit: float = setting(0, "stop at this proven gap, in percent", check=check_gap_limit)
+    include: Any = setting(None, "items that the first stage must take, by name or index")
+    exclude: Any = setting(None, "items that it must not take")
+    start: Any = setting(None, "a decision to begin from, in any form of decision")
+    risk: Risk = setting(Risk, "")
     mip_time_from: str | None = setting(None, "a method, whose time on an instance becomes full_mip's limit")
     resume: bool = setting(False, "skip the jobs that already finished, as presets do")
     tracking: TrackingSchema = setting(TrackingSchema, "")
     executor: ExecutorSchema
     out: str | None = setting(None, "what report, analyze, export or example writes")
     decision: Any = setting(None, "for analyze: a list of 0 and 1 or of item names, or a result.json")
+    holdout: float | str | None = setting(
+        None, "for analyze: a share of the scenarios, or a file, to test on"
+    )
+    capacities: Any = setting(None, "for analyze: capacities to compare, such as 900,110%")
+    sensitivity: bool = setting(False, "for analyze: the figures of the decision page, whatever out is")
     fresh_scenarios: int = setting(1000, "for analyze: new draws that test the decision", least=0)
 
     def __post_init__(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import shutil
 import sys
@@ -10,12 +11,16 @@ import time
 from contextlib import suppress
 from typing import Self, TextIO
 
-from tssqkp.methods.observer import Observer
+from tssqkp.budget import Budget
+from tssqkp.errors import TssqkpError
+from tssqkp.methods.observer import Look, Observer
 from tssqkp.methods.result import gap_percent
 from tssqkp.report.text import printable
 
 _REDRAW_SECONDS = 0.25
-_LINE_SECONDS = 5.0
+_FIRST_LINE_SECONDS, _LINE_SECONDS = 0.75, 5.0
+# A method that has no value or no bound this long after it began gets a quick look beside it.
+_LOOK_AFTER_SECONDS, _LOOK_SECONDS = 0.4, 0.1
 _ERASE_LINE = "\r\x1b[K"
 
 
@@ -49,7 +54,11 @@ class ConsoleObserver(Observer):
     def __init__(self, label: str = "", *, redraw: bool = True) -> None:
         self._label = label
         self._redraw = redraw and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-        self._parts = dict.fromkeys(("phase", "progress", "iteration", "bounds"), "")
+        self._parts = dict.fromkeys(("phase", "progress", "iteration"), "")
+        self._lower, self._upper = self._looked = -math.inf, math.inf
+        self._look: Look | None = None
+        self._looker: threading.Thread | None = None
+        self._looking, self._solving_since = Budget(), math.inf
         self._ended = threading.Event()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
 
@@ -60,6 +69,9 @@ class ConsoleObserver(Observer):
     def __exit__(self, *exception: object) -> None:
         self._ended.set()
         self._ticker.join()
+        if self._looker is not None:
+            self._looking.interrupt()
+            self._looker.join()
         if self._redraw:
             _write(sys.stderr, _ERASE_LINE)
 
@@ -76,27 +88,45 @@ class ConsoleObserver(Observer):
         self._parts["iteration"] = f"iteration {iteration}, alpha {alpha:.3g}, rho {rho:g}"
 
     def on_bounds(self, seconds: float, lower: float | None, upper: float | None) -> None:
-        known = [
-            f"{name} {number(value)}"
-            for name, value in (("value", lower), ("bound", upper))
-            if value is not None
-        ]
-        if lower is not None and (gap := gap_percent(lower, upper)) is not None:
-            known.append(f"gap {gap:.2f}%")
-        self._parts["bounds"] = ", ".join(known)
+        self._lower = max(self._lower, -math.inf if lower is None else lower)
+        self._upper = min(self._upper, math.inf if upper is None else upper)
+
+    def _on_start(self, look: Look) -> None:
+        self._look, self._solving_since = look, time.monotonic()
+
+    def _bounds(self) -> str:
+        """The method's own value is shown as soon as it has one, since the result comes from it alone."""
+        own = self._lower > -math.inf
+        lower, upper = self._lower if own else self._looked[0], min(self._upper, self._looked[1])
+        named = (("value" if own else "quick value", lower), ("bound", upper))
+        known = [f"{name} {number(value)}" for name, value in named if math.isfinite(value)]
+        if len(known) == 2 and (gap := gap_percent(lower, upper)) is not None:
+            known.append(f"gap {abs(gap):.2f}%")
+        return ", ".join(known)
+
+    def _take_look(self, look: Look) -> None:
+        with suppress(TssqkpError, MemoryError):  # the method will meet and report any such trouble
+            self._looked = look(self._looking.within(_LOOK_SECONDS))
 
     def _tick(self) -> None:
         started = time.monotonic()
-        pause = _REDRAW_SECONDS if self._redraw else _LINE_SECONDS
-        while not self._ended.wait(pause):
-            elapsed = time.monotonic() - started
-            parts = (self._label, f"{elapsed:.0f} s", *self._parts.values())
+        due, has_bounds_line = started + _LINE_SECONDS, False
+        while not self._ended.wait(_REDRAW_SECONDS):
+            now = time.monotonic()
+            solving = now - self._solving_since
+            if self._look and solving >= _LOOK_AFTER_SECONDS and math.isinf(self._upper - self._lower):
+                self._looker = threading.Thread(target=self._take_look, args=(self._look,), daemon=True)
+                self._look = None
+                self._looker.start()
+            parts = (self._label, f"{now - started:.0f} s", self._bounds(), *self._parts.values())
             line = printable("  ".join(filter(None, parts)))
+            is_first = solving >= _FIRST_LINE_SECONDS and not has_bounds_line and "value" in parts[2]
             if self._redraw:
                 _write(sys.stderr, _ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
-            else:
+            elif now >= due or is_first:
                 _write(sys.stderr, line + "\n")
-                pause = min(60.0, max(_LINE_SECONDS, elapsed / 5))
+                due = now + min(60.0, max(_LINE_SECONDS, (now - started) / 5))
+                has_bounds_line |= is_first
 
 
 def _lines(text: str) -> str:

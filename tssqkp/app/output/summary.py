@@ -34,6 +34,7 @@ def result_summary(result: Result, instance: Instance, path: str | None) -> str:
     lines = {
         "status": f"{result.status} after {duration(result.seconds)} with {result.solver}{work}",
         "value": ("" if result.lower_bound_is_exact else "at least ") + number(result.lower_bound),
+        "profit": _profits(result),
         "bound": _bound(result.upper_bound, result.gap_percent, "proven"),
         "estimate": _bound(result.estimated_upper_bound, result.estimated_gap_percent, "not proven"),
         "items": f"{listed or 'none'} ({len(chosen)} of {instance.n}, {load})",
@@ -88,6 +89,12 @@ def _overview(endings: list[Ending]) -> tuple[str, ...]:
         f"{statistics.fmean(gaps):.2f}%{among}" if gaps else "",
         duration(statistics.median(times)) if times else "",
     )
+
+
+def _profits(result: Result) -> str | None:
+    if result.expected_profit is None or result.tail_profit is None:
+        return None
+    return f"{number(result.expected_profit)} expected, {number(result.tail_profit)} in the worst cases"
 
 
 def _bound(bound: float | None, gap: float | None, kind: str) -> str | None:

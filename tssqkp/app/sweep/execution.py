@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tssqkp import signals
 from tssqkp.app.config.job import Job
-from tssqkp.app.config.objects import shared_executor
+from tssqkp.app.config.objects import request_keywords, shared_executor
 from tssqkp.app.output.console import ConsoleObserver, tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.output.summary import result_summary
@@ -45,6 +45,7 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                     time_limit=job.config["time_limit"],
                     observer=Relay(console, recording),
                     budget=budget,
+                    **request_keywords(job.config),
                 )
         except (Exception, KeyboardInterrupt) as error:
             ending = _ending_of(error, folder)

@@ -24,6 +24,12 @@ def _share(fraction: float) -> Callable[[Budget], Budget]:
 # exact. The rest is for the plans of the best decision.
 search = _share(0.97)
 
+start_scoring = _share(0.2)  # before any method that is given a start
+
+# exact under risk. The first solves, far from the best weights, are not worth finishing at any price.
+ROUGH_SOLVES, _ROUGH_SOLVE, _LATER_SOLVE, _LEAST_SOLVE = 3, 0.15, 0.6, 0.05
+reweighted_scoring = _share(0.1)
+
 # medoid and cluster.
 grouping = _share(0.45)
 own_decisions = _share(0.75)  # of the distances: each scenario's best x, before the profits of the others'
@@ -70,6 +76,17 @@ class HedgingTime:
 
 def reduced_problems(instance: Instance, budget: Budget) -> Budget:
     return _leaving_plans(instance, budget, _REDUCED_PROBLEMS)
+
+
+def reweighted(budget: Budget, seconds: float, decisions_known: int) -> Budget:
+    """For one risk-neutral solve within a search that had `seconds` in all."""
+    share = _ROUGH_SOLVE if decisions_known < ROUGH_SOLVES else _LATER_SOLVE
+    return budget.within(max(budget.remaining * share, seconds * _LEAST_SOLVE))
+
+
+def scoring_for_gap(budget: Budget, seconds_spent: float) -> Budget:
+    """For one try at plans that are good enough for `gap_limit`."""
+    return budget.within(max(seconds_spent / 4, _GRACE_SECONDS))
 
 
 def one_of_several(budget: Budget, left: int) -> Budget:

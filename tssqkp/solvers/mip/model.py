@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +15,24 @@ from tssqkp.problem.atomic import replacing
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.limits import format_bytes
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.request import PLAIN, Request
 from tssqkp.solvers.mip.capacity import Knapsacks, exported_knapsacks
 from tssqkp.solvers.mip.objective import ceiling
+from tssqkp.solvers.mip.plans import least_decision
 
 LINEARISATIONS = ("tight", "paper")
 MAX_MODEL_BYTES = 8 * 10**9
 # The peak of Pyomo and then HiGHS at its root node, for each variable and each row.
 _BYTES_PER_ENTRY = 1_000
+# In a row of this size, a solver's tolerance is far below the gap that counts as closed.
+_TAIL_ROW_SIZE = 2.0**16
+
+Terms = list[tuple[float, Any]]
 
 
-def write_model(instance: Instance, path: str | os.PathLike[str], linearisation: str = "tight") -> None:
+def write_model(
+    instance: Instance, path: str | os.PathLike[str], linearisation: str = "tight", request: Request = PLAIN
+) -> None:
     """Write the extensive form as LP or MPS, as the suffix says."""
     file_format = Path(path).suffix.lower().removeprefix(".")
     if file_format not in ("lp", "mps"):
@@ -30,7 +40,7 @@ def write_model(instance: Instance, path: str | os.PathLike[str], linearisation:
     check_linearisation(linearisation)
     check_model_size(instance, linearisation)
     with replacing(path) as draft:
-        model = build(instance, linearisation, exported_knapsacks(instance))
+        model = build(instance, linearisation, exported_knapsacks(instance), request)
         writer = "cpxlp" if file_format == "lp" else file_format  # Pyomo warns unless it is named so
         model.write(str(draft), format=writer, io_options={"symbolic_solver_labels": True})
 
@@ -66,7 +76,7 @@ def check_model_size(instance: Instance, linearisation: str) -> None:
         )
 
 
-def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
+def build(instance: Instance, linearisation: str, knapsacks: Knapsacks, request: Request = PLAIN) -> Any:
     """The model, with `x[i]`, `u[s, i]` and `v[s, i]`, and their products `y`, `z` and `t`."""
     import pyomo.environ as pyo
 
@@ -79,8 +89,8 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
     domain = pyo.Binary if linearisation == "paper" else pyo.UnitInterval
     model.y, model.z, model.t = (pyo.Var(pyo.Any, domain=domain, dense=False) for _ in range(3))
     model.capacity, model.recourse, model.product = (pyo.ConstraintList() for _ in range(3))
-    terms: list[Any] = []
-    every, most = linearisation == "paper", ceiling(instance)
+    terms: Terms = []
+    every, most = linearisation == "paper", ceiling(instance, least_decision(instance, request)[1])
 
     def add_capacity(row: int, packed: list[Any]) -> None:
         weights = knapsacks.weights[row].tolist()
@@ -90,13 +100,13 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
 
     def add_profit(matrix: Matrices, factor: float, binaries: list[Any], products: Any, *key: int) -> None:
         linear = np.clip(factor * matrix.diagonal[0], -most, most).tolist()
-        terms.extend(profit * item for profit, item in zip(linear, binaries, strict=True))
+        terms.extend(zip(linear, binaries, strict=True))
         pairs, values = _every_pair(matrix) if every else (matrix.pairs, matrix.values[0])
         profits = np.clip(2 * (factor * values), -most, most)
         used = (profits != 0) | every
         for (i, j), profit in zip(pairs[used].tolist(), profits[used].tolist(), strict=True):
             product = products[*key, i, j]
-            terms.append(profit * product)
+            terms.append((profit, product))
             if every or profit > 0:
                 model.product.add(product - binaries[i] <= 0)
                 model.product.add(product - binaries[j] <= 0)
@@ -106,6 +116,7 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
     x = list(model.x.values())
     add_capacity(0, x)
     add_profit(instance._Q, 1.0, x, model.y)
+    ends = [len(terms)]
     for s, probability in enumerate(instance.probabilities):
         u, v = [model.u[s, i] for i in items], [model.v[s, i] for i in items]
         add_capacity(s + 1, [x[i] + u[i] - v[i] for i in items])
@@ -114,8 +125,43 @@ def build(instance: Instance, linearisation: str, knapsacks: Knapsacks) -> Any:
             model.recourse.add(v[i] - x[i] <= 0)
         add_profit(instance._T.of_scenario(s), probability, u, model.z, s)
         add_profit(instance._R.of_scenario(s), -probability, v, model.t, s)
-    model.profit = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
+        ends.append(len(terms))
+    if request.within is not None:
+        model.included = pyo.Constraint(
+            np.flatnonzero(request.within[0]).tolist(), rule=lambda _, i: x[i] >= 1
+        )
+        model.excluded = pyo.Constraint(
+            np.flatnonzero(1 - request.within[1]).tolist(), rule=lambda _, i: x[i] <= 0
+        )
+    if weight := request.risk.weight:
+        recourse = [terms[start:end] for start, end in pairwise(ends)]
+        tail = _tail_profit(model, recourse, instance.probabilities.tolist(), request.risk.tail)
+        terms[ends[0] :] = [((1 - weight) * profit, variable) for profit, variable in terms[ends[0] :]]
+        terms.extend((weight * profit, variable) for profit, variable in tail)
+    model.profit = pyo.Objective(expr=pyo.quicksum(c * variable for c, variable in terms), sense=pyo.maximize)
     return model
+
+
+def _tail_profit(model: Any, recourse: list[Terms], probabilities: list[float], tail: float) -> Terms:
+    """Rockafellar and Uryasev's CVaR of the recourse: the greatest η − E[max(η − profit, 0)] / tail.
+
+    The terms of `recourse` include their probability. η is `level[0]` − `level[1]`. It and each `shortfall`
+    are shares of a span that covers every profit, so that all of the model's variables lie in [0, 1].
+    """
+    import pyomo.environ as pyo
+
+    possible = [s for s, probability in enumerate(probabilities) if probability > 0]
+    sizes = (sum(abs(profit) for profit, _ in recourse[s]) / probabilities[s] for s in possible)
+    span = 2.0 ** math.ceil(math.log2(2 * max(sizes) or 1.0))
+    model.level = pyo.Var(range(2), domain=pyo.UnitInterval)
+    model.shortfall = pyo.Var(possible, domain=pyo.UnitInterval)
+    model.tail = pyo.ConstraintList()
+    for s in possible:
+        unit = _TAIL_ROW_SIZE / (span * probabilities[s])
+        earned = pyo.quicksum(unit * profit * variable for profit, variable in recourse[s] if profit)
+        model.tail.add(_TAIL_ROW_SIZE * (model.level[0] - model.level[1] - model.shortfall[s]) - earned <= 0)
+    shortfalls = [(-span * min(probabilities[s] / tail, 1.0), model.shortfall[s]) for s in possible]
+    return [(span, model.level[0]), (-span, model.level[1]), *shortfalls]
 
 
 def _pairs(matrices: Matrices, omega: int) -> int:

@@ -2,6 +2,7 @@
 
 A penalty such as 1e30 for "never" hides every other coefficient from a solver. The empty knapsack is worth 0,
 so no optimum pays a penalty above the sum of all profits, and a smaller one of that kind does the same job.
+Included items may be worth less than 0, and that much is added to the sum.
 """
 
 from __future__ import annotations
@@ -30,10 +31,13 @@ class Precision(NamedTuple):
     """By how much the solver's bound may be too low, because of costs that it cannot see."""
 
 
-def ceiling(instance: Instance) -> float:
-    """A size that no coefficient needs to exceed. A larger profit is of items that never fit."""
+def ceiling(instance: Instance, reached: float = 0.0) -> float:
+    """A size that no coefficient needs to exceed, if some decision is worth `reached`.
+
+    A larger profit is of items that never fit.
+    """
     whole = instance._whole
-    total = _reachable(instance._Q, whole.w, whole.w_limit)
+    total = _reachable(instance._Q, whole.w, whole.w_limit) + max(-reached, 0.0)
     for scenario, probability in enumerate(instance.probabilities):
         gains = instance._T.of_scenario(scenario)
         total += probability * _reachable(gains, whole.a[scenario], whole.a_limits[scenario])

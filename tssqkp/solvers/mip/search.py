@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.request import PLAIN, Request
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.mip import capacity, objective, plans
 from tssqkp.solvers.mip.backends import BACKENDS, Program, Settings
@@ -29,6 +30,7 @@ class Job(NamedTuple):
     linearisation: str
     start: Solution
     budget: Budget
+    request: Request = PLAIN
 
 
 class Search:
@@ -36,7 +38,8 @@ class Search:
 
     def __init__(self, job: Job, report: Callable[[Solution], None]) -> None:
         self._instance, self._budget, self._best, self._report = job.instance, job.budget, job.start, report
-        program, self._x, self._u, self._v = _compile(job.instance, job.linearisation)
+        program, self._x, self._u, self._v = _compile(job.instance, job.linearisation, job.request)
+        self._request = job.request
         self._scale, self._doubt = objective.precision(program.costs)
         self._program = program._replace(costs=program.costs * self._scale)
         self._magnitude = float(np.abs(program.costs).sum())
@@ -75,7 +78,7 @@ class Search:
         x = whole[self._x]
         self._packed = np.vstack([x, x + whole[self._u] - whole[self._v]])
         if self._instance.fits(x):
-            value = plans.profit(self._instance, x, self._packed[1:])
+            value = plans.profit(self._instance, x, self._packed[1:], self._request.risk)
             if value > self._best.value:
                 self._best = Solution(x, value, self._reconciled(value, self._best.bound), optimal=False)
                 self._report(self._best)
@@ -84,7 +87,8 @@ class Search:
         bound = -cost / self._scale + self._doubt
         if math.isfinite(cost) and bound < self._best.bound:
             self._best = replace(self._best, bound=self._reconciled(self._best.value, bound))
-            if time.monotonic() >= self._reported_at + _SECONDS_BETWEEN_BOUNDS:
+            is_close = self._request.is_close(self._best.value, self._best.bound)
+            if is_close or time.monotonic() >= self._reported_at + _SECONDS_BETWEEN_BOUNDS:
                 self._reported_at = time.monotonic()
                 self._report(self._best)
 
@@ -111,12 +115,12 @@ class Search:
 
 
 def _compile(
-    instance: Instance, linearisation: str
+    instance: Instance, linearisation: str, request: Request
 ) -> tuple[Program, NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
     """The model as matrices, and the columns of x, u and v."""
     from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
-    model = build(instance, linearisation, capacity.coarse_knapsacks(instance))
+    model = build(instance, linearisation, capacity.coarse_knapsacks(instance), request)
     form = LinearStandardFormCompiler().write(model)  # which turns the objective into a cost
     binary = np.array([variable.is_binary() for variable in form.columns])
     program = Program(form.c.toarray()[0].astype(float), form.A.tocsr(), np.array(form.rhs, float), binary)

@@ -11,12 +11,21 @@ from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.request import Request, Within
+from tssqkp.problem.risk import NEUTRAL, Risk
 from tssqkp.solvers.mip.backends import BACKENDS
 from tssqkp.solvers.mip.model import check_linearisation, check_model_size
 from tssqkp.solvers.mip.plans import unsolved
 from tssqkp.solvers.mip.process import SolverProcess, solver_process
 from tssqkp.solvers.mip.search import Job
 from tssqkp.solvers.protocol import Solution
+
+
+class _CloseEnough(Exception):
+    """Ends a solve at `gap_limit`. A solver's own gap would be of a value that has not been checked."""
+
+    def __init__(self, best: Solution) -> None:
+        self.best = best
 
 
 @dataclass(frozen=True)
@@ -51,18 +60,27 @@ class MipSolver:
         *,
         report: Callable[[Solution], None] = lambda _: None,
         on_bounds: Callable[[float, float], None] = lambda *_: None,
+        within: Within | None = None,
+        gap_limit: float = 0.0,
+        risk: Risk = NEUTRAL,
     ) -> Solution:
         """Solve, and keep `hint` unless something beats it. `report` and `on_bounds` hear of each gain."""
 
         def hear(best: Solution) -> None:
             report(best)
             on_bounds(best.value, best.bound)
+            if best.cut_short and request.is_close(best.value, best.bound):
+                raise _CloseEnough(best)
 
         check_model_size(instance, self.linearisation)
-        start = unsolved(instance, hint)
+        request = Request(within, None, gap_limit, risk)
+        start = unsolved(instance, hint, request)
         if budget.expired:
             return start
-        return self._process().solve(Job(instance, self.linearisation, start, budget), hear)
+        try:
+            return self._process().solve(Job(instance, self.linearisation, start, budget, request), hear)
+        except _CloseEnough as stop:
+            return stop.best
 
     def _process(self) -> SolverProcess:
         module = BACKENDS[self.name].module

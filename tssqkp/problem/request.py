@@ -1,0 +1,94 @@
+"""What a planner may ask of a solve, checked against the instance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tssqkp.errors import InputError
+from tssqkp.problem.checks import is_number, shown
+from tssqkp.problem.decisions import named, read_decision, read_items
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.risk import NEUTRAL, Risk
+
+Items = Iterable[str | int] | str | int | None
+Within = tuple[Decision, Decision]
+"""0/1 vectors `(low, high)`, for the decisions with low ≤ x ≤ high."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    within: Within | None = None
+    start: Decision | None = None
+    gap_limit: float = 0.0
+    """In percent of the bound."""
+    risk: Risk = NEUTRAL
+
+    @classmethod
+    def of(
+        cls,
+        instance: Instance,
+        notify: Callable[[str], None],
+        *,
+        include: Items = None,
+        exclude: Items = None,
+        start: Any = None,
+        gap_limit: float = 0.0,
+        risk: Risk | None = None,
+    ) -> Request:
+        """Refuses, by name, what cannot be met."""
+        check_gap_limit(gap_limit)
+        if risk is not None and not isinstance(risk, Risk):
+            raise InputError(f"risk must be a tssqkp.Risk(weight, tail), not {shown(risk)}")
+        within = _within(instance, include, exclude)
+        x = None if start is None else read_decision("start", start, instance, notify)
+        request = cls(within, x, float(gap_limit), risk or NEUTRAL)
+        if x is not None:
+            request.check("start", x, instance)
+        return request
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What a solver is asked, besides the hint. Defaults are left out, since it need not know them."""
+        asked = {"within": self.within, "gap_limit": self.gap_limit, "risk": self.risk.weight and self.risk}
+        return {name: value for name, value in asked.items() if value}
+
+    def allows(self, x: Decision) -> bool:
+        return self.within is None or bool(((self.within[0] <= x) & (x <= self.within[1])).all())
+
+    def check(self, label: str, x: Decision, instance: Instance) -> None:
+        if self.within is None:
+            return
+        if (lacking := x < self.within[0]).any():
+            raise InputError(f"{label} leaves out {named(instance, lacking)}, which include asks for")
+        if (barred := x > self.within[1]).any():
+            raise InputError(f"{label} takes {named(instance, barred)}, which exclude forbids")
+
+    def is_close(self, lower: float, upper: float | None) -> bool:
+        """Whether these bounds meet a `gap_limit`, up to rounding."""
+        if not self.gap_limit or upper is None or not np.isfinite(upper):
+            return False
+        return upper - lower <= (self.gap_limit / 100 + 1e-12) * abs(upper)
+
+
+PLAIN = Request()
+
+
+def check_gap_limit(gap_limit: Any) -> None:
+    if not is_number(gap_limit) or not 0 <= gap_limit <= 100:
+        raise InputError(f"gap_limit must be a percentage from 0 to 100, not {shown(gap_limit)}")
+
+
+def _within(instance: Instance, include: Items, exclude: Items) -> Within | None:
+    low, barred = read_items("include", include, instance), read_items("exclude", exclude, instance)
+    if (low & barred).any():
+        raise InputError(f"include and exclude both name {named(instance, low & barred)}")
+    if not instance.fits(low):
+        raise InputError(
+            f"include: the weight of {named(instance, low)} is {instance.w @ low:.15g}, "
+            f"which does not fit in the capacity of {instance.capacity:.15g}"
+        )
+    return (low, 1 - barred) if low.any() or barred.any() else None
