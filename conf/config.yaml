@@ -36,8 +36,9 @@ mip_time_from: null # a method, whose time on an instance becomes full_mip's lim
 resume: false # skip the jobs that already finished, as presets do
 tracking:
   uri: null # by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
-  experiment: tssqkp # presets use their own name
+  experiment: tssqkp # or MLFLOW_EXPERIMENT_NAME. Presets use their own name
 out: null # what report, analyze, export or example writes
+sense: max # or min: for export: min negates the profit, for CBC and GLPK
 decision: null # for analyze: a list of 0 and 1 or of item names, or a result.json
 holdout: null # for analyze: a share of the scenarios, or a file, to test on
 capacities: null # for analyze: capacities to compare, such as 900,110%

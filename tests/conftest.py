@@ -12,9 +12,10 @@ import pytest
 from tssqkp.app.main import run
 from tssqkp.app.tracking.store import guard_mlflow
 
-# Before any test module imports MLflow. Tests never write to the developer's own store.
+# Before any test module imports MLflow. Tests never use the developer's own store or cluster.
 guard_mlflow()
-os.environ.pop("MLFLOW_TRACKING_URI", None)
+for variable in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "RAY_ADDRESS"):
+    os.environ.pop(variable, None)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What Ctrl-C, SIGTERM and a closed terminal do: they interrupt a budget, so that the result is saved.
+"""Ctrl-C, SIGTERM, a closed terminal and a scheduler's warning interrupt a budget, so the result is saved.
 
 Work that has no result yet, such as reading, compiling or starting Ray, is `abandonable`: there a signal
 also raises KeyboardInterrupt. Only the main thread hears signals, so in any other these blocks do nothing.
@@ -6,6 +6,7 @@ also raises KeyboardInterrupt. Only the main thread hears signals, so in any oth
 
 from __future__ import annotations
 
+import os
 import signal
 import sys
 import threading
@@ -17,12 +18,16 @@ from tssqkp.budget import Budget
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # These stop the work only where they would otherwise end the process: not under nohup, or a host's handler.
-_UNCLAIMED_SIGNALS = tuple(getattr(signal, name) for name in ("SIGHUP",) if hasattr(signal, name))
+WARNING_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU") if hasattr(signal, name)
+)
 _REPEAT_SECONDS = 0.02
 
 _blocks: list[Budget | Callable[[], None]] = []
 """The open blocks, the innermost last: a budget for `listening`, and what comes first for `abandonable`."""
 _heard: list[int] = []
+_displaced: dict[int, Any] = {}
+"""The last handler of each signal that was not ours."""
 
 
 def heard() -> bool:
@@ -38,9 +43,12 @@ def listening(budget: Budget, only: Sequence[int] = ()) -> Iterator[None]:
             if not _blocks:
                 restore.callback(_heard.clear)
             restore.enter_context(_inside(budget))
-            free = (number for number in _UNCLAIMED_SIGNALS if signal.getsignal(number) is signal.SIG_DFL)
+            free = (number for number in WARNING_SIGNALS if signal.getsignal(number) is signal.SIG_DFL)
             for number in only or (*STOP_SIGNALS, *free):
-                restore.callback(signal.signal, number, signal.signal(number, _handle) or signal.SIG_DFL)
+                if (handler := signal.getsignal(number) or signal.SIG_DFL) is not _handle:
+                    _displaced[number] = handler
+                restore.callback(signal.signal, number, handler)
+                signal.signal(number, _handle)
             if _heard:
                 budget.interrupt()
         yield
@@ -111,3 +119,16 @@ def _handle(number: int, _: object) -> None:
 
 def _in_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
+
+
+def _stop_listening() -> None:
+    """A fork takes no part in its parent's solve, and would otherwise be deaf to SIGTERM for ever."""
+    for number, handler in _displaced.items():
+        if signal.getsignal(number) is _handle:
+            signal.signal(number, handler)
+    _blocks.clear()
+    _heard.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_stop_listening)

@@ -6,7 +6,7 @@ from experiments.benchmark.bench import CHECKOUT, Bench, Row, Unavailable, read_
 from experiments.benchmark.comparing import against, at_least, peer_limit, ratio_verdict
 from experiments.benchmark.measuring import measure, warm_up
 from tssqkp import Exact, FullMIP, MipSolver, read
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 
 _FOLDER = CHECKOUT.parent / "shared" / "data" / "qkp"
 _RATIO = 10

@@ -13,7 +13,7 @@ from experiments.benchmark.comparing import at_least
 from experiments.benchmark.grid import DENSITIES, grid
 from experiments.benchmark.measuring import in_fresh_process, measure, warm_up
 from tssqkp import Exact, FullMIP, InputError, generate
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 from tssqkp.methods.result import gap_percent
 
 _GAP_PERCENT = {50: 1, 100: 3, 200: 6}

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import tssqkp
 from tssqkp.app.tracking.store import guard_mlflow
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 
 Answer = TypeVar("Answer")
 

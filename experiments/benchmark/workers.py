@@ -14,7 +14,7 @@ from experiments.benchmark.comparing import middle
 from experiments.benchmark.grid import grid
 from experiments.benchmark.measuring import measure, warm_up
 from tssqkp import EPHA, Exact, LocalExecutor, Method, MipSolver, NativeSolver, RayExecutor, generate
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 from tssqkp.executors.protocol import Executor
 from tssqkp.solvers.protocol import Solver
 

@@ -17,7 +17,7 @@ from experiments.benchmark.measuring import machine
 from experiments.study.parts import PARTS, Settings
 from experiments.study.results import Results
 from tssqkp.app.output.ending import INTERRUPTED as STOPPED
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 
 
 def main() -> int:

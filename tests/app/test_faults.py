@@ -17,7 +17,7 @@ import pytest
 import tssqkp
 from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.app.sweep import execution
-from tssqkp.solvers.mip.process import solver_process
+from tssqkp.solvers.mip.pool import POOL
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
 
@@ -71,10 +71,11 @@ def start(command):
     [
         ((), 1, os.killpg, signal.SIGINT),
         ((), 1, os.kill, signal.SIGTERM),
+        ((), 1, os.killpg, signal.SIGHUP),
         (JOBLIB, 2, os.killpg, signal.SIGINT),
         (JOBLIB, 2, os.kill, signal.SIGTERM),
     ],
-    ids=["ctrl-c", "sigterm", "joblib ctrl-c", "joblib sigterm"],
+    ids=["ctrl-c", "sigterm", "sighup", "joblib ctrl-c", "joblib sigterm"],
 )
 def test_a_signal_saves_the_best_decision_and_ends_the_sweep(command, start, words, workers, send, number):
     process = start("-m", *ENDLESS, "n=80", "seed=1,2,3,4", *words)
@@ -96,10 +97,12 @@ def test_a_signal_saves_the_best_decision_and_ends_the_sweep(command, start, wor
 
 def test_a_signal_inside_a_mip_solve_saves_its_bounds_and_ends_the_solver(command, monkeypatch):
     on_bounds, solver = ConsoleObserver.on_bounds, []
+    with POOL.borrowed("highs", 1) as process:  # the next solve gets the same
+        process.wait_until_ready(tssqkp.Budget())
 
     def interrupt(*arguments):
         if not solver:
-            solver.append(solver_process("highs", 1))
+            solver.append(process)
             signal.raise_signal(signal.SIGINT)
         on_bounds(*arguments)
 

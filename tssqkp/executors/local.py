@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
 
 from tssqkp.budget import Budget
+from tssqkp.executors.cores import available_cores
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Instance
-
-
-def available_cores() -> int:
-    """The cores that this process may use, which under a batch scheduler are fewer than the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def checked_workers(workers: int | None) -> int | None:
@@ -28,7 +26,11 @@ class LocalExecutor:
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = checked_workers(workers) or available_cores()
-        self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix="tssqkp")
+        # By process id, since a fork inherits a pool without its threads.
+        self._pools: dict[int, ThreadPoolExecutor] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_pools": {}}
 
     def start(self, warm_up: Callable[[], None] | None = None) -> None:
         """Nothing to do: threads start when they are first needed."""
@@ -56,11 +58,20 @@ class LocalExecutor:
                     pass
 
         others = min(self.workers, len(tasks)) - 1 if thread_safe else 0
-        futures = [self._pool.submit(drain) for _ in range(others)]
+        futures: list[Future[None]] = []
         try:
+            with suppress(RuntimeError):  # no thread can be had, as once the main thread has ended
+                futures.extend(self._pool().submit(drain) for _ in range(others))
             drain()
         finally:
+            # One that has not begun is waiting behind another caller's work, and has nothing left to do.
+            futures = [future for future in futures if not future.cancel()]
             wait(futures)
         for future in futures:
             future.result()
         return answers
+
+    def _pool(self) -> ThreadPoolExecutor:
+        if (process := os.getpid()) not in self._pools:
+            self._pools[process] = ThreadPoolExecutor(self.workers, thread_name_prefix="tssqkp")
+        return self._pools[process]

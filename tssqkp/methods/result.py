@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
+
+import numpy as np
 
 from tssqkp.problem.instance import Decision
 
@@ -52,6 +55,10 @@ class Result:
     """With `tail_profit`, the two parts of `lower_bound` under risk. Otherwise both are None."""
     tail_profit: float | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("estimated_upper_bound", "iterations", "clusters"):  # as the method gave them
+            object.__setattr__(self, name, _plain(getattr(self, name)))
+
     @property
     def gap_percent(self) -> float | None:
         """The proven gap, relative to the upper bound."""
@@ -67,7 +74,20 @@ class Result:
         fields = asdict(self)
         phases = {f"seconds_{phase}": seconds for phase, seconds in fields.pop("phase_seconds").items()}
         gaps = {"gap_percent": self.gap_percent, "estimated_gap_percent": self.estimated_gap_percent}
-        return {"format_version": FORMAT_VERSION, **fields, **gaps, **phases}
+        return _plain({"format_version": FORMAT_VERSION, **fields, **gaps, **phases})
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold: Python's own numbers, and None for one that is not finite."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if value is None or isinstance(value, int | str):
+        return value
+    return float(value) if math.isfinite(value) else None
 
 
 def gap_percent(lower: float, upper: float | None) -> float | None:

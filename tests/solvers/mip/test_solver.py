@@ -11,7 +11,7 @@ import pytest
 from tests import brute_force
 from tssqkp import Budget, InputError, Instance, TssqkpError, generate
 from tssqkp.solvers.mip.backends import BACKENDS
-from tssqkp.solvers.mip.process import solver_process
+from tssqkp.solvers.mip.pool import POOL
 from tssqkp.solvers.mip.solver import MipSolver
 
 
@@ -126,10 +126,15 @@ def test_without_time_the_hint_is_kept():
     assert not solution.optimal
 
 
+def next_process():
+    with POOL.borrowed("highs", 1) as process:
+        return process
+
+
 def test_a_model_that_takes_too_long_to_build_is_abandoned():
     solver = MipSolver()
     solver.prepare()
-    process = solver_process("highs", 1)
+    process = next_process()
     solution = solver.solve(generate(n=100, omega=100), Budget(0.3))
     assert not process.alive
     assert not solution.optimal
@@ -148,7 +153,7 @@ def test_an_interrupt_keeps_what_was_found():
 def test_a_killed_solver_is_reported():
     solver = MipSolver()
     solver.prepare()
-    child = solver_process("highs", 1)._child
+    child = next_process()._child
     with pytest.raises(TssqkpError, match="solver=highs failed: its process ended"):
         solver.solve(generate(n=20, omega=10), Budget(), report=lambda _: child.kill())
 
@@ -156,10 +161,10 @@ def test_a_killed_solver_is_reported():
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_the_solver_ends_with_its_parent():
     script = """
-import os, tssqkp
-from tssqkp.solvers.mip.solver import MipSolver, solver_process
+import os, psutil, tssqkp
+from tssqkp import MipSolver
 def report(_):
-    print(solver_process("highs", 1)._child.pid, flush=True)
+    print(psutil.Process().children()[0].pid, flush=True)
     os.kill(os.getpid(), 9)
 MipSolver().solve(tssqkp.generate(n=20, omega=20), tssqkp.Budget(), report=report)
 """

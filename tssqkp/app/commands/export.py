@@ -37,6 +37,10 @@ def run(config: Config) -> None:
     else:
         solver = build_solver(config)
         linearisation = (solver if isinstance(solver, MipSolver) else MipSolver()).linearisation
-        write_model(instance, path, linearisation, request)
+        write_model(instance, path, linearisation, request, minimise=config["sense"] == "min")
         content = "the extensive form, with " + " and ".join([f"the {linearisation} linearisation", *asked])
+        if config["sense"] == "min":
+            content += ", which minimises the negated profit"
+        elif suffix == ".mps":
+            tell("note: GLPK refuses this file, and CBC minimises it. For them, add sense=min.")
     say(f"Wrote {path}: {content} (n={instance.n}, omega={instance.omega}, hash {instance.hash}).")

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import io
 from argparse import Namespace
+from contextlib import redirect_stdout
 from pathlib import Path
 
 from tssqkp.app.config import hydra_adapter
 from tssqkp.app.config.composer import CONFIG_NAME, GROUPS, Composer, explained
+from tssqkp.app.config.passwords import without_password
 from tssqkp.app.config.schema import ExecutorSchema, Schema
 from tssqkp.app.output.console import say
 from tssqkp.settings import described
@@ -30,9 +33,10 @@ def show_help(composer: Composer) -> None:
 def show_config(composer: Composer, arguments: Namespace) -> None:
     """Hydra's own --cfg and --info."""
     composer.whole(composer.split(arguments.overrides)[0])
-    with explained(""):
+    with explained(""), redirect_stdout(io.StringIO()) as printed:
         if arguments.cfg:
             options = {"cfg_type": arguments.cfg, "package": arguments.package, "resolve": arguments.resolve}
             hydra_adapter.show("cfg", CONFIG_NAME, arguments.overrides, **options)
         else:
             hydra_adapter.show("info", CONFIG_NAME, arguments.overrides, info=arguments.info)
+    print(without_password(printed.getvalue()), end="")

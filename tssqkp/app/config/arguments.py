@@ -12,6 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
+from tssqkp.app.config.passwords import concealed
 from tssqkp.errors import InputError
 
 COMMANDS = ("report", "analyze", "export", "example")
@@ -46,7 +47,7 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     parser.add_argument(
         "--info", "-i", nargs="?", const="all", choices=["all", "config", "defaults", "plugins", "searchpath"]
     )
-    arguments = parser.parse_intermixed_args(words)
+    arguments = parser.parse_intermixed_args([concealed(word) for word in words])
     first = next(iter(arguments.overrides), None)
     arguments.command = arguments.overrides.pop(0) if first in COMMANDS else None
     sweeping = arguments.multirun or any(word.lstrip("+").startswith("experiment=") for word in words)

@@ -26,7 +26,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tssqkp.app.config.arguments import parse_override
 from tssqkp.app.config.hydra_adapter import hydra_loader
-from tssqkp.app.config.schema import normalised, unknown_key
+from tssqkp.app.config.passwords import concealed
+from tssqkp.app.config.schema import TrackingSchema, normalised, unknown_key
 from tssqkp.errors import InputError
 
 CONFIG_NAME = "config"
@@ -141,7 +142,9 @@ class Composer:
         for word in overrides:
             self._check_choice(word)
         with explained(" ".join(overrides)):
-            return self._loader.load_configuration(CONFIG_NAME, list(overrides), RunMode.RUN)
+            config = self._loader.load_configuration(CONFIG_NAME, list(overrides), RunMode.RUN)
+            _settle_tracking(config, {parse_override(word).key_or_group for word in overrides})
+        return config
 
     def _task_part(self, overrides: tuple[str, ...]) -> DictConfig:
         whole = self.whole(overrides)
@@ -162,6 +165,22 @@ class Composer:
             raise InputError(
                 f"{word}: there is no such choice. {advice}The choices are: {', '.join(options)}"
             )
+
+
+def _settle_tracking(config: DictConfig, given: set[str]) -> None:
+    """Take the default experiment from the environment, and hide a password that came from a config file."""
+    if not OmegaConf.is_dict(config.get("tracking")):
+        return
+    written: Any = OmegaConf.to_container(config.tracking)
+    if isinstance(written.get("uri"), str):
+        config.tracking.uri = concealed(written["uri"])
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME")
+    if (
+        name
+        and written.get("experiment") == TrackingSchema().experiment
+        and "tracking.experiment" not in given
+    ):
+        config.tracking.experiment = name.replace("${", r"\${")
 
 
 def checked(config: DictConfig) -> dict[str, Any]:

@@ -36,7 +36,9 @@ def _check_density(density: float) -> None:
 @dataclass(frozen=True)
 class TrackingSchema:
     uri: str | None = setting(None, "by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db")
-    experiment: str = setting("tssqkp", "presets use their own name", check=_check_experiment)
+    experiment: str = setting(
+        "tssqkp", "or MLFLOW_EXPERIMENT_NAME. Presets use their own name", check=_check_experiment
+    )
 
     def __post_init__(self) -> None:
         check_settings(self, "tracking.")
@@ -70,6 +72,7 @@ class Schema:
     tracking: TrackingSchema = setting(TrackingSchema, "")
     executor: ExecutorSchema
     out: str | None = setting(None, "what report, analyze, export or example writes")
+    sense: Literal["max", "min"] = setting("max", "for export: min negates the profit, for CBC and GLPK")
     decision: Any = setting(None, "for analyze: a list of 0 and 1 or of item names, or a result.json")
     holdout: float | str | None = setting(
         None, "for analyze: a share of the scenarios, or a file, to test on"

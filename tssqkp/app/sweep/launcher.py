@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
 import secrets
 import shutil
@@ -19,12 +20,16 @@ from omegaconf import DictConfig, OmegaConf
 from tssqkp import signals
 from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
+from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.sweep.grid import Plan
 from tssqkp.app.sweep.task import Task
 from tssqkp.app.sweep.workers import Workers
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 from tssqkp.problem.atomic import write_atomically
+
+# SLURM may send its warning a minute early, and a job needs some time to start.
+_SLURM_MARGIN_SECONDS = 120
 
 
 class Launcher:
@@ -39,6 +44,8 @@ class Launcher:
         self._processes = _joblib_processes(master) if kind == "JoblibLauncher" else None
         self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
         self._number = 0
+        if plan.is_sweep and kind == "SlurmLauncher":
+            _check_timeout(master.hydra.launcher, max(each.job.config["time_limit"] for each in plan.jobs))
         if plan.is_sweep:
             folder = Path(os.path.abspath(master.hydra.sweep.dir))
             write_atomically(folder / "multirun.yaml", OmegaConf.to_yaml(master))
@@ -83,6 +90,15 @@ class Launcher:
         """Tell Hydra's callbacks that the sweep starts or ends."""
         if self._is_sweep:
             getattr(self._callbacks, f"on_multirun_{event}")(config=self._master, config_name=CONFIG_NAME)
+
+
+def _check_timeout(launcher: DictConfig, time_limit: float) -> None:
+    minutes = (time_limit + launcher.signal_delay_s + _SLURM_MARGIN_SECONDS) / 60
+    if launcher.timeout_min < minutes < math.inf:
+        tell(
+            f"note: SLURM may interrupt a job before its time_limit of {time_limit:g} s. "
+            f"To be safe, set hydra.launcher.timeout_min={math.ceil(minutes)}."
+        )
 
 
 def _joblib_processes(master: DictConfig) -> int:

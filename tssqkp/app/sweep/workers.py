@@ -76,4 +76,8 @@ def _watch(workers: Workers) -> None:
 
     # Between jobs too, since a launcher takes the death of a worker for a crash.
     _for_ever.enter_context(signals.listening(Budget()))
+    if "SUBMITIT_EXECUTOR" in os.environ:
+        # SLURM's warning that time is nearly up. submitit's own handler would end the job unsaved.
+        warning = signal.Signals["SIG" + os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2")]
+        _for_ever.enter_context(signals.listening(Budget(), only=[warning]))
     threading.Thread(target=watch, daemon=True).start()

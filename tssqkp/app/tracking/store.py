@@ -15,7 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tssqkp.app.config.passwords import escaped, without_password
+from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import describe
+from tssqkp.app.tracking.moving import follow_artifacts
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import write_atomically
 
@@ -90,18 +93,13 @@ class Store:
             return None
         if self.location == os.path.abspath(_DEFAULT_FILE):
             return "mlflow ui"
-        uri = self.location if "://" in self.location else _SQLITE + self.location
-        return f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
+        return f"mlflow ui --backend-store-uri {shlex.quote(_uri(self.location))}"
 
 
 def open_store(config: Mapping[Any, Any], *, create: bool = True) -> Store:
     """The store at `tracking.uri`. Without `create`, a SQLite file that does not exist is an error."""
     uri = config["tracking"]["uri"] or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
-    return _open(uri, os.getcwd(), create)
-
-
-def without_password(uri: str) -> str:
-    return re.sub("(?<=://)([^/:]*):[^/]*@", r"\1:***@", uri)
+    return _open(escaped(uri), os.getcwd(), create)
 
 
 @contextmanager
@@ -112,9 +110,14 @@ def explained(location: str) -> Iterator[None]:
     except TssqkpError:
         raise
     except Exception as error:
-        raise TrackingError(
-            f"cannot use the MLflow store at {location}: {_cause(error, location)}"
-        ) from error
+        cause = _cause(error, location)
+        if "out-of-date database schema" in cause:
+            cause = (
+                "another version of MLflow made it. If that was older, back the store up and run: "
+                f"mlflow db upgrade {shlex.quote(_uri(location))} (if it was newer: pip install -U mlflow)"
+            )
+        failure = TrackingError(f"cannot use the MLflow store at {location}: {cause}")
+        raise failure from (None if "***" in location else error)  # a traceback would have the password
 
 
 @functools.cache
@@ -147,6 +150,8 @@ def _open(uri: str, folder: str, create: bool) -> Store:
                         f"there is no MLflow store at {path}. Run a job here, or set tracking.uri"
                     )
                 _create_database(path)
+            elif moved := follow_artifacts(path, [path.parent, Path(folder)]):
+                tell(f"note: The store has moved, and {moved:,} of its runs now point at the new place.")
     with explained(location):
         return Store(MlflowClient(uri), location)
 
@@ -192,6 +197,10 @@ def _cause(error: BaseException, location: str) -> str:
     if "full" not in cause and os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:
         cause += " (the disk is full)"
     return without_password(cause)[:300]
+
+
+def _uri(location: str) -> str:
+    return location if "://" in location else _SQLITE + location
 
 
 def _is_server(uri: str) -> bool:

@@ -11,7 +11,8 @@ from typing import Any
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
-from tssqkp.executors.local import available_cores, checked_workers
+from tssqkp.executors.cores import available_cores
+from tssqkp.executors.local import checked_workers
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.executors.ray import session, worker
 from tssqkp.problem.instance import Instance

@@ -31,9 +31,14 @@ Terms = list[tuple[float, Any]]
 
 
 def write_model(
-    instance: Instance, path: str | os.PathLike[str], linearisation: str = "tight", request: Request = PLAIN
+    instance: Instance,
+    path: str | os.PathLike[str],
+    linearisation: str = "tight",
+    request: Request = PLAIN,
+    *,
+    minimise: bool = False,
 ) -> None:
-    """Write the extensive form as LP or MPS, as the suffix says."""
+    """Write the extensive form as LP or MPS, as the suffix says. To `minimise`, the profit is negated."""
     file_format = Path(path).suffix.lower().removeprefix(".")
     if file_format not in ("lp", "mps"):
         raise InputError(f"{path}: the extensive form is written as .lp or .mps")
@@ -42,7 +47,13 @@ def write_model(
     with replacing(path) as draft:
         model = build(instance, linearisation, exported_knapsacks(instance), request)
         writer = "cpxlp" if file_format == "lp" else file_format  # Pyomo warns unless it is named so
-        model.write(str(draft), format=writer, io_options={"symbolic_solver_labels": True})
+        options = {"symbolic_solver_labels": True}
+        if minimise:
+            model.profit.deactivate()
+            model.loss = type(model.profit)(expr=-model.profit.expr)
+            if file_format == "mps":  # GLPK refuses the section even when it says MIN
+                options["skip_objective_sense"] = True
+        model.write(str(draft), format=writer, io_options=options)
 
 
 def check_linearisation(linearisation: str) -> None:

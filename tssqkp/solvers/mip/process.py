@@ -6,7 +6,6 @@ process can always be killed. It also frees HiGHS of keeping its first thread co
 
 from __future__ import annotations
 
-import atexit
 import os
 import pickle
 import queue
@@ -44,7 +43,6 @@ class SolverProcess:
         self._requests = cast(BinaryIO, self._child.stdin)
         self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._receive, name="tssqkp-mip", daemon=True).start()
-        atexit.register(self.stop)
 
     @property
     def alive(self) -> bool:
@@ -75,12 +73,17 @@ class SolverProcess:
         return best
 
     def stop(self) -> None:
-        atexit.unregister(self.stop)
         self._child.kill()
         self._child.wait()
         self._log.close()
         with suppress(OSError):
             self._requests.close()
+
+    def disown(self) -> None:
+        """In a fork: let go of the pipe whose closing tells the child that its parent has ended."""
+        if not self._requests.closed:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._requests.fileno(), inheritable=False)
 
     def _next_reply(self) -> tuple[str | None, Any]:
         try:
@@ -104,14 +107,3 @@ class SolverProcess:
             while True:
                 self._replies.put(pickle.load(stream))
         self._replies.put(("ended", None))
-
-
-_processes: dict[tuple[str, int, int, int], SolverProcess] = {}
-
-
-def solver_process(name: str, threads: int) -> SolverProcess:
-    """The child for these settings, started if need be. Threads and forks never share one."""
-    key = (name, threads, os.getpid(), threading.get_ident())
-    if key not in _processes or not _processes[key].alive:
-        _processes[key] = SolverProcess(name, threads)
-    return _processes[key]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import ClassVar
@@ -16,7 +17,8 @@ from tssqkp.problem.risk import NEUTRAL, Risk
 from tssqkp.solvers.mip.backends import BACKENDS
 from tssqkp.solvers.mip.model import check_linearisation, check_model_size
 from tssqkp.solvers.mip.plans import unsolved
-from tssqkp.solvers.mip.process import SolverProcess, solver_process
+from tssqkp.solvers.mip.pool import POOL
+from tssqkp.solvers.mip.process import SolverProcess
 from tssqkp.solvers.mip.search import Job
 from tssqkp.solvers.protocol import Solution
 
@@ -50,7 +52,8 @@ class MipSolver:
 
     def prepare(self) -> None:
         """Check that the solver is installed, and start its process."""
-        self._process().wait_until_ready(Budget())
+        with self._process() as process:
+            process.wait_until_ready(Budget())
 
     def solve(
         self,
@@ -78,12 +81,13 @@ class MipSolver:
         if budget.expired:
             return start
         try:
-            return self._process().solve(Job(instance, self.linearisation, start, budget, request), hear)
+            with self._process() as process:
+                return process.solve(Job(instance, self.linearisation, start, budget, request), hear)
         except _CloseEnough as stop:
             return stop.best
 
-    def _process(self) -> SolverProcess:
+    def _process(self) -> AbstractContextManager[SolverProcess]:
         module = BACKENDS[self.name].module
         if find_spec(module) is None:
             raise TssqkpError(f"solver={self.name} is not installed. Install it with: pip install {module}")
-        return solver_process(self.name, self.threads)
+        return POOL.borrowed(self.name, self.threads)

@@ -11,19 +11,21 @@ import sys
 import threading
 from typing import BinaryIO
 
-from tssqkp.signals import STOP_SIGNALS
+from tssqkp.signals import STOP_SIGNALS, WARNING_SIGNALS
 from tssqkp.solvers.mip.backends import BACKENDS
 from tssqkp.solvers.mip.search import Job, Search
 
 
 def serve(name: str, threads: int) -> None:
     """Answer each job on standard input with any number of `progress` messages, then `done` or `failed`."""
-    for number in STOP_SIGNALS:  # the parent decides what a signal means
+    for number in (*STOP_SIGNALS, *WARNING_SIGNALS):  # the parent decides what a signal means
         signal.signal(number, signal.SIG_IGN)
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # solvers print banners
+    # On Windows, a library that looks at standard input as it loads would wait for the thread that reads it.
+    requests = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
-    threading.Thread(target=_receive, args=(sys.stdin.buffer, jobs), daemon=True).start()
 
     def reply(kind: str, content: object = None) -> None:
         pickle.dump((kind, content), replies)
@@ -32,6 +34,7 @@ def serve(name: str, threads: int) -> None:
     try:
         for module in (BACKENDS[name].module, "pyomo.environ", "scipy.sparse"):
             importlib.import_module(module)
+        threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
         reply("ready")
         while True:
             reply("done", Search(jobs.get(), lambda best: reply("progress", best)).run(name, threads))

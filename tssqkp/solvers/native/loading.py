@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -15,8 +16,7 @@ from typing import Any
 from numba.core import event
 
 from tssqkp.budget import Budget
-from tssqkp.errors import TssqkpError
-from tssqkp.executors.local import available_cores
+from tssqkp.executors.cores import available_cores
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.sparse.driver import SparseSearch
@@ -27,8 +27,11 @@ from tssqkp.solvers.native.tree.rounds import advance
 _COMPILING = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
 _DAMAGED = "The compiled solver in {} was damaged, and is made again."
 _NOT_KEPT = "The compiled solver could not be kept in {} ({}). Set NUMBA_CACHE_DIR to a folder with room."
-_lock = threading.Lock()
+_lock = threading.RLock()
 _loaded = threading.Event()
+
+if hasattr(os, "register_at_fork"):  # a fork in the midst of loading would inherit Numba's locks, held
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def load(announce: Callable[[str], None] | None) -> None:
@@ -65,7 +68,7 @@ def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None
             return use()
         except Exception as error:  # a damaged pickle can raise anything
             folder = entry.stats.cache_path
-            if last_attempt or folder is None or isinstance(error, TssqkpError):
+            if last_attempt or folder is None or not _from_the_cache(error):
                 raise
             if entry.signatures:  # it is compiled, so saving it failed
                 announce(_NOT_KEPT.format(folder, getattr(error, "strerror", error)))
@@ -73,6 +76,13 @@ def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None
             announce(_DAMAGED.format(folder))
             for path in Path(folder).glob(f"*.{entry.py_func.__qualname__}-*"):
                 path.unlink(missing_ok=True)
+
+
+def _from_the_cache(error: Exception) -> bool:
+    """Not so an error in compiling, or one that the caller's signal handler raised meanwhile."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    innermost = modules[-1].partition(".")[0]
+    return "numba.core.caching" in modules and innermost in {"numba", "llvmlite", *sys.stdlib_module_names}
 
 
 class _Compilation(event.Listener):

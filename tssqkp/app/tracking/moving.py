@@ -1,0 +1,59 @@
+"""Following a SQLite store that was moved or copied together with its `mlruns` folder.
+
+MLflow keeps absolute paths to artifacts, and has no way to change them, so this edits its two columns.
+"""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+_ROOT = "mlruns"
+
+
+def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
+    """Point each run at the `mlruns` in `folders` that has its artifacts. Returns how many runs changed."""
+    # A read-only store can still be reported on, and a damaged one is MLflow's to describe.
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection, connection:
+        experiments = connection.execute(
+            "SELECT experiment_id, artifact_location FROM experiments"
+        ).fetchall()
+        moved = 0
+        for number, location in experiments:
+            places = [folder / _ROOT / str(number) for folder in folders]
+            old = _local_path(location or "")
+            if old is None or old.parts[-2:] != (_ROOT, str(number)):
+                continue  # its owner chose the place
+            if os.path.realpath(old) not in map(os.path.realpath, places):
+                moved += next(filter(None, (_move(connection, number, place) for place in places)), 0)
+        return moved
+    return 0
+
+
+def _move(connection: sqlite3.Connection, experiment: int, place: Path) -> int:
+    """Only a run's own id shows that the folder belongs to this store, and not to another beside it."""
+    runs = connection.execute("SELECT run_uuid FROM runs WHERE experiment_id = ?", [experiment]).fetchall()
+    found = [(_location(place / run / "artifacts"), run) for (run,) in runs if os.path.isdir(place / run)]
+    if found:
+        connection.executemany("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", found)
+        connection.execute(
+            "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
+            [_location(place), experiment],
+        )
+    return len(found)
+
+
+def _local_path(location: str) -> Path | None:
+    if location.startswith("file:"):
+        return Path(url2pathname(urlsplit(location).path))
+    return Path(location) if location.startswith("/") else None
+
+
+def _location(path: Path) -> str:
+    """In the form that MLflow gives it."""
+    return path.as_uri() if os.name == "nt" else str(path)
