@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from tssqkp.methods.rounds import OutOfTime, Rounds
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.settings import check_settings, setting
 
+# Less takes more iterations. More loosens the bound, and makes cycles likelier.
+_RHO_PER_PROFIT = 0.1
+_TILT = 1e-3
+
 
 @dataclass(frozen=True, kw_only=True)
 class PHA(Method):
@@ -21,7 +25,11 @@ class PHA(Method):
     name: ClassVar[str] = "pha"
     _honours: ClassVar[tuple[str, ...]] = ("within",)
 
-    rho: float | None = setting(None, "the first penalty; null is the number of scenarios", above=0)
+    rho: float | Literal["auto"] | None = setting(
+        None,
+        "the first penalty; null is the number of scenarios, and auto follows each item's profits",
+        above=0,
+    )
     max_iterations: int = setting(100, "how many may follow iteration 0", least=0)
     tolerance: float = setting(1e-5, "stop when alpha, the distance from consensus, is at most this", least=0)
     lagrangian_bound: bool = setting(True, "solve each scenario once more, for a tighter upper bound")
@@ -44,20 +52,32 @@ class PHA(Method):
         return rounds.outcome(status, k, prices if self.lagrangian_bound else None)
 
     def _iterations(self, instance: Instance, rounds: Rounds) -> Iterator[tuple[float, float, Floats]]:
-        """α, ρ and the prices λ after each iteration. `x` and `prices` have a row for each scenario."""
-        rho = first_rho = float(instance.omega if self.rho is None else self.rho)
+        """α, the mean ρ and the prices λ after each iteration. `x` and `prices` have a row a scenario."""
+        rho = first_rho = self._first_rho(instance)
         x = rounds.argmax()
+        tilt = np.zeros(x.shape)
+        if self.rho == "auto":
+            # Rounding error would break ties, and in another way for each unit of profit. The bounds come
+            # from rounds without this tilt.
+            tilt += _TILT * rho * np.random.RandomState(0).uniform(-1, 1, instance.n)
+            x = rounds.argmax(tilt)
         consensus = rounds.mean
         prices = rho * (x - consensus)
         alphas = [rounds.expected_norm(x - consensus)]
-        yield alphas[-1], rho, prices
+        yield alphas[-1], float(np.mean(rho)), prices
         for _ in range(self.max_iterations):
-            x = rounds.argmax(-prices - rho / 2 * (1 - 2 * consensus))  # on binaries, ‖x − x̄‖² is linear
-            rho += first_rho * self._rho_step(alphas)
+            # On binaries, ‖x − x̄‖² is linear.
+            x = rounds.argmax(tilt - prices - rho / 2 * (1 - 2 * consensus))
+            rho = rho + first_rho * self._rho_step(alphas)
             consensus = self._rounded(rounds.mean, instance)
             prices = prices + rho * (x - consensus)
             alphas.append(rounds.expected_norm(x - consensus))
-            yield alphas[-1], rho, prices
+            yield alphas[-1], float(np.mean(rho)), prices
+
+    def _first_rho(self, instance: Instance) -> float | Floats:
+        if self.rho == "auto":
+            return _proportional_rho(instance)
+        return float(instance.omega if self.rho is None else self.rho)
 
     def _rho_step(self, alphas: list[float]) -> float:
         """By how many times ρ⁰ the penalty rises, after the iterations that gave `alphas`."""
@@ -103,3 +123,20 @@ class EPHA(PHA):
             return mean
         rounded = np.where(mean <= self.round_down, 0.0, np.where(mean >= self.round_up, 1.0, mean))
         return rounded if instance.fits(rounded) else mean
+
+
+def _proportional_rho(instance: Instance) -> Floats:
+    """Watson and Woodruff's cost-proportional ρ, for each item.
+
+    An item's stake is its own profit, and its bonuses with as many of the others as fit. Negative pairs are
+    left out, since a huge one is how users forbid a pair.
+    """
+    Q, weight = instance._Q, instance.w.sum()
+    share = instance.capacity / weight if weight > instance.capacity else 1.0
+    bonuses = np.bincount(Q.pairs.ravel(), np.repeat(np.maximum(Q.values[0], 0), 2), instance.n)
+    stakes = np.abs(Q.diagonal[0]) + 2 * share * bonuses
+    if not stakes.any():  # all profit comes in the second stage
+        stakes = instance._T.mean(instance.probabilities).row_sums()[0]
+    # An item with nothing at stake still needs a push, or the scenarios would never agree on it.
+    least = stakes[stakes > 0].min() if stakes.any() else 1.0
+    return _RHO_PER_PROFIT * np.maximum(stakes, least)
