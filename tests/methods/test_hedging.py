@@ -1,11 +1,12 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests import brute_force
 from tests.methods.cases import random_instance
-from tssqkp import EPHA, PHA, InputError, Instance, MipSolver, solve
+from tssqkp import EPHA, PHA, InputError, Instance, MipSolver, generate, solve
 
 
 class Worked:
@@ -168,3 +169,21 @@ def test_without_the_lagrangian_bound_it_is_wait_and_see():
 def test_a_wrong_setting_names_its_key(key, value):
     with pytest.raises(InputError, match=f"method.{key} must"):
         EPHA(**{key: value})
+
+
+@pytest.mark.parametrize("method", [EPHA(rho="auto"), PHA(rho=3)])
+def test_a_gap_limit_ends_the_same_iterations_early_with_true_bounds(method):
+    instance = generate(8, 12, seed=2, family="linear")
+    whole, first = solve(instance, method), solve(instance, replace(method, max_iterations=0))
+    optimum = max(brute_force.value(instance, x) for x in brute_force.decisions(instance))
+    wait_and_see = solve(instance, replace(method, max_iterations=0, lagrangian_bound=False))
+    # Only a Lagrangian bound can meet this limit.
+    limit = 0.95 * 100 * (1 - optimum / wait_and_see.upper_bound)
+    early = solve(instance, method, gap_limit=limit)
+    assert (early.status, early.gap_percent <= limit) == ("gap_limit", True)
+    assert early.iterations < whole.iterations
+    assert early.alpha == whole.alpha[: len(early.alpha)]
+    assert early.lower_bound == pytest.approx(brute_force.value(instance, np.array(early.x)))
+    assert optimum <= early.upper_bound
+    assert solve(instance, method, gap_limit=50).alpha == first.alpha
+    assert solve(instance, method, gap_limit=1e-6).alpha == whole.alpha

@@ -80,21 +80,39 @@ def answers(address):
     return False
 
 
-def test_the_printed_link_shows_the_runs_and_a_run_shows_its_alpha_chart(command, printed, page):
-    link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", printed)[0])
-    names = {run.data.params["method"]: run.info.run_name for run in command.runs(EXPERIMENT)}
-    assert set(names) == {"exact", "epha", "cluster"}
+def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command, page):
+    grid = [
+        "instance=projects",
+        "n=10",
+        "omega=12",
+        "method=epha,cluster",
+        "method.rho=3,auto",
+        "clusters=2,4",
+    ]
+    link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", command("-m", *grid).out)[0])
+    runs = command.runs()
     with mlflow_ui(command.folder) as address:
+        page.set_viewport_size({"width": 2200, "height": 900})
         page.goto(link._replace(netloc=address).geturl())
-        for name in names.values():
-            expect(page.get_by_role("link", name=name)).to_be_visible()
+        for heading in ("tssqkp.status", "lower_bound", "gap_percent", "seconds"):
+            expect(page.get_by_role("columnheader").filter(has_text=heading)).to_be_in_viewport()
+        for run in runs:
+            name = page.get_by_role("link", name=run.info.run_name, exact=True)
+            expect(name).to_be_visible()
+            assert name.evaluate("link => link.scrollWidth <= link.clientWidth")
+            status = page.get_by_role("gridcell", name=run.data.tags["tssqkp.status"])
+            expect(status.first).to_be_visible()
+        expect(page.get_by_text("projects n=10 omega=12 seed=0")).to_have_count(len(runs))
+        expect(page.get_by_role("columnheader").filter(has_text="clusters")).to_have_count(1)
         page.screenshot(path=command.folder / "runs.png")
 
-        page.get_by_role("link", name=names["epha"]).click()
-        page.get_by_role("tab", name="Model metrics").click()
-        page.get_by_placeholder("Search metric charts").fill("alpha")
-        card = page.get_by_test_id("experiment-view-compare-runs-card").filter(has_text="alpha")
-        expect(card.locator(".scatterlayer .js-line").first).to_be_visible()
+        page.locator("label:has(input[value=CHART])").click()
+        card = page.get_by_test_id("experiment-view-compare-runs-card").first
+        expect(card).to_contain_text("alpha")
+        expect(card.locator(".scatterlayer .js-line")).to_have_count(2)
+        axes = page.get_by_test_id("experiment-view-compare-runs-card").nth(1)
+        axes.scroll_into_view_if_needed()
+        expect(axes.locator(".dimension")).to_have_count(3)  # the method, the value and the time
         page.screenshot(path=command.folder / "alpha.png")
 
 

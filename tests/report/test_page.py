@@ -5,7 +5,8 @@ from functools import partial
 import pytest
 
 from tssqkp import TssqkpError
-from tssqkp.report.drawing import draw_profile, panels
+from tssqkp.report.drawing import draw_profile, line_style, panels
+from tssqkp.report.figures import figures, shared_instances
 from tssqkp.report.page import write_report
 from tssqkp.report.runs import load_series
 
@@ -61,5 +62,34 @@ def test_a_file_in_the_folders_place_is_named(record, tmp_path):
 def test_the_profile_counts_an_unfinished_run_against_its_method():
     _, (axes,) = panels(1, 1)
     lines = draw_profile(axes, {"steady": [2, 2], "fast": [1, float("inf")]})
-    assert lines["steady"].get_xydata()[:2].tolist() == [[1, 50], [2, 100]]
+    assert {(x >= 2, y) for x, y in lines["steady"].get_xydata()} == {(False, 50), (True, 100)}
     assert max(lines["fast"].get_ydata()) == 50
+
+
+def test_profiles_compare_variants_only_on_the_instances_that_they_share(record):
+    ran = {
+        0: "exact epha",
+        1: "exact epha",
+        2: "exact epha",
+        3: "cluster medoid",
+        4: "epha",
+        5: "exact",
+        6: "exact",
+    }
+    for seed, methods in ran.items():
+        for method in methods.split():
+            record.run(method, seed, lower_bound=1, seconds=1)
+    record.run("epha", 5, status="failed")
+    record.run("epha", 6, status="interrupted")
+    study = record.study()
+    found = [
+        ([v.label for v in own], [case.seed for case in cases]) for own, cases in shared_instances(study)
+    ]
+    assert found == [(["exact", "epha"], [0, 1, 2, 5]), (["cluster", "medoid"], [3])]
+    first, second = figures(study, lambda run, metric: [])
+    assert "4 of the study's 7" in first.caption
+    assert (second.name, "1 of the study's 7" in second.caption) == ("profiles-2", True)
+
+
+def test_lines_differ_without_their_colours():
+    assert len({(style["linestyle"], style["marker"]) for style in map(line_style, range(40))}) == 40

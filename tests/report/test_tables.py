@@ -164,3 +164,12 @@ def test_published_means_over_several_cells_weigh_each_instance_once():
     assert published_count("table1", cells) == 15
     expected = (10 * 59.006 + 5 * 15.532) / 15
     assert published_mean("table1", cells, "epha", "seconds") == pytest.approx(expected)
+
+
+def test_table1_shows_what_a_full_mip_had_at_its_limit(record):
+    for seed, status, value in [(0, "time_limit", 90), (1, "time_limit", 98), (2, "optimal", 100)]:
+        prove(record, seed, 100)
+        record.run("full_mip", seed, status=status, lower_bound=value, seconds=5 - seed)
+    (row,) = written(by_name(paper_tables(record.study()))["table1-paper"])
+    assert [row[f"full_mip_{key}"] for key in ("at_limit", "gap_percent", "seconds")] == ["2", "4", "3"]
+    assert "full_mip_runs" not in row

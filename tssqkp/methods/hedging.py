@@ -16,6 +16,7 @@ from tssqkp.settings import check_settings, setting
 # Less takes more iterations. More loosens the bound, and makes cycles likelier.
 _RHO_PER_PROFIT = 0.1
 _TILT = 1e-3
+_BOUND_EVERY = 5  # iterations, under a gap_limit. A Lagrangian bound costs as much as one of them.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +24,7 @@ class PHA(Method):
     """Progressive hedging: each scenario decides alone, and prices push the decisions together."""
 
     name: ClassVar[str] = "pha"
-    _honours: ClassVar[tuple[str, ...]] = ("within",)
+    _honours: ClassVar[tuple[str, ...]] = ("within", "gap_limit")
 
     rho: float | Literal["auto"] | None = setting(
         None,
@@ -42,10 +43,14 @@ class PHA(Method):
         status: Status = "iteration_limit"
         with context.phase("hedging"):
             try:
-                for k, (alpha, rho, prices) in enumerate(self._iterations(instance, rounds)):  # noqa: B007
+                for k, (alpha, rho, prices) in enumerate(self._iterations(instance, rounds)):
                     context.observer.on_iteration(k, alpha, rho)
                     if alpha <= self.tolerance:
                         status = "converged"
+                        break
+                    bounding = self.lagrangian_bound and k % _BOUND_EVERY == 0
+                    if context.gap_limit and rounds.meets_gap_limit(prices if bounding else None):
+                        status = "gap_limit"
                         break
             except OutOfTime:
                 status = "time_limit"

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score, select
 from tssqkp.methods.fallback import found_nothing, improved_bound, last_resort
@@ -28,6 +29,9 @@ class Rounds:
         scenarios = np.flatnonzero(instance.probabilities)
         self._probabilities = instance.probabilities[scenarios]
         self.problems = ScenarioProblems(instance, scenarios, context)
+        # Bounds between rounds have their own, so that they change no iteration.
+        self._priced = ScenarioProblems(instance, scenarios, context) if context.gap_limit else self.problems
+        self._values: dict[bytes, float] = {}
         self.bound = math.inf
         self.mean = np.zeros(instance.n)
         """x̄ after the last whole round."""
@@ -52,7 +56,7 @@ class Rounds:
         whole = self.problems.solve(budget, haste, linear, hurried=hurried)
         if linear is None or not linear.any():
             # Wait and see: a scenario that chooses its own x does at least as well as with a common one.
-            self._offer_bound()
+            self._offer_bound(self.problems)
             self._began_in_time = not self.problems.stopped_early
         self._seen.update(x.tobytes() for x in self.problems.decisions[self.problems.answered])
         if not whole:
@@ -61,8 +65,24 @@ class Rounds:
         self.mean = np.round(self.expectation(self.problems.decisions), 12)
         return self.problems.decisions
 
+    def meets_gap_limit(self, prices: Floats | None) -> bool:
+        """Value the decision nearest to x̄. If that is not enough, try the Lagrangian bound at `prices`."""
+        context, x = self._context, self._closest_to_mean()
+        if x.tobytes() not in self._values:
+            budget = shares.scoring_for_gap(context.budget, context.seconds)
+            self._values[x.tobytes()] = score(self._instance, x, context, budget).value
+        best = max(self._values.values())
+        context._on_bounds(best, self.bound if self.bound < math.inf else None)
+        if prices is not None and not context._request.is_close(best, self.bound):
+            budget, haste = self._time.round(first=False, hurried=self.problems.stopped_early > 0)
+            self._offer_lagrangian(self._priced, prices, budget, haste)
+        return context._request.is_close(best, self.bound)
+
     def outcome(self, status: Status, iterations: int, prices: Floats | None) -> Outcome:
         """The decision and the bound once iterating has stopped. With `prices`, the Lagrangian bound too."""
+        if status == "gap_limit":
+            x = np.frombuffer(max(self._values, key=self._values.__getitem__), dtype=np.int8).copy()
+            return Outcome(x, status, self.bound, iterations=iterations)
         if status == "converged" and not self.problems.stopped_early:
             x = self._closest_to_mean()
         else:
@@ -85,13 +105,8 @@ class Rounds:
             with context.phase("evaluation"):  # first, so that no time need be kept for it
                 score(self._instance, x, context, shares.scoring_before_bound(context.budget))
             with context.phase("bound"):
-                # Prices with a mean of zero cost a common x nothing, so F(x) = Σ p (f(x; ω) − λ·x), and each
-                # term is at most its own maximum. Rounding x̄ moves the mean from zero, hence the centring.
-                centred = prices - self.expectation(prices)
-                self.problems.solve(
-                    context.budget, context.budget.remaining * shares.HASTE_OF_BOUND, -centred
-                )
-                self._offer_bound()
+                haste = context.budget.remaining * shares.HASTE_OF_BOUND
+                self._offer_lagrangian(self.problems, prices, context.budget, haste)
         if self.bound == math.inf or (self._searches and self.problems.stopped_early):
             self.bound = improved_bound(self._instance, context, x, self.bound)
 
@@ -113,8 +128,16 @@ class Rounds:
             candidates.append(fallback.x)
         return select(self._instance, candidates, self._context, hurried=self.problems.stopped_early > 0)
 
-    def _offer_bound(self) -> None:
-        bound = float(self.expectation(self.problems.bounds))
+    def _offer_lagrangian(
+        self, problems: ScenarioProblems, prices: Floats, budget: Budget, haste: float
+    ) -> None:
+        # Prices with a mean of zero cost a common x nothing, so F(x) = Σ p (f(x; ω) − λ·x), and each term is
+        # at most its own maximum. Rounding x̄ moves the mean from zero, hence the centring.
+        problems.solve(budget, haste, self.expectation(prices) - prices)
+        self._offer_bound(problems)
+
+    def _offer_bound(self, problems: ScenarioProblems) -> None:
+        bound = float(self.expectation(problems.bounds))
         if bound < self.bound:
             self.bound = bound
-            self._context._on_bounds(None, bound)
+            self._context._on_bounds(max(self._values.values(), default=None), bound)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +21,9 @@ from tssqkp.report.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
-_DASHES = ("-", "--", ":", "-.")
+# Their numbers have no common factor, so that 40 lines differ in print, and the first five in both ways.
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (8, 2)))
+_MARKERS = ("o", "s", "^", "D", "v", "X", "*", "P")
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names that hold $ stay text
     "text.usetex": False,
@@ -34,7 +37,9 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.use_mathtext": False,
     "grid.color": "#e3e7ec",
     "legend.frameon": False,
+    "legend.handlelength": 4.5,
     "lines.linewidth": 1.6,
+    "lines.markersize": 6,
 }
 
 
@@ -68,13 +73,15 @@ def panels(count: int, columns: int) -> tuple[Figure, list[Axes]]:
 def line_style(index: int) -> dict[str, Any]:
     return {
         "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "white",
     }
 
 
 def thinning(index: int, count: int) -> dict[str, Any]:
     """Each line is thinner than the one before, so that lines which coincide all show."""
-    return {"linewidth": 1.2 + 2.2 * (1 - (index + 1) / count) ** 0.5}
+    return {"linewidth": 1.0 + 1.4 * (1 - (index + 1) / count) ** 0.5}
 
 
 def short(name: str, length: int = 44) -> str:
@@ -84,7 +91,7 @@ def short(name: str, length: int = 44) -> str:
 
 def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     labels = [short(label, 110) for label in entries]
-    columns = max(1, min(len(labels), int(figure.get_figwidth() * 14) // (max(map(len, labels)) + 9)))
+    columns = max(1, min(len(labels), int(figure.get_figwidth() * 14) // (max(map(len, labels)) + 14)))
     figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / columns))
 
@@ -116,7 +123,12 @@ def draw_shares(
         at_start = sum(value <= start for value in values)
         shares = [100 * (at_start + count) / len(values) for count in range(len(reached) + 1)]
         style = line_style(index) | thinning(index, len(samples))
-        (lines[name],) = axes.step([start, *reached, end], [*shares, shares[-1]], where="post", **style)
+        # Each line has its marks at other places, so that those of lines which coincide all show.
+        marks = start * (end / start) ** ((np.arange(3) + (index + 0.5) / len(samples)) / 3)
+        places = np.sort([start, *reached, *marks, end])
+        heights = np.take(shares, np.searchsorted(reached, places, side="right"))
+        style["markevery"] = np.searchsorted(places, marks).tolist()
+        (lines[name],) = axes.step(places, heights, where="post", **style)
     axes.set(ylim=(-2, 102), ylabel="instances, %")
     return lines
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import combinations
 
 from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
@@ -42,26 +43,52 @@ def figures(study: Study, series: Series) -> list[Picture]:
 
 
 def _profiles(study: Study) -> Iterator[Picture]:
-    cases = [case for case in study.cases if case.results]
-    if len(study.variants) < 2 or not cases:
-        return
-    seconds = {
-        variant.label: [_time_to_finish(case, variant) for case in cases] for variant in study.variants
-    }
-    gaps = {variant.label: [_gap_to_best(case, variant) for case in cases] for variant in study.variants}
-    figure, (left, right) = panels(2, 2)
-    add_legend(figure, draw_profile(left, seconds))
-    worst = max([0.01, *(value for own in gaps.values() for value in own if math.isfinite(value))])
-    draw_shares(right, gaps, 0.001, 2 * worst)
-    right.set(title="Quality of the decision", xlabel="gap to the best value of any run, %")
-    left.set_title("Time to finish")
-    logarithmic_x(right)
-    caption = (
-        f"Higher is better. Both cover all {len(cases):,} instances that have a result. A failed or "
-        "missing run never counts, and on the left neither does one stopped by the time limit. Finishing is "
-        "not proving: the overview says which runs proved their optimum."
-    )
-    yield finish(figure, "profiles", "Performance profiles", caption)
+    comparisons = shared_instances(study)[:_SHOWN]
+    for number, (variants, cases) in enumerate(comparisons, 1):
+        seconds = {variant.label: [_time_to_finish(case, variant) for case in cases] for variant in variants}
+        gaps = {variant.label: [_gap_to_best(case, variant) for case in cases] for variant in variants}
+        figure, (left, right) = panels(2, 2)
+        add_legend(figure, draw_profile(left, seconds))
+        worst = max([0.01, *(value for own in gaps.values() for value in own if math.isfinite(value))])
+        draw_shares(right, gaps, 0.001, 2 * worst)
+        shared = f"{len(cases):,} shared instance{'s' * (len(cases) > 1)}"
+        right.set(title=f"Quality of the decision, on {shared}", xlabel="gap to the best value of any run, %")
+        left.set_title(f"Time to finish, on {shared}")
+        logarithmic_x(right)
+        caption = (
+            f"Higher is better. Both cover the instances on which all {len(variants)} of these variants ran: "
+            f"{len(cases):,} of the study's {len(study.cases):,}. A failed run never counts, and on the left "
+            "neither does one stopped by the time limit. Finishing is not proving: the overview says which "
+            "runs proved their optimum."
+        )
+        name, title = (f"profiles-{number}", f" ({number})") if number > 1 else ("profiles", "")
+        yield finish(figure, name, f"Performance profiles{title}", caption)
+
+
+def shared_instances(study: Study) -> list[tuple[list[Variant], list[Case]]]:
+    """Sets of variants, each with the instances on which they all ran, those with the most runs first.
+
+    A set is left out if every two of its variants are compared already.
+    """
+    ran = {case: _ran_on(case) for case in study.cases if case.results}
+    sets = [own for own in dict.fromkeys(ran.values()) if len(own) > 1]
+    # Two sweeps may share some of their methods, and neither have all of the other's.
+    sets += [both for one, other in combinations(sets[:50], 2) if len(both := one & other) > 1]
+    shared = {variants: [case for case, own in ran.items() if variants <= own] for variants in sets}
+    compared: set[tuple[Variant, Variant]] = set()
+    comparisons = []
+    for variants in sorted(shared, key=lambda variants: -len(variants) * len(shared[variants])):
+        ordered = [variant for variant in study.variants if variant in variants]
+        if pairs := set(combinations(ordered, 2)) - compared:
+            compared |= pairs
+            comparisons.append((ordered, shared[variants]))
+    return comparisons
+
+
+def _ran_on(case: Case) -> frozenset[Variant]:
+    """A failure counts against a variant. A run that its user stopped, or that is still going, does not."""
+    failed = (variant for variant, runs in case.attempts.items() if runs[-1].status == "failed")
+    return frozenset((*case.results, *failed))
 
 
 def _time_to_finish(case: Case, variant: Variant) -> float:
@@ -99,15 +126,14 @@ def _alpha(study: Study, series: Series) -> Iterator[Picture]:
         for index, (variant, run) in enumerate(runs.items()):
             alpha, rho = dict(series(run, "alpha")), series(run, "rho")
             style = line_style(study.variants.index(variant)) | thinning(index, len(runs))
-            (legend[variant.label],) = axes.plot(
-                list(alpha), list(alpha.values()), ".", markersize=3, **style
-            )
+            every = max(1, len(alpha) // 12)
+            (legend[variant.label],) = axes.plot(list(alpha), list(alpha.values()), markevery=every, **style)
             rises = [
                 step for rise in rho_rises([value for _, value in rho]) if (step := rho[rise][0]) in alpha
             ]
-            axes.scatter(rises, [alpha[step] for step in rises], 30, style["color"], marker="^", zorder=3)
+            axes.scatter(rises, [alpha[step] for step in rises], 70, style["color"], marker="|", zorder=3)
             if rises:
-                marks["ρ rises"] = Line2D([], [], color=GREY, marker="^", linestyle="")
+                marks["ρ rises"] = Line2D([], [], color=GREY, marker="|", markersize=9, linestyle="")
         axes.set(title=short(case.name), xlabel="iteration", ylabel="α", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     add_legend(figure, legend | marks)
@@ -123,12 +149,12 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
     legend: dict[str, Artist] = {}
     for axes, (case, runs) in zip(grid, shown, strict=True):
         for variant, run in runs.items():
-            colour = line_style(study.variants.index(variant))["color"]
-            for metric, shape in (("upper_bound", "v--"), ("lower_bound", "o-")):
+            style = line_style(study.variants.index(variant))
+            for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
                 if metric in run.metrics:
                     curve = _progress(case, run, metric, series)
                     (legend[variant.label],) = axes.step(
-                        *curve, shape, where="post", markevery=[-1], markersize=4, color=colour
+                        *curve, where="post", markevery=[0, -1], **(style | {"linestyle": dashes})
                     )
         axes.set(title=short(case.name), xlabel="seconds", ylabel="from the best value, %")
         signed_logarithmic_y(axes)
@@ -136,7 +162,7 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
         logarithmic_x(axes)
     add_legend(figure, {each.label: legend[each.label] for each in study.variants if each.label in legend})
     caption = (
-        "Values (solid, ending in a dot) and proven upper bounds (dashed, ending in a triangle), on the "
+        "Values (solid) and proven upper bounds (dashed), with each variant's mark at both ends, on the "
         "instances that took longest. The vertical scale is logarithmic beyond 1%."
     )
     yield finish(figure, "bounds", "Bounds over time", caption)
@@ -177,7 +203,7 @@ def _cluster_counts(study: Study) -> Iterator[Picture]:
         for index, (label, curve) in enumerate(curves.items()):
             means = [mean(measure(*pair) for pair in own) for own in curve.values()]
             heights = [math.nan if value is None else value for value in means]
-            (legend[label],) = axes.plot(list(curve), heights, marker="o", markersize=4, **line_style(index))
+            (legend[label],) = axes.plot(list(curve), heights, **line_style(index))
         axes.set(title=title, xlabel="clusters", ylabel=unit)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     add_legend(figure, legend)

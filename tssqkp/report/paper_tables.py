@@ -84,6 +84,11 @@ class PaperTable:
                 else "its own, and not the cluster method's time as in the paper"
             )
             table.notes.append(f"The full MIP's limit was {limit}. {_MIP_NOTE}")
+        if any(row.get("full_mip_at_limit") for row in rows):
+            table.notes.append(
+                "The full MIP's gap covers its runs at the time limit too, with the best decision that they "
+                "had. Its time covers only the others."
+            )
         if any(row.get("optimum_known") not in (None, row["count"]) for row in table.all_rows):
             table.notes.append(
                 "The bound's excess covers only the known optima. Without runs of exact, those are "
@@ -115,6 +120,7 @@ class PaperTable:
             gap_key = self._gap_key(method)
             columns += [
                 Column(f"{method}_runs", "Runs", group=group),
+                Column(f"{method}_at_limit", "At limit", group=group),
                 Column(gap_key, gap_title, "percent", group),
                 Column(f"paper_{gap_key}", "paper", "percent", group, published=True),
                 Column(f"{method}_seconds", "Time s", "seconds", group),
@@ -137,7 +143,10 @@ class PaperTable:
         references = {case: value for case in cases if (value := self.reference(case)) is not None}
         row: dict[str, Value] = {"instances": len(cases), "count": len(references)}
         for method, variant in self.roles.items():
-            at_limit = method == "full_mip" and self.layout.bound is not None
+            if method == "full_mip" and self.layout.bound is None:
+                row |= _full_mip_to_optimum(variant, list(references))
+                continue
+            at_limit = method == "full_mip"
             counts: Callable[[Run], bool] = _has_gap if at_limit else _finished
             runs = {case: run for case in references if (run := case.results.get(variant)) and counts(run)}
             row[f"{method}_runs"] = len(runs)
@@ -145,7 +154,7 @@ class PaperTable:
                 row[self._gap_key(method)] = mean(run.metrics["gap_percent"] for run in runs.values())
                 continue
             row[f"{method}_seconds"] = mean(run.metrics["seconds"] for run in runs.values())
-            if method not in ("exact", "full_mip"):  # once finished, they have no gap
+            if method != "exact":  # once finished, it has no gap
                 gaps = (gap(run.metrics["lower_bound"], references[case]) for case, run in runs.items())
                 row[self._gap_key(method)] = mean(gaps)
             if method == "cluster" and self.layout.bound is None:
@@ -166,6 +175,17 @@ class PaperTable:
             row[f"paper_{self._gap_key(method)}"] = published_mean(name, cells, method, "gap")
             row[f"paper_{method}_seconds"] = published_mean(name, cells, method, "seconds")
         return row
+
+
+def _full_mip_to_optimum(variant: Variant, cases: list[Case]) -> dict[str, Value]:
+    """It seldom finishes, so leaving out the runs that the limit stopped would leave nothing."""
+    runs = {case: case.results[variant] for case in cases if variant in case.results}
+    return {
+        "full_mip_runs": len(runs),
+        "full_mip_at_limit": sum(not run.finished for run in runs.values()) or None,
+        "full_mip_gap_percent": mean(case.gap_to_optimum(run) for case, run in runs.items()),
+        "full_mip_seconds": mean(run.metrics["seconds"] for run in runs.values() if run.finished),
+    }
 
 
 def _cell(case: Case) -> Cell:

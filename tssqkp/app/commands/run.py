@@ -7,13 +7,16 @@ from collections import Counter, defaultdict
 from tssqkp import signals
 from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.job import Job, forget_instance
+from tssqkp.app.output.agreement import agreement_note
 from tssqkp.app.output.console import say, tell
 from tssqkp.app.output.ending import INTERRUPTED, Ending
 from tssqkp.app.output.summary import Row, comparison
 from tssqkp.app.sweep.grid import Plan, Planned
 from tssqkp.app.sweep.launcher import Launcher
+from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.tracking.history import History
 from tssqkp.app.tracking.store import Store, open_store
+from tssqkp.app.tracking.view import where_runs_are
 
 # A job's name has these settings when they differ from their defaults, and any that the sweep varies.
 _DEFAULTS = {
@@ -21,6 +24,7 @@ _DEFAULTS = {
     "method.clusters": "auto",
     "method.subproblems": "exact",
     "method.grouping": "kmedoids",
+    "method.rho": "None",
 }
 # These are settings only where they are in use, and then always in the name.
 _ASKED = ("include", "exclude", "gap_limit", "risk.weight")
@@ -42,6 +46,7 @@ class _Sweep:
     def __init__(self, composer: Composer, plan: Plan) -> None:
         self._composer, self._plan = composer, plan
         self._shown = _shown_settings([planned.job for planned in plan.jobs])
+        self._naming = Naming.of([planned.job for planned in plan.jobs], self._shown)
         self._endings: dict[Planned, Ending] = {}
         self._experiments: dict[tuple[Store, str], str] = {}
         self.interrupted = False
@@ -56,7 +61,7 @@ class _Sweep:
         pending = [planned for planned in self._plan.jobs if planned not in self._endings]
         if not pending:
             return
-        launcher = Launcher(self._composer, self._plan, len(pending), self._shown)
+        launcher = Launcher(self._composer, self._plan, len(pending), self._naming)
         launcher.announce("start")
         if launcher.is_parallel:
             batches = [[p for p in pending if p.timed_by is None], [p for p in pending if p.timed_by]]
@@ -119,10 +124,11 @@ class _Sweep:
             say("\n" + comparison(rows) + "\n")
         elif rows and rows[0].ending.details:
             say(f"{rows[0].variant} on {rows[0].instance}\n{rows[0].ending.details}")
+        if note := agreement_note([(p.job.family, self._endings[p]) for p in jobs if p in self._endings]):
+            tell(f"note: {note}")
         if any(row.ending.numbers for row in rows) or (self.interrupted and len(jobs) > 1):
             for (store, _), experiment_id in self._experiments.items():
-                start = f" (after: {store.ui_command})" if store.ui_command else ""
-                say(f"Runs: {store.link(experiment_id)}{start}")
+                say(where_runs_are(store, experiment_id, [planned.job for planned in jobs], self._naming))
         if failures:
             count = f"{len(failures)} of {len(jobs)} jobs failed"
             tell(f"error: {failures[0].error if len(jobs) == 1 else count}")

@@ -76,9 +76,13 @@ class Job:
     @property
     def instance_label(self) -> str:
         """The instance in a few words, without building it."""
+        return " ".join(self.instance_words)
+
+    @property
+    def instance_words(self) -> list[str]:
         head = Path(str(self.recipe["path"])).name if "path" in self.recipe else self.family
         shown = [key for key in ("capacity", *_SHARED_KEYS) if self.recipe.get(key) is not None]
-        return " ".join([head, *(f"{key}={_text(self.recipe[key])}" for key in shown)])
+        return [head, *(f"{key}={_text(self.recipe[key])}" for key in shown)]
 
     def with_time_limit(self, seconds: float) -> Job:
         return Job(

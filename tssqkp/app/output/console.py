@@ -13,6 +13,7 @@ from typing import Self, TextIO
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
+from tssqkp.methods.clustering.grouping import NO_DISTANCES
 from tssqkp.methods.observer import Look, Observer
 from tssqkp.methods.result import gap_percent
 from tssqkp.report.text import printable
@@ -76,7 +77,8 @@ class ConsoleObserver(Observer):
             _write(sys.stderr, _ERASE_LINE)
 
     def on_notice(self, message: str) -> None:
-        _write(sys.stderr, _ERASE_LINE * self._redraw + _lines(f"note: {message}"))
+        if message != NO_DISTANCES:  # the command explains that once, at its end
+            _write(sys.stderr, _ERASE_LINE * self._redraw + _lines(f"note: {message}"))
 
     def on_phase(self, name: str) -> None:
         self._parts.update(phase=name, progress="")

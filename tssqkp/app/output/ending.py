@@ -19,6 +19,7 @@ class Ending:
     """The summary of the result."""
     error: str | None = None
     """Why the job failed, or why its result could not be stored."""
+    notices: tuple[str, ...] = ()
     wrong_input: bool = False
     resumed: bool = False
 

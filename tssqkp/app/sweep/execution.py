@@ -80,6 +80,7 @@ def _save(result: Result, instance: Instance, path: Path, recording: Recording) 
         status=result.status,
         numbers={key: value for key, value in fields.items() if isinstance(value, int | float)},
         details=details,
+        notices=tuple(result.notices),
         error=". ".join([*problems, where]) if problems else None,
     )
 

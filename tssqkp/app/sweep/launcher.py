@@ -23,6 +23,7 @@ from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.sweep.grid import Plan
+from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.task import Task
 from tssqkp.app.sweep.workers import Workers
 from tssqkp.executors.cores import available_cores
@@ -35,7 +36,7 @@ _SLURM_MARGIN_SECONDS = 120
 class Launcher:
     """Runs `total` jobs of a plan, in as many batches as the caller needs."""
 
-    def __init__(self, composer: Composer, plan: Plan, total: int, shown_settings: tuple[str, ...]) -> None:
+    def __init__(self, composer: Composer, plan: Plan, total: int, naming: Naming) -> None:
         self._composer, self._is_sweep = composer, plan.is_sweep
         self._master = master = copy.deepcopy(plan.master)
         self._callbacks = Callbacks(master)
@@ -53,7 +54,7 @@ class Launcher:
                 taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
                 self._number = max(taken, default=-1) + 1
             self._workers = Workers(folder / f".jobs-{secrets.token_hex(4)}", self._processes and os.getpid())
-        self._task = Task(shown_settings, total, self._number, time.time(), len(plan.jobs) > 1)
+        self._task = Task(naming, total, self._number, time.time(), len(plan.jobs) > 1)
 
     def launch(self, batch: Sequence[Sequence[str]]) -> list[Ending]:
         """Run the jobs with these overrides."""

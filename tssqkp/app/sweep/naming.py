@@ -21,5 +21,6 @@ class Naming:
         return cls(settings, frozenset.intersection(*words) if len(jobs) > 1 else frozenset())
 
     def __call__(self, job: Job) -> str:
-        own = " ".join(word for word in job.instance_words if word not in self.shared)
-        return job.variant(self.settings) + (f" on {own}" if own else "")
+        own = [word for word in job.instance_words if word not in self.shared]
+        is_named = job.instance_words[0] in own
+        return " ".join([job.variant(self.settings), *["on"] * is_named, *own])

@@ -16,6 +16,7 @@ from tssqkp.app.output.console import ConsoleObserver, duration, tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.output.summary import one_line
 from tssqkp.app.sweep import execution
+from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.workers import Workers
 
 _SECONDS_BEFORE_FORECAST = 30
@@ -23,8 +24,7 @@ _SECONDS_BEFORE_FORECAST = 30
 
 @dataclass(frozen=True)
 class Task:
-    shown_settings: tuple[str, ...]
-    """The settings that go into a job's name."""
+    naming: Naming
     total: int
     first_number: int
     """Hydra's number for the first job."""
@@ -36,12 +36,12 @@ class Task:
     def __call__(self, config: DictConfig) -> Ending:
         hydra = HydraConfig.get()
         job = Job(checked(config), hydra.runtime.choices)
-        name = f"{job.variant(self.shown_settings)} on {job.instance_label}"
+        name = f"{job.variant(self.naming.settings)} on {job.instance_label}"
         position = hydra.job.num - self.first_number + 1 if self.reports else 1
         counter = f"[{position}/{self.total}] " if self.reports else ""
         console = ConsoleObserver(counter + job.method.name, redraw=self.workers is None)
         with nullcontext() if self.workers is None else self.workers.job(position):
-            ending = execution.run(job, name, Path(hydra.runtime.output_dir), console)
+            ending = execution.run(job, self.naming(job), Path(hydra.runtime.output_dir), console)
             if self.reports and (ending.numbers or ending.error):
                 error = f"\nerror: {ending.error}" if ending.error else ""
                 tell(f"{counter}{name}: {one_line(ending)}{self._forecast(position)}{error}")

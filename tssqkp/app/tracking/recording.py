@@ -70,6 +70,8 @@ class Recording(Observer):
             run = store.client.create_run(experiment_id, tags=tags, run_name=name[:250])
             self.run_id: str = run.info.run_id
             store.client.log_batch(self.run_id, params=parameters, synchronous=True)
+            if loaded is not None:
+                self._log_dataset(*loaded)
         self._ended = threading.Event()
         self._sender = threading.Thread(target=self._keep_sending, daemon=True)
         self._sender.start()
@@ -117,6 +119,23 @@ class Recording(Observer):
             self._end(
                 "FAILED", {"status": "failed", "error": error[:4000].encode(errors="replace").decode()}, {}
             )
+
+    def _log_dataset(self, instance: Instance, digest: str) -> None:
+        from mlflow.entities import Dataset, DatasetInput
+        from mlflow.exceptions import MlflowException
+
+        recipe = self._job.recipe
+        if "path" in recipe:
+            kind, source = "local", {"uri": os.path.abspath(os.path.expanduser(str(recipe["path"])))}
+        else:
+            kind, source = "code", {"tags": {"mlflow.source.name": recipe["_target_"]}}  # type: ignore[dict-item]
+        profile = json.dumps({"n": instance.n, "omega": instance.omega, "capacity": instance.capacity})
+        name = self._job.instance_label[:250].encode(errors="replace").decode()
+        inputs = [DatasetInput(Dataset(name, digest, kind, json.dumps(source), profile=profile))]
+        try:
+            self._store.client.log_inputs(self.run_id, inputs)
+        except MlflowException:  # another job may have been creating the same dataset
+            self._store.client.log_inputs(self.run_id, inputs)
 
     def _add(self, key: str, value: float | None, step: int) -> None:
         if value is not None and math.isfinite(value):  # MLflow would store infinity as 1.8e308

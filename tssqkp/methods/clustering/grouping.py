@@ -18,6 +18,7 @@ Labels = NDArray[np.intp]
 Count = int | Literal["auto"]
 
 _AUTO_COUNTS = (8, 12, 16, 20)
+NO_DISTANCES = "All distances between scenarios are zero, so the clusters are arbitrary."
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def similar_groups(
     with context.phase("clustering"):
         medoids, sample_labels, silhouettes = _best_split(distances, counts, random.permutation(len(sample)))
     if counts != [1] and not distances.any():
-        context.observer.on_notice("All distances between scenarios are zero, so the clusters are arbitrary.")
+        context.observer.on_notice(NO_DISTANCES)
     context.observer.on_clustering(sample_labels.tolist(), silhouettes, distances)
 
     labels = np.empty(instance.omega, dtype=np.intp)
