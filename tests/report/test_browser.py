@@ -95,7 +95,7 @@ def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command
         page.set_viewport_size({"width": 2200, "height": 900})
         page.goto(link._replace(netloc=address).geturl())
         for heading in ("tssqkp.status", "lower_bound", "gap_percent", "seconds"):
-            expect(page.get_by_role("columnheader").filter(has_text=heading)).to_be_in_viewport()
+            expect(page.locator(".ag-header-cell").filter(has_text=heading)).to_be_in_viewport()
         for run in runs:
             name = page.get_by_role("link", name=run.info.run_name, exact=True)
             expect(name).to_be_visible()
@@ -103,7 +103,7 @@ def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command
             status = page.get_by_role("gridcell", name=run.data.tags["tssqkp.status"])
             expect(status.first).to_be_visible()
         expect(page.get_by_text("projects n=10 omega=12 seed=0")).to_have_count(len(runs))
-        expect(page.get_by_role("columnheader").filter(has_text="clusters")).to_have_count(1)
+        expect(page.locator(".ag-header-cell").filter(has_text="clusters")).to_have_count(1)
         page.screenshot(path=command.folder / "runs.png")
 
         page.locator("label:has(input[value=CHART])").click()
