@@ -26,6 +26,7 @@ from tssqkp.problem.generator import generate
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.risk import Risk
 from tssqkp.problem.sampling import sample
+from tssqkp.report.decision.files import write_analysis
 from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
@@ -64,4 +65,5 @@ __all__ = [
     "sample",
     "solve",
     "write",
+    "write_analysis",
 ]

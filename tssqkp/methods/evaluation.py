@@ -77,6 +77,20 @@ def score(instance: Instance, x: Decision, context: Context, budget: Budget | No
     return best_decision(instance, [x], context, budget)
 
 
+def score_enough(
+    instance: Instance, x: Decision, bound: float | None, context: Context, budget: Budget
+) -> Evaluation:
+    """Plans that meet `gap_limit` are not worth a long proof."""
+    request = context._request
+    while request.gap_limit and not budget.expired:
+        evaluation = score(instance, x, context, shares.scoring_for_gap(budget, context.seconds))
+        if evaluation.is_exact or request.is_close(
+            objective_range(instance, evaluation, request.risk)[0], bound
+        ):
+            return evaluation
+    return score(instance, x, context, budget)
+
+
 def best_decision(
     instance: Instance, candidates: Iterable[Decision], context: Context, budget: Budget | None = None
 ) -> Evaluation:

@@ -14,7 +14,7 @@ from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range, score
+from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range, score, score_enough
 from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.fallback import quick_look
 from tssqkp.methods.observer import Observer, Record
@@ -22,7 +22,7 @@ from tssqkp.methods.result import MEETING_GAP, Outcome, Result
 from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import checked_decision
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Items, Request
 from tssqkp.problem.risk import Risk, tail_profit
 from tssqkp.signals import abandonable, interruptible
@@ -126,20 +126,6 @@ def _score_start(instance: Instance, context: Context) -> Evaluation | None:
         return score(instance, x, context, shares.start_scoring(context.budget))
 
 
-def _score_enough(
-    instance: Instance, x: Decision, bound: float | None, context: Context, budget: Budget
-) -> Evaluation:
-    """Plans that meet `gap_limit` are not worth a long proof."""
-    request = context._request
-    while request.gap_limit and not budget.expired:
-        evaluation = score(instance, x, context, shares.scoring_for_gap(budget, context.seconds))
-        if evaluation.is_exact or request.is_close(
-            objective_range(instance, evaluation, request.risk)[0], bound
-        ):
-            return evaluation
-    return score(instance, x, context, budget)
-
-
 def _score(
     instance: Instance,
     method: Method,
@@ -158,7 +144,7 @@ def _score(
         budget = shares.final_scoring(instance, context.budget, late)
         if context.budget.interrupted:
             context.executor = LocalExecutor()  # other processes may have had the signal too
-        evaluation = _score_enough(instance, x, outcome.upper_bound, context, budget)
+        evaluation = score_enough(instance, x, outcome.upper_bound, context, budget)
     worth = partial(objective_range, instance, risk=context._request.risk)
     if first is not None and worth(first)[0] > worth(evaluation)[0]:
         evaluation = first

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,90 +16,25 @@ from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import Evaluation, magnitude, score, start
-from tssqkp.methods.exact import Exact
+from tssqkp.methods.evaluation import Evaluation, magnitude, score, score_enough
+from tssqkp.methods.evaluation import start as start_up
+from tssqkp.methods.exact import search
+from tssqkp.methods.fallback import quick_look
 from tssqkp.methods.observer import Observer, Record
-from tssqkp.methods.result import FORMAT_VERSION, MEETING_GAP
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares
-from tssqkp.problem.decisions import checked_decision
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.planning import holdout as holding
+from tssqkp.planning.findings import Analysis as Analysis
+from tssqkp.planning.findings import Distribution, Estimate, Interval, Plan, difference, interval, worth
+from tssqkp.planning.sensitivity import checked_capacities, with_sensitivity
+from tssqkp.problem.decisions import checked_decision, scenario_names
+from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.request import Items, Request
+from tssqkp.problem.risk import Risk, objective
 from tssqkp.signals import interruptible
-from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver
 
 _PERCENTILES = (5, 25, 50, 75, 95)
-
-
-class Interval(NamedTuple):
-    """Holds a true value. Its ends are equal once that is known exactly."""
-
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What to do in one scenario, and the profit of both stages. Items are numbered from 0."""
-
-    probability: float
-    profit: float
-    add: list[int]
-    remove: list[int]
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """The profit of the plans over the scenarios that can occur."""
-
-    mean: float
-    standard_deviation: float
-    minimum: float
-    maximum: float
-    percentiles: dict[int, float]
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The mean profit on fresh scenarios, and a confidence interval for its expectation."""
-
-    scenarios: int
-    mean: float
-    confidence: float
-    interval: Interval
-
-
-@dataclass(frozen=True, kw_only=True)
-class Analysis:
-    """A decision's plans and profits, and what modelling the uncertainty is worth."""
-
-    instance_hash: str
-    items: list[str] | None
-    x: list[int]
-    """The decision that was supplied, or else `best_x`. `value` to `fresh` are about it."""
-    value: Interval
-    regret: Interval
-    """How far `value` is below the optimum."""
-    plans: list[Plan]
-    distribution: Distribution
-    fresh: Estimate | None
-    best_x: list[int]
-    optimum: Interval
-    mean_scenario_x: list[int]
-    """The best decision found for the one scenario that has the mean data."""
-    mean_scenario_value: Interval
-    """What that decision earns on the real scenarios."""
-    wait_and_see: Interval
-    vss: Interval
-    """The value of the stochastic solution: the optimum less `mean_scenario_value`."""
-    evpi: Interval
-    """The expected value of perfect information: `wait_and_see` less the optimum."""
-    seconds: float
-    notices: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""
-        return {"format_version": FORMAT_VERSION, **_plain(asdict(self))}
 
 
 def analyze(
@@ -110,56 +46,108 @@ def analyze(
     time_limit: float = TIME_LIMIT,
     executor: Executor | None = None,
     observer: Observer | None = None,
+    include: Items = None,
+    exclude: Items = None,
+    start: Any = None,
+    gap_limit: float = 0.0,
+    risk: Risk | None = None,
+    holdout: holding.Given | None = None,
+    capacities: Iterable[float | str] | None = None,
+    sensitivity: bool = False,
 ) -> Analysis:
     """Analyse the decision `x`, or else the best one. The native solver does all the work.
 
     `fresh` has the same first stage, and independent draws of the scenarios for a confidence interval.
+    `include` to `risk` are as in `solve`. `holdout` is the share of the scenarios, from the end, that no
+    decision may see, or else another instance or its file. The decision is then valued on those too.
+
+    `capacities` are numbers or texts such as "110%". `sensitivity` adds the rest of the decision page, at
+    one more solve for each item: reversal costs, trade-offs with risk, and by default 80% to 120%.
     """
+    record = Record(observer or Observer())
+    request = Request.of(
+        instance,
+        record.on_notice,
+        include=include,
+        exclude=exclude,
+        start=start,
+        gap_limit=gap_limit,
+        risk=risk,
+    )
     supplied = None if x is None else checked_decision(instance, x)
+    if supplied is not None:
+        request.check("the decision", supplied, instance)
     if fresh is not None:
         _check_fresh(instance, fresh)
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
     checked_budget(time_limit)
-    executor, observer = executor or LocalExecutor(), observer or Observer()
-    start(NativeSolver(), executor, observer.on_notice)
-    record = Record(observer)
-    context = Context(NativeSolver(), executor, checked_budget(time_limit), record)
-    budget = context.budget
+    levels = checked_capacities(capacities, instance, usual=sensitivity)
+    for notice in instance.notices:
+        record.on_notice(notice)
+    seen, unseen = (instance, None) if holdout is None else holding.split(instance, holdout, record.on_notice)
+    executor = executor or LocalExecutor()
+    start_up(NativeSolver(), executor, (observer or Observer()).on_notice)
+    context = Context(NativeSolver(), executor, checked_budget(time_limit), record, _request=request)
+    record._on_start(partial(quick_look, seen, request))
 
-    with interruptible(budget):
-        with context.phase("mean_scenario"):
-            for_mean = context.solver.solve(instance._mean_scenario(), shares.mean_scenario(budget))
-            context._announce(for_mean.notices)
-            naive = score(instance, for_mean.x, context, shares.mean_scenario_scoring(budget))
-        with context.phase("wait_and_see"):
-            scenarios, part = np.flatnonzero(instance.probabilities), shares.wait_and_see(budget)
-            alone = ScenarioProblems(instance, scenarios, context)
-            alone.solve(part, part.remaining * shares.HASTE_OF_WAIT_AND_SEE)
-        outcome = Exact().run(instance, Context(context.solver, executor, shares.optimum(budget), record))
+    whole = context.budget
+    with interruptible(whole):
+        context.budget = shares.before_sensitivity(whole) if levels or sensitivity else whole
+        analysis = _analysis(seen, supplied, context)
         with context.phase("evaluation"):
-            best = chosen = score(instance, outcome.x, context, shares.optimum_scoring(budget))
-            if supplied is not None and not np.array_equal(supplied, best.x):
-                chosen = score(instance, supplied, context, shares.supplied_scoring(budget))
-            best = max(best, chosen, naive, key=lambda evaluation: evaluation.value)
-            chosen = best if supplied is None else chosen
-            tested = None if fresh is None else score(fresh, chosen.x, context)
+            if unseen is not None:
+                analysis = replace(analysis, holdout=holding.tested(unseen, analysis, context))
+            if fresh is not None:
+                tested = score(fresh, np.array(analysis.x, np.int8), context)
+                analysis = replace(analysis, fresh=_estimate(tested, confidence))
+        context.budget = whole
+        if levels or sensitivity:
+            with context.phase("sensitivity"):
+                analysis = with_sensitivity(analysis, seen, context, levels, everything=sensitivity)
+    return replace(analysis, instance_hash=instance.hash, seconds=context.seconds, notices=record.notices)
 
-    # A scenario's own optimum is at least what any decision earns in it, and their mean bounds the optimum.
+
+def _analysis(instance: Instance, supplied: Decision | None, context: Context) -> Analysis:
+    budget, request, risk = context.budget, context._request, context._request.risk
+    with context.phase("mean_scenario"):
+        for_mean = NativeSolver().solve(
+            instance._mean_scenario(), shares.mean_scenario(budget), **context._confinement
+        )
+        naive = score(instance, for_mean.x, context, shares.mean_scenario_scoring(budget))
+    with context.phase("wait_and_see"):
+        scenarios, part = np.flatnonzero(instance.probabilities), shares.wait_and_see(budget)
+        alone = ScenarioProblems(instance, scenarios, context)
+        alone.solve(part, part.remaining * shares.HASTE_OF_WAIT_AND_SEE)
+    with context.phase("search"):
+        solution = search(instance, context, shares.optimum(budget), NativeSolver())
+    with context.phase("evaluation"):
+        found = [score_enough(instance, solution.x, solution.bound, context, shares.optimum_scoring(budget))]
+        for other in (supplied, request.start):
+            if other is not None and not any(np.array_equal(other, each.x) for each in found):
+                found.append(score(instance, other, context, shares.supplied_scoring(budget)))
+    best = max([*found, naive], key=lambda evaluation: worth(instance, evaluation, risk).lower)
+    chosen = best if supplied is None else next(each for each in found if np.array_equal(each.x, supplied))
+
+    # A scenario's own optimum is at least what any decision earns in it, so together they bound the optimum.
     p = instance.probabilities[scenarios]
-    interval = partial(_interval, max(magnitude(instance, e.x, e.profits) for e in (best, chosen, naive)))
+    between = partial(interval, max(magnitude(instance, e.x, e.profits) for e in (best, chosen, naive)))
     reached = np.maximum(alone.values, best.profits[scenarios])
-    foresight = interval(float(p @ reached), float(p @ alone.bounds))
-    proven = math.inf if outcome.upper_bound is None else outcome.upper_bound
-    optimum = interval(best.value, min(proven, foresight.upper))
-    value, naive_value = (interval(e.value, min(e.upper_bound, optimum.upper)) for e in (chosen, naive))
+    foresight = between(objective(reached, p, risk), objective(alone.bounds, p, risk))
+    optimum = between(worth(instance, best, risk).lower, min(solution.bound, foresight.upper))
+    value, naive_value = (
+        between(own.lower, min(own.upper, optimum.upper))
+        for own in (worth(instance, chosen, risk), worth(instance, naive, risk))
+    )
+    why = "beyond gap_limit" if request.is_close(*optimum) else "in the time allowed"
     doubts = {
-        "The optimum is not proven in the time allowed": optimum.lower < optimum.upper,
+        f"The optimum is not proven {why}": optimum.lower < optimum.upper,
         "The wait-and-see value is not proven in the time allowed": foresight.lower < foresight.upper,
-        "The plans are feasible, but not proven best in the time allowed": not chosen.is_exact,
+        f"The plans are feasible, but not proven best {why}": not chosen.is_exact,
         "The mean scenario's decision, which VSS is measured from, is not proven best": not for_mean.optimal,
     }
-    context._announce([*instance.notices, *(f"{doubt}." for doubt, holds in doubts.items() if holds)])
+    context._announce(f"{doubt}." for doubt, holds in doubts.items() if holds)
+    low, high = request.within or (np.zeros(0), np.zeros(0))
     return Analysis(
         instance_hash=instance.hash,
         items=None if instance.items is None else list(instance.items),
@@ -168,7 +156,7 @@ def analyze(
         regret=_excess(optimum, value),
         plans=_plans(instance, chosen),
         distribution=_distribution(chosen.profits[scenarios], p),
-        fresh=None if tested is None else _estimate(tested, confidence),
+        fresh=None,
         best_x=best.x.tolist(),
         optimum=optimum,
         mean_scenario_x=naive.x.tolist(),
@@ -177,7 +165,13 @@ def analyze(
         vss=_excess(optimum, naive_value),
         evpi=_excess(foresight, optimum),
         seconds=context.seconds,
-        notices=record.notices,
+        notices=[],
+        scenarios=scenario_names(instance),
+        include=np.flatnonzero(low).tolist(),
+        exclude=np.flatnonzero(1 - high).tolist(),
+        risk=risk,
+        expected_profit=worth(instance, chosen) if risk.weight else value,
+        tail_profit=worth(instance, chosen, Risk(1, risk.tail)),
     )
 
 
@@ -189,17 +183,9 @@ def _check_fresh(instance: Instance, fresh: Instance) -> None:
         raise InputError("fresh must have at least 2 scenarios, all equally likely")
 
 
-def _interval(size: float, lower: float, upper: float) -> Interval:
-    """Ends that differ by rounding error alone are made equal. `size` is that of the terms in them."""
-    upper = reconciled(lower, upper, size)
-    return Interval(float(lower), float(lower if upper - lower <= MEETING_GAP * abs(lower) else upper))
-
-
 def _excess(greater: Interval, lesser: Interval) -> Interval:
     """The difference of two values, of which the first is known to be no less than the second."""
-    noise = MEETING_GAP * abs(greater.lower)
-    ends = greater.lower - lesser.upper, greater.upper - lesser.lower
-    return Interval(*(end if end > noise else 0.0 for end in ends))
+    return Interval(*(max(end, 0.0) for end in difference(greater, lesser)))
 
 
 def _plans(instance: Instance, evaluation: Evaluation) -> list[Plan]:
@@ -229,13 +215,5 @@ def _estimate(evaluation: Evaluation, confidence: float) -> Estimate:
 
     count = len(evaluation.profits)
     margin = float(stdtrit(count - 1, (1 + confidence) / 2) * evaluation.profits.std(ddof=1) / count**0.5)
-    interval = Interval(evaluation.value - margin, evaluation.upper_bound + margin)
-    return Estimate(count, evaluation.value, confidence, interval)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Interval):
-        return {name: end if math.isfinite(end) else None for name, end in value._asdict().items()}
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    return value
+    ends = Interval(evaluation.value - margin, evaluation.upper_bound + margin)
+    return Estimate(count, evaluation.value, confidence, ends)

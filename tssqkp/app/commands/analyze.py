@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 
-from tssqkp.app.config.objects import Config, build_executor, build_instance
-from tssqkp.app.output.analysis import first_plans, plans_table, summary
+from tssqkp.app.config.objects import Config, build_executor, build_instance, request_keywords
+from tssqkp.app.output.analysis import first_plans, summary
 from tssqkp.app.output.console import ConsoleObserver, say
 from tssqkp.errors import InputError
 from tssqkp.planning.analysis import analyze
-from tssqkp.problem.atomic import write_atomically
 from tssqkp.problem.decisions import read_decision
 from tssqkp.problem.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance
+from tssqkp.report.decision.files import PAGES, checked_suffix, write_analysis
 
 
 def run(config: Config) -> None:
     out = Path(config["out"]).expanduser() if config["out"] else None
-    if out and out.suffix.lower() not in (".json", ".csv"):
-        raise InputError(
-            f"out must name a .json file for the analysis or a .csv file for its plans, not {out}"
-        )
-    instance = build_instance(config)
+    is_page = out is not None and checked_suffix(out) in PAGES
+    instance, console = build_instance(config), ConsoleObserver("analyze")
+    if out:
+        _check_is_no_input(out, config)
     given, fresh = config["decision"], _fresh(config, instance)
-    x = None if given is None else read_decision("decision", given, instance, ConsoleObserver().on_notice)
-    with ConsoleObserver("analyze") as console:
+    x = None if given is None else read_decision("decision", given, instance, console.on_notice)
+    with console:
         analysis = analyze(
             instance,
             x,
@@ -33,15 +31,31 @@ def run(config: Config) -> None:
             time_limit=config["time_limit"],
             executor=build_executor(config),
             observer=console,
+            holdout=config["holdout"],
+            capacities=config["capacities"],
+            sensitivity=is_page or config["sensitivity"],
+            **request_keywords(config),
         )
     say(summary(analysis, instance, supplied=x is not None))
     say(first_plans(analysis, instance))
     if out:
-        if out.suffix.lower() == ".json":
-            write_atomically(out, json.dumps(analysis.to_dict(), indent=1) + "\n")
-        else:
-            write_atomically(out, plans_table(analysis, instance).to_csv())
+        write_analysis(analysis, instance, out)
         say(f"\nWrote {out}")
+
+
+def _check_is_no_input(out: Path, config: Config) -> None:
+    """The answer and the data have the same suffixes, so that a slip could cost the data."""
+    for key, given in (("instance.path", config["instance"].get("path")), ("holdout", config["holdout"])):
+        if isinstance(given, str) and out.exists():
+            source = Path(given).expanduser()
+            tables = source.glob("*.[cC][sS][vV]") if source.is_dir() else [source]
+            own = (
+                t
+                for t in tables
+                if t == source or t.stem.lower() in ("items", "pairs", "scenarios", "settings")
+            )
+            if any(table.exists() and table.samefile(out) for table in own):
+                raise InputError(f"out={out} would overwrite the data in {key}. Choose another name")
 
 
 def _fresh(config: Config, instance: Instance) -> Instance | None:

@@ -1,4 +1,4 @@
-"""An analysis as text for the console, and its plans as a table."""
+"""An analysis as text for the console."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import math
 from collections.abc import Iterable
 
 from tssqkp.app.output.console import number
-from tssqkp.planning.analysis import Analysis, Interval
+from tssqkp.planning.findings import Analysis, Interval
 from tssqkp.problem.instance import Instance
-from tssqkp.report.table import Column, Table, Value
 from tssqkp.report.text import printable
 
 _PLANS_SHOWN = 10
@@ -19,7 +18,10 @@ def summary(analysis: Analysis, instance: Instance, *, supplied: bool) -> str:
     percentiles = ", ".join(f"{rank}%: {number(value)}" for rank, value in profit.percentiles.items())
     decision = {
         "items": _chosen(instance, analysis.x),
-        "expected profit": _interval(analysis.value),
+        "risk-adjusted profit": _interval(analysis.value) if analysis.risk.weight else None,
+        "expected profit": _interval(analysis.expected_profit or analysis.value),
+        f"mean of the worst {100 * analysis.risk.tail:.3g}%": analysis.tail_profit
+        and _interval(analysis.tail_profit),
         "below the optimum by": _interval(analysis.regret) if supplied else None,
         "profit by scenario": f"{number(profit.minimum)} to {number(profit.maximum)}, "
         f"standard deviation {number(profit.standard_deviation)}",
@@ -38,42 +40,45 @@ def summary(analysis: Analysis, instance: Instance, *, supplied: bool) -> str:
     }
     lines = [printable(instance.name or f"Instance {analysis.instance_hash}")]
     whose = "Your decision" if supplied else "The best decision found"
-    for heading, facts in ((whose, decision), ("The model", model)):
-        lines += ["", heading, *(f"  {label:<23}{text}" for label, text in facts.items() if text)]
+    for heading, facts in {whose: decision, "The model": model, **_comparisons(analysis)}.items():
+        lines += ["", heading, *(f"  {label:<22} {text}" for label, text in facts.items() if text)]
     return "\n".join(lines)
 
 
-def plans_table(analysis: Analysis, instance: Instance) -> Table:
-    columns = [Column(key) for key in ("scenario", "probability", "profit", "add", "remove")]
-    rows: list[dict[str, Value]] = [
-        {
-            "scenario": scenario,
-            "probability": plan.probability,
-            "profit": plan.profit,
-            "add": _listed(instance, plan.add),
-            "remove": _listed(instance, plan.remove),
+def _comparisons(analysis: Analysis) -> dict[str, dict[str, str]]:
+    sections = {}
+    if held := analysis.holdout:
+        trials = {"the decision": held.decision, "planning for the mean": held.mean_scenario}
+        heading = f"Expected profit on the held-out scenarios ({len(held.scenarios):,})"
+        sections[heading] = {whose: _interval(trial.expected_profit) for whose, trial in trials.items()}
+    if analysis.capacities:
+        sections["The optimum at each capacity"] = {
+            f"{row.capacity:.10g}": _interval(row.value) if row.value else "the included items do not fit"
+            for row in analysis.capacities
         }
-        for scenario, plan in enumerate(analysis.plans)
-    ]
-    return Table("plans", "Plans", columns, rows)
+    return sections
 
 
 def first_plans(analysis: Analysis, instance: Instance) -> str:
-    lines = ["", "What to do in each scenario", "  scenario  probability        profit  plan"]
-    for scenario, plan in enumerate(analysis.plans[:_PLANS_SHOWN]):
+    names = [printable(name) for name in (analysis.scenarios or [])[:_PLANS_SHOWN]]
+    width = max(map(len, ["scenario", *names]))
+    lines = ["", "What to do in each scenario", f"  {'scenario':>{width}}  probability        profit  plan"]
+    for name, plan in zip(names, analysis.plans, strict=False):
         moves = {"add": plan.add, "remove": plan.remove}
         words = "; ".join(f"{verb} {_listed(instance, items)}" for verb, items in moves.items() if items)
         lines.append(
-            f"  {scenario:>8}  {plan.probability:>11.4g}  {number(plan.profit):>12}  {words or 'no change'}"
+            f"  {name:>{width}}  {plan.probability:>11.4g}  {number(plan.profit):>12}  {words or 'no change'}"
         )
     if (hidden := len(analysis.plans) - _PLANS_SHOWN) > 0:
-        lines.append(f"  and {hidden:,} more: out=plans.csv or out=analysis.json has them all")
+        lines.append(f"  and {hidden:,} more: out=plans.csv or out=decision.xlsx has them all")
     return "\n".join(lines)
 
 
 def _interval(interval: Interval) -> str:
     if interval.lower == interval.upper:
         return number(interval.lower)
+    if math.isinf(interval.lower):
+        return "not known in time" if math.isinf(interval.upper) else f"at most {number(interval.upper)}"
     if math.isinf(interval.upper):
         return f"at least {number(interval.lower)}"
     return f"between {number(interval.lower)} and {number(interval.upper)}"

@@ -1,0 +1,166 @@
+"""What an analysis finds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range
+from tssqkp.methods.result import FORMAT_VERSION, MEETING_GAP
+from tssqkp.problem.instance import Instance
+from tssqkp.problem.risk import NEUTRAL, Risk
+from tssqkp.solvers.bounds import reconciled
+
+
+class Interval(NamedTuple):
+    """Holds a true value. Its ends are equal once that is known exactly."""
+
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do in one scenario, and the profit of both stages. Items are numbered from 0."""
+
+    probability: float
+    profit: float
+    add: list[int]
+    remove: list[int]
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The profit of the plans over the scenarios that can occur."""
+
+    mean: float
+    standard_deviation: float
+    minimum: float
+    maximum: float
+    percentiles: dict[int, float]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mean profit on fresh scenarios, and a confidence interval for its expectation."""
+
+    scenarios: int
+    mean: float
+    confidence: float
+    interval: Interval
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How one decision did on the scenarios that were held out."""
+
+    expected_profit: Interval
+    tail_profit: Interval
+    profits: list[float]
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The scenarios that no decision saw."""
+
+    scenarios: list[str]
+    probabilities: list[float]
+    decision: Trial
+    mean_scenario: Trial
+
+
+@dataclass(frozen=True)
+class AtCapacity:
+    """The best value at one capacity. It is None if the included items do not fit."""
+
+    capacity: float
+    value: Interval | None
+    x: list[int] | None
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """The best decision found at one weight on the worst cases."""
+
+    weight: float
+    x: list[int]
+    expected_profit: Interval
+    tail_profit: Interval
+    proven: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """A decision's plans and profits, and what modelling the uncertainty is worth.
+
+    Under `risk`, every value is of its objective, unless its name says expected or tail profit.
+    """
+
+    instance_hash: str
+    items: list[str] | None
+    x: list[int]
+    """The decision that was supplied, or else `best_x`. `value` to `fresh` are about it."""
+    value: Interval
+    regret: Interval
+    """How far `value` is below the optimum."""
+    plans: list[Plan]
+    distribution: Distribution
+    fresh: Estimate | None
+    best_x: list[int]
+    optimum: Interval
+    mean_scenario_x: list[int]
+    """The best decision found for the one scenario that has the mean data."""
+    mean_scenario_value: Interval
+    """What that decision earns on the real scenarios."""
+    wait_and_see: Interval
+    vss: Interval
+    """The value of the stochastic solution: the optimum less `mean_scenario_value`."""
+    evpi: Interval
+    """The expected value of perfect information: `wait_and_see` less the optimum."""
+    seconds: float
+    notices: list[str]
+    scenarios: list[str] | None = None
+    """The name of each plan's scenario, or else its number in the instance."""
+    include: list[int] = field(default_factory=list)
+    exclude: list[int] = field(default_factory=list)
+    risk: Risk = NEUTRAL
+    expected_profit: Interval | None = None
+    tail_profit: Interval | None = None
+    holdout: Holdout | None = None
+    reversal_costs: list[Interval | None] = field(default_factory=list)
+    """For each item, `value` less the best value with the opposite choice on it. None if that cannot fit."""
+    capacities: list[AtCapacity] = field(default_factory=list)
+    tradeoffs: list[Tradeoff] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""
+        return {"format_version": FORMAT_VERSION, **_plain(asdict(self))}
+
+
+def interval(size: float, lower: float, upper: float) -> Interval:
+    """Ends that differ by rounding error alone are made equal. `size` is that of the terms in them."""
+    upper = reconciled(lower, upper, size)
+    meet = math.isfinite(lower) and upper - lower <= MEETING_GAP * abs(lower)
+    return Interval(float(lower), float(lower if meet else upper))
+
+
+def difference(one: Interval, other: Interval) -> Interval:
+    """Without the noise of rounding."""
+    noise = MEETING_GAP * abs(one.lower)
+    ends = one.lower - other.upper, one.upper - other.lower
+    return Interval(*(end if abs(end) > noise else 0.0 for end in ends))
+
+
+def worth(instance: Instance, evaluation: Evaluation, risk: Risk = NEUTRAL) -> Interval:
+    """A decision's objective. At the weight 1 that is its tail profit."""
+    size = magnitude(instance, evaluation.x, evaluation.profits)
+    return interval(size, *objective_range(instance, evaluation, risk))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Interval):
+        return {name: end if math.isfinite(end) else None for name, end in value._asdict().items()}
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value

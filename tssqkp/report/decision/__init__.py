@@ -1,0 +1,1 @@
+"""The decision page, its workbook and its plans: an analysis for people who did not run it."""

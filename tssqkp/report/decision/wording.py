@@ -1,0 +1,55 @@
+"""Numbers and lists of names, as a manager reads them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from tssqkp.planning.findings import Interval
+
+_MOST_NAMES = 6
+
+
+class Money:
+    """Writes profits with the same decimals all over a page, enough for about four digits of `scale`."""
+
+    def __init__(self, scale: float) -> None:
+        self._decimals = max(0, 3 - math.floor(math.log10(scale))) if scale > 0 else 0
+
+    def __call__(self, value: float | Interval) -> str:
+        if not isinstance(value, Interval):
+            return self._number(value, round)
+        if value.lower == value.upper:
+            return self._number(value.lower, round)
+        # Rounded outwards, so that the range still holds the figure.
+        lower, upper = self._number(value.lower, math.floor), self._number(value.upper, math.ceil)
+        if lower and upper:
+            return f"{lower} to {upper}"
+        return f"at least {lower}" if lower else f"at most {upper}" if upper else "not known in time"
+
+    def _number(self, value: float, rounding: Callable[[float], int]) -> str:
+        if not math.isfinite(value):
+            return ""
+        decimals = self._decimals
+        if value and abs(value) < 10.0**-decimals:  # what is not zero never looks like it
+            decimals = min(1 - math.floor(math.log10(abs(value))), decimals + 8)
+        return f"{rounding(value * 10**decimals) / 10**decimals:,.{decimals}f}".replace("-", "−")
+
+
+def quantity(value: float) -> str:
+    return f"{value:,.10g}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    """Never 0% or 100% for a share that is neither."""
+    if 0 < share < 0.01:
+        return f"{100 * share:.1g}%" if share >= 1e-5 else "under 0.001%"
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{100 * share:.1f}".removesuffix(".0") + "%" if share < 0.1 else f"{share:.0%}"
+
+
+def listed(names: Sequence[str], items: Sequence[int]) -> str:
+    shown = items if len(items) <= _MOST_NAMES + 1 else items[:_MOST_NAMES]
+    rest = f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else ""
+    return ", ".join(names[item] for item in shown) + rest
