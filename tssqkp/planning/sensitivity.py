@@ -23,7 +23,7 @@ from tssqkp.planning.findings import Analysis, AtCapacity, Interval, Tradeoff, d
 from tssqkp.problem.checks import shown
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Request
-from tssqkp.problem.risk import Risk
+from tssqkp.problem.risk import Risk, objective
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
@@ -72,8 +72,20 @@ def with_sensitivity(
         analysis,
         capacities=[answers.at_capacity(capacity) for capacity in capacities],
         reversal_costs=[answers.reversal_cost(item) for item in items],
-        tradeoffs=[found for weight in weights if (found := answers.tradeoff(weight))],
+        tradeoffs=_best_of([found for weight in weights if (found := answers.tradeoff(weight))]),
     )
+
+
+def _best_of(tradeoffs: list[Tradeoff]) -> list[Tradeoff]:
+    """A solve that was cut short may be beaten by the decision for another weight."""
+
+    def best(weight: float) -> Tradeoff:
+        found = max(
+            tradeoffs, key=lambda t: (1 - weight) * t.expected_profit.lower + weight * t.tail_profit.lower
+        )
+        return replace(found, weight=weight, proven=False)
+
+    return [row if row.proven else best(row.weight) for row in tradeoffs]
 
 
 class _Answers:
@@ -93,6 +105,9 @@ class _Answers:
         )
         x = analysis.x
         asked = [c for c in changes if c not in self._found and _changed(instance, request, x, c) is not None]
+        self._reached = _with_same_plans(
+            analysis, instance, request, asked, shares.same_plans(context.budget)
+        )
         chart_size = max(_LEAST_CHART_SIZE, instance.n / 20)
         solutions, _ = solve_each(
             partial(_solve, request, x),
@@ -130,6 +145,7 @@ class _Answers:
             return None
         found = self._found[change]
         lower, upper = (found.value, found.bound) if found else (-math.inf, math.inf)
+        lower = max(lower, self._reached.get(item, -math.inf))
         if item not in analysis.include and item not in analysis.exclude:
             upper = min(upper, analysis.optimum.upper)
         return difference(analysis.value, interval(self._size, lower, upper))
@@ -161,7 +177,37 @@ def _changed(
     if not instance.fits(low):
         return None
     start = np.clip(nothing if request.start is None else request.start, low, high)
-    return instance, replace(request, within=(low, high), start=start if instance.fits(start) else None)
+    if not instance.fits(start):
+        loose = np.flatnonzero((start > low) & (instance.w > 0))
+        for item in loose[np.argsort(instance._Q.row_sums()[0, loose] / instance.w[loose])]:
+            start[item] = 0
+            if instance.fits(start):
+                break
+    return instance, replace(request, within=(low, high), start=start)
+
+
+def _with_same_plans(
+    analysis: Analysis, instance: Instance, request: Request, changes: list[_Change], budget: Budget
+) -> dict[int, float]:
+    """For each reversed item, a value that needs no search: every scenario ends up with the load it has now,
+    or with that load less the item. It keeps a range narrow when the search gets little time.
+    """
+    packed, reached = np.tile(np.array(analysis.x, np.int8), (instance.omega, 1)), {}
+    for row, plan in zip(packed, analysis.plans, strict=True):
+        row[plan.add], row[plan.remove] = 1, 0
+    for change in changes:
+        if budget.expired:
+            break
+        if change.item is not None and (changed := _changed(instance, request, analysis.x, change)):
+            x, without = changed[1].start, packed * (np.arange(instance.n) != change.item)
+            assert x is not None
+            recourse = [
+                instance._T.values_of(load > x) - instance._R.values_of(load < x)
+                for load in (packed, without)
+            ]
+            best = objective(np.max(recourse, axis=0), instance.probabilities, request.risk)
+            reached[change.item] = instance._Q.value(x) + best
+    return reached
 
 
 def _solve(request: Request, x: list[int], instance: Instance, change: _Change, budget: Budget) -> Solution:

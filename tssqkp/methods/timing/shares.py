@@ -54,6 +54,7 @@ optimum, optimum_scoring, supplied_scoring = _share(0.7), _share(0.4), _share(0.
 holdout_scoring = _share(0.4)  # for each of two decisions
 # With the page's many other solves, the steps above share the first part. What is left scores trade-offs.
 before_sensitivity, sensitivity = _share(0.6), _share(0.95)
+same_plans = _share(0.3)  # of the sensitivity, at most, before its solves
 
 # What one round of scenario solves may take of its part, if its first solves show that they cannot all end.
 HASTE_OF_DISTANCES, HASTE_OF_SORTING, HASTE_OF_WAIT_AND_SEE, HASTE_OF_BOUND = 1 / 2, 1 / 3, 0.7, 1.0

@@ -45,6 +45,8 @@ def page_text(facts: Facts) -> str:
         by_capacity=Scatter(_capacity_points(facts), *_HALF),
         by_risk=Scatter(_risk_points(facts), *_HALF),
         difference=difference,
+        # The page shows these doubts as ranges, in its own words.
+        notices=[notice for notice in analysis.notices if not notice.endswith("in the time allowed.")],
         version=__version__,
     )
 

@@ -11,10 +11,10 @@ _MOST_NAMES = 6
 
 
 class Money:
-    """Writes profits with the same decimals all over a page, enough for about four digits of `scale`."""
+    """Writes profits with the same decimals all over a page, two for all but very large or small ones."""
 
     def __init__(self, scale: float) -> None:
-        self._decimals = max(0, 3 - math.floor(math.log10(scale))) if scale > 0 else 0
+        self._decimals = 0 if scale >= 1e5 else max(2, 3 - math.floor(math.log10(scale or 100)))
 
     def __call__(self, value: float | Interval) -> str:
         if not isinstance(value, Interval):
