@@ -108,7 +108,11 @@ def test_another_file_is_matched_by_its_names(tmp_path):
     later = whole.subset([5, 6, 7])
     shuffled = {key: getattr(later, key)[..., order, :][..., order] for key in "QTR"}
     other = Instance(
-        capacity=1, w=later.w[order], a=later.a[:, order], items=names[order].tolist(), **shuffled
+        capacity=whole.capacity,
+        w=later.w[order],
+        a=later.a[:, order],
+        items=names[order].tolist(),
+        **shuffled,
     )
     tssqkp.write(other, tmp_path / "later.json")
     analysis = analyze(whole.subset(range(5)), holdout=tmp_path / "later.json")

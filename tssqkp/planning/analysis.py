@@ -144,7 +144,7 @@ def _analysis(instance: Instance, supplied: Decision | None, context: Context) -
         f"The optimum is not proven {why}": optimum.lower < optimum.upper,
         "The wait-and-see value is not proven in the time allowed": foresight.lower < foresight.upper,
         f"The plans are feasible, but not proven best {why}": not chosen.is_exact,
-        "The decision for the mean scenario is not proven best, so the gain over it may differ": not for_mean.optimal,
+        "The plan for the average is not proven best, so the gain may differ": not for_mean.optimal,
     }
     context._announce(f"{doubt}." for doubt, holds in doubts.items() if holds)
     low, high = request.within or (np.zeros(0), np.zeros(0))
