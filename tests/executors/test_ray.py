@@ -1,8 +1,12 @@
+import copy
+import multiprocessing
 import os
+import pickle
 import signal
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,7 +14,7 @@ import psutil
 import pytest
 
 from tssqkp import Budget, InputError, TssqkpError, generate
-from tssqkp.executors.ray import session
+from tssqkp.executors.ray import dispatch, nodes, session, spreading
 from tssqkp.executors.ray.executor import RayExecutor
 
 INSTANCE = generate(n=6, omega=4)
@@ -90,6 +94,84 @@ def test_a_killed_worker_changes_no_answer(executor, tmp_path):
 def test_a_task_that_kills_every_worker_is_given_up(executor):
     with pytest.raises(TssqkpError, match="lost its Ray worker"):
         executor.map(lambda *_: os._exit(1), INSTANCE, [0], Budget())
+
+
+def squares(executor, count=9):
+    return executor.map(lambda _, task, __: task**2, INSTANCE, range(count), Budget(120))
+
+
+def test_a_used_executor_is_copied_and_shared_by_threads(executor):
+    expected = squares(executor)
+    copies = [executor, executor, pickle.loads(pickle.dumps(executor)), copy.deepcopy(executor)]
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(squares, copies)) == [expected] * 4
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_is_told_why_it_cannot_use_ray(executor):
+    with multiprocessing.get_context("fork").Pool(1) as pool, pytest.raises(TssqkpError, match="spawn"):
+        pool.apply_async(squares, [executor]).get(60)
+    assert squares(executor, 3) == [0, 1, 4]
+
+
+def test_a_block_that_turns_out_slow_hands_its_tasks_back(executor, monkeypatch):
+    sent, submit = [], dispatch.Dispatch._submit
+    monkeypatch.setattr(dispatch.Dispatch, "_submit", lambda *a: (sent.extend(a[1].tasks), submit(*a)))
+
+    def work(_, task, __):
+        time.sleep(0.3 * (task == 5))
+        return task
+
+    assert executor.map(work, INSTANCE, range(40), Budget()) == list(range(40))
+    assert (sent.count(5), sent.count(6)) == (1, 2)
+
+
+@pytest.fixture
+def relayed(monkeypatch):
+    """Two workers are too few to choose a relay by themselves. Gives the tasks that went to one."""
+    tasks, send = [], dispatch.Dispatch._send_to_relays
+    monkeypatch.setattr(spreading, "relays", lambda *_: 1)
+    monkeypatch.setattr(
+        dispatch.Dispatch, "_send_to_relays", lambda *a: (tasks.extend(a[0]._waiting), send(*a))
+    )
+    return tasks
+
+
+def test_a_relay_returns_answers_and_errors(executor, relayed):
+    assert squares(executor, 50) == [task**2 for task in range(50)]
+    assert relayed == list(range(2, 50))
+    with pytest.raises(ZeroDivisionError):
+        executor.map(lambda _, task, __: 1 / (task - 7), INSTANCE, range(9), Budget())
+
+
+def test_an_interrupt_reaches_the_workers_behind_a_relay(executor, relayed, tmp_path):
+    def work(_, task, budget):
+        if task == 4:
+            (tmp_path / "begun").touch()
+            while not budget.expired:
+                time.sleep(0.01)
+        return budget.interrupted
+
+    answers = executor.map(work, INSTANCE, range(7), interrupted_once(tmp_path / "begun"))
+    assert 4 in relayed
+    assert answers[2:] == [False, False, True, None, None]
+
+
+@pytest.mark.parametrize("work", [0.001, 0.14, 14, 4e4])
+def test_more_workers_never_make_the_plan_slower(work):
+    times = [spreading.seconds(work, count, spreading.relays(work, count)) for count in range(1, 1000)]
+    assert times == sorted(times, reverse=True)
+
+
+@pytest.mark.parametrize(
+    ("variable", "expected"),
+    [("head:6379", "head:6379"), ("auto", "10.0.0.1:6379"), ("local", None), ("http://head:8265", None)],
+)
+def test_ray_address_is_the_default(monkeypatch, variable, expected):
+    raylet = SimpleNamespace(info={"cmdline": ["/ray/raylet", "--gcs-address=10.0.0.1:6379"]})
+    monkeypatch.setattr(psutil, "process_iter", lambda _: [raylet])
+    monkeypatch.setenv("RAY_ADDRESS", variable)
+    assert nodes.default_address() == expected
 
 
 def test_a_closed_port_is_named():

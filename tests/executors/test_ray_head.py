@@ -71,7 +71,9 @@ def test_a_head_ends_with_its_servers_and_its_folder_and_nothing_else(start):
 
 
 def test_the_head_has_the_guard_against_metadata_requests_in_its_home(start):
-    home = Path(family(start())[1].environ()["HOME"])
+    environment = family(start())[1].environ()
+    home = Path(environment["HOME"])
+    assert environment["USERPROFILE"] == str(home)
     assert (home / "ray_bootstrap_config.yaml").read_text() == "{}"
     assert home != Path.home()
 

@@ -38,6 +38,11 @@ class Namespace:
             assert status == 0, out.read() + err.read()
             return out.read()
 
+    def know(self, hosts):
+        """`ip netns exec` shows this file as /etc/hosts."""
+        (folder := Path("/etc/netns", self.name)).mkdir(parents=True)
+        (folder / "hosts").write_text("".join(f"{address} {name}\n" for name, address in hosts.items()))
+
     def processes(self):
         return [int(pid) for pid in subprocess.check_output(["ip", "netns", "pids", self.name]).split()]
 
@@ -47,6 +52,7 @@ class Namespace:
                 with suppress(ProcessLookupError):
                     os.kill(pid, signal.SIGKILL)
         subprocess.run(["ip", "netns", "delete", self.name], check=True)
+        shutil.rmtree(Path("/etc/netns", self.name), ignore_errors=True)
 
 
 @pytest.fixture
@@ -129,8 +135,8 @@ def test_an_interrupted_start_leaves_nothing_and_can_be_repeated_in_a_brief_thre
 CLUSTER_RUN = """
 import contextlib, json, os, signal, subprocess, sys, time, tssqkp
 
-address, other_namespace = sys.argv[1:]
-executor = tssqkp.RayExecutor(address=address)
+other_namespace, *join = sys.argv[1:]
+executor = tssqkp.RayExecutor()
 executor.start(int)
 large = tssqkp.generate(n=100, omega=100)
 
@@ -142,6 +148,18 @@ def where(instance, scenario, budget):
     import ray
     time.sleep(0.1)
     return ray.util.get_node_ip_address()
+
+def until_another_node_works(instance, task, budget):
+    if (node := where(instance, task, budget)) != first_node:
+        open(os.environ["HOME"] + "/joined", "w").close()
+    time.sleep(0.5 * (not os.path.exists(os.environ["HOME"] + "/joined")))
+    return node
+
+small, workers = tssqkp.generate(n=3, omega=1), [executor.workers]
+[first_node] = executor.map(where, small, [0], tssqkp.Budget())
+joining = subprocess.Popen(["ip", "netns", "exec", other_namespace, *join])
+grown = executor.map(until_another_node_works, small, range(80), tssqkp.Budget())
+assert joining.wait() == 0 and (*workers, executor.workers, len(set(grown))) == (1, 2, 2)
 
 nodes, copies = [], []
 for _ in range(12):
@@ -169,12 +187,13 @@ print(json.dumps({"nodes": nodes, "copies": copies, "results": results, "killed"
 """
 
 
-def test_two_nodes_share_the_work_and_one_may_die(short_folder, namespace):
+def test_a_node_known_by_name_joins_shares_the_work_and_may_die(short_folder, namespace):
     head, node = namespace(), namespace()
     head.ip("link", "add", "wire", "type", "veth", "peer", "name", "wire", "netns", node.name)
     for host, address in ((head, HEAD), (node, NODE)):
         host.ip("address", "add", f"{address}/24", "dev", "wire")
         host.ip("link", "set", "wire", "up")
+        host.know({"localhost": "127.0.0.1", "head": HEAD, "node": NODE})
     (short_folder / "ray_bootstrap_config.yaml").write_text("{}")
     guards = {
         "HOME": str(short_folder),
@@ -194,13 +213,15 @@ def test_two_nodes_share_the_work_and_one_may_die(short_folder, namespace):
         "--object-store-memory=200000000",
     ]
     head.run(
-        *start, "--head", f"--node-ip-address={HEAD}", "--port=6379", "--include-dashboard=false", env=guards
+        *start, "--head", "--node-ip-address=head", "--port=6379", "--include-dashboard=false", env=guards
     )
-    node.run(*start, f"--address={HEAD}:6379", f"--node-ip-address={NODE}", env=guards)
+    join = [*start, "--address=head:6379", "--node-ip-address=node"]
 
-    output = head.run(sys.executable, "-c", CLUSTER_RUN, f"{HEAD}:6379", node.name, env=guards)
+    output = head.run(
+        sys.executable, "-c", CLUSTER_RUN, node.name, *join, env=guards | {"RAY_ADDRESS": "head:6379"}
+    )
     report = json.loads(output.splitlines()[-1])
-    calls = [call for call, nodes in enumerate(report["nodes"]) if set(nodes) == {HEAD, NODE}]
+    calls = [call for call, nodes in enumerate(report["nodes"]) if len(set(nodes)) == 2]
     assert len(calls) > 3
     # In copies of the instance. Ray may repeat a slow first transfer, but no later call needs one.
     assert sum(report["copies"]) >= 1

@@ -13,6 +13,7 @@ from tssqkp.app.config.schema import ExecutorSchema, checked_arguments
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
+from tssqkp.executors.ray.nodes import default_address
 from tssqkp.methods.context import Method
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.risk import Risk
@@ -70,7 +71,7 @@ def choose_executor(config: Config, method: Method, solver: Solver) -> ExecutorS
     if asked.name != "auto":
         return asked
     has_subproblems = method.name != "full_mip"
-    if has_subproblems and (asked.address or not solver.thread_safe):
+    if has_subproblems and (asked.address or not solver.thread_safe or default_address()):
         return ExecutorSchema("ray", asked.workers, asked.address)
     return ExecutorSchema("local", asked.workers)
 

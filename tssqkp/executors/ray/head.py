@@ -20,6 +20,7 @@ from pathlib import Path
 import psutil
 
 from tssqkp.errors import TssqkpError
+from tssqkp.signals import WARNING_SIGNALS
 
 # A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.
 _LONGEST_TEMPORARY_FOLDER = 22
@@ -36,6 +37,11 @@ _TOKEN = secrets.token_hex(32)
 _PROGRAM = "import sys; from tssqkp.executors.ray.head import serve; serve(int(sys.argv[1]))"
 
 
+def home_at(folder: Path) -> dict[str, str]:
+    """The variables that say where the home folder is. Windows reads the second."""
+    return {"HOME": str(folder), "USERPROFILE": str(folder)}
+
+
 class Head:
     """Begins to start Ray with `cores` workers. The environment must say that it listens on loopback."""
 
@@ -48,7 +54,7 @@ class Head:
         if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
             (self._folder / "token").write_text(_TOKEN)
             self.environment["RAY_AUTH_TOKEN_PATH"] = str(self._folder / "token")
-        paths = {"HOME": str(self._folder), "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        paths = home_at(self._folder) | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         with open(self._folder / "head.log", "wb") as log:
             self._child = psutil.Popen(
                 [sys.executable, "-P", "-c", _PROGRAM, str(cores)],
@@ -77,6 +83,8 @@ class Head:
 def serve(cores: int) -> None:
     """In the child: start Ray, print its address, and end it when the parent goes, even by SIGKILL."""
     signal.signal(signal.SIGINT, lambda *_: None)  # on Windows, Ctrl-C reaches every process of a console
+    for number in WARNING_SIGNALS:  # a scheduler sends them to all of a job, and the servers inherit this
+        signal.signal(number, signal.SIG_IGN)
     replies, folder = os.dup(sys.stdout.fileno()), os.environ["HOME"]
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     try:

@@ -3,51 +3,61 @@
 from __future__ import annotations
 
 import atexit
-import ipaddress
 import logging
 import os
 import signal
-import socket
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
-
-import psutil
 
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
-from tssqkp.executors.ray.head import Head
+from tssqkp.executors.ray import nodes
+from tssqkp.executors.ray.head import Head, home_at
 from tssqkp.signals import listening
-
-_CONNECT_SECONDS = 3.0
-# The opening of an HTTP/2 connection and an empty SETTINGS frame, to which a gRPC server replies in kind.
-_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
 
 _addresses: list[str | None] = []
 """What this process has connected to, if anything. None stands for a Ray of its own."""
-
-
-def split_address(address: str) -> tuple[str, int]:
-    try:
-        parts = urlsplit(f"//{address}")
-        if parts.hostname and parts.port and not parts.path:
-            return parts.hostname, parts.port
-    except ValueError:
-        pass
-    raise InputError(f"executor.address must be the head's host:port, such as 10.0.0.1:6379, not {address!r}")
+_connecting = threading.Lock()
+_inherited = threading.Event()
+"""Set in the fork of a process that used Ray. It has Ray's state without its threads."""
 
 
 def is_connected() -> bool:
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+    if _inherited.is_set():
+        raise TssqkpError(
+            "Ray cannot be used in a fork of a process that has used it. Start the process with "
+            "multiprocessing's `spawn` method, or use tssqkp.LocalExecutor() in it."
+        )
+    return _is_initialised()
+
+
+def _is_initialised() -> bool:
+    return bool(getattr(sys.modules.get("ray"), "is_initialized", bool)())  # it may be half imported
+
+
+def _note_fork() -> None:
+    global _connecting
+    if _connecting.locked() or _is_initialised():
+        _inherited.set()
+    _connecting = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 def connect(address: str | None, cores: int) -> None:
     """Join the cluster at `address`, or start Ray with `cores` workers. A Ray the caller started is used."""
-    own_address = "" if address is None else _probe(address)
+    with _connecting:
+        _connect(address, cores)
+
+
+def _connect(address: str | None, cores: int) -> None:
+    own_address = "" if address is None else nodes.probe(address)
     if is_connected():
         if _addresses and _addresses[-1] != address:
             current = f"the cluster at {_addresses[-1]}" if _addresses[-1] else "its own Ray"
@@ -68,7 +78,7 @@ def _start(cores: int) -> None:
     try:
         ray, address = _import_ray(loopback=True), head.wait_for_address()
         # Solver licences and Numba's cache live in the real HOME.
-        options = {"runtime_env": {"env_vars": {"HOME": str(Path.home())}}, "_node_ip_address": "127.0.0.1"}
+        options = {"runtime_env": {"env_vars": home_at(Path.home())}, "_node_ip_address": "127.0.0.1"}
         with _environment(head.environment):
             _initialise(ray, "Ray could not start", address=address, **options)
         atexit.register(_leave, head, os.getpid())
@@ -85,53 +95,16 @@ def _leave(head: Head, owner: int) -> None:
 
 
 def _join(address: str, own_address: str) -> None:
-    _check_is_node(address, own_address)
-    loopback = _is_loopback(own_address)
+    own_node = nodes.own_node(address, own_address)
+    loopback = nodes.is_loopback(own_node)
     ray = _import_ray(loopback=loopback)
     atexit.register(ray.shutdown)  # before Ray's own, which first sleeps for half a second
     # Left to itself, Ray finds this machine's address by opening a socket towards a public one.
-    _initialise(
-        ray, f"cannot join the Ray cluster at {address}", address=address, _node_ip_address=own_address
-    )
+    _initialise(ray, f"cannot join the Ray cluster at {address}", address=address, _node_ip_address=own_node)
     others = [node["NodeManagerAddress"] for node in ray.nodes() if node["Alive"]]
-    if loopback and not all(map(_is_loopback, others)):
+    if loopback and not all(map(nodes.is_loopback, others)):
         ray.shutdown()
         raise InputError(f"executor.address={address} is loopback: give the one that other nodes use")
-
-
-def _probe(address: str) -> str:
-    """This machine's address as the head sees it. Ray would retry for minutes where this fails at once."""
-    try:
-        with socket.create_connection(split_address(address), timeout=_CONNECT_SECONDS) as connection:
-            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
-                connection.sendall(_GREETING)
-                if connection.recv(9)[3:4] != b"\x04":
-                    raise OSError("what listens there is not a Ray head")
-            return str(connection.getsockname()[0])
-    except (OSError, UnicodeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise TssqkpError(
-            f"no Ray cluster answers at executor.address={address}: {reason}. "
-            "Give the address that `ray start --head` printed, or none to run on this machine."
-        ) from None
-
-
-def _check_is_node(address: str, own_address: str) -> None:
-    """A driver works through a node on its own machine. Ray would look for one for a minute."""
-    commands = [process.info["cmdline"] or [""] for process in psutil.process_iter(["cmdline"])]
-    raylets = [words for words in commands if Path(words[0]).stem == "raylet"]
-    if not raylets:
-        raise TssqkpError(
-            f"this machine is not a node of the Ray cluster at {address}. Run on one, or add this one: "
-            f"ray start --address={address} --node-ip-address={own_address} --num-cpus=0"
-        )
-    flag = "--node_ip_address="
-    nodes = {word.removeprefix(flag) for words in raylets for word in words if word.startswith(flag)}
-    if nodes and own_address not in nodes:
-        raise InputError(
-            f"executor.address={address} is reached from {own_address}, but this machine's Ray node is at "
-            f"{', '.join(sorted(nodes))}: give the head's address on that network"
-        )
 
 
 def _set_guards(*, loopback: bool) -> None:
@@ -167,13 +140,6 @@ def _initialise(ray: Any, failure: str, **options: Any) -> None:
         # Ray installs a handler that exits, which would lose the result of an interrupted run.
         if on_terminate is not None and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGTERM, on_terminate)
-
-
-def _is_loopback(address: str) -> bool:
-    try:
-        return ipaddress.ip_address(address).is_loopback
-    except ValueError:
-        return address == "localhost"
 
 
 @contextmanager

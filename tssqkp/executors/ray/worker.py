@@ -24,7 +24,8 @@ _warmed: set[bytes] = set()
 class Answers(NamedTuple):
     values: list[Any]
     """For as many of the block's tasks as there was time for."""
-    seconds: float
+    seconds: float | None
+    """What they took, unless several workers shared them."""
 
 
 def warm(warm_up: bytes | None) -> None:
@@ -34,8 +35,10 @@ def warm(warm_up: bytes | None) -> None:
         _warmed.add(warm_up)
 
 
-def run_block(work: bytes, key: str, instance: Instance, budget: Budget, warm_up: bytes | None) -> bytes:
-    """Run a function on a block of tasks."""
+def run_block(
+    work: bytes, key: str, instance: Instance, budget: Budget, warm_up: bytes | None, patience: float
+) -> bytes:
+    """Run a function on a block of tasks. None is begun after `patience` seconds."""
     from ray import cloudpickle
 
     # Ray cancels a running task by SIGINT. Taken as an interrupt, it lets the task return what it has.
@@ -44,7 +47,7 @@ def run_block(work: bytes, key: str, instance: Instance, budget: Budget, warm_up
         function, tasks = pickle.loads(work)
         instance, started, values = _same_as_before(key, instance), time.perf_counter(), []
         for task in tasks:
-            if budget.expired:
+            if budget.expired or (values and time.perf_counter() - started > patience):
                 break
             values.append(function(instance, task, budget))
         return cloudpickle.dumps(Answers(values, time.perf_counter() - started))
