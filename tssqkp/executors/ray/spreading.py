@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-BLOCK_SECONDS = 0.001  # that a sender spends on sending one block and reading its answer
-_RELAY_SECONDS = 0.01  # that passing through a relay adds
+BLOCK_SECONDS = 0.002  # that a sender spends on sending one block and reading its answer
+_RELAY_SECONDS = 0.02  # that passing through a relay adds
 _UNEVEN = 1.25  # relays get fixed shares, and so do not end together
 
 

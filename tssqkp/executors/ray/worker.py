@@ -45,7 +45,8 @@ def run_block(
     with listening(budget, only=[signal.SIGINT]):
         warm(warm_up)  # this worker may have replaced one that died
         function, tasks = pickle.loads(work)
-        instance, started, values = _same_as_before(key, instance), time.perf_counter(), []
+        instance, started = _same_as_before(key, instance), time.perf_counter()
+        values: list[Any] = []
         for task in tasks:
             if budget.expired or (values and time.perf_counter() - started > patience):
                 break
