@@ -15,10 +15,11 @@ from tssqkp.solvers.native.tree.driver import _bracket_block
 seeded = settings(derandomize=True, deadline=None, database=None)
 
 
-def bracket(instance, state, x, penalties, effort):
+def bracket(instance, state, x, penalties, effort, shortfall=0):
     requests = new_requests(1, instance.n)
     requests.states[0], requests.decisions[0], requests.penalties[0] = state, x, penalties
     requests.terms["effort"], requests.terms["enough"] = effort, -np.inf
+    requests.terms["shortfall"] = shortfall
     return _bracket_block(instance, (np.zeros(1, np.int64), requests, False, False), Budget())[0][0, 0, :2]
 
 
@@ -102,9 +103,10 @@ def test_a_cut_holds_for_every_decision_in_its_neighbourhood(instance, seed):
     random = np.random.RandomState(seed)
     x, free = random.randint(0, 2, instance.n), random.rand(instance.n) < 0.8
     penalties = random.choice([0, 0.5, 3, 40], instance.n) * free
-    upper = bracket(instance, np.where(free, FREE, x), x, penalties, 10**9)[1]
+    shortfall = random.randint(0, 1 + (x * free).sum()) * (seed % 2)
+    upper = bracket(instance, np.where(free, FREE, x), x, penalties, 10**9, shortfall)[1]
     for y in brute_force.subsets(instance.n):
-        if y.sum() >= x.sum() and (y == x)[~free].all():
+        if y.sum() >= x.sum() - shortfall and (y == x)[~free].all():
             bound = upper + penalties @ (y != x)
             assert brute_force.recourse(instance, y, 0) <= bound + 1e-12 * (1 + abs(bound))
 

@@ -11,7 +11,8 @@ from tssqkp import Budget, Instance, LocalExecutor, NativeSolver
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.runtime import meter
 from tssqkp.solvers.native.sparse.building import build
-from tssqkp.solvers.native.sparse.driver import SparsePlanner, SparseSearch
+from tssqkp.solvers.native.sparse.driver import SparseSearch
+from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
 
 def search(instance, budget, within=None):

@@ -15,9 +15,8 @@ from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.scratch import Integers
 
-SPARSE_PAIRS = 3  # an item, in each of Q, T and R
+_SPARSE_PAIRS = 3  # an item, in each of Q, T and R
 _SPARSE_SHARE = 0.15  # of all pairs
-_INSTANT = 200_000  # so little work in a step is done even when no time is left
 
 
 class Request(NamedTuple):
@@ -47,9 +46,6 @@ class Request(NamedTuple):
         allowed = hint is not None and ((low <= hint) & (hint <= high)).all()
         return cls(instance, budget, hint if allowed else None, executor, low, high)
 
-    def first_budget(self, step_work: int) -> Budget:
-        return Budget() if step_work < _INSTANT else self.budget
-
 
 @dataclass
 class Standing:
@@ -78,8 +74,13 @@ class Planner(Protocol):
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
-        """For some scenarios: the values of plans or −∞, bounds, and the plans. `at_once` takes first plans."""
+        """The plans' values or −∞, bounds, and the plans. `at_once` takes the first that are found."""
 
 
 def is_sparse(n: int, *matrices: Matrices) -> bool:
-    return all(each.pair_count <= min(SPARSE_PAIRS, _SPARSE_SHARE * n / 2) * n for each in matrices)
+    return all(each.pair_count <= few_pairs(n, n) for each in matrices)
+
+
+def few_pairs(kinds: int, n: int) -> float:
+    """The most pairs between kinds that a sparse matrix has."""
+    return min(_SPARSE_PAIRS * kinds, _SPARSE_SHARE * n * n / 2)

@@ -11,7 +11,7 @@ from tssqkp.problem.instance import Decision, Instance
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.engine import Planner, is_sparse
 from tssqkp.solvers.native.runtime.scratch import Integers
-from tssqkp.solvers.native.sparse.driver import SparsePlanner
+from tssqkp.solvers.native.sparse.planner import SparsePlanner
 from tssqkp.solvers.native.tree.driver import DensePlanner
 
 _ROUNDS_ALONE = 2  # before the planner that suits the data less is tried too

@@ -1,4 +1,4 @@
-"""One search made of two. The dense one bounds pairs far better, and the sparse one sees which items weigh what.
+"""One search made of two. The dense one bounds many pairs better, and the sparse one the scenarios' loads.
 
 The data's nonzeros say which begins. After that, the one with the tighter bound gets most of the work.
 """
@@ -21,7 +21,8 @@ from tssqkp.solvers.protocol import Solution
 _FEW_ITEMS = 16  # up to here the dense search ends before the sparse one is set up
 _MANY_ITEMS = 60  # from here on the dense search is of no use on sparse data
 _HEAD_START = 8  # times the work that the other search needs for its first bound
-_LEAST_SHARE = 0.02
+_LEAST_SHARE = 0.03
+_SLIGHT_GAP = 0.01  # gaps below this say little about which search will end first
 
 
 def search(
@@ -97,8 +98,9 @@ class _Turns:
         if sparse.work == 0:
             return dense if dense.work < _HEAD_START * sparse.first_work else sparse
         value = max(self._standing.value, min(dense.bound, sparse.bound, 0.0) - 1)
-        ratio = max(dense.bound - value, 1e-300) / max(sparse.bound - value, 1e-300)
-        share = min(max(min(ratio, 1e9) ** 1.3, _LEAST_SHARE), 1 / _LEAST_SHARE)
+        slight = _SLIGHT_GAP * abs(value) + 1e-300
+        ratio = (dense.bound - value + slight) / (sparse.bound - value + slight)
+        share = min(max(ratio, _LEAST_SHARE), 1 / _LEAST_SHARE)
         return sparse if sparse.work < share * dense.work else dense
 
     def _new_dense(self) -> DenseSearch:

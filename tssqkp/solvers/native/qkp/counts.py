@@ -22,12 +22,14 @@ from tssqkp.solvers.native.qkp.tangents import tighten
 from tssqkp.solvers.native.runtime.arrays import ascending, copy_into
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, smallest
+from tssqkp.solvers.native.runtime.margins import SUM_ERROR, WORTH_ERROR
 from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, WORK, Meter, spend
 from tssqkp.solvers.native.runtime.scratch import give_back, mark, matrix, vector
 
 # Sizes of a side. A tiny one is searched with no preparation, and a small one with no intermediate steps.
 _TINY, _SMALL = 13, 20
 _MOST_REPRICINGS = 12
+_AIM_STEP = 0.2  # the least by which an aim comes down, as a share of the sides' shifts
 _LEAST_FALL = 0.08  # that another price must promise, as a share of a side's shift
 
 
@@ -83,7 +85,7 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
             )
         else:
             # A cutoff far below the pair's best would make it long too, so the aim comes down in steps.
-            aim = max(cutoff, top - max(0.2 * (add.shift + remove.shift), (top - cutoff) / 4))
+            aim = max(cutoff, top - max(_AIM_STEP * (add.shift + remove.shift), (top - cutoff) / 4))
             aim = aim if (long.size > LARGE or (few > 0 and short.size > _TINY)) and aim < top else cutoff
             complete = _join(
                 moves, long, short, counts, multipliers, aim, work + effort, partners, best, meter
@@ -168,15 +170,15 @@ def _shave(
     if best.length[0] or floor >= side.bounds[k, p]:
         side.spent[k, p] = np.inf
     if best.length[0]:
-        floor = best.worth[0] - price * best.weight[0] + 4e-14 * abs(best.worth[0])
+        floor = best.worth[0] - price * best.weight[0] + WORTH_ERROR * abs(best.worth[0])
     side.bounds[k, p] = min(side.bounds[k, p], floor)
     return True
 
 
 @kernel
 def _join(
-    moves: Moves, long: Side, short: Side, counts: tuple[int, int, int], multipliers: Multipliers, cutoff: float,
-    until: int, partners: Front, best: Front, meter: Meter,
+    moves: Moves, long: Side, short: Side, counts: tuple[int, int, int], multipliers: Multipliers,
+    cutoff: float, until: int, partners: Front, best: Front, meter: Meter,
 ) -> bool:  # fmt: skip
     """Leave in `best` the long side's part of the best plan above the cutoff. False if that gave up."""
     many, few, p = counts
@@ -193,7 +195,7 @@ def _join(
     for entry in range(partners.length[0]):
         credit = max(credit, partners.worth[entry] + price * (moves.room - partners.weight[entry]))
         lightest = min(lightest, partners.weight[entry])
-    credit += 2e-15 * abs(price * moves.room)
+    credit += SUM_ERROR * abs(price * moves.room)
     goal = Goal(JOINED, price, cutoff - credit, moves.room - lightest, moves.room, credit, until)
     return enumerate_sets(moves.knapsack, long, many, goal, partners, best, meter)
 

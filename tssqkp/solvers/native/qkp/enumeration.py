@@ -20,6 +20,7 @@ from tssqkp.solvers.native.qkp.tangents import tangent
 from tssqkp.solvers.native.runtime.arrays import top_sum, top_sums
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, store
+from tssqkp.solvers.native.runtime.margins import WORTH_ERROR
 from tssqkp.solvers.native.runtime.meter import WORK, Meter, spend
 from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix
 
@@ -100,11 +101,9 @@ def _walk(
                 wanted = min(taken + side.sums[item, column - one], plane_bound + min(plane, 0.0)) > floor
                 bound, plane_bound = bound - without * without, plane_bound - max(plane, 0.0)
                 if wanted:
-                    path.picks[depth], marks[depth, _CONCAVE], marks[depth, _PLANE_BOUND] = (
-                        item,
-                        bound,
-                        plane_bound,
-                    )
+                    path.picks[depth] = item
+                    marks[depth, _CONCAVE] = bound
+                    marks[depth, _PLANE_BOUND] = plane_bound
                     bound, column = taken, column - one
                     plane_bound = _pick(side, path, depth, item, np.int64(column - one))
                     left: Any = np.int64(item)
@@ -123,11 +122,9 @@ def _walk(
                 return depth == 0
             work = 0
         depth, column = depth - one, column + one
-        item, bound, plane_bound = (
-            np.uint64(path.picks[depth]),
-            marks[depth, _CONCAVE],
-            marks[depth, _PLANE_BOUND],
-        )
+        item = np.uint64(path.picks[depth])
+        bound = marks[depth, _CONCAVE]
+        plane_bound = marks[depth, _PLANE_BOUND]
 
 
 @inlined
@@ -175,7 +172,7 @@ def _offer(
     if score <= floor or (goal.keep == ALL and worth <= best_within(found, weight)):
         return floor
     if goal.keep != ALL:
-        found.length[0], floor = 0, score + 4e-14 * abs(worth)  # rounding error must not lift a tie
+        found.length[0], floor = 0, score + WORTH_ERROR * abs(worth)
     elif found.length[0] % 32 == 0:
         drop_dominated(found)
     if not append(found, weight, worth):

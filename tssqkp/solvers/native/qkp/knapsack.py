@@ -12,8 +12,6 @@ from tssqkp.solvers.native.runtime.scratch import matrix, vector
 
 # What a node of the search has decided about an item.
 OUT, IN, FREE = 0, 1, 2
-# Weights are whole numbers. This is added to one that divides, and to no effect unless that is zero.
-FEATHER = 1e-9
 
 
 class Knapsack(NamedTuple):

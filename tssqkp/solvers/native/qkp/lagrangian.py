@@ -28,6 +28,7 @@ from tssqkp.solvers.native.runtime.scratch import matrix, vector
 _SHARE_STEP = 0.8
 _ROW_STEP = 0.5
 _PRICE_STEP = 0.7
+_LEAST_ROW = 0.1
 
 
 class Relaxation(NamedTuple):
@@ -73,7 +74,7 @@ def relax(knapsack: Knapsack, limits: Limits, start: Floats, cutoff: float, mete
         for i in range(size):
             reduced[i] = knapsack.linear[i] + rows.profit[i] - price * weight[i] - count_price
             bound += max(reduced[i], 0.0)
-            moved = min(max(point[i] + reduced[i] / (row_sum[i] + 0.1 * typical), 0.0), 1.0)
+            moved = min(max(point[i] + reduced[i] / (row_sum[i] + _LEAST_ROW * typical), 0.0), 1.0)
             leading[i], point[i] = 2 * moved - point[i], moved
             mean[i] += (moved - mean[i]) * 4 / (step + 4)
             packed, count = packed + leading[i] * weight[i], count + leading[i]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.knapsack import FEATHER, Knapsack, Limits
-from tssqkp.solvers.native.runtime.arrays import copy_into
+from tssqkp.solvers.native.qkp.knapsack import Knapsack, Limits
+from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into, next_random
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store
 from tssqkp.solvers.native.runtime.margins import TIE
@@ -165,8 +165,3 @@ def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> 
         if packing.chosen[item] == side and not frozen[item] and rate > best_rate:
             best, best_rate = item, rate
     return best
-
-
-@kernel
-def next_random(state: int) -> int:
-    return (48271 * state + 1) % 2147483647

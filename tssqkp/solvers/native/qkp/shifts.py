@@ -15,7 +15,6 @@ import math
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.local_search import next_random
 from tssqkp.solvers.native.qkp.sides import (
     FITTED,
     LINEAR,
@@ -29,16 +28,20 @@ from tssqkp.solvers.native.qkp.sides import (
     set_shift,
 )
 from tssqkp.solvers.native.qkp.tangents import tangent, tighten
-from tssqkp.solvers.native.runtime.arrays import ascending, copy_into, top_sum, top_sums
+from tssqkp.solvers.native.runtime.arrays import ascending, copy_into, next_random, top_sum, top_sums
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, splat, store, total
-from tssqkp.solvers.native.runtime.meter import Meter, spend, tune
+from tssqkp.solvers.native.runtime.margins import GREATEST_SHIFT
+from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import integers, matrix, vector
 
 _FITTED_ABOVE = 28  # items
 _SWEEPS = 12
 _NEAR = 30  # shifts that suit one count suit so many on either side of it
-_GREATEST = 4  # times the first shifts' mean. More gains little, and `Side.rounding` would not cover it.
+_FIRST_RAISE = 0.005  # of the mean shift, to prove a proposal. It doubles at each attempt.
+_START_LENGTH = 1.9  # short of 2, so that no vector starts on the axis
+_OVERSHOOT = 0.5  # turning past the pull converges sooner
+_LEAST_PULL = 1e-9
 
 
 @kernel
@@ -82,7 +85,7 @@ def _adopt_shifts(side: Side, meter: Meter) -> bool:
     upper = matrix(meter, size, size, 0.0)
     for attempt in range(8):
         for i in range(size):
-            rows[SCRATCH, i] += 0.005 * side.shift * (1 << attempt)
+            rows[SCRATCH, i] += _FIRST_RAISE * side.shift * (1 << attempt)
         if factorise(centred, rows, size, side.shift, upper, side.factor, meter):
             for i in range(size):
                 set_shift(rows, i, rows[SCRATCH, i], side.shift)
@@ -106,7 +109,7 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
         for lane in range(1, LANES):
             random = next_random(random)
             units[i, lane] = random / 2**31 - 0.5
-        along, across = 1.9 * (rows[POINT, i] - 0.5), load(units, (i, 0))
+        along, across = _START_LENGTH * (rows[POINT, i] - 0.5), load(units, (i, 0))
         store(units, (i, 0), axis * along + across * math.sqrt((1 - along * along) / total(across * across)))
         surplus += load(units, (i, 0))
     for _ in range(min(size // 4, _SWEEPS)):
@@ -117,12 +120,12 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
                 odd += load(units, (j + 1, 0)) * side.centred[i, j + 1]
             linear = rows[LINEAR, i] + (k - 1) * rows[MEAN, i] + price * rows[RELEASE, i]
             pull = (even + odd) * 0.5 + axis * linear - count_price - (surplus - old) * stiffness
-            strength = math.sqrt(total(pull * pull)) + stiffness * 1e-9
-            turned = pull * (1.5 / strength) - old * 0.5  # overshooting converges sooner
+            strength = math.sqrt(total(pull * pull)) + stiffness * _LEAST_PULL
+            turned = pull * ((1 + _OVERSHOOT) / strength) - old * _OVERSHOOT
             store(units, (i, 0), turned * (1 / math.sqrt(total(turned * turned))))
             surplus += load(units, (i, 0)) - old
             count_price += surplus * (stiffness / size)
-            rows[SCRATCH, i] = min(max(strength - stiffness, 0.0), tune(meter, 4) * side.shift)
+            rows[SCRATCH, i] = min(max(strength - stiffness, 0.0), GREATEST_SHIFT * side.shift)
             rows[POINT, i] = (1 + units[i, 0]) / 2
         if spend(meter, size * (size + 60)):
             return

@@ -21,6 +21,7 @@ from tssqkp.solvers.native.qkp.knapsack import Knapsack
 from tssqkp.solvers.native.runtime.arrays import top_sums
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, splat, store, total
+from tssqkp.solvers.native.runtime.margins import FLAT, GREATEST_SHIFT, LEAST_PIVOT, SUM_ERROR
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark, matrix
 
@@ -30,6 +31,12 @@ LINEAR, RELEASE, MEAN, GREATEST, SHIFT, STEP, POINT, PREVIOUS, SLOPE, SCRATCH = 
 SKETCHED, FITTED = range(2)
 
 LARGE = 36  # a side with more items repays closer attention to its shifts, its planes and its price
+_REACH = 1.2
+_STIFFNESS = 1.75  # of a gradient step, in shifts
+_EVEN_SHARE, _SURE_SHARE, _SUREST = 0.1, 0.3, 2.5  # how the first shifts are shared among the items
+# The search for the least shift, relative to the norm of C and then to the last guess.
+_LEAST_SHIFT, _FIRST_GUESS = 1e-3, 0.92
+_LONGEST_FALL, _LONGEST_RISE, _CLOSE_ENOUGH = 0.88, 1.2, 0.98
 
 
 class Side(NamedTuple):
@@ -59,7 +66,7 @@ def new_side(
     rows = matrix(meter, 10, size, 0.0)
     centred, factor = matrix(meter, size, size, 0.0), matrix(meter, size, size, 0.0)
     norm, whole, magnitude = _centre(knapsack, moves, most, rows, centred)
-    curved = norm > 0 and whole > 1e-12 * magnitude  # otherwise C is no more than rounding error
+    curved = norm > 0 and whole > FLAT * magnitude
     shift, excess = 0.0, 1e-300
     if curved:
         _share_shifts(rows, moves, sureness, norm)
@@ -67,8 +74,10 @@ def new_side(
     for i in range(size):
         set_shift(rows, i, rows[SHIFT, i] * shift, shift)
         excess += (rows[GREATEST, i] - 2 * rows[MEAN, i]) / size
-    reach = int(min(1.2 * shift / abs(excess), size))
-    rounding = 2e-15 * (magnitude + size * size * shift) + (0.0 if curved else 2 * whole)
+    reach = int(min(_REACH * shift / abs(excess), size))
+    rounding = SUM_ERROR * (magnitude + size * size * shift * GREATEST_SHIFT / 4) + (
+        0.0 if curved else 2 * whole
+    )
     releases = matrix(meter, size + 1, most + LANES + 1, -np.inf)
     side = Side(
         size, most, shift, reach if reach > 2 else 0, rounding, moves, rows, centred, factor,
@@ -85,7 +94,7 @@ def new_side(
 @inlined
 def set_shift(rows: Floats, item: int, own: float, shift: float) -> None:
     """Set an item's shift, and the length of a gradient step that suits it."""
-    rows[SHIFT, item], rows[STEP, item] = own, 1 / (1.75 * (own + shift)) if shift > 0 else 0.0
+    rows[SHIFT, item], rows[STEP, item] = own, 1 / (_STIFFNESS * (own + shift)) if shift > 0 else 0.0
 
 
 @kernel
@@ -132,11 +141,9 @@ def _share_shifts(rows: Floats, moves: Integers, sureness: Floats, norm: float) 
     """Make SHIFT each item's multiple of σ: more for a heavy row, and for an item sure of its place."""
     size, whole = len(moves), 0.0
     for i in range(size):
-        heaviness, sure = (
-            math.sqrt(rows[SHIFT, i] * size) / norm,
-            sureness[moves[i]] * math.sqrt(size + 4) / norm,
-        )
-        rows[SHIFT, i] = 0.1 + 0.9 * heaviness + 0.3 * min(sure, 2.5)
+        heaviness = math.sqrt(rows[SHIFT, i] * size) / norm
+        sure = sureness[moves[i]] * math.sqrt(size + 4) / norm
+        rows[SHIFT, i] = _EVEN_SHARE + (1 - _EVEN_SHARE) * heaviness + _SURE_SHARE * min(sure, _SUREST)
         whole += rows[SHIFT, i]
     for i in range(size):
         rows[SHIFT, i] *= size / whole
@@ -148,16 +155,16 @@ def _least_shift(
 ) -> float:
     """A σ near the least that makes g concave, with its factor. Larger sides repay a closer look."""
     # The first guess is about half the greatest eigenvalue of a random matrix.
-    low, high, guess = 1e-3 * norm / size, np.inf, 0.92 * norm / math.sqrt(size + 4)
+    low, high, guess = _LEAST_SHIFT * norm / size, np.inf, _FIRST_GUESS * norm / math.sqrt(size + 4)
     taken, upper = mark(meter), matrix(meter, size, size, 0.0)
-    while (high == np.inf or low < high * (0.98 - 25 / size**2)) and not spend(meter, 0):
+    while (high == np.inf or low < high * (_CLOSE_ENOUGH - 25 / size**2)) and not spend(meter, 0):
         for i in range(size):
             rows[SCRATCH, i] = guess * rows[SHIFT, i]
         if factorise(centred, rows, size, guess, upper, factor, meter):
             high = guess
         else:
             low = guess
-        guess = min(max((low + high) / 2, 0.88 * guess), 1.2 * guess)
+        guess = min(max((low + high) / 2, _LONGEST_FALL * guess), _LONGEST_RISE * guess)
     give_back(meter, taken)
     return high if high < np.inf else guess
 
@@ -177,7 +184,7 @@ def factorise(
                 remainder -= load(upper, (above, j)) * upper[above, i]
             store(upper, (i, j), remainder)
         pivot = upper[i, i] + rows[SCRATCH, i]
-        if spend(meter, 80 + i * (size - i + LANES) // 3) or not pivot > 1e-6 * shift:
+        if spend(meter, 80 + i * (size - i + LANES) // 3) or not pivot > LEAST_PIVOT * shift:
             return False
         root = math.sqrt(pivot)
         for j in range(i & -LANES, size, LANES):

@@ -28,6 +28,9 @@ from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, if_less, load, maximum, minimum, splat, store, total
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 
+_WARM = 0.2  # the last point is a good start if its count differs by less than this share
+_NEAR_ENOUGH = 0.02  # by how many items a projected point may miss its count
+
 
 @kernel
 def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
@@ -56,7 +59,7 @@ def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> flo
     for j in range(size):
         held += rows[POINT, j]
     curved = side.shift > 0 and 0 < k < size
-    warm = curved and size > LARGE and abs(held - k) < 0.2 * k  # the last point is a good start
+    warm = curved and size > LARGE and abs(held - k) < _WARM * k
     for j in range(size):
         rows[POINT, j] = rows[PREVIOUS, j] = rows[POINT, j] + (k - held) / size if warm else k / size
     steps = min(2 + size * 3 // 20, 1 if sketch else 10 if warm else 24) if curved else 0
@@ -117,7 +120,7 @@ def _level(side: Side, k: int, price: float, level: float, afresh: bool) -> floa
             mass += minimum(maximum(value, 0.0), 1.0)
             between += if_less(0.0, value, if_less(value, 1.0, step, 0.0), 0.0)
         excess = total(mass) - k
-        if abs(excess) < 0.02:
+        if abs(excess) < _NEAR_ENOUGH:
             break
         low, high = (level, high) if excess > 0 else (low, level)
         slope = total(between)

@@ -1,4 +1,4 @@
-"""Copying, ordering and selection for the kernels. NumPy's own take Numba seconds to compile."""
+"""Copying, ordering and random numbers for the kernels. NumPy's own take Numba seconds to compile."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from tssqkp.solvers.native.runtime.lanes import (
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, integers
 
+# Weights are whole numbers. This is added to one that divides, and to no effect unless that is zero.
+FEATHER = 1e-9
 _SHELL_PASS = 32  # shorter runs are sorted by plain insertion
 
 
@@ -29,6 +31,11 @@ _SHELL_PASS = 32  # shorter runs are sorted by plain insertion
 def copy_into(target: Floats, source: Floats) -> None:
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@kernel
+def next_random(state: int) -> int:
+    return (48271 * state + 1) % 2147483647
 
 
 @allocating

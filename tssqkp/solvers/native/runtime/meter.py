@@ -27,37 +27,6 @@ FRONT_DOUBLES = 1 << 22  # the most that a list of sets may take
 _POLL_INTERVAL = 4_000_000  # a millisecond or two
 _Poll = ctypes.CFUNCTYPE(ctypes.c_int)
 _USUAL_DOUBLES = 1 << 24
-TUNE = [
-    int(
-        1000
-        * {
-            0: 0.7,
-            1: 0.9,
-            4: 4,
-            5: 0.7,
-            10: 0.5,
-            11: 2,
-            12: 0.03,
-            13: 2,
-            14: 12,
-            15: 0.1,
-            21: 0.01,
-            22: 0.1,
-            23: 1,
-            24: 5,
-            25: 100,
-            27: 8,
-            28: 20,
-            29: 3,
-            31: 0.7,
-            32: 0.2,
-            33: 300,
-            34: 300,
-            35: 2,
-        }.get(k, 0)
-    )
-    for k in range(50)
-]
 _spare: list[tuple[NDArray[np.uint8], int]] = []  # scratch spaces of the usual size, to use again
 
 
@@ -75,7 +44,7 @@ def metered(budget: Budget, doubles: int) -> Iterator[Meter]:
     polls = _polls(budget, failures)
     poll = _Poll(polls.__next__)
     address = ctypes.c_void_p.from_buffer(poll).value
-    yield np.array([0, _POLL_INTERVAL, next(polls), address, start, start + len(space) - 64, *TUNE], np.int64)
+    yield np.array([0, _POLL_INTERVAL, next(polls), address, start, start + len(space) - 64], np.int64)
     if doubles <= _USUAL_DOUBLES:
         _spare.append((space, start))
     if failures:
@@ -107,11 +76,6 @@ def _call(_: Any, address: Any) -> Any:
         return builder.call(function, [])
 
     return types.int32(types.int64), build
-
-
-@inlined
-def tune(meter, k):
-    return meter[6 + k] / 1000
 
 
 @inlined

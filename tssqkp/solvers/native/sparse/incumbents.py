@@ -6,32 +6,42 @@ import numpy as np
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.sparse.model import LIMIT, Model
-from tssqkp.solvers.native.sparse.pieces import Nodes, T
+from tssqkp.solvers.native.sparse.pieces import Nodes
 
+MOST_FREED = 16
 _NEARLY_WHOLE = 0.03
+_ROUNDED_UP = 0.45  # from this fraction on, so that halves are
+_NEGLIGIBLE = 0.002  # of the capacity. Fractional items that weigh less end a dive.
 _DIVE_SHARE = 0.15  # of the fractional items, fixed in each step of a dive
 
 
-def rounded(model: Model, point: Floats) -> Nodes:
-    """A decision that weighs about as much as the relaxation's point, by rounding the greatest fractions up."""
+def rounded(model: Model, root: Nodes, point: Floats, reduced: Floats) -> Nodes:
+    """A decision about as heavy as the relaxation's point, with the greatest fractions rounded up."""
     w, counts = model.numbers[: model.n], np.floor(point)
+    limit = model.scenarios[LIMIT, -1]
+    if (excess := w @ counts - limit) > 0:  # the point is not quite feasible, so the least wanted items go
+        spare = counts - root.ranges[0, : model.n]
+        order = np.argsort((reduced + model.numbers[model.starts[:-1]]) / np.maximum(w, 1), kind="stable")
+        left = excess - np.cumsum((w * spare)[order]) + (w * spare)[order]
+        counts[order] -= np.clip(np.ceil(left / np.maximum(w[order], 1)), 0, spare[order])
+        return Nodes.of_range(counts, counts)
     order = np.argsort(counts - point, kind="stable")
-    loads, limit = w @ counts + np.cumsum(w[order]), model.scenarios[LIMIT, -1]
+    loads = w @ counts + np.cumsum(w[order])
     counts[order[(loads <= limit) & (loads - w[order] / 2 <= w @ point) & (point > counts)[order]]] += 1
     return Nodes.of_range(counts, counts)
 
 
 def deeper(model: Model, node: Nodes, point: Floats, random: np.random.RandomState) -> Nodes | None:
-    """The node with some more fractional items fixed, those nearest to 1 first. None if it has few left."""
+    """The node with some more fractional items fixed, the nearest to whole first. None if few are left."""
     low, high = np.split(node.ranges[0].astype(float), 2)
     fraction = point - np.floor(point)
     doubtful = np.flatnonzero((fraction > _NEARLY_WHOLE) & (fraction < 1 - _NEARLY_WHOLE) & (low < high))
     weights = model.numbers[doubtful]
-    if weights.sum() <= 0.002 * model.scenarios[LIMIT, -1] or len(doubtful) <= 2:
+    if weights.sum() <= _NEGLIGIBLE * model.scenarios[LIMIT, -1] or len(doubtful) <= 2:
         return None
-    nearness = np.abs(fraction[doubtful] - 0.45) + random.uniform(0, 0.02, len(doubtful))
+    nearness = np.abs(fraction[doubtful] - _ROUNDED_UP) + random.uniform(0, _NEARLY_WHOLE, len(doubtful))
     fixed = doubtful[np.argsort(-nearness)[: 1 + int(_DIVE_SHARE * len(doubtful))]]
-    low[fixed] = high[fixed] = np.floor(point[fixed] + 0.55)
+    low[fixed] = high[fixed] = np.floor(point[fixed] + 1 - _ROUNDED_UP)
     return Nodes.of_range(low, high)
 
 
@@ -41,8 +51,10 @@ def neighbourhood(
     """The decisions that differ from the incumbent only in some items whose reduced profits are small."""
     own = model.numbers[np.minimum(model.starts[:-1] + counts.astype(int), model.starts[1:] - 1)]
     low, high = np.split(root.ranges[0], 2)
-    doubt = (np.abs(reduced + own) + 0.02 * model.usual_profit) * np.exp(random.normal(0, 1, model.n))
-    free = np.argsort(np.where(low < high, doubt, np.inf))[: random.randint(int(T(27)), 2 * int(T(27)))]
+    doubt = (np.abs(reduced + own) + _NEARLY_WHOLE * model.usual_profit) * np.exp(
+        random.normal(0, 1, model.n)
+    )
+    free = np.argsort(np.where(low < high, doubt, np.inf))[: random.randint(MOST_FREED // 2, MOST_FREED)]
     least, most = counts.copy(), counts.copy()
     least[free], most[free] = low[free], high[free]
     return Nodes.of_range(least, most)

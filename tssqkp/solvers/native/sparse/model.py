@@ -53,10 +53,10 @@ class Iterate(NamedTuple):
 def first_iterate(model: Model) -> Iterate:
     n, usual = model.n, model.scenarios[USUAL_PRICE]
     first = (model.numbers[: n + model.first_pairs] > 0) / 2
-    first[:n] = 0.4
+    first[:n] = 1 / 2
     shares = model.later_pairs / 2
     shares[: model.additions_from - model.first_pairs] = 0.0
-    prices = usual * [[0.5], [1.0], [0.0]]
+    prices = usual * [[1 / 2], [1], [0]]
     return Iterate(first, np.zeros((2 * n, model.moves.shape[1])), shares, prices)
 
 

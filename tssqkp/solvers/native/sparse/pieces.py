@@ -11,18 +11,13 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.instance import Instance
-from tssqkp.solvers.native.runtime.meter import TUNE, WORK, metered
+from tssqkp.solvers.native.runtime.meter import WORK, metered
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, Model, scratch_doubles
 from tssqkp.solvers.native.sparse.subtree import DEFERRED, INCUMBENT, OPEN, Piece, explore
 
 _MOST_NEW_NODES, _MOST_NEW_ENTRIES = 4000, 4_000_000
 _NO_PLANS = np.empty((0, 0))
-STATS = np.zeros(3)
-
-
-def T(k):
-    return TUNE[k] / 1000
 
 
 class Nodes(NamedTuple):
@@ -45,6 +40,8 @@ class Orders(NamedTuple):
     effort: float  # for each scenario's search
     allowance: float = 0  # of work. With none, one node is bounded and not split.
     level: float = -math.inf
+    seed: int = 0  # of a tabu search from `start`, which is then all that is done
+    start: np.ndarray | None = None
 
 
 class Outcome(NamedTuple):
@@ -64,13 +61,22 @@ def run(
     ranges, marks = np.empty((rows, 2 * n), np.int16), np.empty((rows, 2))
     ranges[:count], marks[:count] = nodes
     totals = np.array(
-        [orders.incumbent, orders.level, count, 0, orders.allowance, orders.period, orders.effort, 0, 0, 0],
+        [
+            orders.incumbent,
+            orders.level,
+            count,
+            0,
+            orders.allowance,
+            orders.period,
+            orders.effort,
+            orders.seed,
+        ],
         float,
     )
     best = np.zeros(2 * n)
+    best[:n] = 0 if orders.start is None else orders.start
     with metered(budget, scratch_doubles(model)) as meter:
         explore(model, iterate, Piece(totals, ranges, marks, best, plans), meter)
-    STATS[:] += totals[-3:]
     left = np.arange(-int(totals[DEFERRED]), int(totals[OPEN]))
     return Outcome(
         Nodes(ranges, marks).rows(left), float(totals[INCUMBENT]), best[:n], best[n:], int(meter[WORK])

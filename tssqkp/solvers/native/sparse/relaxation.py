@@ -16,16 +16,29 @@ Chambolle and Pock's primal-dual steps look for good ones.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, if_less, load, maximum, minimum, splat, store, total
-from tssqkp.solvers.native.runtime.margins import SUM_ERROR
-from tssqkp.solvers.native.runtime.meter import Meter, spend, tune
-from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, vector
+from tssqkp.solvers.native.runtime.margins import INHERITED_PRICE, SUM_ERROR
+from tssqkp.solvers.native.runtime.meter import Meter, spend
+from tssqkp.solvers.native.sparse.box import (
+    BESIDE,
+    DEGREE,
+    DEGREES,
+    GREATEST_PENALTY,
+    LEAD,
+    LEADS,
+    LOAD,
+    LOW,
+    LOW_LOAD,
+    REDUCED,
+    SLOPE,
+    SWING,
+    WIDTH,
+    Box,
+)
 from tssqkp.solvers.native.sparse.model import (
     ADDED,
     LIMIT,
@@ -34,164 +47,88 @@ from tssqkp.solvers.native.sparse.model import (
     PROBABILITY,
     REMOVED,
     STREAK,
-    TAKEN,
     USUAL_PRICE,
     WEIGHT,
     Iterate,
     Model,
 )
 
-# The columns of `Box.items`. The first three are the greatest values of z, the removals and the additions.
-WIDTH = TAKEN
-LOW, BESIDE, REDUCED, _SLOPE, _LEAD, DEGREE = range(3, 9)
-# An item has six rows in `Box.moves`: 6 item − 1 + REMOVED or ADDED + one of these.
-_SLOPES, _LEADS, _DEGREES = 0, 2, 4
-# The rows of `Box.loads`.
-LOW_LOAD, _LOAD, _SWING = range(3)
-
-
-class Box(NamedTuple):
-    """What the relaxation knows of a node. A lead is a variable's extrapolation, as a share of its range."""
-
-    profit: float  # of the first stage at x = low
-    first_pairs: int  # `pairs` lists so many open pairs of Q, and then the others
-    pairs: Integers  # those whose two variables can both vary
-    pair_count: int
-    items: Floats  # BESIDE is what z earns with the others at low. REDUCED lacks the copy's own profit.
-    moves: Floats
-    charges: Floats  # [pair of Q]: the expected charge for (width − z)(width′ − z′)
-    loads: Floats  # laid out as `Model.scenarios`
-
-
-@kernel
-def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
-    n, lanes, numbers, later = model.n, model.moves.shape[1], model.numbers, min(model.omega, 1)
-    items, moves = matrix(meter, n, 9, 0.0), matrix(meter, 6 * n, lanes, 0.0)
-    loads, pairs = matrix(meter, 3, lanes + 1, 0.0), integers(meter, len(model.ends))
-    profit = 0.0
-    for i in range(n):
-        width, addable = high[i] - low[i], model.starts[i + 1] - model.starts[i] - low[i]
-        items[i, LOW], items[i, WIDTH] = low[i], width
-        items[i, REMOVED], items[i, ADDED] = later * high[i], later * addable
-        for copy in range(int(low[i])):
-            profit += numbers[model.starts[i] + copy]
-        loads[LOW_LOAD, lanes] += numbers[i] * low[i]
-        loads[_SWING, lanes] += numbers[i] * width
-        for s in range(0, lanes, LANES):
-            a = load(model.moves, (3 * i + WEIGHT, s))
-            store(loads, (LOW_LOAD, s), load(loads, (LOW_LOAD, s)) + a * low[i])
-            store(loads, (_SWING, s), load(loads, (_SWING, s)) + a * (addable + high[i]))
-            store(moves, (6 * i, s), load(model.moves, (3 * i + REMOVED, s)))
-            store(moves, (6 * i + 1, s), load(model.moves, (3 * i + ADDED, s)))
-    count, cap = 0, tune(meter, 13) * model.usual_profit
-    for pair in range(model.first_pairs):
-        i, j, c = model.ends[pair, 0], model.ends[pair, 1], numbers[n + pair]
-        profit += c * low[i] * low[j]
-        items[i, BESIDE] += c * low[j]
-        items[j, BESIDE] += c * low[i]
-        if items[i, WIDTH] * items[j, WIDTH] > 0:
-            pairs[count], count = pair, count + 1
-            items[i, DEGREE] += max(c, min(-c, cap)) * items[j, WIDTH]
-            items[j, DEGREE] += max(c, min(-c, cap)) * items[i, WIDTH]
-    first_pairs = count
-    for pair in range(model.first_pairs, len(model.ends)):
-        i, j, move = (
-            model.ends[pair, 0],
-            model.ends[pair, 1],
-            REMOVED if pair < model.additions_from else ADDED,
-        )
-        if items[i, move] * items[j, move] > 0:
-            pairs[count], count = pair, count + 1
-            one, other = 6 * i - 1 + move + _DEGREES, 6 * j - 1 + move + _DEGREES
-            for s in range(0, lanes, LANES):
-                c = minimum(
-                    load(model.later_pairs, (pair - model.first_pairs, s)), cap if move == REMOVED else np.inf
-                )
-                store(moves, (one, s), load(moves, (one, s)) + c * items[j, move])
-                store(moves, (other, s), load(moves, (other, s)) + c * items[i, move])
-    spend(meter, 300 + (n + count) * (20 + 2 * lanes) + 10 * len(model.ends))
-    return Box(profit, first_pairs, pairs, count, items, moves, vector(meter, model.first_pairs, 0.0), loads)
+# Step lengths and when to stop. They affect how fast the bound falls, never its validity.
+_DUAL_STEP = 0.5  # the primal steps are longer by as much as this is shorter than 1
+# Few items answer a change of price, so its first steps are longer than convergence would allow.
+_BOLD, _BOLD_STEPS, _SAFE = 2.0, 30, 1.2
+_OVERLOAD, _PATIENCE, _QUICKER, _SLOWER, _LEAST_PACE = 1e-3, 12, 1.15, 0.97, 0.3
+_LEAST_INERTIA = 1e-3  # in usual profits
+_LEAST_FALL, _WIDEST_GAP = 0.04, 0.2
 
 
 @kernel
 def relax(model: Model, iterate: Iterate, box: Box, cutoff: float, period: int, meter: Meter) -> float:
     """The bound of the iterate that is left. Steps go on while a period of them closes enough of the gap."""
     lanes = model.moves.shape[1]
-    best, earlier, tired = np.inf, np.inf, 0
-    work = (
-        100
-        + box.first_pairs * 20
-        + (box.pair_count - box.first_pairs) * (8 + 3 * lanes)
-        + model.n * (50 + 12 * lanes)
-    )
-    weight = tune(meter, 10)
+    later_pairs, best, earlier, tired = box.pair_count - box.first_pairs, np.inf, np.inf, 0
+    work = 100 + 20 * box.first_pairs + later_pairs * (8 + 3 * lanes) + model.n * (50 + 12 * lanes)
+    for s in range(lanes + 1):
+        if iterate.prices[PRICE, s] > INHERITED_PRICE * model.scenarios[USUAL_PRICE, s]:
+            iterate.prices[PRICE, s] = iterate.prices[PACE, s] = model.scenarios[USUAL_PRICE, s]
     for step in range(1 << 40):
-        stride = weight if step else 0.0  # the first step has no leads to go by
-        _move_prices(model, iterate, box, stride * (tune(meter, 11) if step < 30 else 1.2), meter)
-        bound = box.profit + _share_later_pairs(model, iterate, box, stride / 2, meter)
-        bound += _share_first_pairs(model, iterate, box, stride / 2, meter)
-        bound = _move_items(model, iterate, box, weight, bound)
+        stride = _DUAL_STEP if step else 0.0  # the first step has no leads to go by
+        _move_prices(model, iterate, box, stride * (_BOLD if step < _BOLD_STEPS else _SAFE))
+        bound = box.profit + _share_later_pairs(model, iterate, box, stride / 2)
+        bound += _share_first_pairs(model, iterate, box, stride / 2)
+        bound = _move_items(model, iterate, box, bound)
         if spend(meter, work) or bound <= cutoff:
             break
-        if step % period == period - 1 and not tired:
-            fall, gap = earlier - min(best, bound), min(best, bound) - cutoff
-            earlier, tired = (
-                min(best, bound),
-                int(
-                    not fall > tune(meter, 12) * min(gap, tune(meter, 32) * abs(bound) / period)
-                    and step > period
-                ),
-            )
-        if tired:  # the bound oscillates, so end where it is low
-            tired += 1
-            if bound <= best or tired > period:
-                break
         best = min(best, bound)
+        if not tired and step % period == period - 1:
+            wanted = _LEAST_FALL * min(best - cutoff, _WIDEST_GAP * abs(best) / period)
+            earlier, tired = best, int(step > period and not earlier - best > wanted)
+        tired += tired > 0
+        if tired and (bound <= best or tired > period):  # the bound oscillates, so end where it is low
+            break
     return bound
 
 
 @kernel
-def _move_prices(model: Model, iterate: Iterate, box: Box, stride: float, meter: Meter) -> None:
-    """A price that keeps rising quickens its pace, since prohibitive penalties need prices far above the usual."""
+def _move_prices(model: Model, iterate: Iterate, box: Box, stride: float) -> None:
+    """A price that keeps rising quickens its pace, since a prohibitive penalty needs a very high one."""
     prices, loads = iterate.prices, box.loads
     for column in range(model.omega + 1 if stride else 0):
         s = column if column < model.omega else model.moves.shape[1]
-        excess = (loads[LOW_LOAD, s] + loads[_LOAD, s] - model.scenarios[LIMIT, s]) / (loads[_SWING, s] + 1)
+        excess = (loads[LOW_LOAD, s] + loads[LOAD, s] - model.scenarios[LIMIT, s]) / (loads[SWING, s] + 1)
         price = max(prices[PRICE, s] + stride * prices[PACE, s] * max(excess, -1.0), 0.0)
-        streak = prices[STREAK, s] + 1 if excess > 1e-3 else 0.0
-        pace = prices[PACE, s] * (1.15 if streak > tune(meter, 14) else 0.97)
+        streak = prices[STREAK, s] + 1 if excess > _OVERLOAD else 0.0
+        pace = prices[PACE, s] * (_QUICKER if streak > _PATIENCE else _SLOWER)
         prices[PRICE, s], prices[STREAK, s] = price, streak
-        prices[PACE, s] = min(max(pace, 0.3 * price, model.scenarios[USUAL_PRICE, s]), 1e100)
+        prices[PACE, s] = min(max(pace, _LEAST_PACE * price, model.scenarios[USUAL_PRICE, s]), 1e100)
 
 
 @kernel
-def _share_first_pairs(model: Model, iterate: Iterate, box: Box, stride: float, meter: Meter) -> float:
+def _share_first_pairs(model: Model, iterate: Iterate, box: Box, stride: float) -> float:
     """Move the shares, and add their planes to the slopes. Returns the planes' height at zero."""
-    items, height, cap = box.items, 0.0, tune(meter, 13) * model.usual_profit
+    items, height, cap = box.items, 0.0, GREATEST_PENALTY * model.usual_profit
     for place in range(box.first_pairs):
         pair = box.pairs[place]
         i, j, c = model.ends[pair, 0], model.ends[pair, 1], model.numbers[model.n + pair]
         share = iterate.first[model.n + pair]
         if c > 0:
-            share, charge = (
-                min(max(share - stride * (items[i, _LEAD] - items[j, _LEAD]), 0.0), 1.0),
-                box.charges[pair],
-            )
+            share = min(max(share - stride * (items[i, LEAD] - items[j, LEAD]), 0.0), 1.0)
+            charge = box.charges[pair]
             one, other = share * (c - charge) + charge, (1 - share) * (c - charge) + charge
             height -= charge * items[i, WIDTH] * items[j, WIDTH]
         else:
-            share += stride * min(-c, cap) * (items[i, _LEAD] + items[j, _LEAD] - 1)
+            share += stride * min(-c, cap) * (items[i, LEAD] + items[j, LEAD] - 1)
             share = min(max(share, 0.0), -c)
             one, other, height = -share, -share, height + share * items[i, WIDTH] * items[j, WIDTH]
         iterate.first[model.n + pair] = share
-        items[i, _SLOPE] += one * items[j, WIDTH]
-        items[j, _SLOPE] += other * items[i, WIDTH]
+        items[i, SLOPE] += one * items[j, WIDTH]
+        items[j, SLOPE] += other * items[i, WIDTH]
     return height
 
 
 @kernel
-def _share_later_pairs(model: Model, iterate: Iterate, box: Box, stride: float, meter: Meter) -> float:
-    moves, shares, height, cap = box.moves, iterate.shares, splat(0.0), tune(meter, 13) * model.usual_profit
+def _share_later_pairs(model: Model, iterate: Iterate, box: Box, stride: float) -> float:
+    moves, shares, height, cap = box.moves, iterate.shares, splat(0.0), GREATEST_PENALTY * model.usual_profit
     for place in range(box.first_pairs, box.pair_count):
         pair = box.pairs[place]
         move, row = REMOVED if pair < model.additions_from else ADDED, pair - model.first_pairs
@@ -200,12 +137,12 @@ def _share_later_pairs(model: Model, iterate: Iterate, box: Box, stride: float, 
         twin, profit, neither, charge = model.ends[pair, 2], 0.0, 0.0, splat(0.0)
         if twin >= 0 and box.items[model.ends[twin, 0], WIDTH] * box.items[model.ends[twin, 1], WIDTH] > 0:
             one_end, other_end, part = model.ends[twin, 0], model.ends[twin, 1], iterate.first[model.n + twin]
-            neither = 1 - (1 - part) * box.items[one_end, _LEAD] - part * box.items[other_end, _LEAD]
+            neither = 1 - (1 - part) * box.items[one_end, LEAD] - part * box.items[other_end, LEAD]
             neither *= box.items[one_end, WIDTH] * box.items[other_end, WIDTH] / (range_i * range_j)
             profit = model.numbers[model.n + twin]
         for s in range(0, shares.shape[1], LANES):
             c, share = load(model.later_pairs, (row, s)), load(shares, (row, s))
-            lead_i, lead_j = load(moves, (i + _LEADS, s)), load(moves, (j + _LEADS, s))
+            lead_i, lead_j = load(moves, (i + LEADS, s)), load(moves, (j + LEADS, s))
             if move == ADDED:
                 share = minimum(maximum(share - c * (lead_i - lead_j) * stride, 0.0), c)
                 one, other = share, c - share
@@ -225,14 +162,14 @@ def _share_later_pairs(model: Model, iterate: Iterate, box: Box, stride: float, 
 
 
 @kernel
-def _move_items(model: Model, iterate: Iterate, box: Box, weight: float, bound: float) -> float:
+def _move_items(model: Model, iterate: Iterate, box: Box, bound: float) -> float:
     """Take a step in each item's variables, and complete the bound. The slopes are left as without pairs."""
     lanes, items, moves, loads, prices = model.moves.shape[1], box.items, box.moves, box.loads, iterate.prices
     magnitude = abs(bound)
     for s in range(lanes + 1):
         worth = prices[PRICE, s] * (model.scenarios[PROBABILITY, s] if s < lanes else 1.0)
         bound += worth * (model.scenarios[LIMIT, s] - loads[LOW_LOAD, s])
-        magnitude, loads[_LOAD, s] = magnitude + worth * (loads[LOW_LOAD, s] + loads[_SWING, s]), 0.0
+        magnitude, loads[LOAD, s] = magnitude + worth * (loads[LOW_LOAD, s] + loads[SWING, s]), 0.0
     for i in range(model.n):
         low, width, held, addable = items[i, LOW], items[i, WIDTH], items[i, REMOVED], items[i, ADDED]
         z = min(max(iterate.first[i] - low, 0.0), width)
@@ -240,17 +177,15 @@ def _move_items(model: Model, iterate: Iterate, box: Box, weight: float, bound: 
         gain, slope, pull, stiffness = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
         for s in range(0, lanes, LANES):
             a, p = load(model.moves, (3 * i + WEIGHT, s)), load(model.scenarios, (PROBABILITY, s))
-            cost, inertia = (
-                a * load(prices, (PRICE, s)),
-                a * load(prices, (PACE, s)) + 1e-3 * model.usual_profit,
-            )
+            cost = a * load(prices, (PRICE, s))
+            inertia = a * load(prices, (PACE, s)) + _LEAST_INERTIA * model.usual_profit
             removal, addition = load(moves, (6 * i, s)) + cost, load(moves, (6 * i + 1, s)) - cost
-            firm_v = (inertia + load(moves, (6 * i + _DEGREES, s))) * (weight * per_held)
-            firm_u = (inertia + load(moves, (6 * i + 1 + _DEGREES, s))) * (weight * per_addable)
+            firm_v = (inertia + load(moves, (6 * i + DEGREES, s))) * (_DUAL_STEP * per_held)
+            firm_u = (inertia + load(moves, (6 * i + 1 + DEGREES, s))) * (_DUAL_STEP * per_addable)
             v = load(iterate.moves, (2 * i, s)) + removal / firm_v
             u = load(iterate.moves, (2 * i + 1, s)) + addition / firm_u
-            store(moves, (6 * i + _LEADS, s), v)
-            store(moves, (6 * i + 1 + _LEADS, s), u)
+            store(moves, (6 * i + LEADS, s), v)
+            store(moves, (6 * i + 1 + LEADS, s), u)
             removal, addition = maximum(removal, 0.0), maximum(addition, 0.0)
             gain += (removal * low + addition * addable) * p
             if width > 0:
@@ -258,28 +193,26 @@ def _move_items(model: Model, iterate: Iterate, box: Box, weight: float, bound: 
                 firm_v, firm_u = if_less(low + z, v, firm_v, 0.0), if_less(addable - z, u, firm_u, 0.0)
                 slope += (removal - addition - cost) * p
                 pull += (firm_v * (v - (low + z)) - firm_u * (u - (addable - z)) - cost) * p
-                stiffness += (firm_v + firm_u + inertia * (weight / width)) * p
+                stiffness += (firm_v + firm_u + inertia * (_DUAL_STEP / width)) * p
         earned, moved = total(gain), 0.0
         if width > 0:
             w, first = model.numbers[i], model.starts[i] + int(low)
-            own = items[i, BESIDE] + items[i, _SLOPE] - prices[PRICE, lanes] * w
-            inertia = prices[PACE, lanes] * w + items[i, DEGREE] + 1e-3 * model.usual_profit
-            reduced, force, step = (
-                own + total(slope),
-                own + total(pull),
-                1 / (total(stiffness) + weight * inertia / width),
-            )
+            own = items[i, BESIDE] + items[i, SLOPE] - prices[PRICE, lanes] * w
+            inertia = prices[PACE, lanes] * w + items[i, DEGREE] + _LEAST_INERTIA * model.usual_profit
+            reduced = own + total(slope)
+            force = own + total(pull)
+            step = 1 / (total(stiffness) + _DUAL_STEP * inertia / width)
             for copy in range(int(width)):
                 earned += max(reduced + model.numbers[first + copy], 0.0)
                 moved += min(max(z - copy + (force + model.numbers[first + copy]) * step, 0.0), 1.0)
-            items[i, REDUCED], items[i, _SLOPE], items[i, _LEAD] = reduced, 0.0, (2 * moved - z) / width
-            loads[_LOAD, lanes] += w * (2 * moved - z)
+            items[i, REDUCED], items[i, SLOPE], items[i, LEAD] = reduced, 0.0, (2 * moved - z) / width
+            loads[LOAD, lanes] += w * (2 * moved - z)
         iterate.first[i], bound, magnitude = low + moved, bound + earned, magnitude + earned
         for s in range(0, lanes, LANES):
             removed = _settle(model, iterate, box, i, s, REMOVED, low + moved, per_held)
             added = _settle(model, iterate, box, i, s, ADDED, addable - moved, per_addable)
             change = load(model.moves, (3 * i + WEIGHT, s)) * (added - removed + (2 * moved - z))
-            store(loads, (_LOAD, s), load(loads, (_LOAD, s)) + change)
+            store(loads, (LOAD, s), load(loads, (LOAD, s)) + change)
     return bound + SUM_ERROR * magnitude
 
 
@@ -289,9 +222,9 @@ def _settle(
 ) -> Floats:
     """Clip the step that waits in the leads, and return its extrapolation."""
     row = 6 * i - 1 + move
-    amount = minimum(maximum(load(box.moves, (row + _LEADS, s)), 0.0), most)
+    amount = minimum(maximum(load(box.moves, (row + LEADS, s)), 0.0), most)
     lead = amount + amount - load(iterate.moves, (2 * i - 1 + move, s))
     store(iterate.moves, (2 * i - 1 + move, s), amount)
-    store(box.moves, (row + _LEADS, s), lead * per)
+    store(box.moves, (row + LEADS, s), lead * per)
     store(box.moves, (row, s), load(model.moves, (3 * i + move, s)))
     return lead

@@ -8,9 +8,10 @@ import numpy as np
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import entry, inlined, kernel
-from tssqkp.solvers.native.runtime.margins import TIE
-from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter, tune
+from tssqkp.solvers.native.runtime.margins import STEP_ERROR, STEP_SLACK, TIE
+from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
+from tssqkp.solvers.native.sparse.box import DEGREE, REDUCED, Box, new_box
 from tssqkp.solvers.native.sparse.losses import least_loss
 from tssqkp.solvers.native.sparse.model import (
     ADDED,
@@ -24,18 +25,22 @@ from tssqkp.solvers.native.sparse.model import (
     first_stage_value,
     plan_value,
 )
-from tssqkp.solvers.native.sparse.relaxation import DEGREE, REDUCED, Box, new_box, relax
+from tssqkp.solvers.native.sparse.relaxation import relax
+from tssqkp.solvers.native.sparse.tabu import walk
 
 # The entries of `Piece.totals`.
-INCUMBENT, LEVEL, OPEN, DEFERRED, ALLOWANCE, PERIOD, EFFORT, NODES, LEAVES, LOSS_WORK = range(10)
+INCUMBENT, LEVEL, OPEN, DEFERRED, ALLOWANCE, PERIOD, EFFORT, SEED = range(8)
 # A node's columns in `Piece.marks`, and a scenario's in `Piece.plans`.
 BOUND, RETRIES = range(2)
 LOWER, UPPER, MOVES = range(3)
 MOST_RETRIES = 16  # of a decision that was not valued exactly. Each has four times the effort.
+# Branching prefers large fractional items. Among whole ones, it prefers those whose other value costs much.
+_LEAST_DOUBT, _SURENESS = 0.01, 0.15
+_CENTRING = 0.2  # how far a split moves from the relaxation's point towards the middle of its range
 
 
 class Piece(NamedTuple):
-    """Open nodes are a stack from the first row on. Those below LEVEL are deferred, from the last row back."""
+    """Open nodes are a stack from the first row on. Deferred ones fill the rows from the last back."""
 
     totals: Floats
     ranges: Any  # [node]: the n lows, and then the n highs
@@ -46,7 +51,10 @@ class Piece(NamedTuple):
 
 @entry("sparse")
 def explore(model: Model, iterate: Iterate, piece: Piece, meter: Meter) -> None:
-    """Search until no node is open, the allowance is spent or space runs out. The first dive ignores LEVEL."""
+    """Search until no node is open, the allowance is spent or space runs out. The first dive ignores LEVEL.
+
+    With a SEED, there is only a tabu search of the node from `best`.
+    """
     totals, ranges, marks, n = piece.totals, piece.ranges, piece.marks, model.n
     low, high = vector(meter, n, 0.0), vector(meter, n, 0.0)
     taken, diving = mark(meter), True
@@ -59,21 +67,21 @@ def explore(model: Model, iterate: Iterate, piece: Piece, meter: Meter) -> None:
         bound, retries = marks[node, BOUND], marks[node, RETRIES]
         if bound <= threshold(model, totals[INCUMBENT]) or not _trim(model, low, high):
             continue
+        if totals[SEED]:
+            walk(model, low, high, piece.best, totals[INCUMBENT], int(totals[SEED]), totals[ALLOWANCE], meter)
+            totals[INCUMBENT] = first_stage_value(model, piece.best)
+            break
         if bound < totals[LEVEL] and not diving:
             _keep(piece, low, high, bound, retries, True)
             continue
         box, cutoff, leaf = new_box(model, low, high, meter), threshold(model, totals[INCUMBENT]), True
         relaxed = relax(model, iterate, box, cutoff, int(totals[PERIOD] * 2**retries), meter)
         bound, effort = min(bound, relaxed), int(totals[EFFORT] * 4**retries)
-        totals[NODES] += 1
         for i in range(n):
             leaf &= low[i] == high[i]
             piece.best[n + i] = box.items[i, REDUCED]
-        work = meter[WORK]
         if bound > cutoff and (leaf or model.omega <= 1):
             bound = min(bound, _solve(model, iterate, box, piece, relaxed, leaf, effort, low, meter))
-            totals[LEAVES] += 1
-        totals[LOSS_WORK] += meter[WORK] - work
         cutoff = threshold(model, totals[INCUMBENT])
         if bound <= cutoff:
             diving = False
@@ -83,7 +91,7 @@ def explore(model: Model, iterate: Iterate, piece: Piece, meter: Meter) -> None:
         else:
             _fix(model, box, relaxed - cutoff, low, high)
             if totals[ALLOWANCE] > 0:
-                _branch(model, iterate, box, piece, low, high, bound, meter)
+                _branch(model, iterate, box, piece, low, high, bound)
             else:
                 _keep(piece, low, high, bound, retries, True)
         if meter[STOPPED] or meter[WORK] > totals[ALLOWANCE]:
@@ -98,8 +106,9 @@ def threshold(model: Model, incumbent: float) -> float:
 
 @inlined
 def least_gain(step: float, value: float) -> float:
-    tie = TIE * min(abs(value), 1e300)
-    return max(tie, 0.999 * step - 1000 * tie)
+    """The least by which a value can exceed this one, if all are multiples of `step`."""
+    size = min(abs(value), 1e300)
+    return max(TIE * size, (1 - STEP_SLACK) * step - STEP_ERROR * size)
 
 
 @kernel
@@ -126,19 +135,17 @@ def _keep(piece: Piece, low: Floats, high: Floats, bound: float, retries: float,
 
 @kernel
 def _solve(
-    model: Model, iterate: Iterate, box: Box, piece: Piece, relaxed: float, leaf: bool, effort: int, low: Floats,
-    meter: Meter,
+    model: Model, iterate: Iterate, box: Box, piece: Piece, relaxed: float, leaf: bool, effort: int,
+    low: Floats, meter: Meter,
 ) -> float:  # fmt: skip
-    """Search a node whose scenarios cannot disagree, for an incumbent. Returns a bound, or −∞ if it is done."""
+    """Search a node whose scenarios cannot disagree. Returns a bound, or −∞ if the node is done."""
     totals, n, plan, x = piece.totals, model.n, vector(meter, 3 * model.n, 0.0), vector(meter, model.n, 0.0)
     step = least_gain(model.recourse_step if leaf else model.step, relaxed)
-    cutoff, bound, recourse, doubt, taken = (
-        threshold(model, totals[INCUMBENT]),
-        relaxed,
-        0.0,
-        0.0,
-        mark(meter),
-    )
+    cutoff = threshold(model, totals[INCUMBENT])
+    bound = relaxed
+    recourse = 0.0
+    doubt = 0.0
+    taken = mark(meter)
     for scenario in range(max(model.omega, 1)):
         if meter[STOPPED] and scenario > 0 and len(piece.plans) == 0:
             return bound
@@ -184,9 +191,8 @@ def _fix(model: Model, box: Box, gap: float, low: Floats, high: Floats) -> None:
 
 @kernel
 def _branch(
-    model: Model, iterate: Iterate, box: Box, piece: Piece, low: Floats, high: Floats, bound: float,
-    meter: Meter,
-) -> None:  # fmt: skip
+    model: Model, iterate: Iterate, box: Box, piece: Piece, low: Floats, high: Floats, bound: float
+) -> None:
     """Split the range that matters most. The half that holds the relaxation's point is searched first."""
     item, most = -1, -np.inf
     for i in range(model.n):
@@ -196,17 +202,16 @@ def _branch(
             own = model.numbers[model.starts[i] + int(low[i] + min(z, width - 1))]
             reduced = abs(box.items[i, REDUCED] + own)
             size = (
-                model.numbers[i] * model.scenarios[USUAL_PRICE, model.moves.shape[1]]
-                + tune(meter, 23) * box.items[i, DEGREE]
+                model.numbers[i] * model.scenarios[USUAL_PRICE, model.moves.shape[1]] + box.items[i, DEGREE]
             )
-            score = size * (z * (width - z) / width + tune(meter, 21) * width) + tune(meter, 22) * reduced
+            score = size * (z * (width - z) / width + _LEAST_DOUBT * width) + _SURENESS * reduced
             if score > most:
                 item, most = i, score
     if item < 0:
         _keep(piece, low, high, bound, 0.0, False)
         return
     least, greatest, point = low[item], high[item], iterate.first[item]
-    split = min(max(np.floor(0.8 * point + 0.1 * (least + greatest)), least), greatest - 1)
+    split = min(max(np.floor(point + _CENTRING * ((least + greatest) / 2 - point)), least), greatest - 1)
     for later in (True, False):
         upper_half = (point > split + 0.5) != later
         low[item], high[item] = (split + 1, greatest) if upper_half else (least, split)

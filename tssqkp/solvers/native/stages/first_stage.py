@@ -9,7 +9,6 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.qkp.counts import improve
 from tssqkp.solvers.native.qkp.knapsack import (
-    FEATHER,
     FREE,
     IN,
     OUT,
@@ -31,14 +30,16 @@ from tssqkp.solvers.native.qkp.local_search import (
     fill,
     flip,
 )
-from tssqkp.solvers.native.runtime.arrays import ascending
+from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
-from tssqkp.solvers.native.runtime.margins import WHOLE_SLACK
+from tssqkp.solvers.native.runtime.margins import STEP_SLACK
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, integers, mark, vector
 
 SEARCHED = 56  # with up to so many free items, the search usually ends
 _SEARCH_EFFORT = 4_000_000
+_DENSE = 0.4  # of all pairs
+_LEAST_DOUBT = 1e-3
 
 
 class FirstStage(NamedTuple):
@@ -107,11 +108,11 @@ def solve_first_stage(
         for i in range(len(state)):
             whole &= slopes[i] == np.floor(slopes[i])  # those recalled from another diagonal need not be
         if whole and cutoff > -np.inf:  # the next integer is the least that could beat the cutoff
-            cutoff = max(cutoff, np.floor(cutoff) + 1 - WHOLE_SLACK)
+            cutoff = max(cutoff, np.floor(cutoff) + 1 - 2 * STEP_SLACK)
         relaxation = relax(knapsack, limits, packing.chosen, max(cutoff, value), meter)
         bound = min(bound, relaxation.bound)
         if whole:
-            bound = np.floor(just_above(bound) + WHOLE_SLACK / 10)
+            bound = np.floor(just_above(bound) + STEP_SLACK)
         ruled_out = min(cutoff, value - 0.5) if problem.fixing else -np.inf
         doubtful = _fix_by_reduced_profit(free, relaxation, ruled_out, state, packing)
     bound = max(bound, value)
@@ -154,7 +155,7 @@ def _free_part(
     by_weight, fitting, left = ascending(meter, knapsack.weight, 0, size), 0 if room >= 0 else -1, room
     while 0 <= fitting < size and knapsack.weight[by_weight[fitting]] <= left:
         left, fitting = left - knapsack.weight[by_weight[fitting]], fitting + 1
-    dense = pairs > 0.4 * size * size
+    dense = pairs > _DENSE * size * size
     return _Free(knapsack, Limits(room, max(fewest, 0), min(most, fitting)), items, by_weight, profit, dense)
 
 
@@ -169,7 +170,7 @@ def _fix_by_reduced_profit(
         if relaxation.bound - abs(reduced) <= cutoff and packing.chosen[place] == (reduced > 0):
             state[free.items[place]] = IN if reduced > 0 else OUT
             continue
-        doubt = (min(share, 1 - share) + 1e-3) * (free.knapsack.weight[place] + FEATHER)
+        doubt = (min(share, 1 - share) + _LEAST_DOUBT) * (free.knapsack.weight[place] + FEATHER)
         if doubt > most_doubt:
             doubtful, most_doubt = free.items[place], doubt
     return doubtful

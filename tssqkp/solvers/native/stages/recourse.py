@@ -6,7 +6,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.qkp.counts import improve
-from tssqkp.solvers.native.qkp.knapsack import FEATHER, Limits, Moves, value_of
+from tssqkp.solvers.native.qkp.knapsack import Limits, Moves, value_of
 from tssqkp.solvers.native.qkp.local_search import (
     LOAD,
     VALUE,
@@ -18,6 +18,7 @@ from tssqkp.solvers.native.qkp.local_search import (
     flip,
     repair,
 )
+from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import vector
@@ -37,11 +38,11 @@ def solve_recourse(moves: Moves, effort: int, enough: float, meter: Meter) -> tu
 
 @kernel
 def _every_gain(moves: Moves) -> float:
-    """A bound, since no pair of additions loses, and no other move gains."""
+    """A bound, since no pair of additions loses, and no other pair gains."""
     gain = 0.0
-    for i in range(moves.removals_from):
+    for i in range(moves.reliefs_from):
         gain += max(moves.knapsack.linear[i], 0.0)
-        for j in range(i):
+        for j in range(i if i < moves.removals_from else 0):
             gain += moves.knapsack.pair[i, j]
     return gain
 

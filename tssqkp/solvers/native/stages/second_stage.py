@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.qkp.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack
-from tssqkp.solvers.native.runtime.arrays import ascending
+from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, integers, vector
+
+_RELIEF_PRICE = 0.7  # what the weight τ is taken to be worth, as a share of an addition's usual gain
+_OUTLIER = 2.5  # times the mean penalty of a pair
 
 
 class Scenarios(NamedTuple):
@@ -20,7 +23,7 @@ class Scenarios(NamedTuple):
 
 
 class Neighbourhood(NamedTuple):
-    """The decisions that differ from `x` only in free items, and have at least as many items."""
+    """The decisions that differ from `x` only in free items, and have at most `shortfall` fewer items."""
 
     state: Decision
     x: Decision
@@ -36,10 +39,14 @@ def moves_of(
 
     With no item free, it is 𝒬(x). 𝒬 never rises when y gains an item: a plan for the larger y serves the
     smaller one, with that item added rather than kept, or left out rather than removed. So take y to lack
-    some items P of x, and to hold as many other items N. For any τ, y weighs as much as x, plus τ − a for
-    each item of P, plus a − τ for each item of N. A plan for y is therefore matched by these further moves,
-    each at its item's penalty: adding an item of P, which weighs τ in all; removing an item of N, which
-    releases τ in all; and the reliefs, which are the other terms of that sum where they are negative.
+    some items P of x, and to hold other items N: `shortfall` fewer of them, or none. For any τ ≥ 0, y weighs
+    at least as much as x, less τ for each of that shortfall, plus τ − a for each item of P, plus a − τ for
+    each item of N. A plan for y is therefore matched by these further moves, each at its item's penalty:
+    adding an item of P, which weighs τ in all; removing an item of N, which releases τ in all; and the
+    reliefs, which are the other terms of that sum where they are negative.
+
+    An item that moves has no relief, which the knapsack cannot say. So where a relief is likely to pay, the
+    item's moves undo it: a true plan takes both, and a plan that takes only the move gains nothing by that.
     """
     state, x, penalties, n = around.state, around.x, around.penalties, len(around.state)
     weight, limit = scenarios.a[scenario], scenarios.limits[scenario]
@@ -54,7 +61,7 @@ def moves_of(
             tau, exchangeable = weight[i], exchangeable - 1
         if state[i] != IN and weight[i] <= left:
             most_added, left = most_added + 1, left - weight[i]
-    room, held = room + tau * around.shortfall, held - around.shortfall
+    room, most_added = room + tau * around.shortfall, min(n - held + around.shortfall, most_added)
     items, size = integers(meter, 3 * n), 0
     for i in range(n):
         if state[i] != IN and weight[i] <= limit:
@@ -64,16 +71,20 @@ def moves_of(
         if x[i] or (state[i] == FREE and tau > 0):
             items[size], size = i, size + 1
     reliefs_from, relief, gift = size, vector(meter, n, 0.0), vector(meter, n, 0.0)
+    price = _RELIEF_PRICE * _usual_gain(scenarios.T[scenario], items, additions) / tau if tau else 0.0
     for i in range(n):
         relief[i] = (weight[i] - tau if x[i] else tau - weight[i]) if state[i] == FREE else 0.0
         if relief[i] > 0 and penalties[i] > 0:
             items[size], size = i, size + 1
+            gift[i] = relief[i] if penalties[i] < price * relief[i] else 0.0
         elif relief[i] > 0:
             # It is free, so it is taken at once, and any other move of the item gives it back.
             gift[i], room = relief[i], room + relief[i]
     knapsack = blank_knapsack(meter, size)
     _copy_profits(knapsack, items, 0, additions, scenarios.T[scenario], 1.0)
     _copy_profits(knapsack, items, additions, reliefs_from, scenarios.R[scenario], -1.0)
+    if tau > 0:
+        _flatten(knapsack, additions, reliefs_from)
     for move in range(size):
         i, sign = items[move], 1.0 if move < additions else -1.0
         if move >= reliefs_from:
@@ -83,9 +94,32 @@ def moves_of(
             knapsack.linear[move] -= penalties[i]
         else:
             knapsack.weight[move] = sign * weight[i] + gift[i]
-    return Moves(
-        knapsack, additions, reliefs_from, 0, min(n - held, most_added), held + around.shortfall, room
-    ), items
+        if move < reliefs_from and gift[i] > 0:
+            knapsack.linear[move] += penalties[i]
+    return Moves(knapsack, additions, reliefs_from, 0, most_added, held, room), items
+
+
+@kernel
+def _flatten(knapsack: Knapsack, start: int, stop: int) -> None:
+    """Outlying penalties loosen the concave form. Lessening them can only raise the optimum."""
+    whole, pairs = 0.0, FEATHER
+    for move in range(start, stop):
+        for other in range(start, move):
+            whole, pairs = whole + knapsack.pair[move, other], pairs + (knapsack.pair[move, other] < 0)
+    for move in range(start, stop):
+        for other in range(start, stop):
+            knapsack.pair[move, other] = max(knapsack.pair[move, other], _OUTLIER * whole / pairs)
+
+
+@kernel
+def _usual_gain(T: Floats, items: Integers, additions: int) -> float:
+    """What an addition earns beside half the others, from a few rows."""
+    gain, rows = 0.0, min(additions, 8)
+    for row in range(rows):
+        i = items[row * additions // rows]
+        for other in range(additions):
+            gain += T[i, items[other]] / rows
+    return gain
 
 
 @kernel

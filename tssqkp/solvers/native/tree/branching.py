@@ -8,13 +8,16 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.qkp.knapsack import FREE, IN, OUT, count
 from tssqkp.solvers.native.qkp.sides import LARGE
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
-from tssqkp.solvers.native.runtime.meter import STOPPED, Meter, tune
+from tssqkp.solvers.native.runtime.meter import STOPPED, Meter
 from tssqkp.solvers.native.runtime.scratch import vector
 from tssqkp.solvers.native.stages.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
 from tssqkp.solvers.native.tree.cuts import margins
 from tssqkp.solvers.native.tree.nodes import BRANCHES, Tree, clone, close, pruned, push, release, threshold
 
-FIRST_EFFORT = 1_000_000
+FIRST_EFFORT = 2_000_000
+_LOOSE = 0.4  # a first stage is branched on if its own gap is this share of the node's
+_DOMINANT = 1.6  # times the mean of the free items' pairs
+_BRANCH_GAIN = 0.3  # what fixing an item is expected to take off a bound, as a share of the spread
 
 
 @kernel
@@ -55,7 +58,8 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
         return _leaf_waits(tree, index, omega)
     size, gap = count(tree.decisions[index], IN), node.bound - totals.incumbent
     width = max(totals.top_size - size, 0)  # ranges of sizes widen away from the top
-    first_stage_is_loose = node.first_gap > (0.4 if size == node.fewest else 0.8) * gap
+    first_stage_is_loose = node.first_gap > _LOOSE * gap * (1 if size == node.fewest else 2)
+    dominant = _dominant_item(problem, state) if node.effort > 0 and node.loose else -1
     if _worth_probing(tree, index, size, omega):
         node.probed = True
         probe(tree, clone(tree, index))
@@ -66,6 +70,8 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
     elif first_stage_is_loose and node.doubtful >= 0 and state[node.doubtful] == FREE:
         _branch(tree, index, node.doubtful)
         node.solved = False
+    elif dominant >= 0:
+        _branch(tree, index, dominant)
     elif node.fewest < size < node.most:
         _split_sizes(tree, index, size)
     elif size - width > node.fewest:
@@ -82,6 +88,20 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
 
 
 @kernel
+def _dominant_item(problem: FirstStage, state: Decision) -> int:
+    """A free item whose pairs dwarf the others', or −1. While it is free, concave forms are loose."""
+    found, greatest, whole, free = -1, 0.0, 0.0, 0
+    for i in range(len(state)):
+        row = 0.0
+        for j in range(len(state) if state[i] == FREE else 0):
+            row += max(problem.Q[i, j], 0.0) * (i != j)
+        whole, free = whole + row, free + (state[i] == FREE)
+        if row > greatest:
+            found, greatest = i, row
+    return found if greatest * free > _DOMINANT * whole else -1
+
+
+@kernel
 def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
     """With many scenarios, the expected recourse depends on little but the size. With one, it varies."""
     totals, node = tree.totals[0], tree.nodes[index]
@@ -94,7 +114,7 @@ def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
 @inlined
 def _first_effort(n: int) -> int:
     """On many items the planes take long anyway, and a little more for the search tightens a cut much."""
-    return max(FIRST_EFFORT, 100 * n * n)
+    return max(FIRST_EFFORT, 200 * n * n)
 
 
 @kernel
@@ -107,10 +127,10 @@ def _next_effort(tree: Tree, index: int, omega: int) -> int:
 
 @kernel
 def _worth_more_effort(tree: Tree, index: int, omega: int) -> bool:
-    """Whether a loose bracket is most of the node's gap, and the search has done as much work already."""
+    """Whether a loose bracket is most of the node's gap, and the search has done far more work already."""
     totals, node = tree.totals[0], tree.nodes[index]
     loose = node.loose and node.bound - node.attainable > 3 * (node.attainable - totals.incumbent)
-    return loose and _next_effort(tree, index, omega) <= 4 * totals.work // omega
+    return loose and _next_effort(tree, index, omega) <= totals.work // (4 * omega)
 
 
 @kernel
@@ -184,22 +204,11 @@ def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -
             release(tree, other)
     # A node that is far from pruned would gain nothing from a new cut after every branch.
     node.effort, excess = 0, node.attainable - tree.totals[0].incumbent
-    if tune(meter, 3) > 0 and count(state, FREE) > 0:
-        gap = node.bound - tree.totals[0].incumbent
-        branched = 0
-        while count(state, FREE) > 0 and branched < BRANCHES:
-            item = _free_item(state, margin, 1.0)
-            if margin[item] < tune(meter, 3) * gap or node.bound - node.attainable < tune(meter, 6) * gap:
-                break
-            _branch(tree, index, item)
-            branched += 1
-        if branched:
-            return
     for _ in range(min(count(state, FREE), BRANCHES)):
         item = _free_item(state, margin, -1.0)
         _branch(tree, index, item)
-        excess -= 0.3 * problem.spread
-        if excess <= 0.3 * max(margin[item], 0.0):
+        excess -= _BRANCH_GAIN * problem.spread
+        if excess <= _BRANCH_GAIN * max(margin[item], 0.0):
             break
 
 

@@ -14,15 +14,20 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import FEATHER, FREE
+from tssqkp.solvers.native.qkp.knapsack import FREE
+from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
-from tssqkp.solvers.native.runtime.meter import Meter, tune
+from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import decision, vector
 from tssqkp.solvers.native.stages.first_stage import FirstStage, solve_first_stage
 
-_SHARE = 0.7
+# A penalty is a share of its item's margin, and a smaller share of what exceeds enough to deter a scenario.
+_SHARE, _LEAST_SHARE = 0.55, 0.45
 _DETERRENT = 0.9  # times the spread
-_ATTEMPTS = 3
+_ATTEMPTS = 4
+_HARMLESS_LEAD = 0.05  # of a rival, times the spread
+_RETREAT = 0.9  # of the penalties with which a rival would only tie
+_PRICES = 20  # are tried for the margins, up to twice the mean profit for a unit of weight
 
 
 @allocating
@@ -42,8 +47,8 @@ def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> 
                 margin[i] += 2 * problem.Q[i, j] * x[j]
             profit, weight = profit + abs(margin[i]), weight + problem.weight[i]
     widest, price, line = -np.inf, 0.0, 0.0
-    for step in range(20):
-        trial, worst_in, best_out = step * 0.1 * profit / weight, np.inf, -np.inf
+    for step in range(_PRICES):
+        trial, worst_in, best_out = 2 * step / _PRICES * profit / weight, np.inf, -np.inf
         for i in range(n):
             if state[i] == FREE and x[i]:
                 worst_in = min(worst_in, margin[i] - trial * problem.weight[i])
@@ -70,15 +75,12 @@ def choose_penalties(
 ) -> float:
     """Write the penalties around x, whose xᵀQx is `value`. Returns a bound on yᵀQy + the penalties of y.
 
-    Each starts as a share of its margin, but no more than it takes to deter a scenario. While that puts a
-    rival ahead of x, the rival's penalties are lowered.
+    Each starts as a share of its margin. While that puts a rival ahead of x, the rival's are lowered.
     """
     n, margin, slopes = len(x), margins(problem, state, x, meter), vector(meter, len(x), 0.0)
     for i in range(n):
-        penalties[i] = min(
-            max(tune(meter, 0) * margin[i], 0.0),
-            tune(meter, 1) * problem.spread + tune(meter, 5) * max(margin[i], 0.0),
-        ) * (state[i] == FREE)
+        sure = max(margin[i], 0.0) * (state[i] == FREE)
+        penalties[i] = min(_SHARE * sure, _DETERRENT * problem.spread + _LEAST_SHARE * sure)
     fixed, rival = decision(meter, n), decision(meter, n)
     for attempt in range(_ATTEMPTS):
         for i in range(n):
@@ -87,13 +89,13 @@ def choose_penalties(
         at_x = set_slopes(penalties, x, slopes)
         best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, 0, rival, meter)
         lead, penalty = best.value - at_x - value, 0.0
-        if lead <= 0.1 * problem.spread or attempt == _ATTEMPTS - 1:
+        if lead <= _HARMLESS_LEAD * problem.spread or attempt == _ATTEMPTS - 1:
             break
         for i in range(n):
             penalty += penalties[i] * (rival[i] != x[i])
         for i in range(n):
             if rival[i] != x[i]:
-                penalties[i] *= 0.9 * (1 - lead / penalty) if penalty > lead else 0.0
+                penalties[i] *= _RETREAT * (1 - lead / penalty) if penalty > lead else 0.0
     return best.bound - at_x
 
 

@@ -41,10 +41,8 @@ class DenseSearch:
         self._tree = tree = new_tree(n, len(self._recalled.marks))
         tree.states[0] = FREE
         if request.low is not None:
-            tree.states[0], tree.best[:] = (
-                np.where(request.low == request.high, request.low, FREE),
-                request.low,
-            )
+            tree.states[0] = np.where(request.low == request.high, request.low, FREE)
+            tree.best[:] = request.low
         if self._recalled is NO_MEMORY and request.hint is not None:
             tree.best[:] = request.hint
         self._batch = new_batch(instance.probabilities.nonzero()[0], new_requests(STEPS, n))

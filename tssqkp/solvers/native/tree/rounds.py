@@ -14,7 +14,7 @@ import numpy as np
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.qkp.knapsack import FREE, IN, count
 from tssqkp.solvers.native.runtime.compiling import entry, kernel
-from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter, tune
+from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
 from tssqkp.solvers.native.stages.batches import COST, LOWER, UPPER, Batch, Requests, bracket
 from tssqkp.solvers.native.stages.first_stage import SEARCHED, FirstStage
@@ -36,6 +36,7 @@ from tssqkp.solvers.native.tree.nodes import (
 
 LONGEST_ROUND = 300_000_000
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
+_LEAST_SPREAD = 0.1  # of an item's mean worth
 _CUSHION = 1.0  # in spreads. A problem that comes a second time is likely to come again.
 
 # What Python asks for: only to answer a batch; or to search, and then either to leave long rounds waiting
@@ -64,7 +65,7 @@ class Progress(NamedTuple):
 def advance(
     job: int, pause: int, problem: Problem, tree: Tree, memory: Memory, batch: Batch, meter: Meter
 ) -> Progress:
-    """Do a job, or search until the work passes `pause`. One entry serves all, as each compiles all it calls.
+    """Do a job, or search until the work passes `pause`. One entry serves all, to compile once.
 
     A search's batch lists the scenarios that can happen. A new tree has the hint in `best`, and node 0's state.
     """
@@ -137,7 +138,7 @@ def _spread(scenarios: Scenarios, which: Integers) -> float:
                 mean += T[i, j] + R[i, j]
                 square += 2 * (T[i, j] * T[i, j] + R[i, j] * R[i, j])
     mean, square = mean / (sample * n * n), square / (sample * n * n)
-    return math.sqrt(n / 2 * max(square - mean * mean, 0.0) + (0.1 * n * mean) ** 2)
+    return math.sqrt(n / 2 * max(square - mean * mean, 0.0) + (_LEAST_SPREAD * n * mean) ** 2)
 
 
 @kernel
@@ -199,20 +200,12 @@ def _request(
     row, size = totals.waiting, count(x, IN)
     tree.waiting[row], totals.waiting = index, row + 1
     terms, reference, penalties = requests.terms[row], requests.decisions[row], requests.penalties[row]
-    surplus = size - node.fewest if count(state, FREE) else 0
-    terms.shortfall = surplus if tune(meter, 2) else 0
-    surplus -= terms.shortfall
     for i in range(len(x)):
         requests.states[row, i], reference[i], penalties[i] = state[i], x[i], 0.0
-        if surplus > 0 and state[i] == FREE and x[i]:  # without penalties, any of the least size will do
-            reference[i], surplus = 0, surplus - 1
-    terms.effort, terms.first = node.effort, node.first
-    if count(state, FREE) and (size == node.fewest or tune(meter, 2) > 0):
-        terms.first = choose_penalties(
-            problem, state, x, (node.fewest, node.most), node.value, penalties, meter
-        )
-    if count(state, FREE) == 0:
-        terms.first = node.value
+    terms.effort, terms.first, terms.shortfall = node.effort, node.value, 0
+    if count(state, FREE):
+        sizes, terms.shortfall = (node.fewest, node.most), size - node.fewest
+        terms.first = choose_penalties(problem, state, x, sizes, node.value, penalties, meter)
     # With one scenario, it is known how low its recourse must be to beat the node.
     terms.enough = totals.incumbent - totals.cushion - terms.first if omega == 1 else -np.inf
 

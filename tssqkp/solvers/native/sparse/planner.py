@@ -1,0 +1,61 @@
+"""The recourse of one decision by the sparse kernels, in blocks of scenarios that workers may share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from tssqkp.budget import Budget
+from tssqkp.executors.protocol import Executor
+from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.native.runtime.lanes import LANES
+from tssqkp.solvers.native.runtime.scratch import Integers
+from tssqkp.solvers.native.sparse.building import build
+from tssqkp.solvers.native.sparse.model import first_iterate
+from tssqkp.solvers.native.sparse.pieces import (
+    Nodes,
+    Orders,
+    run,
+)
+from tssqkp.solvers.native.sparse.subtree import LOWER, MOST_RETRIES, MOVES, RETRIES, UPPER
+
+_PLANNED_ENTRIES = 4000  # items times scenarios, in one task
+_PERIOD, _EFFORT = 8, 3_000_000
+
+
+class SparsePlanner:
+    def __init__(self, instance: Instance, x: Decision) -> None:
+        self._instance, self._x, self._retries = instance, x, 0
+
+    def plan(
+        self, which: Integers, executor: Executor, budget: Budget, at_once: bool
+    ) -> tuple[Floats, Floats, Decision]:
+        n = self._instance.n
+        size = LANES * min(max(_PLANNED_ENTRIES // (LANES * n), 1), 16)
+        blocks = [slice(start, start + size) for start in range(0, len(which), size)]
+        tasks = [(which[block], self._x, self._retries, at_once) for block in blocks]
+        lower, upper = np.full(len(which), -np.inf), np.full(len(which), np.inf)
+        moves = np.zeros((len(which), n), np.int8)
+        for block, answer in zip(
+            blocks, executor.map(_plan_block, self._instance, tasks, budget), strict=True
+        ):
+            if answer is not None:
+                lower[block], upper[block], moves[block] = answer
+        self._retries = min(self._retries + 1, MOST_RETRIES)
+        return lower, upper, moves
+
+
+def _plan_block(
+    instance: Instance, task: tuple[Integers, Decision, int, bool], budget: Budget
+) -> tuple[Floats, Floats, Decision]:
+    which, x, retries, at_once = task
+    model, copies = build(instance.subset(which), x, every=True)
+    counts, plans = copies.counts(x), np.zeros((len(which), MOVES + 2 * model.n))
+    leaf = Nodes.of_range(counts, counts)
+    leaf.marks[:, RETRIES] = retries
+    orders = Orders(-math.inf, _PERIOD, _EFFORT)
+    run(model, first_iterate(model), leaf, orders, Budget(0) if at_once else budget, plans)
+    added, removed = (part[:, copies.kind] for part in np.split(plans[:, MOVES:], 2, axis=1))
+    moves = np.where(x, -1 * (copies.rank < removed), copies.rank - counts[copies.kind] < added)
+    return plans[:, LOWER], plans[:, UPPER], moves.astype(np.int8)
