@@ -9,7 +9,18 @@ from hypothesis import strategies as st
 
 from tests import brute_force
 from tests.solvers.native.strategies import instances
-from tssqkp import Budget, InputError, NativeSolver, evaluate, generate
+from tssqkp import Budget, InputError, NativeSolver, Solution, evaluate, generate
+from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.tree.driver import DenseSearch
+
+
+def dense_search(instance, memory):
+    """Alone, since a sparse search that ended first would leave no memory."""
+    standing = Standing(np.zeros(instance.n, np.int8))
+    engine = DenseSearch(Request(instance, Budget()), standing, memory)
+    while engine.bound > -np.inf:
+        engine.advance()
+    return Solution(standing.x, standing.value, standing.value, True, engine.memory)
 
 
 def walk(instance, seed, scale):
@@ -17,7 +28,7 @@ def walk(instance, seed, scale):
     random, linear, memory = np.random.RandomState(seed), np.zeros(instance.n), None
     for _ in range(8):
         shifted = instance.subset([0]).with_linear(linear)
-        solution = NativeSolver().solve(shifted, Budget(), memory=memory)
+        solution = dense_search(shifted, memory)
         yield shifted, solution
         memory = pickle.loads(pickle.dumps(solution.memory))
         linear = linear + random.normal(0, scale, instance.n).round(1) * (random.rand(instance.n) < 0.5)
@@ -29,7 +40,6 @@ def test_every_optimum_is_that_of_brute_force(instance, seed, scale):
     for shifted, solution in walk(instance, seed, scale):
         x = solution.x
         optimum = pytest.approx(brute_force.optimum(shifted), rel=1e-12, abs=1e-12 * (x @ abs(shifted.Q) @ x))
-        assert solution.optimal
         assert (solution.bound, brute_force.value(shifted, x)) == (optimum, optimum)
 
 

@@ -47,7 +47,7 @@ def search(
             report(standing.value, bound)
         if bound <= standing.value:
             return Solution(
-                standing.x, standing.value, bound, True, turns.dense.memory if turns.dense else None
+                standing.x, standing.value, bound, True, (turns.dense and turns.dense.memory) or memory
             )
         if standing.value > -math.inf and (
             request.budget.expired or bound - standing.value <= gap_limit * min(abs(bound), 1e300)
