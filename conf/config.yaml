@@ -34,6 +34,7 @@ risk:
   tail: 0.1 # the share of the probability that is the worst cases
 mip_time_from: null # a method, whose time on an instance becomes full_mip's limit
 resume: false # skip the jobs that already finished, as presets do
+objective: gap_percent # the number of result.json that hydra/sweeper=optuna tunes
 tracking:
   uri: null # by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
   experiment: tssqkp # or MLFLOW_EXPERIMENT_NAME. Presets use their own name

@@ -20,6 +20,7 @@ from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
 from tssqkp.planning.analysis import Analysis, analyze
+from tssqkp.planning.replications import GapEstimate, estimate_gap
 from tssqkp.problem.files import read, write
 from tssqkp.problem.formats.tables import from_tables
 from tssqkp.problem.generator import generate
@@ -41,6 +42,7 @@ __all__ = [
     "Evaluation",
     "Exact",
     "FullMIP",
+    "GapEstimate",
     "InputError",
     "Instance",
     "Interrupted",
@@ -58,6 +60,7 @@ __all__ = [
     "TssqkpError",
     "__version__",
     "analyze",
+    "estimate_gap",
     "evaluate",
     "from_tables",
     "generate",

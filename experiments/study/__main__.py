@@ -74,7 +74,9 @@ def _run(part: str, settings: Settings, work: Path, deadline: float, results: Re
     started, worst = time.time(), 0
     for words in settings.sweeps(part):
         print(f"{part}: tssqkp {' '.join(words)}", flush=True)
-        status = _together([[*words, share] for share in settings.shares()], work / f"{part}.log", deadline)
+        status = _together(
+            [[*words, share] for share in settings.shares(part)], work / f"{part}.log", deadline
+        )
         worst = status or worst
         if status == STOPPED:
             break

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-PARTS = ("table1", "table2", "table3", "balanced", "clusters", "ablation", "table1_mip")
-COMPARISONS = ("clusters", "ablation")
+PARTS = ("table1", "table2", "table3", "balanced", "clusters", "ablation", "table1_mip", "shapes")
+COMPARISONS = ("clusters", "ablation", "shapes")
 
 # In this order, two commands get the extremes and the middle, and so about the same work.
 _DENSITIES = ("25", "50", "100", "75")
+_SHAPES = ("linear", "orders", "projects", "pallets", "stations", "dense")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Settings:
         return f"{topic}-{self._limit(part):g}s"
 
     def sweeps(self, part: str) -> list[list[str]]:
-        """The arguments of each `tssqkp` command, but for the densities."""
+        """The arguments of each `tssqkp` command, but for its share."""
         common = {
             "seed": f"range({self.seeds})",
             "time_limit": f"{self._limit(part):g}",
@@ -40,11 +41,12 @@ class Settings:
             common |= {"n": "6", "omega": "24"} | ({"clusters": "2,4"} if part == "clusters" else {})
         return [[f"{key}={value}" for key, value in (own | common).items()] for own in _sweeps(part)]
 
-    def shares(self) -> list[str]:
-        """The densities of each command that runs at once. A launcher would cost each job much more."""
-        densities = _DENSITIES[:2] if self.smoke else _DENSITIES
-        count = min(self.jobs, len(densities))
-        return ["density=" + ",".join(densities[first::count]) for first in range(count)]
+    def shares(self, part: str) -> list[str]:
+        """The instances of each command that runs at once. A launcher would cost each job much more."""
+        key, values = ("instance", _SHAPES) if part == "shapes" else ("density", _DENSITIES)
+        values = values[:2] if self.smoke else values
+        count = min(self.jobs, len(values))
+        return [f"{key}={','.join(values[first::count])}" for first in range(count)]
 
     def _limit(self, part: str) -> float:
         return self.mip_time_limit if part == "table1_mip" else self.time_limit
@@ -61,6 +63,6 @@ def _sweeps(part: str) -> list[dict[str, str]]:
             {"experiment": "table1", "method": "exact", **small},
             {"experiment": "table2,table3", **small},
         ]
-    if part in COMPARISONS:
+    if part in ("clusters", "ablation"):
         return [{"experiment": part, "instance": "paper,balanced"}]
     return [{"experiment": part}]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from experiments.benchmark.bench import Row, write_rows
 from experiments.benchmark.measuring import machine
-from experiments.study import aggregates
+from experiments.study import aggregates, claims
 from experiments.study.parts import COMPARISONS, Settings
 from tssqkp import InputError
 from tssqkp.app.tracking.store import open_store
@@ -34,7 +34,9 @@ class Results:
 
     def write(self, part: str) -> None:
         """Write the CSVs that the part bears on."""
-        if part in COMPARISONS:
+        if part == "shapes":
+            tables = claims.of_shapes(self.runs(part))
+        elif part in COMPARISONS:
             tables = aggregates.of_comparison(part, self.runs(part))
         else:
             tables = aggregates.of_tables(self.runs("table1"), self.runs("table1_mip"))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from experiments.study import aggregates
+from experiments.study import aggregates, claims
 from experiments.study.parts import Settings
 from tssqkp.report.runs import Run
 
@@ -52,6 +52,17 @@ def test_groupings_are_compared_only_where_both_finished():
 
 @pytest.mark.parametrize("jobs", [1, 2, 3, 9])
 def test_commands_that_run_at_once_cover_each_density_once(jobs):
-    shares = Settings(2, 10, 2, jobs, smoke=False).shares()
+    shares = Settings(2, 10, 2, jobs, smoke=False).shares("table1")
     densities = [int(value) for share in shares for value in share.removeprefix("density=").split(",")]
     assert (len(shares), sorted(densities)) == (min(jobs, 4), [25, 50, 75, 100])
+
+
+def test_the_claims_are_judged_on_the_papers_settings():
+    values = {"epha": 99, "pha": 99, "cluster": 100, "medoid": 98, "full_mip": 100}
+    papers = {"method.rho": "None"}
+    runs = [run(m, lower_bound=value, params=papers if "pha" in m else None) for m, value in values.items()]
+    runs += [*optima(10, 15), run("epha", lower_bound=100, params={"method.rho": "auto"})]
+    row = rows(claims.of_shapes(runs))["shapes-claims"][-1]
+    assert (row["instances"], row["epha_below_optimum_percent"]) == (1, 1)
+    assert (row["epha_nearly_optimal"], row["cluster_nearly_optimal"]) == ("no", "yes")
+    assert row["cluster_then_epha_then_medoid_in_value"] == "yes"

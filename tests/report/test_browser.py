@@ -92,7 +92,7 @@ def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command
     link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", command("-m", *grid).out)[0])
     runs = command.runs()
     with mlflow_ui(command.folder) as address:
-        page.set_viewport_size({"width": 2200, "height": 900})
+        page.set_viewport_size({"width": 2800, "height": 1300})  # columns out of sight are not drawn
         page.goto(link._replace(netloc=address).geturl())
         for heading in ("tssqkp.status", "lower_bound", "gap_percent", "seconds"):
             expect(page.locator(".ag-header-cell").filter(has_text=heading)).to_be_in_viewport()
@@ -109,7 +109,9 @@ def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command
         page.locator("label:has(input[value=CHART])").click()
         card = page.get_by_test_id("experiment-view-compare-runs-card").first
         expect(card).to_contain_text("alpha")
-        expect(card.locator(".scatterlayer .js-line")).to_have_count(2)
+        lines = card.locator(".scatterlayer .js-line")
+        expect(lines.first).to_be_attached()
+        assert len(set(lines.evaluate_all("lines => lines.map(line => line.getAttribute('d'))"))) == 2
         axes = page.get_by_test_id("experiment-view-compare-runs-card").nth(1)
         axes.scroll_into_view_if_needed()
         expect(axes.locator(".dimension")).to_have_count(3)  # the method, the value and the time

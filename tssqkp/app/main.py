@@ -43,11 +43,16 @@ def _dispatch(words: list[str]) -> int:
     from tssqkp.app.commands import show
     from tssqkp.app.config.arguments import parse_arguments
     from tssqkp.app.config.composer import Composer
+    from tssqkp.app.config.saved import with_saved
     from tssqkp.app.tracking.store import guard_mlflow
 
     guard_mlflow()
     arguments = parse_arguments(words)
     composer = Composer(arguments.config_dir)
+    if arguments.config_path or arguments.config_name:
+        arguments.overrides = with_saved(
+            composer, arguments.config_path, arguments.config_name, arguments.overrides
+        )
     if arguments.version:
         print(f"tssqkp {__version__}")
     elif arguments.help:
@@ -59,7 +64,10 @@ def _dispatch(words: list[str]) -> int:
         importlib.import_module(f"tssqkp.app.commands.{arguments.command}").run(config)
     else:
         from tssqkp.app.commands.run import run_plan
+        from tssqkp.app.commands.tune import tune, tuning_config
         from tssqkp.app.sweep.grid import make_plan
 
-        return run_plan(composer, make_plan(composer, arguments.overrides, arguments.multirun))
+        if (master := tuning_config(composer, arguments.overrides)) is None:
+            return run_plan(composer, make_plan(composer, arguments.overrides, arguments.multirun))
+        tune(composer, master, arguments.overrides, arguments.multirun)
     return 0

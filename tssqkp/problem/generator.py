@@ -18,14 +18,22 @@ MAX_SEED = 2**32 - 1
 
 
 def generate(
-    n: int = 20, omega: int = 100, density: int = 50, seed: int = 0, family: str = "paper"
+    n: int = 20,
+    omega: int = 100,
+    density: int = 50,
+    seed: int = 0,
+    family: str = "paper",
+    *,
+    replication: int = 0,
 ) -> Instance:
     """Draw an instance with `n` items, `omega` scenarios and `density` percent of nonzero pairs.
 
     `family` is paper, balanced, linear, orders, projects, pallets, stations or dense. Only the first two use
-    `density`.
+    `density`. Each `replication` from 1 has the same first stage, and other, independent scenarios.
     """
     n, omega, density, seed = _checked(family, n, omega, density, seed)
+    if number := checks.whole_number("replication", replication, 0, MAX_SEED - 1):
+        return replicated(generate(n, omega, density, seed, family), number, omega, density, seed, family)
     if family in shapes.SHAPES:
         capacity, w, profits = shapes.first_stage(family, n, omega, seed)
         a, gains, penalties = shapes.scenarios(family, w, profits, omega, seed)
@@ -45,17 +53,20 @@ def generate(
 
 
 def fresh_scenarios(
-    instance: Instance, omega: int, density: int, seed: int, family: str = "paper"
+    instance: Instance, omega: int, density: int, seed: int, family: str = "paper", stream: int = 1
 ) -> Instance:
-    """The first stage of `instance` with `omega` new scenarios, independent of any that `generate` draws."""
+    """The first stage of `instance` with `omega` new scenarios, independent of any that `generate` draws.
+
+    Each `stream`, from 1, is independent of the others too.
+    """
     n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
     T: Matrices | Floats
     R: Matrices | Floats
     if family in shapes.SHAPES:
-        a, T, R = shapes.scenarios(family, instance.w, instance._Q.compact(), omega, seed, fresh=True)
+        a, T, R = shapes.scenarios(family, instance.w, instance._Q.compact(), omega, seed, fresh=stream)
     else:
         top = _RECOURSE_RANGE[family]
-        random = np.random.RandomState([top, n, omega, density, seed, 1])  # a longer key, another stream
+        random = np.random.RandomState([top, n, omega, density, seed, stream])  # generate's key is shorter
         a, T, R = _scenarios(random, n, omega, density, top)
     name = f"{instance.name or family}-fresh{omega}-seed{seed}"
     return Instance(
@@ -68,6 +79,13 @@ def fresh_scenarios(
         name=name,
         items=instance.items,
     )
+
+
+def replicated(instance: Instance, number: int, omega: int, density: int, seed: int, family: str) -> Instance:
+    """The first stream is left to the test of a decision on fresh scenarios."""
+    sample = fresh_scenarios(instance, omega, density, seed, family, number + 1)
+    sample.name = f"{instance.name}-replication{number}"
+    return sample
 
 
 def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tuple[int, int, int, int]:

@@ -41,12 +41,12 @@ def first_stage(family: str, n: int, omega: int, seed: int) -> tuple[float, Floa
 
 
 def scenarios(
-    family: str, w: Floats, Q: Matrices, omega: int, seed: int, *, fresh: bool = False
+    family: str, w: Floats, Q: Matrices, omega: int, seed: int, *, fresh: int = 0
 ) -> tuple[Floats, Matrices, Matrices]:
-    """a, T and R. More scenarios extend fewer, and `fresh` ones are independent of the others."""
+    """a, T and R. More scenarios extend fewer, and each number in `fresh` gives independent ones."""
     positive = int(np.count_nonzero(Q.values > 0))
     check_sparse_size(len(w), omega, Q.pair_count, 2 * omega * (len(w) + positive))
-    shocks, noises = (_stream(family, len(w), seed, int(fresh), part) for part in range(2))
+    shocks, noises = (_stream(family, len(w), seed, fresh, part) for part in range(2))
     common = np.exp(shocks.normal(0, _COMMON_SHOCK, omega))
     if family != "pallets":
         return _drift(noises, common, w, Q, SHAPES[family].noise)

@@ -69,6 +69,9 @@ class Schema:
     risk: Risk = setting(Risk, "")
     mip_time_from: str | None = setting(None, "a method, whose time on an instance becomes full_mip's limit")
     resume: bool = setting(False, "skip the jobs that already finished, as presets do")
+    objective: str | list[str] = setting(
+        "gap_percent", "the number of result.json that hydra/sweeper=optuna tunes", check=lambda _: None
+    )
     tracking: TrackingSchema = setting(TrackingSchema, "")
     executor: ExecutorSchema
     out: str | None = setting(None, "what report, analyze, export or example writes")

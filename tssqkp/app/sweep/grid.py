@@ -41,22 +41,20 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
     """Expand and check every job, so that a wrong setting stops the command before any work."""
     for_hydra = [word for word in overrides if parse_override(word).is_hydra_override()]
     for_task = [word for word in overrides if word not in for_hydra]
-    typed = {_key(word): _choices(word) for word in for_task}
+    typed = {_key(word): choices(word) for word in for_task}
     presets = [[choice] for choice in typed.pop("experiment", [])] or [[]]
     master = composer.whole([*presets[0], *for_hydra])
     is_sweep = multirun or master.hydra.mode == RunMode.MULTIRUN
     for word in for_task:
         if parse_override(word).is_sweep_override() and not is_sweep:
             raise InputError(f"{word} has several values: add -m to run them all")
-    if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
-        raise InputError("hydra/sweeper: only Hydra's basic sweeper is supported")
     if master.hydra.job.chdir:
         raise InputError("hydra.job.chdir must stay false, or each job would get an MLflow store of its own")
 
     planner = _Planner(composer)
     for preset in presets:
         params = (composer.whole([*preset, *for_hydra]).hydra.sweeper.params or {}) if is_sweep else {}
-        axes = {_key(word): _choices(word) for word in (f"{key}={values}" for key, values in params.items())}
+        axes = {_key(word): choices(word) for word in (f"{key}={values}" for key, values in params.items())}
         for combination in _product({**axes, **typed}):
             planner.add([*preset, *combination])
     for key, error in planner.unused.items():
@@ -106,7 +104,7 @@ def _key(word: str) -> str:
     return parse_override(word).key_or_group
 
 
-def _choices(word: str) -> list[str]:
+def choices(word: str) -> list[str]:
     override = parse_override(word)
     if not override.is_sweep_override():
         return [word]

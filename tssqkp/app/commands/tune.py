@@ -1,0 +1,123 @@
+"""A sweep whose jobs a sweeper such as Optuna's chooses, from what the earlier ones returned."""
+
+from __future__ import annotations
+
+import copy
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from tssqkp import signals
+from tssqkp.app.config.arguments import parse_override
+from tssqkp.app.config.composer import CONFIG_NAME, Composer
+from tssqkp.app.config.hydra_adapter import Callbacks
+from tssqkp.app.config.job import Job, forget_instance
+from tssqkp.app.output.console import say
+from tssqkp.app.sweep.grid import choices
+from tssqkp.app.sweep.naming import Naming
+from tssqkp.app.sweep.task import Task
+from tssqkp.app.tracking.store import open_store
+from tssqkp.app.tracking.view import where_runs_are
+from tssqkp.errors import InputError, TssqkpError
+from tssqkp.problem.atomic import write_atomically
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A job that returns its objective."""
+
+    task: Task
+
+    def __call__(self, config: DictConfig) -> float | list[float]:
+        ending = self.task(config)
+        if ending.status == "interrupted" or signals.heard():
+            raise KeyboardInterrupt
+        if ending.error:
+            raise TssqkpError(f"a trial failed: {ending.error}")
+        names = [config.objective] if isinstance(config.objective, str) else list(config.objective)
+        if lacking := [name for name in names if name not in ending.numbers]:
+            known = ", ".join(name for name in ending.numbers if name != "format_version")
+            raise InputError(f"objective: this job's result has no {lacking[0]}. It has: {known}")
+        values = [float(ending.numbers[name]) for name in names]
+        return values[0] if len(values) == 1 else values
+
+
+def tuning_config(composer: Composer, overrides: Sequence[str]) -> DictConfig | None:
+    """The config of the whole command, if it names a sweeper other than Hydra's grid."""
+    presets = [choices(word)[0] for word in overrides if parse_override(word).key_or_group == "experiment"]
+    for_hydra = [word for word in overrides if parse_override(word).is_hydra_override()]
+    if "hydra/sweeper=optuna" in for_hydra and "optuna" not in composer.options("hydra/sweeper"):
+        raise InputError("hydra/sweeper=optuna needs its plugin: pip install hydra-optuna-sweeper")
+    master = composer.whole([*presets[-1:], *for_hydra])
+    return None if master.hydra.sweeper._target_.endswith("BasicSweeper") else copy.deepcopy(master)
+
+
+def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multirun: bool) -> None:
+    if not multirun and master.hydra.mode != RunMode.MULTIRUN:
+        raise InputError("hydra/sweeper has no effect on one job: add -m")
+    if master.hydra.job.chdir:
+        raise InputError("hydra.job.chdir must stay false, or each job would get an MLflow store of its own")
+    typed = [word for word in overrides if not parse_override(word).is_hydra_override()]
+    params = [f"{key}={values}" for key, values in (master.hydra.sweeper.get("params") or {}).items()]
+    space = {parse_override(word).key_or_group: _ends(word) for word in (*params, *typed)}
+    # The corners show a wrong key or a range that is too wide, before any work.
+    corners = [_job(composer, [words[end] for words in space.values()]) for end in (0, -1)]
+    _check_directions(corners[0].config["objective"], master.hydra.sweeper.get("direction"))
+    naming = Naming.of(
+        corners, tuple(key for key, words in space.items() if len(words) > 1 and key != "method")
+    )
+    if "clusters" in naming.settings:
+        naming = Naming.of(corners, (*naming.settings, "method.clusters"))
+    store = open_store(corners[0].config)
+    experiment_id = store.experiment_id(corners[0].experiment)
+
+    folder = Path(os.path.abspath(master.hydra.sweep.dir))
+    write_atomically(folder / "multirun.yaml", OmegaConf.to_yaml(master))
+    callbacks = Callbacks(master)
+    task = Task(naming, master.hydra.sweeper.get("n_trials", 0), 0, time.time(), reports=True)
+    context = HydraContext(composer, callbacks)  # type: ignore[arg-type]
+    sweeper = Plugins.instance().instantiate_sweeper(
+        hydra_context=context, task_function=_Trial(task), config=master
+    )
+    callbacks.on_multirun_start(config=master, config_name=CONFIG_NAME)
+    try:
+        sweeper.sweep(typed)
+    finally:
+        forget_instance()
+    callbacks.on_multirun_end(config=master, config_name=CONFIG_NAME)
+    if (best := folder / "optimization_results.yaml").is_file():
+        say(f"\n{best.read_text(encoding='utf-8')}\nThis is saved in {os.path.relpath(best)}")
+    say(where_runs_are(store, experiment_id, corners, naming))
+
+
+def _job(composer: Composer, overrides: list[str]) -> Job:
+    return Job(composer.config(overrides), composer.whole(composer.split(overrides)[0]).hydra.runtime.choices)
+
+
+def _ends(word: str) -> list[str]:
+    """A fixed value, or the first and the last of a range."""
+    override = parse_override(word)
+    if override.is_interval_sweep():
+        interval = override.value()
+        return [f"{override.get_key_element()}={end}" for end in (interval.start, interval.end)]  # type: ignore[union-attr]
+    return choices(word)
+
+
+def _check_directions(objective: str | list[str], direction: object) -> None:
+    """Optuna minimises unless told otherwise, and would then look for the worst decision."""
+    if direction is None:
+        return
+    names = [objective] if isinstance(objective, str) else objective
+    ways = [
+        str(way).rpartition(".")[2] for way in (direction if OmegaConf.is_list(direction) else [direction])
+    ]  # type: ignore[attr-defined]
+    if len(ways) != len(names):
+        raise InputError(f"objective has {len(names)} names, and hydra.sweeper.direction has {len(ways)}")
+    if ("lower_bound", "minimize") in zip(names, ways, strict=True):
+        raise InputError("objective=lower_bound is a profit: add hydra.sweeper.direction=maximize")

@@ -1,0 +1,134 @@
+"""How far a decision is from the optimum under the true distribution: Mak, Morton and Wood's replications."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import fmean, stdev
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tssqkp.budget import TIME_LIMIT, checked_budget
+from tssqkp.errors import InputError, TssqkpError
+from tssqkp.executors.local import LocalExecutor
+from tssqkp.executors.protocol import Executor
+from tssqkp.methods.context import Context
+from tssqkp.methods.evaluation import magnitude, score, start
+from tssqkp.methods.observer import Observer, Record
+from tssqkp.methods.result import MEETING_GAP
+from tssqkp.methods.timing import shares
+from tssqkp.problem.checks import is_number, shown, whole_number
+from tssqkp.problem.decisions import checked_decision
+from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.request import Items, Request
+from tssqkp.signals import interruptible
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.solver import NativeSolver
+
+
+@dataclass(frozen=True, kw_only=True)
+class GapEstimate:
+    """With this `confidence`, the decision earns at most `upper` less than the best one, in truth."""
+
+    upper: float
+    confidence: float
+    mean: float
+    """Of `gaps`. Its expectation is no less than the true gap."""
+    gaps: list[float]
+    """On each sample, a proven bound on its optimum less a value that the decision is proven to reach."""
+    unsolved: int
+    """In how many samples one of those two is only a bound, which widens the interval."""
+    value: float
+    """What the decision earns on the samples, on average."""
+    scenarios: int
+    """In each sample."""
+
+
+def estimate_gap(
+    instance: Instance,
+    x: ArrayLike,
+    draw: Callable[[int], Instance],
+    *,
+    replications: int = 20,
+    confidence: float = 0.95,
+    include: Items = None,
+    exclude: Items = None,
+    time_limit: float = TIME_LIMIT,
+    executor: Executor | None = None,
+    observer: Observer | None = None,
+) -> GapEstimate:
+    """A confidence interval, from 0 to `upper`, on what `x` loses to the true optimum.
+
+    `draw(k)`, for k from 1 to `replications`, has the first stage of `instance`. Its scenarios must be
+    independent of those of the other draws, and of those that `x` was chosen on.
+    """
+    decision, count = checked_decision(instance, x), whole_number("replications", replications, 2)
+    if not is_number(confidence) or not 0 < confidence < 1:
+        raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {shown(confidence)}")
+    if not callable(draw):
+        raise InputError(f"draw must be a function from a number to an instance, not {shown(draw)}")
+    checked_budget(time_limit)
+    executor, record = executor or LocalExecutor(), Record(observer or Observer())
+    request = Request.of(instance, record.on_notice, include=include, exclude=exclude)
+    request.check("x", decision, instance)
+    start(NativeSolver(), executor, record.on_notice)
+    budget, found = checked_budget(time_limit), []
+    record.on_phase("replications")
+    with interruptible(budget):
+        for number in range(1, count + 1):
+            sample = _checked_sample(instance, draw(number))
+            part = shares.one_of_several(budget, count + 1 - number)
+            context = Context(NativeSolver(), executor, part, Observer(), _request=request)
+            found.append(_replicate(sample, decision, context))
+            if budget.interrupted:
+                raise KeyboardInterrupt
+            record.on_progress(number, count)
+    values, gaps, solved = zip(*found, strict=True)
+    if unsolved := solved.count(False):
+        record.on_notice(
+            f"{unsolved} of {count} replications were not solved in the time allowed. Their proven bounds "
+            "stand in, so the interval is wider than it need be."
+        )
+    return GapEstimate(
+        upper=fmean(gaps) + _margin(gaps, confidence),
+        confidence=confidence,
+        mean=fmean(gaps),
+        gaps=list(gaps),
+        unsolved=unsolved,
+        value=fmean(values),
+        scenarios=sample.omega,
+    )
+
+
+def _replicate(sample: Instance, x: Decision, context: Context) -> tuple[float, float, bool]:
+    """The decision's value, its gap and whether that is exact.
+
+    A sample's optimum is no less than the true one on average, and the decision's value is unbiased. Taking
+    both from the same scenarios cancels most of their noise.
+    """
+    evaluation = score(sample, x, context, shares.supplied_scoring(context.budget))
+    solution = context._solve(context.solver, sample, context.budget, x)
+    if not math.isfinite(solution.bound):
+        raise TssqkpError("a replication has no bound on its optimum: raise time_limit")
+    size = magnitude(sample, x, evaluation.profits)
+    gap = reconciled(evaluation.value, solution.bound, size) - evaluation.value
+    is_noise = gap <= MEETING_GAP * abs(evaluation.value)
+    return evaluation.value, 0.0 if is_noise else gap, is_noise or (solution.optimal and evaluation.is_exact)
+
+
+def _margin(gaps: tuple[float, ...], confidence: float) -> float:
+    """Student's, on one side only, since no gap is negative."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(len(gaps) - 1, confidence)) * stdev(gaps) / math.sqrt(len(gaps))
+
+
+def _checked_sample(instance: Instance, sample: Instance) -> Instance:
+    if not isinstance(sample, Instance):
+        raise InputError(f"draw must return a tssqkp.Instance, not {shown(sample)}")
+    same = np.array_equal(sample.w, instance.w) and sample._Q.equals(instance._Q)
+    if not same or sample.capacity != instance.capacity:
+        raise InputError("draw must return the instance's own capacity, w and Q, with other scenarios")
+    return sample
