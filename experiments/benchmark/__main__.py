@@ -26,6 +26,7 @@ NAMES = (
     "bookkeeping",
     "knapsack_files",
     "tables",
+    "planning",
     "large",
     "many_scenarios",
     "time_limits",

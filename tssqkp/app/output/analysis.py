@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from tssqkp.app.output.console import number
 from tssqkp.planning.findings import Analysis, Interval
@@ -40,7 +40,12 @@ def summary(analysis: Analysis, instance: Instance, *, supplied: bool) -> str:
     }
     lines = [printable(instance.name or f"Instance {analysis.instance_hash}")]
     whose = "Your decision" if supplied else "The best decision found"
-    for heading, facts in {whose: decision, "The model": model, **_comparisons(analysis)}.items():
+    sections: dict[str, Mapping[str, object]] = {
+        whose: decision,
+        "The model": model,
+        **_comparisons(analysis),
+    }
+    for heading, facts in sections.items():
         lines += ["", heading, *(f"  {label:<22} {text}" for label, text in facts.items() if text)]
     return "\n".join(lines)
 

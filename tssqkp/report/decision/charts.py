@@ -36,12 +36,12 @@ class Axis:
 
 
 class Bar(NamedTuple):
+    scenario: Scenario
+    label: str
     left: float
     width: float
     top: float
     height: float
-    scenario: Scenario
-    label: str
 
 
 class Bars:
@@ -67,7 +67,7 @@ class Bars:
             level, zero = y(scenario.profit), y(0)
             label = _short(scenario.name) if self.labelled and width >= 12 else ""
             box = end - width + gap / 2, width - gap, min(level, zero), max(abs(level - zero), 1)
-            self.bars.append(Bar(*(round(number, 2) for number in box), scenario, label))  # type: ignore[call-arg]
+            self.bars.append(Bar(scenario, label, *(round(number, 2) for number in box)))
 
 
 class Point(NamedTuple):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import zip_longest
 from typing import Any
 
 from tssqkp.planning.findings import Interval
@@ -67,9 +66,12 @@ def plans_csv(facts: Facts) -> str:
     )
     rows: list[dict[str, Value]] = []
     for scenario, plan in zip(facts.analysis.scenarios or range(len(plans)), plans, strict=True):
-        changes = [*((names[i], None) for i in plan.add), *((None, names[i]) for i in plan.remove)]
-        for change in changes or [()]:
-            rows.append(dict(zip_longest(keys, (scenario, plan.probability, plan.profit, *change))))
+        changes: list[tuple[Value, Value]] = [
+            *((names[i], None) for i in plan.add),
+            *((None, names[i]) for i in plan.remove),
+        ]
+        for change in changes or [(None, None)]:
+            rows.append(dict(zip(keys, (str(scenario), plan.probability, plan.profit, *change), strict=True)))
     return Table("plans", "Plans", [Column(key) for key in keys], rows).to_csv()
 
 
