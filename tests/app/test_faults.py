@@ -11,12 +11,13 @@ import time
 import urllib.request
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import tssqkp
 from tssqkp.app.output.console import ConsoleObserver
-from tssqkp.app.sweep import execution
+from tssqkp.app.sweep import execution, launcher
 from tssqkp.solvers.mip.pool import POOL
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
@@ -93,6 +94,25 @@ def test_a_signal_saves_the_best_decision_and_ends_the_sweep(command, start, wor
         assert result["status"] == "interrupted"
         assert 0 < result["lower_bound"] <= result["upper_bound"]
     wait_for(lambda: not alive_in_session(process.pid))
+
+
+def test_submitits_warning_saves_the_result(command, start):
+    pytest.importorskip("submitit")
+    process = start("-m", *ENDLESS, "n=80", "hydra/launcher=submitit_local")
+    [run] = wait_for(lambda: solving(command))
+    os.kill(int(run.data.tags["tssqkp.process"].rpartition(":")[2]), signal.SIGUSR2)
+    _, err = process.communicate(timeout=60)
+    assert process.returncode == 130, err
+    [result] = command.results()
+    assert result["status"] == "interrupted"
+    assert 0 < result["lower_bound"] <= result["upper_bound"]
+
+
+def test_a_slurm_timeout_without_a_margin_gets_a_note(capsys):
+    for minutes in (13, 14):
+        launcher._check_timeout(SimpleNamespace(timeout_min=minutes, signal_delay_s=120), 600)
+    [line] = capsys.readouterr().err.splitlines()
+    assert "timeout_min=14" in line
 
 
 def test_a_signal_inside_a_mip_solve_saves_its_bounds_and_ends_the_solver(command, monkeypatch):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import tssqkp
 from tests.methods.cases import random_instance
 from tssqkp import EPHA, PHA, Cluster, LocalExecutor, Medoid, MipSolver, RayExecutor, generate, solve
 
@@ -39,3 +40,23 @@ def test_highs(key, ray):
     instance, method = random_instance(1, n=4), METHODS[key]
     local = answer(instance, method, LocalExecutor(2), solver=MipSolver())
     assert answer(instance, method, ray, solver=MipSolver()) == local
+
+
+def test_among_very_many_workers_no_memory_travels_and_the_result_is_the_same():
+    class Wide:
+        name, workers = "wide", 10**9
+
+        def start(self, warm_up=None):
+            self.memories = []
+
+        def map(self, *arguments, **options):
+            answers = tssqkp.LocalExecutor(1).map(*arguments, **options)
+            self.memories += [answer.solution.memory for answer in answers if hasattr(answer, "solution")]
+            return answers
+
+    instance, wide = tssqkp.generate(n=14, omega=10), Wide()
+    assert tssqkp.NativeSolver().solve(instance.subset([0]), tssqkp.Budget()).memory.nbytes > 0
+    found, expected = (tssqkp.solve(instance, tssqkp.EPHA(), executor=each) for each in (wide, None))
+    assert (found.x, found.alpha, found.upper_bound) == (expected.x, expected.alpha, expected.upper_bound)
+    assert wide.memories
+    assert all(memory is None for memory in wide.memories)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.context import Context
 from tssqkp.methods.timing.schedule import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solution, Solver
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
+_BYTES_A_SECOND = 200_000_000  # at which that comes from a worker process and goes back to one
 
 
 class ScenarioProblems:
@@ -55,8 +59,10 @@ class ScenarioProblems:
         ]
         # A row that was slow is likely to be slow again, and workers end together if those go first.
         sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
+        executor = self._context.executor
+        rate = None if isinstance(executor, LocalExecutor) else _BYTES_A_SECOND / executor.workers
         solutions, seconds = solve_each(
-            partial(_solve_scenario, **self._context._confinement),
+            partial(_solve_scenario, _MEMORY_BYTES / len(memories), rate, **self._context._confinement),
             self._instance,
             tasks,
             self._context,
@@ -74,8 +80,7 @@ class ScenarioProblems:
                 self._values[row], self._bounds[row] = solution.value, solution.bound
                 self.answered[row], self._optimal[row] = True, solution.optimal
                 self._hints[row] = solution.x
-                small = solution.memory is not None and solution.memory.nbytes < _MEMORY_BYTES / len(memories)
-                memories[row] = solution.memory if small else None
+                memories[row] = solution.memory
         return all(solution is not None for solution in solutions)
 
     @property
@@ -90,11 +95,19 @@ class ScenarioProblems:
 
 
 def _solve_scenario(
+    room: float,
+    rate: float | None,
     instance: Instance,
     task: tuple[Solver, int, Floats, Decision | None, Any],
     budget: Budget,
     **confinement: Any,
 ) -> Solution:
-    solver, scenario, linear, hint, memory = task
+    """The solver's memory is kept if it fits the `room`, and travels faster at `rate` than a solve takes."""
+    (solver, scenario, linear, hint, memory), started = task, time.perf_counter()
     recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
-    return solver.solve(instance._scenario(scenario, linear), budget, hint, **recalled, **confinement)
+    solution = solver.solve(instance._scenario(scenario, linear), budget, hint, **recalled, **confinement)
+    if rate is not None:
+        room = min(room, rate * (time.perf_counter() - started))
+    if solution.memory is None or solution.memory.nbytes < room:
+        return solution
+    return replace(solution, memory=None)
