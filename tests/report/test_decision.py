@@ -2,6 +2,7 @@
 
 import csv
 import re
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from python_calamine import CalamineWorkbook
 
 import tssqkp
 from tests.report.test_browser import CHROMIUM, page  # noqa: F401
+from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.planning.findings import Interval, Plan
 from tssqkp.problem.example import example
 from tssqkp.report.decision.wording import Money
@@ -117,6 +119,18 @@ def test_what_time_left_open_is_a_range_in_both_files(tmp_path):
     ]
     text = (tmp_path / "decision.html").read_text(encoding="utf-8")
     assert "It is proven" not in text and not re.search(r"\b(nan|inf|None)\b", text)
+
+
+def test_ctrl_c_still_writes_the_page(command, monkeypatch):
+    def interrupt(_, phase):
+        if phase == "sensitivity":
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(ConsoleObserver, "on_phase", interrupt)
+    command("example", "out=freight.xlsx")
+    command(*FREIGHT, "out=decision.html", status=130)
+    text = (command.folder / "decision.html").read_text(encoding="utf-8")
+    assert "3,052.50" in text and "their figures are ranges" in text
 
 
 def test_a_range_is_rounded_outwards_and_a_small_profit_is_not_zero():

@@ -37,6 +37,14 @@ from tssqkp.solvers.native.solver import NativeSolver
 _PERCENTILES = (5, 25, 50, 75, 95)
 
 
+class CutShort(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM ended an analysis. In `analysis`, what was not yet proven is a range."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__()
+        self.analysis = analysis
+
+
 def analyze(
     instance: Instance,
     x: ArrayLike | None = None,
@@ -91,21 +99,29 @@ def analyze(
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record, _request=request)
     record._on_start(partial(quick_look, seen, request))
 
-    whole = context.budget
-    with interruptible(whole):
-        context.budget = shares.before_sensitivity(whole) if levels or sensitivity else whole
-        analysis = _analysis(seen, supplied, context)
-        with context.phase("evaluation"):
-            if unseen is not None:
-                analysis = replace(analysis, holdout=holding.tested(unseen, analysis, context))
-            if fresh is not None:
-                tested = score(fresh, np.array(analysis.x, np.int8), context)
-                analysis = replace(analysis, fresh=_estimate(tested, confidence))
-        context.budget = whole
-        if levels or sensitivity:
-            with context.phase("sensitivity"):
-                analysis = with_sensitivity(analysis, seen, context, levels, everything=sensitivity)
-    return replace(analysis, instance_hash=instance.hash, seconds=context.seconds, notices=record.notices)
+    whole, done = context.budget, None
+    try:
+        with interruptible(whole):
+            context.budget = shares.before_sensitivity(whole) if levels or sensitivity else whole
+            analysis = _analysis(seen, supplied, context)
+            with context.phase("evaluation"):
+                if unseen is not None:
+                    analysis = replace(analysis, holdout=holding.tested(unseen, analysis, context))
+                if fresh is not None:
+                    tested = score(fresh, np.array(analysis.x, np.int8), context)
+                    analysis = replace(analysis, fresh=_estimate(tested, confidence))
+            context.budget = whole
+            if levels or sensitivity:
+                with context.phase("sensitivity"):
+                    analysis = with_sensitivity(analysis, seen, context, levels, everything=sensitivity)
+            done = replace(
+                analysis, instance_hash=instance.hash, seconds=context.seconds, notices=record.notices
+            )
+    except KeyboardInterrupt:
+        if done is None:
+            raise
+        raise CutShort(done) from None
+    return done
 
 
 def _analysis(instance: Instance, supplied: Decision | None, context: Context) -> Analysis:
@@ -139,6 +155,7 @@ def _analysis(instance: Instance, supplied: Decision | None, context: Context) -
         between(own.lower, min(own.upper, optimum.upper))
         for own in (worth(instance, chosen, risk), worth(instance, naive, risk))
     )
+    context._on_bounds(*optimum)
     why = "beyond gap_limit" if request.is_close(*optimum) else "in the time allowed"
     doubts = {
         f"The optimum is not proven {why}": optimum.lower < optimum.upper,

@@ -8,7 +8,7 @@ from tssqkp.app.config.objects import Config, build_executor, build_instance, re
 from tssqkp.app.output.analysis import first_plans, summary
 from tssqkp.app.output.console import ConsoleObserver, say
 from tssqkp.errors import InputError
-from tssqkp.planning.analysis import analyze
+from tssqkp.planning.analysis import Analysis, CutShort, analyze
 from tssqkp.problem.decisions import read_decision
 from tssqkp.problem.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance
@@ -23,20 +23,28 @@ def run(config: Config) -> None:
         _check_is_no_input(out, config)
     given, fresh = config["decision"], _fresh(config, instance)
     x = None if given is None else read_decision("decision", given, instance, console.on_notice)
-    with console:
-        analysis = analyze(
-            instance,
-            x,
-            fresh=fresh,
-            time_limit=config["time_limit"],
-            executor=build_executor(config),
-            observer=console,
-            holdout=config["holdout"],
-            capacities=config["capacities"],
-            sensitivity=is_page or config["sensitivity"],
-            **request_keywords(config),
-        )
-    say(summary(analysis, instance, supplied=x is not None))
+    try:
+        with console:
+            analysis = analyze(
+                instance,
+                x,
+                fresh=fresh,
+                time_limit=config["time_limit"],
+                executor=build_executor(config),
+                observer=console,
+                holdout=config["holdout"],
+                capacities=config["capacities"],
+                sensitivity=is_page or config["sensitivity"],
+                **request_keywords(config),
+            )
+    except CutShort as stop:
+        _deliver(stop.analysis, instance, out, supplied=x is not None)
+        raise
+    _deliver(analysis, instance, out, supplied=x is not None)
+
+
+def _deliver(analysis: Analysis, instance: Instance, out: Path | None, *, supplied: bool) -> None:
+    say(summary(analysis, instance, supplied=supplied))
     say(first_plans(analysis, instance))
     if out:
         write_analysis(analysis, instance, out)
