@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from tssqkp.report.runs import Run
-from tssqkp.report.study import Case, Study
+from tssqkp.report.study import Case, Study, mean
 from tssqkp.report.summaries import overview
 from tssqkp.report.table import Column, Table, Value
 
@@ -46,9 +46,12 @@ def _claims(paired: dict[Case, dict[str, Run]]) -> dict[str, Value]:
         return {m: fmean(runs[m].metrics.get(metric, 0) for runs in paired.values()) for m in _METHODS}
 
     loss = {m: fmean(case.gap_to_optimum(runs[m]) or 0 for case, runs in paired.items()) for m in _METHODS}
-    seconds, iterations = means("seconds"), means("iterations")
+    seconds = means("seconds")
+    uncut = [runs for runs in paired.values() if not (_at_limit(runs["epha"]) or _at_limit(runs["pha"]))]
+    iterations = {m: mean(runs[m].metrics.get("iterations") for runs in uncut) for m in ("epha", "pha")}
+    agreed = {m: sum(runs[m].metrics.get("alpha", 1) <= 1e-5 for runs in paired.values()) for m in iterations}
     gaps = [runs["cluster"].metrics.get("gap_percent") for runs in paired.values()]
-    stopped = {m: sum(not runs[m].finished for runs in paired.values()) for m in _METHODS}
+    stopped = {m: sum(_at_limit(runs[m]) for runs in paired.values()) for m in _METHODS}
     verdicts = {
         **{f"{m}_nearly_optimal": loss[m] <= _NEARLY_PERCENT for m in ("epha", "cluster", "medoid")},
         "cluster_then_epha_then_medoid_in_value": loss["cluster"] <= loss["epha"] <= loss["medoid"],
@@ -56,7 +59,7 @@ def _claims(paired: dict[Case, dict[str, Run]]) -> dict[str, Value]:
         "all_three_faster_than_full_mip": all(
             seconds[m] < seconds["full_mip"] for m in ("epha", "cluster", "medoid")
         ),
-        "epha_iterates_less_than_pha": iterations["epha"] < iterations["pha"],
+        "epha_agrees_more_often_than_pha": agreed["epha"] > agreed["pha"],
     }
     return {
         "instances": len(paired),
@@ -65,5 +68,12 @@ def _claims(paired: dict[Case, dict[str, Run]]) -> dict[str, Value]:
         "cluster_gap_percent": None if None in gaps else fmean(gaps),
         **{f"{m}_seconds": seconds[m] for m in _METHODS},
         **{f"{m}_at_limit": stopped[m] for m in _METHODS},
-        **{f"{m}_iterations": iterations[m] for m in ("epha", "pha")},
+        **{f"{m}_agreed": count for m, count in agreed.items()},
+        "neither_at_limit": len(uncut),
+        **{f"{m}_iterations_there": count for m, count in iterations.items()},
     }
+
+
+def _at_limit(run: Run) -> bool:
+    """Hedging that the clock stops ends with a search for its bound, which may well make it `optimal`."""
+    return not run.finished or run.metrics["seconds"] >= 0.9 * float(run.params.get("time_limit", "inf"))

@@ -92,4 +92,4 @@ def test_profiles_compare_variants_only_on_the_instances_that_they_share(record)
 
 
 def test_lines_differ_without_their_colours():
-    assert len({(style["linestyle"], style["marker"]) for style in map(line_style, range(40))}) == 40
+    assert len({(style["linestyle"], style["marker"]) for style in map(line_style, range(55))}) == 55

@@ -21,9 +21,9 @@ from tssqkp.report.text import printable
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
-# Their numbers have no common factor, so that 40 lines differ in print, and the first five in both ways.
+# Their numbers have no common factor, so that 55 lines differ in print, and the first five in both ways.
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (4, 1, 1, 1)), (0, (8, 2)))
-_MARKERS = ("o", "s", "^", "D", "v", "X", "*", "P")
+_MARKERS = ("o", "s", "^", "D", "v", "X", "*", "P", "<", ">", "p")
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names that hold $ stay text
     "text.usetex": False,

@@ -156,7 +156,7 @@ def _told_apart(all_settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
 
 def _settings(run: Run) -> dict[str, str]:
     settings = {
-        key.removeprefix("method."): value
+        key.removeprefix("method."): "null" if value == "None" else value
         for key, value in run.params.items()
         if key.partition(".")[0] in _SETTINGS and key != "method"
     }

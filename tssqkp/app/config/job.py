@@ -137,11 +137,8 @@ class Job:
 
     def variant(self, keys: tuple[str, ...]) -> str:
         """The method's name, and its value of each of the settings `keys` that it has."""
-        words = [
-            f"{key.removeprefix('method.')}={_text(self.settings[key])}"
-            for key in keys
-            if key in self.settings
-        ]
+        values = {key.removeprefix("method."): self.settings[key] for key in keys if key in self.settings}
+        words = [f"{key}={'null' if value is None else _text(value)}" for key, value in values.items()]
         return " ".join([self.method.name, *words])
 
 
