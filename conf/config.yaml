@@ -45,3 +45,5 @@ holdout: null # for analyze: a share of the scenarios, or a file, to test on
 capacities: null # for analyze: capacities to compare, such as 900,110%
 sensitivity: false # for analyze: the figures of the decision page, whatever out is
 fresh_scenarios: 1000 # for analyze: new draws that test the decision
+replications: 0 # for analyze: samples that bound the gap to the true optimum
+replication_omega: null # the scenarios in each of those; null is omega

@@ -20,7 +20,8 @@ from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
 from tssqkp.planning.analysis import Analysis, analyze
-from tssqkp.planning.replications import GapEstimate, estimate_gap
+from tssqkp.planning.findings import GapEstimate
+from tssqkp.planning.replications import estimate_gap
 from tssqkp.problem.files import read, write
 from tssqkp.problem.formats.tables import from_tables
 from tssqkp.problem.generator import generate

@@ -91,6 +91,24 @@ class Tradeoff:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GapEstimate:
+    """With this `confidence`, the decision earns at most `upper` less than the best one, in truth."""
+
+    upper: float
+    confidence: float
+    mean: float
+    """Of `gaps`. Its expectation is no less than the true gap."""
+    gaps: list[float]
+    """On each sample, a proven bound on its optimum less a value that the decision is proven to reach."""
+    unsolved: int
+    """In how many samples one of those two is only a bound, which widens the interval."""
+    value: float
+    """What the decision earns on the samples, on average."""
+    scenarios: int
+    """In each sample."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Analysis:
     """A decision's plans and profits, and what modelling the uncertainty is worth.
 
@@ -132,6 +150,8 @@ class Analysis:
     """For each item, `value` less the best value with the opposite choice on it. None if that cannot fit."""
     capacities: list[AtCapacity] = field(default_factory=list)
     tradeoffs: list[Tradeoff] = field(default_factory=list)
+    replications: GapEstimate | None = None
+    """The command fills this in from `estimate_gap`."""
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from statistics import fmean, stdev
 
 import numpy as np
@@ -19,6 +18,7 @@ from tssqkp.methods.evaluation import magnitude, score, start
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP
 from tssqkp.methods.timing import shares
+from tssqkp.planning.findings import GapEstimate
 from tssqkp.problem.checks import is_number, shown, whole_number
 from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Decision, Instance
@@ -26,24 +26,6 @@ from tssqkp.problem.request import Items, Request
 from tssqkp.signals import interruptible
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver
-
-
-@dataclass(frozen=True, kw_only=True)
-class GapEstimate:
-    """With this `confidence`, the decision earns at most `upper` less than the best one, in truth."""
-
-    upper: float
-    confidence: float
-    mean: float
-    """Of `gaps`. Its expectation is no less than the true gap."""
-    gaps: list[float]
-    """On each sample, a proven bound on its optimum less a value that the decision is proven to reach."""
-    unsolved: int
-    """In how many samples one of those two is only a bound, which widens the interval."""
-    value: float
-    """What the decision earns on the samples, on average."""
-    scenarios: int
-    """In each sample."""
 
 
 def estimate_gap(
@@ -90,6 +72,11 @@ def estimate_gap(
         record.on_notice(
             f"{unsolved} of {count} replications were not solved in the time allowed. Their proven bounds "
             "stand in, so the interval is wider than it need be."
+        )
+    if not any(gaps):
+        record.on_notice(
+            f"The decision was optimal in all {count} replications, so the interval has no width. That is "
+            "good evidence, but it cannot show a loss in scenarios too rare to have been drawn."
         )
     return GapEstimate(
         upper=fmean(gaps) + _margin(gaps, confidence),

@@ -152,10 +152,8 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
             style = line_style(study.variants.index(variant))
             for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
                 if metric in run.metrics:
-                    curve = _progress(case, run, metric, series)
-                    (legend[variant.label],) = axes.step(
-                        *curve, where="post", markevery=[0, -1], **(style | {"linestyle": dashes})
-                    )
+                    curve, style["linestyle"] = _progress(case, run, metric, series), dashes
+                    (legend[variant.label],) = axes.step(*curve, where="post", markevery=[0, -1], **style)
         axes.set(title=short(case.name), xlabel="seconds", ylabel="from the best value, %")
         signed_logarithmic_y(axes)
         axes.set_xlim(0.0008, 1.5 * max(0.004, *(run.metrics["seconds"] for run in runs.values())))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from tssqkp.app.commands.replications import sampler, with_replications
 from tssqkp.app.config.objects import Config, build_executor, build_instance, request_keywords
 from tssqkp.app.output.analysis import first_plans, summary
 from tssqkp.app.output.console import ConsoleObserver, say
@@ -23,13 +24,14 @@ def run(config: Config) -> None:
         _check_is_no_input(out, config)
     given, fresh = config["decision"], _fresh(config, instance)
     x = None if given is None else read_decision("decision", given, instance, console.on_notice)
+    draw = sampler(config, instance)
     try:
         with console:
             analysis = analyze(
                 instance,
                 x,
                 fresh=fresh,
-                time_limit=config["time_limit"],
+                time_limit=config["time_limit"] / (2 if draw else 1),
                 executor=build_executor(config),
                 observer=console,
                 holdout=config["holdout"],
@@ -37,6 +39,8 @@ def run(config: Config) -> None:
                 sensitivity=is_page or config["sensitivity"],
                 **request_keywords(config),
             )
+            if draw:
+                analysis = with_replications(analysis, instance, draw, config, console)
     except CutShort as stop:
         _deliver(stop.analysis, instance, out, supplied=x is not None)
         raise

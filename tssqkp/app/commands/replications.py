@@ -1,11 +1,15 @@
-"""`analyze replications=`: where the independent samples come from."""
+"""`analyze replications=`: where the independent samples come from, and adding what they show."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from tssqkp.app.config.objects import Config, factory
+from tssqkp.app.config.objects import Config, build_executor, factory
 from tssqkp.errors import InputError
+from tssqkp.methods.observer import Observer, Record
+from tssqkp.planning.analysis import Analysis, CutShort
+from tssqkp.planning.replications import estimate_gap
 from tssqkp.problem.generator import MAX_SEED, replicated
 from tssqkp.problem.instance import Instance
 
@@ -35,3 +39,29 @@ def sampler(config: Config, instance: Instance) -> Callable[[int], Instance] | N
 
     draw(1)
     return draw
+
+
+def with_replications(
+    analysis: Analysis,
+    instance: Instance,
+    draw: Callable[[int], Instance],
+    config: Config,
+    observer: Observer,
+) -> Analysis:
+    """They get the time that the analysis has left. Ctrl-C costs only them."""
+    record = Record(observer)
+    try:
+        estimate = estimate_gap(
+            instance,
+            analysis.x,
+            draw,
+            replications=config["replications"],
+            include=analysis.include,
+            exclude=analysis.exclude,
+            time_limit=max(config["time_limit"] - analysis.seconds, 0),
+            executor=build_executor(config),
+            observer=record,
+        )
+    except KeyboardInterrupt:
+        raise CutShort(analysis) from None
+    return replace(analysis, replications=estimate, notices=[*analysis.notices, *record.notices])

@@ -8,6 +8,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
@@ -109,14 +110,14 @@ def _ends(word: str) -> list[str]:
     return choices(word)
 
 
-def _check_directions(objective: str | list[str], direction: object) -> None:
+def _check_directions(objective: str | list[str], direction: Any) -> None:
     """Optuna minimises unless told otherwise, and would then look for the worst decision."""
     if direction is None:
         return
     names = [objective] if isinstance(objective, str) else objective
     ways = [
         str(way).rpartition(".")[2] for way in (direction if OmegaConf.is_list(direction) else [direction])
-    ]  # type: ignore[attr-defined]
+    ]
     if len(ways) != len(names):
         raise InputError(f"objective has {len(names)} names, and hydra.sweeper.direction has {len(ways)}")
     if ("lower_bound", "minimize") in zip(names, ways, strict=True):

@@ -59,8 +59,8 @@ class Job:
             "time_limit": config["time_limit"],
             **_asked(config),
         }
-        for key in ("holdout", "capacities"):
-            if config[key] is not None:
+        for key in ("holdout", "capacities", "replications"):
+            if config[key] not in (None, 0):
                 raise InputError(f"{key} is a key of analyze, as in: tssqkp analyze {key}=...")
         keywords = {"include": "within", "exclude": "within", "gap_limit": "gap_limit", "risk.weight": "risk"}
         check_honoured(self.method, self.solver, (keywords[key] for key in keywords if key in self.settings))

@@ -83,6 +83,8 @@ class Schema:
     capacities: Any = setting(None, "for analyze: capacities to compare, such as 900,110%")
     sensitivity: bool = setting(False, "for analyze: the figures of the decision page, whatever out is")
     fresh_scenarios: int = setting(1000, "for analyze: new draws that test the decision", least=0)
+    replications: int = setting(0, "for analyze: samples that bound the gap to the true optimum", least=0)
+    replication_omega: int | None = setting(None, "the scenarios in each of those; null is omega", least=1)
 
     def __post_init__(self) -> None:
         check_settings(self)

@@ -56,6 +56,12 @@ def _comparisons(analysis: Analysis) -> dict[str, dict[str, str]]:
         trials = {"the decision": held.decision, "planning for the mean": held.mean_scenario}
         heading = f"Expected profit on the held-out scenarios ({len(held.scenarios):,})"
         sections[heading] = {whose: _interval(trial.expected_profit) for whose, trial in trials.items()}
+    if gap := analysis.replications:
+        share = f" ({100 * gap.upper / gap.value:.2f}% of the value)" if gap.value > 0 else ""
+        sections["Below the optimum under the true distribution"] = {
+            "at most": f"{number(gap.upper)}{share}, with {gap.confidence:.0%} confidence",
+            "mean gap": f"{number(gap.mean)} in {len(gap.gaps)} replications of {gap.scenarios:,} scenarios",
+        }
     if analysis.capacities:
         sections["The optimum at each capacity"] = {
             f"{row.capacity:.10g}": _interval(row.value) if row.value else "the included items do not fit"
