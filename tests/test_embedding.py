@@ -124,6 +124,7 @@ def test_every_public_object_pickles_and_copies_after_use():
         *(Budget(5), tssqkp.Method(), tssqkp.Observer(), tssqkp.Outcome(x), tssqkp.Interrupted(results[0])),
         *(tssqkp.InputError("wrong"), tssqkp.TssqkpError("failed"), tssqkp.Risk()),
     ]
+    objects.append(tssqkp.estimate_gap(INSTANCE, x, lambda _: INSTANCE, replications=2))
     public = {value for name in tssqkp.__all__ if inspect.isclass(value := getattr(tssqkp, name))}
     assert public <= set(map(type, objects))
     for each in objects:

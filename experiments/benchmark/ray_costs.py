@@ -26,6 +26,7 @@ from tssqkp import (
     solve,
 )
 from tssqkp.executors.ray import dispatch, spreading
+from tssqkp.methods import scenarios
 
 _BLOCKS = 300
 
@@ -63,6 +64,10 @@ def run(bench: Bench) -> None:
     seconds, size = _hedging_traffic(small)
     report("the sender's time for a hedging task and its answer", 1000 * seconds, "ms")
     report("a hedging task and its answer", size / 1000, "kB")
+    hedge = partial(solve, small, EPHA(), executor=LocalExecutor(1))
+    with patch.object(scenarios, "_MEMORY_BYTES", 0):
+        forgetful = _seconds(hedge)
+    report("hedging without the solver's memory, against with it", forgetful / _seconds(hedge), "times")
     large = generate(n=20, omega=bench.choose(10_000, 200))
     megabytes = sum(array.nbytes for array in (large.Q, large.a, large.T, large.R)) / 1e6
     first, again = round_of(executor.workers, large), round_of(executor.workers, large)
@@ -70,8 +75,8 @@ def run(bench: Bench) -> None:
     report("the next round on that instance", 1000 * again, "ms")
     for solver, count in ((NativeSolver(), 100), (MipSolver("highs"), bench.choose(5, 1))):
         solver.solve(generate(n=4, omega=1), Budget())
-        scenarios = [small.subset([index]) for index in range(count)]
-        seconds = fmean(_seconds(partial(solver.solve, scenario, Budget())) for scenario in scenarios)
+        singles = [small.subset([index]) for index in range(count)]
+        seconds = fmean(_seconds(partial(solver.solve, scenario, Budget())) for scenario in singles)
         report(f"one scenario at n=20 with {solver.name}", 1000 * seconds, "ms")
 
 

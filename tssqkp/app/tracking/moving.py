@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import sys
 from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
@@ -33,6 +34,18 @@ def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
                 moved += next(filter(None, (_move(connection, number, place) for place in places)), 0)
         return moved
     return 0
+
+
+def escape_artifacts(database: str | Path) -> None:
+    """From Python 3.14 on, MLflow cuts a plain path at a # or a ?, so such a path must be stored as a URI."""
+    if sys.version_info < (3, 14):
+        return
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection, connection:
+        connection.create_function("as_uri", 1, lambda path: Path(path).as_uri())
+        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+            rows = f"WHERE {column} GLOB '/*[#?]*'"
+            if connection.execute(f"SELECT 1 FROM {table} {rows}").fetchone():  # a write would take a lock
+                connection.execute(f"UPDATE {table} SET {column} = as_uri({column}) {rows}")
 
 
 def _move(connection: sqlite3.Connection, experiment: int, place: Path) -> int:

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from tssqkp.app.config.passwords import escaped, without_password
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import describe
-from tssqkp.app.tracking.moving import follow_artifacts
+from tssqkp.app.tracking.moving import escape_artifacts, follow_artifacts
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import write_atomically
 
@@ -68,11 +68,14 @@ class Store:
             experiment = self.client.get_experiment_by_name(name)
             if experiment is None:
                 try:
-                    return self.client.create_experiment(name)
+                    self.client.create_experiment(name)
                 except MlflowException:
                     # Another process may have created it since we looked.
-                    if (experiment := self.client.get_experiment_by_name(name)) is None:
+                    if self.client.get_experiment_by_name(name) is None:
                         raise
+                if os.path.isfile(self.location):
+                    escape_artifacts(self.location)
+                return self.experiment_id(name)
         if experiment.lifecycle_stage != "active":
             raise InputError(
                 f"tracking.experiment: '{name}' was deleted, and MLflow does not reuse its name. Choose "
@@ -152,6 +155,7 @@ def _open(uri: str, folder: str, create: bool) -> Store:
                 _create_database(path)
             elif moved := follow_artifacts(path, [path.parent, Path(folder)]):
                 tell(f"note: The store has moved, and {moved:,} of its runs now point at the new place.")
+            escape_artifacts(path)
     with explained(location):
         return Store(MlflowClient(uri), location)
 
