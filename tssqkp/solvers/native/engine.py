@@ -15,8 +15,7 @@ from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.scratch import Integers
 
-_SPARSE_PAIRS = 3  # an item, in each of Q, T and R
-_SPARSE_SHARE = 0.15  # of all pairs
+SPARSE_SHARE = 0.15  # of all pairs
 
 
 class Request(NamedTuple):
@@ -77,10 +76,10 @@ class Planner(Protocol):
         """The plans' values or −∞, bounds, and the plans. `at_once` takes the first that are found."""
 
 
-def is_sparse(n: int, *matrices: Matrices) -> bool:
-    return all(each.pair_count <= few_pairs(n, n) for each in matrices)
-
-
-def few_pairs(kinds: int, n: int) -> float:
-    """The most pairs between kinds that a sparse matrix has."""
-    return min(_SPARSE_PAIRS * kinds, _SPARSE_SHARE * n * n / 2)
+def is_sparse(*matrices: Matrices) -> bool:
+    """Whether few of the possible pairs are ever nonzero."""
+    most = SPARSE_SHARE * matrices[0].n ** 2
+    # Listing the pairs of a large array takes a while, and its first matrix can settle the question.
+    if any(each.is_array and np.count_nonzero(each.dense(1)) > most + each.n for each in matrices):
+        return False
+    return all(2 * each.pair_count <= most for each in matrices)

@@ -14,6 +14,7 @@ from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 from tssqkp.solvers.native.tree.driver import DensePlanner
 
+_MOST_DENSE = 200  # items. With more, the dense planner is of no use on sparse data.
 _ROUNDS_ALONE = 2  # before the planner that suits the data less is tried too
 
 
@@ -26,9 +27,9 @@ class Plans:
         self.lower, self.upper = np.full(instance.omega, -np.inf), np.full(instance.omega, np.inf)
         self._rounds = 0
         self._planners: list[Planner] = [SparsePlanner(instance, x)]
-        if instance._has_arrays and not is_sparse(instance.n, instance._R, instance._T):
+        if instance._has_arrays and not is_sparse(instance._R, instance._T):
             self._planners.insert(0, DensePlanner(instance, x))
-        elif instance._has_arrays and instance.n <= 200:
+        elif instance._has_arrays and instance.n <= _MOST_DENSE:
             self._planners.append(DensePlanner(instance, x))
 
     @property
@@ -53,6 +54,6 @@ class Plans:
         better = lower > self.lower[which]
         self.lower[which[better]], self.moves[which[better]] = lower[better], moves[better]
         self.upper[which] = np.minimum(self.upper[which], upper)
-        for scenario in np.flatnonzero(self.upper < self.lower):
+        for scenario in np.flatnonzero(self.upper < self.lower).tolist():
             gain = self.instance._T.of_scenario(scenario).totals()[0]
             self.upper[scenario] = reconciled(self.lower[scenario], self.upper[scenario], gain)

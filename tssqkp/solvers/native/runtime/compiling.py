@@ -82,7 +82,7 @@ _INTERNAL = {"no_cpython_wrapper": True} | (
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
-    if numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise TssqkpError(
             "the native solver is made of vector instructions, so NUMBA_DISABLE_JIT must be unset"
         )

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.solvers.native.engine import Request, Standing, few_pairs
+from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.sparse import incumbents
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, first_iterate
@@ -44,11 +44,11 @@ _WORTH_SHARING = 3_000_000
 class SparseSearch:
     def __init__(self, request: Request, standing: Standing) -> None:
         self._request, self._standing, instance = request, standing, request.instance
-        self._precedence = None if request.low is None else request.low + request.high
+        self._precedence = None if request.low is None or request.high is None else request.low + request.high
         self.model, self._copies = build(instance, self._precedence)
         model = self.model
         low, high = np.zeros(model.n), model.starts[1:] - model.starts[:-1]
-        if request.low is not None:
+        if request.low is not None and request.high is not None:
             low, high = self._copies.counts(request.low), self._copies.counts(request.high)
         self._root = self._nodes = Nodes.of_range(low, high)
         self._iterate, self._reduced = first_iterate(model), np.zeros(model.n)
@@ -58,7 +58,6 @@ class SparseSearch:
             50 * model.n + 20 * model.first_pairs + (12 * model.n + 3 * len(model.later_pairs)) * lanes
         )
         self.first_work = 100 * self.step_work
-        self.is_sparse = len(model.ends) <= 3 * few_pairs(model.n, instance.n)
         self._turns = self._search()
 
     def advance(self) -> None:

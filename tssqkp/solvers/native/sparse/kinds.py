@@ -24,7 +24,7 @@ def kinds_of(columns: Sequence[Floats], graphs: Sequence[tuple[Pairs, Floats]]) 
     `columns` are arrays with a column an item. `graphs` are lists of pairs, with a column of values a pair.
     """
     n = columns[0].shape[1]
-    if len(set(sum(array[0] * (1 + place) ** 0.5 for place, array in enumerate(columns)).tolist())) == n:
+    if len(set(zip(*(array[0].tolist() for array in columns), strict=True))) == n:
         return None
     hashes = _column_hashes(np.concatenate(columns))
     for layer, (pairs, values) in enumerate(graphs):

@@ -67,7 +67,7 @@ def advance(
 ) -> Progress:
     """Do a job, or search until the work passes `pause`. One entry serves all, to compile once.
 
-    A search's batch lists the scenarios that can happen. A new tree has the hint in `best`, and node 0's state.
+    A search's batch lists the scenarios that can happen. A new tree has node 0's state, and a hint in `best`.
     """
     totals, nothing = tree.totals[0], Memory(np.empty((0, 0)), np.empty((0, 0), np.int8))
     if job == ANSWER:
@@ -179,7 +179,8 @@ def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, met
         _explore_again(problem, tree, meter)
     for _ in range(STEPS - 1):
         give_back(meter, taken)
-        if totals.open == 0 or cramped(tree) or expected > min(totals.work // 32, LONGEST_ROUND):
+        full = expected > min(totals.work // 32, LONGEST_ROUND) or meter[WORK] - work > LONGEST_ROUND
+        if totals.open == 0 or cramped(tree) or full:
             break
         index = pop(tree)
         if expand(problem, tree, index, omega, meter):
