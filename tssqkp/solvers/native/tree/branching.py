@@ -7,6 +7,7 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.qkp.knapsack import FREE, IN, OUT, count
 from tssqkp.solvers.native.qkp.sides import LARGE
+from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.meter import STOPPED, Meter
 from tssqkp.solvers.native.runtime.scratch import vector
@@ -204,8 +205,13 @@ def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -
             release(tree, other)
     # A node that is far from pruned would gain nothing from a new cut after every branch.
     node.effort, excess = 0, node.attainable - tree.totals[0].incumbent
-    for _ in range(min(count(state, FREE), BRANCHES)):
-        item = _free_item(state, margin, -1.0)
+    sureness, weight, free = vector(meter, len(x), 0.0), FEATHER, count(state, FREE)
+    for i in range(len(x)):
+        weight += problem.weight[i] * (state[i] == FREE)
+    for i in range(len(x)):  # a heavy item that is free loosens a cut more
+        sureness[i] = margin[i] - problem.spread * problem.weight[i] * free / weight
+    for _ in range(min(free, BRANCHES)):
+        item = _free_item(state, sureness, -1.0)
         _branch(tree, index, item)
         excess -= _BRANCH_GAIN * problem.spread
         if excess <= _BRANCH_GAIN * max(margin[item], 0.0):
