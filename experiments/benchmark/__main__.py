@@ -24,7 +24,14 @@ NAMES = (
     "workers",
     "start_up",
     "bookkeeping",
+    "one_scenario",
+    "shapes",
+    "shapes_peers",
+    "shapes_methods",
+    "sampled",
     "knapsack_files",
+    "sparse_files",
+    "large_sparse",
     "tables",
     "planning",
     "large",
@@ -39,6 +46,7 @@ def main() -> int:
     parser.add_argument("names", nargs="*", metavar="name", help=f"any of {', '.join(NAMES)} (default: all)")
     parser.add_argument("--smoke", action="store_true", help="tiny settings, to check that everything runs")
     parser.add_argument("--out", type=Path, help="the folder to write (default: experiments/results)")
+    parser.add_argument("--seeds", type=int, default=5, help="draws of each shape or file size (default: 5)")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
@@ -53,7 +61,9 @@ def main() -> int:
         started = time.perf_counter()
         try:
             # A process of its own, so that none inherits another's memory, caches or Ray.
-            in_fresh_process(Bench(name, folder.resolve(), arguments.smoke).run)
+            in_fresh_process(
+                Bench(name, folder.resolve(), arguments.smoke, 1 if arguments.smoke else arguments.seeds).run
+            )
         except Exception:
             traceback.print_exc()
             failed.append(name)

@@ -27,6 +27,7 @@ class Bench:
     """The module of this package that has the `run` function."""
     folder: Path
     smoke: bool
+    seeds: int
     rows: list[Row] = field(default_factory=list)
     _verdicts: list[Row] = field(default_factory=list)
 

@@ -1,0 +1,36 @@
+"""orders and projects at 10,000 items by 200 scenarios, and at a tenth of either, until a proven gap of 1%."""
+
+from __future__ import annotations
+
+from experiments.benchmark.bench import Bench, Row
+from experiments.benchmark.measuring import in_fresh_process, measure, warm_up
+from experiments.benchmark.shape_cases import FIRST_SEED, gap
+from tssqkp import EPHA, Exact, Method, generate
+
+
+def run(bench: Bench) -> None:
+    n, omega, limit = bench.choose((10_000, 200, 60), (300, 20, 2))
+    for shape in ("orders", "projects"):
+
+        def solved(method: Method, n: int, omega: int, limit: float, shape: str = shape) -> Row:
+            row = in_fresh_process(_measured, shape, n, omega, method, limit)
+            labels = {"shape": shape, "n": n, "omega": omega, "method": method.name, "time_limit": limit}
+            return bench.record(**labels, **row, gap_percent=gap(row))
+
+        whole = solved(Exact(), n, omega, limit)
+        for row in (whole, solved(EPHA(), n, omega, limit)):
+            measured = f"{gap(row):.2f}% after {row['seconds']:.1f} s, in {row['peak_mb']} MB"
+            met = gap(row) <= 1 and row["peak_mb"] < 2000 and row["seconds"] <= 1.1 * limit + 2
+            bench.verdict(f"{row['method']} on {shape}, a gap of 1% in {limit} s and 2 GB", measured, met)
+        for what, size in (("items", (n // 10, omega)), ("scenarios", (n, omega // 10))):
+            tenth = solved(Exact(), *size, limit)
+            time, memory = (whole[key] / tenth[key] for key in ("seconds", "peak_mb"))
+            target = f"{shape}, ten times the {what}: at most 15 times the time and 12 times the memory"
+            bench.verdict(target, f"{time:.1f} and {memory:.1f} times", time <= 15 and memory <= 12)
+        seconds = max(solved(method, n, omega, 2)["seconds"] for method in (Exact(), EPHA()))
+        bench.verdict(f"{shape}, ends within 4.2 s under time_limit=2", f"{seconds:.1f} s", seconds <= 4.2)
+
+
+def _measured(shape: str, n: int, omega: int, method: Method, limit: float) -> Row:
+    warm_up(method)
+    return measure(generate(n, omega, seed=FIRST_SEED, family=shape), method, limit, gap_limit=1)
