@@ -1,4 +1,4 @@
-"""orders and projects at 10,000 items by 200 scenarios, and at a tenth of either, until a proven gap of 1%."""
+"""orders and projects at 10,000 items by 200 scenarios, and at a tenth of either, until a gap of 1%."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The full MIP in HiGHS and in SCIP, as the rival of `exact`. Each searches on one thread, so both run at once."""
+"""The full MIP in HiGHS and in SCIP, beside `exact`. Each searches on one thread, so both run at once."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""exact on the large public knapsack files with their items shuffled, beside HiGHS and SCIP, for 10 s each."""
+"""exact on the large public knapsack files with their items shuffled, beside HiGHS and SCIP, for 10 s."""
 
 from __future__ import annotations
 

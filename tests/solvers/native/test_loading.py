@@ -94,3 +94,27 @@ def test_what_a_hosts_signal_handler_raises_reaches_it(workers, density):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs SIGALRM")
+def test_a_handler_that_raises_at_any_moment_of_a_short_solve_does_not_crash_it():
+    program = """if True:
+        import random, signal, tssqkp
+        def alarm(*_):
+            raise TimeoutError
+        solver, instance = tssqkp.NativeSolver(), tssqkp.generate(n=14, omega=1)
+        solver.prepare()
+        best = solver.solve(instance, tssqkp.Budget()).value
+        signal.signal(signal.SIGALRM, alarm)
+        random.seed(0)
+        for _ in range(1500):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-4, 1e-3))
+                for _ in range(20):
+                    assert solver.solve(instance, tssqkp.Budget()).value == best
+            except TimeoutError:
+                pass
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

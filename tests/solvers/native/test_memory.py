@@ -12,6 +12,7 @@ from tests.solvers.native.strategies import instances
 from tssqkp import Budget, InputError, NativeSolver, Solution, evaluate, generate
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.tree.driver import DenseSearch
+from tssqkp.solvers.native.tree.memory import _SLOPES
 
 
 def dense_search(instance, memory):
@@ -50,6 +51,14 @@ def test_every_optimum_is_that_of_a_fresh_search(seed):
         optimum = pytest.approx(NativeSolver().solve(shifted, Budget()).bound, rel=1e-12)
         assert solution.memory is not None
         assert (solution.bound, evaluate(shifted, solution.x).value) == (optimum, optimum)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_fractional_slopes_are_not_floored_once_the_profits_are_whole(seed):
+    instance, random = generate(n=24, omega=1, seed=seed, family="balanced"), np.random.RandomState(seed)
+    memory = dense_search(instance.with_linear(random.normal(0, 3, instance.n)), None).memory
+    assert (memory.numbers[:, _SLOPES : _SLOPES + instance.n] % 1).any()
+    assert dense_search(instance, memory).value == NativeSolver().solve(instance, Budget()).value
 
 
 def test_a_search_that_is_cut_short_leaves_no_memory():

@@ -115,6 +115,8 @@ def entry(*packages: str) -> Callable[[Function], Function]:
     """A kernel that Python calls. It releases the GIL, and is cached on disk with all that it calls.
 
     Numba watches only the entry's own file, so the cache's name stands for the `packages` that it draws on.
+    It returns plain numbers only. To return an array or a named tuple, Numba runs Python code, and crashes
+    if a signal handler raises there.
     """
     native = Path(__file__).parents[1]
     paths = sorted(path for name in ("runtime", *packages) for path in (native / name).glob("*.py"))

@@ -18,7 +18,7 @@ from tssqkp.solvers.native.stages.batches import COST, LOWER, UPPER, Requests, n
 from tssqkp.solvers.native.stages.first_stage import SEARCHED
 from tssqkp.solvers.native.stages.second_stage import Scenarios
 from tssqkp.solvers.native.tree.branching import FIRST_EFFORT
-from tssqkp.solvers.native.tree.memory import NO_MEMORY, Memory
+from tssqkp.solvers.native.tree.memory import NO_MEMORY, Memory, remembered
 from tssqkp.solvers.native.tree.nodes import STEPS, enlarged, new_tree
 from tssqkp.solvers.native.tree.rounds import ANSWER, KEEP, LONGEST_ROUND, SEARCH, SHARE, Problem, advance
 
@@ -77,7 +77,7 @@ class DenseSearch:
             elif cramped and upper > value and not (budget.expired and value > -math.inf):
                 self._tree = enlarged(self._tree)
             else:
-                self.memory = kept if len(kept.marks) else None
+                self.memory = remembered(self._recalled, self._problem.Q, self._tree) if kept else None
                 return
 
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.qkp.knapsack import FREE, IN
-from tssqkp.solvers.native.runtime.compiling import allocating, kernel
+from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import unset_vector
 from tssqkp.solvers.native.tree.nodes import Tree
 
+_FIELDS = ("bound", "upper", "fewest", "most", "exact", "cost")
 _BOUND, _UPPER, _FEWEST, _MOST, _EXACT, _COST, _SLOPES = range(7)
 
 
@@ -98,35 +99,28 @@ def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
     return bound
 
 
-@allocating
-def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory:
-    """The nodes that a finished tree had no need of, and its own. Nothing if no decision's value is exact."""
-    totals, n, pruned, count = tree.totals[0], len(Q), tree.spare, 0
-    for place in range(totals.open):
-        tree.nodes[tree.heap[place]].closed = True
-    known = len(memory.numbers) > 0
-    for index in range(1, totals.used):
-        if tree.nodes[index].closed:
-            pruned[count], count, known = index, count + 1, known or tree.nodes[index].exact != 0
-    if count + totals.recalled == 0 or not known:
+def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory | None:
+    """The nodes that a finished tree had no need of, and its own. None if no decision's value is exact."""
+    still_open, used, recalled = (int(tree.totals[name][0]) for name in ("open", "used", "recalled"))
+    if used == 1:  # no node was worth reopening
         return memory
-    rows = len(memory.numbers) - totals.recalled + count
-    numbers, marks = np.empty((rows, _SLOPES + 2 * n)), np.empty((rows, 2 * n), np.int8)
-    row = 0
-    for old in range(len(memory.numbers)):
-        if old - row == totals.recalled or tree.recalled[old - row] != old:
-            for j in range(_SLOPES + 2 * n):
-                numbers[row, j] = memory.numbers[old, j]
-            for j in range(2 * n):
-                marks[row, j] = memory.marks[old, j]
-            row += 1
-    for place in range(count):
-        index = pruned[place]
-        node = tree.nodes[index]
-        numbers[row, _BOUND], numbers[row, _UPPER], numbers[row, _COST] = node.bound, node.upper, node.cost
-        numbers[row, _FEWEST], numbers[row, _MOST], numbers[row, _EXACT] = node.fewest, node.most, node.exact
-        for i in range(n):
-            marks[row, i], marks[row, n + i] = tree.states[index, i], tree.decisions[index, i]
-            numbers[row, _SLOPES + i], numbers[row, _SLOPES + n + i] = tree.slopes[index, i], Q[i, i]
-        row += 1
+    closed, n = tree.nodes["closed"][:used].copy(), len(Q)
+    closed[tree.heap[:still_open]] = True
+    pruned = closed.nonzero()[0]
+    nodes = tree.nodes.take(pruned)
+    if not (len(memory.numbers) or nodes["exact"].any()):
+        return None
+    untouched = np.ones(len(memory.numbers), bool)
+    untouched[tree.recalled[:recalled]] = False
+    old = len(untouched) - recalled
+    numbers, marks = (
+        np.empty((old + len(nodes), _SLOPES + 2 * n)),
+        np.empty((old + len(nodes), 2 * n), np.int8),
+    )
+    if old:
+        numbers[:old], marks[:old] = memory.numbers[untouched], memory.marks[untouched]
+    for column, name in enumerate(_FIELDS):
+        numbers[old:, column] = nodes[name]
+    numbers[old:, _SLOPES:-n], numbers[old:, -n:] = tree.slopes[pruned], Q.diagonal()
+    marks[old:, :n], marks[old:, n:] = tree.states[pruned], tree.decisions[pruned]
     return Memory(numbers, marks)

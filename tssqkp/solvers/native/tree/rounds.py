@@ -21,7 +21,7 @@ from tssqkp.solvers.native.stages.first_stage import SEARCHED, FirstStage
 from tssqkp.solvers.native.stages.second_stage import Scenarios
 from tssqkp.solvers.native.tree.branching import expand, probe, solve_node
 from tssqkp.solvers.native.tree.cuts import choose_penalties, set_slopes
-from tssqkp.solvers.native.tree.memory import Memory, first_stage_value, recall, remembered
+from tssqkp.solvers.native.tree.memory import Memory, first_stage_value, recall
 from tssqkp.solvers.native.tree.nodes import (
     STEPS,
     Tree,
@@ -52,13 +52,9 @@ class Problem(NamedTuple):
     scenarios: Scenarios
 
 
-class Progress(NamedTuple):
-    lower: float
-    upper: float
-    waiting: int  # how many of the batch's requests the caller must answer
-    cramped: bool
-    work: int
-    memory: Memory  # has rows only if the search has ended, and kept its nodes
+# The two bounds, how many of the batch's requests the caller must answer, whether the tree is cramped, the
+# work so far, and whether the search has ended with its pruned nodes kept.
+Progress = tuple[float, float, int, bool, int, bool]
 
 
 @entry("qkp", "stages", "tree")
@@ -69,10 +65,10 @@ def advance(
 
     A search's batch lists the scenarios that can happen. A new tree has node 0's state, and a hint in `best`.
     """
-    totals, nothing = tree.totals[0], Memory(np.empty((0, 0)), np.empty((0, 0), np.int8))
+    totals = tree.totals[0]
     if job == ANSWER:
         bracket(problem.scenarios, batch, len(batch.requests.states), meter)
-        return Progress(-np.inf, np.inf, 0, False, 0, nothing)
+        return -np.inf, np.inf, 0, False, 0, False
     if totals.used == 0:
         totals.keeping = job == KEEP
     spread = _spread(problem.scenarios, batch.which)
@@ -96,9 +92,8 @@ def advance(
             break
         bracket(problem.scenarios, batch, totals.waiting, meter)
     upper = upper_bound(tree)
-    whole = totals.keeping and upper <= totals.incumbent and not meter[STOPPED]
-    kept = remembered(memory, problem.Q, tree) if whole else nothing
-    return Progress(totals.incumbent, upper, totals.waiting, cramped(tree), totals.work, kept)
+    kept = totals.keeping != 0 and upper <= totals.incumbent and meter[STOPPED] == 0
+    return totals.incumbent, upper, totals.waiting, cramped(tree), totals.work, kept
 
 
 @kernel

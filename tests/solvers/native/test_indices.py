@@ -1,0 +1,51 @@
+"""A slice of the kernels' tests again, compiled so that an index past an array's end raises."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+HERE = Path(__file__).parent
+SLICE = [
+    "test_search.py::test_a_stop_at_any_moment_leaves_valid_bounds",
+    "test_search.py::test_more_than_64_items_with_recourse",
+    "test_recourse.py::test_awkward_data_give_the_listed_recourse",
+    "test_recourse.py::test_a_cut_over_many_items_is_no_less_than_its_neighbours",
+    "test_memory.py::test_every_optimum_is_that_of_a_fresh_search",
+    "test_sparse.py::test_both_searches_keep_within_limits",
+    "test_sparse.py::test_the_plans_are_feasible_and_bracket_the_recourse",
+    "test_invariance.py::test_decimal_weights_fill_the_capacity_exactly",
+]
+TOO_SHORT = """
+from tssqkp import Budget, generate
+from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.tree.driver import DenseSearch
+instance = generate(n=6, omega=2)
+search = DenseSearch(Request(instance, Budget()), Standing(instance.w.astype("int8")), None)
+search._tree = search._tree._replace(probed=search._tree.probed[:2])
+search.advance()
+"""
+
+
+@pytest.fixture(scope="module")
+def checked(tmp_path_factory):
+    """Runs Python with a cache of its own, since Numba's does not tell checked code from unchecked."""
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("kernels"))}
+    return lambda *words: subprocess.run(
+        [sys.executable, *words],
+        env=os.environ | settings,
+        cwd=HERE.parents[2],
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_no_index_is_out_of_bounds(checked):
+    done = checked("-m", "pytest", "-q", "-p", "no:cacheprovider", *(str(HERE / test) for test in SLICE))
+    assert done.returncode == 0, done.stdout
+
+
+def test_one_that_is_would_be_noticed(checked):
+    assert "IndexError" in checked("-c", TOO_SHORT).stderr
