@@ -296,17 +296,24 @@ def test_a_read_only_installation_keeps_its_kernels_in_the_users_cache(command, 
     tssqkp.NativeSolver().prepare()
     package = Path(tssqkp.__file__).parent
     kernels = package / "solvers" / "native"
-    if not any(kernels.glob("__pycache__/*.nbi")):
+    if not any(kernels.glob("*/__pycache__/*.nbi")):
         pytest.skip("Numba's cache is not in the package")
-    cache = command.folder / "cache" / "numba" / _CacheLocator.get_suitable_cache_subpath(kernels / "any.py")
-    shutil.copytree(kernels / "__pycache__", cache)
+    caches = [
+        command.folder
+        / "cache"
+        / "numba"
+        / _CacheLocator.get_suitable_cache_subpath(kernels / part / "any.py")
+        for part in ("tree", "sparse")
+    ]
+    for part, cache in zip(("tree", "sparse"), caches, strict=True):
+        shutil.copytree(kernels / part / "__pycache__", cache)
     monkeypatch.setenv("XDG_CACHE_HOME", str(command.folder / "cache"))
     monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
     monkeypatch.setenv("PACKAGE", str(package))
     process = start(*SMALL, before=in_namespace("--mount", script='mount --bind -o ro "$PACKAGE" "$PACKAGE"'))
     out, err = process.communicate(timeout=300)
     assert process.returncode == 0, err
-    assert f"data loaded from '{cache}" in out
+    assert all(f"data loaded from '{cache}" in out for cache in caches)
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")

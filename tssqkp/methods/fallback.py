@@ -52,8 +52,8 @@ def improved_bound(instance: Instance, context: Context, x: Decision, bound: flo
 def quick_look(instance: Instance, request: Request, budget: Budget) -> tuple[float, float]:
     """A value and a bound for a progress line, until the method has its own. Any thread may take it."""
     context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), _request=request)
-    first = _first_stage(instance, context, budget.share(0.2))
-    whole = _whole(instance, context, budget.share(0.7), first.x) or first
+    first = _first_stage(instance, context, shares.quick_first_stage(budget))
+    whole = _whole(instance, context, shares.quick_search(budget), first.x) or first
     candidates = (x for x in (first.x, whole.x, request.start) if x is not None)
     value = max(objective_range(instance, score(instance, x, context), request.risk)[0] for x in candidates)
     return value, min(first.bound, whole.bound)  # aversion to risk only lowers the optimum

@@ -45,6 +45,7 @@ scoring_before_bound = _share(0.5)
 # Choosing among decisions, and what is done when there are none.
 selection, selection_in_haste = _share(0.75), _share(0.5)
 last_resort = _share(0.5)
+quick_first_stage, quick_search = _share(0.2), _share(0.7)  # for the progress line's first figures
 _GLANCE_SECONDS = 0.05
 _PASSES = 3  # however little time it has, a search of the whole problem plans every scenario about this often
 
