@@ -6,9 +6,9 @@ from hypothesis import assume, given, settings
 
 from tests.solvers.native.strategies import instances, seeded
 from tssqkp import Budget, Instance, NativeSolver
-from tssqkp.solvers.native import turns
 from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.semidefinite import SemidefiniteBound
+from tssqkp.solvers.native.semidefinite import schedule
+from tssqkp.solvers.native.semidefinite.knapsack import SemidefiniteBound
 
 
 def knapsack(n, density, share, seed, signs=(1,)):
@@ -47,7 +47,7 @@ def test_the_bound_is_valid_on_awkward_data(instance):
 def test_it_takes_turns_with_the_searches(monkeypatch):
     instance, advance, bounds = knapsack(90, 0.2, 0.1, 2), SemidefiniteBound.advance, []
     alone = NativeSolver().solve(instance, Budget())
-    monkeypatch.setattr(turns, "_SEMIDEFINITE_AFTER", 0)
+    monkeypatch.setattr(schedule, "_KNAPSACK_AFTER", 0)
     monkeypatch.setattr(SemidefiniteBound, "advance", lambda self: advance(self) or bounds.append(self.bound))
     together = NativeSolver().solve(instance, Budget())
     assert (together.value, together.optimal) == (alone.value, True)

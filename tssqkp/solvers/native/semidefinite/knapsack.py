@@ -18,13 +18,12 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, optimize, sparse
-from threadpoolctl import ThreadpoolController
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
+from tssqkp.solvers.native.semidefinite.algebra import one_thread
 
-_LIBRARIES = ThreadpoolController()
 _RANK = 28
 _STEPS = 25  # of L-BFGS, between two updates of the multipliers
 _STIFFNESS = 2.0  # in values over the square of the capacity
@@ -54,7 +53,7 @@ class SemidefiniteBound:
         self._updates = self._improve(standing.x[free])
 
     def advance(self) -> None:
-        with _LIBRARIES.limit(limits=1):  # on such small arrays, more threads only wait for each other
+        with one_thread():
             self.finished = self.finished or next(self._updates, True)
 
     def _improve(self, x: np.ndarray) -> Iterator[bool]:

@@ -1,0 +1,1 @@
+"""Semidefinite bounds, for large instances on which the searches stay far from a proof."""
