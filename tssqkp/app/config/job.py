@@ -6,7 +6,6 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from tssqkp._version import __version__
@@ -19,13 +18,12 @@ from tssqkp.app.config.objects import (
     factory,
     request_keywords,
 )
+from tssqkp.app.config.subject import SHARED_KEYS, Subject, as_text
 from tssqkp.errors import InputError
 from tssqkp.methods.runner import check_honoured
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Request
 
-# These reach a job only through the groups that refer to them.
-_SHARED_KEYS = ("n", "omega", "density", "seed", "clusters")
 # Runs that differ in these solve different problems, even on one instance.
 _PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
 
@@ -33,15 +31,11 @@ _PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
 _last_instance: dict[str, tuple[Instance, str]] = {}
 
 
-class Job:
-    """Building one checks every setting, and does no work. `choices` has the option chosen in each group."""
+class Job(Subject):
+    """Building one checks every setting, and does no work."""
 
     def __init__(self, config: Mapping[str, Any], choices: Mapping[str, Any]) -> None:
-        self.config = config
-        self.family: str = choices["instance"]
-        self.preset: str | None = choices.get("experiment")
-        self.experiment: str = config["tracking"]["experiment"]
-        self.recipe = {"_target_": config["instance"].get("_target_"), **factory(config, "instance").keywords}
+        super().__init__(config, choices)
         self.method = build_method(config)
         self.solver = self.method.choose_solver(build_solver(config))
         self.executor = choose_executor(config, self.method, self.solver)
@@ -57,7 +51,7 @@ class Job:
                 if (value := getattr(self.executor, key))
             },
             "time_limit": config["time_limit"],
-            **_asked(config),
+            **self.asked,
         }
         for key in ("holdout", "capacities", "replications"):
             if config[key] not in (None, 0):
@@ -69,20 +63,9 @@ class Job:
     def identity(self) -> str:
         """Equal for the jobs of a sweep that differ only in keys that they do not use."""
         rest = {
-            key: value for key, value in self.config.items() if key not in (*GROUPS, *_SHARED_KEYS, "risk")
+            key: value for key, value in self.config.items() if key not in (*GROUPS, *SHARED_KEYS, "risk")
         }
         return _canonical([self.recipe, self.config["method"]["_target_"], self.settings, rest])
-
-    @property
-    def instance_label(self) -> str:
-        """The instance in a few words, without building it."""
-        return " ".join(self.instance_words)
-
-    @property
-    def instance_words(self) -> list[str]:
-        head = Path(str(self.recipe["path"])).name if "path" in self.recipe else self.family
-        shown = [key for key in ("capacity", *_SHARED_KEYS) if self.recipe.get(key) is not None]
-        return [head, *(f"{key}={_text(self.recipe[key])}" for key in shown)]
 
     def with_time_limit(self, seconds: float) -> Job:
         return Job(
@@ -107,25 +90,15 @@ class Job:
 
     def parameters(self, instance: Instance | None, instance_hash: str | None) -> dict[str, str]:
         """What MLflow records. There is no instance if building it failed."""
-        values = {**self.settings, "instance": self.family}
-        for key, value in flattened(self.recipe).items():
-            if key not in ("_target_", "family"):
-                values[key if key in _SHARED_KEYS else f"instance.{key}"] = value
+        values = {**self.settings, **self.instance_parameters(instance, instance_hash)}
         if "method.clusters" in values:
             values["clusters"] = values["method.clusters"]
-        values["instance_name"] = self.instance_label
-        if instance is not None:
-            values.update(n=instance.n, omega=instance.omega, instance_hash=instance_hash)
-            values["instance_name"] = instance.name or self.instance_label
-            if problem := ", ".join(f"{key}={_text(values[key])}" for key in _PROBLEM_KEYS if key in values):
-                meant = [
-                    instance_hash,
-                    self._items_meant()[:2],
-                    self.config["risk"] if "risk.weight" in values else 0,
-                ]
-                digest = hashlib.sha256(_canonical(meant).encode()).hexdigest()[:16]
-                values.update(problem=problem, problem_hash=digest)
-        return {key: _text(value) for key, value in values.items()}
+        problem = ", ".join(f"{key}={as_text(values[key])}" for key in _PROBLEM_KEYS if key in values)
+        if instance is not None and problem:
+            risk = self.config["risk"] if "risk.weight" in values else 0
+            digest = hashlib.sha256(_canonical([instance_hash, self._items_meant()[:2], risk]).encode())
+            values.update(problem=problem, problem_hash=digest.hexdigest()[:16])
+        return {key: as_text(value) for key, value in values.items()}
 
     def _items_meant(self) -> list[Any]:
         """`include`, `exclude` and `start` as vectors: names, and the file of a start, may change."""
@@ -138,22 +111,12 @@ class Job:
     def variant(self, keys: tuple[str, ...]) -> str:
         """The method's name, and its value of each of the settings `keys` that it has."""
         values = {key.removeprefix("method."): self.settings[key] for key in keys if key in self.settings}
-        words = [f"{key}={'null' if value is None else _text(value)}" for key, value in values.items()]
+        words = [f"{key}={'null' if value is None else as_text(value)}" for key, value in values.items()]
         return " ".join([self.method.name, *words])
 
 
 def forget_instance() -> None:
     _last_instance.clear()
-
-
-def _asked(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The planner's keys that are in use. The others leave a job the same as one that predates them."""
-    asked = {key: config[key] for key in ("include", "exclude", "start") if config[key] is not None}
-    asked = {key: value for key, value in asked.items() if value != [] or key == "start"}
-    asked = {key: ",".join(map(str, v)) if isinstance(v, list) else v for key, v in asked.items()}
-    if config["gap_limit"]:
-        asked["gap_limit"] = config["gap_limit"]
-    return asked | (flattened(config["risk"], "risk.") if config["risk"]["weight"] else {})
 
 
 def _fields(group: str, built: Any, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -164,11 +127,6 @@ def _fields(group: str, built: Any, config: Mapping[str, Any]) -> dict[str, Any]
         asked = factory(config, group)
         values = asked.keywords if asked.func is type(built) else {}
     return {key: value for key, value in flattened(values, f"{group}.").items() if key != f"{group}.name"}
-
-
-def _text(value: object) -> str:
-    text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-    return text.encode(errors="replace").decode()  # a file's name need not be valid Unicode
 
 
 def _canonical(value: object) -> str:

@@ -2,28 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-import json
 import math
-import os
-import platform
-import re
-import shutil
-import socket
-import tempfile
 import threading
 import time
-from collections.abc import Mapping
 from contextlib import suppress
-from importlib import metadata
-from pathlib import Path
-from typing import Any
 
-import yaml
-
-from tssqkp._version import __version__
 from tssqkp.app.config.job import Job
-from tssqkp.app.tracking.store import Store, TrackingError, explained, without_password
+from tssqkp.app.tracking.entry import BATCH, Entry, Point, legal_key
+from tssqkp.app.tracking.store import Store, TrackingError
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Result
 from tssqkp.problem.instance import Floats, Instance
@@ -31,10 +17,6 @@ from tssqkp.report.run_plots import convergence_plot, distance_picture
 
 # Each flush takes the interpreter from the method for some milliseconds.
 _FLUSH_SECONDS = 2.0
-_BATCH = 1000  # the most metrics that MLflow takes at once
-_LARGEST_COPY = 16 << 20
-_PACKAGES = ("numpy", "numba", "highspy", "pyomo", "kmedoids", "ray", "mlflow", "hydra-core")
-_EXTRAS = ("pyscipopt", "gurobipy", "cplex")
 
 Bounds = tuple[float, float | None, float | None]
 
@@ -43,35 +25,16 @@ class Recording(Observer):
     """Observes a method by appending to lists. A thread sends what is new to MLflow now and then."""
 
     def __init__(self, store: Store, job: Job, name: str, loaded: tuple[Instance, str] | None) -> None:
-        from mlflow.entities import Param
-
-        self._store, self._job, self._name = store, job, name
-        instance = None if loaded is None else loaded[0]
-        self._hash = None if loaded is None else loaded[1]
-        self._points: list[tuple[str, float, int, int]] = []
+        self._name = name
+        self._points: list[Point] = []
         self._sent = 0
         self._bounds: list[Bounds] = []
         self._latest_bounds: Bounds | None = None
         self._clustering: tuple[Floats, list[int]] | None = None
-        tags = {
-            "tssqkp.status": "running",
-            "tssqkp.version": __version__,
-            "tssqkp.process": f"{socket.gethostname()}:{os.getpid()}",
-            **({"tssqkp.job_key": job.key(self._hash)} if self._hash else {}),
-            **({"tssqkp.preset": job.preset} if job.preset else {}),
-        }
-        # MLflow refuses other characters in a key, and cuts longer values.
-        parameters = [
-            Param(re.sub(r"[^\w. -]", "_", key), value[:6000])
-            for key, value in job.parameters(instance, self._hash).items()
-        ]
-        experiment_id = store.experiment_id(job.experiment)
-        with explained(store.location):
-            run = store.client.create_run(experiment_id, tags=tags, run_name=name[:250])
-            self.run_id: str = run.info.run_id
-            store.client.log_batch(self.run_id, params=parameters, synchronous=True)
-            if loaded is not None:
-                self._log_dataset(*loaded)
+        instance, digest = loaded or (None, None)
+        tags = {"job_key": job.key(digest)} if digest else {}
+        self._entry = Entry(store, job, name, loaded, job.parameters(instance, digest), tags)
+        self.run_id = self._entry.run_id
         self._ended = threading.Event()
         self._sender = threading.Thread(target=self._keep_sending, daemon=True)
         self._sender.start()
@@ -100,7 +63,7 @@ class Recording(Observer):
             self._add_bounds(self._latest_bounds)
         for key, value in result.to_dict().items():
             if isinstance(value, int | float) and key != "format_version":
-                self._add(re.sub(r"[^\w. -]", "_", key), value, 0)
+                self._add(legal_key(key), value, 0)
         files = {
             "result.json": document.encode(),
             "convergence.svg": convergence_plot(self._name, result.alpha, result.rho, self._bounds),
@@ -120,23 +83,6 @@ class Recording(Observer):
                 "FAILED", {"status": "failed", "error": error[:4000].encode(errors="replace").decode()}, {}
             )
 
-    def _log_dataset(self, instance: Instance, digest: str) -> None:
-        from mlflow.entities import Dataset, DatasetInput
-        from mlflow.exceptions import MlflowException
-
-        recipe = self._job.recipe
-        if "path" in recipe:
-            kind, source = "local", {"uri": os.path.abspath(os.path.expanduser(str(recipe["path"])))}
-        else:
-            kind, source = "code", {"tags": {"mlflow.source.name": recipe["_target_"]}}  # type: ignore[dict-item]
-        profile = json.dumps({"n": instance.n, "omega": instance.omega, "capacity": instance.capacity})
-        name = self._job.instance_label[:250].encode(errors="replace").decode()
-        inputs = [DatasetInput(Dataset(name, digest, kind, json.dumps(source), profile=profile))]
-        try:
-            self._store.client.log_inputs(self.run_id, inputs)
-        except MlflowException:  # another job may have been creating the same dataset
-            self._store.client.log_inputs(self.run_id, inputs)
-
     def _add(self, key: str, value: float | None, step: int) -> None:
         if value is not None and math.isfinite(value):  # MLflow would store infinity as 1.8e308
             self._points.append((key, float(value), int(time.time() * 1000), int(step)))
@@ -155,66 +101,12 @@ class Recording(Observer):
                 self._send()
 
     def _send(self) -> None:
-        from mlflow.entities import Metric
-
-        while points := self._points[self._sent : self._sent + _BATCH]:
-            with explained(self._store.location):
-                self._store.client.log_batch(
-                    self.run_id, [Metric(*point) for point in points], synchronous=True
-                )
+        while points := self._points[self._sent : self._sent + BATCH]:
+            self._entry.send(points)
             self._sent += len(points)
 
     def _end(self, status: str, tags: dict[str, str], files: dict[str, bytes]) -> None:
-        from mlflow.entities import RunTag
-
         self._ended.set()
         self._sender.join()
         self._send()
-        client = self._store.client
-        with explained(self._store.location):
-            try:
-                self._log_files(files)
-            except OSError as error:
-                # The database may well work when the artifacts' folder does not.
-                client.set_tag(self.run_id, "tssqkp.status", "failed")
-                client.set_tag(self.run_id, "tssqkp.error", str(error))
-                client.set_terminated(self.run_id, "FAILED")
-                raise
-            labels = [RunTag(f"tssqkp.{key}", value) for key, value in tags.items()]
-            client.log_batch(self.run_id, tags=labels, synchronous=True)
-            client.set_terminated(self.run_id, status)
-
-    def _log_files(self, files: dict[str, bytes]) -> None:
-        config, recipe = self._job.config, self._job.recipe
-        tracking = {
-            **config["tracking"],
-            "uri": config["tracking"]["uri"] and without_password(config["tracking"]["uri"]),
-        }
-        files = {
-            **files,
-            "config.yaml": _yaml({**config, "tracking": tracking}),
-            "instance.yaml": _yaml({"hash": self._hash, "instance": config["instance"]}),
-            "versions.json": _versions(),
-        }
-        with tempfile.TemporaryDirectory() as folder:
-            for name, content in files.items():
-                Path(folder, name).write_bytes(content)
-            source = Path(os.path.expanduser(str(recipe.get("path", ""))))
-            if self._hash and source.is_file() and source.stat().st_size <= _LARGEST_COPY:
-                Path(folder, "instance").mkdir()
-                shutil.copyfile(source, Path(folder, "instance", source.name))
-            self._store.client.log_artifacts(self.run_id, folder)
-
-
-def _yaml(values: Mapping[str, Any]) -> bytes:
-    return yaml.dump(dict(values), allow_unicode=True, sort_keys=False).encode()
-
-
-@functools.cache
-def _versions() -> bytes:
-    versions = {"tssqkp": __version__, "python": platform.python_version()}
-    for package in (*_PACKAGES, *_EXTRAS):
-        with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    versions["platform"] = f"{platform.system()} {platform.machine()}"
-    return json.dumps(versions, indent=2).encode()
+        self._entry.end(status, tags, files)
