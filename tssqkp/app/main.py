@@ -59,6 +59,10 @@ def _dispatch(words: list[str]) -> int:
         show.show_help(composer)
     elif arguments.cfg or arguments.info:
         show.show_config(composer, arguments)
+    elif arguments.command == "analyze":
+        from tssqkp.app.commands import analyze
+
+        analyze.run(composer, arguments.overrides)
     elif arguments.command:
         config = composer.config(arguments.overrides)
         importlib.import_module(f"tssqkp.app.commands.{arguments.command}").run(config)

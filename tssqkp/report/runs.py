@@ -59,10 +59,13 @@ class Run:
 
 
 def load_runs(client: MlflowClient, names: Sequence[str]) -> list[Run]:
-    """Every run of tssqkp in the named experiments, oldest first."""
+    """Every job of tssqkp in the named experiments, oldest first."""
     runs = [run for name in dict.fromkeys(names) for run in _runs_of(client, _experiment(client, name))]
     if not runs:
-        raise InputError(f"tracking.experiment: there are no runs of tssqkp in {', '.join(map(repr, names))}")
+        raise InputError(
+            f"tracking.experiment: there are no runs of tssqkp in {', '.join(map(repr, names))} "
+            "that a report can use. It compares methods, and leaves out the runs of analyze"
+        )
     return sorted(runs, key=lambda run: (run.started, run.run_id))
 
 
@@ -102,7 +105,7 @@ def _runs_of(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
     # Oldest first, so that runs which start meanwhile do not shift the pages.
     for run in search_all(client, experiment.experiment_id, order_by=["start_time ASC"]):
         tags = run.data.tags
-        if not any(tag.startswith("tssqkp.") for tag in tags):
+        if tags.get("tssqkp.command") == "analyze" or not any(tag.startswith("tssqkp.") for tag in tags):
             continue
         metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
         for key in metrics.keys() & {"gap_percent", "estimated_gap_percent"}:

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Sequence
 from pathlib import Path
 
+from tssqkp import signals
 from tssqkp.app.commands.replications import sampler, with_replications
+from tssqkp.app.config.arguments import parse_override
+from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.objects import Config, build_executor, build_instance, request_keywords
+from tssqkp.app.config.subject import Subject
 from tssqkp.app.output.analysis import first_plans, summary
-from tssqkp.app.output.console import ConsoleObserver, say
-from tssqkp.errors import InputError
+from tssqkp.app.output.console import ConsoleObserver, say, tell
+from tssqkp.app.tracking.analyses import record_analysis
+from tssqkp.errors import InputError, TssqkpError
 from tssqkp.planning.analysis import Analysis, CutShort, analyze
 from tssqkp.problem.decisions import read_decision
 from tssqkp.problem.generator import fresh_scenarios
@@ -16,7 +23,8 @@ from tssqkp.problem.instance import Instance
 from tssqkp.report.decision.files import PAGES, checked_suffix, write_analysis
 
 
-def run(config: Config) -> None:
+def run(composer: Composer, overrides: Sequence[str]) -> None:
+    config, started = composer.config(overrides), time.time()
     out = Path(config["out"]).expanduser() if config["out"] else None
     is_page = out is not None and checked_suffix(out) in PAGES
     instance, console = build_instance(config), ConsoleObserver("analyze")
@@ -24,7 +32,7 @@ def run(config: Config) -> None:
         _check_is_no_input(out, config)
     given, fresh = config["decision"], _fresh(config, instance)
     x = None if given is None else read_decision("decision", given, instance, console.on_notice)
-    draw = sampler(config, instance)
+    draw, interrupted = sampler(config, instance), False
     try:
         with console:
             analysis = analyze(
@@ -42,9 +50,23 @@ def run(config: Config) -> None:
             if draw:
                 analysis = with_replications(analysis, instance, draw, config, console)
     except CutShort as stop:
-        _deliver(stop.analysis, instance, out, supplied=x is not None)
-        raise
+        analysis, interrupted = stop.analysis, True
     _deliver(analysis, instance, out, supplied=x is not None)
+    if _is_recorded(config, overrides):
+        choices = composer.whole(composer.split(overrides)[0]).hydra.runtime.choices
+        subject = Subject({**config, "sensitivity": is_page or config["sensitivity"]}, choices)
+        try:
+            say(record_analysis(subject, instance, analysis, started=started, interrupted=interrupted))
+        except TssqkpError as error:  # the user has the answer, which needs no store
+            tell(f"note: The analysis was not recorded: {error}")
+    if interrupted or signals.heard():
+        raise KeyboardInterrupt
+
+
+def _is_recorded(config: Config, overrides: Sequence[str]) -> bool:
+    """A plain analysis neither waits for MLflow nor leaves a store in the folder."""
+    groups = {parse_override(word).key_or_group.partition(".")[0] for word in overrides}
+    return "tracking" in groups or config["holdout"] is not None or config["capacities"] not in (None, [])
 
 
 def _deliver(analysis: Analysis, instance: Instance, out: Path | None, *, supplied: bool) -> None:

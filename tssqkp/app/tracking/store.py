@@ -85,9 +85,16 @@ class Store:
 
     def link(self, experiment_id: str) -> str:
         """The page that lists the runs. Without the query, the UI opens on a page that shows none."""
-        server = re.sub("//[^/]*@", "//", self.location).rstrip("/") if _is_server(self.location) else None
-        page = f"#/experiments/{experiment_id}/runs?workflowType=machine_learning"
-        return f"{server or 'http://127.0.0.1:5000'}/{page}"
+        return f"{self._ui}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+
+    def run_link(self, experiment_id: str, run_id: str) -> str:
+        return f"{self._ui}/#/experiments/{experiment_id}/runs/{run_id}"
+
+    @property
+    def _ui(self) -> str:
+        if _is_server(self.location):
+            return re.sub("//[^/]*@", "//", self.location).rstrip("/")
+        return "http://127.0.0.1:5000"
 
     @property
     def ui_command(self) -> str | None:
