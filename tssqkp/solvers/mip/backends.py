@@ -17,6 +17,8 @@ from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats
 
 _STRICT_INTEGRALITY = 1e-9
+# With this presolve rule, HiGHS 1.16.1 cuts off the optimum of a public file and calls the rest optimal.
+_DUAL_FIXING_PROBING = 1 << 20
 
 
 class Program(NamedTuple):
@@ -68,6 +70,7 @@ def _highs(program: Program, settings: Settings, listener: Listener) -> bool:
     highs.setOptionValue("threads", settings.threads)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 0.0)
+    highs.setOptionValue("presolve_rule_off", _DUAL_FIXING_PROBING)
     highs.setOptionValue("time_limit", settings.seconds)
     if settings.strict:
         highs.setOptionValue("mip_feasibility_tolerance", _STRICT_INTEGRALITY)
