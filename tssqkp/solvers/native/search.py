@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 
 import numpy as np
 
@@ -24,25 +25,25 @@ def search(
     """`report` hears the value and the bound after each turn. `gap_limit` is a share of the bound."""
     instance, bound = request.instance, math.inf
     standing = Standing(np.zeros(instance.n, np.int8) if request.low is None else request.low)
-    turns = Turns(request, standing, memory)
-    while True:
-        engine = turns.next_engine()
-        engine.advance()
-        if standing.value == -math.inf and request.budget.expired:
-            standing.offer(standing.x, _without_keeping(instance, standing))
-        bound = _reconciled(
-            instance, standing, min(bound, standing.value if engine.bound == -math.inf else engine.bound)
-        )
-        if report is not None and standing.value > -math.inf:
-            report(standing.value, bound)
-        if bound <= standing.value:
-            return Solution(
-                standing.x, standing.value, bound, True, (turns.dense and turns.dense.memory) or memory
+    with closing(Turns(request, standing, memory)) as turns:
+        while True:
+            engine = turns.next_engine()
+            engine.advance()
+            if standing.value == -math.inf and request.budget.expired:
+                standing.offer(standing.x, _without_keeping(instance, standing))
+            bound = _reconciled(
+                instance, standing, min(bound, standing.value if engine.bound == -math.inf else engine.bound)
             )
-        if standing.value > -math.inf and (
-            request.budget.expired or bound - standing.value <= gap_limit * min(abs(bound), 1e300)
-        ):
-            return Solution(standing.x, standing.value, bound, False)
+            if report is not None and standing.value > -math.inf:
+                report(standing.value, bound)
+            if bound <= standing.value:
+                return Solution(
+                    standing.x, standing.value, bound, True, (turns.dense and turns.dense.memory) or memory
+                )
+            if standing.value > -math.inf and (
+                request.budget.expired or bound - standing.value <= gap_limit * min(abs(bound), 1e300)
+            ):
+                return Solution(standing.x, standing.value, bound, False)
 
 
 def _reconciled(instance: Instance, standing: Standing, bound: float) -> float:

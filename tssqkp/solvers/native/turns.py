@@ -39,6 +39,12 @@ class Turns:
         has_recourse = self._sparse is None or self._sparse.model.omega > 0
         return self._semidefinite.due(work, bound, has_recourse) or search
 
+    def close(self) -> None:
+        """An engine and its generator refer to each other, so their arrays would wait for the collector."""
+        self._semidefinite.close()
+        if self._sparse is not None:
+            self._sparse.close()
+
     def _next_search(self) -> Engine:
         instance, dense = self._request.instance, self.dense
         if not self._sparse_lead:

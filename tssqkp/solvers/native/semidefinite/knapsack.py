@@ -14,7 +14,7 @@ sign becomes a short unit vector, and an augmented Lagrangian is maximised over 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 from scipy import linalg, optimize, sparse
@@ -56,7 +56,10 @@ class SemidefiniteBound:
         with one_thread():
             self.finished = self.finished or next(self._updates, True)
 
-    def _improve(self, x: np.ndarray) -> Iterator[bool]:
+    def close(self) -> None:
+        self._updates.close()
+
+    def _improve(self, x: np.ndarray) -> Generator[bool]:
         n, value, bounds = len(x), self._standing.value, []
         self._mean_pair = 2 * float(self._Q[self._Q > 0].mean())
         # If no item can lose, some optimum has no room for another item.

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -44,7 +44,10 @@ class ScenarioBound:
         with one_thread():
             self.finished = next(self._turns, True)
 
-    def _begin(self) -> Iterator[bool]:
+    def close(self) -> None:
+        self._turns.close()
+
+    def _begin(self) -> Generator[bool]:
         """A step for the mean helps every scenario, so steps go on while they pay, up to half a pass."""
         instance, budget = self._request.instance, self._request.budget
         mean, steps, seconds = instance._mean_scenario(), 0, 0.0

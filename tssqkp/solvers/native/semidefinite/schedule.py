@@ -43,6 +43,11 @@ class Schedule:
             return self._for_scenarios(work, bound - value) if bound > (1 + _SCENARIOS_GAP) * value else None
         return self._for_knapsack(work) if bound > (1 + _KNAPSACK_GAP) * value else None
 
+    def close(self) -> None:
+        for bound in (self._knapsack, self._scenarios):
+            if bound is not None:
+                bound.close()
+
     def _for_knapsack(self, work: int) -> Engine | None:
         if self._request.instance.n < _MANY_ITEMS or work < _KNAPSACK_AFTER:
             return None

@@ -8,7 +8,7 @@ from __future__ import annotations
 import inspect
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -68,7 +68,10 @@ class SparseSearch:
             self._nodes = self._nodes.rows(alive)
         self.bound = float(self._nodes.marks[:, BOUND].max(initial=-math.inf))
 
-    def _search(self) -> Iterator[None]:
+    def close(self) -> None:
+        self._turns.close()
+
+    def _search(self) -> Generator[None]:
         random, small = np.random.RandomState(0), self.step_work < _SMALL_STEP
         yield from self._bound_root(small)
         if self.model.omega > 0 and not small:
