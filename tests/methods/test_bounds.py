@@ -1,5 +1,6 @@
 """Every method, with both solvers, against brute force."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,7 +8,21 @@ import pytest
 
 from tests import brute_force
 from tests.methods.cases import HurriedSolver, Log, random_instance, repeated
-from tssqkp import EPHA, PHA, Cluster, Exact, FullMIP, Medoid, MipSolver, NativeSolver, generate, solve
+from tssqkp import (
+    EPHA,
+    PHA,
+    Budget,
+    Cluster,
+    Exact,
+    FullMIP,
+    Instance,
+    Medoid,
+    MipSolver,
+    NativeSolver,
+    generate,
+    solve,
+)
+from tssqkp.solvers.protocol import Solution
 
 SHORT = EPHA(max_iterations=6)
 METHODS = {
@@ -138,3 +153,32 @@ def test_where_plans_take_all_the_time_they_are_made_once(monkeypatch, key, seed
 def test_hedging_without_its_last_round_still_has_a_bound_when_there_is_no_time():
     instance, optimum = case(4, n=7)
     assert solve(instance, EPHA(lagrangian_bound=False), time_limit=0).upper_bound >= optimum
+
+
+def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
+    from tssqkp.methods import evaluation
+
+    # The first scenario alone has room for the first item, and its decision has the greatest xᵀQx.
+    weights = [[1, 1, 1], [9, 1, 1], [9, 1, 1]]
+    instance = Instance(capacity=3, w=[1, 1, 1], Q=np.diag([5, 4, 3]), a=weights, T=[0] * 3, R=[50] * 3)
+
+    class Unfinished(HurriedSolver):
+        def solve(self, instance, budget, hint=None):
+            return replace(NativeSolver().solve(instance, Budget(), hint), optimal=False)
+
+    valued, plan = [], evaluation.recourse_plans
+    monkeypatch.setattr(evaluation, "recourse_plans", lambda *args: valued.append(args[1]) or plan(*args))
+    result = solve(instance, EPHA(max_iterations=0), solver=Unfinished())
+    assert [x.tolist() for x in valued[:2]] == [[0, 1, 1], [1, 1, 1]]
+    assert (result.x, result.lower_bound) == ([0, 1, 1], 7)
+
+
+@pytest.mark.parametrize(("penalty", "x", "value"), [(6, [1, 1], 7), (60, [0, 0], 0)])
+def test_a_search_that_ends_with_nothing_tries_the_first_stages_own_decision(monkeypatch, penalty, x, value):
+    instance = Instance(
+        capacity=2, w=[1, 1], Q=np.diag([5, 5]), a=[[1, 1], [2, 2]], T=[0, 0], R=[penalty] * 2
+    )
+    nothing = Solution(np.zeros(2, np.int8), 0.0, 10.0, optimal=False)
+    monkeypatch.setattr("tssqkp.methods.exact.search", lambda *_: nothing)
+    result = solve(instance, Exact())
+    assert (result.x, result.lower_bound, result.status) == (x, value, "time_limit")

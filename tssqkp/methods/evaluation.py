@@ -92,10 +92,18 @@ def score_enough(
 
 
 def best_decision(
-    instance: Instance, candidates: Iterable[Decision], context: Context, budget: Budget | None = None
+    instance: Instance,
+    candidates: Iterable[Decision],
+    context: Context,
+    budget: Budget | None = None,
+    favourite: Decision | None = None,
 ) -> Evaluation:
-    """The best of some feasible decisions. Ties go to the greater xᵀQx, then to the lexically first."""
-    entrants, kept = _unplanned(instance, candidates), context._best_plans
+    """The best of some feasible decisions.
+
+    They are valued in the order that also breaks ties: the `favourite`, if it is among them, then by falling
+    xᵀQx, and then lexically.
+    """
+    entrants, kept = _unplanned(instance, candidates, favourite), context._best_plans
     if kept is not None and kept.instance is instance:
         entrants = (kept if np.array_equal(plans.x, kept.x) else plans for plans in entrants)
     context._best_plans = _race(entrants, context.executor, budget or context.budget)
@@ -103,14 +111,17 @@ def best_decision(
 
 
 def select(
-    instance: Instance, candidates: Iterable[Decision], context: Context, *, hurried: bool = False
+    instance: Instance, candidates: Iterable[Decision], context: Context, *, favourite: Decision | None = None
 ) -> tuple[Decision, bool]:
-    """A method's last step: argmax F(x) over its candidates, and whether there was time to be sure."""
+    """A method's last step: argmax F(x) over its candidates, and whether there was time to be sure.
+
+    A method that is short of time names a `favourite` among them, since few may get valued.
+    """
     if (within := context._request.within) is not None:
         candidates = [x for x in candidates if context._request.allows(x)] or [within[0]]
     with context.phase("selection"):
-        budget = (shares.selection_in_haste if hurried else shares.selection)(context.budget)
-        best = best_decision(instance, candidates, context, budget)
+        budget = (shares.selection if favourite is None else shares.selection_in_haste)(context.budget)
+        best = best_decision(instance, candidates, context, budget, favourite)
     return best.x, best.is_exact and not budget.expired
 
 
@@ -119,10 +130,13 @@ def _prepare(solver: Solver, announce: Callable[[str], None] | None = None) -> N
         offering(each.prepare, announce=announce)()
 
 
-def _unplanned(instance: Instance, candidates: Iterable[Decision]) -> Iterable[RecoursePlans]:
+def _unplanned(
+    instance: Instance, candidates: Iterable[Decision], favourite: Decision | None = None
+) -> Iterable[RecoursePlans]:
     distinct = {x.tobytes(): x for x in (np.asarray(candidate, np.int8) for candidate in candidates)}
-    ordered = sorted(distinct.values(), key=lambda x: (-instance._Q.value(x), x.tobytes()))
-    return (recourse_plans(instance, x) for x in ordered)
+    first = None if favourite is None else favourite.tobytes()
+    ordered = sorted(distinct, key=lambda key: (key != first, -instance._Q.value(distinct[key]), key))
+    return (recourse_plans(instance, distinct[key]) for key in ordered)
 
 
 def _race(entrants: Iterable[RecoursePlans], executor: Executor, budget: Budget) -> RecoursePlans:

@@ -8,6 +8,7 @@ from typing import ClassVar
 from tssqkp.budget import Budget
 from tssqkp.methods.averse import AverseSearch
 from tssqkp.methods.context import Context, Method
+from tssqkp.methods.fallback import unless_empty
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Instance
@@ -30,7 +31,8 @@ class Exact(Method):
             solution = search(
                 instance, context, shares.search(context.budget), self.choose_solver(context.solver)
             )
-        return Outcome(solution.x, "time_limit" if solution.cut_short else "completed", solution.bound)
+        x = unless_empty(instance, context, solution)
+        return Outcome(x, "time_limit" if solution.cut_short else "completed", solution.bound)
 
 
 def search(instance: Instance, context: Context, budget: Budget, solver: Solver) -> Solution:

@@ -33,6 +33,15 @@ def last_resort(instance: Instance, context: Context) -> Solution:
         return _whole(instance, context, budget) or _first_stage(instance, context, budget)
 
 
+def unless_empty(instance: Instance, context: Context, solution: Solution) -> Decision:
+    """The search's decision. If it ended before it had one, the first stage's own, unless that is worse."""
+    if not solution.cut_short or solution.x.any() or context._request.risk.weight:
+        return solution.x
+    with context.phase("fallback"):
+        x = _first_stage(instance, context, shares.last_resort(context.budget)).x
+        return x if score(instance, x, context).value > solution.value else solution.x
+
+
 def improved_bound(instance: Instance, context: Context, x: Decision, bound: float) -> float:
     """Spend the time that is left on the whole problem, from the decision `x`, for a lower upper bound."""
     with context.phase("fallback"):

@@ -121,12 +121,26 @@ class Rounds:
         majority = (self.mean >= 0.5).astype(np.int8)
         if self._instance.fits(majority):
             candidates.append(majority)
+        favourite = self._majority_that_fits() if self.problems.stopped_early else None
+        if favourite is not None:
+            candidates.append(favourite)
         lacks_bound = needs_bound and self.bound == math.inf
         if lacks_bound or (self.problems.stopped_early and found_nothing(candidates)):
             fallback = last_resort(self._instance, self._context)
             self.bound = min(self.bound, fallback.bound)
             candidates.append(fallback.x)
-        return select(self._instance, candidates, self._context, hurried=self.problems.stopped_early > 0)
+            favourite = favourite if favourite is None or favourite.any() else fallback.x
+        return select(self._instance, candidates, self._context, favourite=favourite)
+
+    def _majority_that_fits(self) -> Decision:
+        """The items that most of the answered scenarios chose, the most popular first while they fit."""
+        problems, whole = self.problems, self._instance._whole
+        votes = self.expectation(problems.decisions)
+        order = np.argsort(-votes, kind="stable")
+        popular = (votes[order] > 0) & (2 * votes[order] >= self._probabilities[problems.answered].sum())
+        x = np.zeros(len(votes), np.int8)
+        x[order[popular & (whole.w[order].cumsum() <= whole.w_limit)]] = 1
+        return x
 
     def _offer_lagrangian(
         self, problems: ScenarioProblems, prices: Floats, budget: Budget, haste: float
