@@ -164,7 +164,7 @@ def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
 
     class Unfinished(HurriedSolver):
         def solve(self, instance, budget, hint=None):
-            return replace(NativeSolver().solve(instance, Budget(), hint), optimal=False)
+            return replace(NativeSolver().solve(instance, Budget(), hint), optimal=False, memory=None)
 
     valued, plan = [], evaluation.recourse_plans
     monkeypatch.setattr(evaluation, "recourse_plans", lambda *args: valued.append(args[1]) or plan(*args))
