@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -96,14 +96,14 @@ def best_decision(
     candidates: Iterable[Decision],
     context: Context,
     budget: Budget | None = None,
-    favourite: Decision | None = None,
+    favourites: Sequence[Decision] = (),
 ) -> Evaluation:
     """The best of some feasible decisions.
 
-    They are valued in the order that also breaks ties: the `favourite`, if it is among them, then by falling
+    They are valued in the order that also breaks ties: those that are `favourites` first, then by falling
     xᵀQx, and then lexically.
     """
-    entrants, kept = _unplanned(instance, candidates, favourite), context._best_plans
+    entrants, kept = _unplanned(instance, candidates, favourites), context._best_plans
     if kept is not None and kept.instance is instance:
         entrants = (kept if np.array_equal(plans.x, kept.x) else plans for plans in entrants)
     context._best_plans = _race(entrants, context.executor, budget or context.budget)
@@ -111,17 +111,21 @@ def best_decision(
 
 
 def select(
-    instance: Instance, candidates: Iterable[Decision], context: Context, *, favourite: Decision | None = None
+    instance: Instance,
+    candidates: Iterable[Decision],
+    context: Context,
+    *,
+    favourites: Sequence[Decision] = (),
 ) -> tuple[Decision, bool]:
     """A method's last step: argmax F(x) over its candidates, and whether there was time to be sure.
 
-    A method that is short of time names a `favourite` among them, since few may get valued.
+    A method that is short of time names `favourites` among them, since few may get valued.
     """
     if (within := context._request.within) is not None:
         candidates = [x for x in candidates if context._request.allows(x)] or [within[0]]
     with context.phase("selection"):
-        budget = (shares.selection if favourite is None else shares.selection_in_haste)(context.budget)
-        best = best_decision(instance, candidates, context, budget, favourite)
+        budget = (shares.selection_in_haste if favourites else shares.selection)(context.budget)
+        best = best_decision(instance, candidates, context, budget, favourites)
     return best.x, best.is_exact and not budget.expired
 
 
@@ -131,11 +135,11 @@ def _prepare(solver: Solver, announce: Callable[[str], None] | None = None) -> N
 
 
 def _unplanned(
-    instance: Instance, candidates: Iterable[Decision], favourite: Decision | None = None
+    instance: Instance, candidates: Iterable[Decision], favourites: Sequence[Decision] = ()
 ) -> Iterable[RecoursePlans]:
     distinct = {x.tobytes(): x for x in (np.asarray(candidate, np.int8) for candidate in candidates)}
-    first = None if favourite is None else favourite.tobytes()
-    ordered = sorted(distinct, key=lambda key: (key != first, -instance._Q.value(distinct[key]), key))
+    first = {x.tobytes() for x in favourites}
+    ordered = sorted(distinct, key=lambda key: (key not in first, -instance._Q.value(distinct[key]), key))
     return (recourse_plans(instance, distinct[key]) for key in ordered)
 
 

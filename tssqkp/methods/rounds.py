@@ -14,6 +14,7 @@ from tssqkp.methods.result import Outcome, Status
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.bounds import ROUNDING
 from tssqkp.solvers.protocol import decomposes
 
 
@@ -36,6 +37,7 @@ class Rounds:
         self.mean = np.zeros(instance.n)
         """x̄ after the last whole round."""
         self._seen: set[bytes] = set()
+        self._popular: list[Decision] = []  # of each round since the first solve was cut short
         self._began_in_time = False
         # Where the scenarios cannot be solved, a solver that decomposes gives a far better bound from the
         # whole problem than they do. With another solver the bound rests on the first round.
@@ -59,6 +61,8 @@ class Rounds:
             self._offer_bound(self.problems)
             self._began_in_time = not self.problems.stopped_early
         self._seen.update(x.tobytes() for x in self.problems.decisions[self.problems.answered])
+        if self.problems.stopped_early:
+            self._popular.append(self._most_popular())
         if not whole:
             raise OutOfTime
         # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
@@ -121,25 +125,25 @@ class Rounds:
         majority = (self.mean >= 0.5).astype(np.int8)
         if self._instance.fits(majority):
             candidates.append(majority)
-        favourite = self._majority_that_fits() if self.problems.stopped_early else None
-        if favourite is not None:
-            candidates.append(favourite)
+        favourites = self._popular[:1] + self._popular[-1:]
+        candidates += favourites
         lacks_bound = needs_bound and self.bound == math.inf
         if lacks_bound or (self.problems.stopped_early and found_nothing(candidates)):
             fallback = last_resort(self._instance, self._context)
             self.bound = min(self.bound, fallback.bound)
             candidates.append(fallback.x)
-            favourite = favourite if favourite is None or favourite.any() else fallback.x
-        return select(self._instance, candidates, self._context, favourite=favourite)
+            favourites += [fallback.x] if favourites else []
+        return select(self._instance, candidates, self._context, favourites=favourites)
 
-    def _majority_that_fits(self) -> Decision:
-        """The items that most of the answered scenarios chose, the most popular first while they fit."""
+    def _most_popular(self) -> Decision:
+        """The items that most scenarios chose, as far as they weigh no more than the mean decision."""
         problems, whole = self.problems, self._instance._whole
         votes = self.expectation(problems.decisions)
+        load = whole.w @ votes / (self._probabilities[problems.answered].sum() or 1.0)
         order = np.argsort(-votes, kind="stable")
-        popular = (votes[order] > 0) & (2 * votes[order] >= self._probabilities[problems.answered].sum())
+        loads = whole.w[order].cumsum()
         x = np.zeros(len(votes), np.int8)
-        x[order[popular & (whole.w[order].cumsum() <= whole.w_limit)]] = 1
+        x[order[(votes[order] > 0) & (loads <= min(load * (1 + ROUNDING), whole.w_limit))]] = 1
         return x
 
     def _offer_lagrangian(

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from tests import brute_force
 from tests.solvers.native.strategies import instances
-from tssqkp import Budget, Instance, NativeSolver, evaluate, generate
+from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, evaluate, generate
+from tssqkp.solvers.native.plans import Plans
 from tssqkp.solvers.native.qkp.knapsack import FREE
 from tssqkp.solvers.native.stages.batches import new_requests
 from tssqkp.solvers.native.tree.driver import _bracket_block
@@ -138,3 +139,21 @@ def test_the_plans_are_feasible_and_earn_the_value(instance, pick):
         assert brute_force.within(instance.a[scenario] @ (x + u - v), instance.capacity)
         earned = u @ instance.T[scenario] @ u - v @ instance.R[scenario] @ v
         assert earned == pytest.approx(brute_force.recourse(instance, x, scenario), rel=1e-12, abs=1e-9)
+
+
+def test_short_passes_reach_every_scenario_before_any_gets_more_effort(monkeypatch):
+    instance, asked = generate(n=12, omega=6), []
+    plans = Plans(instance, np.zeros(12, np.int8))
+    planner = plans._planners[0]
+
+    def two_at_a_time(which, executor, budget, at_once):
+        asked.extend([] if at_once else which[:2].tolist())
+        lower = np.where(at_once | (np.arange(len(which)) < 2), 0.0, -np.inf)
+        return lower, np.full(len(which), np.inf), np.zeros((len(which), 12), np.int8)
+
+    monkeypatch.setattr(plans, "_planners", [planner])
+    monkeypatch.setattr(planner, "plan", two_at_a_time)
+    monkeypatch.setattr(planner, "raise_effort", lambda: asked.append("more"))
+    for _ in range(4):
+        plans.refine(LocalExecutor(1), Budget())
+    assert asked == [0, 1, 2, 3, 4, 5, "more", 0, 1]

@@ -68,7 +68,9 @@ class Engine(Protocol):
 
 
 class Planner(Protocol):
-    """Finds the recourse of one decision, with more effort at each call."""
+    """Finds the recourse of one decision."""
+
+    def raise_effort(self) -> None: ...
 
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool

@@ -31,25 +31,35 @@ class Plans:
             self._planners.insert(0, DensePlanner(instance, x))
         elif instance._has_arrays and instance.n <= _MOST_DENSE:
             self._planners.append(DensePlanner(instance, x))
+        # The scenarios that each planner has yet to try at its present effort.
+        self._untried = {planner: np.ones(instance.omega, bool) for planner in self._planners}
 
     @property
     def proven(self) -> bool:
         return bool((self.upper <= self.lower).all())
 
     def refine(self, executor: Executor, budget: Budget) -> None:
-        """Give each unproven scenario more effort than last time. Even with no time, each gets a plan."""
+        """Give each unproven scenario more effort than last time. Even with no time, each gets a plan.
+
+        A pass that ran out of time goes on where it stopped, or the first scenarios would take all the time.
+        """
         self._rounds += 1
         for planner in self._planners[: 1 + (self._rounds > _ROUNDS_ALONE)]:
-            self._ask(planner, np.flatnonzero(self.upper > self.lower), executor, budget, False)
+            untried, unproven = self._untried[planner], self.upper > self.lower
+            if not (untried & unproven).any():
+                planner.raise_effort()
+                untried[:] = True
+            untried[self._ask(planner, np.flatnonzero(untried & unproven), executor, budget, False)] = False
         here = executor if isinstance(executor, LocalExecutor) else None
         if len(missed := np.flatnonzero(np.isneginf(self.lower))):
             self._ask(self._planners[0], missed, here or LocalExecutor(), Budget(), True)
 
     def _ask(
         self, planner: Planner, which: Integers, executor: Executor, budget: Budget, at_once: bool
-    ) -> None:
+    ) -> Integers:
+        """Returns the scenarios that the planner got to."""
         if len(which) == 0:
-            return
+            return which
         lower, upper, moves = planner.plan(which, executor, budget, at_once)
         better = lower > self.lower[which]
         self.lower[which[better]], self.moves[which[better]] = lower[better], moves[better]
@@ -57,3 +67,4 @@ class Plans:
         for scenario in np.flatnonzero(self.upper < self.lower).tolist():
             gain = self.instance._T.of_scenario(scenario).totals()[0]
             self.upper[scenario] = reconciled(self.lower[scenario], self.upper[scenario], gain)
+        return which[lower > -np.inf]

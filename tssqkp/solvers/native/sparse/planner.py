@@ -28,6 +28,9 @@ class SparsePlanner:
     def __init__(self, instance: Instance, x: Decision) -> None:
         self._instance, self._x, self._retries = instance, x, 0
 
+    def raise_effort(self) -> None:
+        self._retries = min(self._retries + 1, MOST_RETRIES)
+
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
@@ -42,7 +45,6 @@ class SparsePlanner:
         ):
             if answer is not None:
                 lower[block], upper[block], moves[block] = answer
-        self._retries = min(self._retries + 1, MOST_RETRIES)
         return lower, upper, moves
 
 

@@ -83,7 +83,10 @@ class DenseSearch:
 
 class DensePlanner:
     def __init__(self, instance: Instance, x: Decision) -> None:
-        self._instance, self._x, self._effort = instance, x, FIRST_EFFORT
+        self._instance, self._x, self._effort, self._cost = instance, x, FIRST_EFFORT, 0
+
+    def raise_effort(self) -> None:
+        self._effort = min(6 * max(self._effort, self._cost), 1 << 50)
 
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
@@ -92,7 +95,7 @@ class DensePlanner:
         requests.states[0] = requests.decisions[0] = self._x
         requests.terms["effort"], requests.terms["enough"] = self._effort, -np.inf
         results, moves = _bracket_all(self._instance, which, requests, executor, budget, True, at_once)
-        self._effort = min(6 * max(self._effort, int(results[:, 0, COST].mean())), 1 << 50)
+        self._cost = int(results[:, 0, COST].mean())
         return results[:, 0, LOWER], results[:, 0, UPPER], moves
 
 
