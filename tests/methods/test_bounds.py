@@ -160,7 +160,7 @@ def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
 
     # The first scenario alone has room for the first item, and its decision has the greatest xᵀQx.
     weights = [[1, 1, 1], [9, 1, 1], [9, 1, 1]]
-    instance = Instance(capacity=3, w=[1, 1, 1], Q=np.diag([5, 4, 3]), a=weights, T=[0] * 3, R=[50] * 3)
+    instance = Instance(capacity=2, w=[1, 1, 1], Q=np.diag([5, 4, 3]), a=weights, T=[0] * 3, R=[50] * 3)
 
     class Unfinished(HurriedSolver):
         def solve(self, instance, budget, hint=None):
@@ -169,7 +169,7 @@ def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
     valued, plan = [], evaluation.recourse_plans
     monkeypatch.setattr(evaluation, "recourse_plans", lambda *args: valued.append(args[1]) or plan(*args))
     result = solve(instance, EPHA(max_iterations=0), solver=Unfinished())
-    assert [x.tolist() for x in valued[:2]] == [[0, 1, 1], [1, 1, 1]]
+    assert [x.tolist() for x in valued[:2]] == [[0, 1, 1], [1, 1, 0]]
     assert (result.x, result.lower_bound) == ([0, 1, 1], 7)
 
 

@@ -62,7 +62,7 @@ class Rounds:
             self._began_in_time = not self.problems.stopped_early
         self._seen.update(x.tobytes() for x in self.problems.decisions[self.problems.answered])
         if self.problems.stopped_early:
-            self._popular.append(self._most_popular())
+            self._popular += self._most_popular()
         if not whole:
             raise OutOfTime
         # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
@@ -125,7 +125,7 @@ class Rounds:
         majority = (self.mean >= 0.5).astype(np.int8)
         if self._instance.fits(majority):
             candidates.append(majority)
-        favourites = self._popular[:1] + self._popular[-1:]
+        favourites = self._popular[:2] + self._popular[-2:]
         candidates += favourites
         lacks_bound = needs_bound and self.bound == math.inf
         if lacks_bound or (self.problems.stopped_early and found_nothing(candidates)):
@@ -135,16 +135,16 @@ class Rounds:
             favourites += [fallback.x] if favourites else []
         return select(self._instance, candidates, self._context, favourites=favourites)
 
-    def _most_popular(self) -> Decision:
-        """The items that most scenarios chose, as far as they weigh no more than the mean decision."""
+    def _most_popular(self) -> list[Decision]:
+        """The most chosen items: up to the weight of the mean decision, and up to the capacity."""
         problems, whole = self.problems, self._instance._whole
         votes = self.expectation(problems.decisions)
         load = whole.w @ votes / (self._probabilities[problems.answered].sum() or 1.0)
         order = np.argsort(-votes, kind="stable")
-        loads = whole.w[order].cumsum()
-        x = np.zeros(len(votes), np.int8)
-        x[order[(votes[order] > 0) & (loads <= min(load * (1 + ROUNDING), whole.w_limit))]] = 1
-        return x
+        loads = np.empty(len(votes))
+        loads[order] = whole.w[order].cumsum()
+        limits = min(load * (1 + ROUNDING), whole.w_limit), whole.w_limit
+        return [((votes > 0) & (loads <= limit)).astype(np.int8) for limit in limits]
 
     def _offer_lagrangian(
         self, problems: ScenarioProblems, prices: Floats, budget: Budget, haste: float

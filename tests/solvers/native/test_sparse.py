@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests import brute_force
 from tests.solvers.native.strategies import Countdown, instances, seeded, tolerance
-from tssqkp import Budget, Instance, LocalExecutor, NativeSolver
+from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, generate
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.runtime import meter
 from tssqkp.solvers.native.sparse.building import build
@@ -94,3 +94,9 @@ def test_copies_are_one_kind_unless_a_pair_tells_them_apart():
     instance = Instance(capacity=3, w=[1, 1, 1, 2], Q=Q, a=[[2, 2, 2, 1]], T=np.ones(4), R=np.ones(4))
     model, copies = build(instance)
     assert (model.n, list(copies.kind), list(copies.rank)) == (3, [0, 0, 1, 2], [1, 0, 0, 0])
+
+
+@pytest.mark.parametrize("family", ["orders", "projects"])
+def test_one_scenario_gets_a_good_decision_even_with_no_time(family):
+    solution = NativeSolver().solve(generate(n=3000, omega=1, family=family), Budget(0))
+    assert 0.95 * solution.bound < solution.value <= solution.bound

@@ -35,6 +35,9 @@ _ROOT_EFFORT, _EFFORT = 3_000_000, 200_000  # for one scenario's search
 _PAYS = 0.85  # of the gap before
 _LEVEL = 0.7  # of the way from the incumbent to the bound
 _SMALL_STEP = 300_000
+# With less work in a step, the first decision takes a few tenths of a second at most, and ignores the budget.
+# Hedging in haste would otherwise get nothing from any scenario.
+_QUICK_STEP = 4_000_000
 _LARGE_STEP = 20_000_000  # with more work in a step, the iterate is too large to copy for each worker
 _LEAST_PIECE, _LARGEST_PIECE, _MOST_PIECES = 2_000_000, 100_000_000, 32
 _NODES_A_PIECE = 100
@@ -87,21 +90,22 @@ class SparseSearch:
         if self._request.low is None:
             self._standing.offer(np.zeros(self._request.instance.n, np.int8), 0.0)
         period = _ROOT_PERIOD if small else _LEAF_PERIOD
+        budget = Budget() if self.step_work < _QUICK_STEP else self._request.budget
         while True:
             gap = self.bound - self._standing.value
-            outcome = self._run(self._iterate, self._nodes, self._orders(period, _ROOT_EFFORT))
+            outcome = self._run(self._iterate, self._nodes, self._orders(period, _ROOT_EFFORT), budget)
             self._nodes, self._reduced = outcome.nodes, outcome.reduced
             self._nodes.marks[:, RETRIES] = 0
             if hint is not None and len(outcome.nodes.marks):
                 counts, hint = self._copies.counts(hint), None
-                budget = Budget() if small else self._request.budget  # a small one takes no time to speak of
                 self._run(
                     copied(self._iterate), Nodes.of_range(counts, counts), self._orders(_LEAF_PERIOD), budget
                 )
+            if self._standing.value > 0 or not len(outcome.nodes.marks) or budget is self._request.budget:
+                yield
+            self._round_off(copied(self._iterate), budget)
             yield
-            self._round_off(copied(self._iterate))
-            yield
-            period *= 2
+            period, budget = 2 * period, self._request.budget
             if small or not self.bound - self._standing.value < _PAYS * gap:
                 return
 
@@ -113,9 +117,9 @@ class SparseSearch:
         self._round_off(iterate)
         yield
 
-    def _round_off(self, iterate: Iterate) -> None:
+    def _round_off(self, iterate: Iterate, budget: Budget | None = None) -> None:
         leaf = incumbents.rounded(self.model, self._root, iterate.first[: self.model.n], self._reduced)
-        self._run(iterate, leaf, self._orders(_LEAF_PERIOD))
+        self._run(iterate, leaf, self._orders(_LEAF_PERIOD), budget)
 
     def _round(self, handle: ModelHandle, random: np.random.RandomState, turn: int) -> None:
         request, large = self._request, self.step_work > _LARGE_STEP
