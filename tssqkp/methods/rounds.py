@@ -143,7 +143,7 @@ class Rounds:
         order = np.argsort(-votes, kind="stable")
         loads = np.empty(len(votes))
         loads[order] = whole.w[order].cumsum()
-        limits = min(load * (1 + ROUNDING), whole.w_limit), whole.w_limit
+        limits = min(float(load) * (1 + ROUNDING), whole.w_limit), whole.w_limit
         return [((votes > 0) & (loads <= limit)).astype(np.int8) for limit in limits]
 
     def _offer_lagrangian(
