@@ -1,4 +1,7 @@
-"""orders and projects at 10,000 items by 200 scenarios, and at a tenth of either, until a gap of 1%."""
+"""orders and projects at 10,000 items by 200 scenarios, and at a tenth of either, until a gap of 1%.
+
+Ten times the items show how far past its time limit a run goes near the largest size.
+"""
 
 from __future__ import annotations
 
@@ -29,6 +32,11 @@ def run(bench: Bench) -> None:
             bench.verdict(target, f"{time:.1f} and {memory:.1f} times", time <= 15 and memory <= 12)
         seconds = max(solved(method, n, omega, 2)["seconds"] for method in (Exact(), EPHA()))
         bench.verdict(f"{shape}, ends within 4.2 s under time_limit=2", f"{seconds:.1f} s", seconds <= 4.2)
+    for short in bench.choose((2, 30), (0.2,)):
+        rows = [solved(method, 10 * n, omega, short, "orders") for method in (Exact(), EPHA())]
+        seconds, allowed = max(row["seconds"] for row in rows), 1.1 * short + 2
+        target = f"orders with {10 * n:,} items, ends within {allowed:g} s under time_limit={short}"
+        bench.verdict(target, f"{seconds:.1f} s", seconds <= allowed)
 
 
 def _measured(shape: str, n: int, omega: int, method: Method, limit: float) -> Row:

@@ -182,3 +182,13 @@ def test_a_search_that_ends_with_nothing_tries_the_first_stages_own_decision(mon
     monkeypatch.setattr("tssqkp.methods.exact.search", lambda *_: nothing)
     result = solve(instance, Exact())
     assert (result.x, result.lower_bound, result.status) == (x, value, "time_limit")
+
+
+def test_exact_takes_the_first_stage_alone_where_a_search_would_outlast_the_limit(monkeypatch):
+    instance = generate(n=2500, omega=4, family="orders")
+    searched = solve(instance, Exact(), gap_limit=1)
+    monkeypatch.setattr("tssqkp.methods.timing.shares.planning_seconds", lambda _: 1e6)
+    result = solve(instance, Exact(), time_limit=0.2, exclude=[searched.x.index(1)])
+    assert "search" not in result.phase_seconds and result.x[searched.x.index(1)] == 0
+    assert 0.9 * searched.lower_bound < result.lower_bound <= searched.upper_bound <= result.upper_bound
+    assert any("too short to search" in notice for notice in result.notices)

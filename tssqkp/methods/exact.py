@@ -8,7 +8,7 @@ from typing import ClassVar
 from tssqkp.budget import Budget
 from tssqkp.methods.averse import AverseSearch
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.fallback import unless_empty
+from tssqkp.methods.fallback import unless_empty, without_search
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Instance
@@ -27,10 +27,11 @@ class Exact(Method):
         return NativeSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
+        if (budget := shares.search(instance, context.budget)) is None:
+            solution = without_search(instance, context)
+            return Outcome(solution.x, "time_limit", solution.bound)
         with context.phase("search"):
-            solution = search(
-                instance, context, shares.search(context.budget), self.choose_solver(context.solver)
-            )
+            solution = search(instance, context, budget, self.choose_solver(context.solver))
         x = unless_empty(instance, context, solution)
         return Outcome(x, "time_limit" if solution.cut_short else "completed", solution.bound)
 

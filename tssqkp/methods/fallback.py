@@ -33,6 +33,16 @@ def last_resort(instance: Instance, context: Context) -> Solution:
         return _whole(instance, context, budget) or _first_stage(instance, context, budget)
 
 
+def without_search(instance: Instance, context: Context) -> Solution:
+    """For `exact`, on an instance that is too large to search in its time."""
+    context.observer.on_notice(
+        "The time limit is too short to search an instance of this size, so the decision is that of the "
+        "first stage alone."
+    )
+    with context.phase("fallback"):
+        return _first_stage(instance, context, shares.last_resort(context.budget))
+
+
 def unless_empty(instance: Instance, context: Context, solution: Solution) -> Decision:
     """The search's decision. If it ended before it had one, the first stage's own, unless that is worse."""
     if not solution.cut_short or solution.x.any() or context._request.risk.weight:

@@ -165,6 +165,11 @@ class Instance:
         return cache[3]
 
     @property
+    def _scenario_size(self) -> int:
+        """How many numbers a pass over one scenario's T or R reads."""
+        return max(self._T.size_of_one, self._R.size_of_one)
+
+    @property
     def hash(self) -> str:
         """Identifies the numbers, whatever the names and the file format."""
         return instance_hash(self)

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from tests import brute_force
 from tests.solvers.native.strategies import Countdown, instances, seeded, tolerance
-from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, generate
+from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, evaluate, generate
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.runtime import meter
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.driver import SparseSearch
+from tssqkp.solvers.native.sparse.greedy import greedy_plans
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
 
@@ -75,17 +76,34 @@ def test_both_searches_keep_within_limits(instance, seed):
 
 @settings(seeded, max_examples=200)
 @given(problems, st.integers(0, 255), st.booleans())
-def test_the_plans_are_feasible_and_bracket_the_recourse(instance, pick, at_once):
-    decisions = brute_force.decisions(instance)
+@pytest.mark.parametrize("greedy", [False, True])
+def test_the_plans_are_feasible_and_bracket_the_recourse(greedy, instance, pick, at_once):
+    decisions, every = brute_force.decisions(instance), np.arange(instance.omega)
     x = decisions[pick % len(decisions)].astype(np.int8)
-    answers = SparsePlanner(instance, x).plan(np.arange(instance.omega), LocalExecutor(1), Budget(), at_once)
+    if greedy:
+        answers = greedy_plans(instance, x, every, LocalExecutor(1))
+    else:
+        answers = SparsePlanner(instance, x).plan(every, LocalExecutor(1), Budget(), at_once)
     for scenario, (lower, upper, moves) in enumerate(zip(*answers, strict=True)):
         u, v, best = 1 * (moves > 0), 1 * (moves < 0), brute_force.recourse(instance, x, scenario)
         assert not (u & x).any() and (v <= x).all()
         assert brute_force.within(instance.a[scenario] @ (x + u - v), instance.capacity)
         close = {"rel": 1e-12, "abs": 1e-9}
         assert u @ instance.T[scenario] @ u - v @ instance.R[scenario] @ v == pytest.approx(lower, **close)
-        assert (lower, upper) == (pytest.approx(best, **close),) * 2
+        if greedy or at_once:  # neither has the time for a proof
+            assert best <= upper + 1e-9 * abs(upper)
+        else:
+            assert (lower, upper) == (pytest.approx(best, **close),) * 2
+
+
+@pytest.mark.parametrize("family", ["linear", "orders", "projects"])
+def test_a_large_instance_gets_good_plans_with_no_time(family):
+    instance = generate(n=3000, omega=150, family=family)
+    x = NativeSolver().solve(instance._first_stage(), Budget(0)).x
+    hasty, few = evaluate(instance, x, time_limit=0), instance.subset(range(8))
+    loads = (instance.a * (x + hasty.added - hasty.removed)).sum(axis=1)
+    assert brute_force.within(loads, instance.capacity).all()
+    assert hasty.profits[:8].mean() > 0.97 * evaluate(few, x, time_limit=0.5).value
 
 
 def test_copies_are_one_kind_unless_a_pair_tells_them_apart():

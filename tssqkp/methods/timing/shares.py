@@ -21,8 +21,8 @@ def _share(fraction: float) -> Callable[[Budget], Budget]:
     return lambda budget: budget.share(fraction)
 
 
-# exact. The rest is for the plans of the best decision.
-search = _share(0.97)
+# exact. The rest is for the plans of the best decision, which may also take this long past the limit.
+_SEARCH, _OVERRUN_SECONDS = 0.97, 1.0
 
 start_scoring = _share(0.2)  # before any method that is given a start
 
@@ -79,6 +79,12 @@ class HedgingTime:
         return self._hurried if hurried else self._calm, self._first_haste if first else self._haste
 
 
+def search(instance: Instance, budget: Budget) -> Budget | None:
+    """None if setting the search up, which takes about as long as the plans, would outlast it."""
+    needed = 0.0 if instance._has_arrays else _late_plans(instance)
+    return budget.share(_SEARCH).within(budget.remaining - needed) if budget.remaining >= 2 * needed else None
+
+
 def reduced_problems(instance: Instance, budget: Budget) -> Budget:
     return _leaving_plans(instance, budget, _REDUCED_PROBLEMS)
 
@@ -111,7 +117,7 @@ def allows_search(instance: Instance, budget: Budget) -> bool:
 def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
     """For the answer of a method that ended `late` seconds after its limit."""
     if budget.remaining >= _GRACE_SECONDS:
-        return budget
+        return budget if instance._has_arrays else budget.within(budget.remaining - _late_plans(instance))
     grace = Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS))
     # Plans that are begun cannot be left off.
     return Budget(0) if grace.remaining < planning_seconds(instance) else grace
@@ -119,7 +125,7 @@ def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
 
 def planning_seconds(instance: Instance) -> float:
     """How long it takes to give every scenario a plan when no time is left, measured on a few of them."""
-    entries = max(instance._T.size_of_one, instance._R.size_of_one)
+    entries = instance._scenario_size
     if entries * instance.omega < _QUICKLY_PLANNED:
         return 0.0
     sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * entries))))
@@ -127,6 +133,11 @@ def planning_seconds(instance: Instance) -> float:
     started = time.perf_counter()
     recourse_plans(sample, x).refine(LocalExecutor(1), Budget(0))
     return (time.perf_counter() - started) * instance.omega / sample.omega
+
+
+def _late_plans(instance: Instance) -> float:
+    """The seconds to keep for plans that may end a little past the limit."""
+    return max(planning_seconds(instance) - _OVERRUN_SECONDS, 0.0)
 
 
 def _leaving_plans(instance: Instance, budget: Budget, share: float) -> Budget:

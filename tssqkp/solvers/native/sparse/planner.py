@@ -12,6 +12,7 @@ from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.building import build
+from tssqkp.solvers.native.sparse.greedy import greedy_plans
 from tssqkp.solvers.native.sparse.model import first_iterate
 from tssqkp.solvers.native.sparse.pieces import (
     Nodes,
@@ -21,6 +22,7 @@ from tssqkp.solvers.native.sparse.pieces import (
 from tssqkp.solvers.native.sparse.subtree import LOWER, MOST_RETRIES, MOVES, RETRIES, UPPER
 
 _PLANNED_ENTRIES = 4000  # items times scenarios, in one task
+_MOST_AT_ONCE = 400_000  # entries. With no time left, greedy plans are about as good and far quicker.
 _PERIOD, _EFFORT = 8, 3_000_000
 
 
@@ -34,7 +36,9 @@ class SparsePlanner:
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
-        n = self._instance.n
+        n, entries = self._instance.n, self._instance._scenario_size
+        if at_once and entries * len(which) > _MOST_AT_ONCE:
+            return greedy_plans(self._instance, self._x, which, executor)
         size = LANES * min(max(_PLANNED_ENTRIES // (LANES * n), 1), 16)
         blocks = [slice(start, start + size) for start in range(0, len(which), size)]
         tasks = [(which[block], self._x, self._retries, at_once) for block in blocks]
