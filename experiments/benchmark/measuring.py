@@ -89,6 +89,10 @@ def run_python(words: Sequence[str], folder: Path, environment: Mapping[str, str
 def machine() -> str:
     processor = platform.machine()
     with suppress(OSError):
-        if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
+        info = Path("/proc/cpuinfo").read_text()
+        if found := re.search(r"model name\s*: (.*)", info):
             processor = found[1]
+        # Virtual machines give one name to processors that differ threefold in speed.
+        if found := re.search(r"cpu family\s*: (\d+)\nmodel\s*: (\d+)", info):
+            processor += f" of family {found[1]} model {found[2]}"
     return f"{processor}; {available_cores()} cores; Python {platform.python_version()}"
