@@ -6,6 +6,7 @@ also raises KeyboardInterrupt. Only the main thread hears signals, so in any oth
 
 from __future__ import annotations
 
+import importlib
 import os
 import signal
 import sys
@@ -59,6 +60,12 @@ def interruptible(budget: Budget) -> AbstractContextManager[None]:
     if not _in_main_thread() or (_blocks and isinstance(_blocks[-1], Budget)):
         return nullcontext()
     return _raising_afterwards(budget)
+
+
+def imported(name: str) -> Any:
+    """Import a module before any signal takes effect. A half imported library cannot be imported again."""
+    with interruptible(Budget()):
+        return importlib.import_module(name)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import sys
 import time
 import urllib.request
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -52,9 +53,11 @@ def alive_in_session(session):
 
 
 @pytest.fixture
-def start(command):
+def start(command, request):
     """Starts commands, and ends whatever a failing test leaves of them."""
     started = []
+    # Under nohup, the commands would inherit its deafness to SIGHUP.
+    request.addfinalizer(partial(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_DFL)))
 
     def one(*words, **options):
         started.append(command.start(*words, **options))

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 import tssqkp
 from tests.methods.cases import HurriedSolver, random_instance
 from tssqkp import EPHA, Budget, Cluster, Interrupted, Medoid, NativeSolver, Observer, Outcome, solve
+from tssqkp.signals import imported
 
 METHODS = [
     EPHA(max_iterations=3),
@@ -81,3 +83,13 @@ def test_only_timing_divides_a_budget():
     paths = [*package.glob("methods/**/*.py"), *package.glob("planning/**/*.py")]
     dividing = {path.parent.name for path in paths if re.search(rb"\.share\(", path.read_bytes())}
     assert dividing == {"timing"}
+
+
+def test_ctrl_c_leaves_no_library_half_imported(tmp_path, monkeypatch):
+    (tmp_path / "slow_library.py").write_text(
+        "import signal\nsignal.raise_signal(signal.SIGINT)\nwhole = True"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        imported("slow_library")
+    assert sys.modules.pop("slow_library").whole

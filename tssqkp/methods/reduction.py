@@ -1,6 +1,5 @@
 """What the medoid and cluster methods share: their settings, and how they solve a reduced problem."""
 
-import importlib
 import re
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
@@ -16,6 +15,7 @@ from tssqkp.methods.result import Outcome
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Request, Within
 from tssqkp.settings import check_settings, setting
+from tssqkp.signals import imported
 from tssqkp.solvers.protocol import Solver
 
 
@@ -49,7 +49,7 @@ class Reduction(Method):
                 f"Use at most {instance.omega}, or clusters=auto."
             )
         for library in self._libraries():
-            importlib.import_module(library)
+            imported(library)
 
     def _libraries(self) -> list[str]:
         """What the grouping needs."""

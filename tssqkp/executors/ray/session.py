@@ -17,7 +17,7 @@ from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.ray import nodes
 from tssqkp.executors.ray.head import Head, home_at
-from tssqkp.signals import listening
+from tssqkp.signals import imported, listening
 
 _addresses: list[str | None] = []
 """What this process has connected to, if anything. None stands for a Ray of its own."""
@@ -120,9 +120,7 @@ def _import_ray(*, loopback: bool) -> Any:
     # internals, and a release that lacks the module gets the variables alone.
     if constants := sys.modules.get("ray._private.ray_constants"):
         vars(constants).update(ENABLE_RAY_CLUSTER=not loopback, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False)
-    import ray
-
-    return ray
+    return imported("ray")
 
 
 def _initialise(ray: Any, failure: str, **options: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Instance
-from tssqkp.signals import interruptible
+from tssqkp.signals import imported, interruptible
 from tssqkp.solvers.protocol import RecoursePlans, Solution
 
 
@@ -22,6 +22,7 @@ class NativeSolver:
 
     def prepare(self, announce: Callable[[str], None] | None = None) -> None:
         """Read the compiled kernels from disk, or else announce that they are being compiled and do so."""
+        imported("numba")
         from tssqkp.solvers.native.loading import load
 
         load(announce)
