@@ -5,8 +5,8 @@ ARGS ?= method=epha n=20 omega=100 -m
 # The extras that `make test` and `make lint` install. Tests of a missing extra are skipped.
 EXTRAS ?= dev slurm scip
 
-SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
-PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$python -c '$(SUPPORTED)' 2>/dev/null && echo $$python && break; done)
 
 BIN := .venv/bin
@@ -34,7 +34,7 @@ lint: $(WITH_EXTRAS)
 	$(BIN)/lint-imports
 
 $(BIN)/pip:
-	$(or $(PYTHON),$(error tssqkp needs Python 3.11 to 3.13. Install one, or set PYTHON to its path)) -m venv .venv
+	$(or $(PYTHON),$(error tssqkp needs Python 3.11 to 3.14. Install one, or set PYTHON to its path)) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --editable .

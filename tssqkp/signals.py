@@ -64,7 +64,7 @@ def interruptible(budget: Budget) -> AbstractContextManager[None]:
 
 def imported(name: str) -> Any:
     """Import a module before any signal takes effect. A half imported library cannot be imported again."""
-    with interruptible(Budget()):
+    with nullcontext() if name in sys.modules else interruptible(Budget()):
         return importlib.import_module(name)
 
 

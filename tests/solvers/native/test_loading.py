@@ -107,11 +107,13 @@ def test_a_handler_that_raises_at_any_moment_of_a_short_solve_does_not_crash_it(
         best = solver.solve(instance, tssqkp.Budget()).value
         signal.signal(signal.SIGALRM, alarm)
         random.seed(0)
+        def solve_often():  # in Python 3.14, a handler's exception at the end of a loop can escape its try
+            for _ in range(20):
+                assert solver.solve(instance, tssqkp.Budget()).value == best
         for _ in range(1500):
             try:
                 signal.setitimer(signal.ITIMER_REAL, random.uniform(1e-4, 1e-3))
-                for _ in range(20):
-                    assert solver.solve(instance, tssqkp.Budget()).value == best
+                solve_often()
             except TimeoutError:
                 pass
         signal.setitimer(signal.ITIMER_REAL, 0)
