@@ -9,6 +9,8 @@ from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.ray.executor import RayExecutor
+from tssqkp.formats.files import read, write
+from tssqkp.formats.tables import from_tables
 from tssqkp.methods.cluster import Cluster
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.evaluation import Evaluation, evaluate
@@ -22,12 +24,10 @@ from tssqkp.methods.runner import Interrupted, solve
 from tssqkp.planning.analysis import Analysis, analyze
 from tssqkp.planning.findings import GapEstimate
 from tssqkp.planning.replications import estimate_gap
-from tssqkp.problem.files import read, write
-from tssqkp.problem.formats.tables import from_tables
-from tssqkp.problem.generator import generate
+from tssqkp.problem.families.generator import generate
+from tssqkp.problem.families.sampling import sample
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.risk import Risk
-from tssqkp.problem.sampling import sample
 from tssqkp.report.decision.files import write_analysis
 from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.native.solver import NativeSolver

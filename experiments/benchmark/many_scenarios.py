@@ -5,7 +5,7 @@ from __future__ import annotations
 from experiments.benchmark.bench import Bench, Row
 from experiments.benchmark.measuring import in_fresh_process, measure, peak_megabytes, warm_up
 from tssqkp import EPHA, PHA, Cluster, Exact, Medoid, Method, generate
-from tssqkp.problem.generator import fresh_scenarios
+from tssqkp.problem.families.generator import fresh_scenarios
 
 _GROWTH = 12
 _TIME_LIMIT = 120

@@ -9,8 +9,8 @@ from statistics import median
 import tssqkp
 from experiments.benchmark.bench import Bench, Row
 from experiments.benchmark.measuring import run_python
-from tssqkp.problem.example import write_example
-from tssqkp.problem.shapes import SHAPES
+from tssqkp.formats.example import write_example
+from tssqkp.problem.families.shapes import SHAPES
 
 _RATIO = 2
 _SECONDS = 30

@@ -7,7 +7,7 @@ import numpy as np
 from experiments.benchmark.bench import Bench, Row
 from tssqkp import Instance, generate
 from tssqkp.methods.result import gap_percent
-from tssqkp.problem.shapes import SHAPES
+from tssqkp.problem.families.shapes import SHAPES
 
 FIRST_SEED = 100
 SPARSE = ("linear", "orders", "projects")

@@ -14,7 +14,7 @@ from python_calamine import CalamineWorkbook
 
 from experiments.benchmark.bench import Bench
 from tssqkp import read
-from tssqkp.problem.formats.tables.writing import csv_text, workbook_bytes
+from tssqkp.formats.tables.writing import csv_text, workbook_bytes
 
 _RATIO = 3
 _CAPACITY = 1000

@@ -19,7 +19,7 @@ from tssqkp import (
     NativeSolver,
     generate,
 )
-from tssqkp.problem.limits import MAX_ARRAY_BYTES, MAX_ARRAY_ITEMS, MAX_SCENARIOS
+from tssqkp.problem.sizes import MAX_ARRAY_BYTES, MAX_ARRAY_ITEMS, MAX_SCENARIOS
 from tssqkp.solvers.protocol import Solver
 
 

@@ -9,7 +9,7 @@ import tssqkp
 from tests import brute_force
 from tests.methods.cases import HurriedSolver, Log, random_instance
 from tssqkp import EPHA, PHA, Cluster, Exact, FullMIP, InputError, Medoid, Outcome, Risk, solve
-from tssqkp.problem.example import example
+from tssqkp.formats.example import example
 
 RISKS = [Risk(0.5, 0.1), Risk(1, 0.3), Risk(0.9, 0.01), Risk(0.3, 1), Risk(1, 0.5)]
 

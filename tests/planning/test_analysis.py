@@ -7,7 +7,7 @@ from scipy import stats
 from tests import brute_force
 from tests.methods.cases import random_instance, repeated
 from tssqkp import InputError, Instance, analyze, generate
-from tssqkp.problem.generator import fresh_scenarios
+from tssqkp.problem.families.generator import fresh_scenarios
 
 
 def truths(instance, analysis):

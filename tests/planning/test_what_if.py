@@ -10,7 +10,7 @@ import tssqkp
 from tests import brute_force
 from tests.methods.cases import random_instance, repeated
 from tssqkp import InputError, Instance, Risk, analyze
-from tssqkp.problem.example import example
+from tssqkp.formats.example import example
 
 
 def with_capacity(instance, capacity):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tssqkp import InputError, generate
-from tssqkp.problem.generator import fresh_scenarios
+from tssqkp.problem.families.generator import fresh_scenarios
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from tssqkp import InputError, Instance, generate, sample
-from tssqkp.problem.limits import array_scenarios
+from tssqkp.problem.sizes import array_scenarios
 
 
 def twins(shared=False):

@@ -52,7 +52,7 @@ def test_the_draws_never_change():
 
 
 def test_a_sample_without_arrays_extends_one_with_them(monkeypatch):
-    monkeypatch.setattr("tssqkp.problem.sampling.array_scenarios", lambda _: 3)
+    monkeypatch.setattr("tssqkp.problem.families.sampling.array_scenarios", lambda _: 3)
     more = sample(BASE, 5)
     monkeypatch.undo()
     assert more.subset([0, 1, 2]).hash == sample(BASE, 3).hash

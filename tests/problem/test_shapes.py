@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tssqkp import InputError, generate
-from tssqkp.problem.generator import fresh_scenarios
-from tssqkp.problem.shapes import SHAPES
+from tssqkp.problem.families.generator import fresh_scenarios
+from tssqkp.problem.families.shapes import SHAPES
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,8 @@ from python_calamine import CalamineWorkbook
 import tssqkp
 from tests.report.test_browser import CHROMIUM, page  # noqa: F401
 from tssqkp.app.output.console import ConsoleObserver
+from tssqkp.formats.example import example
 from tssqkp.planning.findings import Interval, Plan
-from tssqkp.problem.example import example
 from tssqkp.report.decision.wording import Money
 
 FREIGHT = ("analyze", "instance=file", "instance.path=freight.xlsx")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from tssqkp.problem.files import read
+from tssqkp.formats.files import read
+from tssqkp.problem.families.sampling import sample
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.sampling import sample
 
 
 def sample_file(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
+from tssqkp.formats.files import read
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.timing import shares
@@ -16,7 +17,6 @@ from tssqkp.planning.findings import Analysis, Holdout, Trial, worth
 from tssqkp.problem.arrays import frozen
 from tssqkp.problem.checks import is_number, shown
 from tssqkp.problem.decisions import item_names, scenario_names
-from tssqkp.problem.files import read
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.risk import Risk

@@ -1,1 +1,1 @@
-"""The instance, its checks, the generators and the file formats."""
+"""The instance, its formulation, its checks and the families."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
-from tssqkp.problem.limits import MAX_MAGNITUDE
+from tssqkp.problem.sizes import MAX_MAGNITUDE
 
 _PROBABILITY_TOLERANCE = 1e-5
 # A sum this close to 1 is left alone. Scaling it again would change the hash at each reading of a file.

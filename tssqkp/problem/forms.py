@@ -11,8 +11,8 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.problem import checks
 from tssqkp.problem.arrays import Floats, frozen
-from tssqkp.problem.limits import MAX_MAGNITUDE, array_scenarios, check_size, check_sparse_size
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.sizes import MAX_MAGNITUDE, array_scenarios, check_size, check_sparse_size
 
 _LEFT_OUT = {"T": "an item that is added later earns nothing", "R": "removing an item is free"}
 

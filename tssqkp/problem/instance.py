@@ -14,8 +14,8 @@ from tssqkp.problem.arrays import Floats as Floats
 from tssqkp.problem.arrays import frozen
 from tssqkp.problem.capacity import ALLOWANCE, WholeWeights, whole_weights
 from tssqkp.problem.hashing import instance_hash
-from tssqkp.problem.limits import array_scenarios, format_bytes
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.sizes import array_scenarios, format_bytes
 
 Decision = NDArray[np.int8]
 

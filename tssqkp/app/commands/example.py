@@ -6,7 +6,7 @@ import shlex
 
 from tssqkp.app.config.objects import Config
 from tssqkp.app.output.console import say
-from tssqkp.problem.example import write_example
+from tssqkp.formats.example import write_example
 
 
 def run(config: Config) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from tssqkp.app.config.objects import Config, build_instance, build_solver, request_keywords
 from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
-from tssqkp.problem.files import write
+from tssqkp.formats.files import write
 from tssqkp.problem.request import Request
 from tssqkp.solvers.mip.model import write_model
 from tssqkp.solvers.mip.solver import MipSolver

@@ -10,7 +10,7 @@ from tssqkp.errors import InputError
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.planning.analysis import Analysis, CutShort
 from tssqkp.planning.replications import estimate_gap
-from tssqkp.problem.generator import MAX_SEED, replicated
+from tssqkp.problem.families.generator import MAX_SEED, replicated
 from tssqkp.problem.instance import Instance
 
 

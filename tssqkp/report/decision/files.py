@@ -30,7 +30,7 @@ def write_analysis(analysis: Analysis, instance: Instance, path: str | os.PathLi
 
     The first two are whole if `analyze` was given `sensitivity=True`.
     """
-    from tssqkp.problem.formats.tables.writing import workbook_bytes
+    from tssqkp.formats.tables.writing import workbook_bytes
     from tssqkp.report.decision.sheets import plans_csv, sheets
 
     suffix, facts = checked_suffix(path), Facts(analysis, instance)

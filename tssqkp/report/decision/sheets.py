@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from tssqkp.formats.tables.writing import MAX_ROWS
 from tssqkp.planning.findings import Interval
-from tssqkp.problem.formats.tables.writing import MAX_ROWS
 from tssqkp.report.decision.facts import Facts
 from tssqkp.report.table import Column, Table, Value
 

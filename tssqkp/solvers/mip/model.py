@@ -13,9 +13,9 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.problem.atomic import replacing
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.limits import format_bytes
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.request import PLAIN, Request
+from tssqkp.problem.sizes import format_bytes
 from tssqkp.solvers.mip.capacity import Knapsacks, exported_knapsacks
 from tssqkp.solvers.mip.objective import ceiling
 from tssqkp.solvers.mip.plans import least_decision

@@ -1,0 +1,29 @@
+import pytest
+
+from tssqkp import InputError, read
+from tssqkp.formats.example import example, write_example
+
+
+@pytest.mark.parametrize("name", ["freight.xlsx", "freight", "new/v1.2/", "freight.json"])
+def test_each_form_holds_the_example_and_is_never_overwritten(tmp_path, name):
+    path = f"{tmp_path}/{name}"
+    write_example(path)
+    instance = read(path)
+    assert (instance.hash, instance.items, instance.notices) == (example().hash, example().items, ())
+    with pytest.raises(InputError, match="already exists"):
+        write_example(path)
+    assert read(path).hash == instance.hash
+
+
+def test_a_folder_with_one_of_the_files_is_left_as_it_was(tmp_path):
+    (tmp_path / "settings.csv").write_text("mine")
+    with pytest.raises(InputError, match=r"settings\.csv already exists"):
+        write_example(tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"settings.csv": "mine"}
+
+
+def test_the_commands_take_the_example(command):
+    assert "instance.path=freight.xlsx" in command("example", "out=freight.xlsx").out
+    command("export", "instance=file", "instance.path=freight.xlsx", "out=copy.xlsx")
+    assert read(command.folder / "copy.xlsx").hash == example().hash
+    assert "a folder of CSV files" in command("example", "out=freight.csv", status=2).err

@@ -1,0 +1,142 @@
+"""Sheets of cells, whatever they were read from, and what a cell means as a name or as a header."""
+
+from __future__ import annotations
+
+import datetime
+import functools
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tssqkp.errors import InputError
+from tssqkp.formats.tables.numerals import unit_named
+
+MAX_CELLS = 10**7
+
+HEADERS = ("item", "with", "scenario", "weight", "profit", "add profit", "remove cost", "probability")
+NAME_HEADERS = ("item", "with", "scenario")
+_KEYWORDS = {
+    word.replace(" ", "") + ending: word
+    for word in (*HEADERS, "capacity", "name", "value")
+    for ending in ("", "s")
+} | {"probabilities": "probability"}
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+_LAST_WORD = re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?([^\s_,/]+)")
+_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u2060\ufeff"))
+_LONGEST_HEADER = 200
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell that holds something, but no value: an error, or a formula that was never calculated."""
+
+    cause: str
+
+
+UNCALCULATED = Unreadable(
+    "the formula was never calculated. Open the file in a spreadsheet program, recalculate it and save it"
+)
+
+
+@dataclass
+class Sheet:
+    title: str
+    """What messages call it. Empty if the file is the sheet."""
+    rows: Sequence[Sequence[Any]]
+    """From cell A1 on. An empty cell is an empty text."""
+    separator: str | None = None
+    """Of a text file."""
+    notices: tuple[str, ...] = ()
+    labels: Sequence[Any] | None = None
+    """A data frame's index, by which its rows are known."""
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        parts = [self.title]
+        if self.labels is not None:
+            parts += [f"row {self.labels[row - 1]!r}"] if row else []
+            parts += [] if column is None else [f"column {name_of(self.rows[0][column])!r}"]
+        elif row is not None:
+            parts += [f"row {row + 1}" if column is None else f"cell {column_letters(column)}{row + 1}"]
+        return ", ".join(filter(None, parts))
+
+    def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
+        place = self.place(row, column)
+        return InputError(f"{place}: {cause}" if place else cause)
+
+    def notice(self, text: str, row: int | None = None, column: int | None = None) -> None:
+        place = self.place(row, column)
+        whole = f"{place}: {text}" if place else text
+        self.notices += (whole if place.startswith(self.title or "\0") else whole[0].upper() + whole[1:],)
+
+
+def check_cells(title: str, height: int, width: int) -> None:
+    if height * width > MAX_CELLS:
+        raise InputError(
+            f"{title or 'the table'} reaches to row {height:,} and column {column_letters(width - 1)}, and "
+            f"may span at most {MAX_CELLS:,} cells. Delete any stray cell far from the table, or use .npz."
+        )
+
+
+def column_letters(column: int) -> str:
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def name_of(cell: Any) -> str:
+    """The cell as a name. Text stays as it is typed, so 007 is not 7."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    if isinstance(cell, Unreadable):
+        return ""
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return cell.date().isoformat()
+    return str(cell)
+
+
+def folded(name: str) -> str:
+    """What is left of a name without its letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def without_brackets(header: str) -> tuple[str, str]:
+    """`Weight (kg)` as `Weight` and `kg`."""
+    match = _BRACKETS.search(header)
+    if match is None or match.start() == 0:
+        return header, ""
+    return header[: match.start()].rstrip(" _\n"), match[1].strip()
+
+
+def keyword_of(cell: Any) -> str | None:
+    """The header or setting that the cell names, however it is spelt."""
+    return keyword_and_unit(cell)[0]
+
+
+def keyword_and_unit(cell: Any) -> tuple[str | None, str]:
+    if not isinstance(cell, str) or len(cell) > _LONGEST_HEADER or cell[:1].isdigit():
+        return None, ""
+    return _keyword_and_unit(cell)
+
+
+@functools.lru_cache(maxsize=4096)
+def _keyword_and_unit(cell: str) -> tuple[str | None, str]:
+    word, unit = without_brackets(name_of(cell).strip(":* "))
+    if not unit and (match := _LAST_WORD.fullmatch(word)) and unit_named(match[2]):
+        word, unit = match.groups()
+    return _KEYWORDS.get(re.sub(r"[ -]", "", folded(word))), unit
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message, of which the middle ones give way if there are many."""
+    quoted = [repr(name[:60]) for name in names]
+    if len(quoted) > most:
+        quoted[most - 3 : -3] = [f"{len(quoted) - most} more"]
+    return ", ".join(quoted)

@@ -1,0 +1,81 @@
+"""The names of the items or of the scenarios, and how other tables refer to them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.formats.tables.cells import folded
+from tssqkp.formats.tables.table import Table
+
+UNKNOWN = -1
+
+
+class Names:
+    def __init__(
+        self, kind: str, names: Sequence[str], table: Table, cells: Sequence[tuple[int, int]]
+    ) -> None:
+        """`cells` are where the table gives each name."""
+        self.kind, self.names = kind, list(names)
+        self._exact: dict[str, int] = {}
+        self._folded: dict[str, int] = {}
+        for index, name in enumerate(names):
+            if not name:
+                raise table.error(_nameless(kind, table), *cells[index])
+            if (first := self._exact.setdefault(name, index)) != index:
+                cause = f"the {kind} {name!r} is repeated: it is also in {table.sheet.place(*cells[first])}"
+                raise table.error(cause, *cells[index])
+            if (first := self._folded.setdefault(folded(name), index)) not in (index, UNKNOWN):
+                self._folded[folded(name)] = UNKNOWN
+                table.sheet.notice(f"{name!r} and {names[first]!r} were read as two {kind}s.", *cells[index])
+
+    @classmethod
+    def down(cls, kind: str, table: Table, column: int) -> Names:
+        if len(table.rows) == 0:
+            raise table.sheet.error(f"there are no {kind}s under the header", table.top)
+        return cls(kind, table.names(column), table, [(row, column) for row in table.rows])
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def find(self, name: str) -> int:
+        """Letter case and spacing count only where they tell two names apart."""
+        return self._exact[name] if name in self._exact else self._folded.get(folded(name), UNKNOWN)
+
+    def find_all(self, names: Sequence[str]) -> NDArray[np.intp]:
+        known = {name: self.find(name) for name in set(names)}
+        return np.fromiter(map(known.__getitem__, names), np.intp, len(names))
+
+    def look_up(self, table: Table, column: int, *, optional: bool = False) -> NDArray[np.intp]:
+        """What each row refers to in this column. UNKNOWN stands for an empty cell, if that is `optional`."""
+        names = table.names(column)
+        found = self.find_all(names)
+        for index in np.flatnonzero(found == UNKNOWN):
+            if names[index] or not optional:
+                cause = self.unknown(names[index]) if names[index] else _nameless(self.kind, table)
+                raise table.error(cause, table.rows[index], column)
+        return found
+
+    def unknown(self, name: str) -> str:
+        spellings = {folded(known): known for known in self.names}
+        nearest = difflib.get_close_matches(folded(name)[:100], spellings, n=1, cutoff=0)[0]
+        return f"there is no {self.kind} {name[:100]!r}. The nearest is {spellings[nearest]!r}."
+
+
+def first_repeat(keys: NDArray[np.intp]) -> tuple[int, int] | None:
+    """The first position whose key came before, and where that was."""
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    repeats = np.flatnonzero(firsts[groups] != np.arange(len(keys)))
+    return (int(repeats[0]), int(firsts[groups[repeats[0]]])) if len(repeats) else None
+
+
+def _nameless(kind: str, table: Table) -> str:
+    advice = (
+        ""
+        if table.sheet.labels is None
+        else ". pandas reads a name such as NA only with keep_default_na=False"
+    )
+    return f"the {kind}'s name is empty{advice}"

@@ -1,0 +1,95 @@
+"""The table of settings: a name and a value in each row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from tssqkp.errors import InputError
+from tssqkp.formats.tables import numerals
+from tssqkp.formats.tables.cells import Sheet, Unreadable, is_blank, keyword_of, listed, name_of
+from tssqkp.formats.tables.table import Book, Table
+
+_SETTINGS = ("capacity", "name")
+
+
+@dataclass
+class Settings:
+    capacity: float | None = None
+    name: str | None = None
+
+
+@dataclass
+class _OneValue(Sheet):
+    """A setting as a header with one cell under it, which messages place where the value really is."""
+
+    at: str = ""
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        return self.at
+
+
+def read_settings(book: Book, sheet: Sheet, *, needs_capacity: bool) -> Settings:
+    settings = Settings()
+    for keyword, (label, row, column, beside) in _locate(sheet).items():
+        cell = sheet.rows[row][column]
+        if keyword == "name":
+            if isinstance(cell, Unreadable):
+                raise sheet.error(cell.cause, row, column)
+            settings.name = name_of(cell) or None
+            continue
+        try:
+            settings.capacity = _capacity(book, sheet, label, row, column, beside)
+        except InputError:
+            if needs_capacity:
+                raise
+    return settings
+
+
+def _capacity(book: Book, sheet: Sheet, label: str, row: int, column: int, beside: list[Any]) -> float:
+    if beside and (not isinstance(beside[0], str) or numerals.parse(beside[0])):
+        advice = ". Put quotes around a number that has a comma" if sheet.separator == "," else ""
+        raise sheet.error(f"the capacity has more than one value{advice}", row, column)
+    rows = [[label, "item"], [sheet.rows[row][column], "."]]
+    alone = _OneValue(sheet.title, rows, sheet.separator, labels=[0], at=sheet.place(row, column))
+    table = Table(book, alone, "capacity")
+    if beside:
+        table.check_unit("weight", numerals.unit_named(beside[0].strip("()[] ")) or "", 1, 0)
+    capacity = float(table.numbers([0], "weight")[0, 0])
+    sheet.notices += alone.notices
+    return capacity
+
+
+def _locate(sheet: Sheet) -> dict[str, tuple[str, int, int, list[Any]]]:
+    """For each setting its label, the row and column of its value, and the cells after that."""
+    lines = [
+        (row, filled)
+        for row, cells in enumerate(sheet.rows)
+        if (filled := [(column, cell) for column, cell in enumerate(cells) if not is_blank(cell)])
+    ]
+    found: dict[str, tuple[str, int, int, list[Any]]] = {}
+    unread = []
+    for position, (row, filled) in enumerate(lines):
+        words = [keyword_of(cell) for _, cell in filled]
+        if "value" in words and "capacity" not in words and not found:
+            continue  # a header
+        below = lines[position + 1] if position == len(lines) - 2 else None
+        if below and set(words) <= set(_SETTINGS) and not any(keyword_of(cell) for _, cell in below[1]):
+            if len(below[1]) > len(filled):
+                raise sheet.error("this row has more values than there are settings above it", below[0])
+            under = dict(below[1])  # the names are in one row, and the values in the next
+            return found | {
+                str(word): (cell, below[0], column, [])
+                for word, (column, cell) in zip(words, filled, strict=True)
+                if column in under
+            }
+        at = next((index for index, word in enumerate(words) if word in _SETTINGS), None)
+        if at is None:
+            unread += [name_of(filled[0][1])] if len(filled) > 1 else []
+        elif words[at] in found:
+            raise sheet.error(f"the setting {words[at]!r} is repeated", row, filled[at][0])
+        elif values := filled[at + 1 :] or filled[:at][::-1]:
+            found[str(words[at])] = filled[at][1], row, values[0][0], [cell for _, cell in values[1:]]
+    if unread:
+        sheet.notice(f"the settings are 'capacity' and 'name', so these were not read: {listed(unread)}.")
+    return found

@@ -1,0 +1,1 @@
+"""Instances that are drawn from a seed."""
