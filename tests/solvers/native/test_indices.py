@@ -21,7 +21,7 @@ SLICE = [
 TOO_SHORT = """
 from tssqkp import Budget, generate
 from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.tree.driver import DenseSearch
+from tssqkp.solvers.native.dense.driver import DenseSearch
 instance = generate(n=6, omega=2)
 search = DenseSearch(Request(instance, Budget()), Standing(instance.w.astype("int8")), None)
 search._tree = search._tree._replace(probed=search._tree.probed[:2])

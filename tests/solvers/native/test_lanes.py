@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numba import njit, typeof
 
-from tssqkp.solvers.native.qkp import enumeration, local_search, sides, tangents
-from tssqkp.solvers.native.qkp.knapsack import Knapsack, Limits
-from tssqkp.solvers.native.qkp.local_search import Packing
-from tssqkp.solvers.native.qkp.sides import Side
+from tssqkp.solvers.native.dense import enumeration, local_search, sides, tangents
+from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
+from tssqkp.solvers.native.dense.local_search import Packing
+from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.lanes import if_less, largest, load, maximum, smallest, store, total
 
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from tests import brute_force
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, InputError, NativeSolver, Solution, evaluate, generate
+from tssqkp.solvers.native.dense.driver import DenseSearch
+from tssqkp.solvers.native.dense.memory import _SLOPES
 from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.tree.driver import DenseSearch
-from tssqkp.solvers.native.tree.memory import _SLOPES
 
 
 def dense_search(instance, memory):

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from tests import brute_force
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, evaluate, generate
+from tssqkp.solvers.native.dense.batches import new_requests
+from tssqkp.solvers.native.dense.driver import _bracket_block
+from tssqkp.solvers.native.dense.knapsack import FREE
 from tssqkp.solvers.native.plans import Plans
-from tssqkp.solvers.native.qkp.knapsack import FREE
-from tssqkp.solvers.native.stages.batches import new_requests
-from tssqkp.solvers.native.tree.driver import _bracket_block
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

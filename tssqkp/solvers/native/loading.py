@@ -18,11 +18,11 @@ from numba.core import event
 from tssqkp.budget import Budget
 from tssqkp.executors.cores import available_cores
 from tssqkp.problem.instance import Instance
+from tssqkp.solvers.native.dense.driver import DenseSearch
+from tssqkp.solvers.native.dense.rounds import advance
 from tssqkp.solvers.native.engine import Request, Standing
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.subtree import explore
-from tssqkp.solvers.native.tree.driver import DenseSearch
-from tssqkp.solvers.native.tree.rounds import advance
 
 _COMPILING = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
 _DAMAGED = "The compiled solver in {} was damaged, and is made again."

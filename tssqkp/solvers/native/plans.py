@@ -9,10 +9,10 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Instance
 from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.dense.driver import DensePlanner
 from tssqkp.solvers.native.engine import Planner, is_sparse
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
-from tssqkp.solvers.native.tree.driver import DensePlanner
 
 _MOST_DENSE = 200  # items. With more, the dense planner is of no use on sparse data.
 _ROUNDS_ALONE = 2  # before the planner that suits the data less is tried too

@@ -10,8 +10,8 @@ import numpy as np
 
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.tree.memory import Memory
 from tssqkp.solvers.native.turns import Turns
 from tssqkp.solvers.protocol import Solution
 

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 import math
 
+from tssqkp.solvers.native.dense.driver import DenseSearch
+from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Request, Standing, is_sparse
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
-from tssqkp.solvers.native.tree.driver import DenseSearch
-from tssqkp.solvers.native.tree.memory import Memory
 
 _FEW_ITEMS = 16  # up to here the dense search ends before the sparse one is set up
 _MANY_ITEMS, _FEW_PAIRS = 60, 9  # with more items, and fewer pairs a kind in Q, T and R, it is of no use

@@ -11,14 +11,14 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.enumeration import ALL, JOINED, PRICED, Goal, enumerate_sets
-from tssqkp.solvers.native.qkp.fronts import Front, append, best_within, drop_dominated, new_front
-from tssqkp.solvers.native.qkp.knapsack import Knapsack, Moves, just_above, value_of
-from tssqkp.solvers.native.qkp.local_search import Packing
-from tssqkp.solvers.native.qkp.prices import Multipliers, downhill, new_multipliers, reprice
-from tssqkp.solvers.native.qkp.shifts import refit
-from tssqkp.solvers.native.qkp.sides import LARGE, Side, new_side
-from tssqkp.solvers.native.qkp.tangents import tighten
+from tssqkp.solvers.native.dense.enumeration import ALL, JOINED, PRICED, Goal, enumerate_sets
+from tssqkp.solvers.native.dense.fronts import Front, append, best_within, drop_dominated, new_front
+from tssqkp.solvers.native.dense.knapsack import Knapsack, Moves, just_above, value_of
+from tssqkp.solvers.native.dense.local_search import Packing
+from tssqkp.solvers.native.dense.prices import Multipliers, downhill, new_multipliers, reprice
+from tssqkp.solvers.native.dense.shifts import refit
+from tssqkp.solvers.native.dense.sides import LARGE, Side, new_side
+from tssqkp.solvers.native.dense.tangents import tighten
 from tssqkp.solvers.native.runtime.arrays import ascending, copy_into
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, smallest

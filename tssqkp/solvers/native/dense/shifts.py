@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.sides import (
+from tssqkp.solvers.native.dense.sides import (
     FITTED,
     LINEAR,
     MEAN,
@@ -27,7 +27,7 @@ from tssqkp.solvers.native.qkp.sides import (
     factorise,
     set_shift,
 )
-from tssqkp.solvers.native.qkp.tangents import tangent, tighten
+from tssqkp.solvers.native.dense.tangents import tangent, tighten
 from tssqkp.solvers.native.runtime.arrays import ascending, copy_into, next_random, top_sum, top_sums
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, splat, store, total

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import FREE, IN
+from tssqkp.solvers.native.dense.knapsack import FREE, IN
+from tssqkp.solvers.native.dense.nodes import Tree
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import unset_vector
-from tssqkp.solvers.native.tree.nodes import Tree
 
 _FIELDS = ("bound", "upper", "fewest", "most", "exact", "cost")
 _BOUND, _UPPER, _FEWEST, _MOST, _EXACT, _COST, _SLOPES = range(7)

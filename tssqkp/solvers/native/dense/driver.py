@@ -10,17 +10,17 @@ from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.solvers.native.dense.batches import COST, LOWER, UPPER, Requests, new_batch, new_requests
+from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
+from tssqkp.solvers.native.dense.first_stage import SEARCHED
+from tssqkp.solvers.native.dense.knapsack import FREE
+from tssqkp.solvers.native.dense.memory import NO_MEMORY, Memory, remembered
+from tssqkp.solvers.native.dense.nodes import STEPS, enlarged, new_tree
+from tssqkp.solvers.native.dense.rounds import ANSWER, KEEP, LONGEST_ROUND, SEARCH, SHARE, Problem, advance
+from tssqkp.solvers.native.dense.second_stage import Scenarios
 from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.qkp.knapsack import FREE
 from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, metered
 from tssqkp.solvers.native.runtime.scratch import Integers
-from tssqkp.solvers.native.stages.batches import COST, LOWER, UPPER, Requests, new_batch, new_requests
-from tssqkp.solvers.native.stages.first_stage import SEARCHED
-from tssqkp.solvers.native.stages.second_stage import Scenarios
-from tssqkp.solvers.native.tree.branching import FIRST_EFFORT
-from tssqkp.solvers.native.tree.memory import NO_MEMORY, Memory, remembered
-from tssqkp.solvers.native.tree.nodes import STEPS, enlarged, new_tree
-from tssqkp.solvers.native.tree.rounds import ANSWER, KEEP, LONGEST_ROUND, SEARCH, SHARE, Problem, advance
 
 # Scenarios, requests, whether the plans are wanted, and whether to answer as if no time were left.
 Task = tuple[Integers, Requests, bool, bool]

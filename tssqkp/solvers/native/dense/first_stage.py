@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.counts import improve
-from tssqkp.solvers.native.qkp.knapsack import (
+from tssqkp.solvers.native.dense.counts import improve
+from tssqkp.solvers.native.dense.knapsack import (
     FREE,
     IN,
     OUT,
@@ -19,8 +19,8 @@ from tssqkp.solvers.native.qkp.knapsack import (
     just_above,
     value_of,
 )
-from tssqkp.solvers.native.qkp.lagrangian import Relaxation, relax
-from tssqkp.solvers.native.qkp.local_search import (
+from tssqkp.solvers.native.dense.lagrangian import Relaxation, relax
+from tssqkp.solvers.native.dense.local_search import (
     COUNT,
     LOAD,
     Packing,

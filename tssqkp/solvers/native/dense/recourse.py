@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.counts import improve
-from tssqkp.solvers.native.qkp.knapsack import Limits, Moves, value_of
-from tssqkp.solvers.native.qkp.local_search import (
+from tssqkp.solvers.native.dense.counts import improve
+from tssqkp.solvers.native.dense.knapsack import Limits, Moves, value_of
+from tssqkp.solvers.native.dense.local_search import (
     LOAD,
     VALUE,
     Packing,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.sides import (
+from tssqkp.solvers.native.dense.sides import (
     LARGE,
     LINEAR,
     MEAN,

@@ -12,17 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.knapsack import FREE, IN, count
-from tssqkp.solvers.native.runtime.compiling import entry, kernel
-from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
-from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
-from tssqkp.solvers.native.stages.batches import COST, LOWER, UPPER, Batch, Requests, bracket
-from tssqkp.solvers.native.stages.first_stage import SEARCHED, FirstStage
-from tssqkp.solvers.native.stages.second_stage import Scenarios
-from tssqkp.solvers.native.tree.branching import expand, probe, solve_node
-from tssqkp.solvers.native.tree.cuts import choose_penalties, set_slopes
-from tssqkp.solvers.native.tree.memory import Memory, first_stage_value, recall
-from tssqkp.solvers.native.tree.nodes import (
+from tssqkp.solvers.native.dense.batches import COST, LOWER, UPPER, Batch, Requests, bracket
+from tssqkp.solvers.native.dense.branching import expand, probe, solve_node
+from tssqkp.solvers.native.dense.cuts import choose_penalties, set_slopes
+from tssqkp.solvers.native.dense.first_stage import SEARCHED, FirstStage
+from tssqkp.solvers.native.dense.knapsack import FREE, IN, count
+from tssqkp.solvers.native.dense.memory import Memory, first_stage_value, recall
+from tssqkp.solvers.native.dense.nodes import (
     STEPS,
     Tree,
     clone,
@@ -33,6 +29,10 @@ from tssqkp.solvers.native.tree.nodes import (
     release,
     upper_bound,
 )
+from tssqkp.solvers.native.dense.second_stage import Scenarios
+from tssqkp.solvers.native.runtime.compiling import entry, kernel
+from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
+from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
 
 LONGEST_ROUND = 300_000_000
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
@@ -57,7 +57,7 @@ class Problem(NamedTuple):
 Progress = tuple[float, float, int, bool, int, bool]
 
 
-@entry("qkp", "stages", "tree")
+@entry("dense")
 def advance(
     job: int, pause: int, problem: Problem, tree: Tree, memory: Memory, batch: Batch, meter: Meter
 ) -> Progress:

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.fronts import Front, append, best_within, drop_dominated
-from tssqkp.solvers.native.qkp.knapsack import Knapsack
-from tssqkp.solvers.native.qkp.sides import GREATEST, LINEAR, MEAN, POINT, RELEASE, SLOPE, Side
-from tssqkp.solvers.native.qkp.tangents import tangent
+from tssqkp.solvers.native.dense.fronts import Front, append, best_within, drop_dominated
+from tssqkp.solvers.native.dense.knapsack import Knapsack
+from tssqkp.solvers.native.dense.sides import GREATEST, LINEAR, MEAN, POINT, RELEASE, SLOPE, Side
+from tssqkp.solvers.native.dense.tangents import tangent
 from tssqkp.solvers.native.runtime.arrays import top_sum, top_sums
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, store

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.knapsack import Knapsack, Limits
+from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into, next_random
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import just_above
+from tssqkp.solvers.native.dense.knapsack import just_above
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.scratch import Integers
 

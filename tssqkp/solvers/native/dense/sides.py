@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.knapsack import Knapsack
+from tssqkp.solvers.native.dense.knapsack import Knapsack
 from tssqkp.solvers.native.runtime.arrays import top_sums
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, splat, store, total

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import FREE, IN, OUT, count
-from tssqkp.solvers.native.qkp.sides import LARGE
+from tssqkp.solvers.native.dense.cuts import margins
+from tssqkp.solvers.native.dense.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
+from tssqkp.solvers.native.dense.knapsack import FREE, IN, OUT, count
+from tssqkp.solvers.native.dense.nodes import BRANCHES, Tree, clone, close, pruned, push, release, threshold
+from tssqkp.solvers.native.dense.sides import LARGE
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.meter import STOPPED, Meter
 from tssqkp.solvers.native.runtime.scratch import vector
-from tssqkp.solvers.native.stages.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
-from tssqkp.solvers.native.tree.cuts import margins
-from tssqkp.solvers.native.tree.nodes import BRANCHES, Tree, clone, close, pruned, push, release, threshold
 
 FIRST_EFFORT = 2_000_000
 _LOOSE = 0.4  # a first stage is branched on if its own gap is this share of the node's

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import FREE, count
+from tssqkp.solvers.native.dense.knapsack import FREE, count
+from tssqkp.solvers.native.dense.recourse import solve_recourse
+from tssqkp.solvers.native.dense.second_stage import Neighbourhood, Scenarios, moves_of
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
-from tssqkp.solvers.native.stages.recourse import solve_recourse
-from tssqkp.solvers.native.stages.second_stage import Neighbourhood, Scenarios, moves_of
 
 LOWER, UPPER, COST = range(3)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack
+from tssqkp.solvers.native.dense.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack
 from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.qkp.knapsack import Moves
-from tssqkp.solvers.native.qkp.local_search import COUNT, Packing
-from tssqkp.solvers.native.qkp.sides import Side
+from tssqkp.solvers.native.dense.knapsack import Moves
+from tssqkp.solvers.native.dense.local_search import COUNT, Packing
+from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, store

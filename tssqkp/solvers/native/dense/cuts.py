@@ -14,12 +14,12 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.qkp.knapsack import FREE
+from tssqkp.solvers.native.dense.first_stage import FirstStage, solve_first_stage
+from tssqkp.solvers.native.dense.knapsack import FREE
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import decision, vector
-from tssqkp.solvers.native.stages.first_stage import FirstStage, solve_first_stage
 
 # A penalty is a share of its item's margin, and a smaller share of what exceeds enough to deter a scenario.
 _SHARE, _LEAST_SHARE = 0.55, 0.45

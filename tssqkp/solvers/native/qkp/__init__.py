@@ -1,1 +1,0 @@
-"""One quadratic knapsack with many pairs: heuristics, bounds and the exact search."""

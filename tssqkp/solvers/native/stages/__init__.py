@@ -1,1 +1,0 @@
-"""Each stage as a quadratic knapsack: the first within a node, and the second in one scenario."""

@@ -1,1 +1,0 @@
-"""The search over all scenarios where pairs are many, and its cuts."""
