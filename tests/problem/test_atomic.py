@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from tssqkp import TssqkpError
-from tssqkp.problem.atomic import write_atomically
+from tssqkp import InputError, TssqkpError
+from tssqkp.problem.atomic import marked, write_atomically, write_unnamed
 
 
 def test_text_is_written_as_utf8_into_new_folders(tmp_path):
@@ -39,3 +39,16 @@ def test_a_wrong_place_is_named(tmp_path):
         write_atomically(tmp_path / "file" / "inside", "")
     with pytest.raises(TssqkpError, match="it is a folder"):
         write_atomically(tmp_path, "")
+
+
+def test_unnamed_files_replace_only_our_own_and_all_or_none(tmp_path):
+    ours, new, theirs, link = (tmp_path / name for name in ("ours", "new", "theirs", "link"))
+    ours.write_text("by tssqkp")
+    theirs.write_text("by hand")
+    link.symlink_to(tmp_path / "absent")
+    for taken in (theirs, link):
+        with pytest.raises(InputError, match=f"{taken.name} would be replaced"):
+            write_unnamed({ours: b"again", new: b"new", taken: b"lost"}, marked(b"tssqkp"))
+        assert (ours.read_text(), theirs.read_text(), new.exists()) == ("by tssqkp", "by hand", False)
+    write_unnamed({ours: b"again", new: b"new"}, marked(b"tssqkp"))
+    assert (ours.read_text(), new.read_text()) == ("again", "new")

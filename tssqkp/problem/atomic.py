@@ -1,20 +1,55 @@
-"""Writing a file so that it is either complete or untouched."""
+"""Writing a file so that it is either complete or untouched, and never in the place of the user's own."""
 
 from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from tssqkp.errors import TssqkpError
+from tssqkp.errors import InputError, TssqkpError
+
+IsOurs = Callable[[Path], bool]
+"""Whether this release or an earlier one wrote the file."""
+
+_HEAD_BYTES = 1 << 22
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes | str) -> None:
     """Replace `path` with `data`, as UTF-8 if it is text. Missing folders are created."""
     with replacing(path) as draft:
         draft.write_bytes(data.encode() if isinstance(data, str) else data)
+
+
+def write_unnamed(files: Mapping[Path, bytes], is_ours: IsOurs) -> None:
+    """Write files whose names the user did not choose: all of them, or none if one would replace theirs."""
+    check_replaceable(files, lambda path: is_ours(path) or path.read_bytes() == files[path])
+    with ExitStack() as drafts:
+        for path, data in files.items():
+            drafts.enter_context(replacing(path)).write_bytes(data)
+
+
+def check_replaceable(paths: Iterable[Path], is_ours: IsOurs) -> None:
+    """Refuse if any of the paths has a file that we did not write."""
+    for path in paths:
+        with suppress(OSError):  # what cannot be read is not known to be ours
+            if not os.path.lexists(path) or path.is_dir() or (path.is_file() and is_ours(path)):
+                continue
+        raise InputError(
+            f"{path} would be replaced, and is not as tssqkp wrote it. Move it, or choose another place"
+        )
+
+
+def marked(*marks: bytes) -> IsOurs:
+    """Knows our files by some words, all of which they have."""
+
+    def is_ours(path: Path) -> bool:
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        return all(mark in head for mark in marks)
+
+    return is_ours
 
 
 @contextmanager
