@@ -37,7 +37,7 @@ def test_the_best_decision_is_explained_with_names_that_stay_text(command, plant
     assert "remove [red]kiln" in printed and "no change" in printed
     assert "\x1b" not in printed and "fresh" not in printed
     command("analyze", *PLANT, "decision=[0,1,0]", "out=plans.csv")
-    with open("plans.csv", encoding="utf-8") as file:
+    with open("plans.csv", encoding="utf-8-sig") as file:
         assert [(row["profit"], row["add"]) for row in csv.DictReader(file)] == [("10", "'=press"), ("8", "")]
 
 

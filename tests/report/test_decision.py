@@ -102,7 +102,8 @@ def test_the_workbook_and_the_csv_have_one_value_to_a_cell(tmp_path, hostile):
     assert sheets["scenarios"][1:] == [["@May", 0.5, 54, 0, 6], ["</title>", 0.5, 60, 0, 0]]
     assert sheets["changes"][1:] == [["@May", "remove", name] for name in NAMES]
     assert sheets["capacities"][1:3] == [[4.8, 38], [5.4, 47.5]]
-    with (tmp_path / "plans.csv").open(encoding="utf-8", newline="") as file:
+    assert (tmp_path / "plans.csv").read_bytes().startswith(b"\xef\xbb\xbfscenario,")
+    with (tmp_path / "plans.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [(row["scenario"], row["remove"]) for row in csv.DictReader(file)]
     assert rows == [("</title>", ""), *(("'@May", "'" * name.startswith("=") + name) for name in NAMES)]
 

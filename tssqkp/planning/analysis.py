@@ -15,6 +15,7 @@ from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
+from tssqkp.formats.decisions import read_decision
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import Evaluation, magnitude, score, score_enough
 from tssqkp.methods.evaluation import start as start_up
@@ -78,7 +79,7 @@ def analyze(
         record.on_notice,
         include=include,
         exclude=exclude,
-        start=start,
+        start=None if start is None else read_decision("start", start, instance, record.on_notice),
         gap_limit=gap_limit,
         risk=risk,
     )

@@ -166,8 +166,8 @@ def interval(size: float, lower: float, upper: float) -> Interval:
 
 
 def difference(one: Interval, other: Interval) -> Interval:
-    """Without the noise of rounding."""
-    noise = MEETING_GAP * abs(one.lower)
+    """Without the noise of rounding. An end that is unknown stays so."""
+    noise = MEETING_GAP * abs(one.lower) if math.isfinite(one.lower) else 0.0
     ends = one.lower - other.upper, one.upper - other.lower
     return Interval(*(end if abs(end) > noise else 0.0 for end in ends))
 

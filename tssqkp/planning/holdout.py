@@ -13,6 +13,7 @@ from tssqkp.formats.files import read
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.timing import shares
+from tssqkp.planning.dates import orders_in_time
 from tssqkp.planning.findings import Analysis, Holdout, Trial, worth
 from tssqkp.problem.arrays import frozen
 from tssqkp.problem.checks import is_number, shown
@@ -37,15 +38,15 @@ def split(instance: Instance, given: Given, notify: Callable[[str], None]) -> tu
         raise InputError(
             f"holdout must be a share between 0 and 1, such as 0.25, or a file, not {shown(given)}"
         )
-    # The last ones, since in a history they are the latest.
-    kept = instance.omega - max(1, int(given * instance.omega + 0.5))
-    if not (instance.probabilities[:kept].any() and instance.probabilities[kept:].any()):
+    count = max(1, int(given * instance.omega + 0.5))
+    seen, unseen = _older_and_latest(scenario_names(instance), count, notify)
+    if not (instance.probabilities[seen].any() and instance.probabilities[unseen].any()):
         raise InputError(
             f"holdout={given:g} of {instance.omega} scenarios must leave one that can occur on each side"
         )
     named = instance.__copy__()
     named.scenarios = tuple(scenario_names(instance))
-    return named.subset(np.arange(kept)), named.subset(np.arange(kept, instance.omega))
+    return named.subset(seen), named.subset(unseen)
 
 
 def tested(unseen: Instance, analysis: Analysis, context: Context) -> Holdout:
@@ -60,6 +61,23 @@ def tested(unseen: Instance, analysis: Analysis, context: Context) -> Holdout:
             "The plans for the held-out scenarios are not proven best in the time allowed."
         )
     return Holdout(scenario_names(unseen), unseen.probabilities.tolist(), *trials)
+
+
+def _older_and_latest(
+    names: list[str], count: int, notify: Callable[[str], None]
+) -> tuple[list[int], list[int]]:
+    """By their dates, or else the last ones, since in a history those are the latest."""
+    orders, order = orders_in_time(names), list(range(len(names)))
+    if len({frozenset(each[-count:]) for each in orders}) > 1:
+        notify(
+            "The scenarios' dates can be read in several ways, so holdout sets aside the last ones in the "
+            "table. Write dates as 2026-01-31."
+        )
+    elif orders:
+        order = orders[0]
+        span = " to ".join(dict.fromkeys((names[order[-count:][0]], names[order[-1]])))
+        notify(f"The scenarios' names are dates, so holdout sets aside the latest: {span}.")
+    return sorted(order[:-count]), sorted(order[-count:])
 
 
 def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[str], None]) -> Instance:

@@ -37,16 +37,18 @@ def named(instance: Instance, chosen: ArrayLike) -> str:
 
 
 def checked_decision(instance: Instance, x: ArrayLike) -> Decision:
-    try:
-        values = np.asarray(x, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError("x must be a list of 0 and 1") from None
-    if values.shape != (instance.n,) or not np.isin(values, (0, 1)).all():
-        raise InputError(f"x must be a list of 0 and 1, one for each of the {instance.n} items")
+    values = _vector(instance, x)
     if not instance.fits(values):
         weight, capacity = instance.w @ values, instance.capacity
         raise InputError(f"x is infeasible: it weighs {weight:.15g}, and the capacity is {capacity:.15g}")
-    return values.astype(np.int8)
+    return values
+
+
+def listed_decision(given: Any, instance: Instance) -> Decision:
+    """From a list of 0 and 1, or of item names. It may not fit."""
+    entries = _entries(given)
+    is_vector = entries and all(isinstance(e, Real | np.bool_) and e in (0, 1) for e in entries)
+    return _vector(instance, entries if is_vector else _decision_by_names(list(map(str, entries)), instance))
 
 
 def read_items(key: str, given: Any, instance: Instance) -> Decision:
@@ -72,12 +74,20 @@ def read_decision(key: str, given: Any, instance: Instance, notify: Callable[[st
         if isinstance(given, os.PathLike) or (isinstance(given, str) and given not in item_names(instance)):
             x = _decision_in_file(os.fspath(given), instance, notify)
         else:
-            entries = _entries(given)
-            is_vector = entries and all(isinstance(e, Real | np.bool_) and e in (0, 1) for e in entries)
-            x = entries if is_vector else _decision_by_names([str(entry) for entry in entries], instance)
+            x = listed_decision(given, instance)
         return checked_decision(instance, x)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+
+
+def _vector(instance: Instance, x: ArrayLike) -> Decision:
+    try:
+        values = np.asarray(x, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("x must be a list of 0 and 1") from None
+    if values.shape != (instance.n,) or not np.isin(values, (0, 1)).all():
+        raise InputError(f"x must be a list of 0 and 1, one for each of the {instance.n} items")
+    return values.astype(np.int8)
 
 
 def _entries(given: Any) -> list[Any]:
@@ -97,8 +107,9 @@ def _unknown(name: str, names: list[str]) -> str:
 
 def _decision_by_names(chosen: list[str], instance: Instance) -> list[int]:
     names, counts = item_names(instance), Counter(chosen)
+    known = set(names)
     for name, count in counts.items():
-        if name not in names:
+        if name not in known:
             raise InputError(_unknown(name, names))
         if count > 1:
             raise InputError(f"{name!r} is listed twice. Give each item once, or a list of 0 and 1")

@@ -16,8 +16,8 @@ from tssqkp.app.output.analysis import first_plans, summary
 from tssqkp.app.output.console import ConsoleObserver, say, tell
 from tssqkp.app.tracking.analyses import record_analysis
 from tssqkp.errors import InputError, TssqkpError
+from tssqkp.formats.decisions import read_decision
 from tssqkp.planning.analysis import Analysis, CutShort, analyze
-from tssqkp.problem.decisions import read_decision
 from tssqkp.problem.families.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance
 from tssqkp.report.decision.files import PAGES, checked_suffix, write_analysis

@@ -41,6 +41,6 @@ def write_analysis(analysis: Analysis, instance: Instance, path: str | os.PathLi
     elif suffix == ".xlsx":
         write_atomically(path, workbook_bytes(sheets(facts)))
     elif suffix == ".csv":
-        write_atomically(path, plans_csv(facts))
+        write_atomically(path, plans_csv(facts).encode("utf-8-sig"))  # Excel needs the mark
     else:
         write_atomically(path, json.dumps(analysis.to_dict(), indent=1) + "\n")

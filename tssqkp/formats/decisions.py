@@ -1,0 +1,87 @@
+"""A decision in any form that a user may give, and in every file that we write it to."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from tssqkp.errors import InputError
+from tssqkp.problem.decisions import checked_decision, item_names, listed_decision
+from tssqkp.problem.instance import Decision, Instance
+
+Notify = Callable[[str], None]
+
+
+def read_decision(key: str, given: Any, instance: Instance, notify: Notify) -> Decision:
+    """From 0 and 1, item names, a result, an analysis, a table, or the file of one. Errors name `key`."""
+    x = read_choice(key, given, instance, notify)
+    try:
+        return checked_decision(instance, x)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def read_choice(key: str, given: Any, instance: Instance, notify: Notify) -> Decision:
+    """The same, whether or not it keeps today's limits and rules."""
+    try:
+        if isinstance(given, os.PathLike) or (isinstance(given, str) and given not in item_names(instance)):
+            given = _in_file(os.fspath(given), instance, notify)
+        elif hasattr(given, "columns") or (isinstance(given, Mapping) and "x" not in given):
+            from tssqkp.formats.tables import choices
+
+            given = choices.in_frame(given, instance, notify)
+        elif isinstance(given, Mapping):
+            given = _in_result(given, "The decision", instance, notify)
+        elif hasattr(given, "instance_hash"):
+            given = _in_result(vars(given), "The decision", instance, notify)
+        return listed_decision(given, instance)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _in_file(path: str, instance: Instance, notify: Notify) -> Any:
+    try:
+        data = Path(path).expanduser().read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path} is neither an item nor a file") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if data.startswith(b"<!DOCTYPE html>"):
+        raise InputError(f"{path} is a page. Give the decision's workbook, which out=decision.xlsx writes")
+    if Path(path).suffix.lower() != ".json" and not data.lstrip().startswith(b"{"):
+        from tssqkp.formats.tables import choices
+
+        return choices.in_file(io.BytesIO(data), path, instance, notify)
+    try:
+        result = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not JSON: {error}") from None
+    if not isinstance(result, dict) or "x" not in result:
+        raise InputError(f'{path} has no "x", so it is not a result.json')
+    return _in_result(result, path, instance, notify)
+
+
+def _in_result(result: Mapping[str, Any], source: str, instance: Instance, notify: Notify) -> Any:
+    """By name where both sides have names, and otherwise by position."""
+    x, names = result["x"], result.get("items")
+    if not isinstance(x, list | tuple) or not all(entry in (0, 1) for entry in x):
+        raise InputError(f'{source}: "x" must be a list of 0 and 1')
+    if names is not None and not (isinstance(names, list | tuple) and len(names) == len(x)):
+        raise InputError(f'{source}: "items" must have a name for each of the {len(x)} entries of "x"')
+    if names and instance.items:
+        if new := len(set(instance.items).difference(map(str, names))):
+            notify(f"{source} does not know {new:,} of the {instance.n:,} items, so it leaves them out.")
+        return [str(name) for name, taken in zip(names, x, strict=True) if taken]
+    if result.get("instance_hash") != instance.hash:
+        origin = "was solved on another instance" if "instance_hash" in result else "names no instance"
+        advice = (
+            "Check that the items are in the same order as then."
+            if instance.items
+            else "If that is not meant, repeat that job's instance, n, omega, density and seed."
+        )
+        notify(f"{source} {origin}, and with no names to go by its items were matched by position. {advice}")
+    return x
