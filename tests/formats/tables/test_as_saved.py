@@ -115,7 +115,7 @@ def test_names_stay_as_typed(tmp_path, names, encoding):
     ("content", "scenarios", "notice"),
     [
         (with_column(ONE, "Notes", 1, 2, 3), 3, "not read: 'Notes'"),
-        (with_column(ONE, "Length", 400, 300, 250), 4, "under 'Length' are far from the items' weights"),
+        (with_column(ONE, "Apr", 400, 300, 250), 4, "under 'Apr' are far from the items' weights"),
         (with_column(ONE, "Average", 45, 30, 20), 4, "'Average' does not sum up the other columns"),
         ("item,weight,profit,Low,Average,High\nOak,2,1,1,2,3\nAsh,4,1,2,4,6\nElm,6,1,3,6,9", 3, "3 columns"),
         (ONE + "Yhteensä,90,105,100,93,92\n", 3, "A5: this row is the sum of those above it"),

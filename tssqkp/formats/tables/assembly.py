@@ -44,7 +44,7 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
         tables["items"].leave_out(items.other_columns, RECOURSE)
         scenarios: Scenarios | None = read_scenarios(tables["scenarios"], items)
     else:
-        found = in_columns(tables["items"], items.other_columns, items.weights)
+        found = in_columns(tables["items"], items.other_columns, items)
         scenarios = Scenarios(*found) if found else None
     pairs = pair_table.no_pairs()
     if "pairs" in tables:

@@ -3,57 +3,54 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import listed, without_brackets
 from tssqkp.formats.tables.headers import is_notes
-from tssqkp.formats.tables.items import RECOURSE
+from tssqkp.formats.tables.items import RECOURSE, Items
+from tssqkp.formats.tables.likeness import FAR, named_as_scenarios, names_another_quantity, unlike
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.numerals import unit_named
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
+from tssqkp.problem.sizes import MAX_SCENARIOS
 
-# A column with this many times the items' own weight, or far less than it, may be something else.
-_FAR = 1.8
+# More headers than this that differ only in a number are a series of scenarios, whatever their words.
+_FEW = 12
 
 
-def in_columns(table: Table, columns: list[int], weights: Floats) -> tuple[Names, Floats] | None:
-    """The names and weights of the scenarios among these columns. `weights` are the rows' own."""
-    chosen, unread, summaries = [], [], []
-    for column in columns:
-        table.check_spelling(column, RECOURSE)
-        header = table.headers[column]
-        if table.keywords[column] in ("probability", "scenario", "with"):
-            cause = (
-                f"a column {header!r} belongs in a table of {'pairs' if header == 'with' else 'scenarios'}"
-            )
-            raise table.error(cause, table.top, column)
-        if re.fullmatch(r"(Unnamed: \d+)?", header) and table.counts_rows(column):
-            continue
-        if is_notes(header) or table.first_number(column) is None:
-            unread.append(column)
-        elif not header or totals.may_sum_up(header):
-            summaries.append(column)
-        else:
-            chosen.append(column)
+def in_columns(
+    table: Table, columns: list[int], items: Items, order: NDArray[np.intp] | None = None
+) -> tuple[Names, Floats] | None:
+    """The names and weights of the scenarios among these columns.
+
+    `order` has the item of each row of a table of scenarios. Without it, this is the table of items, where
+    a column may well be something else.
+    """
+    weights = items.weights if order is None else items.weights[order]
+    chosen, unread, summaries = _sorted_out(table, columns, is_of_items=order is None)
     values = table.numbers(chosen, "weight").T
+    kept = []
     for column in summaries:
         header = table.headers[column]
-        readings = [table.guesses(table.rows, [column], mark)[:, 0] for mark in ".,"]
         # Between Low and High, Average is a scenario.
-        is_beside = not chosen or not chosen[0] < column < chosen[-1] or totals.names_total(header)
-        if totals.names_total(header) or (is_beside and totals.sums_up(header, readings, values)):
+        is_beside = not chosen or not chosen[0] < column < chosen[-1]
+        if totals.names_total(header) or (is_beside and _sums_up(table, column, values)):
             table.headers[column] = header or "(a total with no header)"
             unread.append(column)
         elif not header:
             unread.append(column)
-        elif is_beside and chosen:
-            table.sheet.notice(
-                f"{header!r} does not sum up the other columns, so it is a scenario.", table.top, column
-            )
-    if kept := [column for column in summaries if column not in unread]:
+        else:
+            kept.append(column)
+            if is_beside and chosen:
+                table.sheet.notice(
+                    f"{header!r} does not sum up the other columns, so it is a scenario.", table.top, column
+                )
+    if kept:
         chosen = sorted(chosen + kept)
         values = table.numbers(chosen, "weight").T
     table.leave_out(sorted(unread), ())
@@ -61,7 +58,15 @@ def in_columns(table: Table, columns: list[int], weights: Floats) -> tuple[Names
         return None
     labels = [_without_unit(table.headers[column]) for column in chosen]
     names = Names("scenario", labels, table, [(table.top, column) for column in chosen])
-    _check_columns(table, chosen, values, weights)
+    _check_sums(table, chosen, values)
+    if order is None:
+        _check_likeness(table, chosen, values, items)
+    loads, planned = values.sum(axis=1), weights.sum()
+    if planned and len(far := np.flatnonzero((loads > FAR * planned) | (loads < planned / FAR**2))):
+        table.sheet.notice(
+            f"the numbers under {listed([table.headers[chosen[index]] for index in far])} are far from the "
+            "items' weights. Delete any column that is not a scenario."
+        )
     count = (
         "1 column was read as a scenario"
         if len(chosen) == 1
@@ -71,21 +76,67 @@ def in_columns(table: Table, columns: list[int], weights: Floats) -> tuple[Names
     return names, values
 
 
-def _check_columns(table: Table, columns: list[int], values: Floats, weights: Floats) -> None:
-    loads, planned = values.sum(axis=1), weights.sum()
-    # A total at either end, or after a quarter or a year. High = Low + Base may be chance.
-    for index in np.flatnonzero(loads > 1.5 * np.median(loads)) if len(weights) > 1 else ():
-        spans = [values[max(index - count, 0) : index] for count in (3, 4, 6, 12, index)]
-        if any(
-            len(span) > 2 and totals.is_sum(values[index], span) for span in [*spans, values[index + 1 :]]
-        ):
-            cause = "this column is the sum of other scenarios. Call it Total, or delete it."
-            raise table.error(cause, table.top, columns[index])
-    if planned and len(far := np.flatnonzero((loads > _FAR * planned) | (loads < planned / _FAR**2))):
-        headers = listed([table.headers[columns[index]] for index in far])
-        table.sheet.notice(
-            f"the numbers under {headers} are far from the items' weights. "
-            "Delete any column that is not a scenario."
+def _sorted_out(
+    table: Table, columns: list[int], *, is_of_items: bool
+) -> tuple[list[int], list[int], list[int]]:
+    """By their headers: the scenarios, the columns that are not, and those that may sum up the others."""
+    chosen, unread, summaries = [], [], []
+    unit = table.book.units.get("weight", ("", ""))[0]
+    stems = [re.sub(r"\d+", "0", table.headers[column]) for column in columns]
+    uses = Counter(stems)
+    for column, stem in zip(columns, stems, strict=True):
+        header = table.headers[column]
+        is_numbered = uses[stem] > _FEW and "0" in stem
+        table.check_spelling(column, () if is_numbered else RECOURSE)
+        if table.keywords[column] in ("probability", "scenario", "with"):
+            cause = (
+                f"a column {header!r} belongs in a table of {'pairs' if header == 'with' else 'scenarios'}"
+            )
+            raise table.error(cause, table.top, column)
+        if re.fullmatch(r"(Unnamed: \d+)?", header) and table.counts_rows(column):
+            continue
+        is_other = is_of_items and not is_numbered and names_another_quantity(header, unit)
+        if is_other or is_notes(header) or table.first_number(column) is None:
+            unread.append(column)
+        elif not header or (totals.may_sum_up(header) and (not is_numbered or totals.names_total(header))):
+            summaries.append(column)
+        else:
+            chosen.append(column)
+        if len(chosen) > MAX_SCENARIOS:
+            raise table.error(f"there may be at most {MAX_SCENARIOS:,} scenarios", table.top, column)
+    return chosen, unread, summaries
+
+
+def _sums_up(table: Table, column: int, values: Floats) -> bool:
+    readings = [table.guesses(table.rows, [column], mark)[:, 0] for mark in ".,"]
+    return totals.sums_up(table.headers[column], readings, values)
+
+
+def _check_sums(table: Table, columns: list[int], values: Floats) -> None:
+    """A total at either end, or after a quarter or a year. High = Low + Base may be chance."""
+    loads = values.sum(axis=1)
+    before = np.concatenate([[0], np.cumsum(loads)])
+    for index in np.flatnonzero(loads > 1.5 * np.median(loads)) if values.shape[1] > 1 else ():
+        spans = [(max(index - count, 0), index) for count in (3, 4, 6, 12, index)]
+        for start, stop in [*spans, (index + 1, len(loads))]:
+            may_be = (
+                stop - start > 2 and abs(before[stop] - before[start] - loads[index]) < loads[index] / 100
+            )
+            if may_be and totals.is_sum(values[index], values[start:stop]):
+                cause = "this column is the sum of other scenarios. Call it Total, or delete it."
+                raise table.error(cause, table.top, columns[index])
+
+
+def _check_likeness(table: Table, columns: list[int], values: Floats, items: Items) -> None:
+    headers = [table.headers[column] for column in columns]
+    sure = named_as_scenarios(headers)
+    if not sure.all() and (strange := unlike(values, items.weights, items.profits, sure)).any():
+        header = headers[strange.argmax()]
+        raise table.error(
+            f"the numbers under {header!r} are unlike the items' weights. If they are a scenario's weights, "
+            f"call the column {'scenario ' + header!r}. If not, call it {f'notes ({header})'!r}.",
+            table.top,
+            columns[strange.argmax()],
         )
 
 

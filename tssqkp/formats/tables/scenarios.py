@@ -67,7 +67,7 @@ def _by_item(table: Table, items: Items) -> Scenarios:
     if repeat := first_repeat(order):
         raise table.error("the item is repeated", table.rows[repeat[0]], columns["item"])
     _require_items(table, items, order, "row")
-    found = in_columns(table, other_columns(table, columns), items.weights[order])
+    found = in_columns(table, other_columns(table, columns), items, order)
     if found is None:
         raise table.sheet.error("the header has no column 'scenario', and no column holds weights", table.top)
     return Scenarios(found[0], found[1][:, np.argsort(order)])

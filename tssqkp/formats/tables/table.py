@@ -55,6 +55,7 @@ class Table:
         self.cells = _rectangle(sheet)
         self.headers = [name_of(cell) for cell in self.cells[top]]
         self.keywords = [keyword_of(cell) for cell in self.cells[top]]
+        self._present = set(self.keywords)
         self.unitless: set[int] = set()
         """Columns whose header has brackets that hold no unit."""
         self.rows = self._filled_rows()
@@ -184,8 +185,8 @@ class Table:
     def check_spelling(self, column: int, expected: Sequence[str]) -> None:
         if isinstance(cell := self.cells[self.top, column], Unreadable):
             raise self.error(cell.cause, self.top, column)
-        missing = [word for word in expected if word not in self.keywords]
-        header = folded(without_brackets(self.headers[column])[0])[:100]
+        missing = [word for word in expected if word not in self._present]
+        header = folded(without_brackets(self.headers[column])[0])[:100] if missing else ""
         if header and (close := difflib.get_close_matches(header, missing, n=1, cutoff=0.75)):
             cause = f"unknown column {self.headers[column]!r}. Did you mean {close[0]!r}? If not, rename it."
             raise self.error(cause, self.top, column)
