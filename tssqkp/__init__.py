@@ -26,8 +26,11 @@ from tssqkp.planning.findings import GapEstimate
 from tssqkp.planning.replications import estimate_gap
 from tssqkp.problem.families.generator import generate
 from tssqkp.problem.families.sampling import sample
+from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Instance
+from tssqkp.problem.limits import Limit
 from tssqkp.problem.risk import Risk
+from tssqkp.problem.rules import Rule
 from tssqkp.report.decision.files import write_analysis
 from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.native.solver import NativeSolver
@@ -35,6 +38,7 @@ from tssqkp.solvers.protocol import Solution
 
 __all__ = [
     "EPHA",
+    "EXTENSIONS",
     "PHA",
     "Analysis",
     "Budget",
@@ -47,6 +51,7 @@ __all__ = [
     "InputError",
     "Instance",
     "Interrupted",
+    "Limit",
     "LocalExecutor",
     "Medoid",
     "Method",
@@ -57,6 +62,7 @@ __all__ = [
     "RayExecutor",
     "Result",
     "Risk",
+    "Rule",
     "Solution",
     "TssqkpError",
     "__version__",

@@ -27,29 +27,23 @@ class WholeWeights(NamedTuple):
     a: Floats
     a_limits: Floats
 
-    def of_scenarios(self, rows: slice | np.ndarray) -> WholeWeights:
-        return WholeWeights(self.w, self.w_limit, frozen(self.a[rows]), frozen(self.a_limits[rows]))
 
-
-def whole_weights(w: Floats, a: Floats, load_limit: float) -> WholeWeights:
+def whole_rows(weights: Floats, limits: Floats) -> tuple[Floats, Floats]:
     """Rows that are whole already keep their unit. The others get the finest power of two that is exact."""
-    first, first_limit = _whole_rows(w[None], load_limit)
-    rows, limits = np.empty(a.shape), np.empty(len(a))
-    for block in blocks(*a.shape):
-        rows[block], limits[block] = _whole_rows(a[block], load_limit)
-    unchanged = np.array_equal(rows, a)  # then one copy serves
-    return WholeWeights(
-        frozen(first[0]), float(first_limit[0]), frozen(a if unchanged else rows), frozen(limits)
-    )
+    rows, whole_limits = np.empty(weights.shape), np.empty(len(weights))
+    for block in blocks(*weights.shape):
+        rows[block], whole_limits[block] = _whole_rows(weights[block], limits[block])
+    unchanged = np.array_equal(rows, weights)  # then one copy serves
+    return weights if unchanged else frozen(rows), frozen(whole_limits)
 
 
-def _whole_rows(weights: Floats, load_limit: float) -> tuple[Floats, Floats]:
+def _whole_rows(weights: Floats, limits: Floats) -> tuple[Floats, Floats]:
     # An item that cannot fit is made barely too heavy, and a limit that everything meets is lowered, lest
     # either coarsen the unit.
-    too_heavy = weights > load_limit
+    too_heavy = weights > limits[:, None]
     weights = np.where(too_heavy, 0.0, weights)
     totals = weights.sum(axis=1)
-    limits = np.minimum(load_limit, 2 * totals)
+    limits = np.minimum(limits, 2 * totals)
     exponents = _BITS - np.frexp((totals + too_heavy.sum(axis=1) * limits) * _TOTAL_MARGIN)[1]
     exponents[(exponents > 0) & (weights == np.floor(weights)).all(axis=1)] = 0
     # Rounding weights down keeps every set that fits.

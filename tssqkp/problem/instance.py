@@ -9,17 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tssqkp.errors import InputError
-from tssqkp.problem import checks, forms, labels
+from tssqkp.problem import checks, limits, rules
 from tssqkp.problem.arrays import Floats as Floats
 from tssqkp.problem.arrays import frozen
-from tssqkp.problem.capacity import ALLOWANCE, WholeWeights, whole_weights
-from tssqkp.problem.hashing import instance_hash
+from tssqkp.problem.capacity import ALLOWANCE, WholeWeights
+from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.hashing import formulation_hash
+from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.rules import Rule
 from tssqkp.problem.sizes import array_scenarios, format_bytes
+from tssqkp.problem.statement import Statement
 
 Decision = NDArray[np.int8]
-
-_CERTAIN = frozen([1.0])
 
 
 class Instance:
@@ -28,6 +30,16 @@ class Instance:
     `Q`, `T` and `R` may each be a full matrix, a SciPy sparse matrix, or a vector for the diagonal. `T` and
     `R` are given once for all scenarios or once for each, and are zero if left out. `items` and `scenarios`
     are names. pandas objects are matched by their labels.
+
+    These extend the paper's model:
+
+    - `limits`, a list of `Limit`, in place of `capacity`, `w` and `a`, which then read as the first limit's.
+    - `rules`, a list of `Rule`.
+    - `pairs_count`, "when chosen" or "at the end".
+    - `profits`, (omega, n), in place of Q's diagonal in each scenario.
+    - `add_fee` and `remove_fee`, (n,) or (omega, n). "never" or ∞ forbids a change, and None or NaN leaves it
+      to `T` or `R`. With any extension, an item with no fee is never added if `T` is left out, and loses just
+      its profit when removed if `R` is.
 
     The arguments are checked and copied, and `notices` tells of anything that had to be adjusted.
 
@@ -39,104 +51,116 @@ class Instance:
     scenarios: tuple[str, ...] | None = None
     # Whether a matrix came in a short form. If not, files keep to the form that every release reads.
     _short = False
-    # The whole weights, after what they were made from: a caller may assign another capacity.
-    _whole_cache: tuple[float, Floats, Floats, WholeWeights] | None = None
+    _source: Any = None
 
     def __init__(
         self,
         *,
-        capacity: float,
-        w: ArrayLike,
+        capacity: float | None = None,
+        w: ArrayLike | None = None,
         Q: Any,
-        a: Any,
+        a: Any = None,
         T: Any = None,
         R: Any = None,
         probabilities: ArrayLike | None = None,
         name: str | None = None,
         items: Sequence[str] | None = None,
         scenarios: Sequence[str] | None = None,
+        limits: Sequence[Limit] | None = None,
+        rules: Sequence[Rule] | None = None,
+        pairs_count: str | None = None,
+        profits: Any = None,
+        add_fee: Any = None,
+        remove_fee: Any = None,
     ) -> None:
-        n = checks.length("w", w)
-        omega = a.shape[0] if forms.is_sparse(a) and a.shape[0] else checks.length("a", a)
-        reader = forms.Reader(n, omega)
+        statement = Statement(Limit(None, capacity, w, a), limits, items, scenarios)  # type: ignore[arg-type]
         self.name = None if name is None else checks.text("name", name)
-        self.items = None if items is None else checks.item_names(items, n)
-        self.scenarios = None if scenarios is None else checks.scenario_names(scenarios, omega)
-        if forms.is_sparse(a):
-            if a.shape != (omega, n):
-                raise InputError(f"a has shape {a.shape}, but must have shape {(omega, n)}")
-            a = a.toarray()
-        given = {"w": w, "Q": Q, "a": a, "T": T, "R": R, "probabilities": probabilities}
-        given, notices = labels.aligned(given, n, omega, (self.items, self.scenarios))
-        self.capacity = float(checks.weights("capacity", capacity, ()))
-        self.w = frozen(checks.weights("w", given["w"], (n,)))
-        self._Q, self._T, self._R = reader.all(given["Q"], given["T"], given["R"])
-        self.a = frozen(checks.weights("a", given["a"], (omega, n)))
-        self.probabilities = frozen(checks.probabilities(given["probabilities"], omega))
-        self.notices: tuple[str, ...] = (*notices, *reader.notices)
-        self._short = sum(each.size * each.is_array for each in self._matrices) < (2 * omega + 1) * n * n
+        self.items, self.scenarios = statement.items, statement.scenarios
+        given = {"Q": Q, "T": T, "R": R, "probabilities": probabilities}
+        given |= {"profits": profits, "add_fee": add_fee, "remove_fee": remove_fee}
+        model = self._model = statement.formulation(given, rules, pairs_count)
+        self.notices: tuple[str, ...] = tuple(statement.notices)
+        held = sum(each.size * each.is_array for each in (model.Q, model.T, model.R))
+        self._short = held < (2 * self.omega + 1) * self.n**2
 
     def __repr__(self) -> str:
         return f"Instance(name={self.name!r}, n={self.n}, omega={self.omega}, capacity={self.capacity:g})"
 
     def __copy__(self) -> Instance:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_whole_cache"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling forgets that an array was read-only, and Numba compiles a writable one as another type.
-        for key, value in state.items():
-            setattr(self, key, frozen(value) if isinstance(value, np.ndarray) else value)
+        return restated(self, self._model)
 
     @property
     def n(self) -> int:
         """The number of items."""
-        return len(self.w)
+        return len(self._model.limits[0].w)
 
     @property
     def omega(self) -> int:
         """The number of scenarios."""
-        return len(self.a)
+        return len(self._model.limits[0].a)
+
+    @property
+    def capacity(self) -> float:
+        """The first limit's capacity."""
+        return self._model.limits[0].capacity
+
+    @capacity.setter
+    def capacity(self, capacity: float) -> None:
+        self._model = self._model.with_capacity(0, capacity)
+
+    @property
+    def w(self) -> Floats:
+        """The first limit's planned weights."""
+        return self._model.limits[0].w  # type: ignore[no-any-return]
+
+    @w.setter
+    def w(self, array: ArrayLike) -> None:
+        self._model = self._model.with_limit(0, w=frozen(array))
+
+    @property
+    def a(self) -> Floats:
+        """The first limit's weights in each scenario."""
+        return self._model.limits[0].a  # type: ignore[no-any-return]
+
+    @a.setter
+    def a(self, array: ArrayLike) -> None:
+        self._model = self._model.with_limit(0, a=frozen(array))
+
+    @property
+    def probabilities(self) -> Floats:
+        """Each scenario's probability."""
+        return self._model.probabilities
+
+    @probabilities.setter
+    def probabilities(self, array: ArrayLike) -> None:
+        self._model = self._model.changed(probabilities=frozen(array))
 
     @property
     def Q(self) -> Floats:
-        """The first stage's profits."""
-        return self._array("Q", self._Q, 1)[0]  # type: ignore[no-any-return]
+        """The profits of items and of pairs."""
+        return self._array("Q", self._model.Q, 1)[0]  # type: ignore[no-any-return]
 
     @Q.setter
     def Q(self, array: ArrayLike) -> None:
-        self._Q = Matrices.of_array(frozen(array)[None])
+        self._model = self._model.changed(Q=Matrices.of_array(frozen(array)[None]))
 
     @property
     def T(self) -> Floats:
         """The profits of added items, in each scenario."""
-        return self._array("T", self._T, self.omega)
+        return self._array("T", self._model.T, self.omega)
 
     @T.setter
     def T(self, array: ArrayLike) -> None:
-        self._T = Matrices.of_array(frozen(array))
+        self._model = self._model.changed(T=Matrices.of_array(frozen(array)))
 
     @property
     def R(self) -> Floats:
         """The penalties of removed items, in each scenario."""
-        return self._array("R", self._R, self.omega)
+        return self._array("R", self._model.R, self.omega)
 
     @R.setter
     def R(self, array: ArrayLike) -> None:
-        self._R = Matrices.of_array(frozen(array))
-
-    @property
-    def _matrices(self) -> tuple[Matrices, Matrices, Matrices]:
-        return self._Q, self._T, self._R
-
-    @property
-    def _has_arrays(self) -> bool:
-        """Whether `Q`, `T` and `R` may all be made."""
-        return self.omega <= array_scenarios(self.n)
+        self._model = self._model.changed(R=Matrices.of_array(frozen(array)))
 
     def _array(self, label: str, matrices: Matrices, count: int) -> Floats:
         given = matrices._given
@@ -151,35 +175,60 @@ class Instance:
         return matrices.dense(count)
 
     @property
+    def limits(self) -> tuple[Limit, ...]:
+        """The limits. The paper's model has one, with no name."""
+        return self._model.limits
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules, with items by position."""
+        return self._model.rules
+
+    @property
+    def pairs_count(self) -> str | None:
+        """When a pair earns its profit. None if it was not stated, which means "when chosen"."""
+        return self._model.pairs_count
+
+    @property
+    def profits(self) -> Floats | None:
+        """Each item's profit in each scenario, if they differ from Q's diagonal."""
+        return self._model.profits
+
+    @property
+    def add_fee(self) -> Floats | None:
+        """(omega, n), if any is stated. ∞ is "never", and NaN leaves the change to `T`."""
+        return self._by_scenario(self._model.add_fee)
+
+    @property
+    def remove_fee(self) -> Floats | None:
+        """(omega, n), if any is stated. ∞ is "never", and NaN leaves the change to `R`."""
+        return self._by_scenario(self._model.remove_fee)
+
+    def _by_scenario(self, fees: Floats | None) -> Floats | None:
+        return None if fees is None else np.broadcast_to(fees, (self.omega, self.n))
+
+    @property
+    def extensions(self) -> frozenset[str]:
+        """Those of `EXTENSIONS` that it uses. None in the paper's model."""
+        return self._model.extensions
+
+    @property
     def load_limit(self) -> float:
         """The greatest total weight that fits: the capacity, and room for rounding error."""
         return self.capacity * (1 + ALLOWANCE)
 
     @property
-    def _whole(self) -> WholeWeights:
-        """The knapsack rows that decide what fits."""
-        cache = self._whole_cache
-        if cache is None or cache[0] != self.capacity or cache[1] is not self.w or cache[2] is not self.a:
-            whole = whole_weights(self.w, self.a, self.load_limit)
-            cache = self._whole_cache = self.capacity, self.w, self.a, whole
-        return cache[3]
-
-    @property
-    def _scenario_size(self) -> int:
-        """How many numbers a pass over one scenario's T or R reads."""
-        return max(self._T.size_of_one, self._R.size_of_one)
-
-    @property
     def hash(self) -> str:
         """Identifies the numbers, whatever the names and the file format."""
-        return instance_hash(self)
+        return formulation_hash(self._model)
 
     def fits(self, x: ArrayLike) -> bool:
-        """Whether the first-stage weights of `x` respect the capacity."""
+        """Whether `x` may be chosen today: its planned weights fit, and it keeps the rules."""
         x = np.asarray(x)
         if ((x == 0) | (x == 1)).all():
-            return bool(self._whole.w @ x <= self._whole.w_limit)
-        return bool(self.w @ x <= self.load_limit)  # shares of items have no whole weight
+            return self._model.fits(x)
+        rows = self._model.today.each()  # shares of items have no whole weight
+        return all(row.weights @ x[row.items] <= row.most + abs(row.most) * ALLOWANCE for row in rows)
 
     def subset(self, scenarios: ArrayLike, probabilities: ArrayLike | None = None) -> Instance:
         """The problem on some scenarios, with their probabilities (or those given) scaled to sum to 1."""
@@ -189,55 +238,115 @@ class Instance:
         if probabilities is not None:
             weights = checks.numbers("probabilities", probabilities, index.shape)
         total = weights.sum()
-        part = self.__copy__()
-        part.a = frozen(self.a[rows])
-        part._T, part._R = self._T.of_scenarios(rows), self._R.of_scenarios(rows)
+        weights = weights / total if total > 0 else np.full(len(index), 1 / len(index))
+        part = restated(self, self._model.of_scenarios(rows, weights))
         if self.scenarios is not None:
             part.scenarios = _distinct([self.scenarios[scenario] for scenario in index])
-        if self._whole_cache is not None:
-            part._whole_cache = part.capacity, part.w, part.a, self._whole.of_scenarios(rows)
-        part.probabilities = frozen(weights / total if total > 0 else np.full(len(index), 1 / len(index)))
         return part
 
     def with_linear(self, profits: ArrayLike) -> Instance:
         """The problem with `profits`·x added to the objective."""
-        shifted = self.__copy__()
-        shifted._Q = self._Q.plus_diagonal(np.asarray(profits, dtype=np.float64))
-        return shifted
+        return restated(self, self._model.with_linear(profits))
+
+    # SHIMS
+    @property
+    def _Q(self) -> Matrices:
+        return self._model.Q
+
+    @property
+    def _T(self) -> Matrices:
+        return self._model.T
+
+    @_T.setter
+    def _T(self, matrices: Matrices) -> None:
+        self._model = self._model.changed(T=matrices)
+
+    @property
+    def _R(self) -> Matrices:
+        return self._model.R
+
+    @_R.setter
+    def _R(self, matrices: Matrices) -> None:
+        self._model = self._model.changed(R=matrices)
+
+    @property
+    def _matrices(self) -> tuple[Matrices, Matrices, Matrices]:
+        return self._Q, self._T, self._R
+
+    @property
+    def _has_arrays(self) -> bool:
+        return self._model.has_arrays
+
+    @property
+    def _whole(self) -> WholeWeights:
+        return self._model.knapsack
+
+    @property
+    def _scenario_size(self) -> int:
+        return self._model.scenario_size
 
     def _scenario(self, scenario: int, linear: ArrayLike | None = None) -> Instance:
-        """`subset([scenario]).with_linear(linear)`, quickly and without checks."""
-        rows, whole, alone = slice(scenario, scenario + 1), self._whole, self.__copy__()
-        alone.a, alone.probabilities = self.a[rows], _CERTAIN
-        alone._T, alone._R = self._T.of_scenario(scenario), self._R.of_scenario(scenario)
-        whole = WholeWeights(whole.w, whole.w_limit, whole.a[rows], whole.a_limits[rows])
-        alone._whole_cache = alone.capacity, alone.w, alone.a, whole
-        if self.scenarios is not None:
-            alone.scenarios = self.scenarios[rows]
-        if linear is not None:
-            alone._Q = self._Q.of_scenario(0).plus_diagonal(np.asarray(linear, dtype=np.float64))
-        return alone
-
-    def _certain(self, a: ArrayLike, T: Matrices, R: Matrices) -> Instance:
-        """The same first stage with one other scenario, unchecked."""
-        certain = self.__copy__()
-        certain.a, certain._T, certain._R = frozen(a)[None], T, R
-        certain.probabilities, certain.scenarios = _CERTAIN, None
-        return certain
+        return one_scenario(self, scenario, linear)
 
     def _mean_scenario(self) -> Instance:
-        """The problem in which every uncertain number takes its expected value."""
-        p = self.probabilities
-        return self._certain(np.einsum("s,s...", p, self.a), self._T.mean(p), self._R.mean(p))
+        return restated(self, self._model.mean_scenario())
 
     def _first_stage(self) -> Instance:
-        """The problem in which nothing follows the first stage."""
-        nothing = Matrices.of_diagonal(np.zeros(self.n))
-        return self._certain(np.zeros(self.n), nothing, nothing)
+        return restated(self, self._model.first_stage_alone())
 
     def _greatest_gain(self) -> float:
-        """The expected profit of adding every item, which no recourse exceeds."""
-        return float(self.probabilities @ np.broadcast_to(self._T.totals(), self.omega))
+        return float(self.probabilities @ self._model.greatest_gains())
+
+
+def formulation_of(instance: Instance) -> Formulation:
+    return instance._model
+
+
+def restated(instance: Instance, model: Formulation) -> Instance:
+    """`model` under the names of `instance`. The scenarios lose theirs if their number differs."""
+    twin = object.__new__(type(instance))
+    vars(twin).update(vars(instance), _model=model)
+    if twin.scenarios is not None and len(twin.scenarios) != model.omega:
+        twin.scenarios = None
+    return twin
+
+
+def one_scenario(instance: Instance, scenario: int, linear: ArrayLike | None = None) -> Instance:
+    """`instance.subset([scenario]).with_linear(linear)`, quickly and without checks."""
+    alone = restated(instance, instance._model.of_scenario(scenario, linear))
+    if instance.scenarios is not None:
+        alone.scenarios = instance.scenarios[scenario : scenario + 1]
+    return alone
+
+
+def described(instance: Instance, source: tuple[str, int]) -> str:
+    """The limit or the rule that a row comes from, in words."""
+    kind, position = source
+    if kind == "limit":
+        return limits.label(instance.limits[position])
+    return f"the rule {rules.described(instance.rules[position], instance.items)!r}"
+
+
+def came_short(instance: Instance) -> bool:
+    """Whether a matrix was given in a short form: sparse, as a diagonal, or once for all scenarios."""
+    return instance._short
+
+
+def marked_short(instance: Instance, short: bool) -> Instance:
+    twin = instance.__copy__()
+    twin._short = short
+    return twin
+
+
+def scenario_source(instance: Instance) -> Any:
+    """What its scenarios were drawn from, such as a history, if a reader said so."""
+    return instance._source
+
+
+def with_scenario_source(instance: Instance, source: Any) -> Instance:
+    twin = instance.__copy__()
+    twin._source = source
+    return twin
 
 
 def _distinct(names: list[str]) -> tuple[str, ...]:

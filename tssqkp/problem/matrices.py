@@ -165,6 +165,19 @@ class Matrices:
             shifted._lists = diagonal, lists[1], lists[2]
         return shifted
 
+    def with_diagonal(self, diagonal: ArrayLike) -> Matrices:
+        """The same pairs beside another diagonal, of shape (n,) or (k, n)."""
+        diagonal = np.atleast_2d(diagonal)
+        count = max(len(diagonal), len(self.values))
+        values = np.broadcast_to(self.values, (count, self.pair_count))
+        return Matrices(np.broadcast_to(diagonal, (count, self.n)), self.pairs, values)
+
+    def reordered(self, order: np.ndarray) -> Matrices:
+        """With the items in another order: item `order[i]` becomes item i."""
+        pairs = np.sort(np.argsort(order)[self.pairs], axis=1)
+        lexical = np.lexsort(pairs.T[::-1])
+        return Matrices(self.diagonal[:, order], pairs[lexical], self.values[:, lexical])
+
     def compact(self) -> Matrices:
         """The one way to list these matrices: no pair that is always zero, and a shared matrix once."""
         used = self.values.any(axis=0)

@@ -18,11 +18,11 @@ class Solution:
     """What a solver knows when it stops: `value` ≤ F(`x`) ≤ optimum ≤ `bound`."""
 
     x: Decision
-    """Always feasible, even when there was no time at all."""
+    """Feasible unless `value` is −∞. In the paper's model it is, even when there was no time at all."""
     value: float
-    """The profit of `x` with feasible recourse plans."""
+    """The profit of `x` with legal plans. −∞ if no feasible decision was found."""
     bound: float
-    """Proven. Infinite if the solver has none."""
+    """Proven. ∞ if the solver has none, and −∞ if it proved that no decision is feasible."""
     optimal: bool
     """Whether the solver finished, so that `value` and `bound` are the optimum."""
     memory: Any = field(default=None, repr=False, compare=False)
@@ -40,12 +40,16 @@ class Solution:
 class Solver(Protocol):
     """Maximises an instance. A solver is small and picklable, since it travels with each task.
 
+    It may have `supports`, the names from `EXTENSIONS` that it handles. It is given no instance with others.
+
     It may also take any of these keywords, and is given only those that it names:
 
     - `prepare(announce=)`: a function to tell, in a sentence, of a long wait.
     - `solve(memory=)`: the `Solution.memory` of a problem that differed only in Q's diagonal.
     - `solve(on_bounds=)`: a function to call with the value and the bound as they improve.
-    - `solve(within=)`: 0/1 vectors `(low, high)`, to search only low ≤ x ≤ high. `low` fits.
+    - `solve(on_decision=)`: a function to call with the best decision and its value as they improve.
+    - `solve(within=)`: 0/1 vectors `(low, high)`, to search only low ≤ x ≤ high. `low` fits, unless the
+      instance has extensions.
     - `solve(gap_limit=)`: a proven gap, in percent of the bound, at which to stop.
     - `solve(executor=)`: workers to share the scenarios among. Such a solver `decomposes`.
     """
@@ -60,7 +64,7 @@ class Solver(Protocol):
         """Import, compile and check what `solve` needs, before any clock starts. Calling again is cheap."""
 
     def solve(self, instance: Instance, budget: Budget, hint: Decision | None = None) -> Solution:
-        """Solve on one core, from the feasible decision `hint` if there is one.
+        """Solve on one core, from `hint` if there is one. It is feasible unless the instance has extensions.
 
         A solve that finishes depends on the instance and the hint alone, ties included.
         """
@@ -74,14 +78,18 @@ class RecoursePlans(Protocol):
     moves: Decision
     """A row for each scenario: 1 to add an item, and −1 to remove it."""
     lower: Floats
-    """Each plan's second-stage profit, or −∞ before the first `refine`."""
+    """Each plan's second-stage profit, or −∞ while the scenario has no legal plan."""
     upper: Floats
+    """−∞ where it is proven that there is no legal plan."""
 
     @property
     def proven(self) -> bool: ...
 
     def refine(self, executor: Executor, budget: Budget) -> None:
-        """Work harder than last time on the unproven scenarios. Even with no time, each gets a plan."""
+        """Work harder than last time on the unproven scenarios.
+
+        Even with no time each gets a plan, provided that removing everything is legal.
+        """
 
 
 def offering(method: Callable[..., Any], **keywords: Any) -> Callable[..., Any]:

@@ -1,0 +1,383 @@
+"""What a problem means, said once. Values, legality, the hash, the MIP and the engines all follow from it.
+
+With x today's choice and y the final load of a scenario:
+
+    maximise  first_stage(x) + E[ Σ terms(x, y) − the charges of the rows `final` ]
+    where     x keeps the rows `today`, and in every scenario, whatever its probability,
+              y keeps the rows `final`, adds only `addable` items and removes only `removable` ones.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields, replace
+from enum import Enum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tssqkp.problem import limits
+from tssqkp.problem.arrays import Floats, frozen
+from tssqkp.problem.capacity import WholeWeights
+from tssqkp.problem.limits import Limit
+from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.rows import LimitRow, Rows, RuleRows
+from tssqkp.problem.rules import Rule
+from tssqkp.problem.sizes import array_scenarios
+
+EXTENSIONS = frozenset(
+    {
+        "several limits",
+        "booking limits",
+        "overflow",
+        "scenario capacities",
+        "rules",
+        "pairs at the end",
+        "scenario profits",
+        "fees",
+    }
+)
+"""What an instance may use beyond the paper's model. A solver or a method names those that it `supports`."""
+
+WHEN_CHOSEN, AT_THE_END = "when chosen", "at the end"
+_CERTAIN = frozen([1.0])
+
+
+class Variable(Enum):
+    """The sets of items that a scenario's profit depends on."""
+
+    TAKEN = "x"
+    ADDED = "u"
+    REMOVED = "v"
+    LOADED = "y"
+
+    def of(self, x: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """The set in each scenario."""
+        if self is Variable.TAKEN:
+            return np.broadcast_to(x, loads.shape)
+        return loads if self is Variable.LOADED else loads > x if self is Variable.ADDED else loads < x
+
+
+class Term(NamedTuple):
+    """`sign`·zᵀMz, for the set z that `variable` names. The entries may have either sign."""
+
+    variable: Variable
+    sign: float
+    matrices: Matrices
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """The fields are the data as stated, already checked. Solvers read only the properties that follow."""
+
+    Q: Matrices
+    T: Matrices
+    R: Matrices
+    probabilities: Floats
+    limits: tuple[Limit, ...]
+    rules: tuple[Rule, ...] = ()
+    pairs_count: str | None = None
+    """None if it was not stated, which means `WHEN_CHOSEN`."""
+    profits: Floats | None = None
+    """(omega, n), in place of Q's diagonal."""
+    add_fee: Floats | None = None
+    remove_fee: Floats | None = None
+    """(1, n) or (omega, n). ∞ forbids the change, and NaN leaves it to T's or R's diagonal."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in _STATED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling forgets that an array was read-only, and Numba compiles a writable one as another type.
+        vars(self).update({k: frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
+
+    @property
+    def n(self) -> int:
+        return len(self.limits[0].w)
+
+    @property
+    def omega(self) -> int:
+        return len(self.limits[0].a)
+
+    @property
+    def has_arrays(self) -> bool:
+        """Whether Q, T and R are small enough to be made as arrays."""
+        return self.omega <= array_scenarios(self.n)
+
+    @property
+    def scenario_size(self) -> int:
+        """How many numbers a pass over one scenario's largest term reads."""
+        return max(term.matrices.size_of_one for term in self.terms)
+
+    @cached_property
+    def extensions(self) -> frozenset[str]:
+        """Those of `EXTENSIONS` that are in use. None in the paper's model."""
+        used = {
+            "several limits": len(self.limits) > 1,
+            "booking limits": any(limit.booking_limit is not None for limit in self.limits),
+            "overflow": any(limit.overflow_price is not None for limit in self.limits),
+            "scenario capacities": any(limit.scenario_capacities is not None for limit in self.limits),
+            "rules": bool(self.rules),
+            "pairs at the end": self.pairs_count == AT_THE_END,
+            "scenario profits": self.profits is not None,
+            "fees": self.add_fee is not None or self.remove_fee is not None,
+        }
+        return frozenset(name for name in EXTENSIONS if used[name])
+
+    # The objective
+
+    @property
+    def first_stage(self) -> Matrices:
+        """The profit that x earns whatever happens. It is Q in the paper's model."""
+        return self._first_stage if self.extensions else self.Q
+
+    @cached_property
+    def _first_stage(self) -> Matrices:
+        diagonal = self.Q.diagonal if self.profits is None else np.zeros(self.n)
+        at_the_end = self.pairs_count == AT_THE_END
+        return Matrices.of_diagonal(diagonal) if at_the_end else self.Q.with_diagonal(diagonal)
+
+    @cached_property
+    def gains(self) -> Matrices:
+        """What added items earn. It is T in the paper's model."""
+        return self._with_fees(self.T, self.add_fee, -1.0)
+
+    @cached_property
+    def losses(self) -> Matrices:
+        """What removed items cost, their profit included. It is R in the paper's model."""
+        return self._with_fees(self.R, self.remove_fee, 1.0)
+
+    def _with_fees(self, stated: Matrices, fees: Floats | None, sign: float) -> Matrices:
+        if fees is None:
+            return stated
+        profits = self.Q.diagonal if self.profits is None else self.profits
+        amounts = np.where(fees == np.inf, 0.0, profits + sign * fees)
+        return stated.with_diagonal(np.where(np.isnan(fees), stated.diagonal, amounts))
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """A scenario's profit. ADDED and REMOVED come first. TAKEN has no pairs, and LOADED only pairs."""
+        terms = [Term(Variable.ADDED, 1.0, self.gains), Term(Variable.REMOVED, -1.0, self.losses)]
+        if self.profits is not None:
+            terms.append(Term(Variable.TAKEN, 1.0, Matrices.of_diagonal(self.profits)))
+        if self.pairs_count == AT_THE_END and self.Q.pair_count:
+            terms.append(Term(Variable.LOADED, 1.0, self.Q.with_diagonal(np.zeros(self.n))))
+        return tuple(terms)
+
+    # The constraints
+
+    @cached_property
+    def addable(self) -> NDArray[np.bool_]:
+        """(1, n) or (omega, n)"""
+        return np.ones((1, self.n), dtype=bool) if self.add_fee is None else self.add_fee != np.inf
+
+    @cached_property
+    def removable(self) -> NDArray[np.bool_]:
+        """(1, n) or (omega, n)"""
+        return np.ones((1, self.n), dtype=bool) if self.remove_fee is None else self.remove_fee != np.inf
+
+    @cached_property
+    def today(self) -> Rows:
+        """The rows for x. None has a price."""
+        stated = ((k, limit.w[None], limits.bookable(limit)) for k, limit in enumerate(self.limits))
+        rows = (LimitRow.of(k, w, np.array([most])) for k, w, most in stated if most < math.inf)
+        return Rows(tuple(rows), RuleRows.of(self.rules))
+
+    @cached_property
+    def final(self) -> Rows:
+        """The rows for each scenario's y."""
+        rows = []
+        for k, limit in enumerate(self.limits):
+            free, room = limits.capacities(limit), limits.overflow_room(limit)
+            if room < math.inf:
+                rows.append(LimitRow.of(k, limit.a, free + room))
+            if room and limit.overflow_price:
+                rows.append(LimitRow.of(k, limit.a, free, limit.overflow_price))
+        return Rows(tuple(rows), self.today.rules)
+
+    @cached_property
+    def knapsack(self) -> WholeWeights:
+        """The one row of today and of each scenario, for engines that support no extension."""
+        (today,), (final,) = self.today.limits, self.final.limits
+        return WholeWeights(today.whole[0], float(today.whole_most[0]), final.whole, final.whole_most)
+
+    @cached_property
+    def always_legal(self) -> bool:
+        """Whether taking nothing and removing everything are legal. Then any x that fits is feasible."""
+        return not self.extensions or bool(self.removable.all() and (self.today.rules.most >= 0).all())
+
+    # Values
+
+    def fits(self, x: ArrayLike) -> bool:
+        """Whether x keeps today's rows."""
+        if not self.extensions:
+            return bool(self.knapsack.w @ x <= self.knapsack.w_limit)
+        return bool(self.today.kept(np.asarray(x)[None])[0])
+
+    def legal(self, x: np.ndarray, loads: np.ndarray) -> NDArray[np.bool_]:
+        """Whether each scenario's final load, a row of `loads`, may follow x."""
+        forbidden = ((loads > x) & ~self.addable) | ((loads < x) & ~self.removable)
+        return np.asarray(self.final.kept(loads) & ~forbidden.any(axis=1))
+
+    def recourse(self, x: np.ndarray, loads: np.ndarray) -> Floats:
+        """What each scenario earns beyond `first_stage.value(x)` with its final load, legal or not."""
+        values = -self.final.charges(loads) if "overflow" in self.extensions else np.zeros(len(loads))
+        for variable, sign, matrices in self.terms:
+            values += sign * matrices.values_of(variable.of(x, loads))
+        return values
+
+    def greatest_gains(self) -> Floats:
+        """For each scenario, the sum of all that can add to `recourse`."""
+        if not self.extensions:
+            return np.broadcast_to(self.T.totals(), self.omega)
+        gains = np.zeros(self.omega)
+        for _, sign, matrices in self.terms:
+            gains += np.maximum(sign * matrices.diagonal, 0).sum(axis=1)
+            gains += 2 * np.maximum(sign * matrices.values, 0).sum(axis=1)
+        return gains
+
+    def pairs_difference(self, x: np.ndarray, loads: np.ndarray) -> float | None:
+        """How much more these plans would earn with pairs counted at the end.
+
+        None if `pairs_count` is stated, or if the plans neither break up nor form a pair.
+        """
+        if self.pairs_count is not None or not self.Q.pair_count:
+            return None
+        none, changed = np.zeros(self.n), np.flatnonzero((loads != x).any(axis=1))
+        pairs, ends = self.Q.with_diagonal(none), self.Q.compact().pairs.T
+        before = x[ends[0]] * x[ends[1]]
+        if all(np.array_equal(loads[s, ends[0]] * loads[s, ends[1]], before) for s in changed):
+            return None
+        difference = pairs.values_of(loads) - pairs.value(x)
+        for variable, sign, matrices in self.terms[:2]:
+            difference -= sign * matrices.with_diagonal(none).values_of(variable.of(x, loads))
+        return float(self.probabilities @ difference)
+
+    # Other problems. Each is one operation on all the data, so that none can drop a field.
+
+    def changed(self, **stated: Any) -> Formulation:
+        """With other fields, unchecked. What follows from them is worked out again."""
+        return self._changed((), stated)
+
+    def _changed(self, kept: tuple[str, ...], values: dict[str, Any]) -> Formulation:
+        twin, own = object.__new__(Formulation), vars(self)
+        vars(twin).update({name: own[name] for name in _STATED + kept if name in own}, **values)
+        return twin
+
+    def with_limit(self, position: int, **stated: Any) -> Formulation:
+        """With other fields in one limit, unchecked."""
+        limit = limits.changed(self.limits[position], **stated)
+        return self.changed(limits=(*self.limits[:position], limit, *self.limits[position + 1 :]))
+
+    def with_capacity(self, position: int, capacity: float) -> Formulation:
+        """With another capacity for one limit. Its scenarios' capacities move by as much."""
+        limit = self.limits[position]
+        varying = limit.scenario_capacities
+        if varying is not None:
+            varying = frozen(np.maximum(varying + (capacity - limit.capacity), 0.0))
+        return self.with_limit(position, capacity=capacity, scenario_capacities=varying)
+
+    def of_scenarios(self, rows: slice | np.ndarray, probabilities: ArrayLike) -> Formulation:
+        """Some of the scenarios. A slice copies nothing."""
+        values = {
+            "T": self.T.of_scenarios(rows),
+            "R": self.R.of_scenarios(rows),
+            "probabilities": frozen(probabilities),
+            "limits": tuple(limits.of_scenarios(limit, rows) for limit in self.limits),
+        }
+        for name in ("profits", "add_fee", "remove_fee"):
+            if (each := vars(self)[name]) is not None and len(each) == self.omega:
+                values[name] = frozen(each[rows])
+        derived = {"final": self.final.of_scenarios(rows)} if "final" in vars(self) else {}
+        return self._changed(("extensions", "today", "_first_stage"), values | derived)
+
+    def of_scenario(self, scenario: int, linear: ArrayLike | None = None) -> Formulation:
+        """One scenario, as certain, with `linear`·x added to the objective. Quick enough for every round."""
+        rows = slice(scenario, scenario + 1)
+        if self.extensions:
+            _ = self.final
+            alone = self.of_scenarios(rows, _CERTAIN)
+            return alone if linear is None else alone.with_linear(linear)
+        (limit,), whole, Q = self.limits, self.knapsack, self.Q
+        values = {
+            "Q": Q if linear is None else Q.of_scenario(0).plus_diagonal(np.asarray(linear, np.float64)),
+            "T": self.T.of_scenario(scenario),
+            "R": self.R.of_scenario(scenario),
+            "probabilities": _CERTAIN,
+            "limits": (limits.changed(limit, a=limit.a[rows]),),
+            "knapsack": WholeWeights(whole.w, whole.w_limit, whole.a[rows], whole.a_limits[rows]),
+        }
+        return self._changed(("extensions", "today"), values)
+
+    def with_linear(self, linear: ArrayLike) -> Formulation:
+        """With `linear`·x added to the objective. The fees move too, so that a late change earns the same."""
+        shift = np.asarray(linear, dtype=np.float64)
+        values: dict[str, Any] = {"Q": self.Q.plus_diagonal(shift)}
+        for name, sign in (("profits", 1), ("add_fee", 1), ("remove_fee", -1)):
+            if (each := vars(self)[name]) is not None:
+                values[name] = frozen(each + sign * shift)
+        values |= {"gains": self.gains, "losses": self.losses}
+        return self._changed(("extensions", "today", "final", "knapsack"), values)
+
+    def with_only(self, linear: ArrayLike) -> Formulation:
+        """The same feasible decisions and legal plans, with `linear`·x as the whole objective."""
+        nothing = Matrices.of_diagonal(np.zeros(self.n))
+        free = [limits.changed(each, overflow_price=each.overflow_price and 0.0) for each in self.limits]
+        return self._literal(nothing, nothing).changed(
+            Q=Matrices.of_diagonal(linear), limits=tuple(free), profits=None, pairs_count=WHEN_CHOSEN
+        )
+
+    def mean_scenario(self) -> Formulation:
+        """Every uncertain number at its expected value. A change that some scenario forbids is forbidden."""
+        p = self.probabilities
+
+        def mean(values: Floats | None) -> Floats | None:
+            return None if values is None else frozen(np.einsum("s,s...", p, values)[None])
+
+        def always(fees: Floats | None) -> Floats | None:
+            return None if fees is None else frozen(np.fmax.reduce(fees, keepdims=True))
+
+        literal = self._literal(self.gains.mean(p), self.losses.mean(p))
+        return literal.changed(
+            probabilities=_CERTAIN,
+            limits=tuple(
+                limits.changed(each, a=mean(each.a), scenario_capacities=mean(each.scenario_capacities))
+                for each in self.limits
+            ),
+            profits=mean(self.profits),
+            add_fee=always(literal.add_fee),
+            remove_fee=always(literal.remove_fee),
+        )
+
+    def first_stage_alone(self) -> Formulation:
+        """`first_stage` within today's rows, with nothing after it."""
+        nothing, no_use = Matrices.of_diagonal(np.zeros(self.n)), frozen(np.zeros((1, self.n)))
+        unused = tuple(limits.changed(each, a=no_use, scenario_capacities=None) for each in self.limits)
+        return Formulation(self.first_stage, nothing, nothing, _CERTAIN, unused, self.rules, WHEN_CHOSEN)
+
+    def _literal(self, gains: Matrices, losses: Matrices) -> Formulation:
+        """With these as T and R, and no fee but those that forbid."""
+        bans = {
+            name: None if each is None else frozen(np.where(each == np.inf, np.inf, np.nan))
+            for name, each in (("add_fee", self.add_fee), ("remove_fee", self.remove_fee))
+        }
+        return self.changed(T=gains, R=losses, **bans)
+
+    def reordered(self, order: np.ndarray) -> Formulation:
+        """With the items in another order: item `order[i]` becomes item i."""
+        place, own = np.argsort(order).tolist(), vars(self)
+        by_item = [name for name in ("profits", "add_fee", "remove_fee") if own[name] is not None]
+        return self.changed(
+            **{name: own[name].reordered(order) for name in "QTR"},
+            **{name: frozen(own[name][:, order]) for name in by_item},
+            limits=tuple(
+                limits.changed(each, w=frozen(each.w[order]), a=frozen(each.a[:, order]))
+                for each in self.limits
+            ),
+            rules=tuple(replace(rule, items=tuple(place[i] for i in rule.items)) for rule in self.rules),
+        )
+
+
+_STATED = tuple(field.name for field in fields(Formulation))
