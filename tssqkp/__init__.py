@@ -6,7 +6,7 @@ Libraries that are slow to import, such as Numba, Pyomo and Ray, load when they 
 
 from tssqkp._version import __version__
 from tssqkp.budget import Budget
-from tssqkp.errors import InputError, TssqkpError
+from tssqkp.errors import InfeasibleError, InputError, NoDecisionError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.ray.executor import RayExecutor
 from tssqkp.formats.files import read, write
@@ -48,6 +48,7 @@ __all__ = [
     "Exact",
     "FullMIP",
     "GapEstimate",
+    "InfeasibleError",
     "InputError",
     "Instance",
     "Interrupted",
@@ -57,6 +58,7 @@ __all__ = [
     "Method",
     "MipSolver",
     "NativeSolver",
+    "NoDecisionError",
     "Observer",
     "Outcome",
     "RayExecutor",

@@ -7,3 +7,11 @@ class TssqkpError(Exception):
 
 class InputError(TssqkpError, ValueError):
     """A wrong setting, array or file. The message names the key, or the file and the place in it."""
+
+
+class InfeasibleError(InputError):
+    """No decision is feasible, or the one given is not. The message names what conflicts."""
+
+
+class NoDecisionError(TssqkpError):
+    """A method found no feasible decision. There may be one."""

@@ -46,6 +46,11 @@ class Log(Observer):
         self.labels, self.silhouettes, self.distances = labels, silhouettes, distances
 
 
+def use_up(budget):
+    """Ends this part of the time, and leaves the rest of the run its own."""
+    budget._deadline = 0
+
+
 @dataclass(frozen=True)
 class HurriedSolver:
     """Behaves as if every solve were cut short at once, with the true bound that it then has."""
@@ -58,4 +63,5 @@ class HurriedSolver:
 
     def solve(self, instance, budget, hint=None):
         solution = NativeSolver().solve(instance, Budget(0), hint)
+        use_up(budget)
         return Solution(solution.x, solution.value, solution.bound, optimal=False)

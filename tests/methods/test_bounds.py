@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests import brute_force
-from tests.methods.cases import HurriedSolver, Log, random_instance, repeated
+from tests.methods.cases import HurriedSolver, Log, random_instance, repeated, use_up
 from tssqkp import (
     EPHA,
     PHA,
@@ -164,6 +164,7 @@ def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
 
     class Unfinished(HurriedSolver):
         def solve(self, instance, budget, hint=None):
+            use_up(budget)
             return replace(NativeSolver().solve(instance, Budget(), hint), optimal=False, memory=None)
 
     valued, plan = [], evaluation.recourse_plans

@@ -134,7 +134,7 @@ def test_a_run_stops_at_its_gap_limit(method, n, risk):
         (Exact(), {"risk": 0.5}, "risk must be a tssqkp.Risk"),
         (EPHA(), {"risk": Risk(0.5)}, "method=epha cannot honour risk.weight"),
         (Medoid(), {"gap_limit": 1}, "method=medoid cannot honour gap_limit"),
-        (Idle(), {"include": "Tea"}, "method=idle cannot honour include or exclude"),
+        (Idle(), {"include": "Tea"}, "method=idle cannot honour include"),
         (EPHA(), {"include": "Tea", "solver": HurriedSolver()}, "solver=hurried cannot honour include"),
     ],
 )

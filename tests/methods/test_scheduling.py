@@ -7,7 +7,7 @@ import pytest
 
 from tests.methods.cases import random_instance
 from tssqkp import Budget, Context, LocalExecutor, NativeSolver, Observer, Solution
-from tssqkp.methods.timing.schedule import solve_each
+from tssqkp.methods.timing.slices import solve_each
 
 LIMIT = 1000
 
@@ -39,17 +39,16 @@ def test_slices_follow_sizes_and_unused_time_passes_on(run):
     assert run([0, 0], sizes=[1, 3]).slices == pytest.approx([750, 1000], rel=0.07)
 
 
-@pytest.mark.parametrize("haste", [None, 50])
-def test_a_long_task_gets_what_the_short_ones_left(run, haste):
-    outcome = run([600] + [0] * 99, haste=haste)
+def test_a_long_task_gets_what_the_short_ones_left(run):
+    outcome = run([600] + [0] * 99)
     assert outcome.finished
     assert len(outcome.slices) == 101
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_uneven_tasks_that_need_most_of_the_time_all_finish(run, seed):
+def test_uneven_tasks_that_need_half_of_the_time_all_finish(run, seed):
     needs = np.random.RandomState(seed).lognormal(0, 0.5, 150)
-    assert run(needs * 0.75 * LIMIT / needs.sum(), haste=50).finished
+    assert run(needs * 0.5 * LIMIT / needs.sum()).finished
 
 
 @pytest.mark.parametrize("count", [1, 10, 1000])
@@ -59,22 +58,13 @@ def test_hopeless_tasks_use_the_time_and_each_begins_once(run, count):
     assert outcome.seconds > 0.9 * LIMIT
 
 
-@pytest.mark.parametrize("count", [10, 1000])
-def test_in_haste_hopeless_tasks_leave_time_for_other_work(run, count):
-    outcome = run([np.inf] * count, haste=50)
-    assert len(outcome.slices) == count
-    assert outcome.seconds < 0.35 * LIMIT
-    assert run([np.inf] * count, haste=50, hurried=True).slices == pytest.approx([50 / count] * count)
-
-
 @pytest.mark.parametrize("times", [1.1, 1.5, 2, 4])
 def test_every_task_begins_when_the_time_is_not_quite_enough(run, times):
-    assert None not in run([times * LIMIT / 100] * 100, haste=50).solutions
+    assert None not in run([times * LIMIT / 100] * 100).solutions
 
 
-@pytest.mark.parametrize("haste", [None, np.inf])
-def test_without_a_limit_nothing_is_cut_short(run, haste):
-    assert run([1e9] * 3, limit=np.inf, haste=haste).slices == [np.inf] * 3
+def test_without_a_limit_nothing_is_cut_short(run):
+    assert run([1e9] * 3, limit=np.inf).slices == [np.inf] * 3
 
 
 def test_two_attempts_give_the_better_value_and_the_better_bound(run):

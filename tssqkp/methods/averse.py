@@ -43,7 +43,7 @@ class AverseSearch:
 
     def __init__(self, instance: Instance, context: Context, budget: Budget) -> None:
         self._instance, self._context, self._budget = instance, context, budget
-        self._request, self._seconds = context._request, budget.remaining
+        self._request, self._seconds = context.request, budget.remaining
         self._known: dict[bytes, Evaluation] = {}
         self._x, self._value, self._size = np.zeros(instance.n, np.int8), -math.inf, 0.0
         self._plans = context._best_plans
@@ -65,7 +65,7 @@ class AverseSearch:
             if not self._open or self._is_beaten(self._open[0][2].bound):
                 return Solution(self._x, self._value, self._value, optimal=True)
             bound = self._open[0][2].bound
-            self._context._on_bounds(self._value, bound)
+            self._context.report_bounds(self._value, bound)
             if self._budget.expired or self._request.is_close(self._value, bound):
                 return Solution(self._x, self._value, bound, optimal=False)
 
@@ -100,7 +100,7 @@ class AverseSearch:
 
         def hear(_: float, bound: float) -> None:
             value = self._value if self._known else None
-            self._context._on_bounds(value, max(others, self._value, min(bound, node.bound)))
+            self._context.report_bounds(value, max(others, self._value, min(bound, node.bound)))
 
         return NativeSolver().solve(
             weighted,

@@ -18,7 +18,7 @@ from tssqkp.methods.observer import Observer
 from tssqkp.methods.reduction import Reduction
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
-from tssqkp.methods.timing.schedule import finished, solve_each
+from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Instance
 from tssqkp.problem.request import Request, Within
 from tssqkp.settings import setting
@@ -68,7 +68,7 @@ class Cluster(Reduction):
         with context.phase("subproblems"):
             budget = shares.reduced_problems(instance, context.budget)
             solutions, _ = solve_each(
-                partial(self._solve_cluster, context.solver, context._request.within),
+                partial(self._solve_cluster, context.solver, context.request.within),
                 instance,
                 clusters,
                 context,
@@ -109,5 +109,5 @@ def _made_good(
         fallback = last_resort(instance, context)
         bound, candidates = min(bound, fallback.bound), [fallback.x, *candidates]
     if bound < math.inf:
-        context._on_bounds(None, bound)
+        context.report_bounds(None, bound)
     return candidates, bound

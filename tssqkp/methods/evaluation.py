@@ -81,7 +81,7 @@ def score_enough(
     instance: Instance, x: Decision, bound: float | None, context: Context, budget: Budget
 ) -> Evaluation:
     """Plans that meet `gap_limit` are not worth a long proof."""
-    request = context._request
+    request = context.request
     while request.gap_limit and not budget.expired:
         evaluation = score(instance, x, context, shares.scoring_for_gap(budget, context.seconds))
         if evaluation.is_exact or request.is_close(
@@ -121,8 +121,8 @@ def select(
 
     A method that is short of time names `favourites` among them, since few may get valued.
     """
-    if (within := context._request.within) is not None:
-        candidates = [x for x in candidates if context._request.allows(x)] or [within[0]]
+    if (within := context.request.within) is not None:
+        candidates = [x for x in candidates if context.request.allows(x)] or [within[0]]
     with context.phase("selection"):
         budget = (shares.selection_in_haste if favourites else shares.selection)(context.budget)
         best = best_decision(instance, candidates, context, budget, favourites)

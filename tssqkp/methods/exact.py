@@ -21,7 +21,7 @@ class Exact(Method):
     """Proves the optimum, or stops at the time limit with a decision and a proven bound."""
 
     name: ClassVar[str] = "exact"
-    _honours: ClassVar[tuple[str, ...]] = ("within", "gap_limit", "risk")
+    honours = ("include", "exclude", "gap_limit", "risk")
 
     def choose_solver(self, requested: Solver) -> Solver:
         return NativeSolver()
@@ -38,9 +38,9 @@ class Exact(Method):
 
 def search(instance: Instance, context: Context, budget: Budget, solver: Solver) -> Solution:
     """The best decision for the context's request."""
-    request = context._request
+    request = context.request
     if request.risk.weight:
         return AverseSearch(instance, context, budget).run()
-    return context._solve(
-        solver, instance, budget, request.start, on_bounds=context._on_bounds, **request.keywords
+    return context.solve(
+        instance, budget, request.start, solver=solver, on_bounds=context.report_bounds, **request.keywords
     )

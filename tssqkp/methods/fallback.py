@@ -45,7 +45,7 @@ def without_search(instance: Instance, context: Context) -> Solution:
 
 def unless_empty(instance: Instance, context: Context, solution: Solution) -> Decision:
     """The search's decision. If it ended before it had one, the first stage's own, unless that is worse."""
-    if not solution.cut_short or solution.x.any() or context._request.risk.weight:
+    if not solution.cut_short or solution.x.any() or context.request.risk.weight:
         return solution.x
     with context.phase("fallback"):
         x = _first_stage(instance, context, shares.last_resort(context.budget)).x
@@ -64,13 +64,13 @@ def improved_bound(instance: Instance, context: Context, x: Decision, bound: flo
         "The subproblems gave too weak a bound in the time, so the upper bound is from the native "
         "solver's search of the whole problem. The decision is not."
     )
-    context._on_bounds(None, solution.bound)
+    context.report_bounds(None, solution.bound)
     return solution.bound
 
 
 def quick_look(instance: Instance, request: Request, budget: Budget) -> tuple[float, float]:
     """A value and a bound for a progress line, until the method has its own. Any thread may take it."""
-    context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), _request=request)
+    context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), request=request)
     first = _first_stage(instance, context, shares.quick_first_stage(budget))
     whole = _whole(instance, context, shares.quick_search(budget), first.x) or first
     candidates = (x for x in (first.x, whole.x, request.start) if x is not None)
@@ -84,10 +84,12 @@ def _whole(
     """None if even the shortest search would outlast the budget."""
     if not shares.allows_search(instance, budget):
         return None
-    return context._solve(NativeSolver(), instance, budget, hint)
+    return context.solve(instance, budget, hint, solver=NativeSolver())
 
 
 def _first_stage(instance: Instance, context: Context, budget: Budget) -> Solution:
     """A decision that ignores the scenarios. No recourse earns more than every addition and no removal."""
-    solution = NativeSolver().solve(instance._first_stage(), shares.glance(budget), **context._confinement)
+    solution = NativeSolver().solve(
+        instance._first_stage(), shares.glance(budget), **context.request.confinement
+    )
     return Solution(solution.x, -math.inf, solution.bound + instance._greatest_gain(), optimal=False)

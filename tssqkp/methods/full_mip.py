@@ -20,20 +20,20 @@ class FullMIP(Method):
     """Solves the extensive form with a MIP solver: HiGHS, unless another is chosen."""
 
     name: ClassVar[str] = "full_mip"
-    _honours: ClassVar[tuple[str, ...]] = ("within", "gap_limit", "risk")
+    honours = ("include", "exclude", "gap_limit", "risk")
 
     def choose_solver(self, requested: Solver) -> MipSolver:
         return requested if isinstance(requested, MipSolver) else MipSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        solver, request = self.choose_solver(context.solver), context._request
+        solver, request = self.choose_solver(context.solver), context.request
         with context.phase("mip"):
-            solution = context._solve(
-                solver,
+            solution = context.solve(
                 instance,
                 context.budget,
                 request.start,
-                on_bounds=context._on_bounds,
+                solver=solver,
+                on_bounds=context.report_bounds,
                 **request.keywords,
             )
         stopped = solution.cut_short and context.budget.remaining < _CLOCK_SLACK_SECONDS

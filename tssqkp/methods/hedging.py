@@ -24,7 +24,7 @@ class PHA(Method):
     """Progressive hedging: each scenario decides alone, and prices push the decisions together."""
 
     name: ClassVar[str] = "pha"
-    _honours: ClassVar[tuple[str, ...]] = ("within", "gap_limit")
+    honours = ("include", "exclude", "gap_limit")
 
     rho: float | Literal["auto"] | None = setting(
         None,

@@ -35,12 +35,13 @@ class Medoid(Reduction):
             budget = shares.reduced_problems(instance, context.budget)
             if self.subproblems == "epha":
                 outcome, notices = self._hedge(
-                    medoids, context.solver, context.executor, budget, context._request.within
+                    medoids, context.solver, context.executor, budget, context.request.within
                 )
                 x, in_time = outcome.x, outcome.status != "time_limit"
-                context._announce(notices)
+                for notice in notices:
+                    context.observer.on_notice(notice)
             else:
-                solution = context._solve(context.solver, medoids, budget)
+                solution = context.solve(medoids, budget)
                 x, in_time = solution.x, not solution.cut_short
         if not in_time:
             context.observer.on_notice(

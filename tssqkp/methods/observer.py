@@ -37,20 +37,24 @@ class Observer:
         `silhouettes` has the score of each cluster count that was tried.
         """
 
-    def _on_start(self, look: Look) -> None:
+
+class Onlooker(Observer):
+    """An observer that may take its own look at the problem."""
+
+    def on_start(self, look: Look) -> None:
         """The clock starts. `look` finds a value and a bound apart from the method, in any thread."""
 
 
-class Relay(Observer):
+class Relay(Onlooker):
     """Passes every event to some observers."""
 
     def __init__(self, *observers: Observer) -> None:
         self._observers = observers
 
-    def _on_start(self, look: Look) -> None:
+    def on_start(self, look: Look) -> None:
         for observer in self._observers:
-            if isinstance(observer, Observer):
-                observer._on_start(look)
+            if isinstance(observer, Onlooker):
+                observer.on_start(look)
 
 
 def _relayed(event: str) -> Callable[..., None]:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
@@ -28,7 +28,7 @@ def clusters_setting() -> Any:
 class Reduction(Method):
     """A method that clusters the scenarios, and solves problems with fewer of them."""
 
-    _honours: ClassVar[tuple[str, ...]] = ("within",)
+    honours = ("include", "exclude")
 
     clusters: int | Literal["auto"] = clusters_setting()
     distance: Literal["relaxed", "exact"] = setting(
@@ -66,6 +66,6 @@ class Reduction(Method):
     ) -> tuple[Outcome, tuple[str, ...]]:
         """EPHA and its notices. Its progress and its bound would say nothing about the whole problem."""
         record, hedging = Record(), replace(self.hedging, lagrangian_bound=False)
-        outcome = hedging.run(reduced, Context(solver, executor, budget, record, _request=Request(within)))
+        outcome = hedging.run(reduced, Context(solver, executor, budget, record, request=Request(within)))
         # With its count, each cluster's notice would be another.
         return outcome, tuple(re.sub(r"(?<=The clock cut )\d+", "some", notice) for notice in record.notices)

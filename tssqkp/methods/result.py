@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tssqkp.problem.instance import Decision
 
 Status = Literal[
     "optimal", "converged", "completed", "gap_limit", "iteration_limit", "time_limit", "interrupted"
 ]
+
+Source = Literal["method", "fallback"]
 
 FORMAT_VERSION = 1
 MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
@@ -22,12 +25,19 @@ MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
 class Outcome:
     """What a method returns. `solve` scores the decision, and decides whether it is optimal."""
 
-    x: Decision
+    x: Decision | None
+    """None if it found no feasible decision."""
     status: Status = "completed"
     upper_bound: float | None = None
+    """None if it proves no bounds, ∞ if it has none yet, and −∞ if it proved that no decision is feasible."""
     estimated_upper_bound: float | None = None
     iterations: int | None = None
     clusters: int | None = None
+    converged: bool | None = None
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False, compare=False)
+    """What the run should keep of its work."""
+    needs_fallback: bool = False
+    """Whether the clock left it so little that the native solver may supply a decision or a bound."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +64,17 @@ class Result:
     expected_profit: float | None = None
     """With `tail_profit`, the two parts of `lower_bound` under risk. Otherwise both are None."""
     tail_profit: float | None = None
+    decision_from: Source = "method"
+    bound_from: Source = "method"
+    stop_reason: Status | None = None
+    """The status that the method gave, whatever the bounds then proved."""
+    converged: bool | None = None
+    """Whether hedging reached consensus, by α alone."""
+    resumed: bool = False
+    items: list[str] | None = None
+    """The names that `x` refers to."""
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False, compare=False)
+    """What the method kept of its work. It is not in `result.json`."""
 
     def __post_init__(self) -> None:
         for name in ("estimated_upper_bound", "iterations", "clusters"):  # as the method gave them
@@ -71,10 +92,10 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        fields = asdict(self)
-        phases = {f"seconds_{phase}": seconds for phase, seconds in fields.pop("phase_seconds").items()}
+        own = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "arrays"}
+        phases = {f"seconds_{phase}": seconds for phase, seconds in own.pop("phase_seconds").items()}
         gaps = {"gap_percent": self.gap_percent, "estimated_gap_percent": self.estimated_gap_percent}
-        return _plain({"format_version": FORMAT_VERSION, **fields, **gaps, **phases})
+        return _plain({"format_version": FORMAT_VERSION, **own, **gaps, **phases})
 
 
 def _plain(value: Any) -> Any:

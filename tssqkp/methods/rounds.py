@@ -42,7 +42,7 @@ class Rounds:
         # Where the scenarios cannot be solved, a solver that decomposes gives a far better bound from the
         # whole problem than they do. With another solver the bound rests on the first round.
         self._searches = decomposes(context.solver)
-        self._time = shares.HedgingTime(instance, context.budget, bound_from_first=not self._searches)
+        self._time = shares.HedgingTime(instance, context)
 
     def expectation(self, rows: Floats | Decision) -> Floats:
         # Not a matrix product, whose order of summation may depend on the number of threads.
@@ -53,9 +53,7 @@ class Rounds:
 
     def argmax(self, linear: Floats | None = None) -> Decision:
         """For each scenario ω, the x that maximises f(x; ω) + `linear`[ω]·x."""
-        hurried = self.problems.stopped_early > 0
-        budget, haste = self._time.round(first=not self._seen, hurried=hurried)
-        whole = self.problems.solve(budget, haste, linear, hurried=hurried)
+        whole = self.problems.solve(self._time.round(), linear)
         if linear is None or not linear.any():
             # Wait and see: a scenario that chooses its own x does at least as well as with a common one.
             self._offer_bound(self.problems)
@@ -76,11 +74,10 @@ class Rounds:
             budget = shares.scoring_for_gap(context.budget, context.seconds)
             self._values[x.tobytes()] = score(self._instance, x, context, budget).value
         best = max(self._values.values())
-        context._on_bounds(best, self.bound if self.bound < math.inf else None)
-        if prices is not None and not context._request.is_close(best, self.bound):
-            budget, haste = self._time.round(first=False, hurried=self.problems.stopped_early > 0)
-            self._offer_lagrangian(self._priced, prices, budget, haste)
-        return context._request.is_close(best, self.bound)
+        context.report_bounds(best, self.bound if self.bound < math.inf else None)
+        if prices is not None and not context.request.is_close(best, self.bound):
+            self._offer_lagrangian(self._priced, prices, self._time.round())
+        return context.request.is_close(best, self.bound)
 
     def outcome(self, status: Status, iterations: int, prices: Floats | None) -> Outcome:
         """The decision and the bound once iterating has stopped. With `prices`, the Lagrangian bound too."""
@@ -109,8 +106,7 @@ class Rounds:
             with context.phase("evaluation"):  # first, so that no time need be kept for it
                 score(self._instance, x, context, shares.scoring_before_bound(context.budget))
             with context.phase("bound"):
-                haste = context.budget.remaining * shares.HASTE_OF_BOUND
-                self._offer_lagrangian(self.problems, prices, context.budget, haste)
+                self._offer_lagrangian(self.problems, prices, context.budget)
         if self.bound == math.inf or (self._searches and self.problems.stopped_early):
             self.bound = improved_bound(self._instance, context, x, self.bound)
 
@@ -146,16 +142,14 @@ class Rounds:
         limits = min(float(load) * (1 + ROUNDING), whole.w_limit), whole.w_limit
         return [((votes > 0) & (loads <= limit)).astype(np.int8) for limit in limits]
 
-    def _offer_lagrangian(
-        self, problems: ScenarioProblems, prices: Floats, budget: Budget, haste: float
-    ) -> None:
+    def _offer_lagrangian(self, problems: ScenarioProblems, prices: Floats, budget: Budget) -> None:
         # Prices with a mean of zero cost a common x nothing, so F(x) = Σ p (f(x; ω) − λ·x), and each term is
         # at most its own maximum. Rounding x̄ moves the mean from zero, hence the centring.
-        problems.solve(budget, haste, self.expectation(prices) - prices)
+        problems.solve(budget, self.expectation(prices) - prices)
         self._offer_bound(problems)
 
     def _offer_bound(self, problems: ScenarioProblems) -> None:
         bound = float(self.expectation(problems.bounds))
         if bound < self.bound:
             self.bound = bound
-            self._context._on_bounds(max(self._values.values(), default=None), bound)
+            self._context.report_bounds(max(self._values.values(), default=None), bound)

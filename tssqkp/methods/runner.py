@@ -13,7 +13,7 @@ from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.methods.context import Context, Method
+from tssqkp.methods.context import Context, Method, read_request
 from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range, score, score_enough
 from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.fallback import quick_look
@@ -23,7 +23,7 @@ from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.request import Items, Request
+from tssqkp.problem.request import Items
 from tssqkp.problem.risk import Risk, tail_profit
 from tssqkp.signals import abandonable, interruptible
 from tssqkp.solvers.bounds import reconciled
@@ -78,7 +78,7 @@ def solve(
     for notice in instance.notices:
         record.on_notice(notice)
     solver, executor = method.choose_solver(solver or NativeSolver()), executor or LocalExecutor()
-    request = Request.of(
+    request = read_request(
         instance,
         record.on_notice,
         include=include,
@@ -87,13 +87,13 @@ def solve(
         gap_limit=gap_limit,
         risk=risk,
     )
-    check_honoured(method, solver, request.keywords)
+    check_honoured(method, solver, request.asked)
     with abandonable():
         method.prepare(instance)
         start_up(solver, executor, observer.on_notice)
 
-    context = Context(solver, executor, (budget or Budget()).within(time_limit), record, _request=request)
-    record._on_start(partial(quick_look, instance, request))
+    context = Context(solver, executor, (budget or Budget()).within(time_limit), record, request=request)
+    record.on_start(partial(quick_look, instance, request))
     result = None
     allowed = min(time_limit, math.inf if budget is None or budget.interrupted else budget.remaining)
     try:
@@ -110,17 +110,17 @@ def solve(
 
 
 def check_honoured(method: Method, solver: Solver, asked: Iterable[str]) -> None:
-    """Refuse a method or a solver that would ignore some of within, gap_limit and risk."""
+    """Refuse a method or a solver that would ignore some of include, exclude, gap_limit and risk."""
     for keyword in asked:
-        key = {"within": "include or exclude", "risk": "risk.weight"}.get(keyword, keyword)
-        if keyword not in method._honours:
+        key = "risk.weight" if keyword == "risk" else keyword
+        if keyword not in method.honours:
             raise InputError(f"method={method.name} cannot honour {key}. Use method=exact or method=full_mip")
-        if keyword == "within" and keyword not in inspect.signature(solver.solve).parameters:
+        if keyword in ("include", "exclude") and "within" not in inspect.signature(solver.solve).parameters:
             raise InputError(f"solver={solver.name} cannot honour {key}. Use solver=native")
 
 
 def _score_start(instance: Instance, context: Context) -> Evaluation | None:
-    if (x := context._request.start) is None:
+    if (x := context.request.start) is None:
         return None
     with context.phase("evaluation"):
         return score(instance, x, context, shares.start_scoring(context.budget))
@@ -137,7 +137,7 @@ def _score(
     """A method never scores itself. If its decision is no better than the start, the start is the answer."""
     try:
         x = checked_decision(instance, outcome.x)
-        context._request.check("it", x, instance)
+        context.request.check("it", x, instance)
     except InputError as error:
         raise TssqkpError(f"method {method.name} returned a wrong decision: {error}") from None
     with context.phase("evaluation"):
@@ -145,7 +145,7 @@ def _score(
         if context.budget.interrupted:
             context.executor = LocalExecutor()  # other processes may have had the signal too
         evaluation = score_enough(instance, x, outcome.upper_bound, context, budget)
-    worth = partial(objective_range, instance, risk=context._request.risk)
+    worth = partial(objective_range, instance, risk=context.request.risk)
     if first is not None and worth(first)[0] > worth(evaluation)[0]:
         evaluation = first
     if not evaluation.is_exact:
@@ -164,7 +164,7 @@ def _result(
     context: Context,
     record: Record,
 ) -> Result:
-    seconds, upper, status, risk = context.seconds, outcome.upper_bound, outcome.status, context._request.risk
+    seconds, upper, status, risk = context.seconds, outcome.upper_bound, outcome.status, context.request.risk
     lower = objective_range(instance, evaluation, risk)[0]
     upper = float(upper) if upper is not None and math.isfinite(upper) else None
     if upper is not None:
@@ -179,7 +179,7 @@ def _result(
         status = "interrupted"
     elif met:
         status = "optimal"
-    elif context._request.is_close(lower, upper):
+    elif context.request.is_close(lower, upper):
         status = "gap_limit"
     elif not evaluation.is_exact:
         status = "time_limit"
@@ -203,6 +203,10 @@ def _result(
         alpha=record.alpha,
         rho=record.rho,
         notices=record.notices,
+        stop_reason=outcome.status,
+        converged=outcome.converged,
+        items=None if instance.items is None else list(instance.items),
+        arrays=outcome.arrays,
         expected_profit=evaluation.value if risk.weight else None,
         tail_profit=tail_profit(evaluation.profits, instance.probabilities, risk.tail)
         if risk.weight

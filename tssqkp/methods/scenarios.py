@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.context import Context
-from tssqkp.methods.timing.schedule import finished, solve_each
+from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solution, Solver
 
@@ -43,9 +43,7 @@ class ScenarioProblems:
         self._hints: list[Decision | None] = [None] * len(scenarios)
         self._memories: list[Any] = [None] * len(scenarios)
 
-    def solve(
-        self, budget: Budget, haste: float, linear: Floats | None = None, *, hurried: bool = False
-    ) -> bool:
+    def solve(self, budget: Budget, linear: Floats | None = None) -> bool:
         """Solve with the rows of `linear` as c, as `solve_each` does. False if some were not even begun."""
         if linear is not None:
             self._linear = linear
@@ -62,14 +60,14 @@ class ScenarioProblems:
         executor = self._context.executor
         rate = None if isinstance(executor, LocalExecutor) else _BYTES_A_SECOND / executor.workers
         solutions, seconds = solve_each(
-            partial(_solve_scenario, _MEMORY_BYTES / len(memories), rate, **self._context._confinement),
+            partial(
+                _solve_scenario, _MEMORY_BYTES / len(memories), rate, **self._context.request.confinement
+            ),
             self._instance,
             tasks,
             self._context,
             budget,
             sizes=sizes,
-            haste=haste,
-            hurried=hurried,
         )
         self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):

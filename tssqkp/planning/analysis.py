@@ -76,7 +76,6 @@ def analyze(
     record = Record(observer or Observer())
     request = Request.of(
         instance,
-        record.on_notice,
         include=include,
         exclude=exclude,
         start=None if start is None else read_decision("start", start, instance, record.on_notice),
@@ -97,8 +96,8 @@ def analyze(
     seen, unseen = (instance, None) if holdout is None else holding.split(instance, holdout, record.on_notice)
     executor = executor or LocalExecutor()
     start_up(NativeSolver(), executor, (observer or Observer()).on_notice)
-    context = Context(NativeSolver(), executor, checked_budget(time_limit), record, _request=request)
-    record._on_start(partial(quick_look, seen, request))
+    context = Context(NativeSolver(), executor, checked_budget(time_limit), record, request=request)
+    record.on_start(partial(quick_look, seen, request))
 
     whole, done = context.budget, None
     try:
@@ -126,16 +125,16 @@ def analyze(
 
 
 def _analysis(instance: Instance, supplied: Decision | None, context: Context) -> Analysis:
-    budget, request, risk = context.budget, context._request, context._request.risk
+    budget, request, risk = context.budget, context.request, context.request.risk
     with context.phase("mean_scenario"):
         for_mean = NativeSolver().solve(
-            instance._mean_scenario(), shares.mean_scenario(budget), **context._confinement
+            instance._mean_scenario(), shares.mean_scenario(budget), **context.request.confinement
         )
         naive = score(instance, for_mean.x, context, shares.mean_scenario_scoring(budget))
     with context.phase("wait_and_see"):
         scenarios, part = np.flatnonzero(instance.probabilities), shares.wait_and_see(budget)
         alone = ScenarioProblems(instance, scenarios, context)
-        alone.solve(part, part.remaining * shares.HASTE_OF_WAIT_AND_SEE)
+        alone.solve(part)
     with context.phase("search"):
         solution = search(instance, context, shares.optimum(budget), NativeSolver())
     with context.phase("evaluation"):
@@ -156,7 +155,7 @@ def _analysis(instance: Instance, supplied: Decision | None, context: Context) -
         between(own.lower, min(own.upper, optimum.upper))
         for own in (worth(instance, chosen, risk), worth(instance, naive, risk))
     )
-    context._on_bounds(*optimum)
+    context.report_bounds(*optimum)
     why = "beyond gap_limit" if request.is_close(*optimum) else "in the time allowed"
     doubts = {
         f"The optimum is not proven {why}": optimum.lower < optimum.upper,
@@ -164,7 +163,8 @@ def _analysis(instance: Instance, supplied: Decision | None, context: Context) -
         f"The plans are feasible, but not proven best {why}": not chosen.is_exact,
         "The plan for the average is not proven best, so the gain may differ": not for_mean.optimal,
     }
-    context._announce(f"{doubt}." for doubt, holds in doubts.items() if holds)
+    for doubt in filter(doubts.get, doubts):
+        context.observer.on_notice(f"{doubt}.")
     low, high = request.within or (np.zeros(0), np.zeros(0))
     return Analysis(
         instance_hash=instance.hash,

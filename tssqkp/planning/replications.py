@@ -53,7 +53,7 @@ def estimate_gap(
         raise InputError(f"draw must be a function from a number to an instance, not {shown(draw)}")
     checked_budget(time_limit)
     executor, record = executor or LocalExecutor(), Record(observer or Observer())
-    request = Request.of(instance, record.on_notice, include=include, exclude=exclude)
+    request = Request.of(instance, include=include, exclude=exclude)
     request.check("x", decision, instance)
     start(NativeSolver(), executor, record.on_notice)
     budget, found = checked_budget(time_limit), []
@@ -62,7 +62,7 @@ def estimate_gap(
         for number in range(1, count + 1):
             sample = _checked_sample(instance, draw(number))
             part = shares.one_of_several(budget, count + 1 - number)
-            context = Context(NativeSolver(), executor, part, Observer(), _request=request)
+            context = Context(NativeSolver(), executor, part, Observer(), request=request)
             found.append(_replicate(sample, decision, context))
             if budget.interrupted:
                 raise KeyboardInterrupt
@@ -96,7 +96,7 @@ def _replicate(sample: Instance, x: Decision, context: Context) -> tuple[float, 
     both from the same scenarios cancels most of their noise.
     """
     evaluation = score(sample, x, context, shares.supplied_scoring(context.budget))
-    solution = context._solve(context.solver, sample, context.budget, x)
+    solution = context.solve(sample, context.budget, x)
     if not math.isfinite(solution.bound):
         raise TssqkpError("a replication has no bound on its optimum: raise time_limit")
     size = magnitude(sample, x, evaluation.profits)

@@ -18,7 +18,7 @@ from tssqkp.methods.evaluation import score
 from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.timing import shares
-from tssqkp.methods.timing.schedule import solve_each
+from tssqkp.methods.timing.slices import solve_each
 from tssqkp.planning.findings import Analysis, AtCapacity, Interval, Tradeoff, difference, interval, worth
 from tssqkp.problem.checks import shown
 from tssqkp.problem.instance import Instance
@@ -96,7 +96,7 @@ class _Answers:
     ) -> None:
         self._analysis, self._instance, self._context = analysis, instance, context
         self._size = max(abs(analysis.distribution.minimum), abs(analysis.distribution.maximum))
-        request = replace(context._request, start=np.array(analysis.best_x, np.int8))
+        request = replace(context.request, start=np.array(analysis.best_x, np.int8))
         best = Solution(
             np.array(analysis.best_x, np.int8), *analysis.optimum, optimal=len(set(analysis.optimum)) == 1
         )
@@ -213,6 +213,6 @@ def _with_same_plans(
 def _solve(request: Request, x: list[int], instance: Instance, change: _Change, budget: Budget) -> Solution:
     changed = _changed(instance, request, x, change)
     assert changed is not None
-    context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), _request=changed[1])
+    context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), request=changed[1])
     found = search(changed[0], context, budget, NativeSolver())
     return replace(found, memory=None, exhausted=request.is_close(found.value, found.bound))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.problem.checks import is_number, shown
-from tssqkp.problem.decisions import named, read_decision, read_items
+from tssqkp.problem.decisions import named, read_items
 from tssqkp.problem.instance import Decision, Instance
 from tssqkp.problem.risk import NEUTRAL, Risk
 
@@ -31,11 +31,10 @@ class Request:
     def of(
         cls,
         instance: Instance,
-        notify: Callable[[str], None],
         *,
         include: Items = None,
         exclude: Items = None,
-        start: Any = None,
+        start: Decision | None = None,
         gap_limit: float = 0.0,
         risk: Risk | None = None,
     ) -> Request:
@@ -43,11 +42,9 @@ class Request:
         check_gap_limit(gap_limit)
         if risk is not None and not isinstance(risk, Risk):
             raise InputError(f"risk must be a tssqkp.Risk(weight, tail), not {shown(risk)}")
-        within = _within(instance, include, exclude)
-        x = None if start is None else read_decision("start", start, instance, notify)
-        request = cls(within, x, float(gap_limit), risk or NEUTRAL)
-        if x is not None:
-            request.check("start", x, instance)
+        request = cls(_within(instance, include, exclude), start, float(gap_limit), risk or NEUTRAL)
+        if start is not None:
+            request.check("start", start, instance)
         return request
 
     @property
@@ -55,6 +52,18 @@ class Request:
         """What a solver is asked, besides the hint. Defaults are left out, since it need not know them."""
         asked = {"within": self.within, "gap_limit": self.gap_limit, "risk": self.risk.weight and self.risk}
         return {name: value for name, value in asked.items() if value}
+
+    @property
+    def confinement(self) -> dict[str, Any]:
+        """What every subproblem's solve must be given, if the user included or excluded items."""
+        return {} if self.within is None else {"within": self.within}
+
+    @property
+    def asked(self) -> list[str]:
+        """What a method must say that it `honours`."""
+        low, high = self.within or (np.zeros(1), np.ones(1))
+        used = {"include": low.any(), "exclude": not high.all()}
+        return [key for key, value in (used | self.keywords).items() if value and key != "within"]
 
     def allows(self, x: Decision) -> bool:
         return self.within is None or bool(((self.within[0] <= x) & (x <= self.within[1])).all())

@@ -8,7 +8,7 @@ from tssqkp.app.config.objects import Config, build_instance, build_solver, requ
 from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
 from tssqkp.formats.files import write
-from tssqkp.problem.request import Request
+from tssqkp.methods.context import read_request
 from tssqkp.solvers.mip.model import write_model
 from tssqkp.solvers.mip.solver import MipSolver
 
@@ -27,7 +27,7 @@ def run(config: Config) -> None:
     instance = build_instance(config)
     for notice in instance.notices:
         tell(f"note: {notice}")
-    request = Request.of(instance, lambda notice: tell(f"note: {notice}"), **request_keywords(config))
+    request = read_request(instance, lambda notice: tell(f"note: {notice}"), **request_keywords(config))
     asked = [words for key, words in _IN_A_MODEL.items() if key in request.keywords]
     if suffix in _INSTANCE_SUFFIXES:
         if asked:

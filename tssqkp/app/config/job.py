@@ -20,9 +20,9 @@ from tssqkp.app.config.objects import (
 )
 from tssqkp.app.config.subject import SHARED_KEYS, Subject, as_text
 from tssqkp.errors import InputError
+from tssqkp.methods.context import read_request
 from tssqkp.methods.runner import check_honoured
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.request import Request
 
 # Runs that differ in these solve different problems, even on one instance.
 _PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
@@ -56,7 +56,12 @@ class Job(Subject):
         for key in ("holdout", "capacities", "replications"):
             if config[key] not in (None, 0):
                 raise InputError(f"{key} is a key of analyze, as in: tssqkp analyze {key}=...")
-        keywords = {"include": "within", "exclude": "within", "gap_limit": "gap_limit", "risk.weight": "risk"}
+        keywords = {
+            "include": "include",
+            "exclude": "exclude",
+            "gap_limit": "gap_limit",
+            "risk.weight": "risk",
+        }
         check_honoured(self.method, self.solver, (keywords[key] for key in keywords if key in self.settings))
 
     @property
@@ -103,7 +108,7 @@ class Job(Subject):
     def _items_meant(self) -> list[Any]:
         """`include`, `exclude` and `start` as vectors: names, and the file of a start, may change."""
         try:
-            request = Request.of(self.load()[0], lambda _: None, **request_keywords(self.config))
+            request = read_request(self.load()[0], lambda _: None, **request_keywords(self.config))
         except InputError:
             return []  # running the job will report it
         return [x if x is None else x.tolist() for x in (*(request.within or (None, None)), request.start)]

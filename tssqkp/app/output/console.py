@@ -14,7 +14,7 @@ from typing import Self, TextIO
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
 from tssqkp.methods.clustering.grouping import NO_DISTANCES
-from tssqkp.methods.observer import Look, Observer
+from tssqkp.methods.observer import Look, Onlooker
 from tssqkp.methods.result import gap_percent
 from tssqkp.report.text import printable
 
@@ -46,7 +46,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-class ConsoleObserver(Observer):
+class ConsoleObserver(Onlooker):
     """Prints notices. Inside a `with` block it also shows progress, so that quick work prints none.
 
     A terminal gets one line that is redrawn, unless `redraw` is off. A pipe gets a plain line now and then.
@@ -93,7 +93,7 @@ class ConsoleObserver(Observer):
         self._lower = max(self._lower, -math.inf if lower is None else lower)
         self._upper = min(self._upper, math.inf if upper is None else upper)
 
-    def _on_start(self, look: Look) -> None:
+    def on_start(self, look: Look) -> None:
         self._look, self._solving_since = look, time.monotonic()
 
     def _bounds(self) -> str:

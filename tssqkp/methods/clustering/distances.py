@@ -14,7 +14,7 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares
-from tssqkp.methods.timing.schedule import all_or_nothing
+from tssqkp.methods.timing.slices import all_or_nothing
 from tssqkp.problem.instance import Floats, Instance
 
 Scenarios = NDArray[np.intp]
@@ -133,7 +133,7 @@ class _Binary:
 
     def decisions(self, scenarios: Scenarios, budget: Budget) -> Floats | None:
         problems = ScenarioProblems(self._instance, scenarios, self._context)
-        whole = problems.solve(budget, budget.remaining * shares.HASTE_OF_DISTANCES)
+        whole = problems.solve(budget)
         self.approximate |= problems.stopped_early > 0
         return problems.decisions.astype(np.float64) if whole else None
 

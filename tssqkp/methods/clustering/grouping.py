@@ -91,7 +91,7 @@ def mixed_groups(instance: Instance, context: Context, count: Count) -> Partitio
     problems = ScenarioProblems(instance, np.arange(instance.omega), context)
     with context.phase("clustering"):
         budget = shares.grouping(context.budget)
-        problems.solve(budget, budget.remaining * shares.HASTE_OF_SORTING)
+        problems.solve(budget)
         order = np.lexsort(problems.decisions.T[::-1])
         labels = np.empty(instance.omega, dtype=np.intp)
         labels[order] = np.arange(instance.omega) % clusters

@@ -1,7 +1,7 @@
 """How the time limit is divided between a method's steps. No step takes a share by itself.
 
 Each function gives a step its part of a budget. A share is of the time that is left, so what a step does
-not use passes to those after it. `schedule.py` divides one step's part between its subproblems.
+not use passes to those after it. `slices.py` divides one step's part between its subproblems.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
+from tssqkp.methods.context import Context
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.solver import recourse_plans
 
@@ -37,9 +38,10 @@ outward_profits = _share(0.6)  # of the assignment: the medoids' decisions in th
 cluster_hedging = _share(0.9)  # of one cluster's slice. The rest scores its decision.
 _REDUCED_PROBLEMS = 0.9
 
-# Hedging. Once a solve is cut short, iterating ends sooner: the decisions are then many and slow to compare.
-_ITERATING, _ITERATING_IN_HASTE, _FIRST_ROUND_IN_HASTE = 0.95, 0.65, 0.3
-_ROUNDS_IN_HASTE = 16
+# Hedging. Once a solve is cut short, rounds are short and end sooner, since their many decisions are slow to
+# compare.
+_ITERATING, _ROUND = 0.95, 1 / 3
+_SHORT_ROUNDS, _SHORT_ROUNDS_END = 16, 0.7
 scoring_before_bound = _share(0.5)
 
 # Choosing among decisions, and what is done when there are none.
@@ -57,26 +59,24 @@ holdout_scoring = _share(0.4)  # for each of two decisions
 before_sensitivity, sensitivity = _share(0.6), _share(0.95)
 same_plans = _share(0.3)  # of the sensitivity, at most, before its solves
 
-# What one round of scenario solves may take of its part, if its first solves show that they cannot all end.
-HASTE_OF_DISTANCES, HASTE_OF_SORTING, HASTE_OF_WAIT_AND_SEE, HASTE_OF_BOUND = 1 / 2, 1 / 3, 0.7, 1.0
-
 # For scoring the answer when the time is up. A method that is late has used some of it.
 _GRACE_SECONDS, _LEAST_GRACE_SECONDS = 0.4, 0.1
 _QUICKLY_PLANNED = 2_000_000  # entries of T, whose plans take a few hundredths of a second
 
 
 class HedgingTime:
-    """The time of hedging's rounds. If the bound rests on the first round, that gets more in haste."""
+    """The time of hedging's rounds."""
 
-    def __init__(self, instance: Instance, budget: Budget, *, bound_from_first: bool) -> None:
-        self._calm = _leaving_plans(instance, budget, _ITERATING)
-        self._hurried = self._calm.share(_ITERATING_IN_HASTE / _ITERATING)
-        self._haste = self._hurried.remaining / _ROUNDS_IN_HASTE
-        self._first_haste = budget.remaining * _FIRST_ROUND_IN_HASTE if bound_from_first else self._haste
+    def __init__(self, instance: Instance, context: Context) -> None:
+        self._context, self._cut_before = context, context._cut_short
+        self._iterating = _leaving_plans(instance, context.budget, _ITERATING)
+        self._short = self._iterating.share(_SHORT_ROUNDS_END)
+        self._short_seconds = self._short.remaining / _SHORT_ROUNDS
 
-    def round(self, *, first: bool, hurried: bool) -> tuple[Budget, float]:
-        """A round's budget, and its seconds if it cannot finish."""
-        return self._hurried if hurried else self._calm, self._first_haste if first else self._haste
+    def round(self) -> Budget:
+        if self._context._cut_short == self._cut_before:
+            return self._iterating.share(_ROUND)
+        return self._short.within(self._short_seconds)
 
 
 def search(instance: Instance, budget: Budget) -> Budget | None:

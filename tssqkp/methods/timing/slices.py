@@ -1,0 +1,118 @@
+"""Sharing time between independent subproblems, so that none of them takes it all."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
+from tssqkp.executors.protocol import Answer, Task
+from tssqkp.methods.context import Context, blamed
+from tssqkp.problem.instance import Instance
+from tssqkp.solvers.protocol import Solution
+
+_PLANNED = 0.94  # of a pass's time. The rest lets its last tasks begin, however late it runs.
+_BATCHES = 10
+
+
+class _Attempt(NamedTuple):
+    solution: Solution
+    allowed: float
+    seconds: float
+
+
+def solve_each(
+    function: Callable[[Instance, Task, Budget], Solution],
+    instance: Instance,
+    tasks: Sequence[Task],
+    context: Context,
+    budget: Budget,
+    *,
+    sizes: Sequence[float] | None = None,
+) -> tuple[list[Solution | None], list[float]]:
+    """Each task's solution, or None if it was never begun, and the seconds that it took.
+
+    The largest go first. Each gets a slice of the time that is left when it begins, in proportion to its
+    size. Those that need longer begin again, if the others left them twice as much. They begin from the same
+    hint, so an answer that is finished does not depend on the slices.
+    """
+    size, threads = sizes or [1] * len(tasks), context.solver.thread_safe
+    lanes = context.executor.workers if threads or not isinstance(context.executor, LocalExecutor) else 1
+    solutions: list[Solution | None] = [None] * len(tasks)
+    seconds = [0.0] * len(tasks)
+    pending = sorted(range(len(tasks)), key=size.__getitem__, reverse=True)
+    while pending and (remaining := budget.remaining):
+        spared = remaining * (1 - _PLANNED) if remaining < math.inf else 0.0
+        total = left = sum(size[index] for index in pending)
+        timed = []
+        for index in pending:
+            load = lanes * size[index]
+            timed.append((tasks[index], load / max(left, load), spared / 2 * load / max(total, load)))
+            left -= size[index]
+        attempt_each = partial(_attempt, function, spared)
+        attempts = context.executor.map(attempt_each, instance, timed, budget, thread_safe=threads)
+        given = {}  # the slice of each task that was cut short
+        for index, attempt in zip(pending, attempts, strict=True):
+            if attempt is not None:
+                solutions[index] = _merged(solutions[index], attempt.solution)
+                seconds[index] += attempt.seconds
+                context._hear(attempt.solution)
+                if attempt.solution.cut_short:
+                    given[index] = attempt.allowed
+        planned, total = budget.remaining * _PLANNED, sum(size[index] for index in given)
+        pending = [i for i in given if planned * min(1.0, lanes * size[i] / total) > 2 * given[i]]
+    context._cut_short += sum(not finished(solution) for solution in solutions)
+    return solutions, seconds
+
+
+def all_or_nothing(
+    function: Callable[[Instance, Task, Budget], Answer | None],
+    instance: Instance,
+    tasks: Sequence[Task],
+    context: Context,
+    budget: Budget,
+) -> list[Answer] | None:
+    """Run thread-safe tasks of like length. None as soon as they fall well behind the pace they need."""
+    size = max(-(-len(tasks) // _BATCHES), 4 * context.executor.workers)
+    answers: list[Answer] = []
+    for start in range(0, len(tasks), size):
+        part = budget.share(min(1.0, 1.25 * size / (len(tasks) - start)))
+        for answer in context.executor.map(function, instance, tasks[start : start + size], part):
+            if answer is None:
+                return None
+            answers.append(answer)
+        context.observer.on_progress(len(answers), len(tasks))
+    return answers
+
+
+def finished(solution: Solution | None) -> bool:
+    return solution is not None and not solution.cut_short
+
+
+def _attempt(
+    function: Callable[[Instance, Task, Budget], Solution],
+    spared: float,
+    instance: Instance,
+    timed: tuple[Task, float, float],
+    budget: Budget,
+) -> _Attempt:
+    """A task's slice is worked out where and when it begins: a `share` of what is left, or its `least`."""
+    (task, share, least), started = timed, time.perf_counter()
+    allowed = max(least, share * (budget.remaining - spared))
+    part = budget.within(allowed)
+    return _Attempt(
+        blamed(function(instance, task, part), allowed, part), allowed, time.perf_counter() - started
+    )
+
+
+def _merged(old: Solution | None, new: Solution) -> Solution:
+    """The best of two attempts at one problem. Both bounds are proven, so the lesser holds."""
+    if old is None or new.optimal:
+        return new
+    best = new if new.value > old.value else old
+    return replace(new, x=best.x, value=best.value, bound=min(old.bound, new.bound), memory=None)
