@@ -75,3 +75,26 @@ def test_optuna_gets_each_jobs_objective(command):
 )
 def test_a_wrong_tuning_is_named(command, words, message):
     assert message in command(*OPTUNA, *words, status=2).err
+
+
+@needs_optuna
+def test_a_range_leaves_out_its_end_under_optuna_too(command, monkeypatch):
+    from optuna.samplers import RandomSampler
+
+    monkeypatch.setattr(RandomSampler, "sample_independent", lambda *arguments: arguments[-1].high)
+    Path("experiment").mkdir()
+    Path("experiment/own.yaml").write_text(
+        "# @package _global_\nhydra: {sweeper: {params: {seed: range(2)}}}"
+    )
+    ranges = (
+        "method.rho=range(0.5,2,0.5)",
+        "method.max_iterations=range(6,0,-2)",
+        "hydra.sweeper.n_trials=1",
+    )
+    command(*OPTUNA, "hydra/sweeper/sampler=random", "--config-dir=.", "experiment=own", *ranges)
+    [run] = command.runs()
+    assert [run.data.params[key] for key in ("seed", "method.rho", "method.max_iterations")] == [
+        "1",
+        "1.5",
+        "6",
+    ]

@@ -2,8 +2,10 @@
 
 import json
 import os
+import shlex
 import shutil
 import sqlite3
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -142,3 +144,36 @@ def test_a_methods_numpy_numbers_and_infinities_are_written(command, monkeypatch
     assert (result["iterations"], result["clusters"], result["alpha"], result["rho"]) == (3, 2, [None], [2])
     assert result["estimated_upper_bound"] is result["estimated_gap_percent"] is None
     assert (logged.info.status, logged.data.metrics["iterations"]) == ("FINISHED", 3)
+
+
+@pytest.mark.parametrize("name", ["My%20Plans", "a${b}[1]", "50% a#b?c"])
+def test_everything_stays_in_a_folder_whatever_its_name(command, monkeypatch, name):
+    parent, folder = command.folder, command.folder / name
+    folder.mkdir()
+    shutil.move("mlflow.db", folder)
+    monkeypatch.chdir(folder)
+    command.folder = folder
+    command("export", *SMALL, f"out={folder}/plant.json")
+    command("method=exact", "instance=file", f"instance.path={folder}/plant.json")
+    [saved] = folder.glob("mlruns/1/*/artifacts/config.yaml")
+    command("-m", "--config-path", saved, "method=epha")
+    command("report", f"out={folder}/report")
+    assert len(command.results()) == len(list(folder.glob("mlruns/1/*/artifacts/result.json"))) == 2
+    assert (folder / "report" / "index.html").is_file()
+    assert list(parent.iterdir()) == [folder]
+
+
+@pytest.mark.parametrize(
+    ("driver", "package"), [("psycopg", "psycopg[binary]"), ("psycopg2", "psycopg2-binary")]
+)
+def test_a_missing_driver_is_named_as_sqlalchemy_asks_for_it(command, monkeypatch, driver, package):
+    monkeypatch.setitem(sys.modules, driver, None)
+    is_default = make_url("postgresql://").get_driver_name() == driver
+    uri = f"postgresql{'' if is_default else '+' + driver}://127.0.0.1:1/runs"
+    assert f"pip install {shlex.quote(package)}" in command(*SMALL, f"tracking.uri={uri}", status=1).err
+
+
+def test_a_folder_that_hydra_cannot_work_in_is_named(command, monkeypatch):
+    Path("a${b").mkdir()
+    monkeypatch.chdir("a${b")
+    assert "Rename the folder" in command(*SMALL, status=2).err

@@ -128,3 +128,18 @@ def test_submitit_runs_a_job(command):
     [folder] = command.folder.glob("multirun/*/*")
     assert (folder / "0" / "result.json").exists()
     assert any(folder.glob(".submitit/*/*_log.err"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "name"),
+    [((), "result.json"), ((), ".hydra/config.yaml"), (("-m",), "multirun.yaml"), (("-m",), "0/result.json")],
+)
+def test_an_output_folder_loses_our_files_and_never_the_users(command, flags, name):
+    words = (*flags, "method=exact", "n=4", "omega=2", "hydra.run.dir=out", "hydra.sweep.dir=out")
+    (own := Path("out", name)).parent.mkdir(parents=True)
+    own.write_text("the user's")
+    assert f"{own} would be replaced" in command(*words, status=2).err
+    assert (own.read_text(), command.runs()) == ("the user's", [])
+    own.unlink()
+    command(*words)
+    command(*words, "seed=1")

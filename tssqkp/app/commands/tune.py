@@ -7,7 +7,6 @@ import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from hydra.core.plugins import Plugins
@@ -20,13 +19,14 @@ from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.config.job import Job, forget_instance
 from tssqkp.app.output.console import say
+from tssqkp.app.sweep.folders import TUNED, begin_sweep_folder
 from tssqkp.app.sweep.grid import choices
 from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.task import Task
 from tssqkp.app.tracking.store import open_store
 from tssqkp.app.tracking.view import where_runs_are
 from tssqkp.errors import InputError, TssqkpError
-from tssqkp.problem.atomic import write_atomically
+from tssqkp.problem.atomic import check_replaceable, marked
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multi
         raise InputError("hydra.job.chdir must stay false, or each job would get an MLflow store of its own")
     typed = [word for word in overrides if not parse_override(word).is_hydra_override()]
     params = [f"{key}={values}" for key, values in (master.hydra.sweeper.get("params") or {}).items()]
-    space = {parse_override(word).key_or_group: _ends(word) for word in (*params, *typed)}
+    asked = {parse_override(word).key_or_group: word for word in (*params, *typed)}
+    space = {key: _ends(word) for key, word in asked.items()}
     # The corners show a wrong key or a range that is too wide, before any work.
     corners = [_job(composer, [words[end] for words in space.values()]) for end in (0, -1)]
     _check_directions(corners[0].config["objective"], master.hydra.sweeper.get("direction"))
@@ -78,8 +79,10 @@ def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multi
     store = open_store(corners[0].config)
     experiment_id = store.experiment_id(corners[0].experiment)
 
-    folder = Path(os.path.abspath(master.hydra.sweep.dir))
-    write_atomically(folder / "multirun.yaml", OmegaConf.to_yaml(master))
+    folder = begin_sweep_folder(master)
+    check_replaceable([folder / TUNED], marked(b"name: optuna"))
+    if master.hydra.sweeper._target_.endswith("OptunaSweeper"):
+        master.hydra.sweeper.params, typed = None, [_with_last_value(word) for word in asked.values()]
     callbacks = Callbacks(master)
     task = Task(naming, master.hydra.sweeper.get("n_trials", 0), 0, time.time(), reports=True)
     context = HydraContext(composer, callbacks)  # type: ignore[arg-type]
@@ -92,7 +95,7 @@ def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multi
     finally:
         forget_instance()
     callbacks.on_multirun_end(config=master, config_name=CONFIG_NAME)
-    if (best := folder / "optimization_results.yaml").is_file():
+    if (best := folder / TUNED).is_file():
         say(f"\n{best.read_text(encoding='utf-8')}\nThis is saved in {os.path.relpath(best)}")
     say(where_runs_are(store, experiment_id, corners, naming))
 
@@ -108,6 +111,16 @@ def _ends(word: str) -> list[str]:
         interval = override.value()
         return [f"{override.get_key_element()}={end}" for end in (interval.start, interval.end)]  # type: ignore[union-attr]
     return choices(word)
+
+
+def _with_last_value(word: str) -> str:
+    """Optuna's sweeper takes the end of a range for one of its values. So it gets the last one as the end."""
+    override = parse_override(word)
+    span: Any = override.value()
+    if not override.is_range_sweep() or span.shuffle:
+        return word
+    values = list(span.range())
+    return f"{override.get_key_element()}=range({min(values)},{max(values)},{abs(span.step)})"
 
 
 def _check_directions(objective: str | list[str], direction: Any) -> None:

@@ -6,6 +6,7 @@ import argparse
 import difflib
 import functools
 import os
+import re
 from typing import NoReturn
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -83,7 +84,7 @@ def _readable(word: str, sweeping: bool) -> str:
     if not equals or value == "null" or (value.startswith(("'", '"')) and _parses(word)):
         return word
     if name in _TEXT_KEYS:
-        return f"{key}={quoted(value)}"
+        return f"{key}={_quoted_path(value)}"
     if name == "instance.path":
         return f"{key}={','.join(map(_quoted_path, _paths(value) if sweeping else [value]))}"
     if name in ("include", "exclude", "capacities"):
@@ -125,7 +126,16 @@ def _decision(word: str, value: str) -> str:
 
 
 def _quoted_path(path: str) -> str:
-    return quoted(path.replace("${", r"\${") if _exists(path) else path)
+    """A `${` is a reference, unless it is in the name of a file or folder that exists."""
+    folders = (found.start() for found in re.finditer(r"[/\\]", path))
+    ends = [end for end in (*folders, len(path)) if "${" in path[:end]]
+    own = max((end for end in ends if _exists(path[:end].removeprefix("sqlite:///"))), default=0)
+    return quoted(literal(path[:own]) + path[own:])
+
+
+def literal(text: str) -> str:
+    """The config value that gives this text."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
 def _exists(path: str) -> bool:

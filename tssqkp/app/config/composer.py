@@ -24,8 +24,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from tssqkp.app.config.arguments import parse_override
-from tssqkp.app.config.hydra_adapter import hydra_loader
+from tssqkp.app.config.arguments import literal, parse_override
+from tssqkp.app.config.hydra_adapter import hydra_loader, keep_output_dir_literal
 from tssqkp.app.config.passwords import concealed
 from tssqkp.app.config.schema import TrackingSchema, normalised, unknown_key
 from tssqkp.errors import InputError
@@ -56,6 +56,7 @@ class Composer:
         folder = None if config_dir is None else os.path.abspath(os.path.expanduser(config_dir))
         if folder is not None and not os.path.isdir(folder):
             raise InputError(f"--config-dir: {config_dir} is not a folder")
+        _check_path(os.getcwd())
         self._loader = loader or hydra_loader(config_folder(), folder)
         self.options = cache(self._loader.get_group_options)
         self._composed = cache(self._compose)
@@ -81,6 +82,7 @@ class Composer:
         for_hydra: Any = OmegaConf.to_container(master_config.hydra.overrides.hydra, resolve=False)
         config = self._with_values(self.whole([*structural, *for_hydra]), structural, values)
         config.hydra.overrides.task = sweep_overrides
+        keep_output_dir_literal(config)
         naming = config.hydra.job.config.override_dirname
         named = (
             word for word in sweep_overrides if parse_override(word).key_or_group not in naming.exclude_keys
@@ -167,6 +169,15 @@ class Composer:
             )
 
 
+def _check_path(folder: str) -> None:
+    try:
+        OmegaConf.create([folder])
+    except OmegaConfBaseException:
+        raise InputError(
+            f"Hydra cannot work in {folder}, for the ${{ in its path. Rename the folder"
+        ) from None
+
+
 def _settle_tracking(config: DictConfig, given: set[str]) -> None:
     """Take the default experiment from the environment, and hide a password that came from a config file."""
     if not OmegaConf.is_dict(config.get("tracking")):
@@ -180,7 +191,7 @@ def _settle_tracking(config: DictConfig, given: set[str]) -> None:
         and written.get("experiment") == TrackingSchema().experiment
         and "tracking.experiment" not in given
     ):
-        config.tracking.experiment = name.replace("${", r"\${")
+        config.tracking.experiment = literal(name)
 
 
 def checked(config: DictConfig) -> dict[str, Any]:

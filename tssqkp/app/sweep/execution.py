@@ -15,6 +15,7 @@ from tssqkp.app.config.objects import request_keywords, shared_executor
 from tssqkp.app.output.console import ConsoleObserver, tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.output.summary import result_summary
+from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, is_traceback
 from tssqkp.app.tracking.recording import Recording
 from tssqkp.app.tracking.store import TrackingError, open_store
 from tssqkp.budget import Budget
@@ -22,7 +23,7 @@ from tssqkp.errors import TssqkpError
 from tssqkp.methods.observer import Relay
 from tssqkp.methods.result import Result
 from tssqkp.methods.runner import solve
-from tssqkp.problem.atomic import write_atomically
+from tssqkp.problem.atomic import write_atomically, write_unnamed
 from tssqkp.problem.instance import Instance
 
 
@@ -32,6 +33,7 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
     with signals.listening(budget):
         try:
             with signals.abandonable():
+                check_job_folder(folder)
                 store = open_store(job.config)
                 loaded = job.load()
             recording = Recording(store, job, name, loaded)
@@ -55,7 +57,7 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                 if recording is not None:
                     recording.abandon(ending.error)
             return ending
-        return _save(replace(result, run_id=recording.run_id), loaded[0], folder / "result.json", recording)
+        return _save(replace(result, run_id=recording.run_id), loaded[0], folder / RESULT, recording)
 
 
 def _save(result: Result, instance: Instance, path: Path, recording: Recording) -> Ending:
@@ -91,11 +93,11 @@ def _ending_of(error: BaseException, folder: Path) -> Ending:
     ending = Ending.of_error(error)
     if isinstance(error, TssqkpError | KeyboardInterrupt):
         return ending
-    trace, path = "".join(traceback.format_exception(error)), folder / "traceback.txt"
+    trace, path = "".join(traceback.format_exception(error)), folder / TRACEBACK
     if os.environ.get("HYDRA_FULL_ERROR") == "1":
         tell(trace)
     with suppress(TssqkpError):
-        write_atomically(path, trace.encode(errors="replace"))
+        write_unnamed({path: trace.encode(errors="replace")}, is_traceback)
         ending = replace(ending, error=f"{ending.error} (the traceback is in {_short(path)})")
     return ending
 

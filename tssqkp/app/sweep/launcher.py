@@ -15,19 +15,19 @@ from pathlib import Path
 from hydra.core.plugins import Plugins
 from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from tssqkp import signals
 from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
+from tssqkp.app.sweep.folders import begin_sweep_folder, check_job_folder
 from tssqkp.app.sweep.grid import Plan
 from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.task import Task
 from tssqkp.app.sweep.workers import Workers
 from tssqkp.executors.cores import available_cores
-from tssqkp.problem.atomic import write_atomically
 
 # SLURM may send its warning a minute early, and a job needs some time to start.
 _SLURM_MARGIN_SECONDS = 120
@@ -48,11 +48,12 @@ class Launcher:
         if plan.is_sweep and kind == "SlurmLauncher":
             _check_timeout(master.hydra.launcher, max(each.job.config["time_limit"] for each in plan.jobs))
         if plan.is_sweep:
-            folder = Path(os.path.abspath(master.hydra.sweep.dir))
-            write_atomically(folder / "multirun.yaml", OmegaConf.to_yaml(master))
+            folder = begin_sweep_folder(master)
             if plan.jobs[0].job.config["resume"]:  # a folder that is used again keeps its finished jobs
                 taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
                 self._number = max(taken, default=-1) + 1
+            for number in range(self._number, self._number + total):
+                check_job_folder(folder / str(number), master.hydra.output_subdir)
             self._workers = Workers(folder / f".jobs-{secrets.token_hex(4)}", self._processes and os.getpid())
         self._task = Task(naming, total, self._number, time.time(), len(plan.jobs) > 1)
 
@@ -77,6 +78,7 @@ class Launcher:
     def _run_alone(self, overrides: list[str]) -> Ending:
         config = self._composer.load_sweep_config(self._master, overrides)
         config.hydra.mode = RunMode.RUN
+        check_job_folder(Path(config.hydra.run.dir), config.hydra.output_subdir)
         self._callbacks.on_run_start(config=config, config_name=CONFIG_NAME)
         job = run_job(self._task, config, "hydra.run.dir", None, self._context)
         self._callbacks.on_run_end(config=config, config_name=CONFIG_NAME, job_return=job)

@@ -19,6 +19,7 @@ from typing import Any
 import yaml
 
 from tssqkp._version import __version__
+from tssqkp.app.config.arguments import literal
 from tssqkp.app.config.subject import Subject
 from tssqkp.app.tracking.store import Store, explained, without_password
 from tssqkp.problem.instance import Instance
@@ -124,7 +125,7 @@ class Entry:
         }
         files = {
             **files,
-            "config.yaml": _yaml({**config, "tracking": tracking}),
+            "config.yaml": _yaml(_literally({**config, "tracking": tracking})),
             "instance.yaml": _yaml({"hash": self._hash, "instance": config["instance"]}),
             "versions.json": _versions(),
         }
@@ -143,6 +144,15 @@ class Entry:
 def legal_key(key: str) -> str:
     """MLflow refuses other characters in the name of a parameter or a metric."""
     return re.sub(r"[^\w. -]", "_", key)
+
+
+def _literally(value: Any) -> Any:
+    """A resolved config, in the form that Hydra reads back unchanged."""
+    if isinstance(value, Mapping):
+        return {key: _literally(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_literally, value))
+    return literal(value) if isinstance(value, str) else value
 
 
 def _yaml(values: Mapping[str, Any]) -> bytes:

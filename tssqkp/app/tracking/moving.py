@@ -37,14 +37,18 @@ def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
 
 
 def escape_artifacts(database: str | Path) -> None:
-    """From Python 3.14 on, MLflow cuts a plain path at a # or a ?, so such a path must be stored as a URI."""
-    if sys.version_info < (3, 14):
-        return
+    """Store as a URI each plain path that MLflow would misread.
+
+    It decodes a %, and from Python 3.14 on it cuts at a # or a ?. The artifacts of an earlier run are at the
+    decoded path, so a % changes only the experiments, which place the new runs.
+    """
+    cut = "#?" if sys.version_info >= (3, 14) else ""
+    columns = (("experiments", "artifact_location", f"%{cut}"), ("runs", "artifact_uri", cut))
     with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection, connection:
         connection.create_function("as_uri", 1, lambda path: Path(path).as_uri())
-        for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            rows = f"WHERE {column} GLOB '/*[#?]*'"
-            if connection.execute(f"SELECT 1 FROM {table} {rows}").fetchone():  # a write would take a lock
+        for table, column, marks in columns:
+            rows = f"WHERE {column} GLOB '/*[{marks}]*'"
+            if marks and connection.execute(f"SELECT 1 FROM {table} {rows}").fetchone():  # a write locks
                 connection.execute(f"UPDATE {table} SET {column} = as_uri({column}) {rows}")
 
 
@@ -69,4 +73,4 @@ def _local_path(location: str) -> Path | None:
 
 def _location(path: Path) -> str:
     """In the form that MLflow gives it."""
-    return path.as_uri() if os.name == "nt" else str(path)
+    return path.as_uri() if os.name == "nt" or "%" in str(path) else str(path)

@@ -40,6 +40,8 @@ _ENVIRONMENT = {
 _SQLITE = "sqlite:///"
 _DEFAULT_FILE = "mlflow.db"
 _PROBE_SECONDS = 5
+# The database drivers whose package is not named as their module is.
+_PACKAGES = {"psycopg": "psycopg[binary]", "psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
 
 
 class TrackingError(TssqkpError):
@@ -171,7 +173,6 @@ def _create_database(path: Path) -> None:
     """MLflow's migrations can be neither shared nor cut short, so one process runs them on a draft."""
     from filelock import FileLock
     from mlflow import MlflowClient
-    from sqlalchemy import URL
 
     path.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(f"{path}.lock"):
@@ -179,7 +180,7 @@ def _create_database(path: Path) -> None:
             prefix = f"{path.name}-draft-"
             with tempfile.TemporaryDirectory(None, prefix, path.parent, ignore_cleanup_errors=True) as folder:
                 draft = Path(folder, _DEFAULT_FILE)
-                MlflowClient(URL.create("sqlite", database=draft.as_posix()).render_as_string())
+                MlflowClient(_uri(draft.as_posix()))
                 write_atomically(path, draft.read_bytes())
 
 
@@ -203,6 +204,8 @@ def _cause(error: BaseException, location: str) -> str:
     while not getattr(error, "strerror", None) and (deeper := error.__cause__ or error.__context__):
         error = deeper
     cause = describe(error) if isinstance(error, OSError) else (str(error) or repr(error)).splitlines()[0]
+    if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
+        cause += f". Install it with: pip install {shlex.quote(_PACKAGES.get(error.name, error.name))}"
     # SQLite reports some full disks as a mere "disk I/O error".
     folder = os.path.dirname(location)
     if "full" not in cause and os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:
@@ -211,7 +214,9 @@ def _cause(error: BaseException, location: str) -> str:
 
 
 def _uri(location: str) -> str:
-    return location if "://" in location else _SQLITE + location
+    from sqlalchemy import URL
+
+    return location if "://" in location else URL.create("sqlite", database=location).render_as_string()
 
 
 def _is_server(uri: str) -> bool:

@@ -1,0 +1,31 @@
+"""The files that a command leaves in Hydra's output folders. The user may name a folder that has others."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from omegaconf import DictConfig, OmegaConf
+
+from tssqkp.problem.atomic import check_replaceable, marked, write_unnamed
+
+RESULT, TRACEBACK, TUNED = "result.json", "traceback.txt", "optimization_results.yaml"
+is_traceback = marked(b"Traceback (most recent call last)", b"tssqkp")
+_is_hydras_config = marked(b"name: tssqkp")
+_HYDRAS_FILES = ("config.yaml", "hydra.yaml", "overrides.yaml")
+
+
+def check_job_folder(folder: Path, hydras_subfolder: str | None = None) -> None:
+    """Before any work, refuse a folder in which a job would replace a file of the user's."""
+    check_replaceable([folder / RESULT], marked(b'"instance_hash"', b'"lower_bound_is_exact"'))
+    if hydras_subfolder is not None:
+        saved = folder / hydras_subfolder
+        check_replaceable(
+            (saved / name for name in _HYDRAS_FILES), lambda _: _is_hydras_config(saved / "hydra.yaml")
+        )
+
+
+def begin_sweep_folder(master: DictConfig) -> Path:
+    """Save the command's config where Hydra would, and give the folder."""
+    folder = Path(master.hydra.sweep.dir).absolute()
+    write_unnamed({folder / "multirun.yaml": OmegaConf.to_yaml(master).encode()}, _is_hydras_config)
+    return folder
