@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tssqkp.errors import InputError
 from tssqkp.formats import json_format, knapsack, npz_format
+from tssqkp.formats.encodings import checked_encoding, decode_as
 from tssqkp.problem import checks
 from tssqkp.problem.atomic import replacing, write_atomically
 from tssqkp.problem.instance import Instance
@@ -17,19 +18,21 @@ from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
 _OTHER_FORMATS = {
     b"\x1f\x8b": "the file is compressed with gzip: unpack it first",
     b"\x93NUMPY": "the file is a single NumPy array: save all of the instance's arrays with numpy.savez",
-    b"\xd0\xcf\x11\xe0": "the file is an Office document, old or with a password: save it as plain .xlsx",
 }
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 # Byte-order marks that a second save has doubled, and the end-of-file mark of DOS tools.
 _INVISIBLE = "\ufeff\x1a"
 
 
-def read(path: str | os.PathLike[str], capacity: float | None = None) -> Instance:
+def read(path: str | os.PathLike[str], capacity: float | None = None, *, encoding: str | None = None) -> Instance:
     """Read tables, JSON, npz, a Billionnet–Soutif file or an edge list, recognised by content.
 
     Tables are a workbook, a folder of CSV files, or one CSV file.
 
-    `capacity` replaces the file's own, and chooses one where the file has several.
+    `capacity` replaces the file's own, and chooses one where the file has several. `encoding` is that of
+    text files, which is otherwise guessed.
     """
+    encoding = None if encoding is None else checked_encoding(encoding)
     if capacity is not None:
         capacity = float(checks.weights("capacity", capacity, ()))
     source = os.path.expanduser(path)
@@ -37,9 +40,9 @@ def read(path: str | os.PathLike[str], capacity: float | None = None) -> Instanc
         if os.path.isdir(source):
             from tssqkp.formats.tables import sources
 
-            return sources.read_folder(Path(source), _valid(Path(source).resolve().name), capacity)
+            return sources.read_folder(Path(source), _valid(Path(source).resolve().name), capacity, encoding)
         with open(source, "rb") as file:
-            return _read(file, Path(path), capacity)
+            return _read(file, Path(path), capacity, encoding)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file (looked for {os.path.abspath(path)})") from None
     except OSError as error:
@@ -64,18 +67,21 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: an instance is written as .json or .npz, or as an .xlsx workbook")
 
 
-def _read(file: io.BufferedReader, path: Path, capacity: float | None) -> Instance:
+def _read(file: io.BufferedReader, path: Path, capacity: float | None, encoding: str | None) -> Instance:
     start, stem = file.peek(8), _valid(path.stem)
     for signature, message in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise InputError(message)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06", _OLD_OFFICE)):
         from tssqkp.formats.tables import sources, workbook
 
-        if workbook.is_workbook(file, damaged=path.suffix.lower() in (".xlsx", ".xlsm")):
+        is_named_so = path.suffix.lower() in workbook.SUFFIXES
+        if start.startswith(_OLD_OFFICE) or workbook.is_workbook(file, damaged=is_named_so):
             return sources.read_workbook(file, stem, capacity)
         return _with_capacity(npz_format.load(file), capacity)
     data = _text_bytes(file)
+    if encoding:
+        data = decode_as(data, encoding, "the file").encode(errors="replace")
     try:
         return _parse(data, stem, capacity)
     except InputError:
@@ -95,7 +101,7 @@ def _parse(data: bytes, stem: str, capacity: float | None) -> Instance:
         # Here only the name and the comments can hold letters, so their code page does not matter.
         return knapsack.parse(text, stem, capacity)
     if bad_line:
-        raise InputError(f"line {bad_line} is in an unknown encoding: save the file as UTF-8")
+        raise InputError(f"line {bad_line} is in an unknown encoding: save the file as UTF-8, or give instance.encoding")
     return _with_capacity(json_format.parse(text), capacity)
 
 

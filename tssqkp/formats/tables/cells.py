@@ -8,10 +8,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables.numerals import unit_named
+from tssqkp.formats.tables.numerals import Quantity, unit_named
 
 MAX_CELLS = 10**7
 
@@ -26,6 +26,8 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _LAST_WORD = re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?([^\s_,/]+)")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u2060\ufeff"))
 _LONGEST_HEADER = 200
+# Spreadsheets count time from here, so a duration of 29:30 in a clock's format is a moment in January 1900.
+_DAY_ZERO, _LONGEST_DURATION = datetime.datetime(1899, 12, 31), datetime.timedelta(days=59)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,15 @@ UNCALCULATED = Unreadable(
 )
 
 
+class Area(NamedTuple):
+    """A rectangle of cells, with both of its corners."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
 @dataclass
 class Sheet:
     title: str
@@ -51,6 +62,7 @@ class Sheet:
     notices: tuple[str, ...] = ()
     labels: Sequence[Any] | None = None
     """A data frame's index, by which its rows are known."""
+    merged: Sequence[Area] = ()
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         parts = [self.title]
@@ -87,8 +99,27 @@ def is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+def with_durations(cells: Sequence[Any]) -> list[Any]:
+    """The cells, with each duration or time of day as a number of hours."""
+    return list(cells if set(map(type, cells)) <= {str, float, int} else map(_as_duration, cells))
+
+
+def _as_duration(cell: Any) -> Any:
+    if isinstance(cell, datetime.timedelta):
+        return Quantity.of_duration(cell, cell)
+    if isinstance(cell, datetime.time):
+        moment = datetime.datetime.combine(_DAY_ZERO, cell, None)
+    elif isinstance(cell, datetime.date) and cell.year == 1900:
+        moment = datetime.datetime.fromisoformat(cell.isoformat()).replace(tzinfo=None)
+    else:
+        return cell
+    return Quantity.of_duration(moment - _DAY_ZERO, cell) if moment - _DAY_ZERO < _LONGEST_DURATION else cell
+
+
 def name_of(cell: Any) -> str:
     """The cell as a name. Text stays as it is typed, so 007 is not 7."""
+    if isinstance(cell, Quantity):
+        cell = cell.source
     if isinstance(cell, str):
         return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
     if isinstance(cell, Unreadable):

@@ -7,7 +7,9 @@ import io
 import itertools
 import json
 import re
+from collections.abc import Iterable
 
+from tssqkp.formats.encodings import decode_as
 from tssqkp.formats.tables.cells import Sheet, keyword_of
 from tssqkp.formats.tables.headers import HEADER_WITHIN
 
@@ -20,13 +22,15 @@ _NOT_WESTERN = re.compile(r"[^\0-\x7f\xa0€£]{3}|[A-Za-z][¹³¿¾¥¯ˆ][A-Za
 _GUARDED = re.compile(r"""'('*[-=+@\t\r].*)|="([^"]*)\"""", re.DOTALL)
 
 
-def read_sheet(data: bytes, title: str = "") -> Sheet:
-    text, code_page = _decode(data)
+def read_sheet(data: bytes, title: str = "", encoding: str | None = None, guess: str | None = None) -> Sheet:
+    """`encoding` is what the user says. Without it, text that is no Unicode is in the code page `guess`."""
+    text, code_page = _decode(data, encoding, guess, title)
     separator = _separator(text)
     sheet = Sheet(title, [], separator)
     if code_page and any(character.isalpha() for character in set(re.findall(r"[^\0-\x7f]", text))):
         sheet.notice(
-            f"the file was read in the code page {code_page}. If names look wrong, save it as UTF-8."
+            f"the file was read in the code page {code_page}. If names look wrong, save it as UTF-8, "
+            "or give its code page as instance.encoding (encoding= in Python)."
         )
     rows: list[list[str]] = []
     try:
@@ -78,24 +82,37 @@ def _keywords_in_a_row(text: str, separator: str) -> int:
     return most
 
 
-def _decode(data: bytes) -> tuple[str, str | None]:
+def _decode(data: bytes, stated: str | None, guess: str | None, title: str) -> tuple[str, str | None]:
     """The text with Unix line ends, and its code page if that had to be guessed."""
     encoding, code_page = json.detect_encoding(data), None
-    try:
+    if stated:
+        text = decode_as(data, stated, title or "the file")
+    elif _is_in(data, encoding):
         text = data.decode(encoding)
-    except UnicodeDecodeError:
-        code_page = _code_page(data) if encoding == "utf-8" else encoding
+    else:
+        code_page = (guess or guess_code_page([data])) if encoding == "utf-8" else encoding
         text = data.decode(code_page, errors="replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.strip("\ufeff\x1a").rstrip("\n").removesuffix("```"), code_page
 
 
-def _code_page(data: bytes) -> str:
-    if not _NOT_WESTERN.search(data.decode("cp1252", errors="replace")):
+def guess_code_page(files: Iterable[bytes]) -> str:
+    """One for all of the files that are no Unicode, so that a name reads the same in each."""
+    legacy = (data for data in files if json.detect_encoding(data) == "utf-8" and not _is_in(data, "utf-8"))
+    cells = (cell for data in legacy for cell in re.split(rb"[,;\t\r\n]", data[:1_000_000]))
+    words = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
+    if not _NOT_WESTERN.search(words.decode("cp1252", errors="replace")):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(re.findall(rb"[^,;\t\r\n]*[\x80-\xff][^,;\t\r\n]*", data[:100_000]))
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
+
+
+def _is_in(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

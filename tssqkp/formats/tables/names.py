@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tssqkp.formats.tables.cells import folded
 from tssqkp.formats.tables.table import Table
+from tssqkp.problem.labels import plain_label
 
 UNKNOWN = -1
 
@@ -28,8 +29,8 @@ class Names:
             if (first := self._exact.setdefault(name, index)) != index:
                 cause = f"the {kind} {name!r} is repeated: it is also in {table.sheet.place(*cells[first])}"
                 raise table.error(cause, *cells[index])
-            if (first := self._folded.setdefault(folded(name), index)) not in (index, UNKNOWN):
-                self._folded[folded(name)] = UNKNOWN
+            if (first := self._folded.setdefault(_key(name), index)) not in (index, UNKNOWN):
+                self._folded[_key(name)] = UNKNOWN
                 table.sheet.notice(f"{name!r} and {names[first]!r} were read as two {kind}s.", *cells[index])
 
     @classmethod
@@ -42,8 +43,8 @@ class Names:
         return len(self.names)
 
     def find(self, name: str) -> int:
-        """Letter case and spacing count only where they tell two names apart."""
-        return self._exact[name] if name in self._exact else self._folded.get(folded(name), UNKNOWN)
+        """Letter case, spacing and the end of `1001.0` count only where they tell two names apart."""
+        return self._exact[name] if name in self._exact else self._folded.get(_key(name), UNKNOWN)
 
     def find_all(self, names: Sequence[str]) -> NDArray[np.intp]:
         known = {name: self.find(name) for name in set(names)}
@@ -70,6 +71,10 @@ def first_repeat(keys: NDArray[np.intp]) -> tuple[int, int] | None:
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
     repeats = np.flatnonzero(firsts[groups] != np.arange(len(keys)))
     return (int(repeats[0]), int(firsts[groups[repeats[0]]])) if len(repeats) else None
+
+
+def _key(name: str) -> str:
+    return plain_label(folded(name))
 
 
 def _nameless(kind: str, table: Table) -> str:

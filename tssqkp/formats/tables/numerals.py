@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import unicodedata
-from typing import NamedTuple
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 _SAME_UNITS = (
     "kg kgs kilo kilos kilogram kilograms",
@@ -13,6 +15,7 @@ _SAME_UNITS = (
     "lb lbs",
     "l litre litres liter liters",
     "h hr hrs hour hours",
+    "minutes minute mins",
     "m3 cbm",
     "€ eur euro euros",
     "$ usd us$",
@@ -40,6 +43,7 @@ _PARTS = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[^-+0-9.,]*)(?P<inner>[-+]?)"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?)(?:[.,]-{0,2})?(?P<exponent>[eE][-+]?[0-9]+)?(?P<after>.*)"
 )
+_DURATION = re.compile(r"(?:([0-9]+) days?,? )?([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?(?: ?h)?")
 _PLAIN = str.maketrans("−–’`", "--''")
 _LONGEST = 100
 
@@ -49,6 +53,8 @@ class Numeral(NamedTuple):
     """The value if a point is the decimal mark, or None if it cannot be."""
     with_comma: float | None
     unit: str
+    is_duration: bool = False
+    """Whether it was given as hours and minutes."""
 
     @property
     def mark(self) -> str | None:
@@ -65,12 +71,52 @@ class Numeral(NamedTuple):
         return value
 
 
+class Percentage(float):
+    """A hundred times `share`, which dividing again might miss in the last digit."""
+
+    share: float
+
+
+class Quantity(str):
+    """A cell that holds a number with a unit, as the text that one would type for it."""
+
+    numeral: Numeral
+    source: Any
+    """The cell's own value, which gives its name."""
+
+    @classmethod
+    def of_number(cls, number: float, unit: str, is_share: bool) -> Quantity:
+        value = float(number)
+        if is_share:
+            value = Percentage(Decimal(repr(value)) * 100)
+            value.share = number
+        text = repr(value).removesuffix(".0") + " " * (unit != "%") + unit
+        return cls._of(text, Numeral(value, value, unit), number)
+
+    @classmethod
+    def of_duration(cls, duration: datetime.timedelta, source: Any) -> Quantity:
+        hours = round(duration.total_seconds(), 3) / 3600
+        return cls._of(str(duration), Numeral(hours, hours, "h", is_duration=True), source)
+
+    @classmethod
+    def _of(cls, text: str, numeral: Numeral, source: Any) -> Quantity:
+        quantity = cls(text)
+        quantity.numeral, quantity.source = numeral, source
+        return quantity
+
+
 def parse(text: str) -> Numeral | None:
     """Both readings of a text, or None if it is no number."""
+    if isinstance(text, Quantity):
+        return text.numeral
     text = text.strip()
     if len(text) > _LONGEST or re.search(r"[0-9][²³¹½¼¾]", text):  # these would turn into plain digits
         return None
     text = unicodedata.normalize("NFKC", text).translate(_PLAIN).removeprefix("'")
+    if duration := _DURATION.fullmatch(text):
+        days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
+        hours = (((24 * days + hours) * 60 + minutes) * 60 + seconds) / 3600
+        return Numeral(hours, hours, "h", is_duration=True)
     if accountants := re.fullmatch(r"([^0-9(]*)\((.*)\)([^0-9)]*)", text):
         text = "-" + "".join(accountants.groups())
     if re.fullmatch(r"[0-9.,' ]*[0-9]-", text):  # as ledgers print it
@@ -79,7 +125,7 @@ def parse(text: str) -> Numeral | None:
     if parts is None:
         return None
     sign, before, after = parts["sign"] + parts["inner"], parts["before"].strip(), parts["after"].strip()
-    unit = _simple_unit(before or after) if before or after else ""
+    unit = _simple_unit(before or beside_number(after)) if before or after else ""
     if len(sign) > 1 or (before and after) or unit is None or unit in _NOT_IN_CELLS:
         return None
     if before and unit.isascii() and unit.isalpha() and unit not in ("chf", "kr", "cad", "aud"):
@@ -89,6 +135,11 @@ def parse(text: str) -> Numeral | None:
         return None
     point, comma = (digits and float(sign + digits + (parts["exponent"] or "")) for digits in plain)
     return Numeral(point, comma, unit)  # type: ignore[arg-type]
+
+
+def beside_number(unit: str) -> str:
+    """After a number `min` means minutes. In a header it may as well mean the minimum."""
+    return "minutes" if unit.casefold().removesuffix(".") == "min" else unit
 
 
 def unit_named(text: str) -> str | None:

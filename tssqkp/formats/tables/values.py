@@ -61,4 +61,6 @@ def why_no_number(cell: Any) -> str:
 
 def hundredth(value: float) -> float:
     """12.3% as the number that 0.123 is."""
+    if isinstance(value, numerals.Percentage):
+        return value.share
     return float(Decimal(repr(float(value))) / 100)
