@@ -6,14 +6,16 @@ import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.problem import checks
-from tssqkp.problem.families import shapes
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.families import jobs, shapes
+from tssqkp.problem.families.shapes import integers
+from tssqkp.problem.formulation import WHEN_CHOSEN
+from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.sizes import check_size
 
 # The greatest entry of T and R in each family.
 _RECOURSE_RANGE = {"paper": 50, "balanced": 100}
-FAMILIES = (*_RECOURSE_RANGE, *shapes.SHAPES)
+FAMILIES = (*_RECOURSE_RANGE, *shapes.SHAPES, *jobs.JOBS)
 
 MAX_SEED = 2**32 - 1
 
@@ -29,28 +31,35 @@ def generate(
 ) -> Instance:
     """Draw an instance with `n` items, `omega` scenarios and `density` percent of nonzero pairs.
 
-    `family` is paper, balanced, linear, orders, projects, pallets, stations or dense. Only the first two use
-    `density`. Each `replication` from 1 has the same first stage, and other, independent scenarios.
+    `family` is paper, balanced, linear, orders, projects, pallets, stations, dense, cargo, portfolio or
+    theatre. Only the first two use `density`. Each `replication` from 1 has the same first stage, and other,
+    independent scenarios.
     """
     n, omega, density, seed = _checked(family, n, omega, density, seed)
     if number := checks.whole_number("replication", replication, 0, MAX_SEED - 1):
         return replicated(generate(n, omega, density, seed, family), number, omega, density, seed, family)
+    name = f"{family}-n{n}-omega{omega}-seed{seed}"
+    if family in jobs.JOBS:
+        instance = jobs.with_scenarios(family, jobs.planned(family, n, omega, seed), omega, seed)
+        instance.name = name
+        return instance
     if family in shapes.SHAPES:
         capacity, w, profits = shapes.first_stage(family, n, omega, seed)
         a, gains, penalties = shapes.scenarios(family, w, profits, omega, seed)
-        name = f"{family}-n{n}-omega{omega}-seed{seed}"
-        return Instance(capacity=capacity, w=w, Q=profits, a=a, T=gains, R=penalties, name=name)
+        return Instance(
+            capacity=capacity, w=w, Q=profits, a=a, T=gains, R=penalties, name=name, pairs_count=WHEN_CHOSEN
+        )
     top = _RECOURSE_RANGE[family]
     # NumPy freezes the streams of RandomState, and not those of Generator.
     random = np.random.RandomState([top, n, omega, density, seed])
-    w = _integers(random, 1, 100, n)
+    w = integers(random, 1, 100, n)
     while w.sum() <= 50:
-        w = _integers(random, 1, 100, n)
+        w = integers(random, 1, 100, n)
     Q = _matrix(random, n, density, 100)
     a, T, R = _scenarios(random, n, omega, density, top)
-    capacity = _integers(random, 50, int(min(w.sum(), a.sum(axis=1).min())), 1)[0]
+    capacity = integers(random, 50, int(min(w.sum(), a.sum(axis=1).min())), 1)[0]
     name = f"{family}-n{n}-omega{omega}-density{density}-seed{seed}"
-    return Instance(capacity=capacity, w=w, Q=Q, a=a, T=T, R=R, name=name)
+    return Instance(capacity=capacity, w=w, Q=Q, a=a, T=T, R=R, name=name, pairs_count=WHEN_CHOSEN)
 
 
 def fresh_scenarios(
@@ -61,24 +70,31 @@ def fresh_scenarios(
     Each `stream`, from 1, is independent of the others too.
     """
     n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
+    name, Q = f"{instance.name or family}-fresh{omega}-seed{seed}", formulation_of(instance).Q
+    if family in jobs.JOBS:
+        fresh = jobs.with_scenarios(family, instance, omega, seed, fresh=stream)
+        fresh.name = name
+        return fresh
+    if instance.extensions:
+        raise InputError(f"family={family} has no scenarios for {', '.join(sorted(instance.extensions))}")
     T: Matrices | Floats
     R: Matrices | Floats
     if family in shapes.SHAPES:
-        a, T, R = shapes.scenarios(family, instance.w, instance._Q.compact(), omega, seed, fresh=stream)
+        a, T, R = shapes.scenarios(family, instance.w, Q.compact(), omega, seed, fresh=stream)
     else:
         top = _RECOURSE_RANGE[family]
         random = np.random.RandomState([top, n, omega, density, seed, stream])  # generate's key is shorter
         a, T, R = _scenarios(random, n, omega, density, top)
-    name = f"{instance.name or family}-fresh{omega}-seed{seed}"
     return Instance(
         capacity=instance.capacity,
         w=instance.w,
-        Q=instance._Q,
+        Q=Q,
         a=a,
         T=T,
         R=R,
         name=name,
         items=instance.items,
+        pairs_count=instance.pairs_count,
     )
 
 
@@ -96,7 +112,7 @@ def _checked(family: str, n: int, omega: int, density: float, seed: int) -> tupl
     if isinstance(density, float | np.floating) and 0 < density <= 1:
         raise InputError(f"density is a percentage, not {density}: did you mean density={density * 100:g}?")
     n, omega = checks.whole_number("n", n, 1), checks.whole_number("omega", omega, 1)
-    if family not in shapes.SHAPES:
+    if family in _RECOURSE_RANGE:
         check_size(n, omega)
     density = checks.whole_number("density", density, 0, 100)
     return n, omega, density, checks.whole_number("seed", seed, 0, MAX_SEED)
@@ -107,7 +123,7 @@ def _scenarios(
 ) -> tuple[Floats, Floats, Floats]:
     a, T, R = np.empty((omega, n)), np.empty((omega, n, n)), np.empty((omega, n, n))
     for scenario in range(omega):
-        a[scenario] = _integers(random, 50, 100, n)
+        a[scenario] = integers(random, 50, 100, n)
         T[scenario] = _matrix(random, n, density, top)
         R[scenario] = _matrix(random, n, density, top)
     return a, T, R
@@ -115,12 +131,8 @@ def _scenarios(
 
 def _matrix(random: np.random.RandomState, n: int, density: int, top: int) -> Floats:
     pairs = n * (n - 1) // 2
-    values = _integers(random, 1, top, pairs)
+    values = integers(random, 1, top, pairs)
     values[random.permutation(pairs)[(pairs * density + 50) // 100 :]] = 0
     matrix = np.zeros((n, n))
     matrix[~np.tri(n, dtype=bool)] = values
-    return matrix + matrix.T + np.diag(_integers(random, 1, top, n))
-
-
-def _integers(random: np.random.RandomState, low: int, high: int, count: int) -> Floats:
-    return random.randint(low, high + 1, size=count, dtype=np.int64).astype(np.float64)
+    return matrix + matrix.T + np.diag(integers(random, 1, top, n))

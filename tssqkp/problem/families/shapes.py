@@ -36,7 +36,7 @@ def first_stage(family: str, n: int, omega: int, seed: int) -> tuple[float, Floa
     """The capacity, w and Q, unless they would be too large with `omega` scenarios."""
     shape = SHAPES[family]
     check_sparse_size(n, omega, int(shape.density * (n * (n - 1) // 2)), 2 * omega * n)
-    w, Q = shape.first_stage(_stream(family, n, seed), n)
+    w, Q = shape.first_stage(stream(family, n, seed), n)
     return float(np.rint(shape.capacity_share * w.sum())), w, Q
 
 
@@ -46,7 +46,7 @@ def scenarios(
     """a, T and R. More scenarios extend fewer, and each number in `fresh` gives independent ones."""
     positive = int(np.count_nonzero(Q.values > 0))
     check_sparse_size(len(w), omega, Q.pair_count, 2 * omega * (len(w) + positive))
-    shocks, noises = (_stream(family, len(w), seed, fresh, part) for part in range(2))
+    shocks, noises = (stream(family, len(w), seed, fresh, part) for part in range(2))
     common = np.exp(shocks.normal(0, _COMMON_SHOCK, omega))
     if family != "pallets":
         return _drift(noises, common, w, Q, SHAPES[family].noise)
@@ -58,7 +58,7 @@ def scenarios(
     return a.take(kind, axis=1), _copies(T, kind), _copies(R, kind)
 
 
-def _stream(family: str, *key: int) -> RandomState:
+def stream(family: str, *key: int) -> RandomState:
     return RandomState([zlib.crc32(family.encode()), *key])
 
 
@@ -83,13 +83,13 @@ def _drift(
 
 def _linear(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """No pairs at all."""
-    w, nothing = _integers(random, 10, 100, n), np.empty(0)
+    w, nothing = integers(random, 10, 100, n), np.empty(0)
     return w, _matrix(_item_profits(random, w), nothing, nothing, nothing)
 
 
 def _orders(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Cargo in orders of two to six items, with a bonus for each pair of one order."""
-    w = _integers(random, 10, 100, n)
+    w = integers(random, 10, 100, n)
     return w, _order_profits(random, w)
 
 
@@ -98,7 +98,7 @@ def _order_profits(random: RandomState, w: Floats) -> Matrices:
     sizes = random.randint(2, largest + 1, size=n // 2 + 1, dtype=np.int64)
     ends = np.minimum(np.repeat(np.cumsum(sizes), sizes)[:n], n)  # of each item's order
     i, step = np.nonzero(np.arange(n)[:, None] + np.arange(1, largest) < ends[:, None])
-    return _matrix(_item_profits(random, w), i, i + step + 1, _integers(random, 3, 15, len(i)))
+    return _matrix(_item_profits(random, w), i, i + step + 1, integers(random, 3, 15, len(i)))
 
 
 def _projects(random: RandomState, n: int) -> tuple[Floats, Matrices]:
@@ -116,13 +116,13 @@ def _projects(random: RandomState, n: int) -> tuple[Floats, Matrices]:
 
 def _pallets(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Six kinds of item, with identical copies of each, so that very many decisions tie."""
-    weights, kind = _integers(random, 10, 100, min(n, _PALLET_KINDS)), np.arange(n) % _PALLET_KINDS
+    weights, kind = integers(random, 10, 100, min(n, _PALLET_KINDS)), np.arange(n) % _PALLET_KINDS
     return weights[kind], _copies(_kinds(weights), kind)
 
 
 def _kinds(weights: Floats) -> Matrices:
     """The kinds' profits. The weights seed them, since fresh scenarios need what Q has rounded away."""
-    return _order_profits(_stream("kinds", *(int(weight) % 2**32 for weight in weights)), weights)
+    return _order_profits(stream("kinds", *(int(weight) % 2**32 for weight in weights)), weights)
 
 
 def _copies(kinds: Matrices, kind: np.ndarray) -> Matrices:
@@ -149,8 +149,8 @@ def _stations(random: RandomState, n: int) -> tuple[Floats, Matrices]:
 
 def _dense(random: RandomState, n: int) -> tuple[Floats, Matrices]:
     """Gallo, Hammer and Simeone's first stage at a density of 50%."""
-    w, (i, j) = _integers(random, 1, 50, n), np.triu_indices(n, 1)
-    profits = _integers(random, 1, 100, n + len(i)) * (random.random_sample(n + len(i)) < 0.5)
+    w, (i, j) = integers(random, 1, 50, n), np.triu_indices(n, 1)
+    profits = integers(random, 1, 100, n + len(i)) * (random.random_sample(n + len(i)) < 0.5)
     return w, _matrix(profits[:n], i, j, profits[n:])
 
 
@@ -163,7 +163,7 @@ def _matrix(diagonal: Floats, i: np.ndarray, j: np.ndarray, values: Floats) -> M
     return Matrices(diagonal[None], np.column_stack([i[kept], j[kept]]).astype(np.int32), values[None, kept])
 
 
-def _integers(random: RandomState, low: int, high: int, count: int) -> Floats:
+def integers(random: RandomState, low: int, high: int, count: int) -> Floats:
     return random.randint(low, high + 1, size=count, dtype=np.int64).astype(np.float64)
 
 
