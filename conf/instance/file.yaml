@@ -2,3 +2,4 @@
 _target_: tssqkp.read
 path: ???
 capacity: null # replaces the file's own, or chooses among several
+encoding: null # of text files, such as cp1250; by default it is guessed

@@ -2,6 +2,7 @@
 _target_: tssqkp.app.build.sample_file
 path: ???
 capacity: null # replaces the file's own, or chooses among several
+encoding: null # of text files, such as cp1250; by default it is guessed
 omega: ${omega}
 seed: ${seed}
 weight_noise: 0.2 # each weight is multiplied by a uniform factor in 1 ± this

@@ -16,10 +16,11 @@ def sample_file(
     profit_noise: float,
     addition_factor: float,
     removal_factor: float,
+    encoding: str | None = None,
 ) -> Instance:
     """What `instance=sampled` builds."""
     return sample(
-        read(path, capacity),
+        read(path, capacity, encoding=encoding),
         omega,
         seed,
         weight_noise=weight_noise,

@@ -24,7 +24,9 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _INVISIBLE = "\ufeff\x1a"
 
 
-def read(path: str | os.PathLike[str], capacity: float | None = None, *, encoding: str | None = None) -> Instance:
+def read(
+    path: str | os.PathLike[str], capacity: float | None = None, *, encoding: str | None = None
+) -> Instance:
     """Read tables, JSON, npz, a Billionnet–Soutif file or an edge list, recognised by content.
 
     Tables are a workbook, a folder of CSV files, or one CSV file.
@@ -101,7 +103,9 @@ def _parse(data: bytes, stem: str, capacity: float | None) -> Instance:
         # Here only the name and the comments can hold letters, so their code page does not matter.
         return knapsack.parse(text, stem, capacity)
     if bad_line:
-        raise InputError(f"line {bad_line} is in an unknown encoding: save the file as UTF-8, or give instance.encoding")
+        raise InputError(
+            f"line {bad_line} is in an unknown encoding: save the file as UTF-8, or give instance.encoding"
+        )
     return _with_capacity(json_format.parse(text), capacity)
 
 

@@ -85,6 +85,10 @@ def _restore_decimals(array: NDArray[np.float64], values: Any) -> None:
             for index in range(array.shape[1]):
                 _restore_decimals(array[:, index], values.iloc[:, index])
         return
+    if hasattr(values, "get_columns"):  # and so has each of a Polars frame
+        for index, column in enumerate(values.get_columns()):
+            _restore_decimals(array[:, index], column)
+        return
     if hasattr(values, "__array__"):
         values = np.asarray(values)
         if values.dtype.kind == "f" and values.dtype.itemsize < 8:

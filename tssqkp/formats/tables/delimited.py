@@ -7,7 +7,7 @@ import io
 import itertools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from tssqkp.formats.encodings import decode_as
 from tssqkp.formats.tables.cells import Sheet, keyword_of
@@ -21,9 +21,13 @@ _NOT_WESTERN = re.compile(r"[^\0-\x7f\xa0€£]{3}|[A-Za-z][¹³¿¾¥¯ˆ][A-Za
 # How text is kept from being read as a formula or a number: '=A1 and ="007".
 _GUARDED = re.compile(r"""'('*[-=+@\t\r].*)|="([^"]*)\"""", re.DOTALL)
 
+_Guess = Callable[[], str | None]
 
-def read_sheet(data: bytes, title: str = "", encoding: str | None = None, guess: str | None = None) -> Sheet:
-    """`encoding` is what the user says. Without it, text that is no Unicode is in the code page `guess`."""
+
+def read_sheet(
+    data: bytes, title: str = "", encoding: str | None = None, guess: _Guess = lambda: None
+) -> Sheet:
+    """`encoding` is what the user says. `guess` gives the code page of the files beside this one, if any."""
     text, code_page = _decode(data, encoding, guess, title)
     separator = _separator(text)
     sheet = Sheet(title, [], separator)
@@ -82,7 +86,7 @@ def _keywords_in_a_row(text: str, separator: str) -> int:
     return most
 
 
-def _decode(data: bytes, stated: str | None, guess: str | None, title: str) -> tuple[str, str | None]:
+def _decode(data: bytes, stated: str | None, guess: _Guess, title: str) -> tuple[str, str | None]:
     """The text with Unix line ends, and its code page if that had to be guessed."""
     encoding, code_page = json.detect_encoding(data), None
     if stated:
@@ -90,20 +94,20 @@ def _decode(data: bytes, stated: str | None, guess: str | None, title: str) -> t
     elif _is_in(data, encoding):
         text = data.decode(encoding)
     else:
-        code_page = (guess or guess_code_page([data])) if encoding == "utf-8" else encoding
+        code_page = (guess() or guess_code_page([data]) or "cp1252") if encoding == "utf-8" else encoding
         text = data.decode(code_page, errors="replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.strip("\ufeff\x1a").rstrip("\n").removesuffix("```"), code_page
 
 
-def guess_code_page(files: Iterable[bytes]) -> str:
+def guess_code_page(files: Iterable[bytes]) -> str | None:
     """One for all of the files that are no Unicode, so that a name reads the same in each."""
     legacy = (data for data in files if json.detect_encoding(data) == "utf-8" and not _is_in(data, "utf-8"))
     cells = (cell for data in legacy for cell in re.split(rb"[,;\t\r\n]", data[:1_000_000]))
     words = b" ".join(dict.fromkeys(cell for cell in cells if not cell.isascii()))
     if not _NOT_WESTERN.search(words.decode("cp1252", errors="replace")):
-        return "cp1252"
+        return "cp1252" if words else None
     from charset_normalizer import from_bytes
 
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()

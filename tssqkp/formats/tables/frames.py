@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables.cells import Sheet, keyword_of
-from tssqkp.problem import checks
+from tssqkp.formats.tables.cells import Sheet, keyword_of, with_durations
+from tssqkp.problem import checks, labels
 
 
 def read_sheet(title: str, frame: Any, key: str) -> Sheet:
@@ -17,8 +18,7 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
     if hasattr(frame, "columns") and hasattr(frame, "iloc"):
         return _from_pandas(title, frame, key)
     if hasattr(frame, "columns") and hasattr(frame, "get_column"):
-        columns = map(frame.get_column, frame.columns)
-        frame = {c.name: c.to_numpy() if c.dtype.is_float() else c.to_list() for c in columns}
+        frame = {header: frame.get_column(header) for header in frame.columns}
     if not isinstance(frame, Mapping):
         advice = (
             " To read a file, use tssqkp.read." if isinstance(frame, str) or hasattr(frame, "suffix") else ""
@@ -32,8 +32,20 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
     lengths = {len(column) for column in frame.values()}
     if len(lengths) > 1:
         raise InputError(f"{title}: the columns have from {min(lengths)} to {max(lengths)} values")
-    rows = [list(map(_cell, row)) for row in (frame, *zip(*frame.values(), strict=True))]
-    return Sheet(title, rows, labels=range(len(rows) - 1))
+    notices: list[str] = []
+    order, columns = labels.Axis("", None, notices), []
+    for header, column in frame.items():
+        if labels.is_of(column, "pandas", "Series"):
+            try:
+                column = order.align(f"column {header!r}", column, 0)
+            except InputError as error:
+                raise InputError(f"{title}: {error}") from None
+        columns.append(_cells(column))
+    sheet = Sheet(title, [_cells(list(frame)), *map(list, zip(*columns, strict=True))])
+    sheet.labels = range(len(sheet.rows) - 1)
+    for notice in notices:
+        sheet.notice(notice)
+    return sheet
 
 
 def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
@@ -41,7 +53,7 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
         raise InputError(
             f"{title}: the columns have {frame.columns.nlevels} levels of names, and must have one"
         )
-    labels = frame.index.tolist()
+    index = frame.index.tolist()
     present = set(map(keyword_of, frame.columns))
     wanted = [name for name in frame.index.names if keyword_of(name) not in {None, *present}]
     if wanted:
@@ -53,14 +65,27 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
             frame = frame.rename(columns={texts[0]: key})
         elif key == "scenario" or not is_default:
             frame = frame.rename_axis(key).reset_index()
-    cells = frame.astype(object).to_numpy(dtype=object, copy=True)
-    cells[frame.isna().to_numpy(dtype=bool)] = ""
-    for column, dtype in enumerate(frame.dtypes):
-        if dtype.kind not in "iuf":
-            cells[:, column] = list(map(_cell, cells[:, column]))
-        elif dtype.kind == "f" and dtype.itemsize < 8:
-            cells[:, column] = [cell if cell == "" else _cell(dtype.type(cell)) for cell in cells[:, column]]
-    return Sheet(title, [list(map(_cell, frame.columns)), *cells.tolist()], labels=labels)
+    cells = np.empty(frame.shape, dtype=object)
+    is_plain = np.array([dtype in (np.float64, np.int64) for dtype in frame.dtypes], dtype=bool)
+    plain = frame.iloc[:, is_plain]  # all at once, since there may be very many columns
+    cells[:, is_plain] = np.where(plain.isna(), "", plain.astype(object))
+    for column in np.flatnonzero(~is_plain):
+        cells[:, column] = _cells(frame.iloc[:, column])
+    return Sheet(title, [_cells(frame.columns), *cells.tolist()], labels=index)
+
+
+def _cells(column: Any) -> list[Any]:
+    """A column of any library, with NumPy's types for decimals, so that a float32 is known for one."""
+    if labels.is_of(column, "polars", "Series"):
+        column = column.to_numpy() if column.dtype.is_float() else column.to_list()
+    elif hasattr(column, "to_pylist"):
+        column = np.asarray(column) if str(column.type) in ("float", "halffloat") else column.to_pylist()
+    elif hasattr(column, "isna"):
+        dtype = getattr(getattr(column.dtype, "categories", None), "dtype", column.dtype)
+        dtype = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
+        if dtype.kind == "f":
+            column = column.to_numpy(dtype=dtype, na_value=np.nan)
+    return with_durations(list(map(_cell, column)))
 
 
 def _names_rows(header: Any) -> bool:
@@ -79,10 +104,14 @@ def _names_rows(header: Any) -> bool:
 def _cell(value: Any) -> Any:
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]")
+    if isinstance(value, np.timedelta64):
+        value = value.astype("timedelta64[us]")
     if isinstance(value, np.float32 | np.float16):
         value = float(str(value))  # its 0.1 stands for 0.1, and not for 0.100000001
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or (checks.is_number(value) and value != value):
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
-    return value if checks.is_number(value) or hasattr(value, "isoformat") else str(value)
+    if checks.is_number(value):
+        return value if value == value else ""
+    return value if isinstance(value, datetime.date | datetime.time | datetime.timedelta) else str(value)

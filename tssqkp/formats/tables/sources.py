@@ -40,18 +40,22 @@ def read_table(data: bytes, name: str, capacity: float | None) -> Instance:
     return assemble({"items": delimited.read_sheet(data)}, name, capacity)
 
 
-def read_folder(folder: Path, name: str, capacity: float | None) -> Instance:
-    readers = {
-        path.name: functools.cache(functools.partial(_read_file, path))
+def read_folder(folder: Path, name: str, capacity: float | None, encoding: str | None) -> Instance:
+    paths = [
+        path
         for path in sorted(folder.iterdir())
         if not path.name.startswith((".", "~"))
         and (
             path.suffix.lower() in delimited.SUFFIXES or (path.suffix.lower() == ".txt" and _table(path.stem))
         )
+    ]
+    guess = functools.cache(lambda: delimited.guess_code_page(_contents(p) for p in paths if _table(p.stem)))
+    readers = {
+        path.name: functools.cache(functools.partial(_read_file, path, encoding, guess)) for path in paths
     }
     if not readers:
         raise InputError("the folder has no items.csv. Name a file, or a folder of tables as CSV files.")
-    for path in folder.glob("*.xls*"):
+    for path in (path for path in folder.iterdir() if path.suffix.lower() in workbook.SUFFIXES):
         if _table(path.stem) and not any(_table(_stem(other)) == _table(path.stem) for other in readers):
             raise InputError(
                 f"{path.name} is a workbook, and a folder's tables are CSV files: save it as CSV"
@@ -59,13 +63,17 @@ def read_folder(folder: Path, name: str, capacity: float | None) -> Instance:
     return _read(readers, "file", name, capacity)
 
 
-def _read_file(path: Path) -> Sheet:
+def _read_file(path: Path, encoding: str | None, guess: Callable[[], str | None]) -> Sheet:
+    return delimited.read_sheet(_contents(path), path.name, encoding, guess)
+
+
+def _contents(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(
                 f"{path.name} may have at most {format_bytes(MAX_TEXT_BYTES)}: use .npz for more"
             )
-        return delimited.read_sheet(path.read_bytes(), path.name)
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path.name} cannot be read: {error.strerror or error}") from None
 

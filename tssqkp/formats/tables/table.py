@@ -28,6 +28,7 @@ from tssqkp.formats.tables.cells import (
     without_brackets,
 )
 from tssqkp.formats.tables.headers import find_header, is_notes, no_header
+from tssqkp.formats.tables.merged import spread_merged
 from tssqkp.formats.tables.values import ERRORS, guess_number, hundredth, plain_numbers, why_no_number
 from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
@@ -41,6 +42,7 @@ class Book:
     tables: list[Table] = field(default_factory=list)
     units: dict[str, tuple[str, str]] = field(default_factory=dict)
     """For weights and for profits, the first unit seen and where."""
+    has_durations: bool = False
 
 
 class Table:
@@ -55,6 +57,8 @@ class Table:
         self.cells = _rectangle(sheet)
         self.headers = [name_of(cell) for cell in self.cells[top]]
         self.keywords = [keyword_of(cell) for cell in self.cells[top]]
+        names = {column for column, word in enumerate(self.keywords) if word in NAME_HEADERS}
+        spread_merged(sheet, self.cells, top, names)
         self._present = set(self.keywords)
         self.unitless: set[int] = set()
         """Columns whose header has brackets that hold no unit."""
@@ -228,6 +232,9 @@ class Table:
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
             raise self.error(why_no_number(cell), row, column)
         self.check_unit(kind, numeral.unit, row, column)
+        if numeral.is_duration and not self.book.has_durations:
+            self.book.has_durations = True
+            self.sheet.notice(f"durations were read as hours: {cell} is {numeral.value():g}.", row, column)
         value = numeral.value(self._settle(numeral, row, column) if numeral.is_ambiguous else ".")
         return hundredth(value) if numeral.unit == "%" and kind == "probability" else value
 

@@ -33,7 +33,9 @@ def scans(archive: zipfile.ZipFile) -> Scans:
     }
     for table in documents[-1].iter(_TABLE + "database-range"):
         if any(key.endswith("}contains-footer") and value == "true" for key, value in table.items()):
-            corners = [end.rpartition(".") for end in table.attrib[_TABLE + "target-range-address"].split(":")]
+            corners = [
+                end.rpartition(".") for end in table.attrib[_TABLE + "target-range-address"].split(":")
+            ]
             area = area_of(":".join(corner[2] for corner in corners))
             markups[corners[0][0].strip("$'")].totals.append(area._replace(top=area.bottom))
     return {name: lambda _, markup=markup: markup for name, markup in markups.items()}  # type: ignore[misc]
@@ -65,7 +67,9 @@ def _scan(sheet: ElementTree.Element, displays: dict[str | None, Display | None]
     for line in sheet.iter(_TABLE + "table-column"):
         markup.has_hidden |= line.get(_TABLE + "visibility", "visible") != "visible"
         count = min(_count(line, "columns-repeated"), _MOST_COLUMNS - len(usual))
-        usual |= dict.fromkeys(range(len(usual), len(usual) + count), line.get(_TABLE + "default-cell-style-name"))
+        usual |= dict.fromkeys(
+            range(len(usual), len(usual) + count), line.get(_TABLE + "default-cell-style-name")
+        )
     for line in sheet.iter(_TABLE + "table-row"):
         markup.has_hidden |= line.get(_TABLE + "visibility", "visible") != "visible"
         rows, column = range(row, row + _count(line, "rows-repeated")), 0
