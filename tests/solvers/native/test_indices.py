@@ -20,10 +20,10 @@ SLICE = [
 ]
 TOO_SHORT = """
 from tssqkp import Budget, generate
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Job, Incumbent
 from tssqkp.solvers.native.dense.driver import DenseSearch
 instance = generate(n=6, omega=2)
-search = DenseSearch(Request(instance, Budget()), Standing(instance.w.astype("int8")), None)
+search = DenseSearch(Job(instance, Budget()), Incumbent(instance.w.astype("int8")), None)
 search._tree = search._tree._replace(probed=search._tree.probed[:2])
 search.advance()
 """

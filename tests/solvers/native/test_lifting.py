@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests import brute_force
-from tests.solvers.native.strategies import instances, seeded
+from tests.solvers.native.strategies import far_apart_instances, instances, seeded
 from tssqkp import Budget, LocalExecutor, NativeSolver, generate
-from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.semidefinite import lifting, schedule
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.semidefinite import algebra, lifting, schedule
 from tssqkp.solvers.native.semidefinite.scenarios import ScenarioBound
 
 
 def finished(instance, best, within=None, executor=None):
-    request = Request.of(instance, Budget(), executor=executor, within=within)
-    engine = ScenarioBound(request, Standing(best.x, best.value))
+    job = Job.of(instance, Budget(), executor=executor, within=within)
+    engine = ScenarioBound(job, Incumbent(best.x, best.value))
     while not engine.finished:
         engine.advance()
     return engine.bound
@@ -31,16 +31,19 @@ def test_a_cut_holds_for_every_decision_within_the_limits(instance, steps, unit,
     low, high = (marks == 0).astype(np.int8), (marks != 1).astype(np.int8)
     cut = lifting.cut(instance, lifting.Task(0, steps, None, unit, low, high), Budget())
     scenario = instance.subset([0], [1])
+    assert np.isfinite([cut.constant, *cut.slopes]).all()
     for x in map(np.array, itertools.product(*map(range, low, high + 1))):
         if instance.fits(x):
             assert brute_force.value(scenario, x) <= cut.constant + cut.slopes @ x
 
 
 @settings(seeded, max_examples=25)
-@given(instances(2, 7))
+@given(instances(2, 7) | far_apart_instances.filter(lambda instance: instance.omega < 4))
 def test_the_bound_is_valid_on_awkward_data(instance):
     best = NativeSolver().solve(instance, Budget())
-    assert finished(instance, best) >= best.value
+    bound = finished(instance, best)
+    assert bound >= best.value
+    assert np.isfinite(bound) == ((instance.Q > 0).any() or instance.T[instance.probabilities > 0].any())
 
 
 @pytest.mark.parametrize("family", ["stations", "dense", "projects"])
@@ -60,6 +63,15 @@ def test_threads_change_nothing_and_leave_blas_as_it_was():
     best = NativeSolver().solve(instance, Budget())
     assert finished(instance, best) == finished(instance, best, executor=LocalExecutor(2)) < np.inf
     assert threadpool_info() == before
+
+
+def test_solves_that_overlap_leave_blas_as_it_was():
+    with threadpool_limits(2):
+        before, first, second = threadpool_info(), algebra.one_thread(), algebra.one_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threadpool_info() != before
+        second.__exit__(None, None, None)
+        assert threadpool_info() == before
 
 
 def test_it_takes_turns_with_the_searches(monkeypatch):

@@ -12,16 +12,16 @@ from tests.solvers.native.strategies import instances
 from tssqkp import Budget, InputError, NativeSolver, Solution, evaluate, generate
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import _SLOPES
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 
 
 def dense_search(instance, memory):
     """Alone, since a sparse search that ended first would leave no memory."""
-    standing = Standing(np.zeros(instance.n, np.int8))
-    engine = DenseSearch(Request(instance, Budget()), standing, memory)
+    incumbent = Incumbent(np.zeros(instance.n, np.int8))
+    engine = DenseSearch(Job(instance, Budget()), incumbent, memory)
     while engine.bound > -np.inf:
         engine.advance()
-    return Solution(standing.x, standing.value, standing.value, True, engine.memory)
+    return Solution(incumbent.x, incumbent.value, incumbent.value, True, engine.memory)
 
 
 def walk(instance, seed, scale):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
-from tests.solvers.native.strategies import instances, seeded
+from tests.solvers.native.strategies import first_stage, instances, seeded
 from tssqkp import Budget, Instance, NativeSolver
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.semidefinite import schedule
 from tssqkp.solvers.native.semidefinite.knapsack import SemidefiniteBound
 
@@ -20,7 +20,7 @@ def knapsack(n, density, share, seed, signs=(1,)):
 
 def bound_and_optimum(instance, updates, within=None):
     best = NativeSolver().solve(instance, Budget(), within=within)
-    engine = SemidefiniteBound(Request.of(instance, Budget(), within=within), Standing(best.x, best.value))
+    engine = SemidefiniteBound(Job.of(instance, Budget(), within=within), Incumbent(best.x, best.value))
     for _ in range(updates if best.value > 0 else 0):
         engine.advance()
     return engine.bound, best.value
@@ -39,7 +39,7 @@ def test_the_bound_is_valid_and_close(density, share, signs, limited):
 @settings(seeded, max_examples=60)
 @given(instances(4, 9))
 def test_the_bound_is_valid_on_awkward_data(instance):
-    bound, optimum = bound_and_optimum(instance._first_stage(), 3)
+    bound, optimum = bound_and_optimum(first_stage(instance), 3)
     assume(bound < np.inf)
     assert bound >= optimum
 

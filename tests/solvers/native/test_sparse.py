@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import brute_force
-from tests.solvers.native.strategies import Countdown, instances, seeded, tolerance
+from tests.solvers.native.strategies import Countdown, first_stage, instances, seeded, tolerance
 from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, evaluate, generate
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime import meter
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.driver import SparseSearch
@@ -17,12 +17,12 @@ from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
 
 def search(instance, budget, within=None):
-    standing = Standing(np.zeros(instance.n, np.int8))
-    engine = SparseSearch(Request.of(instance, budget, within=within), standing)
+    incumbent = Incumbent(np.zeros(instance.n, np.int8))
+    engine = SparseSearch(Job.of(instance, budget, within=within), incumbent)
     engine.advance()
     while engine.bound > -np.inf and not budget.expired:
         engine.advance()
-    return standing, max(engine.bound, standing.value)
+    return incumbent, max(engine.bound, incumbent.value)
 
 
 def with_copies(instance, seed):
@@ -42,10 +42,10 @@ problems = instances(1, 8) | st.builds(with_copies, instances(1, 4), st.integers
 @settings(seeded, max_examples=500)
 @given(problems)
 def test_the_optimum_is_that_of_brute_force(instance):
-    standing, _ = search(instance, Budget())
-    optimum = pytest.approx(brute_force.optimum(instance), abs=tolerance(instance, standing.x))
-    assert instance.fits(standing.x)
-    assert (standing.value, brute_force.value(instance, standing.x)) == (optimum, optimum)
+    incumbent, _ = search(instance, Budget())
+    optimum = pytest.approx(brute_force.optimum(instance), abs=tolerance(instance, incumbent.x))
+    assert instance.fits(incumbent.x)
+    assert (incumbent.value, brute_force.value(instance, incumbent.x)) == (optimum, optimum)
 
 
 @settings(seeded, max_examples=150)
@@ -53,9 +53,9 @@ def test_the_optimum_is_that_of_brute_force(instance):
 def test_a_stop_at_any_moment_leaves_valid_bounds(instance, polls):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(meter, "_POLL_INTERVAL", 8000)
-        standing, bound = search(instance, Countdown(polls))
-    slack = tolerance(instance, standing.x)
-    assert standing.value <= brute_force.value(instance, standing.x) + slack
+        incumbent, bound = search(instance, Countdown(polls))
+    slack = tolerance(instance, incumbent.x)
+    assert incumbent.value <= brute_force.value(instance, incumbent.x) + slack
     assert bound >= brute_force.optimum(instance) - slack
 
 
@@ -99,7 +99,7 @@ def test_the_plans_are_feasible_and_bracket_the_recourse(greedy, instance, pick,
 @pytest.mark.parametrize("family", ["linear", "orders", "projects"])
 def test_a_large_instance_gets_good_plans_with_no_time(family):
     instance = generate(n=3000, omega=150, family=family)
-    x = NativeSolver().solve(instance._first_stage(), Budget(0)).x
+    x = NativeSolver().solve(first_stage(instance), Budget(0)).x
     hasty, few = evaluate(instance, x, time_limit=0), instance.subset(range(8))
     loads = (instance.a * (x + hasty.added - hasty.removed)).sum(axis=1)
     assert brute_force.within(loads, instance.capacity).all()

@@ -11,20 +11,25 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.scratch import Integers
 
 SPARSE_SHARE = 0.15  # of all pairs
 
 
-class Request(NamedTuple):
+class Job(NamedTuple):
     instance: Instance
     budget: Budget
     hint: Decision | None = None  # feasible
     executor: Executor | None = None
     low: Decision | None = None  # low ≤ x ≤ high, or both are None
     high: Decision | None = None
+
+    @property
+    def model(self) -> Formulation:
+        return formulation_of(self.instance)
 
     @classmethod
     def of(
@@ -34,7 +39,7 @@ class Request(NamedTuple):
         hint: Decision | None = None,
         executor: Executor | None = None,
         within: tuple[Decision, Decision] | None = None,
-    ) -> Request:
+    ) -> Job:
         """A hint that is not feasible is dropped."""
         hint = np.asarray(hint, np.int8) if hint is not None and instance.fits(hint) else None
         if within is None:
@@ -47,7 +52,7 @@ class Request(NamedTuple):
 
 
 @dataclass
-class Standing:
+class Incumbent:
     """The best decision so far, whichever search found it. Its value is that of feasible plans."""
 
     x: Decision
@@ -60,7 +65,7 @@ class Standing:
 
 class Engine(Protocol):
     bound: float
-    """On the decisions that may still beat the standing one. −∞ once there are none."""
+    """On the decisions that may still beat the incumbent. −∞ once there are none."""
     work: int
 
     def advance(self) -> None:

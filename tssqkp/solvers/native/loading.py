@@ -20,7 +20,7 @@ from tssqkp.executors.cores import available_cores
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.rounds import advance
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.subtree import explore
 
@@ -48,9 +48,9 @@ def load(announce: Callable[[str], None] | None) -> None:
         _loaded.set()
 
 
-def _smallest() -> tuple[Request, Standing]:
+def _smallest() -> tuple[Job, Incumbent]:
     instance = Instance(capacity=1, w=[1], Q=[[1]], a=[[1]], T=[[[1]]], R=[[[1]]])
-    return Request(instance, Budget()), Standing(instance.w.astype("int8"))
+    return Job(instance, Budget()), Incumbent(instance.w.astype("int8"))
 
 
 def _use_dense() -> None:

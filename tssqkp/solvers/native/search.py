@@ -8,51 +8,46 @@ from contextlib import closing
 
 import numpy as np
 
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Decision
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.dense.memory import Memory
-from tssqkp.solvers.native.engine import Request, Standing
-from tssqkp.solvers.native.turns import Turns
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.scheduler import Scheduler
 from tssqkp.solvers.protocol import Solution
 
 
 def search(
-    request: Request,
-    report: Callable[[float, float], None] | None = None,
+    job: Job,
+    on_bounds: Callable[[float, float], None] | None = None,
     memory: Memory | None = None,
     gap_limit: float = 0.0,
+    on_decision: Callable[[Decision, float], None] | None = None,
 ) -> Solution:
-    """`report` hears the value and the bound after each turn. `gap_limit` is a share of the bound."""
-    instance, bound = request.instance, math.inf
-    standing = Standing(np.zeros(instance.n, np.int8) if request.low is None else request.low)
-    with closing(Turns(request, standing, memory)) as turns:
+    """`gap_limit` is in percent of the bound."""
+    best, bound = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low), math.inf
+    with closing(Scheduler(job, best, memory)) as scheduler:
         while True:
-            engine = turns.next_engine()
+            engine, before = scheduler.next_engine(), best.value
             engine.advance()
-            if standing.value == -math.inf and request.budget.expired:
-                standing.offer(standing.x, _without_keeping(instance, standing))
-            bound = _reconciled(
-                instance, standing, min(bound, standing.value if engine.bound == -math.inf else engine.bound)
-            )
-            if report is not None and standing.value > -math.inf:
-                report(standing.value, bound)
-            if bound <= standing.value:
-                return Solution(
-                    standing.x, standing.value, bound, True, (turns.dense and turns.dense.memory) or memory
-                )
-            if standing.value > -math.inf and (
-                request.budget.expired or bound - standing.value <= gap_limit * min(abs(bound), 1e300)
-            ):
-                return Solution(standing.x, standing.value, bound, False)
+            if best.value == -math.inf and job.budget.expired:
+                best.offer(best.x, _removing_everything(job, best.x))
+            bound = min(bound, best.value if engine.bound == -math.inf else engine.bound)
+            if best.value == -math.inf:
+                continue
+            if bound < best.value:
+                bound = reconciled(best.value, bound, job.model.Q.mapped(np.abs).value(best.x))
+            if on_decision is not None and best.value > before:
+                on_decision(best.x, best.value)
+            if on_bounds is not None:
+                on_bounds(best.value, bound)
+            if bound <= best.value:
+                kept = scheduler.dense and scheduler.dense.memory
+                return Solution(best.x, best.value, bound, True, kept or memory)
+            if job.budget.expired or bound - best.value <= gap_limit / 100 * min(abs(bound), 1e300):
+                return Solution(best.x, best.value, bound, False)
 
 
-def _reconciled(instance: Instance, standing: Standing, bound: float) -> float:
-    if bound >= standing.value:
-        return bound
-    return reconciled(standing.value, bound, instance._Q.mapped(np.abs).value(standing.x))
-
-
-def _without_keeping(instance: Instance, standing: Standing) -> float:
-    """The value of the decision if every scenario removes all of it, which is always feasible."""
-    plans = np.broadcast_to(standing.x, (instance.omega, instance.n))
-    return instance._Q.value(standing.x) - float(instance.probabilities @ instance._R.values_of(plans))
+def _removing_everything(job: Job, x: Decision) -> float:
+    """The value of the decision if every scenario removes all of it, which the paper's model allows."""
+    model = job.model
+    return model.Q.value(x) + float(model.probabilities @ model.recourse(x, np.zeros((model.omega, model.n))))

@@ -36,16 +36,16 @@ class NativeSolver:
         *,
         executor: Executor | None = None,
         on_bounds: Callable[[float, float], None] | None = None,
+        on_decision: Callable[[Decision, float], None] | None = None,
         within: tuple[Decision, Decision] | None = None,
         gap_limit: float = 0.0,
     ) -> Solution:
-        from tssqkp.solvers.native.engine import Request
+        from tssqkp.solvers.native.engine import Job
         from tssqkp.solvers.native.search import search
 
         with interruptible(budget):
-            return search(
-                Request.of(instance, budget, hint, executor, within), on_bounds, memory, gap_limit / 100
-            )
+            job = Job.of(instance, budget, hint, executor, within)
+            return search(job, on_bounds, memory, gap_limit, on_decision)
 
 
 def recourse_plans(instance: Instance, x: Decision) -> RecoursePlans:

@@ -9,7 +9,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.dense.batches import COST, LOWER, UPPER, Requests, new_batch, new_requests
 from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
 from tssqkp.solvers.native.dense.first_stage import SEARCHED
@@ -18,7 +18,7 @@ from tssqkp.solvers.native.dense.memory import NO_MEMORY, Memory, remembered
 from tssqkp.solvers.native.dense.nodes import STEPS, enlarged, new_tree
 from tssqkp.solvers.native.dense.rounds import ANSWER, KEEP, LONGEST_ROUND, SEARCH, SHARE, Problem, advance
 from tssqkp.solvers.native.dense.second_stage import Scenarios
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, metered
 from tssqkp.solvers.native.runtime.scratch import Integers
 
@@ -32,22 +32,22 @@ _LEAST_TURN = 3_000_000
 class DenseSearch:
     """Best-first branch and bound. A finished search of one scenario leaves a `memory` for the next."""
 
-    def __init__(self, request: Request, standing: Standing, memory: Memory | None) -> None:
-        instance, n = request.instance, request.instance.n
+    def __init__(self, job: Job, incumbent: Incumbent, memory: Memory | None) -> None:
+        instance, n = job.instance, job.instance.n
         if memory is not None and memory.marks.shape[1] != 2 * n:
             raise InputError(f"memory comes from a problem with {memory.marks.shape[1] // 2} items, not {n}")
-        self._request, self._standing, self._problem = request, standing, _problem(instance)
-        self._recalled = NO_MEMORY if memory is None or request.low is not None else memory
+        self._job, self._incumbent, self._problem = job, incumbent, _problem(instance)
+        self._recalled = NO_MEMORY if memory is None or job.low is not None else memory
         self._tree = tree = new_tree(n, len(self._recalled.marks))
         tree.states[0] = FREE
-        if request.low is not None:
-            tree.states[0] = np.where(request.low == request.high, request.low, FREE)
-            tree.best[:] = request.low
-        if self._recalled is NO_MEMORY and request.hint is not None:
-            tree.best[:] = request.hint
+        if job.low is not None:
+            tree.states[0] = np.where(job.low == job.high, job.low, FREE)
+            tree.best[:] = job.low
+        if self._recalled is NO_MEMORY and job.hint is not None:
+            tree.best[:] = job.hint
         self._batch = new_batch(instance.probabilities.nonzero()[0], new_requests(STEPS, n))
-        keeps = instance.omega == 1 and n <= SEARCHED and request.executor is None and request.low is None
-        self._job = KEEP if keeps else SEARCH
+        keeps = instance.omega == 1 and n <= SEARCHED and job.executor is None and job.low is None
+        self._mode = KEEP if keeps else SEARCH
         self.bound, self.work = math.inf, 0
         self.memory: Memory | None = None
 
@@ -56,20 +56,20 @@ class DenseSearch:
         return instance.omega * 2000 * instance.n**2
 
     def advance(self) -> None:
-        instance, budget, _, executor, *_ = self._request
-        batch, standing = self._batch, self._standing
+        instance, budget, _, executor, *_ = self._job
+        batch, incumbent = self._batch, self._incumbent
         least = max(_LEAST_TURN, 100 * instance.omega * instance.n**2)
         pause = self.work + min(max(self.work // 2, least), LONGEST_ROUND)
         if self.work:
-            self._tree.totals["incumbent"] = standing.value
+            self._tree.totals["incumbent"] = incumbent.value
         while True:
             # With no incumbent yet, a round must be finished. Workers would not begin it after the end.
-            job = self._job if executor is None or len(batch.which) == 1 or budget.expired else SHARE
+            mode = self._mode if executor is None or len(batch.which) == 1 or budget.expired else SHARE
             with metered(budget, _scratch_doubles(instance.n)) as meter:
-                progress = advance(job, pause, self._problem, self._tree, self._recalled, batch, meter)
+                progress = advance(mode, pause, self._problem, self._tree, self._recalled, batch, meter)
             value, upper, waiting, cramped, self.work, kept = progress
-            if value > standing.value:
-                standing.offer(self._tree.best.copy(), value)
+            if value > incumbent.value:
+                incumbent.offer(self._tree.best.copy(), value)
             self.bound = min(self.bound, upper if upper > value else -math.inf)
             if waiting and executor is not None:
                 part = Requests._make(array[:waiting] for array in batch.requests)
@@ -105,7 +105,7 @@ def _scratch_doubles(n: int) -> int:
 
 
 def _problem(instance: Instance) -> Problem:
-    whole = instance._whole
+    whole = formulation_of(instance).knapsack
     scenarios = Scenarios(whole.a_limits, whole.a, instance.T, instance.R)
     return Problem(instance.Q, whole.w, whole.w_limit, instance.probabilities, scenarios)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ctypes
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 from numba.extending import get_cython_function_address
@@ -18,11 +20,27 @@ _SSYEVD = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)(
     get_cython_function_address(cython_lapack.__name__, "ssyevd")
 )
 _LIBRARIES = ThreadpoolController()
+_lock, _limit, _users = threading.Lock(), ExitStack(), 0
 
 
-def one_thread() -> AbstractContextManager[object]:
-    """BLAS's threads only wait for each other on such matrices. The limit holds for the workers too."""
-    return _LIBRARIES.limit(limits=1)
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """BLAS's threads only wait for each other on such matrices.
+
+    The limit holds for the whole process, so the first solve to enter sets it and the last to leave lifts it.
+    """
+    global _users
+    try:
+        with _lock:
+            _users += 1
+            if _users == 1:
+                _limit.enter_context(_LIBRARIES.limit(limits=1))
+        yield
+    finally:
+        with _lock:
+            _users -= 1
+            if _users == 0:
+                _limit.close()
 
 
 def eigenpairs(matrix: Singles) -> tuple[Singles, Singles]:

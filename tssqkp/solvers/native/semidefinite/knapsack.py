@@ -20,7 +20,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from tssqkp.problem.arrays import Floats
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
 from tssqkp.solvers.native.semidefinite.algebra import one_thread
 
@@ -35,14 +35,14 @@ _PATIENCE, _LEAST_FALL = 12, 0.02  # it ends once so many updates close less tha
 
 
 class SemidefiniteBound:
-    """It finds no decision, and needs a standing one with a positive value."""
+    """It finds no decision, and needs an incumbent with a positive value."""
 
-    def __init__(self, request: Request, standing: Standing) -> None:
-        instance, self._budget, self._standing = request.instance, request.budget, standing
-        whole, Q = instance._whole, instance.Q
-        taken = np.zeros(instance.n) if request.low is None else request.low.astype(float)
+    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+        instance, self._budget, self._incumbent = job.instance, job.budget, incumbent
+        whole, Q = job.model.knapsack, instance.Q
+        taken = np.zeros(instance.n) if job.low is None else job.low.astype(float)
         self._room = whole.w_limit - whole.w @ taken
-        free = (whole.w <= self._room) & (True if request.high is None else request.high > taken)
+        free = (whole.w <= self._room) & (True if job.high is None else job.high > taken)
         self._w, self._Q, self._constant = whole.w[free], Q[np.ix_(free, free)], float(taken @ Q @ taken)
         self._linear = self._Q.diagonal() + 2 * (Q @ taken)[free]
         np.fill_diagonal(self._Q, 0.0)
@@ -50,7 +50,7 @@ class SemidefiniteBound:
         self._literals, self._multipliers = np.zeros((2, 0), np.intp), np.zeros(0)
         self.bound, self.work = math.inf, 0
         self.finished = not (self._Q > 0).any() or self._w.sum() <= self._room or self._room == 0
-        self._updates = self._improve(standing.x[free])
+        self._updates = self._improve(incumbent.x[free])
 
     def advance(self) -> None:
         with one_thread():
@@ -60,7 +60,7 @@ class SemidefiniteBound:
         self._updates.close()
 
     def _improve(self, x: np.ndarray) -> Generator[bool]:
-        n, value, bounds = len(x), self._standing.value, []
+        n, value, bounds = len(x), self._incumbent.value, []
         self._mean_pair = 2 * float(self._Q[self._Q > 0].mean())
         # If no item can lose, some optimum has no room for another item.
         gainful = self._Q.min() >= 0 and self._linear.min() >= 0
@@ -78,7 +78,7 @@ class SemidefiniteBound:
             self._update(halves, multipliers)
             self.work += n * n * (n // 10 + 100)
             bounds.append(self.bound)
-            gap = self.bound - self._standing.value
+            gap = self.bound - self._incumbent.value
             yield len(bounds) > _PATIENCE and not bounds[-1 - _PATIENCE] - self.bound > _LEAST_FALL * gap
 
     @staticmethod

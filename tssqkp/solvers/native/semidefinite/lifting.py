@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
 from tssqkp.solvers.native.semidefinite.algebra import Singles, eigenpairs
 
@@ -86,7 +86,7 @@ def cut(instance: Instance, task: Task, budget: Budget) -> Cut:
 
 
 def _lifted(instance: Instance, task: Task) -> _Lifting:
-    n, whole, size = instance.n, instance._whole, 1 + 4 * instance.n + _SLACKS
+    n, whole, size = instance.n, formulation_of(instance).knapsack, 1 + 4 * instance.n + _SLACKS
     states = 1 + np.arange(4 * n).reshape(4, n)
     taken, loaded = states[[_KEPT, _REMOVED]], states[[_KEPT, _ADDED]]
     profits = np.zeros((size, size))

@@ -13,8 +13,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.problem.instance import Floats, restated
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.semidefinite import lifting
 from tssqkp.solvers.native.semidefinite.algebra import one_thread
 from tssqkp.solvers.native.semidefinite.schedule import step_work
@@ -32,11 +32,11 @@ _TIME_SHARE = 0.6  # of the time that is left, for the first pass, which gives n
 class ScenarioBound:
     """It finds no decision. `estimate` is the bound, or before there is one, what it is likely to be."""
 
-    def __init__(self, request: Request, standing: Standing) -> None:
-        self._request, self._standing, n = request, standing, request.instance.n
-        self._executor = request.executor or LocalExecutor(1)
-        self._low = np.zeros(n, np.int8) if request.low is None else request.low
-        self._high = np.ones(n, np.int8) if request.high is None else request.high
+    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+        self._job, self._incumbent, n = job, incumbent, job.instance.n
+        self._executor = job.executor or LocalExecutor(1)
+        self._low = np.zeros(n, np.int8) if job.low is None else job.low
+        self._high = np.ones(n, np.int8) if job.high is None else job.high
         self.bound, self.estimate, self.work, self.finished = math.inf, -math.inf, 0, False
         self._turns = self._begin()
 
@@ -49,8 +49,8 @@ class ScenarioBound:
 
     def _begin(self) -> Generator[bool]:
         """A step for the mean helps every scenario, so steps go on while they pay, up to half a pass."""
-        instance, budget = self._request.instance, self._request.budget
-        mean, steps, seconds = instance._mean_scenario(), 0, 0.0
+        instance, budget = self._job.instance, self._job.budget
+        mean, steps, seconds = restated(instance, self._job.model.mean_scenario()), 0, 0.0
         unit = _UNIT * max(_usual_profit(mean.Q), _usual_profit(mean.T[0]))
         if not 0 < unit < math.inf:
             return
@@ -64,7 +64,7 @@ class ScenarioBound:
                 steps * step_work(instance.n),
             )
             bounds.append(self._greatest(cut.constant, cut.slopes))
-            if steps > 2 * _COMMON_STEPS and bounds[-2] - bounds[-1] < _COMMON_FALL * self._standing.value:
+            if steps > 2 * _COMMON_STEPS and bounds[-2] - bounds[-1] < _COMMON_FALL * self._incumbent.value:
                 break
             if self._affordable(seconds / steps, 2 * _COMMON_STEPS) < 1:
                 if steps < _COMMON_STEPS:
@@ -78,13 +78,13 @@ class ScenarioBound:
     def _affordable(self, step_seconds: float, common_steps: int) -> float:
         """The steps that each scenario can have in the first pass, after so many more of the mean's."""
         omega, steps = (
-            self._request.instance.omega,
-            _TIME_SHARE * self._request.budget.remaining / step_seconds,
+            self._job.instance.omega,
+            _TIME_SHARE * self._job.budget.remaining / step_seconds,
         )
         return (steps - common_steps) * min(self._executor.workers, omega) / omega - _OVERHEAD
 
     def _passes(self, task: lifting.Task, steps: float) -> Iterator[bool]:
-        instance, budget, workers = self._request.instance, self._request.budget, self._executor.workers
+        instance, budget, workers = self._job.instance, self._job.budget, self._executor.workers
         which = instance.probabilities.nonzero()[0]
         p, kept = instance.probabilities[which], _MEMORY // (4 * (4 * instance.n + 4) ** 2)
         constants, slopes = np.empty(len(which)), np.empty((len(which), instance.n))
@@ -110,7 +110,7 @@ class ScenarioBound:
                     shares = p[:stop] / p[:stop].sum()
                     self.estimate = self._greatest(shares @ constants[:stop], shares @ slopes[:stop])
                 yield False
-            if not before - self.bound > _LEAST_FALL * (self.bound - self._standing.value):
+            if not before - self.bound > _LEAST_FALL * (self.bound - self._incumbent.value):
                 return
             steps = math.ceil(_MORE_STEPS * steps)
 

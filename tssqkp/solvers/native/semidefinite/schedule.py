@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tssqkp.solvers.native.engine import Engine, Request, Standing
+from tssqkp.solvers.native.engine import Engine, Incumbent, Job
 
 if TYPE_CHECKING:
     from tssqkp.solvers.native.semidefinite.knapsack import SemidefiniteBound
@@ -28,16 +28,16 @@ def step_work(n: int) -> int:
 
 
 class Schedule:
-    def __init__(self, request: Request, standing: Standing) -> None:
-        self._request, self._standing = request, standing
+    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+        self._job, self._incumbent = job, incumbent
         self._knapsack: SemidefiniteBound | None = None
         self._scenarios: ScenarioBound | None = None
         self._credit, self._searched = 0.0, 0
 
     def due(self, work: int, bound: float, has_recourse: bool) -> Engine | None:
         """`work` and `bound` are the searches'."""
-        value = self._standing.value
-        if not self._request.instance._has_arrays or value <= 0:
+        value = self._incumbent.value
+        if not self._job.model.has_arrays or value <= 0:
             return None
         if has_recourse:
             return self._for_scenarios(work, bound - value) if bound > (1 + _SCENARIOS_GAP) * value else None
@@ -49,25 +49,25 @@ class Schedule:
                 bound.close()
 
     def _for_knapsack(self, work: int) -> Engine | None:
-        if self._request.instance.n < _MANY_ITEMS or work < _KNAPSACK_AFTER:
+        if self._job.instance.n < _MANY_ITEMS or work < _KNAPSACK_AFTER:
             return None
         if self._knapsack is None:
             from tssqkp.solvers.native.semidefinite.knapsack import SemidefiniteBound
 
-            self._knapsack = SemidefiniteBound(self._request, self._standing)
+            self._knapsack = SemidefiniteBound(self._job, self._incumbent)
         due = self._knapsack.work < _KNAPSACK_SHARE * (work - _KNAPSACK_AFTER)
         return self._knapsack if due and not self._knapsack.finished else None
 
     def _for_scenarios(self, work: int, gap: float) -> Engine | None:
-        instance = self._request.instance
+        instance = self._job.instance
         waited = _SCENARIOS_AFTER * step_work(max(instance.n, _MANY_ITEMS // 2))
         if instance.n > _MOST_ITEMS or work < waited * (instance.omega if instance.n < _MANY_ITEMS else 1):
             return None
         if self._scenarios is None:
             from tssqkp.solvers.native.semidefinite.scenarios import ScenarioBound
 
-            self._scenarios, self._searched = ScenarioBound(self._request, self._standing), work - 1
-        ahead = self._scenarios.estimate - self._standing.value < _AHEAD * gap
+            self._scenarios, self._searched = ScenarioBound(self._job, self._incumbent), work - 1
+        ahead = self._scenarios.estimate - self._incumbent.value < _AHEAD * gap
         self._credit += (_AHEAD_SHARE if ahead else _BEHIND_SHARE) * (work - self._searched)
         self._searched = work
         return (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.arrays import Floats, Pairs
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
@@ -42,10 +42,11 @@ def build(
     instance: Instance, precedence: np.ndarray | None = None, every: bool = False
 ) -> tuple[Model, Copies]:
     """Copies of greater `precedence` are taken first. With `every`, all scenarios count, and equally."""
-    whole, Q, p = instance._whole, instance._Q, instance.probabilities
+    stated = formulation_of(instance)
+    whole, Q, p = stated.knapsack, stated.Q, stated.probabilities
     p = np.full(len(p), 1 / len(p)) if every else p
     rows = slice(None) if p.all() else np.flatnonzero(p)
-    R, T, a, p = instance._R.of_scenarios(rows), instance._T.of_scenarios(rows), whole.a[rows], p[rows]
+    R, T, a, p = stated.R.of_scenarios(rows), stated.T.of_scenarios(rows), whole.a[rows], p[rows]
     graphs = [_nonzero(matrices) for matrices in (Q, R, T)]
     columns = [whole.w[None], a, R.diagonal, T.diagonal]
     idle = not (T.diagonal.any() or len(graphs[2][0])) and (

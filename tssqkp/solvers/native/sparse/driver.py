@@ -13,7 +13,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.solvers.native.engine import Request, Standing
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.sparse import incumbents
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, first_iterate
@@ -45,14 +45,14 @@ _WORTH_SHARING = 3_000_000
 
 
 class SparseSearch:
-    def __init__(self, request: Request, standing: Standing) -> None:
-        self._request, self._standing, instance = request, standing, request.instance
-        self._precedence = None if request.low is None or request.high is None else request.low + request.high
+    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+        self._job, self._incumbent, instance = job, incumbent, job.instance
+        self._precedence = None if job.low is None or job.high is None else job.low + job.high
         self.model, self._copies = build(instance, self._precedence)
         model = self.model
         low, high = np.zeros(model.n), model.starts[1:] - model.starts[:-1]
-        if request.low is not None and request.high is not None:
-            low, high = self._copies.counts(request.low), self._copies.counts(request.high)
+        if job.low is not None and job.high is not None:
+            low, high = self._copies.counts(job.low), self._copies.counts(job.high)
         self._root = self._nodes = Nodes.of_range(low, high)
         self._iterate, self._reduced = first_iterate(model), np.zeros(model.n)
         self.bound, self.work, self._walked, self._improved_at = math.inf, 0, 0, 0
@@ -65,7 +65,7 @@ class SparseSearch:
 
     def advance(self) -> None:
         next(self._turns)
-        value = self._standing.value
+        value = self._incumbent.value
         alive = self._nodes.marks[:, BOUND] > value + inspect.unwrap(least_gain)(self.model.step, value)
         if not alive.all():
             self._nodes = self._nodes.rows(alive)
@@ -86,13 +86,13 @@ class SparseSearch:
 
     def _bound_root(self, small: bool) -> Iterator[None]:
         """Bound it and round its point. A large one is bounded more closely for as long as that pays."""
-        hint = self._request.hint
-        if self._request.low is None:
-            self._standing.offer(np.zeros(self._request.instance.n, np.int8), 0.0)
+        hint = self._job.hint
+        if self._job.low is None:
+            self._incumbent.offer(np.zeros(self._job.instance.n, np.int8), 0.0)
         period = _ROOT_PERIOD if small else _LEAF_PERIOD
-        budget = Budget() if self.step_work < _QUICK_STEP else self._request.budget
+        budget = Budget() if self.step_work < _QUICK_STEP else self._job.budget
         while True:
-            gap = self.bound - self._standing.value
+            gap = self.bound - self._incumbent.value
             outcome = self._run(self._iterate, self._nodes, self._orders(period, _ROOT_EFFORT), budget)
             self._nodes, self._reduced = outcome.nodes, outcome.reduced
             self._nodes.marks[:, RETRIES] = 0
@@ -101,12 +101,12 @@ class SparseSearch:
                 self._run(
                     copied(self._iterate), Nodes.of_range(counts, counts), self._orders(_LEAF_PERIOD), budget
                 )
-            if self._standing.value > 0 or not len(outcome.nodes.marks) or budget is self._request.budget:
+            if self._incumbent.value > 0 or not len(outcome.nodes.marks) or budget is self._job.budget:
                 yield
             self._round_off(copied(self._iterate), budget)
             yield
-            period, budget = 2 * period, self._request.budget
-            if small or not self.bound - self._standing.value < _PAYS * gap:
+            period, budget = 2 * period, self._job.budget
+            if small or not self.bound - self._incumbent.value < _PAYS * gap:
                 return
 
     def _dive(self, random: np.random.RandomState) -> Iterator[None]:
@@ -122,20 +122,18 @@ class SparseSearch:
         self._run(iterate, leaf, self._orders(_LEAF_PERIOD), budget)
 
     def _round(self, handle: ModelHandle, random: np.random.RandomState, turn: int) -> None:
-        request, large = self._request, self.step_work > _LARGE_STEP
+        job, large = self._job, self.step_work > _LARGE_STEP
         allowance = max(min(self.work // 16, _LARGEST_PIECE), _LEAST_PIECE, 100 * self.step_work)
         dealt, others, level = self._deal(
             1 if large else min(max(self.work // (16 * allowance), 4), _MOST_PIECES)
         )
         orders = self._orders(_NODE_PERIOD)._replace(allowance=allowance)
         jobs = [(own, orders._replace(level=level)) for own in dealt] + self._heuristics(orders, random, turn)
-        tasks: list[Task] = [(handle, self._iterate, *job) for job in jobs]
-        if request.executor is None or large or allowance < _WORTH_SHARING:
-            outcomes: list[Outcome | None] = [
-                run_task(request.instance, task, request.budget) for task in tasks
-            ]
+        tasks: list[Task] = [(handle, self._iterate, *piece) for piece in jobs]
+        if job.executor is None or large or allowance < _WORTH_SHARING:
+            outcomes: list[Outcome | None] = [run_task(job.instance, task, job.budget) for task in tasks]
         else:
-            outcomes = request.executor.map(run_task, request.instance, tasks, request.budget)
+            outcomes = job.executor.map(run_task, job.instance, tasks, job.budget)
         for outcome in filter(None, outcomes):
             self._absorb(outcome)
         left = (own if done is None else done.nodes for own, done in zip(dealt, outcomes, strict=False))
@@ -143,7 +141,7 @@ class SparseSearch:
 
     def _deal(self, pieces: int) -> tuple[list[Nodes], Nodes, float]:
         """Each piece's nodes, the others, and the level below which a piece defers a node."""
-        nodes, value = self._nodes, self._standing.value
+        nodes, value = self._nodes, self._incumbent.value
         order, pieces = np.argsort(-nodes.marks[:, BOUND], kind="stable"), min(pieces, len(nodes.marks))
         best, others = np.split(order, [pieces * _NODES_A_PIECE])
         level = min(nodes.marks[best[-1], BOUND], _LEVEL * self.bound + (1 - _LEVEL) * value)
@@ -155,9 +153,9 @@ class SparseSearch:
         self, orders: Orders, random: np.random.RandomState, turn: int
     ) -> list[tuple[Nodes, Orders]]:
         """Pieces that look around the incumbent. The nodes that they leave are covered by the tree."""
-        if self._standing.value == -math.inf:
+        if self._incumbent.value == -math.inf:
             return []
-        jobs, counts = [], self._copies.counts(self._standing.x)
+        jobs, counts = [], self._copies.counts(self._incumbent.x)
         if turn % 2 == 0 and self.model.n > incumbents.MOST_FREED:
             jobs.append(
                 (incumbents.neighbourhood(self.model, self._root, counts, self._reduced, random), orders)
@@ -170,15 +168,15 @@ class SparseSearch:
         return jobs
 
     def _orders(self, period: int, effort: int = _EFFORT) -> Orders:
-        return Orders(self._standing.value, period, effort)
+        return Orders(self._incumbent.value, period, effort)
 
     def _run(self, iterate: Iterate, nodes: Nodes, orders: Orders, budget: Budget | None = None) -> Outcome:
-        outcome = run(self.model, iterate, nodes, orders, budget or self._request.budget)
+        outcome = run(self.model, iterate, nodes, orders, budget or self._job.budget)
         self._absorb(outcome)
         return outcome
 
     def _absorb(self, outcome: Outcome) -> None:
         self.work += outcome.work
-        if outcome.value > self._standing.value:
+        if outcome.value > self._incumbent.value:
             self._improved_at = self.work
-            self._standing.offer(self._copies.decision(outcome.counts), outcome.value)
+            self._incumbent.offer(self._copies.decision(outcome.counts), outcome.value)

@@ -7,7 +7,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.arrays import blocks
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.scratch import Integers
 
 
@@ -15,7 +15,7 @@ def greedy_plans(
     instance: Instance, x: Decision, which: Integers, executor: Executor
 ) -> tuple[Floats, Floats, Decision]:
     """As a planner's answer. The bound is every addition and no removal."""
-    tasks = [(which[rows], x) for rows in blocks(len(which), instance._scenario_size)]
+    tasks = [(which[rows], x) for rows in blocks(len(which), formulation_of(instance).scenario_size)]
     answers = [answer for answer in executor.map(_plan_block, instance, tasks, Budget()) if answer]
     lower, upper, moves = map(np.concatenate, zip(*answers, strict=True))
     return lower, upper, moves
@@ -26,7 +26,8 @@ def _plan_block(
 ) -> tuple[Floats, Floats, Decision]:
     """Remove what costs least for its weight until the rest fits. Then add what earns most for its weight."""
     which, x = task
-    T, R, whole = instance._T.of_scenarios(which), instance._R.of_scenarios(which), instance._whole
+    model = formulation_of(instance)
+    T, R, whole = model.T.of_scenarios(which), model.R.of_scenarios(which), model.knapsack
     moves, taken, left = np.zeros((len(which), len(x)), np.int8), np.flatnonzero(x), np.flatnonzero(x == 0)
     gains, costs = (np.broadcast_to(matrices.row_sums(), moves.shape) for matrices in (T, R))
     for plan, scenario, gain, cost in zip(moves, which, gains, costs, strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.building import build
@@ -36,7 +36,7 @@ class SparsePlanner:
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
-        n, entries = self._instance.n, self._instance._scenario_size
+        n, entries = self._instance.n, formulation_of(self._instance).scenario_size
         if at_once and entries * len(which) > _MOST_AT_ONCE:
             return greedy_plans(self._instance, self._x, which, executor)
         size = LANES * min(max(_PLANNED_ENTRIES // (LANES * n), 1), 16)

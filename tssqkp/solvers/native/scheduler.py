@@ -11,7 +11,7 @@ import math
 
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import Memory
-from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Request, Standing, is_sparse
+from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 
@@ -23,14 +23,15 @@ _LEAST_SHARE, _FAVOUR = 0.03, 4  # the second for a sparse search on sparse data
 _SLIGHT_GAP = 0.01  # gaps below this say little about which search will end first
 
 
-class Turns:
-    def __init__(self, request: Request, standing: Standing, memory: Memory | None) -> None:
-        self._request, self._standing, self._memory, instance = request, standing, memory, request.instance
+class Scheduler:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: Memory | None) -> None:
+        self._job, self._incumbent, self._memory, instance = job, incumbent, memory, job.instance
+        model = job.model
         self.dense: DenseSearch | None = None
         self._sparse: SparseSearch | None = None
-        self._semidefinite = Schedule(request, standing)
-        self._sparse_lead = 0.0 if instance._has_arrays else math.inf  # its work before the dense one has any
-        if memory is None and instance.n > _FEW_ITEMS and is_sparse(instance._Q, instance._R, instance._T):
+        self._semidefinite = Schedule(job, incumbent)
+        self._sparse_lead = 0.0 if model.has_arrays else math.inf  # its work before the dense one has any
+        if memory is None and instance.n > _FEW_ITEMS and is_sparse(model.Q, model.R, model.T):
             self._sparse_lead += DenseSearch.first_work(instance)
 
     def next_engine(self) -> Engine:
@@ -46,11 +47,14 @@ class Turns:
             self._sparse.close()
 
     def _next_search(self) -> Engine:
-        instance, dense = self._request.instance, self.dense
+        instance, dense = self._job.instance, self.dense
         if not self._sparse_lead:
             if dense is None:
                 return self._new_dense()
-            if instance._T.size + instance._R.size > _MOST_ENTRIES and len(set(instance.w)) > _FEW_ITEMS:
+            if (
+                self._job.model.T.size + self._job.model.R.size > _MOST_ENTRIES
+                and len(set(instance.w)) > _FEW_ITEMS
+            ):
                 return dense
         sparse = self._sparse or self._new_sparse()
         if sparse.work < self._sparse_lead:
@@ -59,20 +63,20 @@ class Turns:
             return self._new_dense()
         if sparse.work == 0:
             return dense if dense.work < _HEAD_START * sparse.first_work else sparse
-        value = max(self._standing.value, min(dense.bound, sparse.bound, 0.0) - 1)
+        value = max(self._incumbent.value, min(dense.bound, sparse.bound, 0.0) - 1)
         slight = _SLIGHT_GAP * abs(value) + math.ulp(0)
         ratio = (dense.bound - value + slight) / (sparse.bound - value + slight)
         ratio *= _FAVOUR if self._sparse_lead else 1
         return sparse if sparse.work < min(max(ratio, _LEAST_SHARE), 1 / _LEAST_SHARE) * dense.work else dense
 
     def _new_dense(self) -> DenseSearch:
-        self.dense = DenseSearch(self._request, self._standing, self._memory)
+        self.dense = DenseSearch(self._job, self._incumbent, self._memory)
         return self.dense
 
     def _new_sparse(self) -> SparseSearch:
         """Data may be sparse only once copies of an item count as one."""
-        instance = self._request.instance
-        sparse = self._sparse = SparseSearch(self._request, self._standing)
+        instance = self._job.instance
+        sparse = self._sparse = SparseSearch(self._job, self._incumbent)
         if len(sparse.model.ends) <= min(_FEW_PAIRS * sparse.model.n, 3 * SPARSE_SHARE * instance.n**2 / 2):
             many = instance.n >= _MANY_ITEMS
             self._sparse_lead += math.inf if many else _HEAD_START * DenseSearch.first_work(instance)
