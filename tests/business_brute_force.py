@@ -104,6 +104,8 @@ def plan_profits(case, xs, ys, s):
     )
     if case.get("T") is None and is_extended(case):
         add_fee = np.where(np.isnan(add_fee), np.inf, add_fee)
+    if case.get("R") is None and is_extended(case):
+        remove_fee = np.where(np.isnan(remove_fee), 0, remove_fee)
     never_added, never_removed = np.isinf(add_fee), np.isinf(remove_fee)
     if_added = np.where(never_added, 0, np.where(np.isnan(add_fee), np.diag(T), profit - add_fee))
     if_removed = np.where(never_removed, 0, np.where(np.isnan(remove_fee), profit - np.diag(R), -remove_fee))

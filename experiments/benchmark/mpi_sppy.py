@@ -12,14 +12,14 @@ from contextlib import redirect_stdout
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
-
 from experiments.benchmark.bench import Bench, Row, Unavailable
 from experiments.benchmark.comparing import against, at_least, median_run, peer_limit, ratio_verdict
 from experiments.benchmark.grid import DENSITIES, TIME_LIMIT, grid
 from experiments.benchmark.measuring import warm_up
 from tssqkp import EPHA, Instance, LocalExecutor, evaluate, generate
-from tssqkp.solvers.mip.model import Knapsacks, build
+from tssqkp.problem.instance import formulation_of
+from tssqkp.solvers.mip.files import pyomo_model
+from tssqkp.solvers.mip.model import plain_model
 
 _RATIO = 1000
 
@@ -87,8 +87,7 @@ def _scenario(name: str, whole: Instance) -> Any:
     from mpisppy.utils.sputils import attach_root_node
 
     index = int(name.removeprefix("scenario"))
-    part = whole.subset([index])
-    model = build(part, "tight", Knapsacks(np.vstack([part.w, part.a]), np.full(2, part.capacity)))
+    model = pyomo_model(plain_model(formulation_of(whole).of_scenario(index)))
     attach_root_node(model, 0, [model.x])
     model._mpisppy_probability = float(whole.probabilities[index])
     return model

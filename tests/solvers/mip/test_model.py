@@ -4,7 +4,9 @@ import pytest
 
 from tests import brute_force
 from tssqkp import Budget, InputError, Instance, MipSolver, generate
-from tssqkp.solvers.mip.model import model_size, write_model
+from tssqkp.problem.instance import formulation_of
+from tssqkp.solvers.mip.files import write_model
+from tssqkp.solvers.mip.model import model_size
 
 
 def read_back(path):
@@ -27,7 +29,11 @@ def test_highs_reads_the_file_back_to_the_same_optimum(tmp_path, suffix, lineari
     write_model(instance, tmp_path / f"é model{suffix}", linearisation)
     highs = read_back(tmp_path / f"é model{suffix}")
     assert highs.getObjectiveValue() == pytest.approx(brute_force.optimum(instance))
-    assert (highs.getNumCol(), highs.getNumRow()) == model_size(instance, linearisation)
+    size, estimate = (
+        (highs.getNumCol(), highs.getNumRow()),
+        model_size(formulation_of(instance), linearisation),
+    )
+    assert size == estimate if linearisation == "paper" else np.less_equal(size, estimate).all()
 
 
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
@@ -40,7 +46,7 @@ def test_the_papers_linearisation_has_the_papers_size():
     n, omega = 10, 50
     binaries = n * (n + 1) * (2 * omega + 1) // 2
     rows = 1 + 3 * n * (n - 1) // 2 + omega * (3 * n**2 - n + 1)
-    assert model_size(generate(n, omega), "paper") == (binaries, rows)
+    assert model_size(formulation_of(generate(n, omega)), "paper") == (binaries, rows)
 
 
 def test_a_model_that_is_too_large_is_refused(tmp_path):

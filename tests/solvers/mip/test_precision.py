@@ -7,7 +7,7 @@ from tests import brute_force
 from tests.solvers.mip.test_model import read_back
 from tests.solvers.mip.test_solver import assert_solves, draw, name  # noqa: F401
 from tssqkp import Budget, FullMIP, Instance, MipSolver, generate, read, solve
-from tssqkp.solvers.mip.model import write_model
+from tssqkp.solvers.mip.files import write_model
 
 
 def changed(instance, **changes):
@@ -70,7 +70,7 @@ def test_beside_huge_profits_the_bounds_stay_true(name):  # noqa: F811
         solution, optimum = MipSolver(name).solve(instance, Budget()), brute_force.optimum(instance)
         assert solution.bound >= optimum * (1 - 1e-9)
         assert brute_force.value(instance, solution.x) >= solution.value * (1 - 1e-9)
-        assert bool(solution.notices) == (solution.bound > solution.value)
+        assert bool(solution.notices) == (solution.bound > solution.value) != solution.optimal
 
 
 def test_a_proof_beyond_the_solvers_precision_is_not_claimed():

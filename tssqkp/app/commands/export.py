@@ -9,10 +9,10 @@ from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
 from tssqkp.formats.files import write
 from tssqkp.methods.context import read_request
-from tssqkp.solvers.mip.model import write_model
+from tssqkp.solvers.mip.files import SUFFIXES, write_model
 from tssqkp.solvers.mip.solver import MipSolver
 
-_INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz", ".xlsx"), (".lp", ".mps")
+_INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz", ".xlsx"), SUFFIXES
 _IN_A_MODEL = {"within": "the included and excluded items", "risk": "the weight on risk"}
 
 
@@ -21,8 +21,8 @@ def run(config: Config) -> None:
     suffix = path.suffix.lower()
     if suffix not in _INSTANCE_SUFFIXES + _MODEL_SUFFIXES:
         raise InputError(
-            "out must name a .json, .npz or .xlsx file for the instance, or a .lp or .mps file for its "
-            "extensive form" + (f", not {config['out']}" if config["out"] else ", as in out=model.lp")
+            "out must name a .json, .npz or .xlsx file for the instance, or a .lp, .mps or .smps file for "
+            "its extensive form" + (f", not {config['out']}" if config["out"] else ", as in out=model.lp")
         )
     instance = build_instance(config)
     for notice in instance.notices:
@@ -41,6 +41,8 @@ def run(config: Config) -> None:
         content = "the extensive form, with " + " and ".join([f"the {linearisation} linearisation", *asked])
         if config["sense"] == "min":
             content += ", which minimises the negated profit"
+        elif suffix == ".smps":
+            tell("note: some readers of SMPS only minimise. For them, add sense=min.")
         elif suffix == ".mps":
             tell("note: GLPK refuses this file, and CBC minimises it. For them, add sense=min.")
     say(f"Wrote {path}: {content} (n={instance.n}, omega={instance.omega}, hash {instance.hash}).")

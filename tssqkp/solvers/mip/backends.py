@@ -1,4 +1,4 @@
-"""One short adapter a MIP solver. Each takes the matrices that Pyomo compiled.
+"""One short adapter a MIP solver. Each minimises the negated profit.
 
 Pyomo's own solver interfaces say nothing until a solve returns, so a solve that has to be killed would lose
 its incumbent and its bound. These report both as they improve.
@@ -11,24 +11,16 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats
+from tssqkp.solvers.mip.program import Program
 
 _STRICT_INTEGRALITY = 1e-9
+_INFINITY = 1e20
+_MOST_SCIP_THREADS = 64
 # With this presolve rule, HiGHS 1.16.1 cuts off the optimum of a public file and calls the rest optimal.
 _DUAL_FIXING_PROBING = 1 << 20
-
-
-class Program(NamedTuple):
-    """Minimise `costs`·z with `rows` z ≤ `limits` and 0 ≤ z ≤ 1."""
-
-    costs: Floats
-    rows: Any
-    """A SciPy CSR array."""
-    limits: Floats
-    binary: NDArray[np.bool_]
 
 
 class Settings(NamedTuple):
@@ -47,26 +39,42 @@ class Listener(Protocol):
         """A solution that is feasible within the solver's tolerances."""
 
     def on_bound(self, cost: float) -> None:
-        """No solution costs less."""
+        """No solution costs less. It is infinite if there is none."""
 
 
 class Backend(NamedTuple):
     module: str
     run: Callable[[Program, Settings, Listener], bool]
-    """Returns whether it proved optimality, as opposed to running out of time. Anything else raises."""
+    """Returns whether it finished, as opposed to running out of time. Anything else is `Unsolved`."""
+
+
+class Unsolved(Exception):
+    """The solver gave up, with this status."""
+
+
+def _report(listener: Listener, cost: float) -> None:
+    if abs(cost) < _INFINITY:
+        listener.on_bound(cost)
+
+
+def highs_relaxation(program: Program) -> Any:
+    """HiGHS, with the program but for its integrality."""
+    import highspy
+
+    highs, rows, columns = highspy.Highs(), program.rows, len(program.profits)
+    highs.silent()
+    highs.addVars(columns, program.low, program.high)
+    highs.changeColsCost(columns, np.arange(columns), -program.profits)
+    floors = np.full(len(program.limits), -math.inf)
+    highs.addRows(len(floors), floors, program.limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    return highs
 
 
 def _highs(program: Program, settings: Settings, listener: Listener) -> bool:
     import highspy
 
-    highs, rows, columns = highspy.Highs(), program.rows, len(program.costs)
-    highs.silent()
-    highs.addVars(columns, np.zeros(columns), np.ones(columns))
-    every = np.arange(columns, dtype=np.int32)
-    highs.changeColsCost(columns, every, program.costs)
-    highs.changeColsIntegrality(columns, every, program.binary.astype(np.uint8))
-    floors = np.full(len(program.limits), -math.inf)
-    highs.addRows(len(floors), floors, program.limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    highs, columns = highs_relaxation(program), len(program.profits)
+    highs.changeColsIntegrality(columns, np.arange(columns), program.integer.astype(np.uint8))
     highs.setOptionValue("threads", settings.threads)
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 0.0)
@@ -75,16 +83,19 @@ def _highs(program: Program, settings: Settings, listener: Listener) -> bool:
     if settings.strict:
         highs.setOptionValue("mip_feasibility_tolerance", _STRICT_INTEGRALITY)
     highs.cbMipImprovingSolution.subscribe(lambda e: listener.on_point(np.array(e.data_out.mip_solution)))
-    highs.cbMipInterrupt.subscribe(lambda e: listener.on_bound(e.data_out.mip_dual_bound))
+    highs.cbMipInterrupt.subscribe(lambda e: _report(listener, e.data_out.mip_dual_bound))
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
+    if status == highspy.HighsModelStatus.kInfeasible:
+        listener.on_bound(math.inf)
+        return True
     if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
-        raise RuntimeError(f"it stopped with the status {highs.modelStatusToString(status)}")
+        raise Unsolved(highs.modelStatusToString(status))
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         listener.on_point(np.array(highs.getSolution().col_value))
     if info.valid and info.mip_node_count >= 0:  # before the search begins, the bound is a placeholder 0
-        listener.on_bound(info.mip_dual_bound)
+        _report(listener, info.mip_dual_bound)
     return status == highspy.HighsModelStatus.kOptimal
 
 
@@ -94,14 +105,14 @@ def _scip(program: Program, settings: Settings, listener: Listener) -> bool:
     model, rows = pyscipopt.Model(), program.rows
     model.hideOutput()
     z = [
-        model.addVar(vtype="B" if binary else "C", ub=1.0, obj=cost)
-        for cost, binary in zip(program.costs.tolist(), program.binary, strict=True)
+        model.addVar(vtype="I" if integer else "C", lb=low, ub=high, obj=-profit)
+        for profit, low, high, integer in zip(*(each.tolist() for each in program[:4]), strict=True)
     ]
     for start, end, limit in zip(rows.indptr[:-1], rows.indptr[1:], program.limits.tolist(), strict=True):
         entries = zip(rows.data[start:end].tolist(), rows.indices[start:end], strict=True)
         model.addCons(pyscipopt.quicksum(value * z[column] for value, column in entries) <= limit)
     model.setParams({"limits/gap": 0.0, "limits/absgap": 0.0, "limits/time": settings.seconds})
-    model.setParams({"lp/threads": settings.threads, "misc/catchctrlc": False})
+    model.setParams({"lp/threads": min(settings.threads, _MOST_SCIP_THREADS), "misc/catchctrlc": False})
     if settings.strict:
         model.setParam("numerics/feastol", _STRICT_INTEGRALITY)
 
@@ -110,16 +121,18 @@ def _scip(program: Program, settings: Settings, listener: Listener) -> bool:
         listener.on_point(np.array([model.getSolVal(best, variable) for variable in z]))
 
     def report_bound(*_: object) -> None:
-        if not model.isInfinity(abs(model.getDualbound())):
-            listener.on_bound(model.getDualbound())
+        _report(listener, model.getDualbound())
 
     events = pyscipopt.SCIP_EVENTTYPE
     model.attachEventHandlerCallback(report_point, [events.BESTSOLFOUND], name="points")
     model.attachEventHandlerCallback(report_bound, [events.LPSOLVED, events.NODESOLVED], name="bounds")
     model.optimizeNogil()  # another thread watches for the end of the parent process
 
+    if model.getStatus() in ("infeasible", "inforunbd"):
+        listener.on_bound(math.inf)
+        return True
     if model.getStatus() not in ("optimal", "timelimit"):
-        raise RuntimeError(f"it stopped with the status {model.getStatus()}")
+        raise Unsolved(model.getStatus())
     if model.getNSols():
         report_point()
     report_bound()
@@ -130,19 +143,15 @@ def _gurobi(program: Program, settings: Settings, listener: Listener) -> bool:
     import gurobipy
     from gurobipy import GRB
 
-    def report_bound(cost: float) -> None:
-        if abs(cost) < GRB.INFINITY:
-            listener.on_bound(cost)
-
     def report(model: Any, where: int) -> None:
         if where == GRB.Callback.MIPSOL:
             listener.on_point(model.cbGetSolution(z))
         elif where == GRB.Callback.MIP:
-            report_bound(model.cbGet(GRB.Callback.MIP_OBJBND))
+            _report(listener, model.cbGet(GRB.Callback.MIP_OBJBND))
 
     with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
-        kinds = np.where(program.binary, GRB.BINARY, GRB.CONTINUOUS)
-        z = model.addMVar(len(kinds), ub=1.0, obj=program.costs, vtype=kinds)
+        kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        z = model.addMVar(len(kinds), lb=program.low, ub=program.high, obj=-program.profits, vtype=kinds)
         model.addMConstr(program.rows, z, GRB.LESS_EQUAL, program.limits)
         model.Params.MIPGap = model.Params.MIPGapAbs = 0.0
         model.Params.Threads = settings.threads
@@ -151,20 +160,19 @@ def _gurobi(program: Program, settings: Settings, listener: Listener) -> bool:
             model.Params.IntFeasTol = model.Params.FeasibilityTol = _STRICT_INTEGRALITY
         model.optimize(report)
 
+        if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
+            listener.on_bound(math.inf)
+            return True
         if model.Status not in (GRB.OPTIMAL, GRB.TIME_LIMIT):
-            raise RuntimeError(f"it stopped with the status {model.Status}")
+            raise Unsolved(model.Status)
         if model.SolCount:
             listener.on_point(np.array(z.X))
-            report_bound(model.ObjBound)
+            _report(listener, model.ObjBound)
         return model.Status == GRB.OPTIMAL
 
 
 def _cplex(program: Program, settings: Settings, listener: Listener) -> bool:
     import cplex
-
-    def report_bound(cost: float) -> None:
-        if abs(cost) < cplex.infinity:
-            listener.on_bound(cost)
 
     class Reporter(cplex.callbacks.MIPInfoCallback):
         incumbent = math.inf
@@ -173,17 +181,19 @@ def _cplex(program: Program, settings: Settings, listener: Listener) -> bool:
             if self.has_incumbent() and self.get_incumbent_objective_value() < self.incumbent:
                 self.incumbent = self.get_incumbent_objective_value()
                 listener.on_point(np.array(self.get_incumbent_values()))
-            report_bound(self.get_best_objective_value())
+            _report(listener, self.get_best_objective_value())
 
     with cplex.Cplex() as model:
         for mute in (model.set_log_stream, model.set_results_stream, model.set_warning_stream):
             mute(None)
-        kinds, entries = "".join(np.where(program.binary, "B", "C")), program.rows.tocoo()
-        model.variables.add(obj=program.costs.tolist(), ub=[1.0] * len(kinds), types=kinds)
+        kinds, entries = "".join(np.where(program.integer, "I", "C")), program.rows.tocoo()
+        costs, low, high = (each.tolist() for each in (-program.profits, program.low, program.high))
+        model.variables.add(obj=costs, lb=low, ub=high, types=kinds)
         model.linear_constraints.add(rhs=program.limits.tolist(), senses="L" * len(program.limits))
-        model.linear_constraints.set_coefficients(
-            list(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
-        )
+        if entries.nnz:
+            model.linear_constraints.set_coefficients(
+                list(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
+            )
         model.parameters.mip.tolerances.mipgap.set(0.0)
         model.parameters.mip.tolerances.absmipgap.set(0.0)
         model.parameters.threads.set(settings.threads)
@@ -194,12 +204,15 @@ def _cplex(program: Program, settings: Settings, listener: Listener) -> bool:
         model.solve()
 
         solution, codes = model.solution, model.solution.status
+        if solution.get_status() in (codes.MIP_infeasible, codes.MIP_infeasible_or_unbounded):
+            listener.on_bound(math.inf)
+            return True
         finished = solution.get_status() in (codes.MIP_optimal, codes.optimal_tolerance)
         if finished or solution.get_status() == codes.MIP_time_limit_feasible:
             listener.on_point(np.array(solution.get_values()))
-            report_bound(solution.MIP.get_best_objective())
+            _report(listener, solution.MIP.get_best_objective())
         elif solution.get_status() != codes.MIP_time_limit_infeasible:
-            raise RuntimeError(f"it stopped with the status {solution.get_status_string()}")
+            raise Unsolved(solution.get_status_string())
         return finished
 
 

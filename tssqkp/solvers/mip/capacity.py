@@ -1,88 +1,68 @@
-"""Capacity rows that a MIP solver's tolerances cannot bend.
+"""A limit's row in numbers that a MIP solver's tolerances cannot bend.
 
 A solver takes 0.9999999 for 1, so with weights near 1e7 it packs a set that is too heavy by 1, and its
-presolve can also discard sets that fit. It therefore gets small whole weights that admit every set that fits.
-A set that passes those and is too heavy is then cut off, and the solve is repeated.
+presolve can also discard sets that fit. It therefore gets the row digit by digit, as in long addition.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.arrays import Floats
+from tssqkp.problem.capacity import ALLOWANCE
+from tssqkp.problem.rows import Row
+from tssqkp.solvers.mip.program import Builder, Sums, total
 
-# One unit of this is more than the loosest default tolerance, 1e-5, can hide.
-_GRID = 50_000
+# One unit in a number of this many bits is more than the loosest default tolerance, 1e-5, can hide.
+_BITS = 16
 _MOST_DECIMALS = 12
 # While a row's total times its length is below this, whole weights lose less than its last decimal.
 _EXACT_DECIMALS = 2.0**43
 
 
-class Knapsacks(NamedTuple):
-    """The capacity rows: the first stage's, then one a scenario."""
-
-    weights: Floats
-    capacities: Floats
-
-
-def whole_knapsacks(instance: Instance) -> Knapsacks:
-    """The rows that decide what fits."""
-    whole = instance._whole
-    return Knapsacks(np.vstack([whole.w, whole.a]), np.append(whole.w_limit, whole.a_limits))
+def add_plain(builder: Builder, row: Row, packed: Sums) -> None:
+    """The row as a reader expects it, but for its unit: 0.7 in 1.4 is 7 in 14."""
+    fits, weights, most = _whole(row)
+    if most >= 2**_BITS and (weights != row.weights * fits).any() and _decimals(row) is None:
+        unit = 2.0 ** (_BITS - math.frexp(most)[1])
+        weights, most = weights * unit, most * unit
+    builder.at_most("capacity", row.source[1:], total(packed * np.where(fits, weights, 2 * most + 1)), most)
 
 
-def coarse_knapsacks(instance: Instance) -> Knapsacks:
-    """Rows with small whole weights. They are the instance's own where those are small and whole already."""
-    weights, limits = exported_knapsacks(instance)
-    rescaled = (limits > _GRID) | (weights % 1 != 0).any(axis=1)
-    too_heavy = weights > limits[:, None]
-    # Rounding weights down keeps every set that fits.
-    weights[rescaled], limits[rescaled] = np.floor(weights[rescaled] / limits[rescaled, None] * _GRID), _GRID
-    return Knapsacks(np.where(too_heavy, limits[:, None] + 1, weights), limits)
+def add_exact(builder: Builder, row: Row, packed: Sums) -> None:
+    """With B the base, Σ (B h + l) y ≤ B H + L if and only if a whole carry c ≥ 0 has Σ l y ≤ L + B c and
+    Σ h y + c ≤ H."""
+    fits, weights, most = _whole(row)
+    divisor = max(int(np.gcd.reduce(weights.astype(np.int64))), 1)
+    most = min(most, weights.sum()) // divisor
+    weights, bits = np.where(fits, weights // divisor, most + 1), math.frexp(most)[1]
+    carried: list[Sums] = []
+    for digit in range(-(-bits // _BITS) - 1):
+        base = 2.0 ** (_BITS if digit else (bits - 1) % _BITS + 1)
+        (weights, low), (most, low_most) = np.divmod(weights, base), divmod(most, base)
+        index = [(row.source[1], digit)]
+        carry = builder.variables("carry", index, high=len(weights) + 1, integer=True)
+        builder.at_most("digit", index, total(packed * low, *carried, carry * -base), low_most)
+        carried = [carry]
+    builder.at_most("capacity", row.source[1:], total(packed * weights, *carried), most)
 
 
-def exported_knapsacks(instance: Instance) -> Knapsacks:
-    """Rows that admit the same sets as the whole ones, in numbers that a solver and a reader can take.
-
-    Decimal weights lose their point, so 0.7 in 1.4 is 7 in 14. Other fractions are scaled by a power of two.
-    """
-    weights, limits = whole_knapsacks(instance)
-    given = np.vstack([instance.w, instance.a])
-    too_heavy = given > instance.load_limit
-    given[too_heavy] = 0
-    left = np.flatnonzero((given % 1 != 0).any(axis=1) | ((given != weights) & ~too_heavy).any(axis=1))
-    for decimals in range(1, _MOST_DECIMALS + 1):
-        unit = 10.0**decimals
-        rows, limit = np.rint(given[left] * unit), np.rint(instance.capacity * unit)
-        if limit / unit == instance.capacity:
-            exact = (rows / unit == given[left]).all(axis=1)
-            exact &= (rows.sum(axis=1) + limit * too_heavy[left].sum(axis=1)) * instance.n < _EXACT_DECIMALS
-            weights[left[exact]], limits[left[exact]] = rows[exact], limit
-            left = left[~exact]
-    exponents = math.frexp(_GRID)[1] - np.frexp(limits[left])[1]
-    weights[left], limits[left] = (
-        np.ldexp(weights[left], exponents[:, None]),
-        np.ldexp(limits[left], exponents),
-    )
-    return Knapsacks(np.where(too_heavy, 2 * limits[:, None] + 1, weights), limits)
+def _whole(row: Row) -> tuple[np.ndarray, Floats, float]:
+    """Which items fit alone, and the row for those in small whole numbers."""
+    fits = row.whole <= row.whole_most
+    if (unit := _decimals(row)) is None:
+        return fits, row.whole * fits, row.whole_most
+    weights = np.rint(row.weights * fits * unit)
+    return fits, weights, float(np.floor(min(row.most * unit * (1 + ALLOWANCE), 2 * weights.sum())))
 
 
-def cover(weights: Floats, packed: NDArray[np.int8], limit: float) -> tuple[list[int], int]:
-    """Items and a count, such that no set that fits has more than that many of them, and `packed` has."""
-    ascending = np.argsort(weights, kind="stable").tolist()
-    items = [item for item in ascending if packed[item]]
-    while weights[items[1:]].sum() > limit:
-        del items[0]
-    count = len(items)
-    # The cut holds while the lightest `count` of its items are too heavy together. Widening it spares
-    # one solve for each way of choosing among items of nearly equal weight.
-    for item in reversed(ascending):
-        if item not in items:
-            if np.sort(weights[[*items, item]])[:count].sum() <= limit:
-                break
-            items.append(item)
-    return items, count - 1
+def _decimals(row: Row) -> float | None:
+    """The least power of ten that makes the weights whole, if their sums are then exact."""
+    weights = row.weights[row.whole <= row.whole_most]
+    size = (weights.sum() + row.most * (len(row.weights) - len(weights))) * len(row.weights)
+    for unit in 10.0 ** np.arange(_MOST_DECIMALS + 1):
+        if size * unit < _EXACT_DECIMALS and (np.rint(weights * unit) / unit == weights).all():
+            return float(unit)
+    return None

@@ -1,59 +1,29 @@
-"""The extensive form as a Pyomo model."""
+"""The extensive form of a formulation: one linear program for the first stage and every scenario."""
 
 from __future__ import annotations
 
 import math
-import os
-from itertools import pairwise
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.problem.atomic import replacing
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.formulation import Formulation, Term, Variable
+from tssqkp.problem.limits import overflow_room
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.request import PLAIN, Request
+from tssqkp.problem.rows import Rows
 from tssqkp.problem.sizes import format_bytes
-from tssqkp.solvers.mip.capacity import Knapsacks, exported_knapsacks
-from tssqkp.solvers.mip.objective import ceiling
-from tssqkp.solvers.mip.plans import least_decision
+from tssqkp.solvers.mip import capacity
+from tssqkp.solvers.mip.plans import unsolved
+from tssqkp.solvers.mip.program import TODAY, Builder, Program, Sums, total
 
 LINEARISATIONS = ("tight", "paper")
 MAX_MODEL_BYTES = 8 * 10**9
-# The peak of Pyomo and then HiGHS at its root node, for each variable and each row.
+# The peak of Pyomo, or of HiGHS at its root node, for each variable and each row.
 _BYTES_PER_ENTRY = 1_000
-# In a row of this size, a solver's tolerance is far below the gap that counts as closed.
-_TAIL_ROW_SIZE = 2.0**16
-
-Terms = list[tuple[float, Any]]
-
-
-def write_model(
-    instance: Instance,
-    path: str | os.PathLike[str],
-    linearisation: str = "tight",
-    request: Request = PLAIN,
-    *,
-    minimise: bool = False,
-) -> None:
-    """Write the extensive form as LP or MPS, as the suffix says. To `minimise`, the profit is negated."""
-    file_format = Path(path).suffix.lower().removeprefix(".")
-    if file_format not in ("lp", "mps"):
-        raise InputError(f"{path}: the extensive form is written as .lp or .mps")
-    check_linearisation(linearisation)
-    check_model_size(instance, linearisation)
-    with replacing(path) as draft:
-        model = build(instance, linearisation, exported_knapsacks(instance), request)
-        writer = "cpxlp" if file_format == "lp" else file_format  # Pyomo warns unless it is named so
-        options = {"symbolic_solver_labels": True}
-        if minimise:
-            model.profit.deactivate()
-            model.loss = type(model.profit)(expr=-model.profit.expr)
-            if file_format == "mps":  # GLPK refuses the section even when it says MIN
-                options["skip_objective_sense"] = True
-        model.write(str(draft), format=writer, io_options=options)
+# Any factor above 1 keeps the optimum. This one leaves ordinary penalties as they are written.
+_CEILING_FACTOR = 16
+_PRODUCTS = {Variable.TAKEN: "y", Variable.ADDED: "z", Variable.REMOVED: "t", Variable.LOADED: "both"}
 
 
 def check_linearisation(linearisation: str) -> None:
@@ -61,124 +31,166 @@ def check_linearisation(linearisation: str) -> None:
         raise InputError(f"solver.linearisation must be {' or '.join(LINEARISATIONS)}, not {linearisation!r}")
 
 
-def model_size(instance: Instance, linearisation: str) -> tuple[int, int]:
-    """At most how many variables and rows the extensive form has."""
-    n, omega = instance.n, instance.omega
+def model_size(model: Formulation, linearisation: str) -> tuple[int, int]:
+    """About how many variables and rows the extensive form has."""
+    n, omega = model.n, model.omega
+    terms = [(1, model.first_stage.values), *((omega, t.sign * t.matrices.values) for t in model.terms)]
+    gains = sum(int((values > 0).sum()) * count // len(values) for count, values in terms)
+    products = sum(int((values != 0).sum()) * count // len(values) for count, values in terms)
+    product_rows = products + gains
     if linearisation == "paper":
-        products = (2 * omega + 1) * n * (n - 1) // 2
+        products = sum(count for count, _ in terms) * n * (n - 1) // 2
         product_rows = 3 * products
-    else:
-        gains = int(np.count_nonzero(instance._Q.values > 0)) + _pairs(instance._T, omega)
-        losses = int(np.count_nonzero(instance._Q.values < 0)) + _pairs(instance._R, omega)
-        products, product_rows = gains + losses, 2 * gains + losses
-    return (2 * omega + 1) * n + products, 1 + omega * (2 * n + 1) + product_rows
+    today, final = (len(rows.limits) + len(rows.rules.most) for rows in (model.today, model.final))
+    return (2 * omega + 1) * n + products, today + omega * (2 * n + final) + product_rows
 
 
-def check_model_size(instance: Instance, linearisation: str) -> None:
+def check_model_size(model: Formulation, linearisation: str) -> None:
     """Refuse an extensive form that is too large to build."""
-    variables, rows = model_size(instance, linearisation)
+    variables, rows = model_size(model, linearisation)
     needed = (variables + rows) * _BYTES_PER_ENTRY
     if needed > MAX_MODEL_BYTES:
         raise InputError(
-            f"the extensive form for n={instance.n} and {instance.omega} scenarios is too large: its "
+            f"the extensive form for n={model.n} and {model.omega} scenarios is too large: its "
             f"{variables:,} variables and {rows:,} rows would need about {format_bytes(needed)} of memory, "
             f"and the limit is {format_bytes(MAX_MODEL_BYTES)}. The native solver does not build it: "
             "use method=exact, or a decomposition method with solver=native."
         )
 
 
-def build(instance: Instance, linearisation: str, knapsacks: Knapsacks, request: Request = PLAIN) -> Any:
-    """The model, with `x[i]`, `u[s, i]` and `v[s, i]`, and their products `y`, `z` and `t`."""
-    import pyomo.environ as pyo
-
-    items, scenarios = range(instance.n), range(instance.omega)
-    model = pyo.ConcreteModel(name="tssqkp")
-    model.x = pyo.Var(items, domain=pyo.Binary)
-    model.u = pyo.Var(scenarios, items, domain=pyo.Binary)
-    model.v = pyo.Var(scenarios, items, domain=pyo.Binary)
-    # At an optimum, a product that its coefficient pushes against its rows is whole by itself.
-    domain = pyo.Binary if linearisation == "paper" else pyo.UnitInterval
-    model.y, model.z, model.t = (pyo.Var(pyo.Any, domain=domain, dense=False) for _ in range(3))
-    model.capacity, model.recourse, model.product = (pyo.ConstraintList() for _ in range(3))
-    terms: Terms = []
-    every, most = linearisation == "paper", ceiling(instance, least_decision(instance, request)[1])
-
-    def add_capacity(row: int, packed: list[Any]) -> None:
-        weights = knapsacks.weights[row].tolist()
-        if any(weights):
-            load = pyo.quicksum(weight * item for weight, item in zip(weights, packed, strict=True) if weight)
-            model.capacity.add(load <= float(knapsacks.capacities[row]))
-
-    def add_profit(matrix: Matrices, factor: float, binaries: list[Any], products: Any, *key: int) -> None:
-        linear = np.clip(factor * matrix.diagonal[0], -most, most).tolist()
-        terms.extend(zip(linear, binaries, strict=True))
-        pairs, values = _every_pair(matrix) if every else (matrix.pairs, matrix.values[0])
-        profits = np.clip(2 * (factor * values), -most, most)
-        used = (profits != 0) | every
-        for (i, j), profit in zip(pairs[used].tolist(), profits[used].tolist(), strict=True):
-            product = products[*key, i, j]
-            terms.append((profit, product))
-            if every or profit > 0:
-                model.product.add(product - binaries[i] <= 0)
-                model.product.add(product - binaries[j] <= 0)
-            if every or profit < 0:
-                model.product.add(binaries[i] + binaries[j] - product <= 1)
-
-    x = list(model.x.values())
-    add_capacity(0, x)
-    add_profit(instance._Q, 1.0, x, model.y)
-    ends = [len(terms)]
-    for s, probability in enumerate(instance.probabilities):
-        u, v = [model.u[s, i] for i in items], [model.v[s, i] for i in items]
-        add_capacity(s + 1, [x[i] + u[i] - v[i] for i in items])
-        for i in items:
-            model.recourse.add(u[i] + x[i] <= 1)
-            model.recourse.add(v[i] - x[i] <= 0)
-        add_profit(instance._T.of_scenario(s), probability, u, model.z, s)
-        add_profit(instance._R.of_scenario(s), -probability, v, model.t, s)
-        ends.append(len(terms))
-    if request.within is not None:
-        model.included = pyo.Constraint(
-            np.flatnonzero(request.within[0]).tolist(), rule=lambda _, i: x[i] >= 1
-        )
-        model.excluded = pyo.Constraint(
-            np.flatnonzero(1 - request.within[1]).tolist(), rule=lambda _, i: x[i] <= 0
-        )
-    if weight := request.risk.weight:
-        recourse = [terms[start:end] for start, end in pairwise(ends)]
-        tail = _tail_profit(model, recourse, instance.probabilities.tolist(), request.risk.tail)
-        terms[ends[0] :] = [((1 - weight) * profit, variable) for profit, variable in terms[ends[0] :]]
-        terms.extend((weight * profit, variable) for profit, variable in tail)
-    model.profit = pyo.Objective(expr=pyo.quicksum(c * variable for c, variable in terms), sense=pyo.maximize)
-    return model
+def plain_model(model: Formulation, linearisation: str = "tight", request: Request = PLAIN) -> Program:
+    """The model for others to read. Its first variables are x."""
+    return ExtensiveForm(model, linearisation, request, unsolved(model, None, request).value).program
 
 
-def _tail_profit(model: Any, recourse: list[Terms], probabilities: list[float], tail: float) -> Terms:
-    """Rockafellar and Uryasev's CVaR of the recourse: the greatest η − E[max(η − profit, 0)] / tail.
+class ExtensiveForm:
+    """The `program`, and each scenario's final load in its variables, as `loads`.
 
-    The terms of `recourse` include their probability. η is `level[0]` − `level[1]`. It and each `shortfall`
-    are shares of a span that covers every profit, so that all of the model's variables lie in [0, 1].
+    A penalty such as 1e30 for "never" would hide every other number from a solver, so penalties are capped.
+    That can only raise the optimum. It leaves it as it is if some decision is worth `reached`, since whoever
+    pays a capped penalty earns less. An `exact` form has limits that tolerances cannot bend.
     """
-    import pyomo.environ as pyo
 
-    possible = [s for s, probability in enumerate(probabilities) if probability > 0]
-    sizes = (sum(abs(profit) for profit, _ in recourse[s]) / probabilities[s] for s in possible)
-    span = 2.0 ** math.ceil(math.log2(2 * max(sizes) or 1.0))
-    model.level = pyo.Var(range(2), domain=pyo.UnitInterval)
-    model.shortfall = pyo.Var(possible, domain=pyo.UnitInterval)
-    model.tail = pyo.ConstraintList()
-    for s in possible:
-        unit = _TAIL_ROW_SIZE / (span * probabilities[s])
-        earned = pyo.quicksum(unit * profit * variable for profit, variable in recourse[s] if profit)
-        model.tail.add(_TAIL_ROW_SIZE * (model.level[0] - model.level[1] - model.shortfall[s]) - earned <= 0)
-    shortfalls = [(-span * min(probabilities[s] / tail, 1.0), model.shortfall[s]) for s in possible]
-    return [(span, model.level[0]), (-span, model.level[1]), *shortfalls]
+    def __init__(
+        self, model: Formulation, linearisation: str, request: Request, reached: float, exact: bool = False
+    ) -> None:
+        self._model, self._every_pair, self._exact = model, linearisation == "paper", exact
+        builder = self._builder = Builder()
+        p, weight, items = model.probabilities, request.risk.weight, np.arange(model.n)
+        tail = weight * np.minimum(p / request.risk.tail, 1)
+        stakes = (1 - weight) * p + tail  # the most that each scenario's profit counts
+        first = self._possible(Term(Variable.TAKEN, 1.0, model.first_stage), 0)
+        later = [[self._possible(term, s) for term in model.terms] for s in range(model.omega)]
+        gains = np.array([sum(map(_gains, terms)) for terms in later])
+        ceiling = float(_CEILING_FACTOR * (_gains(first) + stakes @ gains + max(-reached, 0.0))) or 1.0
+
+        x = builder.variables("x", items, integer=True)
+        self._add_rows(model.today, x)
+        if request.within is not None:
+            included, excluded = items[request.within[0] == 1], items[request.within[1] == 0]
+            builder.at_most("included", included, x[included] * -1, -1)
+            builder.at_most("excluded", excluded, x[excluded], 0)
+        objective, self.loads = [self._profit(first, x, "y", ceiling)], []
+        if weight:  # Rockafellar and Uryasev: CVaR is the greatest level − E[max(level − profit, 0)] / tail
+            level = builder.variables("level", [0], -math.inf, gains[p > 0].max(), price=weight)
+            objective.append(level * weight)
+        for s, (terms, stake) in enumerate(zip(later, stakes.tolist(), strict=True)):
+            builder.scenario = s
+            sets = self._changes(x, terms[0], terms[1])
+            self.loads.append(sets[Variable.LOADED])
+            parts = self._add_rows(model.final, sets[Variable.LOADED], stake)
+            if not stake and not self._every_pair:
+                continue
+            for (variable, *_), term in zip(model.terms, terms, strict=True):
+                most = ceiling / stake if stake else 0.0
+                parts.append(self._profit(term, sets[variable], _PRODUCTS[variable], most))
+            objective.append(total(*parts) * ((1 - weight) * p[s]))
+            if tail[s]:
+                shortfall = builder.variables("shortfall", [0], high=math.inf, price=tail[s])
+                builder.at_most("tail", [0], level - shortfall - total(*parts), 0, price=tail[s])
+                objective.append(shortfall * -tail[s])
+        self.program = builder.maximising(total(*objective))
+
+    def _possible(self, term: Term, scenario: int) -> Matrices:
+        """A term's profits in one scenario, without the gains of the items and pairs that never fit."""
+        own, is_final = (
+            term.matrices.of_scenario(scenario),
+            term.variable in (Variable.ADDED, Variable.LOADED),
+        )
+        linear, paired = term.sign * own.diagonal[0], term.sign * own.values[0]
+        rows, s = (self._model.final, scenario) if is_final else (self._model.today, 0)
+        for row in rows.limits:
+            if row.price == math.inf:
+                weights, most = row.whole[s], row.whole_most[s]
+                linear[(linear > 0) & (weights > most)] = 0
+                paired[(paired > 0) & (weights[own.pairs].sum(axis=1) > most)] = 0
+        return Matrices(linear[None], own.pairs, paired[None])
+
+    def _changes(self, x: Sums, added: Matrices, removed: Matrices) -> dict[Variable, Sums]:
+        """A scenario's sets of items. `added` and `removed` are what the changes earn."""
+        builder, model, items = self._builder, self._model, np.arange(len(x))
+        addable, removable = (each[builder.scenario % len(each)] for each in (model.addable, model.removable))
+        if self._every_pair or not model.extensions:  # the paper's variables
+            u, v = (builder.variables(name, items, integer=True) for name in "uv")
+            builder.at_most("added", items, u + x * addable, addable)
+            builder.at_most("removed", items, v - x * removable, 0)
+            return dict(zip(Variable, (x, u, v, x + u - v), strict=True))
+
+        loaded = builder.variables("loaded", items, integer=True)
+        builder.at_most("never_added", items[~addable], (loaded - x)[~addable], 0)
+        builder.at_most("never_removed", items[~removable], (x - loaded)[~removable], 0)
+        # v = x (1 − loaded) and u = v + loaded − x. Where no rule settles v, it is a product like any other.
+        earns, paired = added.diagonal[0] + removed.diagonal[0], np.zeros(len(x), dtype=bool)
+        for term in (added, removed):
+            paired[term.pairs[term.values[0] != 0]] = True
+        free = items[addable & removable & (paired | (earns != 0))]
+        v = builder.variables("v", free).placed(free, len(x))
+        below, above = free[(paired | (earns < 0))[free]], free[(paired | (earns > 0))[free]]
+        builder.at_most("dropped", below, (x - loaded - v)[below], 0)
+        builder.at_most("removed", above, (v - x)[above], 0)
+        builder.at_most("unloaded", above, (v + loaded)[above], 1)
+        u = v + (loaded - x) * addable
+        return dict(zip(Variable, (x, u, v + (x - loaded) * ~addable, loaded), strict=True))
+
+    def _add_rows(self, rows: Rows, packed: Sums, stake: float = 0.0) -> list[Sums]:
+        """Returns what the overflow earns."""
+        builder, rules, earned = self._builder, rows.rules, []
+        priced = {row.limit for row in rows.limits if row.price < math.inf and stake}
+        for _, row in zip(rows.limits, rows.each(max(builder.scenario, 0)), strict=False):
+            position, used = row.source[1], packed[row.items]
+            if row.price == math.inf and (self._exact or position not in priced):
+                (capacity.add_exact if self._exact else capacity.add_plain)(builder, row, used)
+            elif row.price < math.inf and stake:
+                room = math.inf if self._exact else overflow_room(self._model.limits[position])
+                overflow = builder.variables("overflow", [position], high=room, price=stake * row.price)
+                load = total(used * row.weights, overflow * -1)
+                builder.at_most("charged", [position], load, row.most, price=stake * row.price)
+                earned.append(overflow * -row.price)
+        each = np.arange(len(rules.most))
+        row_of = np.repeat(each, np.diff(rules.starts))
+        builder.at_most("rules", each, packed[rules.items] * rules.weights, rules.most, row_of=row_of)
+        return earned
+
+    def _profit(self, term: Matrices, chosen: Sums, name: str, most: float) -> Sums:
+        """McCormick's linearisation. A product that its profit pushes against its rows is whole by itself."""
+        builder, pairs, values = self._builder, term.pairs, term.values[0]
+        every = self._every_pair and (name != "y" or builder.scenario == TODAY)
+        if every:
+            pairs = np.column_stack(np.triu_indices(term.n, 1))
+            values = next(term.dense_runs(1))[0, *pairs.T]
+        used = (values != 0) | every
+        pairs, profits = pairs[used], np.maximum(2 * values[used], -most)
+        linear = chosen * np.maximum(term.diagonal[0], -most)
+        if not len(pairs):
+            return total(linear)
+        product = builder.variables(name, pairs, integer=every)
+        first, second, gains, losses = *(chosen[end] for end in pairs.T), profits > 0, profits < 0
+        gains, losses = gains | every, losses | every
+        builder.at_most(f"{name}_first", pairs[gains], (product - first)[gains], 0)
+        builder.at_most(f"{name}_second", pairs[gains], (product - second)[gains], 0)
+        builder.at_most(f"{name}_pair", pairs[losses], (first + second - product)[losses], 1)
+        return total(linear, product * profits)
 
 
-def _pairs(matrices: Matrices, omega: int) -> int:
-    return int(np.count_nonzero(matrices.values)) * (omega // len(matrices.values))
-
-
-def _every_pair(matrix: Matrices) -> tuple[np.ndarray, np.ndarray]:
-    i, j = np.triu_indices(matrix.n, 1)
-    return np.column_stack([i, j]), next(matrix.dense_runs(1))[0, i, j]
+def _gains(term: Matrices) -> float:
+    return float(np.maximum(term.diagonal, 0).sum() + 2 * np.maximum(term.values, 0).sum())

@@ -2,41 +2,33 @@
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+import math
 
-from tssqkp.problem.instance import Decision, Instance
+import numpy as np
+
+from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.instance import Decision
 from tssqkp.problem.request import PLAIN, Request
-from tssqkp.problem.risk import NEUTRAL, Risk, objective
+from tssqkp.problem.risk import objective
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.protocol import Solution
 
 
-def profit(instance: Instance, x: Decision, packed: NDArray[np.int8], risk: Risk = NEUTRAL) -> float:
-    """The value of `x` if scenario s ends with the items `packed[s]`, or with none where those do not fit."""
-    whole = instance._whole
-    packed = packed * ((whole.a * packed).sum(axis=1) <= whole.a_limits)[:, None]
-    recourse = instance._T.values_of(packed > x) - instance._R.values_of(packed < x)
-    return instance._Q.value(x) + objective(recourse, instance.probabilities, risk)
+def profit(model: Formulation, x: Decision, loads: Decision, request: Request) -> float:
+    """The value of `x` with these final loads, or empty ones where they are illegal. Failing that, −∞."""
+    loads = loads * model.legal(x, loads)[:, None]
+    if not (request.allows(x) and model.fits(x) and model.legal(x, loads).all()):
+        return -math.inf
+    return model.first_stage.value(x) + objective(model.recourse(x, loads), model.probabilities, request.risk)
 
 
-def least_decision(instance: Instance, request: Request) -> tuple[Decision, float]:
-    """The included items alone, and a value that they reach."""
-    if request.within is None:
-        return np.zeros(instance.n, dtype=np.int8), 0.0
-    return request.within[0], _kept(instance, request.within[0], request.risk)
-
-
-def _kept(instance: Instance, x: Decision, risk: Risk) -> float:
-    return profit(instance, x, np.tile(x, (instance.omega, 1)), risk)
-
-
-def unsolved(instance: Instance, hint: Decision | None, request: Request = PLAIN) -> Solution:
-    """What is known without a solver: the hint or the least decision, and the sum of every profit."""
-    x, value = least_decision(instance, request)
-    if hint is not None and instance.fits(hint):
-        hint = np.array(hint, dtype=np.int8)
-        if request.allows(hint) and (kept := _kept(instance, hint, request.risk)) >= value:
-            x, value = hint, kept
-    bound = float(instance._Q.mapped(lambda Q: np.maximum(Q, 0)).totals()[0]) + instance._greatest_gain()
-    return Solution(x, value, reconciled(value, bound, bound), optimal=False)
+def unsolved(model: Formulation, hint: Decision | None, request: Request = PLAIN) -> Solution:
+    """What is known without a solver: the hint or the included items alone, and the sum of every profit."""
+    least = np.zeros(model.n, dtype=np.int8) if request.within is None else request.within[0]
+    known = [np.array(x, dtype=np.int8) for x in (hint, least) if x is not None]
+    values = [profit(model, x, np.tile(x, (model.omega, 1)), request) for x in known]
+    bound = float(model.first_stage.mapped(lambda Q: np.maximum(Q, 0)).totals()[0])
+    bound += float(model.probabilities @ model.greatest_gains())
+    return Solution(
+        known[np.argmax(values)], max(values), reconciled(max(values), bound, bound), optimal=False
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -11,7 +12,8 @@ from typing import ClassVar
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.checks import whole_number
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.formulation import EXTENSIONS
+from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.problem.request import Request, Within
 from tssqkp.problem.risk import NEUTRAL, Risk
 from tssqkp.solvers.mip.backends import BACKENDS
@@ -43,6 +45,7 @@ class MipSolver:
     threads: int = 1
 
     thread_safe: ClassVar[bool] = False
+    supports: ClassVar[frozenset[str]] = EXTENSIONS
 
     def __post_init__(self) -> None:
         if self.name not in BACKENDS:
@@ -63,26 +66,31 @@ class MipSolver:
         *,
         report: Callable[[Solution], None] = lambda _: None,
         on_bounds: Callable[[float, float], None] = lambda *_: None,
+        on_decision: Callable[[Decision, float], None] = lambda *_: None,
         within: Within | None = None,
         gap_limit: float = 0.0,
         risk: Risk = NEUTRAL,
     ) -> Solution:
-        """Solve, and keep `hint` unless something beats it. `report` and `on_bounds` hear of each gain."""
+        """Solve, and keep `hint` unless something beats it. The three listeners hear of each gain."""
 
         def hear(best: Solution) -> None:
+            nonlocal heard
             report(best)
+            if best.value > heard:
+                on_decision(best.x, heard := best.value)
             on_bounds(best.value, best.bound)
             if best.cut_short and request.is_close(best.value, best.bound):
                 raise _CloseEnough(best)
 
-        check_model_size(instance, self.linearisation)
+        model, heard = formulation_of(instance), -math.inf
+        check_model_size(model, self.linearisation)
         request = Request(within, None, gap_limit, risk)
-        start = unsolved(instance, hint, request)
+        start = unsolved(model, hint, request)
         if budget.expired:
             return start
         try:
             with self._process() as process:
-                return process.solve(Job(instance, self.linearisation, start, budget, request), hear)
+                return process.solve(Job(model, self.linearisation, start, budget, request), hear)
         except _CloseEnough as stop:
             return stop.best
 

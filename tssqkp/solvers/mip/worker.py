@@ -32,7 +32,7 @@ def serve(name: str, threads: int) -> None:
         replies.flush()
 
     try:
-        for module in (BACKENDS[name].module, "pyomo.environ", "scipy.sparse"):
+        for module in (BACKENDS[name].module, "scipy.sparse"):
             importlib.import_module(module)
         threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
         reply("ready")

@@ -1,0 +1,77 @@
+"""A two-stage program in the SMPS format of Birge and others: a core, its two periods, and the scenarios."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from tssqkp.problem.arrays import Floats
+from tssqkp.problem.atomic import marked, write_atomically, write_unnamed
+from tssqkp.solvers.mip.program import TODAY, Program, labels
+
+_NAME = "tssqkp"
+_OBJECTIVE, _LIMIT = "OBJ", "RHS"
+_INTEGERS = ("INTORG", "INTEND")
+
+
+def write_smps(program: Program, probabilities: Floats, path: Path, minimise: bool) -> None:
+    """`path` lists the three files beside it. A variable or a row that a scenario lacks has zeros there."""
+    columns, rows = (
+        [(scenario, "_".join(map(str, (name, *index)))) for name, scenario, index in labels(blocks)]
+        for blocks in (program.column_blocks, program.row_blocks)
+    )
+    rows = [(stage, f"today_{name}" if stage == TODAY else name) for stage, name in rows]
+    # A period begins at a row, so each needs one, if only 0 ≤ 0.
+    named = [(TODAY, "today")] * all(stage != TODAY for stage, _ in rows) + rows
+    named += [(0, "later")] * all(stage == TODAY for stage, _ in rows)
+    # The numbers of each scenario and, last, of the first stage, by the names of their column and row.
+    numbers: list[dict[tuple[str, str], float]] = [{} for _ in range(len(probabilities) + 1)]
+    weights, entries = np.append(probabilities, 1.0) * (-1 if minimise else 1), program.rows.tocoo()
+    for (stage, name), profit in zip(columns, program.profits, strict=True):
+        numbers[stage][name, _OBJECTIVE] = profit / weights[stage] if profit else 0.0
+    for (stage, name), limit in zip(rows, program.limits, strict=True):
+        numbers[stage][_LIMIT, name] = limit
+    for row, column, value in zip(entries.row, entries.col, entries.data, strict=True):
+        numbers[rows[row][0]][columns[column][1], rows[row][1]] = value
+    core = {key: value for stage in reversed(numbers) for key, value in stage.items()}
+    by_column: dict[str, list[str]] = {name: [] for _, name in (*columns, (TODAY, _LIMIT))}
+    for (column, row), value in core.items():
+        by_column[column].append(_line(column, row, value))
+
+    # The first stage's variables and rows come first in a program.
+    variables = {name: column for column, (_, name) in enumerate(columns)}
+    lines = [*([] if minimise else ["OBJSENSE", "    MAX"]), "ROWS", f" N  {_OBJECTIVE}"]
+    lines += [*(f" L  {name}" for name in dict.fromkeys(name for _, name in named)), "COLUMNS"]
+    for name, column in variables.items():
+        markers = [[f"    MARKER  'MARKER'  '{end}'"] * int(program.integer[column]) for end in _INTEGERS]
+        lines += [*markers[0], *by_column[name], *markers[1]]
+    lines += ["RHS", *by_column[_LIMIT], "BOUNDS"]
+    for name, column in variables.items():
+        low, high = program.low[column], program.high[column]
+        lines += [f" MI BND  {name}"] if low < 0 else [_line("BND", name, low, "LO")] if low else []
+        lines += [_line("BND", name, high, "UP")] if np.isfinite(high) else []
+
+    periods = ["PERIODS"]
+    for period, today in (("TODAY", True), ("LATER", False)):
+        firsts = (
+            next(name for stage, name in each if (stage == TODAY) == today) for each in (columns, named)
+        )
+        periods.append("    " + "  ".join([*firsts, period]))
+    scenarios, later = ["SCENARIOS     DISCRETE"], [key for key in core if key not in numbers[TODAY]]
+    for scenario, (own, probability) in enumerate(zip(numbers, probabilities.tolist(), strict=False)):
+        changed = [key for key in later if own.get(key, 0.0) != core[key]] or later[:1]
+        scenarios.append(f" SC S{scenario}  ROOT  {probability!r}  LATER")
+        scenarios += [_line(*key, own.get(key, 0.0)) for key in changed]
+
+    parts = {".cor": ("NAME", lines), ".tim": ("TIME", periods), ".sto": ("STOCH", scenarios)}
+    files = {
+        path.with_suffix(suffix): "\n".join([f"{title:14}{_NAME}", *body, "ENDATA\n"]).encode()
+        for suffix, (title, body) in parts.items()
+    }
+    write_unnamed(files, marked(f"     {_NAME}\n".encode()))
+    write_atomically(path, "".join(f"{file.name}\n" for file in files))
+
+
+def _line(first: str, second: str, value: float, kind: str = "") -> str:
+    return f" {kind:2} {first:8}  {second:8}  {float(value)!r}"
