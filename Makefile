@@ -14,7 +14,7 @@ comma := ,
 EXTRA_LIST := $(subst $() ,$(comma),$(strip $(EXTRAS)))
 WITH_EXTRAS := .venv/installed-$(EXTRA_LIST)
 
-.PHONY: run conf test lint
+.PHONY: run conf kernels test lint
 
 run: .venv/installed
 	$(BIN)/python -m tssqkp $(ARGS)
@@ -23,9 +23,11 @@ conf: .venv/installed
 	$(BIN)/python -m tools.write_conf
 
 # The kernels are compiled first, or each of pytest's processes would compile them.
-test: $(WITH_EXTRAS)
+kernels: $(WITH_EXTRAS)
 	$(BIN)/python -c 'import tssqkp; tssqkp.NativeSolver().prepare(print)'
-	$(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=loadfile --no-loadscope-reorder
+
+test: kernels
+	$(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=loadfile --no-loadscope-reorder --durations=25
 
 lint: $(WITH_EXTRAS)
 	$(BIN)/ruff check .

@@ -49,3 +49,16 @@ def test_every_imported_library_is_a_declared_dependency():
     }
     assert "numpy" in imported
     assert not undeclared
+
+
+def test_no_package_imports_a_private_name_of_another():
+    found = [
+        f"{path.relative_to(ROOT)}: {node.module}.{alias.name}"
+        for path in (ROOT / "tssqkp").glob("*/**/*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("tssqkp.")
+        if node.module.split(".")[1] != path.relative_to(ROOT).parts[1]
+        for alias in node.names
+        if re.match("_[^_]", alias.name)
+    ]
+    assert not found

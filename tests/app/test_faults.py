@@ -10,7 +10,6 @@ import sys
 import time
 import urllib.request
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -53,11 +52,9 @@ def alive_in_session(session):
 
 
 @pytest.fixture
-def start(command, request):
+def start(command):
     """Starts commands, and ends whatever a failing test leaves of them."""
     started = []
-    # Under nohup, the commands would inherit its deafness to SIGHUP.
-    request.addfinalizer(partial(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_DFL)))
 
     def one(*words, **options):
         started.append(command.start(*words, **options))
@@ -193,7 +190,8 @@ def test_a_deleted_experiment_is_named(command):
     assert f"mlflow experiments restore -x {number}" in err
 
 
-def test_a_store_that_is_no_database_is_named(command):
+def test_a_store_that_is_no_database_is_named_without_mlflows_retries(command, monkeypatch):
+    monkeypatch.delattr("mlflow.store.db.utils.create_sqlalchemy_engine_with_retry")
     Path("notes.db").write_text("These are not the runs.")
     assert (
         "notes.db: file is not a database" in command(*SMALL, "tracking.uri=sqlite:///notes.db", status=1).err
@@ -215,6 +213,7 @@ def test_a_server_that_is_down_is_named_without_its_password(command, monkeypatc
 
 
 def test_a_server_that_dies_leaves_the_result_on_disk(command, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
     port = free_port()
     uri = f"http://127.0.0.1:{port}"
     server = subprocess.Popen(
@@ -298,25 +297,20 @@ def test_a_read_only_installation_keeps_its_kernels_in_the_users_cache(command, 
     # The kernels that are compiled already stand in for those of an earlier run, which spares a compilation.
     tssqkp.NativeSolver().prepare()
     package = Path(tssqkp.__file__).parent
-    kernels = package / "solvers" / "native"
-    if not any(kernels.glob("*/__pycache__/*.nbi")):
+    kept = {index.parent for index in package.rglob("*.nbi")}
+    if not kept:
         pytest.skip("Numba's cache is not in the package")
-    caches = [
-        command.folder
-        / "cache"
-        / "numba"
-        / _CacheLocator.get_suitable_cache_subpath(kernels / part / "any.py")
-        for part in ("tree", "sparse")
-    ]
-    for part, cache in zip(("tree", "sparse"), caches, strict=True):
-        shutil.copytree(kernels / part / "__pycache__", cache)
+    caches = {}
+    for folder in kept:
+        place = _CacheLocator.get_suitable_cache_subpath(folder.parent / "any.py")
+        caches[folder.parent.name] = shutil.copytree(folder, command.folder / "cache" / "numba" / place)
     monkeypatch.setenv("XDG_CACHE_HOME", str(command.folder / "cache"))
     monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
     monkeypatch.setenv("PACKAGE", str(package))
     process = start(*SMALL, before=in_namespace("--mount", script='mount --bind -o ro "$PACKAGE" "$PACKAGE"'))
     out, err = process.communicate(timeout=300)
     assert process.returncode == 0, err
-    assert all(f"data loaded from '{cache}" in out for cache in caches)
+    assert all(f"data loaded from '{caches[part]}" in out for part in ("dense", "sparse"))
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")

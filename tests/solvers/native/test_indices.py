@@ -30,9 +30,13 @@ search.advance()
 
 
 @pytest.fixture(scope="module")
-def checked(tmp_path_factory):
-    """Runs Python with a cache of its own, since Numba's does not tell checked code from unchecked."""
-    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("kernels"))}
+def checked(pytestconfig):
+    """Runs Python with a cache of its own, since Numba's does not tell checked code from unchecked.
+
+    The cache is kept for the next run of the tests, and its code is not optimised, which compiles sooner.
+    """
+    cache = pytestconfig.cache.mkdir("checked-kernels")
+    settings = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(cache)}
     return lambda *words: subprocess.run(
         [sys.executable, *words],
         env=os.environ | settings,

@@ -166,6 +166,8 @@ def _open(uri: str, folder: str, create: bool) -> Store:
                 tell(f"note: The store has moved, and {moved:,} of its runs now point at the new place.")
             escape_artifacts(path)
     with explained(location):
+        if uri.startswith((_SQLITE, "postgresql")):
+            _probe_database(uri)
         return Store(MlflowClient(uri), location)
 
 
@@ -197,6 +199,18 @@ def _probe(uri: str) -> None:
             f"the MLflow server at {without_password(uri)} does not answer ({_cause(error, uri)}). "
             "Start it, or change tracking.uri or MLFLOW_TRACKING_URI"
         ) from None
+
+
+def _probe_database(uri: str) -> None:
+    """MLflow would try a damaged file or a dead server for 100 s in silence. That helps only with a lock."""
+    from sqlalchemy import NullPool, create_engine, exc
+
+    try:
+        with create_engine(uri, poolclass=NullPool).connect() as connection:
+            connection.exec_driver_sql("PRAGMA schema_version" if uri.startswith(_SQLITE) else "SELECT 1")
+    except exc.DBAPIError as error:
+        if "locked" not in str(error.orig):
+            raise
 
 
 def _cause(error: BaseException, location: str) -> str:
