@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 from typing import Any
 
@@ -10,13 +11,17 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.formats import FORMAT_VERSION, check_version, is_written_sparse, version_needed
 from tssqkp.problem import checks, forms
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.instance import Floats, Instance, formulation_of
+from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.rules import Rule
 from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
 
 # A parsed list takes 25 times the memory of its brackets.
 _MAX_CONTAINERS = 8_000_000
 _ADVICE = "JSON has double quotes, decimal points, no comments and no comma after the last entry."
+# Keys that are passed to `Instance` as they are.
+_AS_GIVEN = ("name", "items", "pairs_count", "profits", "add_fee", "remove_fee")
 
 
 def parse(text: str) -> Instance:
@@ -25,31 +30,56 @@ def parse(text: str) -> Instance:
     if not isinstance(document, dict):
         raise InputError("expected one JSON object with the keys capacity, w, Q and scenarios, not a list")
     check_version(document.get("format_version", FORMAT_VERSION))
-    required, optional = ("capacity", "w", "Q", "scenarios"), ("T", "R", "name", "items", "format_version")
-    checks.keys("the instance", document, required, optional)
-    scenarios = document["scenarios"]
-    n = checks.length("w", document["w"])
+    optional = ("T", "R", *_AS_GIVEN, "limits", "rules", "format_version")
+    if (limits := _objects(document, "limits", Limit)) is None:
+        checks.keys("the instance", document, ("capacity", "w", "Q", "scenarios"), optional)
+        n, scenarios = checks.length("w", document["w"]), document["scenarios"]
+    else:
+        checks.keys("an instance with limits", document, ("Q",), ("scenarios", *optional))
+        checks.length("limits", limits)
+        n, omega = checks.length("limits[0].w", limits[0].w), checks.length("limits[0].a", limits[0].a)
+        scenarios = document.setdefault("scenarios", [{}] * omega)
+        if (count := checks.length("scenarios", scenarios)) != omega:
+            raise InputError(f"there are {count} scenarios, but limits[0].a has {omega} rows")
     reader = forms.Reader(n, checks.length("scenarios", scenarios))
     for index, scenario in enumerate(scenarios):
         if not isinstance(scenario, dict):
             raise InputError(f"scenarios[{index}] must be an object with the keys a, T and R")
-        checks.keys(f"scenarios[{index}]", scenario, ("a",), ("T", "R", "probability", "name"))
+        checks.keys(
+            f"scenarios[{index}]", scenario, () if limits else ("a",), ("T", "R", "probability", "name")
+        )
     probabilities, names = _for_all_or_none(scenarios, "probability"), _for_all_or_none(scenarios, "name")
     instance = Instance(
-        capacity=document["capacity"],
-        w=document["w"],
+        capacity=document.get("capacity"),
+        w=document.get("w"),
         Q=reader.shared("Q", _matrix("Q", document["Q"], n, signed=True), signed=True),
-        a=[checks.numbers(f"scenarios[{i}].a", each["a"], (n,)) for i, each in enumerate(scenarios)],
+        a=None
+        if limits
+        else [checks.numbers(f"scenarios[{i}].a", each["a"], (n,)) for i, each in enumerate(scenarios)],
         T=_recourse(reader, document, "T"),
         R=_recourse(reader, document, "R"),
         probabilities=probabilities
         and [checks.number(f"scenarios[{i}].probability", each) for i, each in enumerate(probabilities)],
-        name=document.get("name"),
-        items=document.get("items"),
+        limits=limits,
+        rules=_objects(document, "rules", Rule),
+        **{key: document.get(key) for key in _AS_GIVEN},
         scenarios=names and [checks.text(f"scenarios[{i}].name", each) for i, each in enumerate(names)],
     )
     instance.notices += tuple(reader.notices)
     return instance
+
+
+def _objects(document: dict[str, Any], key: str, kind: type) -> list[Any] | None:
+    """The limits or the rules, from objects that have their fields as keys."""
+    if (given := document.get(key)) is None:
+        return None
+    if not isinstance(given, list) or not all(isinstance(each, dict) for each in given):
+        raise InputError(f"{key} must be a list of objects, not {checks.shown(given)}")
+    fields = dataclasses.fields(kind)
+    required = [field.name for field in fields if field.default is dataclasses.MISSING]
+    for index, each in enumerate(given):
+        checks.keys(f"{key}[{index}]", each, required, [field.name for field in fields[len(required) :]])
+    return [kind(**each) for each in given]
 
 
 def _for_all_or_none(scenarios: list[dict[str, Any]], key: str) -> list[Any] | None:
@@ -62,8 +92,10 @@ def _for_all_or_none(scenarios: list[dict[str, Any]], key: str) -> list[Any] | N
     return [scenario[key] for scenario in scenarios] if all(given) else None
 
 
-def _recourse(reader: forms.Reader, document: dict[str, Any], key: str) -> Matrices:
+def _recourse(reader: forms.Reader, document: dict[str, Any], key: str) -> Matrices | None:
     own, places = [scenario.get(key) for scenario in document["scenarios"]], "scenarios[{}]." + key
+    if document.get(key) is None and all(each is None for each in own):
+        return None
     if document.get(key) is None:
         return reader.each(
             key, [_matrix(places.format(i), each, reader.n) for i, each in enumerate(own)], places
@@ -90,23 +122,23 @@ def _matrix(label: str, given: Any, n: int, *, signed: bool = False) -> Any:
 
 def dump(instance: Instance) -> bytes:
     """JSON with one scenario a line, which `parse` reads back exactly."""
-    sparse, recourse = is_written_sparse(instance), {"T": instance._T, "R": instance._R}
+    model = formulation_of(instance)
+    sparse, recourse = is_written_sparse(instance), {"T": model.T, "R": model.R}
     form = _sparse_form if sparse else _full_form
     shared = {key: form(each) for key, each in recourse.items() if sparse and len(each.diagonal) == 1}
     header = {
         "format_version": version_needed(instance),
         "name": instance.name,
         "items": instance.items,
-        "capacity": _plain(np.array(instance.capacity)),
-        "w": _plain(instance.w),
-        "Q": form(instance._Q),
+        **(_extensions(instance) if instance.extensions else _knapsack(instance)),
+        "Q": form(model.Q),
         **shared,
     }
-    lines = [f'  "{key}": {_compact(value)},\n' for key, value in header.items() if value is not None]
+    lines = [f'  "{key}": {_laid_out(value)},\n' for key, value in header.items() if value is not None]
     data = bytearray(("{\n" + "".join(lines) + '  "scenarios": [').encode())
     for index, (p, a) in enumerate(zip(instance.probabilities, instance.a, strict=True)):
         scenario: dict[str, Any] = {} if instance.scenarios is None else {"name": instance.scenarios[index]}
-        scenario |= {"probability": float(p), "a": _plain(a)}
+        scenario |= {"probability": float(p)} | ({} if instance.extensions else {"a": _plain(a)})
         scenario |= {
             key: form(each.of_scenario(index)) for key, each in recourse.items() if key not in shared
         }
@@ -117,6 +149,45 @@ def dump(instance: Instance) -> bytes:
     if data.count(b"[") + data.count(b"{") > _MAX_CONTAINERS:
         raise InputError(f"as JSON the instance has over {_MAX_CONTAINERS:,} lists: write .npz")
     return bytes(data)
+
+
+def _knapsack(instance: Instance) -> dict[str, Any]:
+    return {"capacity": _plain(np.array(instance.capacity)), "w": _plain(instance.w)}
+
+
+def _extensions(instance: Instance) -> dict[str, Any]:
+    model = formulation_of(instance)
+    return {
+        "limits": list(map(_fields, model.limits)),
+        "rules": list(map(_fields, model.rules)) or None,
+        "pairs_count": model.pairs_count,
+        "profits": None if model.profits is None else _plain(model.profits),
+        "add_fee": _fees(model.add_fee),
+        "remove_fee": _fees(model.remove_fee),
+    }
+
+
+def _fields(stated: Limit | Rule) -> dict[str, Any]:
+    return {
+        key: _plain(np.asarray(value)) if isinstance(value, float | np.ndarray) else value
+        for key, value in vars(stated).items()
+        if value is not None or key == "name"
+    }
+
+
+def _fees(fees: Floats | None) -> Any:
+    if fees is None:
+        return None
+    cells = np.array(_plain(np.nan_to_num(fees, posinf=0)), dtype=object)
+    cells[np.isnan(fees)], cells[fees == np.inf] = None, "never"
+    return (cells[0] if len(cells) == 1 else cells).tolist()
+
+
+def _laid_out(value: object) -> str:
+    """Each limit and each rule has a line."""
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return "[\n    " + ",\n    ".join(map(_compact, value)) + "\n  ]"
+    return _compact(value)
 
 
 def _full_form(matrix: Matrices) -> Any:

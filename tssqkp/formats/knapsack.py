@@ -10,7 +10,7 @@ from tssqkp.errors import InputError
 from tssqkp.formats.lines import Line, Lines
 from tssqkp.problem.checks import shown
 from tssqkp.problem.forms import listed
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, marked_short
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.sizes import check_sparse_size
 
@@ -51,8 +51,7 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
     w, nothing = knapsack.weights, Matrices.of_diagonal(np.zeros(len(knapsack.weights)))
     instance = Instance(capacity=capacity, w=w, Q=knapsack.Q, a=[w], T=nothing, R=nothing, name=name)
     instance.notices += notices
-    instance._short = False
-    return instance
+    return marked_short(instance, False)
 
 
 def _check_size(line: Line, n: int, pairs: int) -> None:

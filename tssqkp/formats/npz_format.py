@@ -15,23 +15,31 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tssqkp.errors import InputError
-from tssqkp.formats import check_version, is_written_sparse, version_needed
+from tssqkp.formats import check_version, is_written_sparse, npz_extensions, version_needed
 from tssqkp.problem import checks, forms
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.sizes import MAX_ARRAY_BYTES, check_size, check_sparse_size, format_bytes
+from tssqkp.problem.sizes import (
+    MAX_ARRAY_BYTES,
+    MAX_SPARSE_BYTES,
+    check_size,
+    check_sparse_size,
+    format_bytes,
+)
 
 _REQUIRED = ("capacity", "w", "a")
 _PARTS = ("diagonal", "pairs", "values")
-_TEXT = ("name", "items", "scenarios")
+_NAMES = ("name", "items", "scenarios")
+_TEXT = (*_NAMES, *npz_extensions.TEXT)
 _OPTIONAL = (
     *"QTR",
     "probabilities",
-    *_TEXT,
+    *_NAMES,
     "format_version",
     *(f"{m}_{part}" for m in "QTR" for part in _PARTS),
+    *npz_extensions.KEYS,
 )
-_SCALARS = ("capacity", "name", "format_version")
+_SCALARS = ("name", "pairs_count", "format_version")
 _MAX_NAME_BYTES, _BYTES_PER_NAME = 10**7, 1_000
 # What zipfile and NumPy's header parser raise on damaged input.
 _DAMAGE = (
@@ -52,10 +60,16 @@ def load(file: BinaryIO) -> Instance:
             check_version(_array(archive, "format_version", members["format_version"]))
         checks.keys("the npz archive", members, _REQUIRED, _OPTIONAL)
         members.pop("format_version", None)
-        _check_shapes({key: _shape(archive, key, member) for key, member in members.items()})
+        shapes = {key: _shape(archive, key, member) for key, member in members.items()}
+        _check_shapes(npz_extensions.of_one_limit(shapes))
+        if (needed := 8 * sum(map(math.prod, shapes.values()))) > MAX_SPARSE_BYTES:
+            most = format_bytes(MAX_SPARSE_BYTES)
+            raise InputError(f"the arrays would need {format_bytes(needed)}, and the limit is {most}")
         arrays = {key: _array(archive, key, member) for key, member in members.items()}
     notices: list[str] = []
-    omega, n = arrays["a"].shape
+    omega, n = arrays["a"].shape[-2:]
+    if "limits" not in arrays:
+        arrays["capacity"] = arrays["capacity"].reshape(-1)[0]
     for key in "QTR":
         if f"{key}_diagonal" in arrays:
             arrays[key] = _listed(key, arrays)
@@ -63,16 +77,18 @@ def load(file: BinaryIO) -> Instance:
             reader = forms.Reader(n, omega)  # here a square is always one matrix
             arrays[key] = reader.shared(key, arrays[key])
             notices += reader.notices
-    instance = Instance(**arrays)
+    instance = Instance(**npz_extensions.arguments(arrays))
     instance.notices += tuple(notices)
     return instance
 
 
 def save(instance: Instance, file: BinaryIO) -> None:
     """Write an archive that `load` reads back exactly."""
-    arrays = {key: getattr(instance, key) for key in (*_REQUIRED, "probabilities", *_TEXT)}
-    sparse = is_written_sparse(instance)
-    for key, matrices in zip("QTR", instance._matrices, strict=True):
+    arrays = {key: getattr(instance, key) for key in (*_REQUIRED, "probabilities", *_NAMES)}
+    model, sparse = formulation_of(instance), is_written_sparse(instance)
+    if model.extensions:
+        arrays |= npz_extensions.arrays_of(model)
+    for key, matrices in zip("QTR", (model.Q, model.T, model.R), strict=True):
         if sparse:
             rows = 0 if len(matrices.diagonal) == 1 else slice(None)
             parts = matrices.diagonal[rows], matrices.pairs, matrices.values[rows]
@@ -132,6 +148,8 @@ def _shape(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> tuple
 
 
 def _check_shapes(shapes: dict[str, tuple[int, ...]]) -> None:
+    if math.prod(shapes["capacity"]) != 1:
+        raise InputError(f"capacity must be a single value, but has shape {shapes['capacity']}")
     if len(shapes["w"]) != 1 or len(shapes["a"]) != 2:
         raise InputError(f"w and a must have shapes (n,) and (omega, n), not {shapes['w']} and {shapes['a']}")
     n, omega = shapes["w"][0], shapes["a"][0]
@@ -147,6 +165,7 @@ def _check_shapes(shapes: dict[str, tuple[int, ...]]) -> None:
         "probabilities": [(omega,)],
         "items": [(n,)],
         "scenarios": [(omega,)],
+        **npz_extensions.allowed_shapes(shapes, n, omega),
     }
     for key in "QTR":
         allowed |= _sparse_shapes(key, shapes, n, omega)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tssqkp.errors import InputError
-from tssqkp.problem import checks, forms
-from tssqkp.problem.arrays import blocks
+from tssqkp.problem import checks, forms, limits
+from tssqkp.problem.arrays import blocks, frozen
 from tssqkp.problem.families.generator import MAX_SEED
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.formulation import AT_THE_END, Formulation
+from tssqkp.problem.instance import Floats, Instance, formulation_of, restated, with_scenario_source
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.notices import NO_SCENARIOS, tells_of_second_stage
 from tssqkp.problem.sizes import array_scenarios, check_sparse_size
@@ -29,6 +31,9 @@ def sample(
     Each weight is multiplied by its own uniform factor in 1 ± `weight_noise`. Whole weights stay whole.
     T is `addition_factor` times the positive part of Q, and R is `removal_factor` times it, with each
     pair multiplied by its own uniform factor in 1 ± `profit_noise`.
+
+    Limits and rules stay, and an item has one factor for all limits. A change that has a fee keeps it. Fees,
+    profits, capacities and no-shows that vary are those of one of the base's scenarios, picked at random.
     """
     omega, seed = checks.whole_number("omega", omega, 1), checks.whole_number("seed", seed, 0, MAX_SEED)
     weight_noise = _fraction("weight_noise", weight_noise)
@@ -37,40 +42,61 @@ def sample(
         checks.number("addition_factor", addition_factor),
         checks.number("removal_factor", removal_factor),
     )
-    n, Q = base.n, base._Q
-    positive = Q.values[0] > 0
-    pairs = Q.pairs[positive]
-    check_sparse_size(n, omega, Q.pair_count, 2 * omega * (n + len(pairs)))
-    profits = np.concatenate([np.maximum(Q.diagonal[0], 0), Q.values[0, positive]])
+    model, n = formulation_of(base), base.n
+    positive = (model.Q.values[0] > 0) & (model.pairs_count != AT_THE_END)
+    pairs = model.Q.pairs[positive]
+    check_sparse_size(n, omega, model.Q.pair_count, omega * ((len(model.limits) + 1) * n + 2 * len(pairs)))
+    profits = np.concatenate([np.maximum(model.Q.diagonal[0], 0), model.Q.values[0, positive]])
 
     random = np.random.RandomState([n, seed])  # without omega, so that a larger sample extends a smaller
     noise, in_full = _Noise(random, n, pairs, profit_noise), array_scenarios(n)
-    a = np.empty((omega, n))
+    sizes = np.empty((omega, n))
     recourse = [(factor * profits, np.empty((omega, n)), np.empty((omega, len(pairs)))) for factor in factors]
     for scenario in range(omega):
-        a[scenario] = base.w * random.uniform(1 - weight_noise, 1 + weight_noise, n)
+        sizes[scenario] = random.uniform(1 - weight_noise, 1 + weight_noise, n)
         for centres, diagonal, values in recourse:
             drawn = centres * (noise.of_matrix() if scenario < in_full else noise.of_nonzeros())
             diagonal[scenario], values[scenario] = drawn[:n], drawn[n:]
-    if (base.w % 1 == 0).all():
-        np.maximum(np.rint(a, out=a), base.w > 0, out=a)  # rounding must not make an item weightless
 
-    T, R = (Matrices(diagonal, pairs, values).compact() for _, diagonal, values in recourse)
-    name = f"{base.name or 'sampled'}-omega{omega}-seed{seed}"
-    sampled = Instance(capacity=base.capacity, w=base.w, Q=Q, a=a, T=T, R=R, name=name, items=base.items)
-    sampled._short = base._short
+    kept = _resampled(model, omega, seed)
+    for fees, (_, diagonal, _) in zip((kept.add_fee, kept.remove_fee), recourse, strict=True):
+        diagonal *= fees is None or np.isnan(fees)
+    matrices = (Matrices(diagonal, pairs, values).compact() for _, diagonal, values in recourse)
+    _, T, R = forms.Reader(n, omega).all(model.Q, *matrices)
+    shows = True if kept.profits is None else np.any([limit.a for limit in kept.limits], axis=0)
+    uses = tuple(limits.changed(each, a=_sized(each.w, sizes, shows)) for each in kept.limits)
+    sampled = with_scenario_source(restated(base, kept.changed(T=T, R=R, limits=uses)), None)
+    sampled.name, sampled.scenarios = f"{base.name or 'sampled'}-omega{omega}-seed{seed}", None
     sampled.notices = tuple(
         notice
         for notice in base.notices
         if not (forms.tells_of_left_out(notice) or tells_of_second_stage(notice))
     )
-    if base.omega > 1 or base._T.totals().any() or base._R.totals().any():
+    if base.omega > 1 or model.T.totals().any() or model.R.totals().any():
         sampled.notices += (
             "The add profits and remove costs were replaced: addition_factor and removal_factor set them."
             if NO_SCENARIOS in base.notices
             else "The instance's own scenarios were replaced by the sampled ones.",
         )
+    if model.extensions & {"fees", "scenario capacities", "scenario profits"}:
+        sampled.notices += ("Fees, profits and capacities are those of the instance's own scenarios.",)
     return sampled
+
+
+def _resampled(model: Formulation, omega: int, seed: int) -> Formulation:
+    """Scenarios picked from the model's own by their probabilities, for all that is not drawn anew."""
+    nothing = Matrices.of_diagonal(np.zeros(model.n))
+    picks = np.random.RandomState([model.n, seed, 1]).choice(model.omega, omega, p=model.probabilities)
+    return model.changed(T=nothing, R=nothing).of_scenarios(picks, np.full(omega, 1 / omega))
+
+
+def _sized(w: Floats, sizes: Floats, shows: ArrayLike) -> Floats:
+    a = w * sizes
+    if (w % 1 == 0).all():
+        np.maximum(np.rint(a, out=a), w > 0, out=a)  # rounding must not make an item weightless
+    a *= shows
+    checks.in_range(a, lambda index: f"a[{index[0]}][{index[1]}]", signed=False)
+    return frozen(a)
 
 
 def _fraction(label: str, value: float) -> float:
