@@ -10,7 +10,7 @@ from tssqkp.errors import InfeasibleError, InputError, NoDecisionError, TssqkpEr
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.ray.executor import RayExecutor
 from tssqkp.formats.files import read, write
-from tssqkp.formats.tables import from_tables
+from tssqkp.formats.tables import from_tables, to_tables
 from tssqkp.methods.cluster import Cluster
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.evaluation import Evaluation, evaluate
@@ -76,6 +76,7 @@ __all__ = [
     "read",
     "sample",
     "solve",
+    "to_tables",
     "write",
     "write_analysis",
 ]

@@ -3,3 +3,5 @@ _target_: tssqkp.read
 path: ???
 capacity: null # replaces the file's own, or chooses among several
 encoding: null # of text files, such as cp1250; by default it is guessed
+omega: ${omega} # the scenarios to draw, if the tables have a history or estimates
+seed: ${seed}

@@ -12,6 +12,7 @@ from tssqkp.formats import json_format, knapsack, npz_format
 from tssqkp.formats.encodings import checked_encoding, decode_as
 from tssqkp.problem import checks
 from tssqkp.problem.atomic import replacing, write_atomically
+from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
 
@@ -25,26 +26,33 @@ _INVISIBLE = "\ufeff\x1a"
 
 
 def read(
-    path: str | os.PathLike[str], capacity: float | None = None, *, encoding: str | None = None
+    path: str | os.PathLike[str],
+    capacity: float | None = None,
+    *,
+    encoding: str | None = None,
+    omega: int = 100,
+    seed: int = 0,
 ) -> Instance:
     """Read tables, JSON, npz, a Billionnet–Soutif file or an edge list, recognised by content.
 
     Tables are a workbook, a folder of CSV files, or one CSV file.
 
     `capacity` replaces the file's own, and chooses one where the file has several. `encoding` is that of
-    text files, which is otherwise guessed.
+    text files, which is otherwise guessed. `omega` and `seed` set the draws from a history or estimates.
     """
     encoding = None if encoding is None else checked_encoding(encoding)
     if capacity is not None:
         capacity = float(checks.weights("capacity", capacity, ()))
-    source = os.path.expanduser(path)
+    source, draws = os.path.expanduser(path), Draws(omega, seed)
     try:
         if os.path.isdir(source):
             from tssqkp.formats.tables import sources
 
-            return sources.read_folder(Path(source), _valid(Path(source).resolve().name), capacity, encoding)
+            return sources.read_folder(
+                Path(source), _valid(Path(source).resolve().name), capacity, encoding, draws
+            )
         with open(source, "rb") as file:
-            return _read(file, Path(path), capacity, encoding)
+            return _read(file, Path(path), capacity, encoding, draws)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file (looked for {os.path.abspath(path)})") from None
     except OSError as error:
@@ -69,7 +77,9 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: an instance is written as .json or .npz, or as an .xlsx workbook")
 
 
-def _read(file: io.BufferedReader, path: Path, capacity: float | None, encoding: str | None) -> Instance:
+def _read(
+    file: io.BufferedReader, path: Path, capacity: float | None, encoding: str | None, draws: Draws
+) -> Instance:
     start, stem = file.peek(8), _valid(path.stem)
     for signature, message in _OTHER_FORMATS.items():
         if start.startswith(signature):
@@ -79,7 +89,7 @@ def _read(file: io.BufferedReader, path: Path, capacity: float | None, encoding:
 
         is_named_so = path.suffix.lower() in workbook.SUFFIXES
         if start.startswith(_OLD_OFFICE) or workbook.is_workbook(file, damaged=is_named_so):
-            return sources.read_workbook(file, stem, capacity)
+            return sources.read_workbook(file, stem, capacity, draws)
         return _with_capacity(npz_format.load(file), capacity)
     data = _text_bytes(file)
     if encoding:
@@ -92,7 +102,7 @@ def _read(file: io.BufferedReader, path: Path, capacity: float | None, encoding:
         # Last, since a comment in a knapsack file may read like a header.
         if not delimited.is_table(data, path.suffix):
             raise
-    return sources.read_table(data, stem, capacity)
+    return sources.read_table(data, stem, capacity, draws)
 
 
 def _parse(data: bytes, stem: str, capacity: float | None) -> Instance:

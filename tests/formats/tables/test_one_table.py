@@ -56,7 +56,7 @@ def test_numbers_unlike_the_weights_are_refused_under_any_header(beside, numbers
         scenarios("Mo", "Di", "Fr"),
         scenarios("Dry", "Wet", "Cold", "Hot", spread=0.6),
         scenarios("run 1", "run 2", spread=2),
-        scenarios("Jan", "Feb") | {"Strike": WEIGHTS * 1.5, "No-shows": WEIGHTS * [0, 1, 0, 0, 1, 0, 0, 1]},
+        scenarios("Jan", "Feb") | {"Strike": WEIGHTS * 1.5, "Absences": WEIGHTS * [0, 1, 0, 0, 1, 0, 0, 1]},
         scenarios("Jan", "Feb") | {"Flood": WEIGHTS * [1, 1, 5, 1, 1, 9, 1, 1], "Worst": WEIGHTS * 4},
     ],
 )

@@ -15,13 +15,17 @@ from tssqkp.formats.tables.numerals import Quantity, unit_named
 
 MAX_CELLS = 10**7
 
-HEADERS = ("item", "with", "scenario", "weight", "profit", "add profit", "remove cost", "probability")
-NAME_HEADERS = ("item", "with", "scenario")
+HEADERS = (
+    *("item", "with", "scenario", "weight", "profit", "probability"),
+    *("add profit", "remove cost", "add fee", "remove fee", "kind", "no-show"),
+)
+NAME_HEADERS = ("item", "with", "scenario", "limit", "rule", "kind", "date")
+_OF_LIMITS = ("capacity", "booking limit", "overflow price", "overflow limit", "unit")
 _KEYWORDS = {
-    word.replace(" ", "") + ending: word
-    for word in (*HEADERS, "capacity", "name", "value")
+    re.sub("[ -]", "", word) + ending: word
+    for word in (*HEADERS, *NAME_HEADERS, *_OF_LIMITS, "count", "name", "value", "pairs count")
     for ending in ("", "s")
-} | {"probabilities": "probability"}
+} | {"probabilities": "probability", "capacities": "capacity", "paircount": "pairs count"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _LAST_WORD = re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?([^\s_,/]+)")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u2060\ufeff"))
@@ -138,6 +142,17 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
+def squeezed(name: str) -> str:
+    """What is left of a header or a fixed word without letter case, spaces and hyphens."""
+    return re.sub("[ -]", "", folded(name))
+
+
+def item_number(header: str) -> int | None:
+    """The number in a header such as `item 2`."""
+    match = re.fullmatch(r"item[#.]?([0-9]{1,6})[:*]?", squeezed(header[:_LONGEST_HEADER]))
+    return int(match[1]) if match else None
+
+
 def without_brackets(header: str) -> tuple[str, str]:
     """`Weight (kg)` as `Weight` and `kg`."""
     match = _BRACKETS.search(header)
@@ -162,7 +177,7 @@ def _keyword_and_unit(cell: str) -> tuple[str | None, str]:
     word, unit = without_brackets(name_of(cell).strip(":* "))
     if not unit and (match := _LAST_WORD.fullmatch(word)) and unit_named(match[2]):
         word, unit = match.groups()
-    return _KEYWORDS.get(re.sub(r"[ -]", "", folded(word))), unit
+    return _KEYWORDS.get(squeezed(word)), unit
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

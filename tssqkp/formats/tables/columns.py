@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import listed, without_brackets
+from tssqkp.formats.tables.changes import CHANGES
 from tssqkp.formats.tables.headers import is_notes
-from tssqkp.formats.tables.items import RECOURSE, Items
+from tssqkp.formats.tables.items import Items
 from tssqkp.formats.tables.likeness import FAR, named_as_scenarios, names_another_quantity, unlike
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.numerals import unit_named
@@ -31,7 +32,7 @@ def in_columns(
     `order` has the item of each row of a table of scenarios. Without it, this is the table of items, where
     a column may well be something else.
     """
-    weights = items.weights if order is None else items.weights[order]
+    weights = items.loads[0] if order is None else items.loads[0, order]
     chosen, unread, summaries = _sorted_out(table, columns, is_of_items=order is None)
     values = table.numbers(chosen, "weight").T
     kept = []
@@ -87,7 +88,7 @@ def _sorted_out(
     for column, stem in zip(columns, stems, strict=True):
         header = table.headers[column]
         is_numbered = uses[stem] > _FEW and "0" in stem
-        table.check_spelling(column, () if is_numbered else RECOURSE)
+        table.check_spelling(column, () if is_numbered else CHANGES)
         if table.keywords[column] in ("probability", "scenario", "with"):
             cause = (
                 f"a column {header!r} belongs in a table of {'pairs' if header == 'with' else 'scenarios'}"
@@ -96,7 +97,12 @@ def _sorted_out(
         if re.fullmatch(r"(Unnamed: \d+)?", header) and table.counts_rows(column):
             continue
         is_other = is_of_items and not is_numbered and names_another_quantity(header, unit)
-        if is_other or is_notes(header) or table.first_number(column) is None:
+        if (
+            is_other
+            or is_notes(header)
+            or table.keywords[column] == "kind"
+            or table.first_number(column) is None
+        ):
             unread.append(column)
         elif not header or (totals.may_sum_up(header) and (not is_numbered or totals.names_total(header))):
             summaries.append(column)
@@ -130,7 +136,7 @@ def _check_sums(table: Table, columns: list[int], values: Floats) -> None:
 def _check_likeness(table: Table, columns: list[int], values: Floats, items: Items) -> None:
     headers = [table.headers[column] for column in columns]
     sure = named_as_scenarios(headers)
-    if not sure.all() and (strange := unlike(values, items.weights, items.profits, sure)).any():
+    if not sure.all() and (strange := unlike(values, items.loads[0], items.profits, sure)).any():
         header = headers[strange.argmax()]
         raise table.error(
             f"the numbers under {header!r} are unlike the items' weights. If they are a scenario's weights, "

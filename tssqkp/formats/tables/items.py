@@ -10,43 +10,47 @@ from numpy.typing import NDArray
 
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import without_brackets
-from tssqkp.formats.tables.names import UNKNOWN, Names
+from tssqkp.formats.tables.changes import CHANGES, read_changes
+from tssqkp.formats.tables.figures import Figures
+from tssqkp.formats.tables.names import UNKNOWN, Names, by_name
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
-
-REQUIRED = ("item", "weight", "profit")
-RECOURSE = ("add profit", "remove cost")
 
 
 @dataclass
 class Items:
     names: Names
-    weights: Floats
+    figures: Figures
+    loads: Floats
+    """(limits, n), as planned."""
     profits: Floats
-    recourse: dict[str, Floats]
+    changes: dict[str, Floats]
     """By header. NaN where the table gives nothing."""
     other_columns: list[int]
 
 
-def read_items(table: Table) -> Items:
-    columns = table.columns(*REQUIRED, *RECOURSE)
-    totals.drop_total_rows(table, columns["item"], [columns["weight"], columns["profit"]])
-    names = Names.down("item", table, columns["item"])
-    weights = table.numbers([columns["weight"]], "weight")[:, 0]
-    profits = table.numbers([columns["profit"]], "profit", signed=True)[:, 0]
-    if re.search(r"/|\bper\b", without_brackets(table.headers[columns["profit"]])[1]):
-        table.sheet.notice(
-            "each number was read as the profit of the whole item.", table.top, columns["profit"]
-        )
-    totals.check_last_row(table, columns["item"], np.column_stack([weights, profits]))
-    return Items(names, weights, profits, read_recourse(table), other_columns(table, columns))
+def required(*, has_limits: bool) -> tuple[str, ...]:
+    return ("item", "profit") if has_limits else ("item", "weight", "profit")
 
 
-def read_recourse(table: Table) -> dict[str, Floats]:
-    values = {header: np.full(len(table.rows), np.nan) for header in RECOURSE}
-    for header, column in table.columns(*RECOURSE).items():
-        values[header] = table.numbers([column], "profit", optional=True)[:, 0]
-    return values
+def read_items(table: Table, figures: Figures, *, is_sorted: bool) -> Items:
+    """If it `is_sorted`, the table's rows are put in the order of their names."""
+    columns, load_columns = table.columns("item", "profit", *CHANGES), figures.require(table)
+    key, profit = columns["item"], columns["profit"]
+    totals.drop_total_rows(table, key, [*load_columns, profit])
+    names = Names.down("item", table, key)
+    loads = figures.read_all(table, load_columns)
+    profits = table.numbers([profit], "profit", signed=True)[:, 0]
+    if re.search(r"/|\bper\b", without_brackets(table.headers[profit])[1]):
+        table.sheet.notice("each number was read as the profit of the whole item.", table.top, profit)
+    totals.check_last_row(table, key, np.column_stack([*loads, profits]))
+    if is_sorted and (ordered := sorted(names.names, key=by_name)) != names.names:
+        table.sheet.notice("scenarios are drawn, so the items were put in the order of their names.")
+        order = names.find_all(ordered)
+        table.rows, loads, profits = table.rows[order], loads[:, order], profits[order]
+        names = names.reordered(order)
+    others = [column for column in other_columns(table, columns) if column not in load_columns]
+    return Items(names, figures, loads, profits, read_changes(table), others)
 
 
 def other_columns(table: Table, columns: dict[str, int]) -> list[int]:
@@ -66,7 +70,4 @@ def drop_totals_of_items(
         if not any(items.find(label.strip()) == UNKNOWN and totals.names_total(label) for label in labels):
             break  # an error, which whoever looks up the item will report
         dropped.append(row)
-    if dropped:
-        more = f", like {len(dropped) - 1} more" if dropped[1:] else ""
-        table.sheet.notice(f"this row is a total, and was left out{more}.", dropped[0])
-        table.rows = np.setdiff1d(table.rows, dropped)
+    table.drop_totals(dropped)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import difflib
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +41,14 @@ class Names:
             raise table.sheet.error(f"there are no {kind}s under the header", table.top)
         return cls(kind, table.names(column), table, [(row, column) for row in table.rows])
 
+    def reordered(self, order: NDArray[np.intp]) -> Names:
+        twin, place = copy.copy(self), [*np.argsort(order).tolist(), UNKNOWN]
+        twin.names = [self.names[index] for index in order]
+        twin._exact, twin._folded = (
+            {name: place[index] for name, index in each.items()} for each in (self._exact, self._folded)
+        )
+        return twin
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -61,9 +71,28 @@ class Names:
         return found
 
     def unknown(self, name: str) -> str:
-        spellings = {folded(known): known for known in self.names}
-        nearest = difflib.get_close_matches(folded(name)[:100], spellings, n=1, cutoff=0)[0]
-        return f"there is no {self.kind} {name[:100]!r}. The nearest is {spellings[nearest]!r}."
+        return f"there is no {self.kind} {name[:100]!r}. The nearest is {nearest(name, self.names)!r}."
+
+
+def nearest(name: str, names: Iterable[str]) -> str:
+    spellings = {folded(known): known for known in names}
+    return spellings[difflib.get_close_matches(folded(name)[:100], spellings, n=1, cutoff=0)[0]]
+
+
+def by_name(name: str) -> tuple[list[str], str]:
+    """Sorts `case 2` before `case 10`. Drawn scenarios depend on this order, so it may never change."""
+    parts = re.split("([0-9]+)", folded(name))
+    return [part.zfill(20) if at % 2 else part for at, part in enumerate(parts)], name
+
+
+def scenario_of_rows(table: Table, column: int | None, scenarios: Names | None) -> NDArray[np.intp]:
+    """UNKNOWN for a row that names none, and so holds in all."""
+    if column is not None and scenarios is not None:
+        return scenarios.look_up(table, column, optional=True)
+    for row, name in zip(table.rows, [] if column is None else table.names(column), strict=False):
+        if name and column is not None:
+            raise table.error(f"there is no scenario {name!r}: the tables name no scenarios", row, column)
+    return np.full(len(table.rows), UNKNOWN)
 
 
 def first_repeat(keys: NDArray[np.intp]) -> tuple[int, int] | None:

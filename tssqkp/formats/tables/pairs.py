@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tssqkp.formats.tables.items import RECOURSE, drop_totals_of_items, other_columns, read_recourse
-from tssqkp.formats.tables.names import UNKNOWN, Names, first_repeat
+from tssqkp.formats.tables.changes import AMOUNTS, FEES, read_changes
+from tssqkp.formats.tables.items import drop_totals_of_items, other_columns
+from tssqkp.formats.tables.names import UNKNOWN, Names, first_repeat, scenario_of_rows
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
 
@@ -29,23 +30,26 @@ class Pairs:
 
 
 def no_pairs() -> Pairs:
-    return Pairs(np.empty((0, 2), dtype=np.intp), np.empty(0), dict.fromkeys(RECOURSE, np.empty(0)), {})
+    return Pairs(np.empty((0, 2), dtype=np.intp), np.empty(0), dict.fromkeys(AMOUNTS, np.empty(0)), {})
 
 
-def read_pairs(table: Table, items: Names, scenarios: Names | None) -> Pairs:
-    columns = table.columns(*REQUIRED, *RECOURSE, "scenario")
+def read_pairs(table: Table, items: Names, scenarios: Names | None, *, at_the_end: bool) -> Pairs:
+    columns = table.columns(*REQUIRED, *AMOUNTS, "scenario")
     ends = [columns["item"], columns["with"]]
     drop_totals_of_items(table, items, ends, ends)
     rows = table.rows
     if len(rows) == 0:
         return no_pairs()
-    table.leave_out(other_columns(table, columns), (*RECOURSE, "scenario"))
+    for header, column in table.columns(*FEES).items():
+        if any(table.names(column)):
+            raise table.error(f"a pair has no {header!r}: only an item has one", table.top, column)
+    table.leave_out(other_columns(table, columns), (*AMOUNTS, "scenario"))
     low, high = np.sort([items.look_up(table, column) for column in ends], axis=0)
     if (low == high).any():
         cause = "an item cannot be paired with itself. Its own profit belongs in the table of items."
         raise table.error(cause, rows[np.argmax(low == high)], columns["with"])
     keys, pair = np.unique(low * len(items) + high, return_inverse=True)
-    scenario = _scenario_of_rows(table, columns.get("scenario"), scenarios)
+    scenario = scenario_of_rows(table, columns.get("scenario"), scenarios)
     if repeat := first_repeat((scenario + 1) * len(keys) + pair):
         again, first = repeat
         raise table.error(
@@ -57,21 +61,18 @@ def read_pairs(table: Table, items: Names, scenarios: Names | None) -> Pairs:
     general = scenario == UNKNOWN
     profits = _profits(table, columns["profit"], pair, general)
     pairs = Pairs(np.column_stack(np.divmod(keys, len(items))), profits, {}, {})
-    for header, values in read_recourse(table).items():
+    for header, values in read_changes(table, AMOUNTS).items():
+        if at_the_end and (values > 0).any():
+            cause = (
+                f"pairs count at the end, so a pair has no {header!r}. Empty the column, or set "
+                "'pairs count' to 'when chosen'."
+            )
+            raise table.error(cause, rows[np.argmax(values > 0)], columns[header])
         pairs.recourse[header] = np.full(len(keys), np.nan)
         pairs.recourse[header][pair[general]] = values[general]
         if (changed := ~general & ~np.isnan(values)).any():
             pairs.changes[header] = scenario[changed], pair[changed], values[changed]
     return pairs
-
-
-def _scenario_of_rows(table: Table, column: int | None, scenarios: Names | None) -> NDArray[np.intp]:
-    if column is not None and scenarios is not None:
-        return scenarios.look_up(table, column, optional=True)
-    for row, name in zip(table.rows, [] if column is None else table.names(column), strict=False):
-        if name and column is not None:
-            raise table.error(f"there is no scenario {name!r}: the tables have no scenarios", row, column)
-    return np.full(len(table.rows), UNKNOWN)
 
 
 def _profits(table: Table, column: int, pair: NDArray[np.intp], general: NDArray[np.bool_]) -> Floats:

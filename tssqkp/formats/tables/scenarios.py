@@ -11,15 +11,10 @@ from numpy.typing import NDArray
 from tssqkp.errors import InputError
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import Sheet, keyword_of, listed, name_of, without_brackets
+from tssqkp.formats.tables.changes import AMOUNTS, CHANGES, FEES, check_one_way, read_changes
 from tssqkp.formats.tables.columns import in_columns
 from tssqkp.formats.tables.headers import find_header, is_notes
-from tssqkp.formats.tables.items import (
-    RECOURSE,
-    Items,
-    drop_totals_of_items,
-    other_columns,
-    read_recourse,
-)
+from tssqkp.formats.tables.items import Items, drop_totals_of_items, other_columns
 from tssqkp.formats.tables.names import UNKNOWN, Names, first_repeat
 from tssqkp.formats.tables.table import Book, Table
 from tssqkp.formats.tables.values import hundredth
@@ -30,10 +25,11 @@ from tssqkp.problem.instance import Floats
 @dataclass
 class Scenarios:
     names: Names
-    weights: Floats
+    loads: Floats
+    """(limits, omega, n)"""
     probabilities: Floats | None = None
-    recourse: dict[str, Floats] = field(default_factory=dict)
-    """By header, for each scenario and item. NaN where the item's own value holds."""
+    own: dict[str, Floats] = field(default_factory=dict)
+    """Profits and late changes by header, for each scenario and item. NaN where the item's own holds."""
 
 
 def open_scenarios(book: Book, sheet: Sheet) -> Table:
@@ -42,6 +38,12 @@ def open_scenarios(book: Book, sheet: Sheet) -> Table:
 
 
 def read_scenarios(table: Table, items: Items) -> Scenarios:
+    if len(items.figures) > 1:
+        if not {"scenario", "item"} <= set(table.keywords):
+            headers = listed(["scenario", "item", *items.figures.names])
+            cause = f"with several limits, the table has a row for each scenario and item, under {headers}"
+            raise table.sheet.error(cause, table.top)
+        return _long(table, items)
     if "scenario" not in table.keywords:
         return _by_item(table, items)
     is_wide = (
@@ -52,14 +54,14 @@ def read_scenarios(table: Table, items: Items) -> Scenarios:
 
 def _has_long_header(table: Table, items: Items) -> bool:
     """Items may be called `item` and `weight`. Then the column `item` holds weights, and not names."""
-    if not {"item", "weight"} <= set(table.keywords) or len(table.rows) == 0:
+    if "item" not in table.keywords or not items.figures.find(table) or len(table.rows) == 0:
         return False
     return items.names.find(name_of(table.cells[table.rows[0], table.keywords.index("item")])) != UNKNOWN
 
 
 def _by_item(table: Table, items: Items) -> Scenarios:
     columns = table.columns("item")
-    if "weight" in table.keywords:
+    if items.figures.find(table):
         raise table.sheet.error("the header has no column 'scenario'", table.top)
     drop_totals_of_items(table, items.names, [columns["item"]], [columns["item"]])
     Names.down("item", table, columns["item"])
@@ -70,7 +72,7 @@ def _by_item(table: Table, items: Items) -> Scenarios:
     found = in_columns(table, other_columns(table, columns), items, order)
     if found is None:
         raise table.sheet.error("the header has no column 'scenario', and no column holds weights", table.top)
-    return Scenarios(found[0], found[1][:, np.argsort(order)])
+    return Scenarios(found[0], found[1][:, np.argsort(order)][None])
 
 
 def _wide(table: Table, items: Items) -> Scenarios:
@@ -113,21 +115,21 @@ def _wide(table: Table, items: Items) -> Scenarios:
             table.headers[column] = "(a total with no header)"
     table.leave_out(unread, ())
     if not probability:
-        return Scenarios(names, weights)
+        return Scenarios(names, weights[None])
     return Scenarios(
-        names, weights, _checked(table, probability[0], table.numbers(probability, "probability")[:, 0])
+        names, weights[None], _checked(table, probability[0], table.numbers(probability, "probability")[:, 0])
     )
 
 
 def _long(table: Table, items: Items) -> Scenarios:
-    columns = table.columns("scenario", "item", "weight", "probability", *RECOURSE)
-    if "weight" not in columns:
-        raise table.sheet.error("the header has 'scenario' and 'item', but no column 'weight'", table.top)
+    columns = table.columns("scenario", "item", "probability", "profit", *CHANGES)
+    load_columns = items.figures.require(table)
     key = columns["scenario"]
     drop_totals_of_items(table, items.names, [columns["item"]], [key, columns["item"]])
     if len(table.rows) == 0:
         raise table.sheet.error("there are no scenarios under the header", table.top)
-    table.leave_out(other_columns(table, columns), ("probability", *RECOURSE))
+    others = [column for column in other_columns(table, columns) if column not in load_columns]
+    table.leave_out(others, ("probability", "profit", *CHANGES))
     item = items.names.look_up(table, columns["item"])
     names, scenario = _distinct(table, key)
     shape = len(names), len(items.names)
@@ -152,18 +154,28 @@ def _long(table: Table, items: Items) -> Scenarios:
         matrix[scenario, item] = values
         return matrix
 
-    weights = spread(table.numbers([columns["weight"]], "weight")[:, 0])
+    loads = np.array([spread(values) for values in items.figures.read_all(table, load_columns)])
+    weights = loads[0]
     for index, name in enumerate(names.names):
         if totals.says_total(name) and totals.sums_up(name, [weights[index]], np.delete(weights, index, 0)):
             cause = f"{name!r} is the sum of the other scenarios. Delete its rows."
             raise table.error(cause, table.rows[np.argmax(scenario == index)], key)
-    recourse = {
-        header: spread(values) for header, values in read_recourse(table).items() if header in columns
-    }
+    own = {header: spread(values) for header, values in _own_values(table, items, item).items()}
     probabilities = None
     if "probability" in columns:
         probabilities = _one_each(table, columns["probability"], names, scenario)
-    return Scenarios(names, weights, probabilities, recourse)
+    return Scenarios(names, loads, probabilities, own)
+
+
+def _own_values(table: Table, items: Items, item: NDArray[np.intp]) -> dict[str, Floats]:
+    """What the rows give in place of their items' own values, by header."""
+    own = read_changes(table, tuple(table.columns(*CHANGES)))
+    for header, other in zip(CHANGES, (*FEES, *AMOUNTS), strict=True):
+        if header in own:
+            check_one_way(table, header, own[header], items.changes[other][item])
+    if (column := table.column("profit")) is not None:
+        own["profit"] = table.numbers([column], "profit", optional=True, signed=True)[:, 0]
+    return own
 
 
 def _distinct(table: Table, key: int) -> tuple[Names, NDArray[np.intp]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import functools
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,10 +22,12 @@ from tssqkp.formats.tables.cells import (
     check_cells,
     folded,
     is_blank,
+    item_number,
     keyword_and_unit,
     keyword_of,
     listed,
     name_of,
+    squeezed,
     without_brackets,
 )
 from tssqkp.formats.tables.headers import find_header, is_notes, no_header
@@ -62,6 +65,8 @@ class Table:
         self._present = set(self.keywords)
         self.unitless: set[int] = set()
         """Columns whose header has brackets that hold no unit."""
+        self.figures: set[int] = set()
+        """Columns that hold what items use of a limit, which may have any name."""
         self.rows = self._filled_rows()
         self._unit_row = self._take_unit_row()
         self._check_widths()
@@ -130,6 +135,22 @@ class Table:
             raise self.error(f"{values[i, j]:g} {cause}", rows[i], columns[j])
         return values
 
+    def says(
+        self, column: int, words: Sequence[str], rows: NDArray[np.intp] | None = None
+    ) -> NDArray[np.bool_]:
+        """Which cells hold one of these words for what has no bound, such as `never`, or a frame's ∞."""
+        cells = self.cells[self.rows if rows is None else rows, column].tolist()
+        spellings = set(map(squeezed, words))
+        texts = {cell for cell in set(cells) if isinstance(cell, str) and not cell[:1].isdigit()}
+        found = {math.inf, *(text for text in texts if squeezed(name_of(text)) in spellings)}
+        return np.fromiter(map(found.__contains__, cells), bool, len(cells))
+
+    def drop_totals(self, rows: Sequence[int]) -> None:
+        if rows:
+            more = f", like {len(rows) - 1} more" if rows[1:] else ""
+            self.sheet.notice(f"this row is a total, and was left out{more}.", rows[0])
+            self.rows = np.setdiff1d(self.rows, rows)
+
     def guesses(self, rows: NDArray[np.intp], columns: Sequence[int], mark: str) -> Floats:
         """The cells as numbers with this decimal mark, and NaN for the rest. Only to recognise totals."""
         cells = self.cells[np.ix_(rows, np.array(columns, dtype=np.intp))].ravel().tolist()
@@ -154,7 +175,7 @@ class Table:
     def unit(self, column: int) -> str:
         cell = self.cells[self.top, column]
         keyword, unit = keyword_and_unit(cell)
-        unit = unit if keyword else without_brackets(self.headers[column])[1]
+        unit = unit if keyword or column in self.figures else without_brackets(self.headers[column])[1]
         if column in self.unitless:
             unit = ""
         if not unit and self._unit_row is not None:
@@ -198,7 +219,7 @@ class Table:
     def counts_rows(self, column: int) -> bool:
         """Whether the column numbers the rows, as a data frame's saved index does."""
         values = self.guesses(self.rows, [column], ".")[:, 0]
-        return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+        return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     @functools.cached_property
     def marks(self) -> set[str]:
@@ -207,7 +228,8 @@ class Table:
             column
             for column, header in enumerate(self.headers)
             if self.keywords[column] == "capacity"
-            or (header and self.keywords[column] not in NAME_HEADERS and not is_notes(header))
+            or column in self.figures
+            or (header and not self._holds_names(column) and not is_notes(header))
         ]
         cells = self.cells[self.top + 1 :, columns].ravel().tolist()
         texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
@@ -219,6 +241,10 @@ class Table:
         alike = (table for table in self.book.tables if table.sheet.separator == self.sheet.separator)
         marks = self.marks or set().union(*(table.marks for table in alike))
         return next(iter(marks)) if len(marks) == 1 else None
+
+    def _holds_names(self, column: int) -> bool:
+        is_of_rules = "rule" in self._present and item_number(self.headers[column]) is not None
+        return is_of_rules or self.keywords[column] in NAME_HEADERS
 
     def _number(self, row: int, column: int, kind: str, optional: bool) -> float:
         cell = self.cells[row, column]
@@ -292,7 +318,12 @@ class Table:
             return
         widths = np.fromiter(map(len, self.sheet.rows), int)
         longer = widths[self.rows] > max(widths[self.top], widths[self.rows].min())
-        if is_notes(self.headers[widths[self.top] - 1]) and widths[self.rows].min() < widths[self.top]:
+        is_fixed = "limit" in self._present or "rule" in self._present  # their last column is no note
+        if (
+            not is_fixed
+            and is_notes(self.headers[widths[self.top] - 1])
+            and widths[self.rows].min() < widths[self.top]
+        ):
             # Rows without a note may end early, and then a moved number would pass for one.
             longer |= ~np.isnan(self.guesses(self.rows, [widths[self.top] - 1], ".")[:, 0])
         if longer.any():
