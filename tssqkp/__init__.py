@@ -22,6 +22,7 @@ from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
 from tssqkp.planning.analysis import Analysis, analyze
+from tssqkp.planning.day import Replan, replan
 from tssqkp.planning.findings import GapEstimate
 from tssqkp.planning.replications import estimate_gap
 from tssqkp.problem.families.generator import generate
@@ -62,6 +63,7 @@ __all__ = [
     "Observer",
     "Outcome",
     "RayExecutor",
+    "Replan",
     "Result",
     "Risk",
     "Rule",
@@ -74,6 +76,7 @@ __all__ = [
     "from_tables",
     "generate",
     "read",
+    "replan",
     "sample",
     "solve",
     "to_tables",

@@ -59,10 +59,14 @@ def _dispatch(words: list[str]) -> int:
         show.show_help(composer)
     elif arguments.cfg or arguments.info:
         show.show_config(composer, arguments)
-    elif arguments.command == "analyze":
+    elif arguments.command in ("analyze", "plan"):
         from tssqkp.app.commands import analyze
 
-        analyze.run(composer, arguments.overrides)
+        analyze.run(composer, arguments.overrides, beside_the_data=arguments.command == "plan")
+    elif arguments.command == "replan":
+        from tssqkp.app.commands import replan
+
+        replan.run(composer.config(arguments.overrides), **arguments.own)
     elif arguments.command:
         config = composer.config(arguments.overrides)
         importlib.import_module(f"tssqkp.app.commands.{arguments.command}").run(config)

@@ -28,6 +28,9 @@ class Plan:
     profit: float
     add: list[int]
     remove: list[int]
+    loads: list[float] = field(default_factory=list)
+    """What the final load uses of each limit."""
+    overflow_cost: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,42 @@ class Estimate:
     mean: float
     confidence: float
     interval: Interval
+    illegal: int = 0
+    """In how many no legal plan was found. If any, `mean` and `interval` are −∞."""
+    mean_where_legal: float | None = None
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The best decision found on a larger sample, tested beside the best one on the fresh scenarios."""
+
+    scenarios: int
+    x: list[int] | None
+    proven: bool
+    gain: Interval | None
+    """A confidence interval on what `x` earns more. None if either has no legal plan in a fresh scenario."""
+    likely_to_change: bool | None
+    """Whether more scenarios would be likely to give a better decision. None if the time did not tell."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """How one decision did on the scenarios that were held out."""
+    """How one decision did on scenarios that it was not made for. With no legal plan, a profit is −∞."""
 
     expected_profit: Interval
     tail_profit: Interval
     profits: list[float]
+    ranges: list[Interval] = field(default_factory=list)
+    """What the best plan earns in each scenario. `profits` are their lower ends."""
+    illegal: list[int] = field(default_factory=list)
+    """The scenarios that are proven to have no legal plan, by position."""
+    mean_where_legal: float | None = None
+    """Of the scenarios that have a plan, if some have none."""
+
+    @property
+    def unplanned(self) -> int:
+        """In how many scenarios no legal plan was found, whether or not there is one."""
+        return self.profits.count(-math.inf)
 
 
 @dataclass(frozen=True)
@@ -67,16 +97,46 @@ class Holdout:
     scenarios: list[str]
     probabilities: list[float]
     decision: Trial
-    mean_scenario: Trial
+    mean_scenario: Trial | None
+    """None if there is no plan for the average."""
 
 
 @dataclass(frozen=True)
 class AtCapacity:
-    """The best value at one capacity. It is None if the included items do not fit."""
+    """The best value at one capacity. It is None if no decision is possible there."""
 
     capacity: float
     value: Interval | None
     x: list[int] | None
+    limit: int = 0
+    """Whose capacity it is, by position."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitUse:
+    """What the decision and its plans use of one limit."""
+
+    name: str | None
+    capacity: float
+    booking_limit: float
+    """∞ if there is none."""
+    planned: float
+    mean: float
+    greatest: float
+    overflow_probability: float
+    overflow: float
+    """Expected, as is its cost."""
+    overflow_cost: float
+    unit_worth: Interval | None = None
+    """How much the optimum rises with one more unit of capacity."""
+
+
+@dataclass(frozen=True)
+class RuleCost:
+    """How much the optimum rises without one rule, and the best decision found without it."""
+
+    cost: Interval
+    x: list[int]
 
 
 @dataclass(frozen=True)
@@ -128,9 +188,9 @@ class Analysis:
     best_x: list[int]
     optimum: Interval
     mean_scenario_x: list[int]
-    """The best decision found for the one scenario that has the mean data."""
+    """The best decision found for the one scenario that has the mean data. Empty if there is none."""
     mean_scenario_value: Interval
-    """What that decision earns on the real scenarios."""
+    """What that decision earns on the real scenarios. −∞ if it has no legal plan in one of them."""
     wait_and_see: Interval
     vss: Interval
     """The value of the stochastic solution: the optimum less `mean_scenario_value`."""
@@ -147,11 +207,25 @@ class Analysis:
     tail_profit: Interval | None = None
     holdout: Holdout | None = None
     reversal_costs: list[Interval | None] = field(default_factory=list)
-    """For each item, `value` less the best value with the opposite choice on it. None if that cannot fit."""
+    """For each item, `value` less the best value with the opposite choice on it. None if impossible."""
     capacities: list[AtCapacity] = field(default_factory=list)
     tradeoffs: list[Tradeoff] = field(default_factory=list)
     replications: GapEstimate | None = None
     """The command fills this in from `estimate_gap`."""
+    supplied: bool = False
+    """Whether `x` is the user's own."""
+    best_expected_profit: Interval | None = None
+    best_tail_profit: Interval | None = None
+    mean_scenario_proven: bool = True
+    """Whether `mean_scenario_x` is proven best for the mean data."""
+    mean_scenario_illegal: list[int] = field(default_factory=list)
+    """The scenarios in which it is proven to have no legal plan, by position."""
+    limits: list[LimitUse] = field(default_factory=list)
+    rule_costs: list[RuleCost] = field(default_factory=list)
+    pairs_difference: float | None = None
+    """How much more the plans would earn if pairs counted at the end. None unless `pairs count` is absent
+    and they break up or form a pair."""
+    stability: Stability | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""
@@ -160,7 +234,8 @@ class Analysis:
 
 def interval(size: float, lower: float, upper: float) -> Interval:
     """Ends that differ by rounding error alone are made equal. `size` is that of the terms in them."""
-    upper = reconciled(lower, upper, size)
+    if lower > -math.inf:
+        upper = reconciled(lower, upper, size)
     meet = math.isfinite(lower) and upper - lower <= MEETING_GAP * abs(lower)
     return Interval(float(lower), float(lower if meet else upper))
 
@@ -168,12 +243,22 @@ def interval(size: float, lower: float, upper: float) -> Interval:
 def difference(one: Interval, other: Interval) -> Interval:
     """Without the noise of rounding. An end that is unknown stays so."""
     noise = MEETING_GAP * abs(one.lower) if math.isfinite(one.lower) else 0.0
-    ends = one.lower - other.upper, one.upper - other.lower
+    ends = (
+        one.lower - other.upper if one.lower > -math.inf else -math.inf,
+        one.upper - other.lower if other.lower > -math.inf else math.inf,
+    )
     return Interval(*(end if abs(end) > noise else 0.0 for end in ends))
+
+
+def excess(greater: Interval, lesser: Interval) -> Interval:
+    """The difference of two values, of which the first is known to be no less than the second."""
+    return Interval(*(max(end, 0.0) for end in difference(greater, lesser)))
 
 
 def worth(instance: Instance, evaluation: Evaluation, risk: Risk = NEUTRAL) -> Interval:
     """A decision's objective. At the weight 1 that is its tail profit."""
+    if evaluation.value == -math.inf:
+        return Interval(-math.inf, evaluation.upper_bound)  # no tail's mean is above the mean
     size = magnitude(instance, evaluation.x, evaluation.profits)
     return interval(size, *objective_range(instance, evaluation, risk))
 
@@ -183,4 +268,6 @@ def _plain(value: Any) -> Any:
         return {name: end if math.isfinite(end) else None for name, end in value._asdict().items()}
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
-    return [_plain(item) for item in value] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +12,17 @@ from numpy.typing import NDArray
 from tssqkp.errors import InputError
 from tssqkp.formats.files import read
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import score
 from tssqkp.methods.timing import shares
 from tssqkp.planning.dates import orders_in_time
-from tssqkp.planning.findings import Analysis, Holdout, Trial, worth
-from tssqkp.problem.arrays import frozen
+from tssqkp.planning.findings import Analysis, Holdout, Trial
+from tssqkp.planning.trials import trial
+from tssqkp.problem import limits
 from tssqkp.problem.checks import is_number, shown
 from tssqkp.problem.decisions import item_names, scenario_names
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.formulation import AT_THE_END
+from tssqkp.problem.instance import Instance, formulation_of, restated
+from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.risk import Risk
 
 Given = float | str | os.PathLike[str] | Instance
 
@@ -29,7 +31,7 @@ def split(instance: Instance, given: Given, notify: Callable[[str], None]) -> tu
     """The problem to decide on, and the same first stage with the scenarios to test on."""
     if isinstance(given, str | os.PathLike):
         try:
-            given = read(given, instance.capacity)
+            given = read(given, None if instance.limits[1:] else instance.capacity)
         except InputError as error:
             raise InputError(f"holdout: {error}") from None
     if isinstance(given, Instance):
@@ -50,17 +52,17 @@ def split(instance: Instance, given: Given, notify: Callable[[str], None]) -> tu
 
 
 def tested(unseen: Instance, analysis: Analysis, context: Context) -> Holdout:
-    def trial(x: list[int]) -> Trial:
-        found = score(unseen, np.array(x, np.int8), context, shares.holdout_scoring(context.budget))
-        tail = worth(unseen, found, Risk(1, analysis.risk.tail))
-        return Trial(worth(unseen, found), tail, found.profits.tolist())
+    def tried(x: list[int]) -> Trial:
+        return trial(unseen, x, analysis.risk.tail, context.executor, shares.holdout_scoring(context.budget))
 
-    trials = trial(analysis.x), trial(analysis.mean_scenario_x)
-    if any(each.expected_profit.lower < each.expected_profit.upper for each in trials):
+    own, naive = tried(analysis.x), None
+    if analysis.mean_scenario_x:
+        naive = own if analysis.mean_scenario_x == analysis.x else tried(analysis.mean_scenario_x)
+    if any(ends.lower < ends.upper for each in (own, naive) if each for ends in each.ranges):
         context.observer.on_notice(
             "The plans for the held-out scenarios are not proven best in the time allowed."
         )
-    return Holdout(scenario_names(unseen), unseen.probabilities.tolist(), *trials)
+    return Holdout(scenario_names(unseen), unseen.probabilities.tolist(), own, naive)
 
 
 def _older_and_latest(
@@ -81,20 +83,38 @@ def _older_and_latest(
 
 
 def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[str], None]) -> Instance:
-    order = _order(other, instance)
+    """Its loads, capacities by scenario, profits and prices of late changes, under our limits and rules."""
+    ours, theirs = formulation_of(instance), formulation_of(other).reordered(_order(other, instance))
     for notice in other.notices:
         if notice not in instance.notices:
             notify(f"In the holdout: {notice}")
-    if not (np.array_equal(other.w[order], instance.w) and _reordered(other._Q, order).equals(instance._Q)):
+    matched = list(zip(ours.limits, _matching(theirs.limits, ours.limits), strict=True))
+    if not (all(np.array_equal(own.w, its.w) for own, its in matched) and theirs.Q.equals(ours.Q)):
         notify("The holdout has other planned weights or profits. Only its scenarios were used.")
-    unseen = instance.__copy__()
-    unseen.a, unseen.probabilities, unseen.scenarios = (
-        frozen(other.a[:, order]),
-        other.probabilities,
-        other.scenarios,
+    stated: dict[str, Any] = {"probabilities": theirs.probabilities, "profits": theirs.profits}
+    for fee, matrix in (("add_fee", "T"), ("remove_fee", "R")):
+        # A file that states no fees must not lift ours, least of all a "never".
+        own = getattr(ours, fee)
+        is_shared = own is not None and len(own) == 1 and getattr(theirs, fee) is None
+        prices = getattr(theirs, matrix)
+        if ours.pairs_count == AT_THE_END:
+            prices = Matrices.of_diagonal(prices.diagonal)
+        stated |= {fee: own if is_shared else getattr(theirs, fee), matrix: prices}
+    stated["limits"] = tuple(
+        limits.changed(own, a=its.a, scenario_capacities=its.scenario_capacities) for own, its in matched
     )
-    unseen._T, unseen._R = _reordered(other._T, order), _reordered(other._R, order)
+    unseen = restated(instance, ours.changed(**stated))
+    unseen.scenarios = other.scenarios
     return unseen
+
+
+def _matching(theirs: tuple[Limit, ...], ours: tuple[Limit, ...]) -> list[Limit]:
+    by_name = {limit.name: limit for limit in theirs}
+    if len(ours) == len(theirs) == 1:
+        return list(theirs)
+    if lacking := [limit for limit in ours if limit.name not in by_name]:
+        raise InputError(f"holdout must have the same limits, and it lacks {limits.label(lacking[0])}")
+    return [by_name[limit.name] for limit in ours]
 
 
 def _order(other: Instance, instance: Instance) -> NDArray[np.intp]:
@@ -106,11 +126,3 @@ def _order(other: Instance, instance: Instance) -> NDArray[np.intp]:
     if extra := sorted(place.keys() - names):
         raise InputError(f"holdout must have the same items, and it also has {extra[0]!r}")
     return np.array([place[name] for name in names])
-
-
-def _reordered(matrices: Matrices, order: NDArray[np.intp]) -> Matrices:
-    if (order == np.arange(len(order))).all():
-        return matrices
-    pairs = np.sort(np.argsort(order)[matrices.pairs], axis=1)
-    lexical = np.lexsort(pairs.T[::-1])
-    return Matrices(matrices.diagonal[:, order], pairs[lexical], matrices.values[:, lexical])

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from statistics import fmean, stdev
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tssqkp.budget import TIME_LIMIT, checked_budget
@@ -19,6 +18,7 @@ from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP
 from tssqkp.methods.timing import shares
 from tssqkp.planning.findings import GapEstimate
+from tssqkp.planning.trials import same_first_stage
 from tssqkp.problem.checks import is_number, shown, whole_number
 from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Decision, Instance
@@ -73,13 +73,18 @@ def estimate_gap(
             f"{unsolved} of {count} replications were not solved in the time allowed. Their proven bounds "
             "stand in, so the interval is wider than it need be."
         )
+    if illegal := values.count(-math.inf):
+        record.on_notice(
+            f"In {illegal} of {count} replications, some scenario has no legal plan that was found for the "
+            "decision, so there is no bound on what it loses."
+        )
     if not any(gaps):
         record.on_notice(
             f"The decision was optimal in all {count} replications, so the interval has no width. That is "
             "good evidence, but it cannot show a loss in scenarios too rare to have been drawn."
         )
     return GapEstimate(
-        upper=fmean(gaps) + _margin(gaps, confidence),
+        upper=math.inf if illegal else fmean(gaps) + _margin(gaps, confidence),
         confidence=confidence,
         mean=fmean(gaps),
         gaps=list(gaps),
@@ -96,6 +101,8 @@ def _replicate(sample: Instance, x: Decision, context: Context) -> tuple[float, 
     both from the same scenarios cancels most of their noise.
     """
     evaluation = score(sample, x, context, shares.supplied_scoring(context.budget))
+    if evaluation.value == -math.inf:
+        return -math.inf, math.inf, evaluation.upper_bound == -math.inf
     solution = context.solve(sample, context.budget, x)
     if not math.isfinite(solution.bound):
         raise TssqkpError("a replication has no bound on its optimum: raise time_limit")
@@ -115,7 +122,6 @@ def _margin(gaps: tuple[float, ...], confidence: float) -> float:
 def _checked_sample(instance: Instance, sample: Instance) -> Instance:
     if not isinstance(sample, Instance):
         raise InputError(f"draw must return a tssqkp.Instance, not {shown(sample)}")
-    same = np.array_equal(sample.w, instance.w) and sample._Q.equals(instance._Q)
-    if not same or sample.capacity != instance.capacity:
+    if not same_first_stage(instance, sample):
         raise InputError("draw must return the instance's own capacity, w and Q, with other scenarios")
     return sample

@@ -1,4 +1,4 @@
-"""The problem solved again with one thing changed: an item, the capacity or the weight on risk."""
+"""The problem solved again with one thing changed: an item, a capacity, a rule or the weight on risk."""
 
 from __future__ import annotations
 
@@ -19,9 +19,20 @@ from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.slices import solve_each
-from tssqkp.planning.findings import Analysis, AtCapacity, Interval, Tradeoff, difference, interval, worth
+from tssqkp.planning.findings import (
+    Analysis,
+    AtCapacity,
+    Interval,
+    RuleCost,
+    Tradeoff,
+    difference,
+    excess,
+    interval,
+    worth,
+)
 from tssqkp.problem.checks import shown
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.instance import Decision, Instance, formulation_of, restated
 from tssqkp.problem.request import Request
 from tssqkp.problem.risk import Risk, objective
 from tssqkp.solvers.native.solver import NativeSolver
@@ -32,47 +43,58 @@ _RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _LEAST_CHART_SIZE = 2  # a chart's solve gets this many times an item's time, or more among many items
 
 
+Capacity = tuple[int, float]
+"""A limit's position, and a capacity for it."""
+
+
 class _Change(NamedTuple):
-    capacity: float | None = None
+    capacity: Capacity | None = None
     weight: float | None = None
     item: int | None = None
+    rule: int | None = None
 
 
-def checked_capacities(given: Any, instance: Instance, *, usual: bool) -> list[float]:
-    """In rising order. A text such as "110%" is a share of the instance's own."""
+def checked_capacities(given: Any, instance: Instance, *, usual: bool) -> list[Capacity]:
+    """In rising order. A number is for the first limit, and a text such as "110%" for each limit in turn."""
     if given is None:
         given = _USUAL_CAPACITIES if usual else ()
     capacities = set()
     for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         try:
-            capacity = float(str(entry).removesuffix("%"))
+            number = float(str(entry).removesuffix("%"))
         except ValueError:
-            capacity = math.nan
-        if str(entry).endswith("%"):
-            capacity = (
-                instance.capacity if capacity == 100 else float(f"{instance.capacity * capacity / 100:.15g}")
-            )
-        if not 0 <= capacity < math.inf:
+            number = math.nan
+        if not 0 <= number < math.inf:
             raise InputError(
                 f"capacities takes numbers from 0 up, or shares such as 110%, not {shown(entry)}"
             )
-        capacities.add(capacity)
+        if not str(entry).endswith("%"):
+            capacities.add((0, number))
+            continue
+        for position, limit in enumerate(instance.limits):
+            own = limit.capacity
+            capacities.add((position, own if number == 100 else float(f"{own * number / 100:.15g}")))
     return sorted(capacities)
 
 
 def with_sensitivity(
-    analysis: Analysis, instance: Instance, context: Context, capacities: list[float], *, everything: bool
+    analysis: Analysis, instance: Instance, context: Context, capacities: list[Capacity], *, everything: bool
 ) -> Analysis:
-    """The analysis with its values at `capacities`, and if `everything`, its reversals and trade-offs."""
+    """The analysis with its values at `capacities`, and if `everything`, the rest of the page's figures."""
     weights = sorted({*_RISK_WEIGHTS, analysis.risk.weight}) if everything else []
-    items = range(instance.n if everything else 0)
-    changes = [*(_Change(weight=weight) for weight in weights), *map(_Change, capacities)]
-    answers = _Answers(analysis, instance, context, [*changes, *(_Change(item=item) for item in items)])
+    items, rules = range(instance.n * everything), range(len(instance.rules) * everything)
+    units = [_Change((k, limit.capacity + 1)) for k, limit in enumerate(instance.limits) if everything]
+    changes = [*(_Change(weight=weight) for weight in weights), *map(_Change, capacities), *units]
+    changes += [*(_Change(rule=rule) for rule in rules), *(_Change(item=item) for item in items)]
+    answers = _Answers(analysis, instance, context, list(dict.fromkeys(changes)))
+    worths = [answers.rise(unit)[0] for unit in units] or [None] * len(analysis.limits)
     return replace(
         analysis,
         capacities=[answers.at_capacity(capacity) for capacity in capacities],
         reversal_costs=[answers.reversal_cost(item) for item in items],
         tradeoffs=_best_of([found for weight in weights if (found := answers.tradeoff(weight))]),
+        limits=[replace(use, unit_worth=each) for use, each in zip(analysis.limits, worths, strict=True)],
+        rule_costs=[RuleCost(*answers.rise(_Change(rule=rule))) for rule in rules],
     )
 
 
@@ -100,8 +122,9 @@ class _Answers:
         best = Solution(
             np.array(analysis.best_x, np.int8), *analysis.optimum, optimal=len(set(analysis.optimum)) == 1
         )
+        as_now = [_Change((position, limit.capacity)) for position, limit in enumerate(instance.limits)]
         self._found: dict[_Change, Solution | None] = dict.fromkeys(
-            (_Change(capacity=instance.capacity), _Change(weight=analysis.risk.weight)), best
+            (*as_now, _Change(weight=analysis.risk.weight)), best
         )
         x = analysis.x
         asked = [c for c in changes if c not in self._found and _changed(instance, request, x, c) is not None]
@@ -115,48 +138,63 @@ class _Answers:
             asked,
             context,
             shares.sensitivity(context.budget),
-            sizes=[chart_size if change.item is None else 1 for change in asked],
+            sizes=[1 if (change.item, change.rule) != (None, None) else chart_size for change in asked],
         )
-        self._found.update(zip(asked, solutions, strict=True))
-        if unproven := sum(found is None or not found.optimal for found in solutions):
+        # As with a change that was never possible, there is no entry for one that was proven not to be.
+        solved = {c: s for c, s in zip(asked, solutions, strict=True) if s is None or s.bound > -math.inf}
+        self._found.update(solved)
+        if unproven := sum(found is None or not found.optimal for found in solved.values()):
             context.observer.on_notice(
-                f"{unproven:,} of the {len(asked):,} solves with an item, the capacity or the weight on risk "
-                "changed are not proven, so their figures are ranges."
+                f"{unproven:,} of the {len(asked):,} solves with an item, a capacity, a rule or the weight "
+                "on risk changed are not proven, so their figures are ranges."
             )
 
-    def at_capacity(self, capacity: float) -> AtCapacity:
-        change, optimum = _Change(capacity=capacity), self._analysis.optimum
+    def at_capacity(self, capacity: Capacity) -> AtCapacity:
+        change, (position, amount) = _Change(capacity), capacity
         if change not in self._found:
-            return AtCapacity(capacity, None, None)
-        found = self._found[change]
-        lower, upper, x = (
-            (found.value, found.bound, found.x.tolist()) if found else (-math.inf, math.inf, None)
-        )
-        # More room never loses anything.
-        if capacity < self._instance.capacity:
-            upper = min(upper, optimum.upper)
-        elif optimum.lower > lower:
-            lower, x = optimum.lower, self._analysis.best_x
-        return AtCapacity(capacity, interval(self._size, lower, upper), x)
+            return AtCapacity(amount, None, None, position)
+        if amount >= self._instance.limits[position].capacity:
+            return AtCapacity(amount, *self._with_more_room(change), position)
+        lower, upper, x = self._reached_by(change)
+        value = interval(self._size, lower, min(upper, self._analysis.optimum.upper))
+        return AtCapacity(amount, value, x, position)
+
+    def rise(self, change: _Change) -> tuple[Interval, list[int]]:
+        """Of the optimum, after a change that gives more room, and the best decision then."""
+        value, x = self._with_more_room(change)
+        return excess(value, self._analysis.optimum), x
 
     def reversal_cost(self, item: int) -> Interval | None:
         change, analysis = _Change(item=item), self._analysis
         if change not in self._found:
             return None
-        found = self._found[change]
-        lower, upper = (found.value, found.bound) if found else (-math.inf, math.inf)
+        lower, upper, _ = self._reached_by(change)
         lower = max(lower, self._reached.get(item, -math.inf))
         if item not in analysis.include and item not in analysis.exclude:
             upper = min(upper, analysis.optimum.upper)
         return difference(analysis.value, interval(self._size, lower, upper))
 
+    def _with_more_room(self, change: _Change) -> tuple[Interval, list[int]]:
+        """More room never loses anything."""
+        analysis, (lower, upper, x) = self._analysis, self._reached_by(change)
+        if x is None or analysis.optimum.lower >= lower:
+            lower, x = analysis.optimum.lower, analysis.best_x
+        return interval(self._size, lower, upper), x
+
+    def _reached_by(self, change: _Change) -> tuple[float, float, list[int] | None]:
+        if (found := self._found[change]) is None:
+            return -math.inf, math.inf, None
+        return found.value, found.bound, found.x.tolist() if found.value > -math.inf else None
+
     def tradeoff(self, weight: float) -> Tradeoff | None:
         analysis, instance, context = self._analysis, self._instance, self._context
-        if (found := self._found[_Change(weight=weight)]) is None:
+        if (found := self._found[_Change(weight=weight)]) is None or found.value == -math.inf:
             return None
         if found.x.tolist() == analysis.x and analysis.expected_profit and analysis.tail_profit:
             return Tradeoff(weight, analysis.x, analysis.expected_profit, analysis.tail_profit, found.optimal)
         plans = score(instance, found.x, context, shares.one_of_several(context.budget, len(_RISK_WEIGHTS)))
+        if plans.value == -math.inf:
+            return None
         tail = worth(instance, plans, Risk(1, analysis.risk.tail))
         return Tradeoff(weight, found.x.tolist(), worth(instance, plans), tail, found.optimal)
 
@@ -167,23 +205,31 @@ def _changed(
     """None if the items that must then be taken do not fit. An item's own include or exclude is lifted."""
     nothing = np.zeros(instance.n, np.int8)
     low, high = (limit.copy() for limit in request.within or (nothing, 1 - nothing))
+    model = formulation_of(instance)
     if change.capacity is not None:
-        instance = instance.__copy__()
-        instance.capacity = change.capacity
+        model = model.with_capacity(*change.capacity)
+    if change.rule is not None:
+        model = model.changed(rules=model.rules[: change.rule] + model.rules[change.rule + 1 :])
     if change.weight is not None:
         request = replace(request, risk=Risk(change.weight, request.risk.tail))
     if change.item is not None:
         low[change.item] = high[change.item] = 1 - x[change.item]
-    if not instance.fits(low):
+    if any(row.passed(low[None])[0] for row in model.today.limits):
         return None
-    start = np.clip(nothing if request.start is None else request.start, low, high)
-    if not instance.fits(start):
-        loose = np.flatnonzero((start > low) & (instance.w > 0))
-        for item in loose[np.argsort(instance._Q.row_sums()[0, loose] / instance.w[loose])]:
-            start[item] = 0
-            if instance.fits(start):
-                break
-    return instance, replace(request, within=(low, high), start=start)
+    start = _fitted(model, np.clip(nothing if request.start is None else request.start, low, high), low)
+    return restated(instance, model), replace(request, within=(low, high), start=start)
+
+
+def _fitted(model: Formulation, x: Decision, kept: Decision) -> Decision | None:
+    """Less the items that earn least for their weight, until it fits. None if it then breaks a rule."""
+    for row in model.today.limits:
+        if row.passed(x[None])[0]:
+            loose = np.flatnonzero((x > kept) & (row.weights[0] > 0))
+            for item in loose[np.argsort(model.Q.row_sums()[0, loose] / row.weights[0, loose])]:
+                x[item] = 0
+                if not row.passed(x[None])[0]:
+                    break
+    return x if model.fits(x) else None
 
 
 def _with_same_plans(
@@ -193,20 +239,20 @@ def _with_same_plans(
     or with that load less the item. It keeps a range narrow when the search gets little time.
     """
     packed, reached = np.tile(np.array(analysis.x, np.int8), (instance.omega, 1)), {}
+    model = formulation_of(instance)
     for row, plan in zip(packed, analysis.plans, strict=True):
         row[plan.add], row[plan.remove] = 1, 0
     for change in changes:
         if budget.expired:
             break
         if change.item is not None and (changed := _changed(instance, request, analysis.x, change)):
-            x, without = changed[1].start, packed * (np.arange(instance.n) != change.item)
-            assert x is not None
-            recourse = [
-                instance._T.values_of(load > x) - instance._R.values_of(load < x)
-                for load in (packed, without)
-            ]
-            best = objective(np.max(recourse, axis=0), instance.probabilities, request.risk)
-            reached[change.item] = instance._Q.value(x) + best
+            if (x := changed[1].start) is None:
+                continue
+            loads = packed, packed * (np.arange(instance.n) != change.item)
+            best = np.max([np.where(model.legal(x, y), model.recourse(x, y), -np.inf) for y in loads], axis=0)
+            if np.isfinite(best).all():
+                later = objective(best, instance.probabilities, request.risk)
+                reached[change.item] = model.first_stage.value(x) + later
     return reached
 
 

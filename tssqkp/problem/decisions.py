@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import difflib
-import json
-import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from tssqkp.errors import InputError
 from tssqkp.problem.checks import shown
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Instance, described, formulation_of
+from tssqkp.problem.limits import bookable
 
-_MOST_NAMES = 20
+_MOST_NAMES, _MOST_CAUSES = 20, 3
 
 
 def item_names(instance: Instance) -> list[str]:
@@ -39,9 +37,24 @@ def named(instance: Instance, chosen: ArrayLike) -> str:
 def checked_decision(instance: Instance, x: ArrayLike) -> Decision:
     values = _vector(instance, x)
     if not instance.fits(values):
-        weight, capacity = instance.w @ values, instance.capacity
-        raise InputError(f"x is infeasible: it weighs {weight:.15g}, and the capacity is {capacity:.15g}")
+        raise InputError(f"x is infeasible: {breach(instance, values)}")
     return values
+
+
+def breach(instance: Instance, x: Decision) -> str:
+    """Which of today's limits and rules `x` breaks, in words."""
+    causes = []
+    for kind, position in formulation_of(instance).today.broken(x[None]):
+        label = described(instance, (kind, position))
+        if kind == "rule":
+            causes.append(f"it breaks {label}")
+            continue
+        limit = instance.limits[position]
+        used, most = f"{limit.w @ x:.15g}", f"{bookable(limit):.15g}"
+        allowance = "capacity" if limit.booking_limit is None else "booking limit"
+        use = f"weighs {used}" if limit.name is None else f"uses {used} of {label}"
+        causes.append(f"it {use}, and the {allowance} is {most}")
+    return "; ".join(causes[:_MOST_CAUSES]) + ("; ..." if causes[_MOST_CAUSES:] else "")
 
 
 def listed_decision(given: Any, instance: Instance) -> Decision:
@@ -66,18 +79,6 @@ def read_items(key: str, given: Any, instance: Instance) -> Decision:
         else:
             raise InputError(f"{key} takes names, or indices from 0 to {instance.n - 1}, not {shown(entry)}")
     return chosen
-
-
-def read_decision(key: str, given: Any, instance: Instance, notify: Callable[[str], None]) -> Decision:
-    """From a list of 0 and 1, item names or the path of a `result.json`."""
-    try:
-        if isinstance(given, os.PathLike) or (isinstance(given, str) and given not in item_names(instance)):
-            x = _decision_in_file(os.fspath(given), instance, notify)
-        else:
-            x = listed_decision(given, instance)
-        return checked_decision(instance, x)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def _vector(instance: Instance, x: ArrayLike) -> Decision:
@@ -114,22 +115,3 @@ def _decision_by_names(chosen: list[str], instance: Instance) -> list[int]:
         if count > 1:
             raise InputError(f"{name!r} is listed twice. Give each item once, or a list of 0 and 1")
     return [counts[name] for name in names]
-
-
-def _decision_in_file(path: str, instance: Instance, notify: Callable[[str], None]) -> Any:
-    try:
-        result = json.loads(Path(path).expanduser().read_bytes())
-    except FileNotFoundError:
-        raise InputError(f"{path} is neither an item nor a file") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not JSON: {error}") from None
-    if not isinstance(result, dict) or "x" not in result:
-        raise InputError(f'{path} has no "x", so it is not a result.json')
-    if result.get("instance_hash", instance.hash) != instance.hash:
-        notify(
-            f"{path} was solved on another instance. If that is not meant, repeat that job's "
-            "instance, n, omega, density and seed."
-        )
-    return result["x"]

@@ -1,4 +1,4 @@
-"""`tssqkp analyze`: a decision's plans and profits, and the value of the model."""
+"""`tssqkp analyze` and `tssqkp plan`: a decision's plans and profits, and the value of the model."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tssqkp import signals
+from tssqkp.app.commands.places import beside, checked_out
 from tssqkp.app.commands.replications import sampler, with_replications
 from tssqkp.app.config.arguments import parse_override
 from tssqkp.app.config.composer import Composer
@@ -18,18 +19,19 @@ from tssqkp.app.tracking.analyses import record_analysis
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.formats.decisions import read_decision
 from tssqkp.planning.analysis import Analysis, CutShort, analyze
+from tssqkp.problem.atomic import write_unnamed
 from tssqkp.problem.families.generator import fresh_scenarios
 from tssqkp.problem.instance import Instance
-from tssqkp.report.decision.files import PAGES, checked_suffix, write_analysis
+from tssqkp.report.decision.files import PAGES, analysis_bytes, checked_suffix, is_ours, write_analysis
 
 
-def run(composer: Composer, overrides: Sequence[str]) -> None:
+def run(composer: Composer, overrides: Sequence[str], *, beside_the_data: bool = False) -> None:
+    """With `beside_the_data` and no `out`, the page and its workbook are named after the instance's file."""
     config, started = composer.config(overrides), time.time()
-    out = Path(config["out"]).expanduser() if config["out"] else None
-    is_page = out is not None and checked_suffix(out) in PAGES
+    out = checked_out(config)
+    is_page = checked_suffix(out) in PAGES if out else beside_the_data
     instance, console = build_instance(config), ConsoleObserver("analyze")
-    if out:
-        _check_is_no_input(out, config)
+    unnamed = beside(config["instance"]["path"]) if beside_the_data and not out else []
     given, fresh = config["decision"], _fresh(config, instance)
     x = None if given is None else read_decision("decision", given, instance, console.on_notice)
     draw, interrupted = sampler(config, instance), False
@@ -51,7 +53,7 @@ def run(composer: Composer, overrides: Sequence[str]) -> None:
                 analysis = with_replications(analysis, instance, draw, config, console)
     except CutShort as stop:
         analysis, interrupted = stop.analysis, True
-    _deliver(analysis, instance, out, supplied=x is not None)
+    _deliver(analysis, instance, out, unnamed)
     if _is_recorded(config, overrides):
         choices = composer.whole(composer.split(overrides)[0]).hydra.runtime.choices
         subject = Subject({**config, "sensitivity": is_page or config["sensitivity"]}, choices)
@@ -69,36 +71,23 @@ def _is_recorded(config: Config, overrides: Sequence[str]) -> bool:
     return "tracking" in groups or config["holdout"] is not None or config["capacities"] not in (None, [])
 
 
-def _deliver(analysis: Analysis, instance: Instance, out: Path | None, *, supplied: bool) -> None:
-    say(summary(analysis, instance, supplied=supplied))
+def _deliver(analysis: Analysis, instance: Instance, named: Path | None, unnamed: list[Path]) -> None:
+    say(summary(analysis, instance))
     say(first_plans(analysis, instance))
-    if out:
-        write_analysis(analysis, instance, out)
-        say(f"\nWrote {out}")
+    if named:
+        write_analysis(analysis, instance, named)
+    write_unnamed({path: analysis_bytes(analysis, instance, path) for path in unnamed}, is_ours)
+    if written := [named] if named else unnamed:
+        say(f"\nWrote {' and '.join(map(str, written))}")
 
 
-def _check_is_no_input(out: Path, config: Config) -> None:
-    """The answer and the data have the same suffixes, so that a slip could cost the data."""
-    for key, given in (("instance.path", config["instance"].get("path")), ("holdout", config["holdout"])):
-        if isinstance(given, str) and out.exists():
-            source = Path(given).expanduser()
-            tables = source.glob("*.[cC][sS][vV]") if source.is_dir() else [source]
-            own = (
-                t
-                for t in tables
-                if t == source or t.stem.lower() in ("items", "pairs", "scenarios", "settings")
-            )
-            if any(table.exists() and table.samefile(out) for table in own):
-                raise InputError(f"out={out} would overwrite the data in {key}. Choose another name")
-
-
-def _fresh(config: Config, instance: Instance) -> Instance | None:
-    """Only a generated family has a distribution to draw from."""
+def _fresh(config: Config, instance: Instance) -> Instance | int:
+    """A generated family's new scenarios, or how many `analyze` is to draw from a history or estimates."""
     count, recipe = int(config["fresh_scenarios"]), config["instance"]
-    if count == 0 or recipe["_target_"] != "tssqkp.generate":
-        return None
     if count == 1:
         raise InputError("fresh_scenarios must be at least 2, or 0 for none")
+    if count == 0 or recipe["_target_"] != "tssqkp.generate":
+        return count
     try:
         return fresh_scenarios(instance, count, recipe.get("density", 0), recipe["seed"], recipe["family"])
     except InputError as error:

@@ -10,8 +10,9 @@ from tssqkp.errors import InputError
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.planning.analysis import Analysis, CutShort
 from tssqkp.planning.replications import estimate_gap
+from tssqkp.problem.drawing import redrawn
 from tssqkp.problem.families.generator import MAX_SEED, replicated
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, scenario_source
 
 
 def sampler(config: Config, instance: Instance) -> Callable[[int], Instance] | None:
@@ -23,14 +24,17 @@ def sampler(config: Config, instance: Instance) -> Callable[[int], Instance] | N
     if config["risk"]["weight"]:
         raise InputError("replications needs risk.weight=0: a sample's tail gives no unbiased value")
     build, target = factory(config, "instance"), config["instance"]["_target_"]
-    if target not in ("tssqkp.generate", "tssqkp.app.build.sample_file"):
+    is_drawn = scenario_source(instance) is not None and target != "tssqkp.app.build.sample_file"
+    if not is_drawn and target not in ("tssqkp.generate", "tssqkp.app.build.sample_file"):
         raise InputError(
-            "replications needs a distribution to draw from: a generated family, or instance=sampled. "
-            "For a history in a file, use holdout"
+            "replications needs a distribution to draw from: a generated family, instance=sampled, or a "
+            "table 'history'. For known scenarios in a file, use holdout"
         )
     omega, recipe = config["replication_omega"] or instance.omega, build.keywords
 
     def draw(number: int) -> Instance:
+        if is_drawn and (sample := redrawn(instance, omega, stream=2 + number)):  # analyze has 1 and 2
+            return sample
         if target == "tssqkp.generate":
             return replicated(
                 instance, number, omega, recipe.get("density", 0), recipe["seed"], recipe["family"]

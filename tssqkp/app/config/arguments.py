@@ -16,7 +16,9 @@ from hydra.errors import HydraException
 from tssqkp.app.config.passwords import concealed
 from tssqkp.errors import InputError
 
-COMMANDS = ("report", "analyze", "export", "example")
+COMMANDS = ("plan", "replan", "report", "analyze", "export", "example")
+# The commands that take a file, each with the keys that are its alone and no part of a config.
+_ON_A_FILE = {"plan": (), "replan": ("actual", "capacity")}
 
 # Their values are text, whatever they look like: a comma is no sweep, and 2024 is no number.
 _TEXT_KEYS = {
@@ -35,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_arguments(words: list[str]) -> argparse.Namespace:
-    """The flags, wherever they stand, with `command` (or None) and the `overrides`."""
+    """The flags, wherever they stand, with `command` (or None), the `overrides` and the command's `own`."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("--help", "-h", action="store_true")
@@ -54,6 +56,9 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     first = next(iter(arguments.overrides), None)
     arguments.command = arguments.overrides.pop(0) if first in COMMANDS else None
     sweeping = arguments.multirun or any(word.lstrip("+").startswith("experiment=") for word in words)
+    if arguments.command in _ON_A_FILE and not arguments.help:
+        arguments.overrides, arguments.own = _on_a_file(arguments.command, arguments.overrides)
+        sweeping = False
     arguments.overrides = [_readable(word, sweeping) for word in arguments.overrides]
     return arguments
 
@@ -68,6 +73,27 @@ def parse_override(word: str) -> Override:
 
 def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
+
+
+def _on_a_file(command: str, words: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The file as the overrides that name it. Its name may have any character, even `=`."""
+    files = [word for word in words if _exists(word) or not re.match(r"~\w|\+*[\w./@]+=", word)]
+    if len(files) > 1:
+        raise InputError(
+            f"{command} takes one file, and was given {files[0]!r} and {files[1]!r}. "
+            "Put quotes around a name with spaces, and write the rest as key=value"
+        )
+    pairs = [word.partition("=") for word in words if word not in files]
+    keys = {key for key, _, _ in pairs}
+    if bool(files) == ("instance.path" in keys):
+        raise InputError(f"{command} takes one file of tables, as in: tssqkp {command} freight.xlsx")
+    own = {key: value for key, _, value in pairs if key in _ON_A_FILE[command]}
+    overrides = [] if "instance" in keys else ["instance=file"]
+    overrides += [f"instance.path={_quoted_path(file)}" for file in files]
+    for key, equals, value in pairs:
+        if key not in own:
+            overrides.append(("instance.capacity" if key == "capacity" else key) + equals + value)
+    return overrides, own
 
 
 def _readable(word: str, sweeping: bool) -> str:

@@ -66,19 +66,22 @@ def _parameters(subject: Subject, instance: Instance, instance_hash: str) -> dic
 
 
 def _figures(analysis: Analysis) -> Iterator[tuple[str, float, int]]:
-    """Names, values and steps. The capacities are a series, in rising order."""
+    """Names, values and steps. The first limit's capacities are a series, in rising order."""
     yield "seconds", analysis.seconds, 0
     for name in _INTERVALS:
         yield from _ends(name, getattr(analysis, name))
     if held := analysis.holdout:
         for name, trial in (("holdout", held.decision), ("holdout_mean_scenario", held.mean_scenario)):
-            yield from _ends(f"{name}_expected_profit", trial.expected_profit)
-            yield from _ends(f"{name}_tail_profit", trial.tail_profit)
+            if trial and trial.unplanned:
+                yield f"{name}_illegal", trial.unplanned, 0
+            elif trial:
+                yield from _ends(f"{name}_expected_profit", trial.expected_profit)
+                yield from _ends(f"{name}_tail_profit", trial.tail_profit)
     if analysis.fresh:
         yield from _ends("fresh", analysis.fresh.interval)
     if analysis.replications:
         yield "replications_upper", analysis.replications.upper, 0
-    for step, row in enumerate(analysis.capacities):
+    for step, row in enumerate(row for row in analysis.capacities if row.limit == 0):
         yield "capacity", row.capacity, step
         yield from _ends("capacity_value", row.value, step)
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import difflib
 import io
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables import delimited, frames, workbook
+from tssqkp.formats.tables import delimited, sources, workbook
 from tssqkp.formats.tables.cells import Sheet, Unreadable, folded, keyword_of, listed, name_of
 from tssqkp.formats.tables.headers import HEADER_WITHIN
 from tssqkp.problem.decisions import item_names
@@ -20,13 +21,16 @@ _TAKEN |= dict.fromkeys(("leave", "no", "n", "false", "0", "0.0", ""), False)
 
 
 def in_frame(frame: Any, instance: Instance, notify: Callable[[str], None]) -> list[str]:
-    return _chosen(frames.read_sheet("the table", frame, "item"), "The table", instance, notify)
+    return _chosen(sources.of_frame("the table", frame, "item"), "The table", instance, notify)
 
 
 def in_file(file: io.BytesIO, path: str, instance: Instance, notify: Callable[[str], None]) -> list[str]:
+    suffix = Path(path).suffix.lower()
     try:
-        if workbook.is_workbook(file, damaged=path.lower().endswith((".xlsx", ".xlsm"))):
+        if workbook.is_workbook(file, damaged=False) or suffix in workbook.SUFFIXES:
             return _chosen(_sheet_of(workbook.open_sheets(file)), path, instance, notify)
+        if suffix != ".txt" and not delimited.is_table(file.getvalue(), suffix):
+            raise InputError("it is not JSON, a workbook or a CSV file")
         return _chosen(delimited.read_sheet(file.getvalue()), path, instance, notify)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -50,7 +54,7 @@ def _header(sheet: Sheet) -> int | None:
 
 def _chosen(sheet: Sheet, source: str, instance: Instance, notify: Callable[[str], None]) -> list[str]:
     if (top := _header(sheet)) is None:
-        raise sheet.error("it is not JSON, and no table with a column 'item'")
+        raise sheet.error("there is no column 'item'")
     headers = [folded(name_of(cell)) for cell in sheet.rows[top]]
     column = list(map(keyword_of, sheet.rows[top])).index("item")
     choice = next((headers.index(word) for word in _CHOICE_HEADERS if word in headers), None)

@@ -55,6 +55,7 @@ _PASSES = 3  # however little time it has, a search of the whole problem plans e
 mean_scenario, mean_scenario_scoring, wait_and_see = _share(0.1), _share(0.1), _share(0.3)
 optimum, optimum_scoring, supplied_scoring = _share(0.7), _share(0.4), _share(0.5)
 holdout_scoring = _share(0.4)  # for each of two decisions
+larger_sample = _share(0.6)  # the search on more drawn scenarios
 # With the page's many other solves, the steps above share the first part. What is left scores trade-offs.
 before_sensitivity, sensitivity = _share(0.6), _share(0.95)
 same_plans = _share(0.3)  # of the sensitivity, at most, before its solves

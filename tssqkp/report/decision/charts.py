@@ -1,9 +1,13 @@
-"""Where the marks of the page's charts go. The template draws them as SVG, and escapes their names."""
+"""Where the marks of the page's charts go. The template draws them as SVG, and escapes their names.
+
+Places are percentages across and pixels down, so that a chart fits any screen and its text keeps its size.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +18,12 @@ from tssqkp.report.decision.wording import quantity
 
 _MOST_BARS = 250
 _MOST_LABELS = 36
+_LONGEST_LABEL = 12
+_TOP, _BOTTOM = 8, 190
 
 
 class Axis:
-    """Maps values to pixels, from one round number to another."""
+    """Maps values to places, from one round number to another."""
 
     def __init__(self, values: Iterable[float], start: float, end: float, ticks: int = 5) -> None:
         finite = [value for value in values if math.isfinite(value)] or [0.0]
@@ -29,6 +35,7 @@ class Axis:
         marks = [count * step for count in range(math.floor(low / step), math.ceil(high / step) + 1)]
         self.start, self.end, self._low, self._high = start, end, marks[0], marks[-1]
         self.ticks = [(self(mark), quantity(mark)) for mark in marks]
+        self.longest = max(len(text) for _, text in self.ticks)
 
     def __call__(self, value: float) -> float:
         share = (min(max(value, self._low), self._high) - self._low) / (self._high - self._low)
@@ -47,27 +54,26 @@ class Bar(NamedTuple):
 class Bars:
     """The scenarios from worst to best, each as wide as it is likely. Of very many, evenly spaced ones."""
 
-    def __init__(
-        self, scenarios: Sequence[Scenario], left: float, right: float, bottom: float, top: float
-    ) -> None:
+    def __init__(self, scenarios: Sequence[Scenario]) -> None:
         possible = [scenario for scenario in scenarios if scenario.probability > 0]
         shares = np.array([scenario.probability for scenario in possible])
         self.sampled = len(possible) > _MOST_BARS
         if self.sampled:
             ranks = np.searchsorted(shares.cumsum(), np.linspace(0, 1, _MOST_BARS)).clip(max=len(shares) - 1)
             possible, shares = [possible[rank] for rank in ranks], np.full(_MOST_BARS, 1 / _MOST_BARS)
-        self.y = y = Axis([0, *(scenario.profit for scenario in possible)], bottom, top)
+        self.y = y = Axis([0, *(scenario.profit for scenario in possible)], _BOTTOM, _TOP)
         self.labelled = len(possible) <= _MOST_LABELS
-        widths = shares * (right - left)
-        self.bars = []
-        for scenario, end, width in zip(
-            possible, (left + widths.cumsum()).tolist(), widths.tolist(), strict=True
-        ):
-            gap = min(width / 6, 6) if len(possible) <= 100 else 0
+        self.numbered = self.labelled and any(len(each.name) > _LONGEST_LABEL for each in possible)
+        """Names that were cut could look alike, so bars then go by their rows in the table."""
+        rows = {id(scenario): str(row) for row, scenario in enumerate(scenarios, 1)}
+        widths, self.bars = 100 * shares, []
+        for scenario, end, width in zip(possible, widths.cumsum().tolist(), widths.tolist(), strict=True):
+            gap = min(width / 6, 1) if len(possible) <= 100 else 0
             level, zero = y(scenario.profit), y(0)
-            label = _short(scenario.name) if self.labelled and width >= 12 else ""
+            label = rows[id(scenario)] if self.numbered else scenario.name
             box = end - width + gap / 2, width - gap, min(level, zero), max(abs(level - zero), 1)
-            self.bars.append(Bar(scenario, label, *(round(number, 2) for number in box)))
+            shown = label if self.labelled and width >= 2 else ""
+            self.bars.append(Bar(scenario, shown, *(round(number, 2) for number in box)))
 
 
 class Point(NamedTuple):
@@ -75,14 +81,13 @@ class Point(NamedTuple):
     y: Interval
     is_this: bool
     """Whether it is the decision's own."""
+    is_best: bool = True
+    """Whether it lies on the line of best decisions."""
 
 
 class Scatter:
-    def __init__(self, points: Iterable[Point], left: float, right: float, bottom: float, top: float) -> None:
-        self.points = [point for point in points if math.isfinite(point.y.lower)]
-        self.x = Axis((end for point in self.points for end in point.x), left, right, ticks=4)
-        self.y = Axis((end for point in self.points for end in point.y), bottom, top, ticks=4)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 12 else name[:11] + "…"
+    def __init__(self, points: Iterable[Point]) -> None:
+        self.points = [point for point in points if math.isfinite(point.x.lower + point.y.lower)]
+        self.path = list(pairwise(point for point in self.points if point.is_best))
+        self.x = Axis((end for point in self.points for end in point.x), 0, 100, ticks=3)
+        self.y = Axis((end for point in self.points for end in point.y), _BOTTOM, _TOP, ticks=4)

@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import json
 import os
+import zipfile
+import zlib
 from pathlib import Path
 
 from tssqkp.errors import InputError
 from tssqkp.planning.findings import Analysis
-from tssqkp.problem.atomic import write_atomically
+from tssqkp.problem.atomic import marked, write_atomically
 from tssqkp.problem.instance import Instance
 from tssqkp.report.decision.facts import Facts
 
 PAGES = (".html", ".xlsx")
+
+_is_page = marked(b"<title>Decision", b"--ink: #1c2733")
+_is_plans = marked(b"scenario,probability,profit,add,remove")
+# XlsxWriter's version number, which a spreadsheet program replaces with its own.
+_WORKBOOK_MARKS = {"docProps/app.xml": b">12.0000<", "xl/sharedStrings.xml": b"fingerprint of the data"}
 
 
 def checked_suffix(path: str | os.PathLike[str]) -> str:
@@ -30,6 +37,10 @@ def write_analysis(analysis: Analysis, instance: Instance, path: str | os.PathLi
 
     The first two are whole if `analyze` was given `sensitivity=True`.
     """
+    write_atomically(path, analysis_bytes(analysis, instance, path))
+
+
+def analysis_bytes(analysis: Analysis, instance: Instance, path: str | os.PathLike[str]) -> bytes:
     from tssqkp.formats.tables.writing import workbook_bytes
     from tssqkp.report.decision.sheets import plans_csv, sheets
 
@@ -37,10 +48,20 @@ def write_analysis(analysis: Analysis, instance: Instance, path: str | os.PathLi
     if suffix == ".html":
         from tssqkp.report.decision.page import page_text
 
-        write_atomically(path, page_text(facts))
-    elif suffix == ".xlsx":
-        write_atomically(path, workbook_bytes(sheets(facts)))
-    elif suffix == ".csv":
-        write_atomically(path, plans_csv(facts).encode("utf-8-sig"))  # Excel needs the mark
-    else:
-        write_atomically(path, json.dumps(analysis.to_dict(), indent=1) + "\n")
+        return page_text(facts).encode()
+    if suffix == ".xlsx":
+        return workbook_bytes(sheets(facts))
+    if suffix == ".csv":
+        return plans_csv(facts).encode("utf-8-sig")  # Excel needs the mark
+    return (json.dumps(analysis.to_dict(), indent=1) + "\n").encode()
+
+
+def is_ours(path: Path) -> bool:
+    """Whether a file is a page, a workbook or plans of ours. Once saved again, a workbook is the user's."""
+    if not zipfile.is_zipfile(path):
+        return any(known(path) for known in (_is_page, _is_plans))
+    try:
+        with zipfile.ZipFile(path) as book:
+            return all(mark in book.read(part) for part, mark in _WORKBOOK_MARKS.items())
+    except (KeyError, zipfile.BadZipFile, zlib.error):
+        return False

@@ -9,6 +9,7 @@ from typing import Any
 from tssqkp.formats.tables.writing import MAX_ROWS
 from tssqkp.planning.findings import Interval
 from tssqkp.report.decision.facts import Facts
+from tssqkp.report.decision.wording import NO_PLAN
 from tssqkp.report.table import Column, Table, Value
 
 Rows = list[list[Any]]
@@ -23,23 +24,23 @@ def sheets(facts: Facts) -> dict[str, Rows]:
                 "item",
                 "decision",
                 "by request",
-                "weight",
+                *facts.limits,
                 "profit",
                 "how often removed",
                 "how often added",
                 "cost of reversing",
+                *(["in the best plan found"] if analysis.supplied else []),
             ],
             _items(facts),
         ),
-        "scenarios": _table(
-            ["scenario", "probability", "profit", "items added", "items removed"],
-            ([s.name, s.probability, s.profit, len(s.add), len(s.remove)] for s in facts.scenarios),
-        ),
+        "scenarios": _scenarios(facts),
         "changes": _table(["scenario", "change", "item"], _changes(facts)),
-        "capacities": _table(
-            ["capacity", f"best {facts.measure}"],
-            ([row.capacity, row.value or "the included items do not fit"] for row in analysis.capacities),
+        "limits": _limits(facts),
+        "rules": _table(
+            ["rule", "cost"],
+            ([rule, row.cost] for rule, row in zip(facts.rules, analysis.rule_costs, strict=False)),
         ),
+        "capacities": _capacities(facts),
         "risk": _table(
             ["weight on the worst cases", "expected profit", "profit in the worst cases", "proven best"],
             ([r.weight, r.expected_profit, r.tail_profit, _yes(r.proven)] for r in analysis.tradeoffs),
@@ -92,21 +93,63 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Rows:
 
 
 def _ends(cell: Any) -> list[Any]:
-    return (
-        [end if math.isfinite(end) else None for end in cell] if isinstance(cell, Interval) else [cell, None]
-    )
+    if not isinstance(cell, Interval):
+        return [cell, None]
+    return [NO_PLAN, None] if cell.upper == -math.inf else [e if math.isfinite(e) else None for e in cell]
 
 
 def _yes(holds: bool) -> str:
     return "yes" if holds else "no"
 
 
+def _scenarios(facts: Facts) -> Rows:
+    header = ["scenario", "probability", "profit", "items added", "items removed"]
+    header += [f"final {limit}" for limit in facts.limits if facts.instance.extensions]
+    header += ["overflow cost"] if facts.overflows else []
+    rows = (
+        [s.name, s.probability, s.profit, len(s.add), len(s.remove), *s.loads, s.overflow_cost]
+        for s in facts.scenarios
+    )
+    return _table(header, (row[: len(header)] for row in rows))
+
+
+def _limits(facts: Facts) -> Rows:
+    header = ["limit", "capacity", "booking limit", "planned", "mean final use", "greatest final use"]
+    header += ["how often above the capacity", "expected overflow", "expected overflow cost"]
+    rows = (
+        [
+            *(name, use.capacity, use.booking_limit if use.booking_limit < math.inf else "none", use.planned),
+            *(
+                use.mean,
+                use.greatest,
+                use.overflow_probability,
+                use.overflow,
+                use.overflow_cost,
+                use.unit_worth,
+            ),
+        ]
+        for name, use in zip(facts.limits, facts.analysis.limits, strict=False)
+    )
+    return _table([*header, "worth of one more unit"], rows)
+
+
+def _capacities(facts: Facts) -> Rows:
+    header = ["capacity", f"best {facts.measure}", "limit"][: 2 + (len(facts.limits) > 1)]
+    rows = (
+        [row.capacity, row.value or "no decision is possible", facts.limits[row.limit]][: len(header)]
+        for row in facts.analysis.capacities
+    )
+    return _table(header, rows)
+
+
 def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
     analysis, measure = facts.analysis, facts.measure
     yield "name", facts.instance.name
+    yield "the decision is", "your plan" if analysis.supplied else "the best found"
     yield "items taken", sum(analysis.x)
-    yield "load", facts.load
-    yield "capacity", facts.instance.capacity
+    if len(facts.limits) == 1:
+        yield "load", facts.loads(analysis.x)[0]
+        yield "capacity", facts.instance.capacity
     yield "expected profit", analysis.expected_profit
     yield "profit in the worst cases", analysis.tail_profit
     yield "share that is the worst cases", analysis.risk.tail
@@ -116,7 +159,10 @@ def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
     yield f"best possible {measure}", analysis.optimum
     yield "below the best by", analysis.regret
     yield f"{measure} of the plan for the average", analysis.mean_scenario_value
-    yield "gain over the plan for the average", facts.gain
+    if analysis.mean_scenario_illegal:
+        yield "scenarios in which it has no legal plan", len(analysis.mean_scenario_illegal)
+    elif analysis.mean_scenario_x:
+        yield "gain over the plan for the average", facts.gain
     yield f"{measure} if the future were known", analysis.wait_and_see
     yield "what knowing the future would add to the best", analysis.evpi
     if held := analysis.holdout:
@@ -124,23 +170,39 @@ def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
             ("this decision", held.decision),
             ("the plan for the average", held.mean_scenario),
         ):
-            yield f"held out: expected profit of {whose}", trial.expected_profit
-            yield f"held out: profit in the worst cases of {whose}", trial.tail_profit
+            if trial and trial.unplanned:
+                yield f"held out: scenarios with no legal plan found for {whose}", trial.unplanned
+            if trial:
+                yield f"held out: expected profit of {whose}", trial.expected_profit
+                yield f"held out: profit in the worst cases of {whose}", trial.tail_profit
+    if fresh := analysis.fresh:
+        yield "fresh scenarios", fresh.scenarios
+        if fresh.illegal:
+            yield "fresh scenarios with no legal plan found", fresh.illegal
+        else:
+            yield "mean profit on them", fresh.mean
+            yield f"low end of its {fresh.confidence:.0%} confidence interval", fresh.interval.lower
+            yield f"high end of its {fresh.confidence:.0%} confidence interval", _ends(fresh.interval)[1]
+    if analysis.stability and (likely := analysis.stability.likely_to_change) is not None:
+        yield "more scenarios would be likely to change the decision", _yes(likely)
+    if analysis.pairs_difference is not None:
+        yield "change in expected profit if 'pairs count' were 'at the end'", analysis.pairs_difference
     yield "fingerprint of the data", analysis.instance_hash
 
 
 def _items(facts: Facts) -> Iterator[list[Any]]:
-    for item in facts.items:
+    for item, in_best in zip(facts.items, facts.analysis.best_x, strict=True):
         often = [item.changed, None] if item.taken else [None, item.changed]
-        cost = item.reversal or ("does not fit" if facts.analysis.reversal_costs else None)
+        cost = item.reversal or (facts.impossible if facts.analysis.reversal_costs else None)
         yield [
             item.name,
             "take" if item.taken else "leave",
             _yes(item.fixed),
-            item.weight,
+            *item.weights,
             item.profit,
             *often,
             cost,
+            *(["take" if in_best else "leave"] if facts.analysis.supplied else []),
         ]
 
 
@@ -152,10 +214,15 @@ def _changes(facts: Facts) -> Iterator[list[Any]]:
 
 def _other_decisions(facts: Facts) -> Iterator[list[Any]]:
     analysis = facts.analysis
+    capacities = [f"capacity of {limit}" for limit in facts.limits] if facts.limits[1:] else ["capacity"]
     others = [
         ("the best found", None, analysis.best_x),
         ("plan for the average", None, analysis.mean_scenario_x),
-        *(("capacity", row.capacity, row.x) for row in analysis.capacities),
+        *((capacities[row.limit], row.capacity, row.x) for row in analysis.capacities),
+        *(
+            ("without the rule", rule, row.x)
+            for rule, row in zip(facts.rules, analysis.rule_costs, strict=False)
+        ),
         *(("weight on the worst cases", row.weight, row.x) for row in analysis.tradeoffs),
     ]
     for what, at, x in others:
@@ -166,6 +233,8 @@ def _other_decisions(facts: Facts) -> Iterator[list[Any]]:
 def _holdout(facts: Facts) -> Iterable[Sequence[Any]]:
     if (held := facts.analysis.holdout) is None:
         return []
-    return zip(
-        held.scenarios, held.probabilities, held.decision.profits, held.mean_scenario.profits, strict=True
+    columns = (
+        [trial and trial.ranges[s] for s in range(len(held.scenarios))]
+        for trial in (held.decision, held.mean_scenario)
     )
+    return zip(held.scenarios, held.probabilities, *columns, strict=True)

@@ -1,13 +1,13 @@
-"""Numbers and lists of names, as a manager reads them."""
+"""Numbers and sentences, as a manager reads them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from tssqkp.planning.findings import Interval
 
-_MOST_NAMES = 6
+NO_PLAN = "no legal plan"
 
 
 class Money:
@@ -18,8 +18,10 @@ class Money:
 
     def __call__(self, value: float | Interval) -> str:
         if not isinstance(value, Interval):
-            return self._number(value, round)
-        if value.lower == value.upper:
+            return self._number(value, round) or "not known in time"
+        if value.upper == -math.inf:
+            return NO_PLAN
+        if value.lower == value.upper and math.isfinite(value.lower):
             return self._number(value.lower, round)
         # Rounded outwards, so that the range still holds the figure.
         lower, upper = self._number(value.lower, math.floor), self._number(value.upper, math.ceil)
@@ -49,7 +51,20 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}".removesuffix(".0") + "%" if share < 0.1 else f"{share:.0%}"
 
 
-def listed(names: Sequence[str], items: Sequence[int]) -> str:
-    shown = items if len(items) <= _MOST_NAMES + 1 else items[:_MOST_NAMES]
-    rest = f" and {len(items) - len(shown):,} more" if len(shown) < len(items) else ""
-    return ", ".join(names[item] for item in shown) + rest
+def amount(value: float) -> str:
+    """A figure that was worked out, such as a mean load, to about five digits."""
+    return quantity(round(value) if abs(value) >= 1e4 else float(f"{value:.5g}"))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pairs_notice(difference: str, *, more: bool) -> str:
+    """`difference` is how much more, or less, the plans would earn with pairs counted at the end."""
+    return (
+        "The plans break up or form a pair, and pairs count when chosen. If a pair earned its profit only "
+        f"when both items are in the final load, the profit would be {difference} "
+        f"{'higher' if more else 'lower'}. Say which holds with the setting 'pairs count': 'when chosen' or "
+        "'at the end'."
+    )

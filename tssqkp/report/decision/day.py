@@ -1,0 +1,49 @@
+"""The day's changes as a file."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tssqkp.errors import InputError
+from tssqkp.formats.tables.writing import csv_text, workbook_bytes
+from tssqkp.planning.day import Replan
+from tssqkp.problem.atomic import write_atomically
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".xlsx", ".json"):
+        raise InputError(f"out must name a .csv, .xlsx or .json file, not {path}")
+
+
+def write_replan(day: Replan, path: Path) -> None:
+    """A CSV file has a row for each change, each limit and the profit, and a workbook has sheets of them."""
+    check_suffix(path)
+    changes = [[name, verb] for verb, names in (("remove", day.remove), ("add", day.add)) for name in names]
+    limits = [[name, load, day.capacities[name], day.overflow[name]] for name, load in day.loads.items()]
+    figures: list[list[Any]] = [["profit", day.profit], ["overflow cost", day.overflow_cost]]
+    figures.append(["proven best", "yes" if day.proven else "no"])
+    if path.suffix.lower() == ".json":
+        write_atomically(path, json.dumps(day.to_dict(), indent=1) + "\n")
+    elif path.suffix.lower() == ".csv":
+        rows = [
+            ["what", "name", "value"],
+            *([verb, name, None] for name, verb in changes),
+            *(["final load", name, load] for name, load in day.loads.items()),
+            *([label, None, value] for label, value in figures),
+        ]
+        write_atomically(path, csv_text(rows).encode("utf-8-sig"))
+    else:
+        final = set(day.final)
+        items = (
+            [name, "take" if taken else "leave", "yes" if name in final else "no"]
+            for name, taken in zip(day.items, day.x, strict=True)
+        )
+        sheets = {
+            "changes": [["item", "change"], *changes],
+            "limits": [["limit", "final load", "capacity", "overflow"], *limits],
+            "summary": [["figure", "value"], *figures, *(["note", notice] for notice in day.notices)],
+            "items": [["item", "decision", "in the final load"], *items],
+        }
+        write_atomically(path, workbook_bytes(sheets))
