@@ -1,5 +1,6 @@
 """Writers of each format of workbook, for one table whose cells may have a format, an error or be merged."""
 
+import datetime
 import struct
 import zipfile
 from typing import NamedTuple
@@ -68,14 +69,19 @@ def ods(path, rows, merged=()):
             if isinstance(cell, Shown):
                 kind = "number:percentage-style" if cell.unit == "%" else "number:number-style"
                 styles += (
-                    f'<{kind} style:name="N{r}-{c}"><number:number/><number:text>{cell.unit}</number:text>'
-                    f'</{kind}><style:style style:name="c{r}-{c}" style:family="table-cell" '
+                    f'<{kind} style:name="P{r}-{c}"><number:number/><number:text>{cell.unit}</number:text>'
+                    f'</{kind}><number:number-style style:name="N{r}-{c}"><style:map '
+                    f'style:apply-style-name="P{r}-{c}"/></number:number-style>'
+                    f'<style:style style:name="c{r}-{c}" style:family="table-cell" '
                     f'style:data-style-name="N{r}-{c}"/>'
                 )
                 body, cell = body + f' table:style-name="c{r}-{c}"', cell.number
             if cell is ERROR:
                 body, cell = body + ' table:formula="of:=NA()"', "#N/A"
-            if isinstance(cell, str):
+            if isinstance(cell, datetime.timedelta):
+                hours = cell // datetime.timedelta(hours=1)
+                body += f' office:value-type="time" office:time-value="PT{hours:02}H00M00S"/>'
+            elif isinstance(cell, str):
                 body += f' office:value-type="string"><text:p>{cell}</text:p></table:table-cell>'
             else:
                 body += "/>" if cell is None else f' office:value-type="float" office:value="{cell}"/>'

@@ -183,3 +183,18 @@ def test_a_document_that_is_no_workbook_is_refused(tmp_path):
         archive.writestr("content.xml", "<text/>")
     with pytest.raises(InputError, match="no worksheet"):
         read(tmp_path / "a.odt", 70)
+
+
+def test_an_open_document_has_durations_of_over_a_day(tmp_path):
+    rows = [[datetime.timedelta(hours=c) if c in (40, 20) else c for c in row] for row in cells(ONE)]
+    other_workbooks.ods(tmp_path / "a.ods", rows)
+    assert read(tmp_path / "a.ods", 70).hash == clean().hash
+
+
+def test_an_old_workbook_with_formulas_of_zero_is_refused(tmp_path):
+    formula = pytest.importorskip("xlwt").Formula
+    rows = [[*row, formula("1+1") if index else "remove cost"] for index, row in enumerate(cells(ONE))]
+    other_workbooks.xls(path := tmp_path / "a.xls", rows)
+    path.write_bytes(path.read_bytes().replace(b"\3\0\0\0\0\0\xff\xff", bytes(8)))  # xlwt saves empty texts
+    with pytest.raises(InputError, match=r"cell G2, under 'remove cost': .*never calculated"):
+        read(path, 70)

@@ -70,7 +70,7 @@ def open_sheets(file: IO[bytes]) -> dict[str, Callable[[], Sheet]]:
         if markup.has_hidden:
             sheet.notice("hidden rows and columns were read like the others.")
         if stale := formulas.why_stale(sheet, markup, lambda other: load(other or name)[1]):
-            markup.unreadable |= dict.fromkeys(markup.zeros, stale)
+            markup.replaced |= dict.fromkeys(markup.zeros, stale)
         sheet.rows = _marked(sheet, [with_durations(row) for row in rows], markup)
         return sheet
 
@@ -99,7 +99,7 @@ def _marked(sheet: Sheet, rows: list[list[Any]], markup: Markup) -> list[list[An
     for (row, column), display in markup.displays.items():
         if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
             rows[row][column] = Quantity.of_number(rows[row][column], *display)
-    for (row, column), cell in markup.unreadable.items():
+    for (row, column), cell in markup.replaced.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = cell

@@ -12,13 +12,15 @@ from dataclasses import dataclass, field
 
 from tssqkp.formats.tables.cells import Area, Unreadable
 from tssqkp.formats.tables.markup.number_formats import Display
+from tssqkp.formats.tables.numerals import Quantity
 
 Position = tuple[int, int]
 
 
 @dataclass
 class Markup:
-    unreadable: dict[Position, Unreadable] = field(default_factory=dict)
+    replaced: dict[Position, Unreadable | Quantity] = field(default_factory=dict)
+    """The cells that calamine gets wrong."""
     displays: dict[Position, Display] = field(default_factory=dict)
     """Of the cells whose format shows a unit."""
     merged: list[Area] = field(default_factory=list)
@@ -26,7 +28,7 @@ class Markup:
     """The rows that the sheet's tables mark as their totals."""
     has_hidden: bool = False
     zeros: dict[Position, str] = field(default_factory=dict)
-    """The formulas that were saved with the value 0, in Excel's notation. Empty if the text is not known."""
+    """The formulas that were saved with the value 0, in Excel's notation. Empty for a copy of another."""
     has_results: bool = False
     """Whether any formula was saved with another value."""
     is_calculated: bool | None = None

@@ -25,7 +25,8 @@ _MOST_TRIED, _LONGEST = 500, 300
 # Fewer formulas than this may well all be 0.
 _TOO_MANY_ZEROS = 3
 _ALL_ZERO = Unreadable(
-    f"each formula of the sheet is saved as 0, so it seems that {UNCALCULATED.cause}. If 0 is right, type it"
+    "each formula of the sheet is saved as 0, as if never calculated. Recalculate the whole workbook in a "
+    "spreadsheet program and save it. If 0 is right, type it in place of the formula"
 )
 _CELL = r"\$?[A-Z]{1,3}\$?[0-9]+"
 _REFERENCE = re.compile(rf"(?:'([^']+)'!|([\w.]+)!|(?<![\w.]))({_CELL}(?::{_CELL})?)(?![\w(])")

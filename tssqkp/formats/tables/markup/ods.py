@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import datetime
 import itertools
 import re
 import zipfile
 from xml.etree import ElementTree
 
 from tssqkp.formats.tables.cells import UNCALCULATED, Area, check_cells
-from tssqkp.formats.tables.markup import Markup, Scans, area_of, error_cell
+from tssqkp.formats.tables.markup import Markup, Scans, error_cell
 from tssqkp.formats.tables.markup.number_formats import PERCENT, Display, display_with
+from tssqkp.formats.tables.numerals import Quantity
 from tssqkp.formats.tables.values import ERRORS
 
 INDEX = "content.xml"
@@ -19,6 +21,7 @@ _TABLE, _OFFICE, _STYLE, _NUMBER = (
     for name in ("table", "office", "style", "datastyle")
 )
 _KIND_IN_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_DURATION = re.compile(r"PT([0-9]{1,9})H([0-9]{1,2})M([0-9]{1,2}(?:\.[0-9]+)?)S")
 _MOST_COLUMNS = 16_384
 
 
@@ -31,19 +34,16 @@ def scans(archive: zipfile.ZipFile) -> Scans:
         sheet.attrib[_TABLE + "name"]: _scan(sheet, displays)
         for sheet in documents[-1].iterfind(f"*/{_OFFICE}spreadsheet/{_TABLE}table")
     }
-    for table in documents[-1].iter(_TABLE + "database-range"):
-        if any(key.endswith("}contains-footer") and value == "true" for key, value in table.items()):
-            corners = [
-                end.rpartition(".") for end in table.attrib[_TABLE + "target-range-address"].split(":")
-            ]
-            area = area_of(":".join(corner[2] for corner in corners))
-            markups[corners[0][0].strip("$'")].totals.append(area._replace(top=area.bottom))
     return {name: lambda _, markup=markup: markup for name, markup in markups.items()}  # type: ignore[misc]
 
 
 def _displays(styles: list[ElementTree.Element]) -> dict[str | None, Display | None]:
     """By the name of a style of cells."""
-    formats = {style.get(_STYLE + "name"): _display(style) for style in styles if _NUMBER in style.tag}
+    formats: dict[str | None, Display | None] = {}
+    for style in (style for style in styles if _NUMBER in style.tag):
+        # The first sections of a format, such as that for positive numbers, are styles of their own.
+        names = [section.get(_STYLE + "apply-style-name") for section in style.iterfind(_STYLE + "map")]
+        formats[style.get(_STYLE + "name")] = next(filter(None, map(formats.get, names)), _display(style))
     displays: dict[str | None, Display | None] = {}
     for style in styles:
         if style.get(_STYLE + "family") == "table-cell":
@@ -92,17 +92,22 @@ def _mark(markup: Markup, cell: ElementTree.Element, row: int, column: int) -> N
     height, width = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
     if height * width > 1:
         markup.merged.append(Area(row, column, row + height - 1, column + width - 1))
+    if duration := _DURATION.fullmatch(cell.get(_OFFICE + "time-value", "")):
+        hours, minutes, seconds = map(float, duration.groups())
+        if hours >= 24:  # calamine gives text for these
+            time = datetime.timedelta(hours=hours, minutes=minutes, seconds=seconds)
+            markup.replaced[row, column] = Quantity.of_duration(time, time)
     if (formula := cell.get(_TABLE + "formula")) is None:
         return
     text = "".join(cell.itertext()).strip()
     if cell.get(_KIND_IN_CALC) == "error" or ERRORS.fullmatch(text):
-        markup.unreadable[row, column] = error_cell(text)
+        markup.replaced[row, column] = error_cell(text)
     elif cell.get(_OFFICE + "value") == "0":
         markup.zeros[row, column] = _in_excels_notation(formula)
     elif cell.get(_OFFICE + "value-type") or len(cell):
         markup.has_results = True
     else:
-        markup.unreadable[row, column] = UNCALCULATED
+        markup.replaced[row, column] = UNCALCULATED
 
 
 def _in_excels_notation(formula: str) -> str:

@@ -36,7 +36,7 @@ def _scan(archive: zipfile.ZipFile, part: str, displays: dict[int, Display], tit
             column, style = struct.unpack_from("<II", body)
             height, width = max(height, row + 1), max(width, column + 1)
             if kind in _ERRORS:
-                markup.unreadable[row, column] = error_cell()
+                markup.replaced[row, column] = error_cell()
             elif display := displays.get(style & 0xFFFFFF):
                 markup.displays[row, column] = display
         elif kind == _ROW:

@@ -132,7 +132,7 @@ def _scan_cells(xml: bytes, displays: dict[str, Display], markup: Markup) -> Non
             if value and (display := displays.get(cell.get("s"))):
                 markup.displays[row, column] = display
             if kind == "e":
-                markup.unreadable[row, column] = error_cell(value)
+                markup.replaced[row, column] = error_cell(value)
             elif formula is None or kind == "inlineStr":
                 pass
             elif value == "0":
@@ -140,5 +140,5 @@ def _scan_cells(xml: bytes, displays: dict[str, Display], markup: Markup) -> Non
             elif value or (kind == "str" and value is not None):
                 markup.has_results = True
             else:
-                markup.unreadable[row, column] = UNCALCULATED
+                markup.replaced[row, column] = UNCALCULATED
         line.clear()
