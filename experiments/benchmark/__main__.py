@@ -33,6 +33,7 @@ NAMES = (
     "sparse_files",
     "large_sparse",
     "tables",
+    "history",
     "planning",
     "large",
     "many_scenarios",

@@ -79,6 +79,13 @@ def test_the_work_grows_with_the_columns_and_no_faster(name):
     assert work(800) < 5 * work(200)
 
 
+def test_times_of_day_are_no_scenario_but_durations_are():
+    instance = read({"Departure": ["08:30"] * 8} | scenarios("Jan"))
+    assert instance.scenarios == ("Jan",)
+    cases = {"item": ["a", "b"], "weight": ["5:30", "2:00"], "profit": [1, 2], "Dry": ["6:00", "1:45"]}
+    assert from_tables(cases, capacity=8).a.tolist() == [[6, 1.75]]
+
+
 def test_too_many_columns_are_refused(monkeypatch):
     monkeypatch.setattr("tssqkp.formats.tables.columns.MAX_SCENARIOS", 2)
     with pytest.raises(InputError, match="column 'Mar': there may be at most 2 scenarios"):

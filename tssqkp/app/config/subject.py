@@ -8,6 +8,7 @@ from typing import Any
 
 from tssqkp.app.config.composer import flattened
 from tssqkp.app.config.objects import factory
+from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
 
 # These reach a job only through the groups that refer to them.
@@ -23,6 +24,11 @@ class Subject:
         self.preset: str | None = choices.get("experiment")
         self.experiment: str = config["tracking"]["experiment"]
         self.recipe = {"_target_": config["instance"].get("_target_"), **factory(config, "instance").keywords}
+        if self.recipe["_target_"] == "tssqkp.read":
+            # Most files draw nothing, so the default draws are no part of a job's name or identity.
+            for key, default in Draws()._asdict().items():
+                if self.recipe.get(key) == default:
+                    del self.recipe[key]
 
     @property
     def instance_label(self) -> str:

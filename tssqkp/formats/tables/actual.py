@@ -111,6 +111,7 @@ def _read(table: Table, instance: Instance, figures: Figures) -> tuple[Floats, F
             f"the item {names.names[item[repeat[0]]]!r} is repeated: it is also in {table.sheet.place(first)}"
         )
         raise table.error(cause, again, key)
+    table.advice_if_empty = "Write 0 for a no-show, or delete the row to keep the planned figures."
     loads = np.array([limit.w for limit in instance.limits])
     for limit, column in real.items():
         planned, loads[limit, item] = loads[limit, item], figures.read(table, limit, column)

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from tssqkp.formats.tables import totals
+from tssqkp.formats.tables import numerals, totals
 from tssqkp.formats.tables.cells import listed, without_brackets
 from tssqkp.formats.tables.changes import CHANGES
 from tssqkp.formats.tables.headers import is_notes
@@ -22,6 +22,7 @@ from tssqkp.problem.sizes import MAX_SCENARIOS
 
 # More headers than this that differ only in a number are a series of scenarios, whatever their words.
 _FEW = 12
+IF_EMPTY = "Write 0 for a no-show. If items have unequal numbers of past figures, give a 'history' by kind."
 
 
 def in_columns(
@@ -34,6 +35,7 @@ def in_columns(
     """
     weights = items.loads[0] if order is None else items.loads[0, order]
     chosen, unread, summaries = _sorted_out(table, columns, is_of_items=order is None)
+    table.advice_if_empty = IF_EMPTY
     values = table.numbers(chosen, "weight").T
     kept = []
     for column in summaries:
@@ -97,6 +99,7 @@ def _sorted_out(
         if re.fullmatch(r"(Unnamed: \d+)?", header) and table.counts_rows(column):
             continue
         is_other = is_of_items and not is_numbered and names_another_quantity(header, unit)
+        is_other = is_other or (is_of_items and unit != "h" and _has_clock_times(table, column))
         if (
             is_other
             or is_notes(header)
@@ -111,6 +114,13 @@ def _sorted_out(
         if len(chosen) > MAX_SCENARIOS:
             raise table.error(f"there may be at most {MAX_SCENARIOS:,} scenarios", table.top, column)
     return chosen, unread, summaries
+
+
+def _has_clock_times(table: Table, column: int) -> bool:
+    """08:30 may be a duration only under a scenario's name, or beside weights that are in hours."""
+    cell = table.cells[table.rows[0], column]
+    numeral = numerals.parse(cell) if isinstance(cell, str) and ":" in cell else None
+    return bool(numeral and numeral.is_duration and not named_as_scenarios([table.headers[column]])[0])
 
 
 def _sums_up(table: Table, column: int, values: Floats) -> bool:

@@ -15,6 +15,8 @@ from tssqkp.formats.tables.numerals import unit_named
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
 
+_QUALIFIED = re.compile(r"\((planned|low|high|actual|real)\)", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class Figures:
@@ -49,6 +51,8 @@ class Figures:
                 ]
                 if limit in found or not columns:
                     continue
+                if not prefix:  # beside `weight`, `weight (low)` is another column
+                    columns = [at for at in columns if not _QUALIFIED.search(table.headers[at])] or columns
                 if columns[1:]:
                     label, first = f"{prefix} {self.names[limit]}".strip(), columns[0]
                     cause = f"there is already a column {label!r} ({table.sheet.place(table.top, first)})"

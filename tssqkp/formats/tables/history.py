@@ -26,16 +26,19 @@ _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 def read_history(table: Table, figures: Figures, items: Table) -> History:
     columns, planned_columns = table.columns("kind", "date"), figures.find(table, "planned")
     real_columns = figures.require(table)
+    for column in set(real_columns) & set(planned_columns.values()):
+        raise table.error("the planned figures have no column of real ones beside them", table.top, column)
     read = {*real_columns, *planned_columns.values()}
     expected = ["date"] * ("date" not in columns) + figures.lacking(table, "planned")
     others = [column for column in other_columns(table, columns) if column not in read]
     _check_others(table, others, expected)
     wanted = _kinds_of_items(items)
-    _drop_totals(table, columns["kind"], set(wanted))
+    _drop_totals(table, columns["kind"], set(wanted) - {""})
     if len(table.rows) == 0:
         raise table.sheet.error("there are no cases under the header", table.top)
     table.leave_out(others, [name for name in expected if name != "date"])
     item_kinds, kinds = _kinds(table, columns["kind"], items, wanted)
+    table.advice_if_empty = "Fill it in, or delete the case: kinds may have different numbers of cases."
     real = figures.read_all(table, real_columns)
     planned = np.full(real.shape, np.nan)
     for limit, column in planned_columns.items():

@@ -12,7 +12,7 @@ from tssqkp.errors import InputError
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import Sheet, keyword_of, listed, name_of, without_brackets
 from tssqkp.formats.tables.changes import AMOUNTS, CHANGES, FEES, check_one_way, read_changes
-from tssqkp.formats.tables.columns import in_columns
+from tssqkp.formats.tables.columns import IF_EMPTY, in_columns
 from tssqkp.formats.tables.headers import find_header, is_notes
 from tssqkp.formats.tables.items import Items, drop_totals_of_items, other_columns
 from tssqkp.formats.tables.names import UNKNOWN, Names, first_repeat
@@ -38,6 +38,7 @@ def open_scenarios(book: Book, sheet: Sheet) -> Table:
 
 
 def read_scenarios(table: Table, items: Items) -> Scenarios:
+    table.advice_if_empty = IF_EMPTY
     if len(items.figures) > 1:
         if not {"scenario", "item"} <= set(table.keywords):
             headers = listed(["scenario", "item", *items.figures.names])

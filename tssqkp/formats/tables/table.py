@@ -51,6 +51,8 @@ class Book:
 class Table:
     """Rows and columns are numbered as in the sheet, from 0."""
 
+    advice_if_empty = "Write 0 if that is what it means."
+
     def __init__(self, book: Book, sheet: Sheet, *required: str) -> None:
         self.book, self.sheet = book, sheet
         top = find_header(sheet, *required)
@@ -253,7 +255,7 @@ class Table:
         if is_blank(cell):
             if optional:
                 return np.nan
-            raise self.error("the cell is empty. Write 0 if that is what it means.", row, column)
+            raise self.error(f"the cell is empty. {self.advice_if_empty}", row, column)
         numeral = numerals.parse(cell) if isinstance(cell, str) else None
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
             raise self.error(why_no_number(cell), row, column)
