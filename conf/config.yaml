@@ -40,7 +40,7 @@ tracking:
   experiment: tssqkp # or MLFLOW_EXPERIMENT_NAME. Presets use their own name
 out: null # what report, analyze, export or example writes
 sense: max # or min: for export: min negates the profit, for CBC and GLPK
-decision: null # for analyze: a list of 0 and 1 or of item names, or a result.json
+decision: null # for analyze, plan and replan: item names, 0 and 1, or a saved decision
 holdout: null # for analyze: a share of the scenarios, or a file, to test on
 capacities: null # for analyze: capacities to compare, such as 900,110%
 sensitivity: false # for analyze: the figures of the decision page, whatever out is

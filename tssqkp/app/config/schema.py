@@ -76,7 +76,7 @@ class Schema:
     executor: ExecutorSchema
     out: str | None = setting(None, "what report, analyze, export or example writes")
     sense: Literal["max", "min"] = setting("max", "for export: min negates the profit, for CBC and GLPK")
-    decision: Any = setting(None, "for analyze: a list of 0 and 1 or of item names, or a result.json")
+    decision: Any = setting(None, "for analyze, plan and replan: item names, 0 and 1, or a saved decision")
     holdout: float | str | None = setting(
         None, "for analyze: a share of the scenarios, or a file, to test on"
     )
