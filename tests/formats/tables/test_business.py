@@ -84,6 +84,7 @@ def test_folders_workbooks_and_frames_mean_the_same(tmp_path):
         changed("limits", "volume", "Volume (m³)"),
         changed("limits", "125%", '"125,0 %"') | changed("items", "never", " Never "),
         changed("limits", "125%", "87.5"),
+        changed("scenarios", "Feb,Ash", "FEB,Ash"),
         changed("limits", "0.5", "12.5%"),
         changed("limits", "65,,", "65,125%,"),
         {"limits": with_column(TABLES["limits"], "Unit", "kg", "m3", "")},

@@ -129,7 +129,7 @@ def test_known_scenarios_cannot_be_drawn_again(tmp_path):
         lambda text: (
             text.replace("2026-01-05", "Mon").replace("2026-01-06", "Tue").replace("2026-02-01", "Fri")
         ),
-        lambda text: text.replace("planned minutes", "Minutes (planned)").replace("eye", " EYE"),
+        lambda text: text.replace("planned minutes", "Minutes (planned)").replace("eye", " EYE.", 1),
         lambda text: text + "Total,,487,415,21\n",
         lambda text: with_column(text, "Surgeon", *"ABCDEF"),
     ],
@@ -165,6 +165,7 @@ def test_a_history_as_people_save_it(tmp_path, change):
             "5/1/2026",
             "cell A5, under 'date': '5/1/2026' is not written like",
         ),
+        (HISTORY, "history", HISTORY["history"], "kind,minutes,beds", "row 1: there are no cases"),
         (ESTIMATES, "items", "30,20", "30,31", "cell C2, under 'low weight': 31 is above the planned figure"),
         (
             ESTIMATES,

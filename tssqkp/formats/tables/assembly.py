@@ -114,8 +114,9 @@ def _open(book: Book, sheets: Mapping[str, Sheet]) -> dict[str, Table]:
     """All are opened before any is read, since one may show the decimal mark of another."""
     tables = {}
     for title in REQUIRED:
-        if title in sheets and all(is_blank(cell) for row in sheets[title].rows for cell in row):
-            sheets[title].notice(f"it is empty, so there {'is' if title == 'history' else 'are'} no {title}.")
+        may_be_empty = title in sheets and title in ("pairs", "rules")
+        if may_be_empty and all(is_blank(cell) for row in sheets[title].rows for cell in row):
+            sheets[title].notice(f"it is empty, so there are no {title}.")
         elif title in sheets:
             tables[title] = Table(book, sheets[title], *REQUIRED[title])
     required = item_table.required(has_limits="limits" in tables)

@@ -59,11 +59,15 @@ def _check_others(table: Table, columns: list[int], expected: list[str]) -> None
             raise table.error(cause, table.top, column)
 
 
+def _kind(name: str) -> str:
+    return folded(name).rstrip(". ")
+
+
 def _kinds_of_items(items: Table) -> list[str]:
     column = items.column("kind")
     if column is None:
         raise items.sheet.error("the header has no column 'kind', which a history needs", items.top)
-    kinds = list(map(folded, items.names(column)))
+    kinds = list(map(_kind, items.names(column)))
     if not any(kinds):
         raise items.error("no item has a kind, so none could draw from the history", items.top, column)
     if certain := kinds.count(""):
@@ -74,7 +78,7 @@ def _kinds_of_items(items: Table) -> list[str]:
 def _drop_totals(table: Table, column: int, wanted: set[str]) -> None:
     """A total is a row that is called one, and is of no item's kind."""
     cells = table.cells[table.rows, column]
-    strange = {cell for cell in set(cells) if isinstance(cell, str) and folded(cell) not in wanted}
+    strange = {cell for cell in set(cells) if isinstance(cell, str) and _kind(cell) not in wanted}
     suspects = {cell for cell in strange if not cell.strip() or totals.may_sum_up(cell)}
     dropped = [
         row
@@ -90,14 +94,14 @@ def _kinds(table: Table, column: int, items: Table, wanted: list[str]) -> tuple[
     counts = Counter(names)
     if "" in counts:
         raise table.error("the kind is empty", table.rows[names.index("")], column)
-    shown = {folded(name): name for name in counts}
+    shown = {_kind(name): name for name in counts}
     numbers = {kind: number for number, kind in enumerate(sorted(shown))}
     key = items.columns("kind")["kind"]
     for kind, name, row in zip(wanted, items.names(key), items.rows, strict=True):
         if kind and kind not in numbers:
             cause = f"the history has no case of the kind {name!r}. The nearest is {nearest(name, counts)!r}."
             raise items.error(cause, row, key)
-    of_name = {name: numbers[folded(name)] for name in counts}
+    of_name = {name: numbers[_kind(name)] for name in counts}
     kinds = np.fromiter(map(of_name.__getitem__, names), np.intp, len(names))
     sizes, used = np.bincount(kinds), set(wanted)
     if few := [shown[kind] for kind, at in numbers.items() if kind in used and sizes[at] < _FEW_CASES]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
 from tssqkp.formats.tables import totals
-from tssqkp.formats.tables.cells import Sheet, keyword_of, listed, name_of, without_brackets
+from tssqkp.formats.tables.cells import Sheet, folded, keyword_of, listed, name_of, without_brackets
 from tssqkp.formats.tables.changes import AMOUNTS, CHANGES, FEES, check_one_way, read_changes
 from tssqkp.formats.tables.columns import IF_EMPTY, in_columns
 from tssqkp.formats.tables.headers import find_header, is_notes
@@ -132,7 +132,7 @@ def _long(table: Table, items: Items) -> Scenarios:
     others = [column for column in other_columns(table, columns) if column not in load_columns]
     table.leave_out(others, ("probability", "profit", *CHANGES))
     item = items.names.look_up(table, columns["item"])
-    names, scenario = _distinct(table, key)
+    names, scenario = _distinct(table, key, len(items.names))
     shape = len(names), len(items.names)
     if repeat := first_repeat(scenario * shape[1] + item):
         again, first = repeat
@@ -179,9 +179,12 @@ def _own_values(table: Table, items: Items, item: NDArray[np.intp]) -> dict[str,
     return own
 
 
-def _distinct(table: Table, key: int) -> tuple[Names, NDArray[np.intp]]:
+def _distinct(table: Table, key: int, n: int) -> tuple[Names, NDArray[np.intp]]:
     """The scenarios in the order in which they first appear, and that of each row."""
     labels = table.names(key)
+    if len(spellings := dict.fromkeys(labels)) * n > len(labels):  # some scenario is spelt in two ways
+        first = {folded(name): name for name in reversed(spellings)}
+        labels = list(map({name: first[folded(name)] for name in spellings}.__getitem__, labels))
     first_rows = dict(zip(reversed(labels), table.rows[::-1].tolist(), strict=True))
     distinct = sorted(first_rows, key=first_rows.__getitem__)
     names = Names("scenario", distinct, table, [(first_rows[name], key) for name in distinct])
