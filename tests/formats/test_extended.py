@@ -110,3 +110,9 @@ def test_a_sampled_no_show_has_neither_load_nor_profit():
     sampled = sample(generate(20, 30, family="cargo"), 50)
     assert (sampled.profits == 0).any()
     assert np.array_equal(sampled.profits == 0, sampled.a == 0)
+
+
+def test_one_capacity_replaces_none_of_several(tmp_path):
+    write(generate(9, 2, family="cargo"), tmp_path / "job.json")
+    with pytest.raises(InputError, match="which of the limits"):
+        read(tmp_path / "job.json", capacity=5)

@@ -124,6 +124,8 @@ def _valid(name: str) -> str:
 
 
 def _with_capacity(instance: Instance, capacity: float | None) -> Instance:
+    if capacity is not None and len(instance.limits) > 1:
+        raise InputError("capacity does not say which of the limits it is for: change it in the file")
     if capacity is not None and capacity != instance.capacity:
         instance.notices += (
             f"The capacity {capacity:.15g} replaces the file's own ({instance.capacity:.15g}).",

@@ -1,6 +1,6 @@
 import pytest
 
-from tssqkp import InputError, read
+from tssqkp import InputError, generate, read
 from tssqkp.formats.example import example, write_example
 
 
@@ -15,6 +15,17 @@ def test_each_form_holds_the_example_and_is_never_overwritten(tmp_path, name):
     assert read(path).hash == instance.hash
 
 
+@pytest.mark.parametrize("suffix", [".xlsx", "", ".json"])
+@pytest.mark.parametrize("family", ["cargo", "portfolio", "theatre"])
+def test_each_job_has_an_example_that_uses_what_its_family_does(command, family, suffix):
+    command("example", f"instance={family}", f"out=job{suffix}")
+    instance = read(command.folder / f"job{suffix}")
+    assert (instance.hash, instance.name) == (example(family).hash, family)
+    assert instance.extensions == generate(family=family).extensions
+    is_drawn = family == "theatre" and suffix != ".json"
+    assert ["drawn from the history" in notice for notice in instance.notices] == [True] * is_drawn
+
+
 def test_a_folder_with_one_of_the_files_is_left_as_it_was(tmp_path):
     (tmp_path / "settings.csv").write_text("mine")
     with pytest.raises(InputError, match=r"settings\.csv already exists"):
@@ -23,7 +34,7 @@ def test_a_folder_with_one_of_the_files_is_left_as_it_was(tmp_path):
 
 
 def test_the_commands_take_the_example(command):
-    assert "instance.path=freight.xlsx" in command("example", "out=freight.xlsx").out
+    assert "tssqkp plan freight.xlsx" in command("example", "out=freight.xlsx").out
     command("export", "instance=file", "instance.path=freight.xlsx", "out=copy.xlsx")
     assert read(command.folder / "copy.xlsx").hash == example().hash
     assert "a folder of CSV files" in command("example", "out=freight.csv", status=2).err

@@ -7,10 +7,16 @@ import shlex
 from tssqkp.app.config.objects import Config
 from tssqkp.app.output.console import say
 from tssqkp.formats.example import write_example
+from tssqkp.formats.example_tables import EXAMPLES
 
 
 def run(config: Config) -> None:
-    path = str(config["out"] or "freight.xlsx")
-    kind = write_example(path)
-    say(f"Wrote {path}: the example as {kind}. Put your own figures in it, or try it as it is:")
-    say(f"  tssqkp analyze instance=file {shlex.quote(f'instance.path={path}')} out=decision.html")
+    family = config["instance"].get("family")
+    name = family if family in EXAMPLES else "freight"
+    path = str(config["out"] or f"{name}.xlsx")
+    kind = write_example(path, name)
+    say(f"Wrote {path}: the {name} example as {kind}. Put your own figures in it, or try it as it is:")
+    say(f"  tssqkp plan {shlex.quote(path)}")
+    if name == "freight":
+        others = ", ".join(f"instance={other}" for other in EXAMPLES if other != name)
+        say(f"For limits, rules and overtime, there are other examples: {others}.")
