@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 
 from tests import brute_force
+from tests import business_brute_force as business
 from tests.solvers.mip.test_model import read_back
 from tests.solvers.mip.test_solver import assert_solves, draw, name  # noqa: F401
-from tssqkp import Budget, FullMIP, Instance, MipSolver, generate, read, solve
+from tssqkp import Budget, FullMIP, Instance, MipSolver, Risk, generate, read, solve
 from tssqkp.solvers.mip.files import write_model
+
+FAULTS = Path(__file__).parents[4] / "shared" / "data" / "faults"
+needs_faults = pytest.mark.skipif(not FAULTS.exists(), reason="the shared data is not beside the checkout")
 
 
 def changed(instance, **changes):
@@ -86,3 +90,70 @@ def test_a_large_sparse_model_follows_the_nonzeros(tmp_path):
     instance = generate(2001, 1, family="projects")
     write_model(instance, tmp_path / "model.lp")
     assert 2001 * 100 < (tmp_path / "model.lp").stat().st_size < 2001 * 1000
+
+
+@needs_faults
+@pytest.mark.parametrize(
+    ("file", "risk", "optimum"),
+    [
+        ("rare_costly_scenario", Risk(0.5, 0.1), 98.00034998250088),
+        ("rare_costly_error", Risk(1, 0.3), 99.9923337166475),
+        ("pair_that_cannot_fit", Risk(), 40.66793742145634),
+        ("impossible_scenario_risk", Risk(0.5, 0.5), 119),
+        ("impossible_scenario", Risk(), 296.3741897655241),
+    ],
+)
+def test_huge_numbers_that_are_rare_or_impossible_leave_the_proof(name, file, risk, optimum):  # noqa: F811
+    result = solve(read(FAULTS / f"{file}.json"), FullMIP(), solver=MipSolver(name), risk=risk)
+    assert result.status == "optimal"
+    assert [result.lower_bound, result.upper_bound] == pytest.approx([optimum] * 2, rel=1e-12)
+
+
+@pytest.mark.parametrize("unit", [10, 7.31, 1_000_003])
+def test_many_sets_just_above_the_capacity_do_not_delay_the_proof(unit):
+    sizes = np.random.RandomState(0).randint(10, 500, 60)
+    w = np.round(sizes * unit, 2)
+    solution = MipSolver().solve(
+        Instance(capacity=5000.99 * unit, w=w, Q=sizes, a=[w], R=2 * sizes), Budget(60)
+    )
+    assert (solution.value, solution.optimal) == (5000, True)
+
+
+def test_a_large_capacity_with_no_common_divisor_is_exact(name):  # noqa: F811
+    for seed in range(3):
+        w = np.random.RandomState(seed).randint(10**8, 10**9, 9)
+        for capacity in (w[:4].sum(), w[:4].sum() - 1):
+            assert_solves(MipSolver(name), Instance(capacity=capacity, w=w, Q=w, a=[w], R=2 * w))
+
+
+def far_apart(seed):
+    """A case with probabilities, profits, prices or differences that are up to 1e13 apart, and a risk."""
+    rng = np.random.default_rng(seed)
+    case = business.draw(seed, [each for each in business.FEATURES if seed % 2 and rng.random() < 0.35], 5)
+    kind, huge, p = seed // 2 % 6, 10.0 ** rng.integers(3, 14), case["probabilities"]
+    if kind < 3:
+        p[0] = 10.0 ** -rng.integers(3, 13)
+        p /= p.sum()
+        if (key := "RRT"[kind]) in case:
+            case[key][0] *= huge if kind else 10 ** rng.uniform(-1, 3) / p[0]
+    elif kind == 3:
+        case["Q"][0, 1] = case["Q"][1, 0] = huge * rng.choice([-1, 1])
+    elif kind == 4:
+        for limit in case["limits"]:
+            limit["a"] *= 1 + 1e-9 * rng.normal(size=limit["a"].shape)
+            if limit.get("overflow_price"):
+                limit["overflow_price"] *= 10.0 ** rng.integers(-6, 8)
+    else:
+        case["Q"] = np.diag(1 + rng.random(5) * 10.0 ** -rng.integers(4, 9)) * 10.0 ** rng.integers(-5, 9)
+    return case, {"weight": float(rng.choice([0, 0.5, 1])), "tail": float(rng.choice([0.01, 0.1, 0.5, 1]))}
+
+
+def test_where_numbers_are_far_apart_no_bound_or_proof_is_false(name):  # noqa: F811
+    proofs = 0
+    for case, risk in map(far_apart, range(48)):
+        solution = MipSolver(name).solve(business.instance(case), Budget(), risk=Risk(**risk))
+        optimum, proofs = business.optimum(case, **risk), proofs + solution.optimal
+        rounding = 2e-9 * abs(optimum) if np.isfinite(optimum) else 0
+        assert solution.value - rounding <= optimum <= solution.bound + rounding
+        assert solution.optimal == (solution.value == solution.bound) != bool(solution.notices)
+    assert proofs >= 32

@@ -189,6 +189,18 @@ def test_thread_counts_can_differ_in_one_process():
         assert_solves(pickle.loads(pickle.dumps(MipSolver(threads=threads))), draw(3))
 
 
+def test_scip_takes_more_threads_than_it_can_use():
+    pytest.importorskip("pyscipopt")
+    assert_solves(MipSolver("scip", threads=128), draw(3))
+
+
+def test_each_better_decision_is_announced():
+    heard = []
+    solution = MipSolver().solve(generate(6, 3), Budget(), on_decision=lambda x, value: heard.append(value))
+    assert heard == sorted(set(heard))
+    assert heard[-1] == solution.value
+
+
 def test_a_missing_solver_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
     with pytest.raises(TssqkpError, match="pip install gurobipy"):

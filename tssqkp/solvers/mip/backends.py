@@ -126,7 +126,11 @@ def _scip(program: Program, settings: Settings, listener: Listener) -> bool:
     events = pyscipopt.SCIP_EVENTTYPE
     model.attachEventHandlerCallback(report_point, [events.BESTSOLFOUND], name="points")
     model.attachEventHandlerCallback(report_bound, [events.LPSOLVED, events.NODESOLVED], name="bounds")
-    model.optimizeNogil()  # another thread watches for the end of the parent process
+    try:
+        model.optimizeNogil()  # another thread watches for the end of the parent process
+    except Exception as error:  # it has no class of its own for numerical trouble
+        if "LP solver" not in str(error):
+            raise
 
     if model.getStatus() in ("infeasible", "inforunbd"):
         listener.on_bound(math.inf)

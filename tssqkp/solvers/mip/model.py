@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from tssqkp.errors import InputError
+from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation, Term, Variable
 from tssqkp.problem.limits import overflow_room
 from tssqkp.problem.matrices import Matrices
@@ -24,6 +25,9 @@ _BYTES_PER_ENTRY = 1_000
 # Any factor above 1 keeps the optimum. This one leaves ordinary penalties as they are written.
 _CEILING_FACTOR = 16
 _PRODUCTS = {Variable.TAKEN: "y", Variable.ADDED: "z", Variable.REMOVED: "t", Variable.LOADED: "both"}
+
+Parts = list[tuple[Sums, Floats]]
+"""Expressions that are 0 or 1, and what each earns."""
 
 
 def check_linearisation(linearisation: str) -> None:
@@ -67,8 +71,8 @@ class ExtensiveForm:
     """The `program`, and each scenario's final load in its variables, as `loads`.
 
     A penalty such as 1e30 for "never" would hide every other number from a solver, so penalties are capped.
-    That can only raise the optimum. It leaves it as it is if some decision is worth `reached`, since whoever
-    pays a capped penalty earns less. An `exact` form has limits that tolerances cannot bend.
+    No decision then earns less than before, unless it is worth less than `floor`. If some decision is worth
+    `reached`, the optimum stays as it is. An `exact` form has limits that tolerances cannot bend.
     """
 
     def __init__(
@@ -76,13 +80,16 @@ class ExtensiveForm:
     ) -> None:
         self._model, self._every_pair, self._exact = model, linearisation == "paper", exact
         builder = self._builder = Builder()
-        p, weight, items = model.probabilities, request.risk.weight, np.arange(model.n)
+        p, items = model.probabilities, np.arange(model.n)
+        weight = request.risk.weight if request.risk.tail < 1 else 0.0  # the whole tail is the mean
         tail = weight * np.minimum(p / request.risk.tail, 1)
         stakes = (1 - weight) * p + tail  # the most that each scenario's profit counts
         first = self._possible(Term(Variable.TAKEN, 1.0, model.first_stage), 0)
         later = [[self._possible(term, s) for term in model.terms] for s in range(model.omega)]
         gains = np.array([sum(map(_gains, terms)) for terms in later])
-        ceiling = float(_CEILING_FACTOR * (_gains(first) + stakes @ gains + max(-reached, 0.0))) or 1.0
+        greatest = float(_gains(first) + stakes @ gains)
+        ceiling = _CEILING_FACTOR * (greatest + max(-reached, 0.0)) or 1.0
+        self.floor = greatest - ceiling if weight else -math.inf
 
         x = builder.variables("x", items, integer=True)
         self._add_rows(model.today, x)
@@ -90,25 +97,30 @@ class ExtensiveForm:
             included, excluded = items[request.within[0] == 1], items[request.within[1] == 0]
             builder.at_most("included", included, x[included] * -1, -1)
             builder.at_most("excluded", excluded, x[excluded], 0)
-        objective, self.loads = [self._profit(first, x, "y", ceiling)], []
+        objective, self.loads = [_earned(self._linearised(first, x, "y"), ceiling)], []
         if weight:  # Rockafellar and Uryasev: CVaR is the greatest level − E[max(level − profit, 0)] / tail
-            level = builder.variables("level", [0], -math.inf, gains[p > 0].max(), price=weight)
+            highest = np.quantile(gains, request.risk.tail, weights=p, method="inverted_cdf")
+            level = builder.variables("level", [0], -ceiling / weight, highest, price=weight)
             objective.append(level * weight)
         for s, (terms, stake) in enumerate(zip(later, stakes.tolist(), strict=True)):
             builder.scenario = s
             sets = self._changes(x, terms[0], terms[1])
             self.loads.append(sets[Variable.LOADED])
-            parts = self._add_rows(model.final, sets[Variable.LOADED], stake)
-            if not stake and not self._every_pair:
+            charges = self._add_rows(model.final, sets[Variable.LOADED], stake and max(stake, weight))
+            if not stake:
                 continue
+            parts: Parts = []
             for (variable, *_), term in zip(model.terms, terms, strict=True):
-                most = ceiling / stake if stake else 0.0
-                parts.append(self._profit(term, sets[variable], _PRODUCTS[variable], most))
-            objective.append(total(*parts) * ((1 - weight) * p[s]))
+                parts += self._linearised(term, sets[variable], _PRODUCTS[variable])
+            objective.append(total(_earned(parts, ceiling / stake), *charges) * ((1 - weight) * p[s]))
             if tail[s]:
-                shortfall = builder.variables("shortfall", [0], high=math.inf, price=tail[s])
-                builder.at_most("tail", [0], level - shortfall - total(*parts), 0, price=tail[s])
-                objective.append(shortfall * -tail[s])
+                # A penalty of `deep` puts the profit below any level, so the rest stays out of the row.
+                deep = min(gains[s] + ceiling / weight, ceiling / stake)
+                shortfall = builder.variables("shortfall", [0], high=math.inf, price=weight)
+                earned = total(_earned(parts, deep), *charges)
+                builder.at_most("tail", [0], level - shortfall - earned, 0, price=weight)
+                rest = [(sums, np.minimum(profits + deep, 0)) for sums, profits in parts]
+                objective.append((_earned(rest, ceiling / stake - deep) - shortfall) * tail[s])
         self.program = builder.maximising(total(*objective))
 
     def _possible(self, term: Term, scenario: int) -> Matrices:
@@ -171,7 +183,7 @@ class ExtensiveForm:
         builder.at_most("rules", each, packed[rules.items] * rules.weights, rules.most, row_of=row_of)
         return earned
 
-    def _profit(self, term: Matrices, chosen: Sums, name: str, most: float) -> Sums:
+    def _linearised(self, term: Matrices, chosen: Sums, name: str) -> Parts:
         """McCormick's linearisation. A product that its profit pushes against its rows is whole by itself."""
         builder, pairs, values = self._builder, term.pairs, term.values[0]
         every = self._every_pair and (name != "y" or builder.scenario == TODAY)
@@ -179,17 +191,20 @@ class ExtensiveForm:
             pairs = np.column_stack(np.triu_indices(term.n, 1))
             values = next(term.dense_runs(1))[0, *pairs.T]
         used = (values != 0) | every
-        pairs, profits = pairs[used], np.maximum(2 * values[used], -most)
-        linear = chosen * np.maximum(term.diagonal[0], -most)
+        pairs, profits, linear = pairs[used], 2 * values[used], (chosen, term.diagonal[0])
         if not len(pairs):
-            return total(linear)
+            return [linear]
         product = builder.variables(name, pairs, integer=every)
         first, second, gains, losses = *(chosen[end] for end in pairs.T), profits > 0, profits < 0
         gains, losses = gains | every, losses | every
         builder.at_most(f"{name}_first", pairs[gains], (product - first)[gains], 0)
         builder.at_most(f"{name}_second", pairs[gains], (product - second)[gains], 0)
         builder.at_most(f"{name}_pair", pairs[losses], (first + second - product)[losses], 1)
-        return total(linear, product * profits)
+        return [linear, (product, profits)]
+
+
+def _earned(parts: Parts, greatest_penalty: float) -> Sums:
+    return total(*(sums * np.maximum(profits, -greatest_penalty) for sums, profits in parts))
 
 
 def _gains(term: Matrices) -> float:

@@ -20,8 +20,8 @@ _MEDIAN, _SMALLEST = 2.0**13, 2.0**-5
 # Above these, rounding errors are as large as the tolerances of the objective and of a row.
 _LARGEST_PROFIT, _LARGEST_ENTRY = 2.0**34, 2.0**24
 _ROUNDING = 2.0**-49  # of the largest coefficient
-# Solvers drop smaller factors of an amount.
-_SMALLEST_FACTOR = 2.0**-26
+# An amount only ever costs, so leaving out what solvers would mistake can only raise the bound.
+_SMALLEST_FACTOR = 2.0**-20
 
 
 class Scaled(NamedTuple):
@@ -51,16 +51,15 @@ def scaled(program: Program, finest: bool = False) -> Scaled:
     wanted = most if finest else max(_MEDIAN / np.median(visible), _SMALLEST / visible.min())
     scale = float(_powers_of_two(min(wanted, most)))
     doubt = _TOLERANCE / scale + _ROUNDING * sizes.max() + sizes[sizes * most < _SMALLEST].sum()
-    dropped = factors & (np.abs(rows.data) < _SMALLEST_FACTOR)
-    doubt += np.abs(rows.data[dropped]) @ (program.high * column_units)[rows.col[dropped]]
-    rows.data[dropped | (terms & (np.abs(rows.data) * most < _SMALLEST))] = 0
+    rows.data[np.abs(rows.data) < factors * _SMALLEST_FACTOR + terms * (_SMALLEST / most)] = 0
     rows.data[terms] *= scale
     rows.eliminate_zeros()
 
     row_units[program.row_prices > 0] *= scale
     column_units[amounts] *= scale
+    profits = program.profits * scale / column_units
     program = program._replace(
-        profits=program.profits * scale / column_units,
+        profits=np.where(amounts & (np.abs(profits) < _SMALLEST_FACTOR), 0, profits),
         low=program.low * column_units,
         high=program.high * column_units,
         rows=rows.tocsr(),

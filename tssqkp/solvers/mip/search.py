@@ -47,7 +47,7 @@ class Search:
         for strict in (False, True):
             reached = self._best.value if strict and self._best.value > -math.inf else 0.0
             form = ExtensiveForm(model, linearisation, request, reached, exact=True)
-            self._loads, self._scaled = form.loads, scaled(form.program, finest=strict)
+            self._form, self._scaled = form, scaled(form.program, finest=strict)
             self._refuted, in_time = False, True
             with suppress(Unsolved):
                 in_time = BACKENDS[name].run(self._scaled.program, Settings(budget, threads, strict), self)
@@ -67,7 +67,7 @@ class Search:
         model, whole = self._job.model, np.rint(point)
         x, loads = (
             whole[: model.n].astype(np.int8),
-            np.array([load.at(whole) for load in self._loads], np.int8),
+            np.array([load.at(whole) for load in self._form.loads], np.int8),
         )
         if (value := profit(model, x, loads, self._job.request)) > self._best.value:
             self._best = Solution(x, value, self._checked(value, self._best.bound), optimal=False)
@@ -75,6 +75,7 @@ class Search:
 
     def on_bound(self, cost: float) -> None:
         bound = -cost / self._scaled.scale + self._scaled.doubt
+        bound = max(bound, self._form.floor) if cost < math.inf else bound
         if bound < self._best.bound and not self._refuted:
             self._best = replace(self._best, bound=self._checked(self._best.value, bound))
             is_close = self._job.request.is_close(self._best.value, self._best.bound)

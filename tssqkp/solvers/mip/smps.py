@@ -49,7 +49,7 @@ def write_smps(program: Program, probabilities: Floats, path: Path, minimise: bo
     lines += ["RHS", *by_column[_LIMIT], "BOUNDS"]
     for name, column in variables.items():
         low, high = program.low[column], program.high[column]
-        lines += [f" MI BND  {name}"] if low < 0 else [_line("BND", name, low, "LO")] if low else []
+        lines += [f" MI BND  {name}"] if np.isinf(low) else [_line("BND", name, low, "LO")] if low else []
         lines += [_line("BND", name, high, "UP")] if np.isfinite(high) else []
 
     periods = ["PERIODS"]
