@@ -35,6 +35,7 @@ NAMES = (
     "tables",
     "history",
     "planning",
+    "week",
     "large",
     "many_scenarios",
     "time_limits",
