@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from tssqkp.report.runs import Run
-from tssqkp.report.study import Case, Study, mean
+from tssqkp.report.statistics import mean
+from tssqkp.report.study import Case, Study
 from tssqkp.report.summaries import overview
 from tssqkp.report.table import Column, Table, Value
 
@@ -49,7 +50,7 @@ def _claims(paired: dict[Case, dict[str, Run]]) -> dict[str, Value]:
     seconds = means("seconds")
     uncut = [runs for runs in paired.values() if not (_at_limit(runs["epha"]) or _at_limit(runs["pha"]))]
     iterations = {m: mean(runs[m].metrics.get("iterations") for runs in uncut) for m in ("epha", "pha")}
-    agreed = {m: sum(runs[m].metrics.get("alpha", 1) <= 1e-5 for runs in paired.values()) for m in iterations}
+    agreed = {m: sum(bool(runs[m].converged) for runs in paired.values()) for m in iterations}
     gaps = [runs["cluster"].metrics.get("gap_percent") for runs in paired.values()]
     stopped = {m: sum(_at_limit(runs[m]) for runs in paired.values()) for m in _METHODS}
     verdicts = {
@@ -75,5 +76,5 @@ def _claims(paired: dict[Case, dict[str, Run]]) -> dict[str, Value]:
 
 
 def _at_limit(run: Run) -> bool:
-    """Hedging that the clock stops ends with a search for its bound, which may well make it `optimal`."""
+    """Runs of release 0.2.0 do not say why they stopped, and may be `optimal` by the fallback's bound."""
     return not run.finished or run.metrics["seconds"] >= 0.9 * float(run.params.get("time_limit", "inf"))

@@ -62,12 +62,14 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(count: int, columns: int) -> tuple[Figure, list[Axes]]:
+def panels(count: int, columns: int, *, shared: bool = False) -> tuple[Figure, list[Axes]]:
     """A figure with at most `columns` panels a row, and rows that are as even as they can be."""
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     figure = Figure(figsize=(10 if columns > 1 else 6.5, 2.7 * rows + 0.7), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    first = figure.add_subplot(rows, columns, 1)
+    scales = {"sharex": first, "sharey": first} if shared else {}
+    return figure, [first, *(figure.add_subplot(rows, columns, k + 1, **scales) for k in range(1, count))]
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -96,11 +98,11 @@ def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / columns))
 
 
-def logarithmic_x(axes: Axes) -> None:
+def logarithmic_x(axes: Axes, *, sparse: bool = False) -> None:
     """The default labels of a logarithmic axis are mathematical text, which is switched off."""
     axes.set_xscale("log")
     low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,)))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < (20 if sparse else 200) else (1,)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import combinations
@@ -27,23 +28,44 @@ from tssqkp.report.drawing import (
 )
 from tssqkp.report.run_plots import GREY, rho_rises
 from tssqkp.report.runs import Run
-from tssqkp.report.study import Case, Study, Variant, gap, mean
-from tssqkp.report.summaries import paired_cases
+from tssqkp.report.statistics import mean
+from tssqkp.report.study import Case, Study, Variant, gap
+from tssqkp.report.summaries import has_clusters, paired_cases
 
 Series = Callable[[Run, str], list[tuple[int, float]]]
 """Fetches the steps and values of one run's metric."""
 
 _SHOWN = 6
+_MOST_PANELS = 20
 
 
-def figures(study: Study, series: Series) -> list[Picture]:
-    """Each figure for which the study has the runs."""
+class _NotDrawn(Exception):
+    """Why the study's runs give no such figure."""
+
+
+def figures(study: Study, series: Series) -> tuple[list[Picture], dict[str, str]]:
+    """Each figure for which the study has the runs, and the title of each other with the reason."""
+    drawings = {
+        "Performance profiles": _profiles(study),
+        "α by iteration": _alpha(study, series),
+        "Bounds over time": _bounds(study, series),
+        "Gap and time against the cluster count": _cluster_counts(study),
+    }
+    pictures: list[Picture] = []
+    undrawn = {}
     with styled():
-        return [*_profiles(study), *_alpha(study, series), *_bounds(study, series), *_cluster_counts(study)]
+        for title, drawing in drawings.items():
+            try:
+                pictures += drawing
+            except _NotDrawn as reason:
+                undrawn[title] = str(reason)
+    return pictures, undrawn
 
 
 def _profiles(study: Study) -> Iterator[Picture]:
     comparisons = shared_instances(study)[:_SHOWN]
+    if not comparisons:
+        raise _NotDrawn("no two variants ran on the same instance")
     for number, (variants, cases) in enumerate(comparisons, 1):
         seconds = {variant.label: [_time_to_finish(case, variant) for case in cases] for variant in variants}
         gaps = {variant.label: [_gap_to_best(case, variant) for case in cases] for variant in variants}
@@ -57,8 +79,9 @@ def _profiles(study: Study) -> Iterator[Picture]:
         logarithmic_x(right)
         caption = (
             f"Higher is better. Both cover the instances on which all {len(variants)} of these variants ran: "
-            f"{len(cases):,} of the study's {len(study.cases):,}. A failed run never counts, and on the left "
-            "neither does one stopped by the time limit. Finishing is not proving: the overview says which "
+            f"{len(cases):,} of the study's {len(study.cases):,}. A failed run or a fallback's value never counts, "
+            "and on the left neither does a run stopped by the time limit."
+            " Finishing is not proving: the overview says which "
             "runs proved their optimum."
         )
         name, title = (f"profiles-{number}", f" ({number})") if number > 1 else ("profiles", "")
@@ -98,7 +121,8 @@ def _time_to_finish(case: Case, variant: Variant) -> float:
 
 def _gap_to_best(case: Case, variant: Variant) -> float:
     run = case.results.get(variant)
-    value = gap(run.metrics["lower_bound"], case.lower) if run and case.lower is not None else None
+    own = run.metrics.get("lower_bound") if run else None
+    value = None if own is None or case.lower is None else gap(own, case.lower)
     return math.inf if value is None else value
 
 
@@ -118,7 +142,7 @@ def _alpha(study: Study, series: Series) -> Iterator[Picture]:
     moved = [pair for pair in shown if any(run.metrics.get("iterations") for run in pair[1].values())]
     shown = moved or shown[:1]
     if not shown:
-        return
+        raise _NotDrawn("no run has iterations of hedging")
     figure, grid = panels(len(shown), 3)
     legend: dict[str, Artist] = {}
     marks: dict[str, Artist] = {}
@@ -142,27 +166,35 @@ def _alpha(study: Study, series: Series) -> Iterator[Picture]:
 
 
 def _bounds(study: Study, series: Series) -> Iterator[Picture]:
-    shown = _longest(study, "progress_lower_bound", "seconds")
+    """A panel for each variant, so that a panel's lines do not grow in number with the study."""
+    shown = _longest(study, "progress_lower_bound", "seconds")[:3]
     if not shown:
-        return
-    figure, grid = panels(len(shown), 3)
+        raise _NotDrawn("no run recorded its own values as it went")
+    variants = [variant for variant in study.variants if any(variant in runs for _, runs in shown)]
+    figure, grid = panels(min(len(variants), _MOST_PANELS), 4, shared=True)
     legend: dict[str, Artist] = {}
-    for axes, (case, runs) in zip(grid, shown, strict=True):
-        for variant, run in runs.items():
-            style = line_style(study.variants.index(variant))
+    for axes, variant in zip(grid, variants, strict=False):
+        for index, (case, runs) in enumerate(shown):
             for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
-                if metric in run.metrics:
-                    curve, style["linestyle"] = _progress(case, run, metric, series), dashes
-                    (legend[variant.label],) = axes.step(*curve, where="post", markevery=[0, -1], **style)
-        axes.set(title=short(case.name), xlabel="seconds", ylabel="from the best value, %")
-        signed_logarithmic_y(axes)
-        axes.set_xlim(0.0008, 1.5 * max(0.004, *(run.metrics["seconds"] for run in runs.values())))
-        logarithmic_x(axes)
-    add_legend(figure, {each.label: legend[each.label] for each in study.variants if each.label in legend})
+                if variant in runs and metric in runs[variant].metrics:
+                    style = line_style(index) | thinning(index, len(shown)) | {"linestyle": dashes}
+                    curve = _progress(case, runs[variant], metric, series)
+                    (legend[case.name],) = axes.step(*curve, where="post", markevery=[-1], **style)
+        axes.set_title(textwrap.fill(short(variant.label, 96), 32))
+    signed_logarithmic_y(grid[0])
+    longest = max(run.metrics["seconds"] for _, runs in shown for run in runs.values())
+    grid[0].set_xlim(0.0008, 1.5 * max(0.004, longest))
+    logarithmic_x(grid[0], sparse=len(grid) > 2)
+    for axes in grid:
+        axes.set_xlabel("seconds")
+    figure.supylabel("from the best value, %", fontsize="medium")
+    add_legend(figure, legend)
     caption = (
-        "Values (solid) and proven upper bounds (dashed), with each variant's mark at both ends, on the "
-        "instances that took longest. The vertical scale is logarithmic beyond 1%."
+        "Values (solid) and proven upper bounds (dashed), with a mark where the run ended, on the instances "
+        "that took longest. The panels share their scales, and the vertical one is logarithmic beyond 1%."
     )
+    if len(variants) > _MOST_PANELS:
+        caption += f" These are the first {_MOST_PANELS} of {len(variants)} variants: choose others by their keys."
     yield finish(figure, "bounds", "Bounds over time", caption)
 
 
@@ -176,20 +208,23 @@ def _progress(case: Case, run: Run, metric: str, series: Series) -> tuple[list[f
 
 
 def _cluster_counts(study: Study) -> Iterator[Picture]:
-    swept = [variant for variant in study.variants if dict(variant.settings).get("clusters", "").isdecimal()]
+    clustering = study.variants_with(has_clusters)
+    swept = [variant for variant in clustering if dict(variant.settings).get("clusters", "").isdecimal()]
+    if len(swept) < 2:
+        raise _NotDrawn("no method ran with two fixed counts of clusters")
     curves: dict[str, dict[int, list[tuple[Case, Run]]]] = defaultdict(dict)
     for family in study.families:
         present, cases = paired_cases(study.cases_in(family), swept)
         for variant in present if cases else []:
             label, count = variant.without("clusters").label, int(dict(variant.settings)["clusters"])
-            curves[f"{label} ({family})"][count] = [(case, case.results[variant]) for case in cases]
+            curves[label + f" ({family})" * (len(study.families) > 1)][count] = [(case, case.results[variant]) for case in cases]
     if not any(len(curve) > 1 for curve in curves.values()):
-        return
+        raise _NotDrawn("no instance has a result for every count, with the other settings the same")
     measures: dict[tuple[str, str], Callable[[Case, Run], float | None]] = {
         ("Proven gap", "%"): lambda _, run: run.metrics.get("gap_percent"),
         ("Estimated gap", "%"): lambda _, run: run.metrics.get("estimated_gap_percent"),
-        ("Gap to the best value of any run", "%"): lambda case, run: _gap_to_best(
-            case, study.variant_of[run]
+        ("Gap to the best value of any run", "%"): lambda case, run: (
+            _gap_to_best(case, study.variant_of[run]) if "lower_bound" in run.metrics else None
         ),
         ("Time", "seconds"): lambda _, run: run.metrics["seconds"],
     }

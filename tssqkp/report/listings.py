@@ -27,7 +27,7 @@ def instances(study: Study) -> Table:
         for variant in case.attempts:
             row[f"{variant.label}: remark"] = _remark(case, variant)
             if run := case.results.get(variant):
-                row[f"{variant.label}: value"] = run.metrics["lower_bound"]
+                row[f"{variant.label}: value"] = run.metrics.get("lower_bound")
                 row[f"{variant.label}: seconds"] = run.metrics["seconds"]
         rows.append(row)
     return Table("instances", "Every instance", columns, rows).drop_empty_columns()
@@ -81,6 +81,9 @@ def runs(study: Study) -> Table:
             },
             "variant": study.variant_of[run].label,
             "status": run.status,
+            "decision_from": _source(run, "lower_bound"),
+            "bound_from": _source(run, "upper_bound"),
+            "converged": None if run.converged is None else int(run.converged),
             **{key: _significant(run.metrics.get(key), 12) for key in _RESULTS},
             "seconds": _significant(run.metrics.get("seconds"), 4),
             "used": int(study.is_used(run)),
@@ -90,20 +93,26 @@ def runs(study: Study) -> Table:
     return Table("runs", "Every run", [Column(key, key) for key in rows[0]], rows)
 
 
+def _source(run: Run, metric: str) -> str | None:
+    return "fallback" if metric in run.from_fallback else "method" if metric in run.metrics else None
+
+
 def _name(run: Run) -> str:
     return run.params.get("instance_name", "")
 
 
 def _remark(case: Case, variant: Variant) -> str | None:
     attempts, run = case.attempts[variant], case.results.get(variant)
-    remarks = [] if run and run.finished else [(run or attempts[-1]).status]
+    remarks = [] if run else [attempts[-1].status]
+    if run and not run.finished:
+        remarks.append("fallback" if run.from_fallback else "time_limit")
     if len(attempts) > 1:
         remarks.append(f"{len(attempts)} runs")
     return ", ".join(remarks) or None
 
 
 def _repeats(repeats: list[Run]) -> str:
-    values = [run.metrics["lower_bound"] for run in repeats]
+    values = [(run.metrics | run.from_fallback)["lower_bound"] for run in repeats]
     seconds = [run.metrics["seconds"] for run in repeats]
     agree = same_value(min(values), max(values))
     spread = "the same value" if agree else f"values from {min(values):.10g} to {max(values):.10g}"

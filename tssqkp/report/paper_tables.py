@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from tssqkp.report.protocols import LAYOUTS, Layout, choose_roles, timed_by_cluster
 from tssqkp.report.published import CREDIT, Cell, published_count, published_mean
 from tssqkp.report.runs import Run
-from tssqkp.report.study import Case, Study, Variant, gap, mean
+from tssqkp.report.statistics import mean, mean_with_error
+from tssqkp.report.study import Case, Study, Variant, gap
 from tssqkp.report.table import Column, Table, Value
 
 _TITLES = {"epha": "EPHA", "cluster": "Cluster", "medoid": "Medoid", "full_mip": "Full MIP", "exact": "Exact"}
@@ -36,18 +37,26 @@ def applicable(study: Study) -> Iterator[PaperTable]:
 
 @dataclass(frozen=True)
 class PaperTable:
-    """One of the tables, for one family. `roles` has the variant that stands for each method."""
+    """One of the tables, for one family. `roles` has the variants that stand for each method."""
 
     layout: Layout
     family: str
-    roles: dict[str, Variant]
+    roles: dict[str, list[Variant]]
     cases: list[Case]
+
+    def variant(self, case: Case, method: str) -> Variant | None:
+        """The first that was tried on this instance, so that experiments with other limits fill the gaps."""
+        return next((each for each in self.roles.get(method, []) if each in case.attempts), None)
+
+    def result(self, case: Case, method: str) -> Run | None:
+        variant = self.variant(case, method)
+        return None if variant is None else case.results.get(variant)
 
     def reference(self, case: Case) -> float | None:
         """What this instance's gaps are measured to. None keeps it out of the means."""
         if self.layout.bound is None:
             return case.optimum
-        run = case.results.get(self.roles["cluster"]) if "cluster" in self.roles else None
+        run = self.result(case, "cluster")
         return run.metrics.get(self.layout.bound) if run and run.finished else None
 
     def build(self) -> Table:
@@ -77,7 +86,7 @@ class PaperTable:
         filled = {key for row in rows for key, value in row.items() if value is not None} - set(complete)
         table.keep_columns(lambda column: bool({column.key, f"paper_{column.key}"} & filled))
         if self.layout.bound and (mip := self.roles.get("full_mip")):
-            timed = timed_by_cluster(cases, mip, self.roles)
+            timed = timed_by_cluster(cases, mip[0], self.roles)
             limit = (
                 "the cluster method's time"
                 if timed
@@ -99,10 +108,11 @@ class PaperTable:
                 "Runs counts the instances behind a method's means, where some are missing, failed or were "
                 "stopped by the time limit."
             )
-        if labels := [variant.label for variant in self.roles.values() if variant.settings]:
+        used = Counter(self.variant(case, method) for method in self.roles for case in cases)
+        if labels := [f"{each.label} (on {count} of {len(cases)})" for each, count in used.items() if each and each.settings]:
             table.notes.append(f"Of several variants, this table shows: {'; '.join(labels)}.")
         if any(column.published for column in table.columns):
-            table.notes.append(f"{CREDIT} The paper ran ten instances a cell.")
+            table.notes.append(f"{CREDIT} The paper ran ten instances a cell. Times are plain means, as there.")
         return table
 
     def _columns(self) -> list[Column]:
@@ -121,7 +131,7 @@ class PaperTable:
             columns += [
                 Column(f"{method}_runs", "Runs", group=group),
                 Column(f"{method}_at_limit", "At limit", group=group),
-                Column(gap_key, gap_title, "percent", group),
+                *Column(gap_key, gap_title, "percent", group).with_error(),
                 Column(f"paper_{gap_key}", "paper", "percent", group, published=True),
                 Column(f"{method}_seconds", "Time s", "seconds", group),
                 Column(f"paper_{method}_seconds", "paper", "seconds", group, published=True),
@@ -131,7 +141,7 @@ class PaperTable:
             *columns,
             Column("clusters", "Clusters", "mean"),
             Column("optimum_known", "Known", group=excess),
-            Column("bound_excess_percent", "%", "percent", excess),
+            *Column("bound_excess_percent", "%", "percent", excess).with_error(),
         ]
 
     def _gap_key(self, method: str) -> str:
@@ -142,27 +152,28 @@ class PaperTable:
         """Our figures over these instances."""
         references = {case: value for case in cases if (value := self.reference(case)) is not None}
         row: dict[str, Value] = {"instances": len(cases), "count": len(references)}
-        for method, variant in self.roles.items():
+        for method in self.roles:
+            runs = {case: run for case in references if (run := self.result(case, method))}
             if method == "full_mip" and self.layout.bound is None:
-                row |= _full_mip_to_optimum(variant, list(references))
+                row |= _full_mip_to_optimum(runs)
                 continue
             at_limit = method == "full_mip"
             counts: Callable[[Run], bool] = _has_gap if at_limit else _finished
-            runs = {case: run for case in references if (run := case.results.get(variant)) and counts(run)}
+            runs = {case: run for case, run in runs.items() if counts(run)}
             row[f"{method}_runs"] = len(runs)
             if at_limit:
-                row[self._gap_key(method)] = mean(run.metrics["gap_percent"] for run in runs.values())
+                row |= mean_with_error(self._gap_key(method), (run.metrics["gap_percent"] for run in runs.values()))
                 continue
             row[f"{method}_seconds"] = mean(run.metrics["seconds"] for run in runs.values())
             if method != "exact":  # once finished, it has no gap
                 gaps = (gap(run.metrics["lower_bound"], references[case]) for case, run in runs.items())
-                row[self._gap_key(method)] = mean(gaps)
+                row |= mean_with_error(self._gap_key(method), gaps)
             if method == "cluster" and self.layout.bound is None:
                 row["clusters"] = mean(run.metrics.get("clusters") for run in runs.values())
             elif method == "cluster" and self.layout.bound is not None:
                 excesses = [case.bound_excess(run, self.layout.bound) for case, run in runs.items()]
                 row["optimum_known"] = sum(excess is not None for excess in excesses) or None
-                row["bound_excess_percent"] = mean(excesses)
+                row |= mean_with_error("bound_excess_percent", excesses)
         return row
 
     def published(self, cases: list[Case]) -> dict[str, Value]:
@@ -177,13 +188,12 @@ class PaperTable:
         return row
 
 
-def _full_mip_to_optimum(variant: Variant, cases: list[Case]) -> dict[str, Value]:
+def _full_mip_to_optimum(runs: dict[Case, Run]) -> dict[str, Value]:
     """It seldom finishes, so leaving out the runs that the limit stopped would leave nothing."""
-    runs = {case: case.results[variant] for case in cases if variant in case.results}
     return {
         "full_mip_runs": len(runs),
         "full_mip_at_limit": sum(not run.finished for run in runs.values()) or None,
-        "full_mip_gap_percent": mean(case.gap_to_optimum(run) for case, run in runs.items()),
+        **mean_with_error("full_mip_gap_percent", (case.gap_to_optimum(run) for case, run in runs.items())),
         "full_mip_seconds": mean(run.metrics["seconds"] for run in runs.values() if run.finished),
     }
 

@@ -4,7 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Variant
+
+# With another of these choices, a method is not the paper's. With another of the settings, it is less so.
+_PAPERS_CHOICES = {
+    "method.class": "",
+    "method.grouping": "kmedoids",
+    "method.rounding": "true",
+    "method.stagnation": "true",
+    "method.penalty": "paper",
+    "method.consensus": "paper",
+}
+_PAPERS_SETTINGS = {
+    "clusters": "auto",
+    "method.rho": "none",
+    "method.distance": "relaxed",
+    "method.bound_rounds": "0",
+}
 
 
 @dataclass(frozen=True)
@@ -58,35 +75,40 @@ LAYOUTS = (
 )
 
 
-def choose_roles(layout: Layout, variants: list[Variant], cases: list[Case]) -> dict[str, Variant]:
-    """For each method, the variant that follows the paper's protocol on the most instances."""
-    protocol = {
-        "method.subproblems": layout.subproblems,
-        "method.grouping": "kmedoids",
-        "method.rounding": "true",
-        "method.stagnation": "true",
-    }
-    roles: dict[str, Variant] = {}
+def choose_roles(layout: Layout, variants: list[Variant], cases: list[Case]) -> dict[str, list[Variant]]:
+    """For each method, its variants that follow the paper's protocol, the closest and most complete first."""
+    protocol = {**_PAPERS_CHOICES, "method.subproblems": layout.subproblems}
+    roles: dict[str, list[Variant]] = {}
     # The cluster method goes first, since its time is the full MIP's limit in all but the first table.
     for method in sorted(layout.methods, key=lambda method: method != "cluster"):
         ranks = {}
         for variant in (variant for variant in variants if variant.method == method):
             runs = [case.results[variant] for case in cases if variant in case.results]
-            if runs and all(
-                runs[0].params.get(key, value).lower() == value for key, value in protocol.items()
-            ):
+            if runs and _agreement(runs[0], protocol) == len(protocol) and _solves_exactly(runs[0]):
                 fair = timed_by_cluster(cases, variant, roles) == (layout.bound is not None)
-                ranks[variant] = (fair, runs[0].params.get("clusters") == "auto", len(runs))
-        if ranks:
-            roles[method] = max(ranks, key=ranks.__getitem__)
+                ranks[variant] = (fair, _agreement(runs[0], _PAPERS_SETTINGS), len(runs))
+        if ranked := sorted(ranks, key=ranks.__getitem__, reverse=True):
+            roles[method] = [variant for variant in ranked if ranks[variant][0] == ranks[ranked[0]][0]]
     return {method: roles[method] for method in layout.methods if method in roles}
 
 
-def timed_by_cluster(cases: list[Case], variant: Variant, roles: dict[str, Variant]) -> bool:
+def timed_by_cluster(cases: list[Case], variant: Variant, roles: dict[str, list[Variant]]) -> bool:
     """Whether the variant's time limit is the time that the table's cluster method took."""
-    return "cluster" in roles and any(
-        str(cluster.metrics.get("seconds")) == case.results[variant].params.get("time_limit", "")
+    return any(
+        str(run.metrics.get("seconds")) == case.results[variant].params.get("time_limit", "")
         for case in cases
         if variant in case.results
-        for cluster in case.attempts.get(roles["cluster"], [])
+        for cluster in roles.get("cluster", [])
+        for run in case.attempts.get(cluster, [])
     )
+
+
+def _solves_exactly(run: Run) -> bool:
+    """The paper's distances and subproblems come from optimisation."""
+    distance = run.params.get("method.distance", "exact")
+    return distance in ("relaxed", "exact") and run.params.get("solver") != "heuristic"
+
+
+def _agreement(run: Run, settings: dict[str, str]) -> int:
+    """In how many of the settings the run does not differ."""
+    return sum(run.params.get(key, value).lower() == value for key, value in settings.items())

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from tssqkp.errors import InputError
@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 _PAGE_SIZE = 1000
 # MLflow stores infinity as the greatest float.
 _LARGEST_NUMBER = 1e300
+_WITHOUT_RESULT = ("interrupted", "infeasible", "no_decision")
+# The metrics that rest on a run's decision, and on its bound.
+_RESTING_ON = {
+    "decision_from": ("lower_bound", "gap_percent", "estimated_gap_percent", "progress_lower_bound"),
+    "bound_from": ("upper_bound", "gap_percent", "progress_upper_bound"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +32,21 @@ class Run:
     experiment: str
     started: int
     status: str
-    """The status of `result.json`, or else failed, killed or running."""
+    """The status of `result.json`, or else failed, killed, running, infeasible or no_decision."""
     has_result: bool
     error: str
     version: str
     params: dict[str, str]
     metrics: dict[str, float]
+    """The method's own figures."""
+    from_fallback: dict[str, float] = field(default_factory=dict)
+    """The others. They are true of the instance, and say nothing of the method."""
+    stop_reason: str = ""
 
     @property
     def method(self) -> str:
-        return self.params.get("method", "unknown")
+        """Its name, or its class's if it only inherited one."""
+        return self.params.get("method_label") or self.params.get("method", "unknown")
 
     @property
     def family(self) -> str:
@@ -51,7 +62,16 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the method came to its own end, within the time limit."""
-        return self.has_result and self.status != "time_limit"
+        return self.has_result and "time_limit" not in (self.status, self.stop_reason) and not self.from_fallback
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether hedging's α reached its tolerance, whatever the status. None if the run has no α."""
+        if "converged" in self.metrics:
+            return bool(self.metrics["converged"])
+        if "alpha" not in self.metrics:
+            return None
+        return self.metrics["alpha"] <= float(self.params.get("method.tolerance", 1e-5))
 
     def integer(self, param: str) -> int | None:
         text = self.params.get(param, "")
@@ -60,7 +80,12 @@ class Run:
 
 def load_runs(client: MlflowClient, names: Sequence[str]) -> list[Run]:
     """Every job of tssqkp in the named experiments, oldest first."""
-    runs = [run for name in dict.fromkeys(names) for run in _runs_of(client, _experiment(client, name))]
+    return in_order([run for name in names for run in runs_in(client, name)], names)
+
+
+def in_order(found: Iterable[Run], names: Sequence[str]) -> list[Run]:
+    """The runs of the named experiments, oldest first. One that two stores have is kept once."""
+    runs = {run.run_id: run for run in sorted(found, key=lambda run: run.has_result)}.values()
     if not runs:
         raise InputError(
             f"tracking.experiment: there are no runs of tssqkp in {', '.join(map(repr, names))} "
@@ -91,6 +116,11 @@ def search_all(
             return
 
 
+def has_experiment(client: MlflowClient, name: str) -> bool:
+    experiment = client.get_experiment_by_name(name)
+    return experiment is not None and experiment.lifecycle_stage == "active"
+
+
 def _experiment(client: MlflowClient, name: str) -> Experiment:
     # Looked up by name, never through a filter, whose syntax a name could break into.
     experiment = client.get_experiment_by_name(name)
@@ -101,7 +131,8 @@ def _experiment(client: MlflowClient, name: str) -> Experiment:
     return experiment
 
 
-def _runs_of(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
+def runs_in(client: MlflowClient, name: str) -> Iterator[Run]:
+    experiment = _experiment(client, name)
     # Oldest first, so that runs which start meanwhile do not shift the pages.
     for run in search_all(client, experiment.experiment_id, order_by=["start_time ASC"]):
         tags = run.data.tags
@@ -112,14 +143,19 @@ def _runs_of(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
             metrics[key] = round(metrics[key], 10) + 0.0  # bounds that meet differ by rounding error
         has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
         status = tags.get("tssqkp.status", "")
+        foreign = {
+            key for tag, keys in _RESTING_ON.items() if tags.get(f"tssqkp.{tag}") == "fallback" for key in keys
+        }
         yield Run(
             run_id=run.info.run_id,
             experiment=experiment.name,
             started=run.info.start_time,
-            status=status if has_result or status == "interrupted" else run.info.status.lower(),
+            status=status if has_result or status in _WITHOUT_RESULT else run.info.status.lower(),
             has_result=has_result,
             error=tags.get("tssqkp.error", ""),
             version=tags.get("tssqkp.version", ""),
             params=dict(run.data.params),
-            metrics=metrics,
+            metrics={key: value for key, value in metrics.items() if key not in foreign},
+            from_fallback={key: value for key, value in metrics.items() if key in foreign},
+            stop_reason=tags.get("tssqkp.stop_reason", ""),
         )

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from statistics import fmean
 
 from tssqkp.methods.result import MEETING_GAP, gap_percent
 from tssqkp.report.runs import Run
 
 _METHOD_ORDER = {name: rank for rank, name in enumerate(["exact", "epha", "pha", "cluster", "medoid"])}
-_SETTINGS = ("solver", "clusters", "time_limit", "gap_limit", "start", "executor", "method")
+_SETTINGS = ("solver", "clusters", "time_limit", "gap_limit", "start", "executor", "method", "fallback")
+_OF_INSTANCE = ("seed", "n", "omega", "density")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Case:
             variant: run for variant, repeats in attempts.items() for run in repeats if run.has_result
         }
         """Each variant's latest result. Repeats are never averaged."""
-        results = [run.metrics for run in runs if run.has_result]
+        results = [run.metrics | run.from_fallback for run in runs if run.has_result]
         self.lower = max((metrics["lower_bound"] for metrics in results), default=None)
         self.upper = min((each["upper_bound"] for each in results if "upper_bound" in each), default=None)
 
@@ -66,8 +66,8 @@ class Case:
         return self.lower > self.upper and not same_value(self.lower, self.upper)
 
     def gap_to_optimum(self, run: Run) -> float | None:
-        optimum = self.optimum
-        return None if optimum is None or not run.has_result else gap(run.metrics["lower_bound"], optimum)
+        optimum, value = self.optimum, run.metrics.get("lower_bound")
+        return None if optimum is None or value is None or not run.has_result else gap(value, optimum)
 
     def bound_excess(self, run: Run, metric: str = "upper_bound") -> float | None:
         """How far a bound lies above the optimum, in percent of the optimum."""
@@ -98,6 +98,11 @@ class Study:
     def cases_in(self, family: str) -> list[Case]:
         return [case for case in self.cases if case.family == family]
 
+    def variants_with(self, is_wanted: Callable[[Run], bool]) -> list[Variant]:
+        """Those of which some run recorded what is wanted."""
+        wanted = {self.variant_of[run] for run in self.runs if is_wanted(run)}
+        return [variant for variant in self.variants if variant in wanted]
+
     def missing(self, case: Case) -> list[Variant]:
         """The variants that ran on other instances of the same experiment and family, but not on this one."""
         expected = set().union(*(self._tried.get((name, case.family), ()) for name in case.experiments))
@@ -118,21 +123,33 @@ def gap(lower: float, upper: float) -> float | None:
     return 0.0 if same_value(lower, upper) else gap_percent(lower, upper)
 
 
-def mean(values: Iterable[float | None]) -> float | None:
-    """The mean of the values that exist."""
-    present = [value for value in values if value is not None]
-    return fmean(present) if present else None
-
-
 def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
     """A limit that is another run's time differs on every instance, and yet is one setting."""
     settings = {run: _settings(run) for run in runs}
+    _mark_followers(settings)
     by_time = {(run.instance_hash, str(run.metrics["seconds"])): run for run in runs if run.has_result}
     as_recorded = _told_apart(settings)
     for run in runs:
         if source := by_time.get((run.instance_hash, run.params.get("time_limit", ""))):
             settings[run]["time_limit"] = f"({as_recorded[source].label})"
     return _told_apart(settings)
+
+
+def _mark_followers(settings: dict[Run, dict[str, str]]) -> None:
+    """Find the settings that follow the instance, in runs that did not record so themselves.
+
+    Among runs that are otherwise alike, such a setting varies, and always equals one number of the instance.
+    """
+    for key in sorted({key for own in settings.values() for key, value in own.items() if value.isdecimal()}):
+        alike = defaultdict(list)
+        for run, own in settings.items():
+            if own.get(key, "").isdecimal():
+                alike[run.method, frozenset(own.items() - {(key, own[key])})].append(run)
+        for runs in alike.values():
+            leaders = (k for k in _OF_INSTANCE if all(run.params.get(k) == settings[run][key] for run in runs))
+            if len({settings[run][key] for run in runs}) > 1 and (leader := next(leaders, None)):
+                for run in runs:
+                    settings[run][key] = f"${{{leader}}}"
 
 
 def _told_apart(all_settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
@@ -155,11 +172,15 @@ def _told_apart(all_settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
 
 
 def _settings(run: Run) -> dict[str, str]:
+    """One that follows the instance has the reference as its value."""
+    follows = {key[8:]: value for key, value in run.params.items() if key.startswith("follows.")}
     settings = {
         key.removeprefix("method."): "null" if value == "None" else value
-        for key, value in run.params.items()
-        if key.partition(".")[0] in _SETTINGS and key != "method"
+        for key, value in (run.params | follows).items()
+        if key.partition(".")[0] in _SETTINGS and key != "method" and (key, value) != ("fallback", "True")
     }
+    if "follows.method.clusters" in run.params:
+        settings["clusters"] = follows["method.clusters"]
     return {**settings, "version": run.version}
 
 

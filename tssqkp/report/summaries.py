@@ -5,25 +5,34 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from tssqkp.report.study import Case, Study, Variant, mean
+from tssqkp.report.runs import Run
+from tssqkp.report.statistics import SHIFT_SECONDS, mean_with_error, shifted_geometric_mean
+from tssqkp.report.study import Case, Study, Variant
 from tssqkp.report.table import Column, Table, Value
 
 _NAMES = [Column("family", "Family", "text"), Column("variant", "Variant", "text")]
 _TO_OPTIMUM = [
     Column("optimum_known", "Known", group="To the proven optimum"),
     Column("optimum_reached", "Reached", group="To the proven optimum"),
-    Column("mean_gap_to_optimum_percent", "Mean gap %", "percent", "To the proven optimum"),
+    *Column("mean_gap_to_optimum_percent", "Mean gap %", "percent", "To the proven optimum").with_error(),
     Column("max_gap_to_optimum_percent", "Worst %", "percent", "To the proven optimum"),
 ]
 _GAPS = [
     Column("bounded", "Bounded", group="Own bound"),
-    Column("mean_gap_percent", "Proven gap %", "percent", "Own bound"),
-    Column("mean_estimated_gap_percent", "Estimated gap %", "percent", "Own bound"),
+    *Column("mean_gap_percent", "Proven gap %", "percent", "Own bound").with_error(),
+    *Column("mean_estimated_gap_percent", "Estimated gap %", "percent", "Own bound").with_error(),
 ]
 _TIMES = [
-    Column("median_seconds", "Median", "seconds", "Time s"),
-    Column("mean_seconds", "Mean", "seconds", "Time s"),
+    Column("shifted_geometric_mean_seconds", "Seconds", "seconds", "Time"),
+    Column("time_limit", "At limit", group="Time"),
+    Column("fallback", "Fallback", group="Time"),
+    Column("median_seconds", shown=False),
+    *Column("mean_seconds", shown=False).with_error(),
 ]
+_MEANS = (
+    f"Means have their standard errors, and times are geometric means shifted by {SHIFT_SECONDS:g} s. Fallback "
+    "counts the runs that took a value or a bound from the fallback. Such a figure is in no mean."
+)
 _PAIRED = (
     "Within a family, every row covers the same instances: those on which all its variants have a result."
 )
@@ -42,7 +51,6 @@ def overview(study: Study) -> Table:
     counts = [
         Column("finished", "Finished", group="Instances"),
         Column("optimal", "Proven", group="Instances"),
-        Column("time_limit", "At limit", group="Instances"),
         Column("failed", "No result", group="Instances"),
         Column("missing", "Missing", group="Instances"),
     ]
@@ -51,31 +59,34 @@ def overview(study: Study) -> Table:
         "only where their counts agree. An estimated gap is not a proof."
     )
     columns = [*_NAMES, *counts, *_TO_OPTIMUM, *_GAPS, *_TIMES]
-    return Table("overview", "Overview", columns, rows, [note]).drop_empty_columns()
+    return Table("overview", "Overview", columns, rows, [note, _MEANS]).drop_empty_columns()
 
 
 def comparisons(study: Study) -> Iterator[Table]:
-    """The ablation and the clusterings, where the study varies them."""
-    hedging = [variant for variant in study.variants if variant.method in ("pha", "epha")]
+    """The ablation and the clusterings, where the study has several variants of the kind."""
+    notes, count = [_PAIRED, _MEANS], Column("instances", "Instances")
+    hedging = study.variants_with(_hedges)
     if len(hedging) > 1 and (rows := list(paired_rows(study, hedging))):
         columns = [
-            Column("instances", "Instances"),
-            Column("finished_with_consensus", "Converged or proven"),
-            Column("mean_iterations", "Iterations", "mean"),
+            Column("finished_with_consensus", "Converged"),
+            *Column("mean_iterations", "Iterations", "mean").with_error(),
         ]
-        columns = [*_NAMES, *columns, *_TO_OPTIMUM, *_GAPS[1:], *_TIMES]
-        yield Table("ablation", "Hedging and its enhancements", columns, rows, [_PAIRED]).drop_empty_columns()
-    varied = [
-        variant
-        for variant in study.variants
-        if variant.method in ("cluster", "medoid")
-        and {"clusters", "grouping"} & dict(variant.settings).keys()
-    ]
-    if rows := list(paired_rows(study, varied)):
-        columns = [Column("instances", "Instances"), Column("mean_clusters", "Clusters", "mean")]
-        excess = Column("mean_bound_excess_percent", "Over optimum %", "percent", "Own bound")
-        columns = [*_NAMES, *columns, *_TO_OPTIMUM, excess, *_GAPS[1:], *_TIMES]
-        yield Table("clusters", "Cluster counts and groupings", columns, rows, [_PAIRED]).drop_empty_columns()
+        columns = [*_NAMES, count, *columns, *_TO_OPTIMUM, *_GAPS[1:], *_TIMES]
+        yield Table("ablation", "Hedging and its enhancements", columns, rows, notes).drop_empty_columns()
+    clustering = study.variants_with(has_clusters)
+    if len(clustering) > 1 and (rows := list(paired_rows(study, clustering))):
+        excess = Column("mean_bound_excess_percent", "Over optimum %", "percent", "Own bound").with_error()
+        sizes = Column("mean_clusters", "Clusters", "mean").with_error()
+        columns = [*_NAMES, count, *sizes, *_TO_OPTIMUM, *excess, *_GAPS[1:], *_TIMES]
+        yield Table("clusters", "Cluster counts and groupings", columns, rows, notes).drop_empty_columns()
+
+
+def has_clusters(run: Run) -> bool:
+    return "clusters" in run.metrics or "clusters" in run.params
+
+
+def _hedges(run: Run) -> bool:
+    return (run.converged is not None or "method.rho" in run.params) and not has_clusters(run)
 
 
 def paired_cases(cases: Sequence[Case], variants: Sequence[Variant]) -> tuple[list[Variant], list[Case]]:
@@ -94,25 +105,26 @@ def paired_rows(study: Study, variants: Sequence[Variant]) -> Iterator[dict[str,
 def statistics(variant: Variant, cases: Sequence[Case]) -> dict[str, Value]:
     """One variant over some instances, on each of which it has a result."""
     runs = {case: case.results[variant] for case in cases}
-    statuses = [run.status for run in runs.values()]
+    own = list(runs.values())
     gaps = [gap for case, run in runs.items() if (gap := case.gap_to_optimum(run)) is not None]
-    means = {
-        f"mean_{metric}": mean(run.metrics.get(metric) for run in runs.values())
-        for metric in ("gap_percent", "estimated_gap_percent", "seconds", "iterations", "clusters")
-    }
-    return {
+    seconds = [run.metrics["seconds"] for run in own]
+    row: dict[str, Value] = {
         "variant": variant.label,
-        "instances": len(runs),
-        "finished": sum(run.finished for run in runs.values()),
-        "optimal": statuses.count("optimal"),
-        "finished_with_consensus": statuses.count("optimal") + statuses.count("converged"),
-        "time_limit": statuses.count("time_limit"),
+        "instances": len(own),
+        "finished": sum(run.finished for run in own),
+        "optimal": sum(run.status == "optimal" and not run.from_fallback for run in own),
+        "finished_with_consensus": sum(bool(run.converged) for run in own),
+        "time_limit": sum(not run.finished for run in own),
+        "fallback": sum(bool(run.from_fallback) for run in own),
         "optimum_known": len(gaps),
         "optimum_reached": gaps.count(0.0) if gaps else None,
-        "mean_gap_to_optimum_percent": mean(gaps),
+        **mean_with_error("mean_gap_to_optimum_percent", gaps),
         "max_gap_to_optimum_percent": max(gaps, default=None),
-        "bounded": sum("upper_bound" in run.metrics for run in runs.values()),
-        "mean_bound_excess_percent": mean(case.bound_excess(run) for case, run in runs.items()),
-        "median_seconds": median(run.metrics["seconds"] for run in runs.values()) if runs else None,
-        **means,
+        "bounded": sum("upper_bound" in run.metrics for run in own),
+        **mean_with_error("mean_bound_excess_percent", (case.bound_excess(run) for case, run in runs.items())),
+        "shifted_geometric_mean_seconds": shifted_geometric_mean(seconds),
+        "median_seconds": median(seconds) if seconds else None,
     }
+    for metric in ("gap_percent", "estimated_gap_percent", "seconds", "iterations", "clusters"):
+        row |= mean_with_error(f"mean_{metric}", (run.metrics.get(metric) for run in own))
+    return row

@@ -5,14 +5,16 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
+from dataclasses import dataclass, field, replace
+from itertools import chain, groupby
 from typing import Literal
 
 from tssqkp.report.text import latex_text, spreadsheet_text
 
 Value = str | float | None
-Kind = Literal["text", "count", "mean", "percent", "seconds", "value"]
+Kind = Literal["text", "count", "mean", "percent", "seconds", "value", "figure", "probability"]
+
+_LONGEST_LINE = 26
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,16 @@ class Column:
     kind: Kind = "count"
     group: str = ""
     published: bool = False
+    shown: bool = True
+    """Otherwise only the CSV has it."""
+
+    def with_error(self) -> list[Column]:
+        """This column of means, and that of their standard errors."""
+        return [self, Column(f"{self.key}_se", shown=False)]
+
+    def cell(self, row: dict[str, Value]) -> str:
+        error = row.get(f"{self.key}_se")
+        return self.show(row.get(self.key)) + (f" ± {self.show(error)}" if error else "")
 
     def show(self, value: Value) -> str:
         if value is None:
@@ -38,6 +50,10 @@ class Column:
                 if value >= 100
                 else f"{value:.{1 if value >= 10 else 2 if value >= 1 else 3}f}"
             )
+        if self.kind == "probability":
+            return "<0.001" if value < 0.001 else f"{value:.3f}"
+        if self.kind == "figure":
+            return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
         if self.kind == "mean":
             return f"{value:.1f}"
         return f"{value:,.10g}"
@@ -55,9 +71,21 @@ class Table:
     short_title: str = ""
 
     @property
+    def shown(self) -> list[Column]:
+        return [column for column in self.columns if column.shown]
+
+    def blocks(self, kept: int, groups: int) -> list[Table]:
+        """A wide table as several, each with the first `kept` columns and at most `groups` of the others."""
+        spans = [list(own) for _, own in groupby(self.columns[kept:], lambda column: column.group)]
+        return [
+            replace(self, columns=list(chain(self.columns[:kept], *spans[first : first + groups])))
+            for first in range(0, len(spans) or 1, groups)
+        ]
+
+    @property
     def groups(self) -> list[tuple[str, int]]:
         """The upper row of headings, each with its width. Empty if no column is in a group."""
-        spans = [(name, len(list(own))) for name, own in groupby(column.group for column in self.columns)]
+        spans = [(name, len(list(own))) for name, own in groupby(column.group for column in self.shown)]
         return spans if any(name for name, _ in spans) else []
 
     @property
@@ -81,15 +109,15 @@ class Table:
 
     def to_latex(self) -> str:
         """A table that may run over several pages."""
-        alignment = "".join("l" if column.kind == "text" else "r" for column in self.columns)
+        alignment = "".join(map(self._latex_alignment, self.shown))
         headings = [
             r"\toprule",
             *self._latex_groups(),
-            _latex_row([column.title for column in self.columns]),
+            _latex_row([column.title for column in self.shown]),
             r"\midrule",
         ]
         body = [
-            _latex_row([column.show(row.get(column.key)) for column in self.columns]) for row in self.all_rows
+            _latex_row([column.cell(row) for column in self.shown]) for row in self.all_rows
         ]
         if self.total:
             body.insert(-1, r"\midrule")
@@ -110,6 +138,11 @@ class Table:
                 "\\endgroup\n",
             ]
         )
+
+    def _latex_alignment(self, column: Column) -> str:
+        if column.kind != "text":
+            return "r"
+        return "p{12em}" if any(len(column.cell(row)) > _LONGEST_LINE for row in self.rows) else "l"
 
     def _latex_groups(self) -> list[str]:
         cells, rules, first = [], [], 1

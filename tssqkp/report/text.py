@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "&%$#_{}"},
@@ -20,9 +22,12 @@ _LATEX = str.maketrans(
         "Ω": r"$\Omega$",
         "≤": r"$\leq$",
         "×": r"$\times$",
+        "±": r"$\pm$",
         "–": "--",
     }
 )
+# What pdfLaTeX has no letter for, unless the document loads more fonts.
+_UNSET = re.compile("[^ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿĆćČčĚěŁłŃńŐőŒœŘřŚśŠšŰűŹ-ž]")
 
 
 def printable(text: str) -> str:
@@ -31,8 +36,11 @@ def printable(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    """LaTeX source that prints the text."""
-    return printable(text).translate(_LATEX)
+    """LaTeX source that prints the text. pdfLaTeX prints the code of a letter that it does not have."""
+    return _UNSET.sub(
+        lambda found: rf"\ifdefined\Umathchar {found[0]}\else U+{ord(found[0]):04X}\fi{{}}",
+        printable(text).translate(_LATEX),
+    )
 
 
 def spreadsheet_text(text: str) -> str:

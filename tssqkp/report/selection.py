@@ -1,0 +1,63 @@
+"""Which runs a report covers, and which variant the others are compared with."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping, Sequence
+
+from tssqkp.errors import InputError
+from tssqkp.report.runs import Run
+from tssqkp.report.study import Study, Variant
+
+# As in a sweep, these keys go only to the runs that have them.
+_OF_SOME_METHODS = ("method.", "solver.", "executor.", "clusters")
+
+
+def selected(runs: Sequence[Run], wanted: Mapping[str, Sequence[str]]) -> list[Run]:
+    """The runs that have one of the `wanted` values for each key."""
+    kept = list(runs)
+    for key, values in wanted.items():
+        recorded = sorted({run.params[key] for run in runs if key in run.params})
+        if not recorded:
+            known = sorted({key for run in runs for key in run.params})
+            close = difflib.get_close_matches(key, [*known, "baseline", "out"], 1, 0.75)
+            advice = f"Did you mean {close[0]}?" if close else f"It can choose runs by: {', '.join(known)}"
+            raise InputError(f"report cannot use {key}, which none of these runs recorded. {advice}")
+        accepted = set(map(_plain, values))
+        if not any(_values(run, key) & accepted for run in kept):
+            among = " with the other keys" if any(_values(run, key) & accepted for run in runs) else ""
+            raise InputError(f"no run has {key}={','.join(values)}{among}. Runs have: {', '.join(recorded)}")
+        is_optional = key.startswith(_OF_SOME_METHODS)
+        kept = [run for run in kept if _values(run, key) & accepted or (is_optional and key not in run.params)]
+    return kept
+
+
+def baseline_of(study: Study, name: str | None) -> Variant | None:
+    """The variant with this label, or the only one with this method and these settings. Else the first."""
+    if name is None:
+        return next((each for each in study.variants if any(each in c.results for c in study.cases)), None)
+    method, *settings = [_plain(word.removeprefix("method.")) for word in name.split()] or [""]
+    of_method = {study.variant_of[run] for run in study.runs if method in _values(run, "method")}
+    found = [each for each in study.variants if each.label == name] or [
+        each
+        for each in study.variants
+        if each in of_method and {*settings} <= {_plain(f"{key}={value}") for key, value in each.settings}
+    ]
+    if len(found) != 1:
+        labels = ", ".join(repr(each.label) for each in found or study.variants)
+        raise InputError(f"baseline={name} {'fits several variants' if found else 'is none of'}: {labels}")
+    return found[0]
+
+
+def _values(run: Run, key: str) -> set[str]:
+    """A method goes by its label, and by the choice that ran it."""
+    own = (run.method, run.params.get("method_choice")) if key == "method" else (run.params.get(key),)
+    return {_plain(value) for value in own if value is not None}
+
+
+def _plain(value: str) -> str:
+    """One spelling for 2 and 2.0, True and true, None and null, full-MIP and full_mip."""
+    try:
+        return repr(float(value))
+    except ValueError:
+        return "null" if value == "None" else value.lower().replace("-", "_")
