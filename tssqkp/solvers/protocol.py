@@ -75,12 +75,14 @@ class RecoursePlans(Protocol):
 
     instance: Instance
     x: Decision
-    moves: Decision
-    """A row for each scenario: 1 to add an item, and −1 to remove it."""
     lower: Floats
     """Each plan's second-stage profit, or −∞ while the scenario has no legal plan."""
     upper: Floats
     """−∞ where it is proven that there is no legal plan."""
+
+    @property
+    def moves(self) -> Decision:
+        """A row for each scenario: 1 to add an item, and −1 to remove it."""
 
     @property
     def proven(self) -> bool: ...

@@ -22,7 +22,7 @@ SPARSE_SHARE = 0.15  # of all pairs
 class Job(NamedTuple):
     instance: Instance
     budget: Budget
-    hint: Decision | None = None  # feasible
+    hint: Decision | None = None  # it keeps today's rows
     executor: Executor | None = None
     low: Decision | None = None  # low ≤ x ≤ high, or both are None
     high: Decision | None = None
@@ -40,12 +40,12 @@ class Job(NamedTuple):
         executor: Executor | None = None,
         within: tuple[Decision, Decision] | None = None,
     ) -> Job:
-        """A hint that is not feasible is dropped."""
+        """A hint that may not be chosen today is dropped."""
         hint = np.asarray(hint, np.int8) if hint is not None and instance.fits(hint) else None
         if within is None:
             return cls(instance, budget, hint, executor)
         low, high = (np.array(limit, np.int8) for limit in within)
-        if (low > high).any() or not instance.fits(low):
+        if (low > high).any() or not (instance.extensions or instance.fits(low)):
             raise InputError("no decision is within the limits: the items that must be taken do not fit")
         allowed = hint is not None and ((low <= hint) & (hint <= high)).all()
         return cls(instance, budget, hint if allowed else None, executor, low, high)

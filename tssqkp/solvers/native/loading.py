@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba.core import event
 
 from tssqkp.budget import Budget
@@ -21,6 +22,10 @@ from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.rounds import advance
 from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.general.blocks import new_pool
+from tssqkp.solvers.native.general.driver import WholeSearch
+from tssqkp.solvers.native.general.kernels.master import Master, balance
+from tssqkp.solvers.native.general.kernels.pricing import Prices, price
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.subtree import explore
 
@@ -45,6 +50,8 @@ def load(announce: Callable[[str], None] | None) -> None:
                 _mending(advance, _use_dense, compilation.announce)
             compilation.may_share = False
             _mending(explore, _use_sparse, compilation.announce)
+            _mending(price, _use_pricing, compilation.announce)
+            _mending(balance, _use_master, compilation.announce)
         _loaded.set()
 
 
@@ -59,6 +66,22 @@ def _use_dense() -> None:
 
 def _use_sparse() -> None:
     SparseSearch(*_smallest()).advance()
+
+
+def _use_pricing() -> None:
+    WholeSearch(*_smallest()).advance()
+
+
+def _use_master() -> None:
+    one, items = np.ones((1, 1)), np.zeros(0, np.int64)
+    prices = Prices(one, np.zeros(1, np.int8), np.zeros((1, 1), np.int8), np.ones((1, 1), np.int8))
+    balance(Master(one, one, one, one, one, one[0], one, one), new_pool(1, 1, 1), prices, items, 0)
+
+
+def _use_others() -> None:
+    _use_sparse()
+    _use_pricing()
+    _use_master()
 
 
 def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None]) -> None:
@@ -86,7 +109,7 @@ def _from_the_cache(error: Exception) -> bool:
 
 
 class _Compilation(event.Listener):
-    """Announces the first compilation, and has another process fill the sparse search's cache meanwhile."""
+    """Announces the first compilation, and has another process fill the other searches' caches meanwhile."""
 
     def __init__(self, announce: Callable[[str], None]) -> None:
         self.announce, self.beside, self._begun = announce, ExitStack(), False
@@ -98,16 +121,16 @@ class _Compilation(event.Listener):
             self.announce(_COMPILING)
             if self.may_share:
                 with suppress(OSError):
-                    self.beside.enter_context(_compiling_sparse())
+                    self.beside.enter_context(_compiling_others())
 
     def on_end(self, _: Any) -> None:
         pass
 
 
 @contextmanager
-def _compiling_sparse() -> Iterator[None]:
+def _compiling_others() -> Iterator[None]:
     """If this fails, the caller finds no cache and compiles for itself."""
-    program = f"import gc; gc.disable(); from {__name__} import _use_sparse; _use_sparse()"
+    program = f"import gc; gc.disable(); from {__name__} import _use_others; _use_others()"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path or os.curdir for path in sys.path)}
     quiet = subprocess.DEVNULL
     command = [sys.executable, "-P", "-c", program]

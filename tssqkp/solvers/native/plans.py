@@ -7,10 +7,11 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.dense.driver import DensePlanner
 from tssqkp.solvers.native.engine import Planner, is_sparse
+from tssqkp.solvers.native.general.planner import GeneralPlanner, with_fewest_changes
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
@@ -22,24 +23,27 @@ class Plans:
     """For each scenario, a feasible plan (1 to add, −1 to remove), its value and a bound on the best."""
 
     def __init__(self, instance: Instance, x: Decision) -> None:
-        self.instance, self.x = instance, x
-        self.moves = np.zeros((instance.omega, instance.n), np.int8)
+        self.instance, self.x, self._model = instance, x, formulation_of(instance)
+        self._moves, self._is_tidy = np.zeros((instance.omega, instance.n), np.int8), True
         self.lower, self.upper = np.full(instance.omega, -np.inf), np.full(instance.omega, np.inf)
-        self._rounds = 0
-        self._planners: list[Planner] = [SparsePlanner(instance, x)]
-        if instance._has_arrays and not is_sparse(instance._R, instance._T):
-            self._planners.insert(0, DensePlanner(instance, x))
-        elif instance._has_arrays and instance.n <= _MOST_DENSE:
-            self._planners.append(DensePlanner(instance, x))
+        self._rounds, self._planners = 0, _planners(instance, x)
         # The scenarios that each planner has yet to try at its present effort.
         self._untried = {planner: np.ones(instance.omega, bool) for planner in self._planners}
+
+    @property
+    def moves(self) -> Decision:
+        """Among equally good plans, those with the fewest changes. Most decisions are only ever valued."""
+        if not self._is_tidy:
+            self._moves = with_fewest_changes(self._model, self.x, self._moves, self.lower)
+            self._is_tidy = True
+        return self._moves
 
     @property
     def proven(self) -> bool:
         return bool((self.upper <= self.lower).all())
 
     def refine(self, executor: Executor, budget: Budget) -> None:
-        """Give each unproven scenario more effort than last time. Even with no time, each gets a plan.
+        """Give each unproven scenario more effort than last time.
 
         A pass that ran out of time goes on where it stopped, or the first scenarios would take all the time.
         """
@@ -51,7 +55,7 @@ class Plans:
                 untried[:] = True
             untried[self._ask(planner, np.flatnonzero(untried & unproven), executor, budget, False)] = False
         here = executor if isinstance(executor, LocalExecutor) else None
-        if len(missed := np.flatnonzero(np.isneginf(self.lower))):
+        if len(missed := np.flatnonzero(np.isneginf(self.lower) & (self.upper > -np.inf))):
             self._ask(self._planners[0], missed, here or LocalExecutor(), Budget(), True)
 
     def _ask(
@@ -62,9 +66,22 @@ class Plans:
             return which
         lower, upper, moves = planner.plan(which, executor, budget, at_once)
         better = lower > self.lower[which]
-        self.lower[which[better]], self.moves[which[better]] = lower[better], moves[better]
+        self.lower[which[better]], self._moves[which[better]] = lower[better], moves[better]
+        self._is_tidy &= not better.any()
         self.upper[which] = np.minimum(self.upper[which], upper)
-        for scenario in np.flatnonzero(self.upper < self.lower).tolist():
-            gain = self.instance._T.of_scenario(scenario).totals()[0]
-            self.upper[scenario] = reconciled(self.lower[scenario], self.upper[scenario], gain)
-        return which[lower > -np.inf]
+        if len(crossed := np.flatnonzero(self.upper < self.lower)):
+            gains = self._model.greatest_gains()
+            self.upper[crossed] = [reconciled(self.lower[s], self.upper[s], gains[s]) for s in crossed]
+        return which[(lower > -np.inf) | (not budget.expired)]
+
+
+def _planners(instance: Instance, x: Decision) -> list[Planner]:
+    """The one that suits the data best comes first."""
+    model = formulation_of(instance)
+    if model.extensions:
+        return [GeneralPlanner(model, x)]
+    if model.has_arrays and not is_sparse(model.R, model.T):
+        return [DensePlanner(instance, x), SparsePlanner(instance, x)]
+    if model.has_arrays and model.n <= _MOST_DENSE:
+        return [SparsePlanner(instance, x), DensePlanner(instance, x)]
+    return [SparsePlanner(instance, x)]

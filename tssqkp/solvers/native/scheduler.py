@@ -12,6 +12,7 @@ import math
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
+from tssqkp.solvers.native.general.driver import general_search
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 
@@ -29,12 +30,15 @@ class Scheduler:
         model = job.model
         self.dense: DenseSearch | None = None
         self._sparse: SparseSearch | None = None
+        self._general = general_search(job, incumbent) if model.extensions else None
         self._semidefinite = Schedule(job, incumbent)
         self._sparse_lead = 0.0 if model.has_arrays else math.inf  # its work before the dense one has any
         if memory is None and instance.n > _FEW_ITEMS and is_sparse(model.Q, model.R, model.T):
             self._sparse_lead += DenseSearch.first_work(instance)
 
     def next_engine(self) -> Engine:
+        if self._general is not None:
+            return self._general
         search, searches = self._next_search(), [each for each in (self.dense, self._sparse) if each]
         work, bound = sum(each.work for each in searches), min(each.bound for each in searches)
         has_recourse = self._sparse is None or self._sparse.model.omega > 0
@@ -43,8 +47,9 @@ class Scheduler:
     def close(self) -> None:
         """An engine and its generator refer to each other, so their arrays would wait for the collector."""
         self._semidefinite.close()
-        if self._sparse is not None:
-            self._sparse.close()
+        for search in (self._sparse, self._general):
+            if search is not None:
+                search.close()
 
     def _next_search(self) -> Engine:
         instance, dense = self._job.instance, self.dense

@@ -29,10 +29,12 @@ def search(
         while True:
             engine, before = scheduler.next_engine(), best.value
             engine.advance()
-            if best.value == -math.inf and job.budget.expired:
+            if best.value == -math.inf and job.budget.expired and not job.model.extensions:
                 best.offer(best.x, _removing_everything(job, best.x))
             bound = min(bound, best.value if engine.bound == -math.inf else engine.bound)
             if best.value == -math.inf:
+                if bound == -math.inf or job.budget.expired:
+                    return Solution(best.x, best.value, bound, bound == -math.inf)
                 continue
             if bound < best.value:
                 bound = reconciled(best.value, bound, job.model.Q.mapped(np.abs).value(best.x))

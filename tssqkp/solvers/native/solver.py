@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
+from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Decision, Instance
 from tssqkp.signals import imported, interruptible
 from tssqkp.solvers.protocol import RecoursePlans, Solution
@@ -19,6 +20,7 @@ class NativeSolver:
 
     name: ClassVar[str] = "native"
     thread_safe: ClassVar[bool] = True
+    supports: ClassVar[frozenset[str]] = EXTENSIONS
 
     def prepare(self, announce: Callable[[str], None] | None = None) -> None:
         """Read the compiled kernels from disk, or else announce that they are being compiled and do so."""

@@ -1,0 +1,82 @@
+"""The one kind of problem that this engine's kernels solve. For z in {0, 1}ᴺ:
+
+    maximise  profit·z + Σ bonuses − Σ price_r · max(0, weights_r·z − most_r)
+
+A price of ∞ makes a row a constraint. A pair of literals l and m, each a variable or its complement, is one
+row: a loss q·l·m is q·max(0, l + m − 1), and a bonus q·l·m is q·l − q·max(0, l − m). Over fractional z these
+are McCormick's planes, with no variable for the product.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.runtime.compiling import kernel
+
+Integers = NDArray[np.int64]
+
+
+class Pattern(NamedTuple):
+    """Where the nonzeros are, by row and by column."""
+
+    bonuses: int
+    """The first so many rows are bonuses, with l as their first entry."""
+    starts: Integers
+    variable: Integers
+    column_starts: Integers
+    column_row: Integers
+    column_entry: Integers
+
+
+class Programs(NamedTuple):
+    """Programs with one pattern. Each array has a row for each program."""
+
+    pattern: Pattern
+    profit: Floats
+    weights: Floats
+    most: Floats
+    price: Floats
+
+
+class Program(NamedTuple):
+    """One of them, with `shift`·(z − `origin`) added to its objective.
+
+    So a large cost that z does not incur is never added and subtracted again.
+    """
+
+    pattern: Pattern
+    profit: Floats
+    weights: Floats
+    most: Floats
+    price: Floats
+    shift: Floats
+    origin: Decision
+
+
+@kernel
+def evaluate(program: Program, z: Decision) -> tuple[float, float]:
+    """The objective, or −∞ if z is not feasible, and the sum of its terms' sizes."""
+    pattern, value, magnitude = program.pattern, 0.0, 0.0
+    for j in range(len(program.profit)):
+        own, shifted = program.profit[j] * z[j], program.shift[j] * (z[j] - program.origin[j])
+        value += own + shifted
+        magnitude += abs(own) + abs(shifted)
+    for row in range(len(program.most)):
+        activity, first, price = 0.0, pattern.starts[row], program.price[row]
+        for entry in range(first, pattern.starts[row + 1]):
+            activity += program.weights[entry] * z[pattern.variable[entry]]
+        passed = activity > program.most[row]
+        if row < pattern.bonuses:
+            if not passed and (program.weights[first] > 0) == (z[pattern.variable[first]] == 1):
+                value += price
+                magnitude += price
+        elif passed:
+            if price == np.inf:
+                return -np.inf, 0.0
+            value -= price * (activity - program.most[row])
+            magnitude += price * abs(activity)
+    return value, magnitude
