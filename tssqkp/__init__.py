@@ -11,13 +11,16 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.ray.executor import RayExecutor
 from tssqkp.formats.files import read, write
 from tssqkp.formats.tables import from_tables, to_tables
-from tssqkp.methods.cluster import Cluster
+from tssqkp.methods.clustering.cluster import Cluster
+from tssqkp.methods.clustering.distances import Distance
+from tssqkp.methods.clustering.grouping import Grouping, ScenarioSample
+from tssqkp.methods.clustering.medoid import Medoid
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.evaluation import Evaluation, evaluate
 from tssqkp.methods.exact import Exact
 from tssqkp.methods.full_mip import FullMIP
-from tssqkp.methods.hedging import EPHA, PHA
-from tssqkp.methods.medoid import Medoid
+from tssqkp.methods.hedging.method import EPHA, PHA
+from tssqkp.methods.hedging.rules import ConsensusRule, HedgingState, PenaltyRule
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
@@ -44,11 +47,15 @@ __all__ = [
     "Analysis",
     "Budget",
     "Cluster",
+    "ConsensusRule",
     "Context",
+    "Distance",
     "Evaluation",
     "Exact",
     "FullMIP",
     "GapEstimate",
+    "Grouping",
+    "HedgingState",
     "InfeasibleError",
     "InputError",
     "Instance",
@@ -62,11 +69,13 @@ __all__ = [
     "NoDecisionError",
     "Observer",
     "Outcome",
+    "PenaltyRule",
     "RayExecutor",
     "Replan",
     "Result",
     "Risk",
     "Rule",
+    "ScenarioSample",
     "Solution",
     "TssqkpError",
     "__version__",

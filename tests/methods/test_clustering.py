@@ -204,12 +204,12 @@ def test_more_clusters_than_scenarios(method):
         ("clusters", 0),
         ("clusters", "many"),
         ("clusters", 2.5),
-        ("distance", "euclidean"),
+        ("distance", "manhattan"),
         ("subproblems", "pha"),
         ("hedging", {}),
         ("sample_size", 0),
         ("seed", -1),
-        ("grouping", "random"),
+        ("grouping", "best"),
     ],
 )
 def test_a_wrong_setting_names_its_key(key, value):
@@ -223,8 +223,8 @@ def test_distances_to_medoids_agree_with_the_whole_matrix(relaxed, medoids):
     instance = repeated(random_instance(3, omega=8), [*range(8), 0])
     medoids, others = np.array(medoids), np.arange(3, 8)
     context = Context(NativeSolver(), LocalExecutor(1), Budget(), Log())
-    costs = distances.OpportunityCosts(instance, context, relaxed=relaxed)
-    whole = costs.among(np.arange(9), Budget())[np.ix_(others, medoids)]
+    costs = distances.DISTANCES["relaxed" if relaxed else "exact"]
+    whole = costs(instance, np.arange(9), np.arange(9), context)[np.ix_(others, medoids)]
     assert whole.any()
     expected = whole - whole.min(axis=1, keepdims=True)
-    assert costs.to_medoids(others, medoids, Budget()) == pytest.approx(expected, abs=1e-6)
+    assert costs(instance, others, medoids, context) == pytest.approx(expected, abs=1e-6)

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -110,8 +111,9 @@ def test_rounding_by_hand():
 def test_rounding_that_would_not_fit_is_refused():
     instance = Instance(capacity=1, w=[1, 1], Q=np.eye(2), a=[[1, 1]], T=[np.eye(2)], R=[np.eye(2)])
     method = EPHA(round_down=0.01)
-    assert method._rounded(np.array([0.95, 0.05]), instance).tolist() == [0.95, 0.05]
-    assert method._rounded(np.array([0.95, 0.005]), instance).tolist() == [1, 0]
+    for mean, consensus in ([0.95, 0.05], [0.95, 0.05]), ([0.95, 0.005], [1, 0]):
+        state = SimpleNamespace(instance=instance, mean=np.array(mean))
+        assert method._papers_consensus(state).tolist() == consensus
 
 
 def test_cycling_returns_the_best_decision_seen():

@@ -17,15 +17,14 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range, score
+from tssqkp.methods.result import SUM_ERROR
 from tssqkp.methods.timing import shares
-from tssqkp.problem.arrays import frozen
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, restated
 from tssqkp.problem.risk import mixed, tail_shares
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
-_ROUNDING = 1e-12  # of the size of a decision's terms
 # A node is split once this share of its gap is known to stay, whatever the weights.
 _LASTING_GAP = 0.2
 
@@ -72,9 +71,12 @@ class AverseSearch:
     def _visit(self, node: _Node) -> None:
         """Tighten the node's bound once, or split it."""
         if np.array_equal(node.low, node.high):
-            worth = objective_range(self._instance, self._learn(node.low), self._request.risk)[1]
-            return self._push(replace(node, bound=min(node.bound, worth)))
-        inside = [e for e in self._known.values() if ((node.low <= e.x) & (e.x <= node.high)).all()]
+            if self._instance.fits(node.low):
+                worth = objective_range(self._instance, self._learn(node.low), self._request.risk)[1]
+                self._push(replace(node, bound=min(node.bound, worth)))
+            return None
+        feasible = (each for each in self._known.values() if each.value > -math.inf)
+        inside = [each for each in feasible if ((node.low <= each.x) & (each.x <= node.high)).all()]
         hint, mean = None, node.low.astype(float)
         if inside:
             profits = np.array([each.profits for each in inside])
@@ -86,24 +88,24 @@ class AverseSearch:
                 return self._split(node, mean)
         solution = self._solve(node, hint)
         node.bound = min(node.bound, solution.bound)
+        if solution.value == -math.inf:
+            return self._split(node, mean) if solution.exhausted else self._push(node)
         before = self._known.get(solution.x.tobytes())
         found = self._learn(solution.x)
         node.bound = reconciled(self._objective(found), node.bound, self._size)
-        if before is found and solution.optimal and not self._is_beaten(node.bound):
+        if before is found and not solution.cut_short and not self._is_beaten(node.bound):
             return self._split(node, mean)  # nothing new, so the same weights would come again
         return self._push(node)
 
     def _solve(self, node: _Node, hint: Decision | None) -> Solution:
-        weighted = self._instance.__copy__()
-        weighted.probabilities = frozen(node.weights)
+        weighted = formulation_of(self._instance).of_scenarios(slice(None), node.weights)
         others = self._open[0][2].bound if self._open else -math.inf
 
         def hear(_: float, bound: float) -> None:
-            value = self._value if self._known else None
-            self._context.report_bounds(value, max(others, self._value, min(bound, node.bound)))
+            self._context.report_bounds(self._value, max(others, self._value, min(bound, node.bound)))
 
         return NativeSolver().solve(
-            weighted,
+            restated(self._instance, weighted),
             shares.reweighted(self._budget, self._seconds, len(self._known)),
             hint,
             executor=self._context.executor,
@@ -119,14 +121,15 @@ class AverseSearch:
             found = self._known[x.tobytes()] = score(self._instance, x, self._context, budget)
             if (value := self._objective(found)) > self._value:
                 self._x, self._value, self._plans = found.x, value, self._context._best_plans
-                self._size = magnitude(self._instance, found.x, found.profits)
+                self._size = magnitude(self._instance, found.x, found.profits, self._request.risk)
+                self._context.report_decision(found.x, value)
         return found
 
     def _objective(self, evaluation: Evaluation) -> float:
         return objective_range(self._instance, evaluation, self._request.risk)[0]
 
     def _is_beaten(self, bound: float) -> bool:
-        return bound - self._value <= _ROUNDING * self._size
+        return bound <= self._value + SUM_ERROR * self._size
 
     def _push(self, node: _Node) -> None:
         if not self._is_beaten(node.bound):
@@ -134,12 +137,13 @@ class AverseSearch:
 
     def _split(self, node: _Node, mean: Floats) -> None:
         """On the heaviest item about which the mixture is in two minds."""
-        doubt = mean * (1 - mean) * (self._instance.w + 1e-9 * self._instance.capacity)
+        w = self._instance.w
+        doubt = mean * (1 - mean) * (w + w.mean() / len(w) if w.any() else 1.0)
         item = int(np.where(node.low < node.high, doubt, -math.inf).argmax())
         low, high = node.low.copy(), node.high.copy()
         low[item], high[item] = 1, 0
         self._push(replace(node, high=high))
-        if self._instance.fits(low):
+        if self._instance.extensions or self._instance.fits(low):
             self._push(replace(node, low=low))
 
     def _worst_weights(self, profits: Floats) -> tuple[Floats, Floats]:
@@ -162,7 +166,9 @@ def _game(profits: Floats, p: Floats, weight: float, tail: float) -> tuple[Float
     import highspy
 
     count, omega = profits.shape
-    scaled = (profits - profits.mean()) / (float(np.ptp(profits)) or 1.0)
+    # HiGHS's tolerances are absolute, so the unit is a usual spread: a rare scenario's would drown the rest.
+    centred = np.where(p > 0, profits - np.median(profits[:, p > 0]), 0.0)
+    scaled = centred / (float(np.abs(centred).max(axis=0) @ p) or 1.0)
     rows = np.block([[weight * scaled, -np.ones((count, 1))], [np.ones(omega), 0.0]])
     lp, columns = highspy.Highs(), np.arange(omega + 1, dtype=np.int32)
     lp.silent()

@@ -74,10 +74,11 @@ class Context:
         The solver is given those of the `keywords` that it takes.
         """
         keywords = {"executor": self.executor, **self.request.confinement, **keywords}
-        hinted, allowed = () if hint is None else (hint,), budget.remaining
-        solution = offering((solver or self.solver).solve, **keywords)(instance, budget, *hinted)
+        solve = offering((solver or self.solver).solve, **keywords)
+        solution = solved(solve, instance, budget, *(() if hint is None else (hint,)))
         self._hear(solution)
-        return blamed(solution, allowed, budget)
+        self._cut_short += solution.cut_short
+        return solution
 
     def report_bounds(self, lower: float | None, upper: float | None) -> None:
         """Tell the observer and the checkpoint of proven bounds on the whole problem."""
@@ -116,8 +117,12 @@ class Method:
         raise NotImplementedError
 
 
-def blamed(solution: Solution, allowed: float, budget: Budget) -> Solution:
-    """A solver that left half of its `allowed` seconds unused was not stopped by the clock."""
+def solved(
+    solve: Callable[..., Solution], instance: Instance, budget: Budget, *hint: Any, **keywords: Any
+) -> Solution:
+    """A solver's answer. If it left half of its time unused, it was not the clock that stopped it."""
+    allowed = budget.remaining
+    solution = solve(instance, budget, *hint, **keywords)
     gave_up = solution.cut_short and not budget.expired and budget.remaining >= allowed / 2
     return replace(solution, exhausted=True) if gave_up else solution
 

@@ -19,6 +19,7 @@ Source = Literal["method", "fallback"]
 
 FORMAT_VERSION = 1
 MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
+SUM_ERROR = 1e-13  # of the size of a sum's terms: some hundreds of roundings
 
 
 @dataclass(frozen=True)

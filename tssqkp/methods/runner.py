@@ -4,24 +4,38 @@ from __future__ import annotations
 
 import inspect
 import math
+import os
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from tssqkp._version import __version__
 from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
+from tssqkp.methods.checkpoint import Checkpoint
 from tssqkp.methods.context import Context, Method, read_request
-from tssqkp.methods.evaluation import Evaluation, magnitude, objective_range, score, score_enough
+from tssqkp.methods.evaluation import (
+    Evaluation,
+    magnitude,
+    objective_range,
+    pairs_notice,
+    score_enough,
+    score_feasible,
+)
 from tssqkp.methods.evaluation import start as start_up
-from tssqkp.methods.fallback import quick_look
+from tssqkp.methods.fallback import made_good, quick_look
+from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
-from tssqkp.methods.result import MEETING_GAP, Outcome, Result
+from tssqkp.methods.result import MEETING_GAP, SUM_ERROR, Outcome, Result
 from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
-from tssqkp.problem.decisions import checked_decision
+from tssqkp.problem.decisions import checked_decision, scenario_names
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Items
 from tssqkp.problem.risk import Risk, tail_profit
@@ -53,6 +67,8 @@ def solve(
     start: Any = None,
     gap_limit: float = 0.0,
     risk: Risk | None = None,
+    fallback: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Run a method. By default the native solver does the subproblems, on a thread for each core.
 
@@ -61,6 +77,9 @@ def solve(
     The first stage must take the items in `include` and none in `exclude`, given by name or index. The result
     is no worse than `start`: a list of 0 and 1 or of names, or the path of a `result.json`. The run may stop
     at a proven gap of `gap_limit` percent. With `risk`, the bounds are of its objective.
+
+    With `fallback`, the native solver may supply a decision or a bound that the clock kept the method from
+    finding, and the result says so. A run saves itself in the file `checkpoint`, and resumes from it.
     """
     if not isinstance(method, Method):
         raise InputError(f"method must be an object such as tssqkp.EPHA(), not {method!r}")
@@ -72,6 +91,10 @@ def solve(
         raise InputError(f"executor must be an object such as tssqkp.RayExecutor(), not {shown(executor)}")
     if budget is not None and not isinstance(budget, Budget):
         raise InputError(f"budget must be a tssqkp.Budget, not {shown(budget)}")
+    if not isinstance(fallback, bool):
+        raise InputError(f"fallback must be true or false, not {shown(fallback)}")
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise InputError(f"checkpoint must be the path of a file, not {shown(checkpoint)}")
     checked_budget(time_limit)
     observer = observer or Observer()
     record = Record(observer)
@@ -88,20 +111,32 @@ def solve(
         risk=risk,
     )
     check_honoured(method, solver, request.asked)
+    _check_supported(instance, method, solver)
     with abandonable():
         method.prepare(instance)
         start_up(solver, executor, observer.on_notice)
 
-    context = Context(solver, executor, (budget or Budget()).within(time_limit), record, request=request)
+    job = (
+        repr((instance.hash, __version__, _settings(method), _settings(solver), request.identity))
+        if checkpoint
+        else ""
+    )
+    saving = Checkpoint(checkpoint, job)
+    spent, request = (
+        float(saving.saved.get("seconds", 0)),
+        replace(request, start=saving.saved.get("x", request.start)),
+    )
+    if saving.saved:
+        record.on_notice(f"The run was resumed from a checkpoint, after {spent:.0f} s.")
+    context = Context(
+        solver, executor, (budget or Budget()).within(time_limit - spent), record, request=request
+    )
+    context._fallback, context._checkpoint, context._started = fallback, saving, context._started - spent
     record.on_start(partial(quick_look, instance, request))
     result = None
-    allowed = min(time_limit, math.inf if budget is None or budget.interrupted else budget.remaining)
     try:
-        with interruptible(context.budget):
-            first = _score_start(instance, context)
-            outcome = method.run(instance, context)
-            evaluation = _score(instance, method, outcome, first, context, late=context.seconds - allowed)
-            result = _result(instance, method, outcome, evaluation, context, record)
+        with interruptible(context.budget), saving.kept(record.on_notice, lambda: context.budget.interrupted):
+            result = _run(instance, method, context, record)
     except KeyboardInterrupt:
         if result is None:
             raise
@@ -119,62 +154,43 @@ def check_honoured(method: Method, solver: Solver, asked: Iterable[str]) -> None
             raise InputError(f"solver={solver.name} cannot honour {key}. Use solver=native")
 
 
-def _score_start(instance: Instance, context: Context) -> Evaluation | None:
-    if (x := context.request.start) is None:
-        return None
-    with context.phase("evaluation"):
-        return score(instance, x, context, shares.start_scoring(context.budget))
+def _check_supported(instance: Instance, method: Method, solver: Solver) -> None:
+    for key, part, other in (("method", method, "exact"), ("solver", solver, "native")):
+        if lacking := sorted(instance.extensions.difference(getattr(part, "supports", ()))):
+            raise InputError(
+                f"{key}={part.name} does not say that it supports {', '.join(lacking)}, which this instance "
+                f"uses. Use {key}={other}"
+            )
 
 
-def _score(
-    instance: Instance,
-    method: Method,
-    outcome: Outcome,
-    first: Evaluation | None,
-    context: Context,
-    late: float,
-) -> Evaluation:
-    """A method never scores itself. If its decision is no better than the start, the start is the answer."""
-    try:
-        x = checked_decision(instance, outcome.x)
-        context.request.check("it", x, instance)
-    except InputError as error:
-        raise TssqkpError(f"method {method.name} returned a wrong decision: {error}") from None
-    with context.phase("evaluation"):
-        budget = shares.final_scoring(instance, context.budget, late)
-        if context.budget.interrupted:
-            context.executor = LocalExecutor()  # other processes may have had the signal too
-        evaluation = score_enough(instance, x, outcome.upper_bound, context, budget)
-    worth = partial(objective_range, instance, risk=context.request.risk)
-    if first is not None and worth(first)[0] > worth(evaluation)[0]:
-        evaluation = first
+def _settings(part: object) -> str:
+    """The same in every process, unlike a `repr` with an address."""
+    if not hasattr(part, "__dict__") or inspect.isroutine(part):
+        return re.sub(r" at 0x\w+", "", repr(part))
+    return f"{type(part).__qualname__}{ {key: _settings(value) for key, value in vars(part).items()} }"
+
+
+def _run(instance: Instance, method: Method, context: Context, record: Record) -> Result:
+    deadline, saved = context.seconds + context.budget.remaining, context._checkpoint.saved
+    first = _score_start(instance, context)
+    own = _checked(instance, method, method.run(instance, context), context)
+    if own.upper_bound is not None and saved.get("bound", math.inf) < own.upper_bound:
+        own = replace(own, upper_bound=float(saved["bound"]))
+    outcome = made_good(instance, own, context) if own.needs_fallback and context._fallback else own
+    evaluation = _score(instance, method, outcome, first, context, late=context.seconds - deadline)
+    risk = context.request.risk
+    lower, most = objective_range(instance, evaluation, risk)
     if not evaluation.is_exact:
-        context.observer.on_notice(
+        record.on_notice(
             "The recourse plans come from local search and are not proven best in the time allowed, so "
-            f"the decision is worth between lower_bound and {worth(evaluation)[1]:.10g}."
+            f"the decision is worth between lower_bound and {most:.10g}."
         )
-    return evaluation
-
-
-def _result(
-    instance: Instance,
-    method: Method,
-    outcome: Outcome,
-    evaluation: Evaluation,
-    context: Context,
-    record: Record,
-) -> Result:
-    seconds, upper, status, risk = context.seconds, outcome.upper_bound, outcome.status, context.request.risk
-    lower = objective_range(instance, evaluation, risk)[0]
-    upper = float(upper) if upper is not None and math.isfinite(upper) else None
-    if upper is not None:
-        try:
-            upper = reconciled(lower, upper, magnitude(instance, evaluation.x, evaluation.profits))
-        except TssqkpError:
-            raise TssqkpError(
-                f"method {method.name} gave the bound {upper}, below its own value {lower}"
-            ) from None
-    met = upper is not None and upper - lower <= MEETING_GAP * max(abs(upper), abs(lower))
+    if notice := pairs_notice(instance, evaluation):
+        record.on_notice(notice)
+    upper, met = _upper_bound(
+        method, outcome, lower, magnitude(instance, evaluation.x, evaluation.profits, risk)
+    )
+    status = outcome.status
     if context.budget.interrupted:
         status = "interrupted"
     elif met:
@@ -185,6 +201,7 @@ def _result(
         status = "time_limit"
     elif status in ("optimal", "gap_limit"):
         status = "completed"
+    seconds = context.seconds
     record.on_bounds(seconds, lower, upper)
     return Result(
         method=method.name,
@@ -203,12 +220,84 @@ def _result(
         alpha=record.alpha,
         rho=record.rho,
         notices=record.notices,
-        stop_reason=outcome.status,
-        converged=outcome.converged,
-        items=None if instance.items is None else list(instance.items),
-        arrays=outcome.arrays,
         expected_profit=evaluation.value if risk.weight else None,
         tail_profit=tail_profit(evaluation.profits, instance.probabilities, risk.tail)
         if risk.weight
         else None,
+        decision_from="method" if outcome.x is own.x or evaluation is first else "fallback",
+        bound_from="method" if outcome.upper_bound is own.upper_bound else "fallback",
+        stop_reason="interrupted" if status == "interrupted" else own.status,
+        converged=outcome.converged,
+        resumed=bool(saved),
+        items=None if instance.items is None else list(instance.items),
+        arrays=outcome.arrays,
     )
+
+
+def _checked(instance: Instance, method: Method, outcome: Outcome, context: Context) -> Outcome:
+    if outcome.x is None:
+        return outcome
+    try:
+        x = checked_decision(instance, outcome.x)
+        context.request.check("it", x, instance)
+    except InputError as error:
+        raise TssqkpError(f"method {method.name} returned a wrong decision: {error}") from None
+    return replace(outcome, x=x)
+
+
+def _score_start(instance: Instance, context: Context) -> Evaluation | None:
+    if (x := context.request.start) is None:
+        return None
+    with context.phase("evaluation"):
+        first = score_feasible("start", instance, x, context, shares.start_scoring(instance, context.budget))
+    context.report_decision(x, objective_range(instance, first, context.request.risk)[0])
+    return first
+
+
+def _score(
+    instance: Instance,
+    method: Method,
+    outcome: Outcome,
+    first: Evaluation | None,
+    context: Context,
+    late: float,
+) -> Evaluation:
+    """A method never scores itself. If its decision is no better than the start, the start is the answer."""
+    x, request = outcome.x, context.request
+    if x is None and first is None:  # then it has what the user included, if that is feasible
+        x = request.within[0] if request.within else np.zeros(instance.n, np.int8)
+        if outcome.upper_bound == -math.inf or not instance.fits(x):
+            raise no_decision(instance, context, proven=outcome.upper_bound == -math.inf)
+    with context.phase("evaluation"):
+        budget = shares.final_scoring(instance, context.budget, late)
+        if context.budget.interrupted:
+            context.executor = LocalExecutor()  # other processes may have had the signal too
+        worth = partial(objective_range, instance, risk=request.risk)
+        found = [] if x is None else [score_enough(instance, x, outcome.upper_bound, context, budget)]
+        if found and found[0].upper_bound == -math.inf and outcome.x is not None:
+            name = scenario_names(instance)[found[0].profits.argmin()]
+            raise TssqkpError(
+                f"method {method.name} returned a decision with no legal plan in scenario {name}"
+            )
+        found += [first] if first else []
+        if first and not (first.is_exact or budget.expired) and worth(first)[1] >= worth(found[0])[0]:
+            found.append(score_enough(instance, first.x, outcome.upper_bound, context, budget))
+    best = max(found, key=lambda evaluation: worth(evaluation)[0])
+    if best.value == -math.inf:
+        raise no_decision(instance, context, proven=False)
+    return best
+
+
+def _upper_bound(method: Method, outcome: Outcome, lower: float, size: float) -> tuple[float | None, bool]:
+    """The bound, and whether it meets the value `lower`, whose terms add up to `size`."""
+    if outcome.upper_bound is None or not outcome.upper_bound < math.inf:
+        return None, False
+    try:
+        upper = reconciled(lower, float(outcome.upper_bound), size)
+    except TssqkpError:
+        raise TssqkpError(
+            f"method {method.name} gave the bound {outcome.upper_bound}, below its own value {lower}"
+        ) from None
+    # A solver's proof has its own margin. Any other gap may be a real one, unless it is rounding error.
+    rounding = math.inf if outcome.status == "optimal" else SUM_ERROR * size
+    return upper, upper - lower <= min(MEETING_GAP * max(abs(upper), abs(lower)), rounding)

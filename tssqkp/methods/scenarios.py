@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.methods.context import Context
+from tssqkp.methods.context import Context, solved
 from tssqkp.methods.timing.slices import finished, solve_each
-from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, one_scenario
 from tssqkp.solvers.protocol import Solution, Solver
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
 _BYTES_A_SECOND = 200_000_000  # at which that comes from a worker process and goes back to one
+_SAVED = ("decisions", "answered", "_optimal", "_values", "_bounds", "_solved_at")
 
 
 class ScenarioProblems:
@@ -38,72 +39,89 @@ class ScenarioProblems:
         self._values = np.full(len(scenarios), -math.inf)
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
-        self._linear = np.zeros(shape)
+        self._linear: Floats | None = None
         self._seconds = np.zeros(len(scenarios))
-        self._hints: list[Decision | None] = [None] * len(scenarios)
         self._memories: list[Any] = [None] * len(scenarios)
 
     def solve(self, budget: Budget, linear: Floats | None = None) -> bool:
-        """Solve with the rows of `linear` as c, as `solve_each` does. False if some were not even begun."""
-        if linear is not None:
-            self._linear = linear
+        """Solve with the rows of `linear` as c. False if some were not begun, or have no decision."""
+        linear = self._linear = self._linear if linear is None else linear
         # An optimal x stays optimal if its items only gained and the others only lost: no decision gains
         # more from such a change than x does.
-        favours = (self._linear - self._solved_at) * (2 * self.decisions - 1) >= 0
-        rows = np.flatnonzero(~(self._optimal & favours.all(axis=1))).tolist()
-        solver, memories = self._context.solver, self._memories
+        content = self._optimal.copy()
+        if linear is not None and content.any():
+            content &= np.where(self.decisions, linear >= self._solved_at, linear <= self._solved_at).all(
+                axis=1
+            )
+        rows, memories = np.flatnonzero(~content).tolist(), self._memories
+        hints = [
+            x if known else None for x, known in zip(self.decisions[rows], self.answered[rows], strict=True)
+        ]
         tasks = [
-            (solver, self._scenarios[row], self._linear[row], self._hints[row], memories[row]) for row in rows
+            (self._scenarios[row], None if linear is None else linear[row], hint, memories[row])
+            for row, hint in zip(rows, hints, strict=True)
         ]
         # A row that was slow is likely to be slow again, and workers end together if those go first.
         sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
-        executor = self._context.executor
-        rate = None if isinstance(executor, LocalExecutor) else _BYTES_A_SECOND / executor.workers
-        solutions, seconds = solve_each(
-            partial(
-                _solve_scenario, _MEMORY_BYTES / len(memories), rate, **self._context.request.confinement
-            ),
-            self._instance,
-            tasks,
-            self._context,
-            budget,
-            sizes=sizes,
+        context = self._context
+        rate = (
+            None
+            if isinstance(context.executor, LocalExecutor)
+            else _BYTES_A_SECOND / context.executor.workers
         )
+        room, confinement = _MEMORY_BYTES / len(memories), context.request.confinement
+        solve = partial(_solve_scenario, context.solver, room, rate, confinement)
+        solutions, seconds = solve_each(solve, self._instance, tasks, context, budget, sizes=sizes)
         self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):
-            if not finished(solution):
-                self.stopped_early += 1
+            self.stopped_early += not finished(solution)
             if solution is not None:
-                self.decisions[row], self._solved_at[row] = solution.x, self._linear[row]
                 self._values[row], self._bounds[row] = solution.value, solution.bound
-                self.answered[row], self._optimal[row] = True, solution.optimal
-                self._hints[row] = solution.x
-                memories[row] = solution.memory
-        return all(solution is not None for solution in solutions)
+                self._optimal[row], memories[row] = solution.optimal, solution.memory
+                if linear is not None:
+                    self._solved_at[row] = linear[row]
+                if solution.value > -math.inf:
+                    self.decisions[row], self.answered[row] = solution.x, True
+        return all(solution is not None for solution in solutions) and bool(self.answered.all())
 
     @property
     def values(self) -> Floats:
         """What each row's decision is known to earn."""
+        if self._linear is None:
+            return self._values.copy()
         return self._values + ((self._linear - self._solved_at) * self.decisions).sum(axis=1)
 
     @property
     def bounds(self) -> Floats:
         """A proven bound on each row: the solver's, and every rise in a profit since it was asked."""
+        if self._linear is None:
+            return self._bounds.copy()
         return self._bounds + np.maximum(self._linear - self._solved_at, 0).sum(axis=1)
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that later answers depend on."""
+        return {"stopped_early": self.stopped_early} | {f"row{key}": vars(self)[key].copy() for key in _SAVED}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        vars(self).update({key: saved[f"row{key}"].copy() for key in _SAVED})
+        self.stopped_early = int(saved["stopped_early"])
 
 
 def _solve_scenario(
+    solver: Solver,
     room: float,
     rate: float | None,
+    confinement: dict[str, Any],
     instance: Instance,
-    task: tuple[Solver, int, Floats, Decision | None, Any],
+    task: tuple[int, Floats | None, Decision | None, Any],
     budget: Budget,
-    **confinement: Any,
 ) -> Solution:
     """The solver's memory is kept if it fits the `room`, and travels faster at `rate` than a solve takes."""
-    (solver, scenario, linear, hint, memory), started = task, time.perf_counter()
+    (scenario, linear, hint, memory), started = task, time.perf_counter()
     recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
-    solution = solver.solve(instance._scenario(scenario, linear), budget, hint, **recalled, **confinement)
+    solution = solved(
+        solver.solve, one_scenario(instance, scenario, linear), budget, hint, **recalled, **confinement
+    )
     if rate is not None:
         room = min(room, rate * (time.perf_counter() - started))
     if solution.memory is None or solution.memory.nbytes < room:

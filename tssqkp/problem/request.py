@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tssqkp.errors import InputError
+from tssqkp.errors import InfeasibleError, InputError
 from tssqkp.problem.checks import is_number, shown
 from tssqkp.problem.decisions import named, read_items
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Instance, described, formulation_of
 from tssqkp.problem.risk import NEUTRAL, Risk
 
 Items = Iterable[str | int] | str | int | None
@@ -65,6 +65,12 @@ class Request:
         used = {"include": low.any(), "exclude": not high.all()}
         return [key for key, value in (used | self.keywords).items() if value and key != "within"]
 
+    @property
+    def identity(self) -> list[Any]:
+        """Equal for equal requests."""
+        vectors = (*(self.within or (None, None)), self.start)
+        return [*(x if x is None else x.tolist() for x in vectors), self.gap_limit, self.risk]
+
     def allows(self, x: Decision) -> bool:
         return self.within is None or bool(((self.within[0] <= x) & (x <= self.within[1])).all())
 
@@ -95,9 +101,10 @@ def _within(instance: Instance, include: Items, exclude: Items) -> Within | None
     low, barred = read_items("include", include, instance), read_items("exclude", exclude, instance)
     if (low & barred).any():
         raise InputError(f"include and exclude both name {named(instance, low & barred)}")
-    if not instance.fits(low):
-        raise InputError(
-            f"include: the weight of {named(instance, low)} is {instance.w @ low:.15g}, "
-            f"which does not fit in the capacity of {instance.capacity:.15g}"
-        )
+    for row in formulation_of(instance).today.limits:  # a rule may still be met by taking more
+        if row.passed(low[None])[0]:
+            raise InfeasibleError(
+                f"include: the weight of {named(instance, low)} is {row.weights[0] @ low:.15g}, "
+                f"which does not fit in {described(instance, ('limit', row.limit))} of {row.most[0]:.15g}"
+            )
     return (low, 1 - barred) if low.any() or barred.any() else None

@@ -20,12 +20,17 @@ class Risk:
 
 
 NEUTRAL = Risk()
+_ROUNDING = 2.0**-48
 
 
 def tail_shares(profits: Floats, probabilities: Floats, tail: float) -> Floats:
     """Each scenario's share of the tail: the q ≤ p / tail under which the expected profit is least."""
+    if tail == 1:
+        return probabilities
     order, shares = np.argsort(profits, kind="stable"), np.empty(len(profits))
-    shares[order] = np.diff(np.minimum(np.cumsum(probabilities[order]), tail), prepend=0)
+    room = tail - np.append(0.0, np.cumsum(probabilities[order][:-1]))
+    # What rounding leaves of the tail must not reach the next scenario, whose profit may be huge.
+    shares[order] = np.where(room > _ROUNDING * tail, np.minimum(probabilities[order], room), 0.0)
     return shares / float(shares.sum())
 
 

@@ -14,7 +14,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import checked_workers
-from tssqkp.methods.reduction import clusters_setting
+from tssqkp.methods.clustering.reduction import clusters_setting
 from tssqkp.problem.request import check_gap_limit
 from tssqkp.problem.risk import Risk
 from tssqkp.settings import check_settings, setting

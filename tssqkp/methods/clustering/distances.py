@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from tssqkp.methods.evaluation import score
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.slices import all_or_nothing
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.instance import Floats, Instance, formulation_of
 
 Scenarios = NDArray[np.intp]
 
@@ -23,136 +24,130 @@ Scenarios = NDArray[np.intp]
 _NOISE = 1e-9
 
 
-class _Problems(Protocol):
-    """One version of f(x; ω). Each call gives None if it cannot finish."""
+@runtime_checkable
+class Distance(Protocol):
+    def __call__(
+        self, instance: Instance, rows: Scenarios, columns: Scenarios, context: Context
+    ) -> Floats | None:
+        """The distance from each of some scenarios to each of others. None if `context.budget` is too short.
 
-    def decisions(self, scenarios: Scenarios, budget: Budget) -> Floats | None:
-        """The best x of each scenario, as rows."""
-
-    def profits(self, scenarios: Scenarios, decisions: Floats, budget: Budget) -> Floats | None:
-        """f(x; ω), a row for each scenario and a column for each x. Terms in x alone may be left out."""
+        Either `rows` and `columns` are the same, or the columns are medoids and only the nearest matters.
+        """
 
 
-class OpportunityCosts:
+@dataclass(frozen=True)
+class _OpportunityCosts:
     """d(ω, ω') = δ(ω|ω') + δ(ω'|ω), where δ(ω|ω') is what ω loses by taking the decision of ω'.
 
     Each decision's first-stage profit is added once and subtracted once, so it plays no part.
     """
 
-    def __init__(self, instance: Instance, context: Context, *, relaxed: bool) -> None:
-        self._binary = _Binary(instance, context)
-        self._problems: _Problems = _Relaxed(instance, context) if relaxed else self._binary
-        self._decisions = np.zeros((instance.omega, instance.n))
+    decide: Callable[[Instance, Scenarios, Context, Budget], Floats | None]
+    """The best x of each scenario, as rows."""
+    value: Callable[[Instance, Scenarios, Floats, Context, Budget], Floats | None]
+    """f(x; ω), a row for each scenario and a column for each x. Terms in x alone may be left out."""
 
-    @property
-    def approximate(self) -> bool:
-        """Whether the clock cut short a solve that went into a distance."""
-        return self._binary.approximate
-
-    def among(self, scenarios: Scenarios, budget: Budget) -> Floats | None:
-        """The distance matrix of some scenarios, or None if it is out of reach."""
-        if not self._decide(scenarios, budget):
+    def __call__(
+        self, instance: Instance, rows: Scenarios, columns: Scenarios, context: Context
+    ) -> Floats | None:
+        square, budget = np.array_equal(rows, columns), context.budget
+        deciders = columns if square else np.append(columns, rows)
+        if (decisions := self.decide(instance, deciders, context, shares.own_decisions(budget))) is None:
             return None
-        profits = self._profits(scenarios, scenarios, budget)
-        if profits is None:
+        part = budget if square else shares.outward_profits(budget)
+        if (outward := self._profits(instance, rows, decisions[: len(columns)], context, part)) is None:
             return None
-        losses = profits.diagonal()[:, None] - profits
-        return _without_noise(losses + losses.T, profits)
-
-    def to_medoids(self, others: Scenarios, medoids: Scenarios, budget: Budget) -> Floats | None:
-        """How much farther each medoid (columns) is from each other scenario than its nearest medoid is.
-
-        The medoids are among the scenarios that were given to `among`. None if that is out of reach.
-        """
-        if not self._decide(others, budget):
-            return None
-        outward = self._profits(others, medoids, shares.outward_profits(budget))
-        inward = None if outward is None else self._profits(medoids, np.append(medoids, others), budget)
-        if outward is None or inward is None:
+        if square:
+            losses = outward.diagonal()[:, None] - outward
+            return _without_noise(losses + losses.T, outward, outward)
+        if (inward := self._profits(instance, columns, decisions, context, budget)) is None:
             return None
         # A scenario's own profit is the same in all of its row, and so cannot change which medoid is nearest.
-        shifted = inward.diagonal() - outward - inward[:, len(medoids) :].T
-        return _without_noise(shifted - shifted.min(axis=1, keepdims=True), inward)
+        shifted = inward.diagonal() - outward - inward[:, len(columns) :].T
+        return _without_noise(shifted - shifted.min(axis=1, keepdims=True), outward, inward)
 
-    def _decide(self, scenarios: Scenarios, budget: Budget) -> bool:
-        decisions = self._problems.decisions(scenarios, shares.own_decisions(budget))
-        if decisions is not None:
-            self._decisions[scenarios] = decisions
-        return decisions is not None
-
-    def _profits(self, scenarios: Scenarios, deciders: Scenarios, budget: Budget) -> Floats | None:
-        """The profit in each scenario (rows) of each decider's x, but for a constant in each row.
-
-        Equal decisions need one solve. If all are equal, as the relaxed ones often are, they need none.
-        """
-        distinct, which = np.unique(self._decisions[deciders], axis=0, return_inverse=True)
+    def _profits(
+        self, instance: Instance, scenarios: Scenarios, decisions: Floats, context: Context, budget: Budget
+    ) -> Floats | None:
+        """But for a constant in each row. Equal decisions need one solve, and none if all are equal."""
+        distinct, which = np.unique(decisions, axis=0, return_inverse=True)
         if len(distinct) == 1:
-            return np.zeros((len(scenarios), len(deciders)))
-        profits = self._problems.profits(scenarios, distinct, budget)
-        return None if profits is None else profits[:, which.ravel()]
+            return np.zeros((len(scenarios), len(decisions)))
+        if (profits := self.value(instance, scenarios, distinct, context, budget)) is None:
+            return None
+        # Having no legal plan is a greater loss than any other.
+        legal = np.append(profits[np.isfinite(profits)], 0.0)
+        return np.maximum(profits, legal.min() - (np.ptp(legal) or 1.0))[:, which.ravel()]
 
 
-class DataDistances:
-    """A quick stand-in: Euclidean distances between the items' weights, total gains and total penalties."""
-
-    def __init__(self, instance: Instance) -> None:
-        self._instance = instance
-
-    def between(self, rows: Scenarios, columns: Scenarios) -> Floats:
-        origins, targets = self._points[rows], self._points[columns]
-        lengths = np.einsum("ij,ij->i", origins, origins)[:, None] + (targets**2).sum(axis=1)
-        squares = lengths - 2 * origins @ targets.T
-        return np.sqrt(np.where(squares > _NOISE * lengths, squares, 0.0))
-
-    @cached_property
-    def _points(self) -> Floats:
-        instance = self._instance
-        totals = (np.broadcast_to(each.row_sums(), instance.a.shape) for each in (instance._T, instance._R))
-        centred = (values - values.mean(axis=0) for values in (instance.a, *totals))
-        return np.hstack([values / (values.std() or 1.0) for values in centred])
+def euclidean(instance: Instance, rows: Scenarios, columns: Scenarios, context: Context) -> Floats:
+    """Between the scenarios' data: weights, capacities, and each item's profits. Each kind has variance 1."""
+    model = formulation_of(instance)
+    kinds = [limit.a for limit in model.limits] + [term.matrices.row_sums() for term in model.terms]
+    kinds += [
+        each.scenario_capacities[:, None] for each in model.limits if each.scenario_capacities is not None
+    ]
+    squares, lengths = np.zeros((2, len(rows), len(columns)))
+    for values in (each for each in (*kinds, model.addable, model.removable) if len(each) > 1):
+        centred = values - values.mean(axis=0)
+        own = np.einsum("ij,ij->i", centred, centred)
+        variance = own.sum() / centred.size or 1.0
+        lengths += (own[rows, None] + own[columns]) / variance
+        squares -= 2 * (centred[rows] @ centred[columns].T) / variance
+    squares += lengths
+    return np.sqrt(np.where(squares > _NOISE * lengths, squares, 0.0))
 
 
-class _Relaxed:
-    def __init__(self, instance: Instance, context: Context) -> None:
-        self._instance, self._context = instance, context
-
-    def decisions(self, scenarios: Scenarios, budget: Budget) -> Floats | None:
-        rows = all_or_nothing(relaxed_decision, self._instance, scenarios.tolist(), self._context, budget)
-        return None if rows is None else np.array(rows)
-
-    def profits(self, scenarios: Scenarios, decisions: Floats, budget: Budget) -> Floats | None:
-        tasks = [(scenario, decisions) for scenario in scenarios.tolist()]
-        rows = all_or_nothing(_relaxed_row, self._instance, tasks, self._context, budget)
-        return None if rows is None else np.array(rows)
+def _binary_decisions(
+    instance: Instance, scenarios: Scenarios, context: Context, budget: Budget
+) -> Floats | None:
+    problems = ScenarioProblems(instance, scenarios, context)
+    whole = problems.solve(budget) or not problems.stopped_early
+    return problems.decisions.astype(np.float64) if whole else None
 
 
-class _Binary:
-    def __init__(self, instance: Instance, context: Context) -> None:
-        self._instance, self._context = instance, context
-        self.approximate = False
+def _binary_profits(
+    instance: Instance, scenarios: Scenarios, decisions: Floats, context: Context, budget: Budget
+) -> Floats | None:
+    part = instance.subset(scenarios, np.ones(len(scenarios)))
+    profits = np.empty((len(scenarios), len(decisions)))
+    for column, x in enumerate(decisions.astype(np.int8)):
+        if budget.expired:
+            return None
+        evaluation = score(part, x, context, shares.one_of_several(budget, len(decisions) - column))
+        context._cut_short += not evaluation.is_exact
+        profits[:, column] = evaluation.profits
+        context.observer.on_progress(column + 1, len(decisions))
+    return profits
 
-    def decisions(self, scenarios: Scenarios, budget: Budget) -> Floats | None:
-        problems = ScenarioProblems(self._instance, scenarios, self._context)
-        whole = problems.solve(budget)
-        self.approximate |= problems.stopped_early > 0
-        return problems.decisions.astype(np.float64) if whole else None
 
-    def profits(self, scenarios: Scenarios, decisions: Floats, budget: Budget) -> Floats | None:
-        part = self._instance.subset(scenarios, np.ones(len(scenarios)))
-        profits = np.empty((len(scenarios), len(decisions)))
-        for column, x in enumerate(decisions.astype(np.int8)):
-            if budget.expired:
-                return None
-            evaluation = score(part, x, self._context, shares.one_of_several(budget, len(decisions) - column))
-            self.approximate |= not evaluation.is_exact
-            profits[:, column] = evaluation.profits
-            self._context.observer.on_progress(column + 1, len(decisions))
-        return profits
+def _relaxed_decisions(
+    instance: Instance, scenarios: Scenarios, context: Context, budget: Budget
+) -> Floats | None:
+    rows = all_or_nothing(relaxed_decision, instance, scenarios.tolist(), context, budget)
+    return None if rows is None else np.array(rows)
+
+
+def _relaxed_profits(
+    instance: Instance, scenarios: Scenarios, decisions: Floats, context: Context, budget: Budget
+) -> Floats | None:
+    tasks = [(scenario, decisions) for scenario in scenarios.tolist()]
+    rows = all_or_nothing(_relaxed_row, instance, tasks, context, budget)
+    return None if rows is None else np.array(rows)
 
 
 def _relaxed_row(instance: Instance, task: tuple[int, Floats], budget: Budget) -> Floats | None:
     return relaxed_recourse(instance, *task, budget)
 
 
-def _without_noise(distances: Floats, profits: Floats) -> Floats:
-    return np.where(distances > _NOISE * np.abs(profits).max(), distances, 0.0)
+def _without_noise(distances: Floats, of_rows: Floats, of_columns: Floats) -> Floats:
+    """Each pair's noise follows its own profits, so that one scenario's huge numbers blur no other's."""
+    sizes = np.maximum.outer(np.abs(of_rows).max(axis=1), np.abs(of_columns).max(axis=1))
+    return np.where(distances > _NOISE * sizes, distances, 0.0)
+
+
+DISTANCES: dict[str, Distance] = {
+    "relaxed": _OpportunityCosts(_relaxed_decisions, _relaxed_profits),
+    "exact": _OpportunityCosts(_binary_decisions, _binary_profits),
+    "euclidean": euclidean,
+}

@@ -16,13 +16,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tssqkp.budget import Budget
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.formulation import Formulation, Variable
+from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.rows import Row
 
 Indices = NDArray[np.int32]
 
@@ -31,52 +34,68 @@ _DECIMALS = 10
 # From this many items on, one solve lasts long enough to need stopping part-way.
 _WATCHED_FROM = 60
 _PRIMAL_SIMPLEX = 4
+_WIDEST = 1000  # times the median: a unit beyond that would drown the usual numbers
 
 
 def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Floats | None:
     """The fractional x that is best if the scenario is certain. None if HiGHS did not get there."""
-    dual = _Dual([instance._Q, *_recourse(instance, scenario)], budget)
-    x, u, v = dual.blocks
-    a = instance.a[scenario]
+    if budget.expired:
+        return None
+    model = formulation_of(instance).of_scenario(scenario)
+    first = model.first_stage if model.profits is None else model.first_stage.plus_diagonal(model.profits[0])
+    dual = _Dual([first, *_recourse(model)], budget)
+    x, u, v = dual.blocks[:3]
     dual.constrain(np.column_stack([x, u]), [1, 1], 1.0)
     dual.constrain(np.column_stack([v, x]), [1, -1], 0.0)
-    first, second = _unit(instance.w), _unit(a)
-    dual.constrain(x[None], instance.w / first, min(instance.capacity / first, instance.n))
-    loads = np.concatenate([a, a, -a]) / second
-    dual.constrain(dual.blocks.reshape(1, -1), loads, min(instance.capacity / second, instance.n))
-    if dual.solve() is None:
+    dual.constrain(np.append(u[~model.addable[0]], v[~model.removable[0]])[:, None], [1], 0.0)
+    for y, sign in product(dual.blocks[3:], (1, -1)):
+        dual.constrain(np.column_stack([y, x, u, v]), sign * np.array([1, -1, -1, 1]), 0.0)
+    for row in model.today.each():
+        dual.constrain_row(row, dual.blocks[:1], [1])
+    for row in model.final.each():
+        dual.constrain_row(row, dual.blocks[:3], [1, 1, -1])
+    if (profit := dual.solve()) is None:
         return None
-    return np.clip(np.round(dual.highs.getSolution().row_dual[: instance.n], _DECIMALS), 0, 1) + 0.0
+    best = dual.highs.getSolution().row_dual[: model.n] if profit > -math.inf else np.zeros(model.n)
+    return np.clip(np.round(best, _DECIMALS), 0, 1) + 0.0
 
 
 def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budget: Budget) -> Floats | None:
     """The relaxed second-stage profit of each row of `decisions`. None if HiGHS did not get there."""
-    dual = _Dual(_recourse(instance, scenario), budget)
-    unit = _unit(instance.a[scenario])
-    a = instance.a[scenario] / unit
-    limits = np.concatenate(
-        [
-            dual.constrain(dual.blocks.reshape(-1, 1), [1], 1.0),
-            dual.constrain(dual.blocks.reshape(1, -1), np.concatenate([a, -a]), 0.0),
-        ]
-    )
-    spare = min(instance.capacity / unit, instance.n) - (decisions * a).sum(axis=1)
-    profits = np.empty(len(decisions))
-    # Only u ≤ 1 − x, v ≤ x and the spare capacity depend on x, so each solve starts from the last basis.
-    for row, values in enumerate(np.column_stack([1 - decisions, decisions, spare])):
-        dual.highs.changeColsCost(len(limits), limits, values)
-        profit = dual.solve()
-        if profit is None:
+    model = formulation_of(instance).of_scenario(scenario)
+    dual = _Dual(_recourse(model), budget)
+    u, v = changes = dual.blocks[:2]
+    # Only the right-hand sides depend on x, so each solve starts from the last basis.
+    columns = [dual.constrain(changes.reshape(-1, 1), [1], 1.0)]
+    limits = [(1 - decisions) * model.addable, decisions * model.removable]
+    for y, sign in product(dual.blocks[2:], (1, -1)):
+        columns.append(dual.constrain(np.column_stack([y, u, v]), sign * np.array([1, -1, 1]), 0.0))
+        limits.append(sign * decisions)
+    for row in model.final.each():
+        columns.append(dual.constrain_row(row, changes, [1, -1]))
+        weights, most = _scaled(row)
+        limits.append(most - (decisions[:, row.items] * weights).sum(axis=1))
+    profits = np.zeros(len(decisions)) if model.profits is None else decisions @ model.profits[0]
+    changing = np.concatenate(columns)
+    for index, values in enumerate(np.column_stack(limits)):
+        dual.highs.changeColsCost(len(changing), changing, values)
+        if (profit := dual.solve()) is None:
             return None
-        profits[row] = profit
+        profits[index] += profit
         # The dual method is quicker from nothing, and the primal from a basis that is still feasible.
         dual.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
     return profits
 
 
-def _recourse(instance: Instance, scenario: int) -> list[Matrices]:
-    gains, penalties = instance._T.of_scenario(scenario), instance._R.of_scenario(scenario)
-    return [gains, Matrices(-penalties.diagonal, penalties.pairs, -penalties.values)]
+def _recourse(model: Formulation) -> list[Matrices]:
+    """The profits of u and of v, and of the final load y if it has any."""
+    terms = (term for term in model.terms if term.variable is not Variable.TAKEN)
+    return [Matrices(sign * each.diagonal, each.pairs, sign * each.values) for _, sign, each in terms]
+
+
+def _scaled(row: Row) -> tuple[Floats, float]:
+    weights = row.weights / _unit(row.weights)
+    return weights, min(row.most / _unit(row.weights), max(np.abs(weights).sum(), len(weights)))
 
 
 class _Dual:
@@ -86,14 +105,14 @@ class _Dual:
         import highspy
 
         self.highs = highspy.Highs()
-        self._optimal, self._refused = highspy.HighsModelStatus.kOptimal, highspy.HighsStatus.kError
+        self._ends, self._refused = highspy.HighsModelStatus, highspy.HighsStatus.kError
         for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
             self.highs.setOptionValue(option, value)
         self._budget, self._allowed, self._solving = budget, budget.remaining, False
         n = matrices[0].n
         if n >= _WATCHED_FROM:
             self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(budget.expired))
-        self._unit = max(_unit(np.append(matrix.diagonal, matrix.values)) for matrix in matrices)
+        self._unit = _unit(np.concatenate([np.append(each.diagonal, each.values) for each in matrices]))
         self.blocks = np.arange(len(matrices) * n, dtype=np.int32).reshape(len(matrices), -1)
         pairs = [(matrix.pairs, matrix.values[0] * (2 / self._unit)) for matrix in matrices]
         linear = np.concatenate([matrix.diagonal[0] for matrix in matrices]) / self._unit
@@ -116,14 +135,20 @@ class _Dual:
                 np.zeros(count),
                 np.full(count, math.inf) if prices is None else prices,
                 variables.size,
-                np.arange(0, variables.size, width, dtype=np.int32),
+                width * np.arange(count, dtype=np.int32),
                 variables.ravel(),
                 np.tile(np.asarray(coefficients, dtype=np.float64), count),
             )
         return np.arange(first, first + count, dtype=np.int32)
 
+    def constrain_row(self, row: Row, blocks: Indices, signs: list[int]) -> Indices:
+        """A limit or a rule, on the sum of some blocks with these signs."""
+        (weights, most), price = _scaled(row), row.price * _unit(row.weights) / self._unit
+        variables = blocks[:, row.items].reshape(1, -1)
+        return self.constrain(variables, np.outer(signs, weights).ravel(), most, np.array([price]))
+
     def solve(self) -> float | None:
-        """The optimum, or None without one."""
+        """The optimum, which is −∞ if nothing is feasible, or None if HiGHS did not get there."""
         if self._hopeless():
             return None
         self._solving = True
@@ -131,8 +156,8 @@ class _Dual:
             # HiGHS keeps the thread count of its first solve in a thread, and 0 accepts that count.
             self.highs.setOptionValue("threads", 0)
             self.highs.run()
-        if self.highs.getModelStatus() != self._optimal:
-            return None
+        if (end := self.highs.getModelStatus()) != self._ends.kOptimal:
+            return -math.inf if end in (self._ends.kUnbounded, self._ends.kUnboundedOrInfeasible) else None
         return float(self.highs.getObjectiveValue()) * self._unit
 
     def _hopeless(self) -> bool:
@@ -142,4 +167,5 @@ class _Dual:
 
 def _unit(values: Floats) -> float:
     """What to divide by, since HiGHS's tolerances are absolute."""
-    return float(np.abs(values).max()) or 1.0
+    sizes = np.abs(values[values != 0])
+    return float(min(sizes.max(), _WIDEST * np.median(sizes))) if len(sizes) else 1.0

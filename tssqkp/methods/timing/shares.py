@@ -14,7 +14,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.context import Context
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.solvers.native.solver import recourse_plans
 
 
@@ -24,8 +24,6 @@ def _share(fraction: float) -> Callable[[Budget], Budget]:
 
 # exact. The rest is for the plans of the best decision, which may also take this long past the limit.
 _SEARCH, _OVERRUN_SECONDS = 0.97, 1.0
-
-start_scoring = _share(0.2)  # before any method that is given a start
 
 # exact under risk. The first solves, far from the best weights, are not worth finishing at any price.
 ROUGH_SOLVES, _ROUGH_SOLVE, _LATER_SOLVE, _LEAST_SOLVE = 3, 0.15, 0.6, 0.05
@@ -45,7 +43,9 @@ _SHORT_ROUNDS, _SHORT_ROUNDS_END = 16, 0.7
 scoring_before_bound = _share(0.5)
 
 # Choosing among decisions, and what is done when there are none.
-selection, selection_in_haste = _share(0.75), _share(0.5)
+_SELECTION, _SELECTION_AFTER_CUTS = 0.75, 0.5
+repairs, legality = _share(0.6), _share(0.5)  # all repairs, and one step of one
+_EXPLAINING_SECONDS = 2, 30  # at least and at most, for naming a conflict
 last_resort = _share(0.5)
 quick_first_stage, quick_search = _share(0.2), _share(0.7)  # for the progress line's first figures
 _GLANCE_SECONDS = 0.05
@@ -82,8 +82,22 @@ class HedgingTime:
 
 def search(instance: Instance, budget: Budget) -> Budget | None:
     """None if setting the search up, which takes about as long as the plans, would outlast it."""
-    needed = 0.0 if instance._has_arrays else _late_plans(instance)
+    needed = 0.0 if formulation_of(instance).has_arrays else _late_plans(instance)
     return budget.share(_SEARCH).within(budget.remaining - needed) if budget.remaining >= 2 * needed else None
+
+
+def start_scoring(instance: Instance, budget: Budget) -> Budget:
+    """The result must be no worse than the start, which therefore has the grace that the answer has."""
+    return final_scoring(instance, budget.share(0.2), late=0.0)
+
+
+def selection(context: Context) -> Budget:
+    return context.budget.share(_SELECTION_AFTER_CUTS if context._cut_short else _SELECTION)
+
+
+def explaining(budget: Budget) -> Budget:
+    least, most = _EXPLAINING_SECONDS
+    return budget.within(most) if budget.remaining > least or budget.interrupted else Budget(least)
 
 
 def reduced_problems(instance: Instance, budget: Budget) -> Budget:
@@ -118,7 +132,11 @@ def allows_search(instance: Instance, budget: Budget) -> bool:
 def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
     """For the answer of a method that ended `late` seconds after its limit."""
     if budget.remaining >= _GRACE_SECONDS:
-        return budget if instance._has_arrays else budget.within(budget.remaining - _late_plans(instance))
+        return (
+            budget
+            if formulation_of(instance).has_arrays
+            else budget.within(budget.remaining - _late_plans(instance))
+        )
     grace = Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS))
     # Plans that are begun cannot be left off.
     return Budget(0) if grace.remaining < planning_seconds(instance) else grace
@@ -126,7 +144,7 @@ def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
 
 def planning_seconds(instance: Instance) -> float:
     """How long it takes to give every scenario a plan when no time is left, measured on a few of them."""
-    entries = instance._scenario_size
+    entries = formulation_of(instance).scenario_size
     if entries * instance.omega < _QUICKLY_PLANNED:
         return 0.0
     sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * entries))))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Answer, Task
-from tssqkp.methods.context import Context, blamed
+from tssqkp.methods.context import Context
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution
 
@@ -104,10 +104,7 @@ def _attempt(
     """A task's slice is worked out where and when it begins: a `share` of what is left, or its `least`."""
     (task, share, least), started = timed, time.perf_counter()
     allowed = max(least, share * (budget.remaining - spared))
-    part = budget.within(allowed)
-    return _Attempt(
-        blamed(function(instance, task, part), allowed, part), allowed, time.perf_counter() - started
-    )
+    return _Attempt(function(instance, task, budget.within(allowed)), allowed, time.perf_counter() - started)
 
 
 def _merged(old: Solution | None, new: Solution) -> Solution:

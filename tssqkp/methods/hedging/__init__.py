@@ -1,0 +1,1 @@
+"""Progressive hedging: the loop, its rules, and its subproblems."""
