@@ -6,4 +6,3 @@ defaults:
 _target_: tssqkp.Cluster
 
 # Written by `make conf` from the settings that the code declares.
-grouping: kmedoids # or mixed: like scenarios together, or unlike ones

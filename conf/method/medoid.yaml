@@ -7,7 +7,8 @@ _target_: tssqkp.Medoid
 clusters: ${clusters}
 
 # Written by `make conf` from the settings that the code declares.
-distance: relaxed # or exact: opportunity costs from the LP relaxation or from the binary problems
+distance: relaxed # opportunity costs from the LP relaxation, or exact ones, or euclidean between the data
+grouping: kmedoids # or forward, for like scenarios together; mixed or random for unlike ones
 subproblems: exact # or epha: how the reduced problems are solved
 sample_size: 200 # with more scenarios, cluster this many and assign the rest
-seed: 0 # of k-medoids and of that sample
+seed: 0 # of the grouping and of that sample

@@ -128,7 +128,7 @@ def test_hedging_that_is_cut_short_takes_its_bound_from_the_whole_problem_but_no
         instance, optimum = case(seed, n=7)
         result = check("epha", instance, optimum, solver=Decomposing())
         assert result.upper_bound == pytest.approx(optimum)
-        assert any("search of the whole problem" in notice for notice in result.notices)
+        assert (result.decision_from, result.bound_from) == ("method", "fallback")
         assert result.x == check("epha", instance, optimum, solver=HurriedSolver()).x
 
 
@@ -181,8 +181,10 @@ def test_a_search_that_ends_with_nothing_tries_the_first_stages_own_decision(mon
     )
     nothing = Solution(np.zeros(2, np.int8), 0.0, 10.0, optimal=False)
     monkeypatch.setattr("tssqkp.methods.exact.search", lambda *_: nothing)
+    monkeypatch.setattr("tssqkp.methods.timing.shares.allows_search", lambda *_: False)
     result = solve(instance, Exact())
     assert (result.x, result.lower_bound, result.status) == (x, value, "time_limit")
+    assert result.decision_from == ("fallback" if value else "method")
 
 
 def test_exact_takes_the_first_stage_alone_where_a_search_would_outlast_the_limit(monkeypatch):
