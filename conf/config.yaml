@@ -33,12 +33,14 @@ risk:
   weight: 0 # how much the worst cases count, from 0 to 1
   tail: 0.1 # the share of the probability that is the worst cases
 mip_time_from: null # a method, whose time on an instance becomes full_mip's limit
-resume: false # skip the jobs that already finished, as presets do
+fallback: true # let the native solver make up for a method that ran out of time
+resume: false # skip finished jobs and go on with killed ones, as presets do
 objective: gap_percent # the number of result.json that hydra/sweeper=optuna tunes
 tracking:
-  uri: null # by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db
+  uri: null # by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db. report takes a list
   experiment: tssqkp # or MLFLOW_EXPERIMENT_NAME. Presets use their own name
 out: null # what report, analyze, export or example writes
+baseline: null # for report: the variant to compare with; null is the first
 sense: max # or min: for export: min negates the profit, for CBC and GLPK
 decision: null # for analyze, plan and replan: item names, 0 and 1, or a saved decision
 holdout: null # for analyze: a share of the scenarios, or a file, to test on

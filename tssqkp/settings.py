@@ -7,7 +7,7 @@ A module that declares settings must not postpone its annotations, since the che
 import functools
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import MISSING, Field, field
+from dataclasses import MISSING, Field, field, fields, is_dataclass
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
@@ -48,6 +48,13 @@ def described(owner: type, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
             yield from described(one.type, f"{prefix}{name}.")  # type: ignore[arg-type]
         else:
             yield prefix + name, one.default, one.metadata["help"]
+
+
+def defaults(owner: type) -> dict[str, Any]:
+    """Of a dataclass's fields, with those of its parts."""
+    own = fields(owner) if is_dataclass(owner) else ()
+    parts = {one.name: one.default_factory for one in own if isinstance(one.default_factory, type)}
+    return {one.name: one.default for one in own} | {name: defaults(part) for name, part in parts.items()}
 
 
 def check_settings(owner: object, prefix: str = "") -> None:

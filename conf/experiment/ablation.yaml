@@ -1,6 +1,7 @@
 # @package _global_
 # PHA against EPHA with each enhancement on and off. exact gives the optimum.
 resume: true
+fallback: false
 tracking:
   experiment: ablation
 

@@ -1,6 +1,7 @@
 # @package _global_
 # Gap and time against the cluster count, for both groupings. exact gives the optimum.
 resume: true
+fallback: false
 tracking:
   experiment: clusters
 

@@ -1,6 +1,7 @@
 # @package _global_
 # A tour of every method, in about a minute.
 resume: true
+fallback: false
 omega: 30
 clusters: 8
 time_limit: 5

@@ -1,6 +1,7 @@
 # @package _global_
 # Every method on the six families that are shaped like planners' data. exact gives the optimum.
 resume: true
+fallback: false
 omega: 50
 time_limit: 60
 tracking:

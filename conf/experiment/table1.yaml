@@ -1,6 +1,7 @@
 # @package _global_
 # The paper's Table 1: each method against the optimum, which exact proves.
 resume: true
+fallback: false
 tracking:
   experiment: table1
 

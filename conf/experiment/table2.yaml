@@ -1,6 +1,7 @@
 # @package _global_
 # The paper's Table 2: exact cluster solves, and the full MIP in the cluster method's time.
 resume: true
+fallback: false
 mip_time_from: cluster
 tracking:
   experiment: table2

@@ -1,6 +1,7 @@
 # @package _global_
 # The paper's Table 3: as Table 2, with EPHA for the clusters' problems.
 resume: true
+fallback: false
 mip_time_from: cluster
 tracking:
   experiment: table3

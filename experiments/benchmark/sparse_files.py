@@ -11,6 +11,7 @@ from experiments.benchmark.measuring import measure, warm_up
 from experiments.benchmark.peers import never_behind, peer_columns, peer_runs
 from experiments.benchmark.shape_cases import gap
 from tssqkp import Exact, Instance
+from tssqkp.problem.instance import formulation_of
 
 # The files, the widest gap that is wanted, and the rounding of their published values.
 _GROUPS = ((("IMDB", "DBLP"), 0.1, 0.05), (("qkp_new",), 1.0, 0.0))
@@ -50,7 +51,7 @@ def run(bench: Bench) -> None:
 
 
 def _shuffled(instance: Instance) -> Instance:
-    n, Q = instance.n, instance._Q
+    n, Q = instance.n, formulation_of(instance).Q
     place = np.random.RandomState(0).permutation(n)
     upper = sparse.coo_array((Q.values[0], tuple(place[Q.pairs].T)), shape=(n, n))
     w, own = instance.w[np.argsort(place)], sparse.diags_array(Q.diagonal[0, np.argsort(place)])

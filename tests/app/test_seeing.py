@@ -8,7 +8,8 @@ def test_runs_are_named_by_what_differs_and_have_their_instance_as_dataset(comma
     assert "&viewStateShareKey=tssqkp " in command("-m", *grid).out
     runs = command.runs()
     variants = ("exact", "medoid clusters=2", "medoid clusters=3")
-    assert [run.info.run_name for run in runs] == [f"{v} seed={seed}" for seed in (0, 1) for v in variants]
+    names = [f"{variant} on projects n=6 omega=8 seed={seed}" for seed in (0, 1) for variant in variants]
+    assert [run.info.run_name for run in runs] == names
     for run in runs:
         (used,), params = run.inputs.dataset_inputs, run.data.params
         assert used.dataset.name == f"projects n=6 omega=8 seed={params['seed']}"
@@ -16,6 +17,7 @@ def test_runs_are_named_by_what_differs_and_have_their_instance_as_dataset(comma
     assert runs[1].data.params["clusters"] == runs[1].data.params["method.clusters"] == "2"
     view = json.loads(command.client.get_experiment_by_name("tssqkp").tags["mlflow.sharedViewState.tssqkp"])
     assert set(view["compareRunCharts"][1]["selectedParams"]) == {"method", "seed"}
+    assert view["compareRunCharts"][2]["xaxis"] == {"type": "PARAM", "key": "method"}
     assert [column for column in view["selectedColumns"] if "clusters" in column] == ["params.`clusters`"]
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from tests import brute_force
 from tssqkp import Instance, generate
+from tssqkp.problem.instance import formulation_of, one_scenario
 
 
 def knapsack(w, capacity):
@@ -25,7 +26,7 @@ def knapsack(w, capacity):
 )
 def test_many_equal_weights_fill_the_capacity(weight, n, capacity, count):
     instance = knapsack([weight] * n, capacity)
-    whole = instance._whole
+    whole = formulation_of(instance).knapsack
     assert instance.fits(np.arange(n) < count)
     assert not instance.fits(np.arange(n) <= count)
     assert whole.a[0, :count].sum() <= whole.a_limits[0] < whole.a[0, : count + 1].sum()
@@ -42,7 +43,7 @@ def test_the_whole_rows_agree_with_exact_arithmetic(seed):
     random = np.random.RandomState(seed)
     w = np.round(random.lognormal(0, 1 + seed % 5, 7), seed % 4) * 10.0 ** random.randint(-20, 20)
     instance = knapsack(w, float(w @ (random.rand(7) < 0.5)) * [1, 1, 1e3][seed % 3])
-    whole, limit = instance._whole, Fraction(instance.load_limit)
+    whole, limit = formulation_of(instance).knapsack, Fraction(instance.load_limit)
     assert (whole.w % 1 == 0).all()
     assert whole.w_limit % 1 == 0
     assert whole.w.sum() < 2**50
@@ -62,7 +63,7 @@ def test_the_rows_follow_an_assigned_capacity():
     assert not instance.fits([1, 1])
     instance.capacity = 5
     assert instance.fits([1, 1])
-    assert instance.subset([0])._whole.a_limits.tolist() == [5]
+    assert formulation_of(instance.subset([0])).knapsack.a_limits.tolist() == [5]
 
 
 def test_derived_instances_have_the_rows_of_their_own_scenarios():
@@ -70,9 +71,9 @@ def test_derived_instances_have_the_rows_of_their_own_scenarios():
     instance = Instance(capacity=20, w=drawn.w / 7, Q=drawn.Q, a=drawn.a / 7, T=drawn.T, R=drawn.R)
     linear = np.arange(5.0)
     assert instance.fits(np.zeros(5))
-    assert instance._scenario(2, linear).hash == instance.subset([2]).with_linear(linear).hash
-    for part in (instance.subset([3, 1]), instance._scenario(2, linear), instance.with_linear(linear)):
-        afresh = pickle.loads(pickle.dumps(part))._whole
-        assert all(map(np.array_equal, part._whole, afresh))
-        assert np.shares_memory(part._whole.w, instance._whole.w)
-        assert not any(part._whole[index].flags.writeable for index in (0, 2, 3))
+    assert one_scenario(instance, 2, linear).hash == instance.subset([2]).with_linear(linear).hash
+    for part in (instance.subset([3, 1]), one_scenario(instance, 2, linear), instance.with_linear(linear)):
+        afresh = formulation_of(pickle.loads(pickle.dumps(part))).knapsack
+        assert all(map(np.array_equal, formulation_of(part).knapsack, afresh))
+        assert np.shares_memory(formulation_of(part).knapsack.w, formulation_of(instance).knapsack.w)
+        assert not any(formulation_of(part).knapsack[index].flags.writeable for index in (0, 2, 3))

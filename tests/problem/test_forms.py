@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from tssqkp import InputError, Instance, generate, read, sample, write
+from tssqkp.problem.instance import one_scenario
 
 Q = np.array([[9.0, 2, 0], [2, 8, -1], [0, -1, 7]])
 T = np.array([[1.0, 0, 4], [0, 2, 0], [4, 0, 3]])
@@ -128,7 +129,7 @@ def test_scenario_names_follow_their_scenarios():
     instance = build(scenarios=["May", "June"])
     assert instance.hash == build().hash
     assert instance.subset([1, 0, 1]).scenarios == ("June", "May", "June (2)")
-    assert instance._scenario(1).scenarios == ("June",)
+    assert one_scenario(instance, 1).scenarios == ("June",)
 
 
 def version(path):

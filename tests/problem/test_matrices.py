@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 from tssqkp import InputError, Instance, generate, sample
+from tssqkp.problem.instance import formulation_of, one_scenario, restated
 from tssqkp.problem.sizes import array_scenarios
 
 
@@ -23,8 +24,8 @@ DERIVED = {
     "one": lambda instance: instance.subset([2]),
     "several": lambda instance: instance.subset([3, 1, 3]),
     "shifted": lambda instance: instance.with_linear(np.arange(9)),
-    "scenario": lambda instance: instance._scenario(1, np.arange(9)).subset([0, 0]),
-    "mean": lambda instance: instance._mean_scenario(),
+    "scenario": lambda instance: one_scenario(instance, 1, np.arange(9)).subset([0, 0]),
+    "mean": lambda instance: restated(instance, formulation_of(instance).mean_scenario()),
     "pickled": lambda instance: pickle.loads(pickle.dumps(instance)),
 }
 
@@ -35,7 +36,10 @@ DERIVED = {
 def test_lists_and_arrays_hold_the_same_matrices(derive, shared, used):
     originals = twins(shared)
     if used:
-        assert all(each.T.any() and each._T.pair_count and each._Q.pair_count for each in originals)
+        assert all(
+            each.T.any() and formulation_of(each).T.pair_count and formulation_of(each).Q.pair_count
+            for each in originals
+        )
     listed, full = map(DERIVED[derive], originals)
     for instance in (listed, full):
         for key in "QTR":
@@ -60,20 +64,22 @@ def test_sums_over_the_nonzeros(shared):
     plans = np.random.RandomState(0).randint(0, 2, (4, 9), dtype=np.int8)
     listed, full = twins(shared)
     for instance in (listed, full):
-        assert instance._Q.value(plans[0]) == plans[0] @ full.Q @ plans[0]
-        assert instance._T.values_of(plans).tolist() == [
+        assert formulation_of(instance).Q.value(plans[0]) == plans[0] @ full.Q @ plans[0]
+        assert formulation_of(instance).T.values_of(plans).tolist() == [
             x @ T @ x for x, T in zip(plans, full.T, strict=True)
         ]
-        assert (instance._R.row_sums() == full.R.sum(axis=2)).all()
-        assert instance._greatest_gain() == pytest.approx(full.probabilities @ full.T.sum(axis=(1, 2)))
-        assert instance._Q.equals(full._Q)
-        assert not instance._Q.equals(full._Q.mapped(abs))
+        assert (formulation_of(instance).R.row_sums() == full.R.sum(axis=2)).all()
+        assert instance.probabilities @ formulation_of(instance).greatest_gains() == pytest.approx(
+            full.probabilities @ full.T.sum(axis=(1, 2))
+        )
+        assert formulation_of(instance).Q.equals(formulation_of(full).Q)
+        assert not formulation_of(instance).Q.equals(formulation_of(full).Q.mapped(abs))
 
 
 def test_an_assigned_array_replaces_the_nonzeros():
     listed, full = twins()
     listed.T = 2 * full.T
-    assert np.array_equal(listed._T.values, 2 * full._T.values)
+    assert np.array_equal(formulation_of(listed).T.values, 2 * formulation_of(full).T.values)
 
 
 def test_the_sizes_that_have_arrays():

@@ -67,6 +67,10 @@ def _dispatch(words: list[str]) -> int:
         from tssqkp.app.commands import replan
 
         replan.run(composer.config(arguments.overrides), **arguments.own)
+    elif arguments.command == "report":
+        from tssqkp.app.commands import report
+
+        report.run(composer, arguments.overrides)
     elif arguments.command:
         config = composer.config(arguments.overrides)
         importlib.import_module(f"tssqkp.app.commands.{arguments.command}").run(config)

@@ -12,13 +12,13 @@ from tssqkp.methods.conflicts import all_causes, conflict, feasibility
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.timing import shares
-from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, restated
+from tssqkp.problem.instance import Decision, Instance, formulation_of, restated
 
 _NEW_GUARDS = 3  # a few of the broken scenarios usually mend the rest, and each makes the solve harder
 
 
 def repaired(
-    instance: Instance, x: Decision, context: Context, budget: Budget, weights: Floats | None = None
+    instance: Instance, x: Decision, context: Context, budget: Budget, weights: np.ndarray | None = None
 ) -> Decision | None:
     """`x` if it is feasible, or else a feasible decision in its place. None if none was found.
 

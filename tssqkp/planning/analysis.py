@@ -230,7 +230,7 @@ def _on_fresh(
     return replace(
         analysis,
         fresh=estimate(own, confidence),
-        stability=larger and stability(analysis, larger, fresh, own, confidence, context),
+        stability=stability(analysis, larger, fresh, own, confidence, context) if larger else None,
     )
 
 

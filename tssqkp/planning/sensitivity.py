@@ -87,7 +87,7 @@ def with_sensitivity(
     changes = [*(_Change(weight=weight) for weight in weights), *map(_Change, capacities), *units]
     changes += [*(_Change(rule=rule) for rule in rules), *(_Change(item=item) for item in items)]
     answers = _Answers(analysis, instance, context, list(dict.fromkeys(changes)))
-    worths = [answers.rise(unit)[0] for unit in units] or [None] * len(analysis.limits)
+    worths = [answers.rise(unit)[0] for unit in units] if units else [None for _ in analysis.limits]
     return replace(
         analysis,
         capacities=[answers.at_capacity(capacity) for capacity in capacities],

@@ -12,7 +12,7 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks, limits, rules
 from tssqkp.problem.arrays import Floats as Floats
 from tssqkp.problem.arrays import frozen
-from tssqkp.problem.capacity import ALLOWANCE, WholeWeights
+from tssqkp.problem.capacity import ALLOWANCE
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.hashing import formulation_hash
 from tssqkp.problem.limits import Limit
@@ -247,55 +247,6 @@ class Instance:
     def with_linear(self, profits: ArrayLike) -> Instance:
         """The problem with `profits`·x added to the objective."""
         return restated(self, self._model.with_linear(profits))
-
-    # SHIMS
-    @property
-    def _Q(self) -> Matrices:
-        return self._model.Q
-
-    @property
-    def _T(self) -> Matrices:
-        return self._model.T
-
-    @_T.setter
-    def _T(self, matrices: Matrices) -> None:
-        self._model = self._model.changed(T=matrices)
-
-    @property
-    def _R(self) -> Matrices:
-        return self._model.R
-
-    @_R.setter
-    def _R(self, matrices: Matrices) -> None:
-        self._model = self._model.changed(R=matrices)
-
-    @property
-    def _matrices(self) -> tuple[Matrices, Matrices, Matrices]:
-        return self._Q, self._T, self._R
-
-    @property
-    def _has_arrays(self) -> bool:
-        return self._model.has_arrays
-
-    @property
-    def _whole(self) -> WholeWeights:
-        return self._model.knapsack
-
-    @property
-    def _scenario_size(self) -> int:
-        return self._model.scenario_size
-
-    def _scenario(self, scenario: int, linear: ArrayLike | None = None) -> Instance:
-        return one_scenario(self, scenario, linear)
-
-    def _mean_scenario(self) -> Instance:
-        return restated(self, self._model.mean_scenario())
-
-    def _first_stage(self) -> Instance:
-        return restated(self, self._model.first_stage_alone())
-
-    def _greatest_gain(self) -> float:
-        return float(self.probabilities @ self._model.greatest_gains())
 
 
 def formulation_of(instance: Instance) -> Formulation:

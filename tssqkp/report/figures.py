@@ -79,10 +79,9 @@ def _profiles(study: Study) -> Iterator[Picture]:
         logarithmic_x(right)
         caption = (
             f"Higher is better. Both cover the instances on which all {len(variants)} of these variants ran: "
-            f"{len(cases):,} of the study's {len(study.cases):,}. A failed run or a fallback's value never counts, "
-            "and on the left neither does a run stopped by the time limit."
-            " Finishing is not proving: the overview says which "
-            "runs proved their optimum."
+            f"{len(cases):,} of the study's {len(study.cases):,}. A failed run or a fallback's value never "
+            "counts, and on the left neither does a run stopped by the time limit. Finishing is not proving: "
+            "the overview says which runs proved their optimum."
         )
         name, title = (f"profiles-{number}", f" ({number})") if number > 1 else ("profiles", "")
         yield finish(figure, name, f"Performance profiles{title}", caption)
@@ -177,7 +176,7 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
         for index, (case, runs) in enumerate(shown):
             for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
                 if variant in runs and metric in runs[variant].metrics:
-                    style = line_style(index) | thinning(index, len(shown)) | {"linestyle": dashes}
+                    style = {**line_style(index), **thinning(index, len(shown)), "linestyle": dashes}
                     curve = _progress(case, runs[variant], metric, series)
                     (legend[case.name],) = axes.step(*curve, where="post", markevery=[-1], **style)
         axes.set_title(textwrap.fill(short(variant.label, 96), 32))
@@ -194,7 +193,9 @@ def _bounds(study: Study, series: Series) -> Iterator[Picture]:
         "that took longest. The panels share their scales, and the vertical one is logarithmic beyond 1%."
     )
     if len(variants) > _MOST_PANELS:
-        caption += f" These are the first {_MOST_PANELS} of {len(variants)} variants: choose others by their keys."
+        caption += (
+            f" These are the first {_MOST_PANELS} of {len(variants)} variants: choose others by their keys."
+        )
     yield finish(figure, "bounds", "Bounds over time", caption)
 
 
@@ -217,7 +218,9 @@ def _cluster_counts(study: Study) -> Iterator[Picture]:
         present, cases = paired_cases(study.cases_in(family), swept)
         for variant in present if cases else []:
             label, count = variant.without("clusters").label, int(dict(variant.settings)["clusters"])
-            curves[label + f" ({family})" * (len(study.families) > 1)][count] = [(case, case.results[variant]) for case in cases]
+            curves[label + f" ({family})" * (len(study.families) > 1)][count] = [
+                (case, case.results[variant]) for case in cases
+            ]
     if not any(len(curve) > 1 for curve in curves.values()):
         raise _NotDrawn("no instance has a result for every count, with the other settings the same")
     measures: dict[tuple[str, str], Callable[[Case, Run], float | None]] = {

@@ -60,8 +60,12 @@ def paired(study: Study, baseline: Variant | None) -> Iterator[Table]:
             names = {"family": family, "measure": measure, "baseline": baseline.label}
             rows += [{**names, **row} for row in _rows(measure, pairs)]
     if rows:
-        notes = _NOTES + [f"No variant shares an instance with the baseline in: {'; '.join(alone)}."] * bool(alone)
-        yield Table("paired", f"Paired comparison with {baseline.label}", _COLUMNS, rows, notes, short_title="Paired")
+        notes = _NOTES + [f"No variant shares an instance with the baseline in: {'; '.join(alone)}."] * bool(
+            alone
+        )
+        yield Table(
+            "paired", f"Paired comparison with {baseline.label}", _COLUMNS, rows, notes, short_title="Paired"
+        )
 
 
 def _rows(measure: str, pairs: dict[Variant, list[tuple[Run, Run]]]) -> list[dict[str, Value]]:
@@ -82,7 +86,9 @@ def _rows(measure: str, pairs: dict[Variant, list[tuple[Run, Run]]]) -> list[dic
                 "ties": differences.count(0),
                 "losses": sum(winning * difference < 0 for difference in differences),
             }
-    for (place, plain), corrected in zip(p_values.items(), statistics.holm([*p_values.values()]), strict=True):
+    for (place, plain), corrected in zip(
+        p_values.items(), statistics.holm([*p_values.values()]), strict=True
+    ):
         rows[place] |= {"p_value": corrected, "p_value_uncorrected": plain}
     return rows
 
@@ -102,4 +108,6 @@ def _percent(metric: str, pairs: Sequence[tuple[Run, Run]], differences: Sequenc
         return 100 * (own / base - 1) if base else None
     if any(difference and not base for difference, base in zip(differences, bases, strict=True)):
         return None
-    return statistics.mean(100 * d / abs(base) if d else 0.0 for d, base in zip(differences, bases, strict=True))
+    return statistics.mean(
+        100 * d / abs(base) if d else 0.0 for d, base in zip(differences, bases, strict=True)
+    )

@@ -109,10 +109,16 @@ class PaperTable:
                 "stopped by the time limit."
             )
         used = Counter(self.variant(case, method) for method in self.roles for case in cases)
-        if labels := [f"{each.label} (on {count} of {len(cases)})" for each, count in used.items() if each and each.settings]:
+        if labels := [
+            f"{each.label} (on {count} of {len(cases)})"
+            for each, count in used.items()
+            if each and each.settings
+        ]:
             table.notes.append(f"Of several variants, this table shows: {'; '.join(labels)}.")
         if any(column.published for column in table.columns):
-            table.notes.append(f"{CREDIT} The paper ran ten instances a cell. Times are plain means, as there.")
+            table.notes.append(
+                f"{CREDIT} The paper ran ten instances a cell. Times are plain means, as there."
+            )
         return table
 
     def _columns(self) -> list[Column]:
@@ -162,7 +168,9 @@ class PaperTable:
             runs = {case: run for case, run in runs.items() if counts(run)}
             row[f"{method}_runs"] = len(runs)
             if at_limit:
-                row |= mean_with_error(self._gap_key(method), (run.metrics["gap_percent"] for run in runs.values()))
+                row |= mean_with_error(
+                    self._gap_key(method), (run.metrics["gap_percent"] for run in runs.values())
+                )
                 continue
             row[f"{method}_seconds"] = mean(run.metrics["seconds"] for run in runs.values())
             if method != "exact":  # once finished, it has no gap

@@ -6,6 +6,7 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from itertools import pairwise
 
@@ -49,7 +50,7 @@ def convergence_plot(title: str, alpha: Sequence[float], rho: Sequence[float], b
 
 def distance_picture(distances: ArrayLike, labels: Sequence[int]) -> bytes:
     """A PNG of the distance matrix with each cluster's scenarios together and outlined. Darker is farther."""
-    from PIL import Image, ImageDraw
+    from PIL import Image, ImageDraw, ImageFont
 
     order = np.argsort(labels, kind="stable")
     side = len(order) * (_PICTURE_SIDE // len(order)) or _PICTURE_SIDE
@@ -65,8 +66,22 @@ def distance_picture(distances: ArrayLike, labels: Sequence[int]) -> bytes:
     draw = ImageDraw.Draw(picture)
     for start, end in pairwise(edges):
         draw.rectangle((start, start, end - 1, end - 1), outline=255, width=2 if end - start > 8 else 1)
+    page = Image.new("RGB", (side + 190, side + 110), "white")
+    page.paste(picture, (60, 50))
+    page.paste(Image.fromarray(ramp[::-1, None]).resize((18, side)), (side + 80, 50))
+    write = partial(ImageDraw.Draw(page).text, fill=GREY, font=ImageFont.load_default(14))
+    write((60, 25), f"Distances between {len(order)} scenarios, with each cluster outlined", anchor="lm")
+    write((60 + side / 2, side + 92), "scenarios, by cluster", anchor="mm")
+    for start, end in pairwise(edges):
+        if end - start >= 16:
+            name, middle = str(labels[shown[start]]), (start + end) / 2
+            write((60 + middle, side + 66), name, anchor="mm")
+            write((50, 50 + middle), name, anchor="rm")
+    greatest = cells.max(initial=0.0, where=known)
+    for share in (0, 0.5, 1) if greatest else (0,):
+        write((side + 104, 50 + side * (1 - share)), f"{share * greatest:.4g}", anchor="lm")
     file = io.BytesIO()
-    picture.save(file, "PNG", compress_level=1)
+    page.save(file, "PNG", compress_level=1)
     return file.getvalue()
 
 

@@ -62,7 +62,9 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the method came to its own end, within the time limit."""
-        return self.has_result and "time_limit" not in (self.status, self.stop_reason) and not self.from_fallback
+        return (
+            self.has_result and "time_limit" not in (self.status, self.stop_reason) and not self.from_fallback
+        )
 
     @property
     def converged(self) -> bool | None:
@@ -144,7 +146,10 @@ def runs_in(client: MlflowClient, name: str) -> Iterator[Run]:
         has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
         status = tags.get("tssqkp.status", "")
         foreign = {
-            key for tag, keys in _RESTING_ON.items() if tags.get(f"tssqkp.{tag}") == "fallback" for key in keys
+            key
+            for tag, keys in _RESTING_ON.items()
+            if tags.get(f"tssqkp.{tag}") == "fallback"
+            for key in keys
         }
         yield Run(
             run_id=run.info.run_id,

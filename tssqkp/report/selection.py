@@ -28,7 +28,9 @@ def selected(runs: Sequence[Run], wanted: Mapping[str, Sequence[str]]) -> list[R
             among = " with the other keys" if any(_values(run, key) & accepted for run in runs) else ""
             raise InputError(f"no run has {key}={','.join(values)}{among}. Runs have: {', '.join(recorded)}")
         is_optional = key.startswith(_OF_SOME_METHODS)
-        kept = [run for run in kept if _values(run, key) & accepted or (is_optional and key not in run.params)]
+        kept = [
+            run for run in kept if _values(run, key) & accepted or (is_optional and key not in run.params)
+        ]
     return kept
 
 

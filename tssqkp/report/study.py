@@ -146,7 +146,9 @@ def _mark_followers(settings: dict[Run, dict[str, str]]) -> None:
             if own.get(key, "").isdecimal():
                 alike[run.method, frozenset(own.items() - {(key, own[key])})].append(run)
         for runs in alike.values():
-            leaders = (k for k in _OF_INSTANCE if all(run.params.get(k) == settings[run][key] for run in runs))
+            leaders = (
+                k for k in _OF_INSTANCE if all(run.params.get(k) == settings[run][key] for run in runs)
+            )
             if len({settings[run][key] for run in runs}) > 1 and (leader := next(leaders, None)):
                 for run in runs:
                     settings[run][key] = f"${{{leader}}}"

@@ -30,8 +30,8 @@ _TIMES = [
     *Column("mean_seconds", shown=False).with_error(),
 ]
 _MEANS = (
-    f"Means have their standard errors, and times are geometric means shifted by {SHIFT_SECONDS:g} s. Fallback "
-    "counts the runs that took a value or a bound from the fallback. Such a figure is in no mean."
+    f"Means have their standard errors, and times are geometric means shifted by {SHIFT_SECONDS:g} s. "
+    "Fallback counts the runs that took a value or a bound from the fallback. Such a figure is in no mean."
 )
 _PAIRED = (
     "Within a family, every row covers the same instances: those on which all its variants have a result."
@@ -121,7 +121,9 @@ def statistics(variant: Variant, cases: Sequence[Case]) -> dict[str, Value]:
         **mean_with_error("mean_gap_to_optimum_percent", gaps),
         "max_gap_to_optimum_percent": max(gaps, default=None),
         "bounded": sum("upper_bound" in run.metrics for run in own),
-        **mean_with_error("mean_bound_excess_percent", (case.bound_excess(run) for case, run in runs.items())),
+        **mean_with_error(
+            "mean_bound_excess_percent", (case.bound_excess(run) for case, run in runs.items())
+        ),
         "shifted_geometric_mean_seconds": shifted_geometric_mean(seconds),
         "median_seconds": median(seconds) if seconds else None,
     }

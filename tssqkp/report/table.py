@@ -116,9 +116,7 @@ class Table:
             _latex_row([column.title for column in self.shown]),
             r"\midrule",
         ]
-        body = [
-            _latex_row([column.cell(row) for column in self.shown]) for row in self.all_rows
-        ]
+        body = [_latex_row([column.cell(row) for column in self.shown]) for row in self.all_rows]
         if self.total:
             body.insert(-1, r"\midrule")
         return "\n".join(

@@ -149,6 +149,6 @@ def _shown_settings(jobs: list[Job]) -> tuple[str, ...]:
     for job in jobs:
         for key, value in job.settings.items():
             if key in _DEFAULTS and job.method.name != "full_mip":
-                values[job.method.name, key].add(_DEFAULTS[key])
-            values[job.method.name, key].add(str(value))
+                values[job.label, key].add(_DEFAULTS[key])
+            values[job.label, key].add(str(value))
     return tuple(dict.fromkeys(key for (_, key), seen in values.items() if len(seen) > 1 or key in _ASKED))

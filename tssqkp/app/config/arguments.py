@@ -23,6 +23,7 @@ _ON_A_FILE = {"plan": (), "replan": ("actual", "capacity")}
 # Their values are text, whatever they look like: a comma is no sweep, and 2024 is no number.
 _TEXT_KEYS = {
     "out",
+    "baseline",
     "tracking.uri",
     "tracking.experiment",
     "executor.address",

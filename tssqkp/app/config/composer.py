@@ -11,7 +11,7 @@ import difflib
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from tssqkp.app.config.arguments import literal, parse_override
@@ -32,6 +32,8 @@ from tssqkp.errors import InputError
 
 CONFIG_NAME = "config"
 GROUPS = ("instance", "method", "solver", "executor")
+_PARTS = ("distance", "grouping", "penalty", "consensus")
+_OF_INSTANCE = re.compile(r"\$\{(seed|n|omega|density)\}")
 
 
 def config_folder() -> Path:
@@ -105,7 +107,9 @@ class Composer:
         return structural, values
 
     def has_key(self, structural: Sequence[str], key: str) -> bool:
-        return key in self._keys(tuple(structural))
+        """A setting of the method that takes a `_target_` also has that target's keys."""
+        keys, owner = self._keys(tuple(structural)), key.rpartition(".")[0]
+        return key in keys or (owner in keys and _in_a_part(owner))
 
     def unknown_key(self, structural: Sequence[str], key: str) -> InputError:
         """The error for a key that this composition lacks, with the choices that have it."""
@@ -128,7 +132,7 @@ class Composer:
                 raise InputError(f"{word} has several values, and this command takes one")
             if not self.has_key(structural, override.key_or_group):
                 raise self.unknown_key(structural, override.key_or_group)
-            with explained(word):
+            with explained(word), open_dict(config) if _in_a_part(override.key_or_group) else nullcontext():
                 OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
         return config
 
@@ -169,6 +173,10 @@ class Composer:
             )
 
 
+def _in_a_part(key: str) -> bool:
+    return key.startswith("method.") and any(name in _PARTS for name in key.split("."))
+
+
 def _check_path(folder: str) -> None:
     try:
         OmegaConf.create([folder])
@@ -194,7 +202,13 @@ def _settle_tracking(config: DictConfig, given: set[str]) -> None:
         config.tracking.experiment = literal(name)
 
 
-def checked(config: DictConfig) -> dict[str, Any]:
+class Resolved(dict[str, Any]):
+    """A config's values. `follows` has those that were written in terms of the instance, such as ${seed}."""
+
+    follows: Mapping[str, str] = {}
+
+
+def checked(config: DictConfig) -> Resolved:
     """The config as a dictionary, with its interpolations resolved and the keys at its top checked."""
     try:
         values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
@@ -202,7 +216,11 @@ def checked(config: DictConfig) -> dict[str, Any]:
         raise InputError(f"{error.full_key} needs a value: add {error.full_key}=...") from None
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    return normalised(values)
+    resolved, written = Resolved(normalised(values)), flattened(OmegaConf.to_container(config))  # type: ignore[arg-type]
+    if written.get("method.clusters") == "${clusters}":
+        written["method.clusters"] = written.get("clusters")
+    resolved.follows = {key: text for key, text in written.items() if _OF_INSTANCE.search(str(text))}
+    return resolved
 
 
 @contextmanager

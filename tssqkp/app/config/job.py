@@ -19,10 +19,12 @@ from tssqkp.app.config.objects import (
     request_keywords,
 )
 from tssqkp.app.config.subject import SHARED_KEYS, Subject, as_text
+from tssqkp.budget import TIME_LIMIT
 from tssqkp.errors import InputError
 from tssqkp.methods.context import read_request
 from tssqkp.methods.runner import check_honoured
 from tssqkp.problem.instance import Instance
+from tssqkp.settings import defaults
 
 # Runs that differ in these solve different problems, even on one instance.
 _PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
@@ -37,6 +39,8 @@ class Job(Subject):
     def __init__(self, config: Mapping[str, Any], choices: Mapping[str, Any]) -> None:
         super().__init__(config, choices)
         self.method = build_method(config)
+        choice = choices.get("method")
+        self._method_choice = None if choice in (self.method.name, "full-MIP") else choice
         self.solver = self.method.choose_solver(build_solver(config))
         self.executor = choose_executor(config, self.method, self.solver)
         self.settings = {
@@ -52,6 +56,7 @@ class Job(Subject):
             },
             "time_limit": config["time_limit"],
             **self.asked,
+            **({} if config["fallback"] else {"fallback": False}),
         }
         for key in ("holdout", "capacities", "replications"):
             if config[key] not in (None, 0):
@@ -63,6 +68,20 @@ class Job(Subject):
             "risk.weight": "risk",
         }
         check_honoured(self.method, self.solver, (keywords[key] for key in keywords if key in self.settings))
+
+    @property
+    def label(self) -> str:
+        """The method's name. A class that only inherited one goes by its own."""
+        kind = type(self.method)
+        return self.method.name if "name" in vars(kind) | vars(self.method) else kind.__name__
+
+    @property
+    def unusual_settings(self) -> list[str]:
+        """The keys of those that are not at their default."""
+        usual = {"method": self.method.name, "solver": "native", "time_limit": TIME_LIMIT}
+        usual |= _defaults("method", self.method) | _defaults("solver", self.solver)
+        unusual = (key for key, value in self.settings.items() if value != usual.get(key))
+        return [key for key in unusual if key != "executor" and (key, self.label) != ("solver", "full_mip")]
 
     @property
     def identity(self) -> str:
@@ -98,6 +117,11 @@ class Job(Subject):
         values = {**self.settings, **self.instance_parameters(instance, instance_hash)}
         if "method.clusters" in values:
             values["clusters"] = values["method.clusters"]
+        if self.label != self.method.name:
+            values["method_label"] = self.label
+        values |= {"method_choice": self._method_choice} if self._method_choice else {}
+        follows = getattr(self.config, "follows", {})
+        values |= {f"follows.{key}": follows[key] for key in self.settings if key in follows}
         problem = ", ".join(f"{key}={as_text(values[key])}" for key in _PROBLEM_KEYS if key in values)
         if instance is not None and problem:
             risk = self.config["risk"] if "risk.weight" in values else 0
@@ -117,7 +141,7 @@ class Job(Subject):
         """The method's name, and its value of each of the settings `keys` that it has."""
         values = {key.removeprefix("method."): self.settings[key] for key in keys if key in self.settings}
         words = [f"{key}={'null' if value is None else as_text(value)}" for key, value in values.items()]
-        return " ".join([self.method.name, *words])
+        return " ".join([self.label, *words])
 
 
 def forget_instance() -> None:
@@ -126,12 +150,22 @@ def forget_instance() -> None:
 
 def _fields(group: str, built: Any, config: Mapping[str, Any]) -> dict[str, Any]:
     """A dataclass shows its defaults too. Of another class, only the configured keys are known."""
+    configured = flattened(config[group], f"{group}.")
     if dataclasses.is_dataclass(built) and not isinstance(built, type):
-        values = dataclasses.asdict(built)
+        values = flattened(dataclasses.asdict(built), f"{group}.")
     else:
         asked = factory(config, group)
-        values = asked.keywords if asked.func is type(built) else {}
-    return {key: value for key, value in flattened(values, f"{group}.").items() if key != f"{group}.name"}
+        values = flattened(asked.keywords if asked.func is type(built) else {}, f"{group}.")
+    for key, target in configured.items():  # a part of the user's own goes by its _target_ and its keys
+        part = key.removesuffix("._target_")
+        if part not in (key, group) and not str(target).startswith("tssqkp."):
+            values |= {name: each for name, each in configured.items() if name.startswith(f"{part}.")}
+            values[part] = values.pop(key)
+    return {key: value for key, value in values.items() if key != f"{group}.name"}
+
+
+def _defaults(group: str, built: Any) -> dict[str, Any]:
+    return flattened(defaults(type(built)), f"{group}.")
 
 
 def _canonical(value: object) -> str:

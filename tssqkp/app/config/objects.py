@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import functools
-import os
-import pkgutil
-import sys
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Mapping
 from typing import Any
 
-from tssqkp.app.config.schema import ExecutorSchema, checked_arguments
+from tssqkp.app.config.schema import ExecutorSchema, checked_arguments, locate
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
@@ -81,21 +79,15 @@ def factory(config: Config, group: str) -> functools.partial[Any]:
     values = dict(config[group]) if isinstance(config.get(group), Mapping) else {}
     if "_target_" not in values:
         raise InputError(f"the chosen {group} has no _target_, the class or function that builds it")
-    target = _locate(str(values.pop("_target_")), group)
+    target = locate(str(values.pop("_target_")), group)
     return functools.partial(target, **checked_arguments(target, values, group + "."))
 
 
-def _locate(name: str, group: str) -> Callable[..., Any]:
-    # `python -m tssqkp` finds the user's modules in the current folder, so the console script must too.
-    if name.partition(".")[0] != "tssqkp" and os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        target = pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(f"{group}._target_: cannot import {name}: {error}") from None
-    if not callable(target):
-        raise InputError(f"{group}._target_: {name} is not a class or a function")
-    return target
+def unlike_defaults(maker: functools.partial[Any]) -> list[str]:
+    """The keys of a `factory` whose values its `_target_` would not take by itself."""
+    parameters = inspect.signature(maker.func).parameters
+    defaults = {key: parameter.default for key, parameter in parameters.items()}
+    return [key for key, value in maker.keywords.items() if value != defaults.get(key)]
 
 
 @functools.cache

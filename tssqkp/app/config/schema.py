@@ -5,6 +5,9 @@ import difflib
 import functools
 import inspect
 import math
+import os
+import pkgutil
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_type_hints
@@ -35,7 +38,9 @@ def _check_density(density: float) -> None:
 
 @dataclass(frozen=True)
 class TrackingSchema:
-    uri: str | None = setting(None, "by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db")
+    uri: str | None = setting(
+        None, "by default MLFLOW_TRACKING_URI, or else sqlite:///mlflow.db. report takes a list"
+    )
     experiment: str = setting(
         "tssqkp", "or MLFLOW_EXPERIMENT_NAME. Presets use their own name", check=_check_experiment
     )
@@ -68,13 +73,15 @@ class Schema:
     start: Any = setting(None, "a decision to begin from, in any form of decision")
     risk: Risk = setting(Risk, "")
     mip_time_from: str | None = setting(None, "a method, whose time on an instance becomes full_mip's limit")
-    resume: bool = setting(False, "skip the jobs that already finished, as presets do")
+    fallback: bool = setting(True, "let the native solver make up for a method that ran out of time")
+    resume: bool = setting(False, "skip finished jobs and go on with killed ones, as presets do")
     objective: str | list[str] = setting(
         "gap_percent", "the number of result.json that hydra/sweeper=optuna tunes", check=lambda _: None
     )
     tracking: TrackingSchema = setting(TrackingSchema, "")
     executor: ExecutorSchema
     out: str | None = setting(None, "what report, analyze, export or example writes")
+    baseline: str | None = setting(None, "for report: the variant to compare with; null is the first")
     sense: Literal["max", "min"] = setting("max", "for export: min negates the profit, for CBC and GLPK")
     decision: Any = setting(None, "for analyze, plan and replan: item names, 0 and 1, or a saved decision")
     holdout: float | str | None = setting(
@@ -93,6 +100,10 @@ class Schema:
 def normalised(config: Mapping[str, Any]) -> dict[str, Any]:
     """The config with its own keys checked and converted. Keys that were added with `+` are left alone."""
     known = {field.name: config[field.name] for field in dataclasses.fields(Schema) if field.name in config}
+    if isinstance(
+        stores := isinstance(config.get("tracking"), Mapping) and config["tracking"].get("uri"), list
+    ):
+        known["tracking"] = {**config["tracking"], "uri": ",".join(map(str, stores))}
     schema = Schema(**checked_arguments(Schema, known, ""))
     return {**config, **dataclasses.asdict(schema), "density": int(schema.density)}
 
@@ -108,6 +119,19 @@ def checked_arguments(target: Callable[..., Any], values: Mapping[str, Any], pre
         if name not in values and parameter.default is parameter.empty:
             raise InputError(f"{prefix}{name} needs a value")
     return {name: _checked(value, hints.get(name, Any), prefix + name) for name, value in values.items()}
+
+
+def locate(name: str, group: str) -> Callable[..., Any]:
+    # `python -m tssqkp` finds the user's modules in the current folder, so the console script must too.
+    if name.partition(".")[0] != "tssqkp" and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        target = pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"{group}._target_: cannot import {name}: {error}") from None
+    if not callable(target):
+        raise InputError(f"{group}._target_: {name} is not a class or a function")
+    return target
 
 
 def unknown_key(key: str, known: Iterable[str]) -> InputError:
@@ -134,6 +158,8 @@ def _checked(value: Any, hint: Any, key: str) -> Any:
             return nested[0](**arguments)
         except InputError as error:
             raise InputError(str(error) if key in str(error) else f"in {key}: {error}") from None
+    if isinstance(value, Mapping) and "_target_" in value:
+        return _part(value, key)
     if isinstance(value, bool) and bool not in options and {int, float} & set(options):
         raise InputError(f"{key} should be a number, not {str(value).lower()}")
     if isinstance(value, float) and math.isnan(value):
@@ -150,6 +176,19 @@ def _checked(value: Any, hint: Any, key: str) -> Any:
         raise InputError(
             f"{key} should be {wanted}, not {'null' if value is None else repr(value)}"
         ) from None
+
+
+def _part(config: Mapping[str, Any], key: str) -> Any:
+    """The user's own distance, grouping or rule: a class is built, and a function gets the other keys."""
+    target = locate(str(config["_target_"]), key)
+    values = {name: entry for name, entry in config.items() if name != "_target_"}
+    if isinstance(target, type):
+        return target(**checked_arguments(target, values, key + "."))
+    try:
+        inspect.signature(target).bind_partial(**values)
+    except TypeError as error:
+        raise InputError(f"{key}: {config['_target_']} {error}") from None
+    return functools.partial(target, **values)
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tssqkp.app.config.composer import flattened
-from tssqkp.app.config.objects import factory
+from tssqkp.app.config.objects import factory, unlike_defaults
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
 
@@ -23,12 +23,14 @@ class Subject:
         self.family: str = choices["instance"]
         self.preset: str | None = choices.get("experiment")
         self.experiment: str = config["tracking"]["experiment"]
-        self.recipe = {"_target_": config["instance"].get("_target_"), **factory(config, "instance").keywords}
+        maker = factory(config, "instance")
+        self.recipe = {"_target_": config["instance"].get("_target_"), **maker.keywords}
         if self.recipe["_target_"] == "tssqkp.read":
             # Most files draw nothing, so the default draws are no part of a job's name or identity.
             for key, default in Draws()._asdict().items():
                 if self.recipe.get(key) == default:
                     del self.recipe[key]
+        self._unusual_keys = [key for key in unlike_defaults(maker) if self.recipe.get(key) is not None]
 
     @property
     def instance_label(self) -> str:
@@ -39,6 +41,7 @@ class Subject:
     def instance_words(self) -> list[str]:
         head = Path(str(self.recipe["path"])).name if "path" in self.recipe else self.family
         shown = [key for key in ("capacity", *SHARED_KEYS) if self.recipe.get(key) is not None]
+        shown += [key for key in self._unusual_keys if key not in (*shown, "family", "path")]
         return [head, *(f"{key}={as_text(self.recipe[key])}" for key in shown)]
 
     @property

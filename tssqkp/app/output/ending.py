@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tssqkp.errors import InputError, TssqkpError
+from tssqkp.errors import InfeasibleError, InputError, NoDecisionError, TssqkpError
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 
@@ -12,7 +12,7 @@ INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 @dataclass(frozen=True, kw_only=True)
 class Ending:
     status: str
-    """The result's status. Without a result, `failed` or `interrupted`."""
+    """The result's status. Without a result, `failed`, `infeasible`, `no_decision` or `interrupted`."""
     numbers: dict[str, float]
     """The numbers of `result.json`, if there is a result."""
     details: str = ""
@@ -27,8 +27,9 @@ class Ending:
     def of_error(cls, error: BaseException) -> Ending:
         if isinstance(error, KeyboardInterrupt):
             return cls(status="interrupted", numbers={})
+        status = {InfeasibleError: "infeasible", NoDecisionError: "no_decision"}.get(type(error), "failed")
         return cls(
-            status="failed", numbers={}, error=describe(error), wrong_input=isinstance(error, InputError)
+            status=status, numbers={}, error=describe(error), wrong_input=isinstance(error, InputError)
         )
 
 

@@ -30,7 +30,12 @@ def result_summary(result: Result, instance: Instance, path: str | None) -> str:
     chosen = [index for index, taken in enumerate(result.x) if taken]
     names = [str(index) if instance.items is None else instance.items[index] for index in chosen]
     listed = ", ".join(names[:_MOST_ITEMS]) + (", ..." if len(names) > _MOST_ITEMS else "")
-    load = f"weight {number(float(instance.w[chosen].sum()))} of {number(instance.capacity)}"
+    load = ", ".join(
+        f"{limit.name or 'weight'} {number(float(limit.w[chosen].sum()))} of {number(limit.capacity)}"
+        for limit in instance.limits
+    )
+    own = {"decision": result.decision_from, "bound": result.bound_from}
+    supplied = " and the ".join(part for part, source in own.items() if source == "fallback")
     lines = {
         "status": f"{result.status} after {duration(result.seconds)} with {result.solver}{work}",
         "value": ("" if result.lower_bound_is_exact else "at least ") + number(result.lower_bound),
@@ -38,6 +43,7 @@ def result_summary(result: Result, instance: Instance, path: str | None) -> str:
         "bound": _bound(result.upper_bound, result.gap_percent, "proven"),
         "estimate": _bound(result.estimated_upper_bound, result.estimated_gap_percent, "not proven"),
         "items": f"{listed or 'none'} ({len(chosen)} of {instance.n}, {load})",
+        "fallback": supplied and f"the native solver supplied the {supplied}",
         "file": path,
     }
     return "\n".join(f"  {label:<9}{printable(text)}" for label, text in lines.items() if text)

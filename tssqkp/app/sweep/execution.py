@@ -15,7 +15,7 @@ from tssqkp.app.config.objects import request_keywords, shared_executor
 from tssqkp.app.output.console import ConsoleObserver, tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.output.summary import result_summary
-from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, is_traceback
+from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, checkpoint_of, is_traceback
 from tssqkp.app.tracking.recording import Recording
 from tssqkp.app.tracking.store import TrackingError, open_store
 from tssqkp.budget import Budget
@@ -47,6 +47,8 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                     time_limit=job.config["time_limit"],
                     observer=Relay(console, recording),
                     budget=budget,
+                    fallback=job.config["fallback"],
+                    checkpoint=checkpoint_of(job, loaded[1]),
                     **request_keywords(job.config),
                 )
         except (Exception, KeyboardInterrupt) as error:
@@ -55,7 +57,7 @@ def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                 if recording is None and ending.error and not isinstance(error, TrackingError):
                     recording = Recording(open_store(job.config), job, name, loaded)
                 if recording is not None:
-                    recording.abandon(ending.error)
+                    recording.abandon(ending.error, ending.status)
             return ending
         return _save(replace(result, run_id=recording.run_id), loaded[0], folder / RESULT, recording)
 

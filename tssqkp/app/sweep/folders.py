@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
+from tssqkp.app.config.job import Job
 from tssqkp.problem.atomic import check_replaceable, marked, write_unnamed
 
 RESULT, TRACEBACK, TUNED = "result.json", "traceback.txt", "optimization_results.yaml"
@@ -22,6 +24,15 @@ def check_job_folder(folder: Path, hydras_subfolder: str | None = None) -> None:
         check_replaceable(
             (saved / name for name in _HYDRAS_FILES), lambda _: _is_hydras_config(saved / "hydra.yaml")
         )
+
+
+def checkpoint_of(job: Job, instance_hash: str) -> Path:
+    """Where a job saves itself. Each command has another output folder, so it is not there."""
+    path = Path("outputs", "checkpoints", f"{job.key(instance_hash)}.npz").absolute()
+    if not job.config["resume"]:
+        with suppress(OSError):
+            path.unlink()
+    return path
 
 
 def begin_sweep_folder(master: DictConfig) -> Path:

@@ -1,4 +1,4 @@
-"""The names of a command's runs, which say what differs between them."""
+"""The names of a command's runs. Runs that differ have different names."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from tssqkp.app.config.job import Job
 @dataclass(frozen=True)
 class Naming:
     settings: tuple[str, ...]
-    """The method's and the solver's settings that go into a name."""
-    shared: frozenset[str] = frozenset()
-    """The words that the labels of all instances have. MLflow shows those as the run's dataset."""
+    """Those that go into a name even where they have their default."""
+    whole_paths: bool = False
+    """Whether files in several folders have one name."""
 
     @classmethod
     def of(cls, jobs: Sequence[Job], settings: tuple[str, ...]) -> Naming:
-        words = [frozenset(job.instance_words) for job in jobs]
-        return cls(settings, frozenset.intersection(*words) if len(jobs) > 1 else frozenset())
+        files = {job.recipe["path"]: job.instance_words[0] for job in jobs if "path" in job.recipe}
+        return cls(settings, len(set(files.values())) < len(files))
 
     def __call__(self, job: Job) -> str:
-        own = [word for word in job.instance_words if word not in self.shared]
-        is_named = job.instance_words[0] in own
-        return " ".join([job.variant(self.settings), *["on"] * is_named, *own])
+        head, *words = job.instance_words
+        head = str(job.recipe.get("path", head)) if self.whole_paths else head
+        return " ".join([job.variant((*self.settings, *job.unusual_settings)), "on", head, *words])

@@ -39,7 +39,7 @@ class Task:
         name = f"{job.variant(self.naming.settings)} on {job.instance_label}"
         position = hydra.job.num - self.first_number + 1 if self.reports else 1
         counter = f"[{position}/{self.total}] " if self.reports else ""
-        console = ConsoleObserver(counter + job.method.name, redraw=self.workers is None)
+        console = ConsoleObserver(counter + job.label, redraw=self.workers is None)
         with nullcontext() if self.workers is None else self.workers.job(position):
             ending = execution.run(job, self.naming(job), Path(hydra.runtime.output_dir), console)
             if self.reports and (ending.numbers or ending.error):

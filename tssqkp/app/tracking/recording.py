@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import io
 import math
 import threading
 import time
 from contextlib import suppress
+
+import numpy as np
 
 from tssqkp.app.config.job import Job
 from tssqkp.app.tracking.entry import BATCH, Entry, Point, legal_key
@@ -17,6 +20,7 @@ from tssqkp.report.run_plots import convergence_plot, distance_picture
 
 # Each flush takes the interpreter from the method for some milliseconds.
 _FLUSH_SECONDS = 2.0
+_TAGGED = ("status", "stop_reason", "decision_from", "bound_from")
 
 Bounds = tuple[float, float | None, float | None]
 
@@ -70,17 +74,19 @@ class Recording(Observer):
         }
         if self._clustering is not None:
             files["distances.png"] = distance_picture(*self._clustering)
-        self._end(
-            "KILLED" if result.status == "interrupted" else "FINISHED", {"status": result.status}, files
-        )
+        if result.arrays:
+            np.savez_compressed(archive := io.BytesIO(), **result.arrays)  # type: ignore[arg-type]
+            files["arrays.npz"] = archive.getvalue()
+        tags = {key: str(getattr(result, key)) for key in _TAGGED}
+        self._end("KILLED" if result.status == "interrupted" else "FINISHED", tags, files)
 
-    def abandon(self, error: str | None) -> None:
+    def abandon(self, error: str | None, status: str = "failed") -> None:
         """End a run that has no result: it failed with `error`, or else was interrupted."""
         if error is None:
             self._end("KILLED", {"status": "interrupted"}, {})
         else:
             self._end(
-                "FAILED", {"status": "failed", "error": error[:4000].encode(errors="replace").decode()}, {}
+                "FAILED", {"status": status, "error": error[:4000].encode(errors="replace").decode()}, {}
             )
 
     def _add(self, key: str, value: float | None, step: int) -> None:

@@ -110,8 +110,22 @@ class Store:
 
 def open_store(config: Mapping[Any, Any], *, create: bool = True) -> Store:
     """The store at `tracking.uri`. Without `create`, a SQLite file that does not exist is an error."""
-    uri = config["tracking"]["uri"] or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
+    uri, *others = _uris(config)
+    if others:
+        raise InputError("tracking.uri lists several stores, which only report can use")
     return _open(escaped(uri), os.getcwd(), create)
+
+
+def open_stores(config: Mapping[Any, Any]) -> list[Store]:
+    """Every store that `tracking.uri` lists, to read from."""
+    return [_open(escaped(uri), os.getcwd(), False) for uri in _uris(config)]
+
+
+def _uris(config: Mapping[Any, Any]) -> list[str]:
+    """A comma separates two only where a scheme follows it."""
+    text = config["tracking"]["uri"] or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
+    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    return [uri.strip("'\"") for uri in re.split(r",\s*(?=['\"]?[\w+.-]+://)", text)]
 
 
 @contextmanager

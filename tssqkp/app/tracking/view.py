@@ -24,7 +24,7 @@ _WIDTHS = {
 }
 _NAME, _DATASET = "attributes.`Run Name`", "attributes.`Dataset`"
 # Each follows from other parameters, and would be a second axis with the same values.
-_REPEATS = ("method.clusters", "instance_name", "instance_hash")
+_REPEATS = ("method.clusters", "instance_name", "instance_hash", "method_label", "method_choice")
 _MOST_AXES = 8  # a tag holds 5,000 characters
 
 
@@ -62,6 +62,10 @@ def _view(varied: list[str], axes: list[str], longest_name: int) -> dict[str, An
     if axes:
         outcomes = ["lower_bound", "seconds"]
         charts.append({"type": "PARALLEL", "selectedParams": axes, "selectedMetrics": outcomes})
+    # A sweep over seeds and a setting is about the setting.
+    for key in sorted(varied, key=lambda key: key == "seed")[:1]:
+        across, up = {"type": "PARAM", "key": key}, {"type": "METRIC", "key": "gap_percent"}
+        charts.append({"type": "SCATTER", "xaxis": across, "yaxis": up})
     common = {"metricSectionId": _KEY, "deleted": False, "isGenerated": False, "runsCountToCompare": 20}
     return {
         "selectedColumns": [key for key in widths if key != _NAME],

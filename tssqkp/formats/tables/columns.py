@@ -132,7 +132,7 @@ def _check_sums(table: Table, columns: list[int], values: Floats) -> None:
     """A total at either end, or after a quarter or a year. High = Low + Base may be chance."""
     loads = values.sum(axis=1)
     before = np.concatenate([[0], np.cumsum(loads)])
-    for index in np.flatnonzero(loads > 1.5 * np.median(loads)) if values.shape[1] > 1 else ():
+    for index in np.flatnonzero(loads > 1.5 * np.median(loads)).tolist() if values.shape[1] > 1 else ():
         spans = [(max(index - count, 0), index) for count in (3, 4, 6, 12, index)]
         for start, stop in [*spans, (index + 1, len(loads))]:
             may_be = (

@@ -48,7 +48,9 @@ class History:
         for key, rows in self._rows.items():
             rows.extend(saved[f"each_{key}"])
         self._subproblems.restore(saved)
-        values = {key: saved[key] for key in _SAVED} | {"alphas": tuple(saved["alphas"].tolist())}
+        values: dict[str, Any] = {key: saved[key] for key in _SAVED} | {
+            "alphas": tuple(saved["alphas"].tolist())
+        }
         for k, (alpha, rho) in enumerate(zip(values["alphas"], saved["each_rho"].tolist(), strict=True)):
             self._context.observer.on_iteration(k, alpha, rho)
         return HedgingState(self._subproblems.instance, **values)

@@ -27,7 +27,7 @@ def write_replan(day: Replan, path: Path) -> None:
     if path.suffix.lower() == ".json":
         write_atomically(path, json.dumps(day.to_dict(), indent=1) + "\n")
     elif path.suffix.lower() == ".csv":
-        rows = [
+        rows: list[Any] = [
             ["what", "name", "value"],
             *([verb, name, None] for name, verb in changes),
             *(["final load", name, load] for name, load in day.loads.items()),
@@ -40,7 +40,7 @@ def write_replan(day: Replan, path: Path) -> None:
             [name, "take" if taken else "leave", "yes" if name in final else "no"]
             for name, taken in zip(day.items, day.x, strict=True)
         )
-        sheets = {
+        sheets: dict[str, Any] = {
             "changes": [["item", "change"], *changes],
             "limits": [["limit", "final load", "capacity", "overflow"], *limits],
             "summary": [["figure", "value"], *figures, *(["note", notice] for notice in day.notices)],

@@ -73,6 +73,8 @@ class MipSolver:
     ) -> Solution:
         """Solve, and keep `hint` unless something beats it. The three listeners hear of each gain."""
 
+        heard = -math.inf
+
         def hear(best: Solution) -> None:
             nonlocal heard
             report(best)
@@ -82,7 +84,7 @@ class MipSolver:
             if best.cut_short and request.is_close(best.value, best.bound):
                 raise _CloseEnough(best)
 
-        model, heard = formulation_of(instance), -math.inf
+        model = formulation_of(instance)
         check_model_size(model, self.linearisation)
         request = Request(within, None, gap_limit, risk)
         start = unsolved(model, hint, request)

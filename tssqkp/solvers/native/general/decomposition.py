@@ -170,7 +170,7 @@ class Decomposition:
                 return
             self.bound = max(node.bound, -self._open[0][0]) if self._open else node.bound
             yield True
-            if bound - found > slack and bound - found > found - estimate or not len(free):
+            if (bound - found > slack and bound - found > found - estimate) or not len(free):
                 node.nodes *= 2
             ratio = _ROOT_RATIO if is_root else _RATIO
             has_settled = (

@@ -114,7 +114,7 @@ class ScenarioBound:
                 return
             steps = math.ceil(_MORE_STEPS * steps)
 
-    def _greatest(self, constant: float, slopes: Floats) -> float:
+    def _greatest(self, constant: float | Floats, slopes: Floats) -> float:
         return float(constant + np.maximum(slopes * self._low, slopes * self._high).sum())
 
 
