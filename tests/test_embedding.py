@@ -11,13 +11,15 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
-import psutil
+import psutilfrom typing import Protocol
+
 import pytest
 
 import tssqkp
 from tssqkp import EPHA, Budget, FullMIP, LocalExecutor, MipSolver, generate, signals, solve
 from tssqkp.executors import cores
 from tssqkp.solvers.mip import pool
+from tssqkp.formats.example import example
 
 INSTANCE = generate(n=4, omega=4, family="balanced")
 EXECUTOR = LocalExecutor(2)
@@ -125,7 +127,13 @@ def test_every_public_object_pickles_and_copies_after_use():
         *(tssqkp.InputError("wrong"), tssqkp.TssqkpError("failed"), tssqkp.Risk()),
     ]
     objects.append(tssqkp.estimate_gap(INSTANCE, x, lambda _: INSTANCE, replications=2))
+    seen, day = [], {"item": example().items[:1], "weight": [1]}
+    solve(INSTANCE, EPHA(penalty=lambda state: seen.append(state) or 1.0, max_iterations=0))
+    objects += [seen[0], INSTANCE.limits[0], tssqkp.Rule("must", [0]), tssqkp.replan(example(), [], day)]
+    objects += [tssqkp.InfeasibleError("none"), tssqkp.NoDecisionError("none")]
     public = {value for name in tssqkp.__all__ if inspect.isclass(value := getattr(tssqkp, name))}
+    # A sample is a view of a run in progress, and a protocol has no objects.
+    public = {kind for kind in public if Protocol not in kind.__bases__} - {tssqkp.ScenarioSample}
     assert public <= set(map(type, objects))
     for each in objects:
         assert type(pickle.loads(pickle.dumps(each))) is type(copy.deepcopy(each)) is type(each)

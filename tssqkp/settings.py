@@ -78,7 +78,8 @@ def _wanted_kind(value: object, hint: Any) -> str | None:
         fits = is_number and abs(value) <= sys.float_info.max  # type: ignore[arg-type]
     else:
         fits = hint is Any or isinstance(value, hint)
-    return None if fits else "null" if hint is NoneType else _KINDS.get(hint, f"of the class {hint.__name__}")
+    article = "your own" if getattr(hint, "_is_protocol", False) else "of the class"
+    return None if fits else "null" if hint is NoneType else _KINDS.get(hint, f"{article} {hint.__name__}")
 
 
 def _wanted_range(value: Any, facts: Any) -> str | None:

@@ -92,6 +92,7 @@ def test_bounds_under_risk_hold_with_no_time():
 
 class Idle(tssqkp.Method):
     name = "idle"
+    supports = tssqkp.EXTENSIONS
 
     def run(self, instance, context):
         return Outcome(np.zeros(instance.n, np.int8))

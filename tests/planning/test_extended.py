@@ -1,5 +1,6 @@
 """An analysis with several limits, rules, fees and overflow, against a brute force that shares no code."""
 
+import html
 import json
 import math
 import re
@@ -181,7 +182,7 @@ def test_a_pair_that_is_broken_up_is_pointed_out_unless_the_setting_is_stated(co
     )
     for text in (
         command("plan", "a.json").out,
-        (command.folder / "a-decision.html").read_text(encoding="utf-8"),
+        html.unescape((command.folder / "a-decision.html").read_text(encoding="utf-8")),
     ):
         assert bool(re.search(r"would be\s500(.00)?\slower.*'pairs\scount'", text, re.S)) == (stated is None)
 

@@ -43,7 +43,7 @@ def test_lists_and_arrays_hold_the_same_matrices(derive, shared, used):
     listed, full = map(DERIVED[derive], originals)
     for instance in (listed, full):
         for key in "QTR":
-            matrices, expected = getattr(instance, f"_{key}"), getattr(full, key).reshape(-1, 9, 9)
+            matrices, expected = getattr(formulation_of(instance), key), getattr(full, key).reshape(-1, 9, 9)
             i, j = matrices.pairs.T
             assert matrices.pairs.dtype == np.int32
             assert (i < j).all()

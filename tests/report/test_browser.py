@@ -102,7 +102,7 @@ def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command
             assert name.evaluate("link => link.scrollWidth <= link.clientWidth")
             status = page.get_by_role("gridcell", name=run.data.tags["tssqkp.status"])
             expect(status.first).to_be_visible()
-        expect(page.get_by_text("projects n=10 omega=12 seed=0")).to_have_count(len(runs))
+        expect(page.get_by_text("projects n=10 omega=12 seed=0")).to_have_count(2 * len(runs))
         expect(page.locator(".ag-header-cell").filter(has_text="clusters")).to_have_count(1)
         page.screenshot(path=command.folder / "runs.png")
 
@@ -115,6 +115,10 @@ def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command
         axes = page.get_by_test_id("experiment-view-compare-runs-card").nth(1)
         axes.scroll_into_view_if_needed()
         expect(axes.locator(".dimension")).to_have_count(3)  # the method, the value and the time
+        gaps = page.get_by_test_id("experiment-view-compare-runs-card").nth(2)
+        gaps.scroll_into_view_if_needed()
+        expect(gaps).to_contain_text("gap_percent")
+        expect(gaps.locator(".scatterlayer .point")).to_have_count(len(runs))
         page.screenshot(path=command.folder / "alpha.png")
 
 

@@ -14,7 +14,8 @@ NAME = r"=1+1 <b>&amp; $\input{x}$ 5% _é_ 工場"
 
 
 def report(record, folder):
-    return write_report(record.study(), partial(load_series, record.client), folder).read_text("utf-8")
+    write_report(record.study(), partial(load_series, record.client), folder)
+    return (folder / "index.html").read_text("utf-8")
 
 
 def test_the_page_has_every_figure_needs_no_other_file_and_keeps_names_as_text(new_experiment, tmp_path):
@@ -31,7 +32,8 @@ def test_the_page_has_every_figure_needs_no_other_file_and_keeps_names_as_text(n
     assert "<b>" not in page
     assert "<h1>=1+1 &lt;b&gt;&amp;amp;" in page
     assert [source[:5] for source in re.findall('src="(.*?)"', page)] == ["data:"] * 4
-    assert all((tmp_path / link).is_file() for link in re.findall('href="([^#].*?)"', page))
+    assert {link[:5] for link in re.findall('href="([^#].*?)"', page)} == {"data:"}
+    assert all((tmp_path / name).is_file() for name in re.findall('download="(.*?)"', page))
     for figure in ("profiles", "alpha", "bounds", "clusters"):
         assert (tmp_path / f"{figure}.pdf").read_bytes().startswith(b"%PDF")
     latex = (tmp_path / "overview.tex").read_text("utf-8")
@@ -86,7 +88,8 @@ def test_profiles_compare_variants_only_on_the_instances_that_they_share(record)
         ([v.label for v in own], [case.seed for case in cases]) for own, cases in shared_instances(study)
     ]
     assert found == [(["exact", "epha"], [0, 1, 2, 5]), (["cluster", "medoid"], [3])]
-    first, second = figures(study, lambda run, metric: [])
+    (first, second), undrawn = figures(study, lambda run, metric: [])
+    assert undrawn["α by iteration"] == "no run has iterations of hedging"
     assert "4 of the study's 7" in first.caption
     assert (second.name, "1 of the study's 7" in second.caption) == ("profiles-2", True)
 

@@ -44,6 +44,8 @@ def test_the_picture_puts_a_clusters_scenarios_together(omega):
     labels = np.arange(omega) % 2
     distances = (labels[:, None] != labels).astype(float)
     picture = Image.open(io.BytesIO(distance_picture(distances, labels.tolist()))).convert("L")
+    assert picture.crop((0, 0, 660, 45)).getextrema()[0] < 150  # the title
+    picture = picture.crop((60, 50, 660, 650))
     assert picture.getpixel((50, 250)) == picture.getpixel((350, 550)) > 240
     assert picture.getpixel((50, 350)) == picture.getpixel((550, 250)) < 60
 

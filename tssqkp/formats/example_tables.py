@@ -158,6 +158,7 @@ def _theatre() -> Tables:
         ["Hernia B", "hernia", 60, 1100, 300, 900],
     ]
     needs = [["needs", row[0], items[1 if row[1] in ("hip", "knee") else 2][0]] for row in items[3:]]
+    items[1:] = sorted(items[1:])  # as they are read
     # Each kind's usual minutes, and how far a case strays from its plan.
     kinds = {
         "set-up": (30, 0.1),

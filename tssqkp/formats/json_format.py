@@ -152,7 +152,8 @@ def dump(instance: Instance) -> bytes:
 
 
 def _knapsack(instance: Instance) -> dict[str, Any]:
-    return {"capacity": _plain(np.array(instance.capacity)), "w": _plain(instance.w)}
+    capacity = _plain(np.array(instance.capacity))
+    return {"capacity": capacity, "w": _plain(instance.w), "pairs_count": instance.pairs_count}
 
 
 def _extensions(instance: Instance) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,7 +18,7 @@ from tssqkp.problem.instance import Decision, Floats, Instance, one_scenario
 from tssqkp.solvers.protocol import Solution, Solver
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
-_BYTES_A_SECOND = 200_000_000  # at which that comes from a worker process and goes back to one
+_TRAVELLING_BYTES = 8_000_000  # of that, for one task on each worker process. More would hold up the driver.
 _SAVED = ("decisions", "answered", "_optimal", "_values", "_bounds", "_solved_at")
 
 
@@ -63,14 +62,10 @@ class ScenarioProblems:
         ]
         # A row that was slow is likely to be slow again, and workers end together if those go first.
         sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
-        context = self._context
-        rate = (
-            None
-            if isinstance(context.executor, LocalExecutor)
-            else _BYTES_A_SECOND / context.executor.workers
-        )
-        room, confinement = _MEMORY_BYTES / len(memories), context.request.confinement
-        solve = partial(_solve_scenario, context.solver, room, rate, confinement)
+        context, room = self._context, _MEMORY_BYTES / len(memories)
+        if not isinstance(context.executor, LocalExecutor):
+            room = min(room, _TRAVELLING_BYTES / context.executor.workers)
+        solve = partial(_solve_scenario, context.solver, room, context.request.confinement)
         solutions, seconds = solve_each(solve, self._instance, tasks, context, budget, sizes=sizes)
         self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):
@@ -110,20 +105,17 @@ class ScenarioProblems:
 def _solve_scenario(
     solver: Solver,
     room: float,
-    rate: float | None,
     confinement: dict[str, Any],
     instance: Instance,
     task: tuple[int, Floats | None, Decision | None, Any],
     budget: Budget,
 ) -> Solution:
-    """The solver's memory is kept if it fits the `room`, and travels faster at `rate` than a solve takes."""
-    (scenario, linear, hint, memory), started = task, time.perf_counter()
+    """The solver's memory is kept if it fits the `room`."""
+    scenario, linear, hint, memory = task
     recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
     solution = solved(
         solver.solve, one_scenario(instance, scenario, linear), budget, hint, **recalled, **confinement
     )
-    if rate is not None:
-        room = min(room, rate * (time.perf_counter() - started))
     if solution.memory is None or solution.memory.nbytes < room:
         return solution
     return replace(solution, memory=None)

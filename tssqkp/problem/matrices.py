@@ -233,6 +233,12 @@ class Matrices:
             return np.asarray(self._given.sum(axis=(1, 2)))
         return np.asarray(self.diagonal.sum(axis=1) + 2 * self.values.sum(axis=1))
 
+    def peaks(self) -> Floats:
+        """The greatest entry of each matrix, or 0."""
+        if self._given is not None:
+            return np.asarray(self._given.max(axis=(1, 2), initial=0))
+        return np.maximum(self.diagonal.max(axis=1, initial=0), self.values.max(axis=1, initial=0))
+
     def row_sums(self) -> Floats:
         """The sum of each row of each matrix."""
         if self._given is not None:

@@ -86,7 +86,8 @@ def has_clusters(run: Run) -> bool:
 
 
 def _hedges(run: Run) -> bool:
-    return (run.converged is not None or "method.rho" in run.params) and not has_clusters(run)
+    has_settings = not run.params.keys().isdisjoint({"method.rho", "method.rounding"})
+    return (run.converged is not None or has_settings) and not has_clusters(run)
 
 
 def paired_cases(cases: Sequence[Case], variants: Sequence[Variant]) -> tuple[list[Variant], list[Case]]:

@@ -148,6 +148,7 @@ def test_short_passes_reach_every_scenario_before_any_gets_more_effort(monkeypat
 
     def two_at_a_time(which, executor, budget, at_once):
         asked.extend([] if at_once else which[:2].tolist())
+        budget.interrupt()
         lower = np.where(at_once | (np.arange(len(which)) < 2), 0.0, -np.inf)
         return lower, np.full(len(which), np.inf), np.zeros((len(which), 12), np.int8)
 

@@ -100,10 +100,8 @@ class Schema:
 def normalised(config: Mapping[str, Any]) -> dict[str, Any]:
     """The config with its own keys checked and converted. Keys that were added with `+` are left alone."""
     known = {field.name: config[field.name] for field in dataclasses.fields(Schema) if field.name in config}
-    if isinstance(
-        stores := isinstance(config.get("tracking"), Mapping) and config["tracking"].get("uri"), list
-    ):
-        known["tracking"] = {**config["tracking"], "uri": ",".join(map(str, stores))}
+    if isinstance(tracking := known.get("tracking"), Mapping) and isinstance(tracking.get("uri"), list):
+        known["tracking"] = {**tracking, "uri": ",".join(map(str, tracking["uri"]))}
     schema = Schema(**checked_arguments(Schema, known, ""))
     return {**config, **dataclasses.asdict(schema), "density": int(schema.density)}
 

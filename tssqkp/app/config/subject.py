@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import functools
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from tssqkp.app.config.composer import flattened
 from tssqkp.app.config.objects import factory, unlike_defaults
+from tssqkp.errors import TssqkpError
+from tssqkp.formats.files import read
 from tssqkp.problem.drawing import Draws
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, scenario_source
 
 # These reach a job only through the groups that refer to them.
 SHARED_KEYS = ("n", "omega", "density", "seed", "clusters")
@@ -26,10 +31,10 @@ class Subject:
         maker = factory(config, "instance")
         self.recipe = {"_target_": config["instance"].get("_target_"), **maker.keywords}
         if self.recipe["_target_"] == "tssqkp.read":
-            # Most files draw nothing, so the default draws are no part of a job's name or identity.
+            # The draws are part of a job's name and identity only if they are unusual, and its file draws.
             for key, default in Draws()._asdict().items():
-                if self.recipe.get(key) == default:
-                    del self.recipe[key]
+                if self.recipe.get(key, default) == default or not _draws(self.recipe):
+                    self.recipe.pop(key, None)
         self._unusual_keys = [key for key in unlike_defaults(maker) if self.recipe.get(key) is not None]
 
     @property
@@ -65,6 +70,19 @@ class Subject:
             values.update(n=instance.n, omega=instance.omega, instance_hash=instance_hash)
             values["instance_name"] = instance.name or self.instance_label
         return values
+
+
+def _draws(recipe: Mapping[str, Any]) -> bool:
+    with suppress(OSError, TssqkpError):  # running the job will report it
+        path = os.path.abspath(os.path.expanduser(recipe["path"]))
+        return _file_draws(path, os.path.getmtime(path), recipe.get("capacity"), recipe.get("encoding"))
+    return False
+
+
+@functools.cache
+def _file_draws(path: str, modified: float, capacity: float | None, encoding: str | None) -> bool:
+    is_instance = path.lower().endswith((".json", ".npz"))
+    return not is_instance and scenario_source(read(path, capacity, encoding=encoding, omega=1)) is not None
 
 
 def joined(value: Any) -> Any:

@@ -137,7 +137,8 @@ def _tables(
 
 def _changes(model: Formulation) -> tuple[dict[str, Any], dict[str, Any]]:
     """By header, the columns of the items, and those of the scenarios."""
-    usual, varying = {}, {} if model.profits is None else {"profit": model.profits.ravel()}
+    usual: dict[str, Any] = {}
+    varying: dict[str, Any] = {} if model.profits is None else {"profit": model.profits.ravel()}
     stated = zip(AMOUNTS, FEES, (model.T, model.R), (model.add_fee, model.remove_fee), strict=True)
     for amount, fee, matrices, fees in stated:
         fees = np.full((1, model.n), np.nan) if fees is None else fees

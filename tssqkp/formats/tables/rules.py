@@ -32,8 +32,7 @@ def read_rules(table: Table, items: Names) -> list[Rule]:
     for row, word, count, named in zip(
         table.rows, table.names(columns["rule"]), counts, members, strict=True
     ):
-        kind = _SPELLINGS.get(squeezed(word))
-        if kind is None:
+        if not (kind := _SPELLINGS.get(squeezed(word), "")):
             cause = f"there is no rule {word[:60]!r}" if word else "the rule is empty"
             raise table.error(f"{cause}. The rules are {listed(KINDS)}.", row, columns["rule"])
         own = _members(table, row, kind, dict(zip(places, named.tolist(), strict=True)), items)

@@ -119,8 +119,10 @@ class ExtensiveForm:
                 shortfall = builder.variables("shortfall", [0], high=math.inf, price=weight)
                 earned = total(_earned(parts, deep), *charges)
                 builder.at_most("tail", [0], level - shortfall - earned, 0, price=weight)
-                rest = [(sums, np.minimum(profits + deep, 0)) for sums, profits in parts]
-                objective.append((_earned(rest, ceiling / stake - deep) - shortfall) * tail[s])
+                objective.append(shortfall * -tail[s])
+                if deep < math.inf:
+                    rest = [(sums, np.minimum(profits + deep, 0)) for sums, profits in parts]
+                    objective.append(_earned(rest, ceiling / stake - deep) * tail[s])
         self.program = builder.maximising(total(*objective))
 
     def _possible(self, term: Term, scenario: int) -> Matrices:

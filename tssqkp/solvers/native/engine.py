@@ -66,7 +66,9 @@ class Incumbent:
 class Engine(Protocol):
     bound: float
     """On the decisions that may still beat the incumbent. −∞ once there are none."""
-    work: int
+
+    @property
+    def work(self) -> int: ...
 
     def advance(self) -> None:
         """Search for a short while. Where it stops depends on counted work alone, unless time runs out."""

@@ -7,11 +7,12 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Instance, formulation_of
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.dense.driver import DensePlanner
 from tssqkp.solvers.native.engine import Planner, is_sparse
 from tssqkp.solvers.native.general.planner import GeneralPlanner, with_fewest_changes
+from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
@@ -48,7 +49,7 @@ class Plans:
         A pass that ran out of time goes on where it stopped, or the first scenarios would take all the time.
         """
         self._rounds += 1
-        for planner in self._planners[: 1 + (self._rounds > _ROUNDS_ALONE)]:
+        for planner in self._planners[: None if self._rounds > _ROUNDS_ALONE else 1]:
             untried, unproven = self._untried[planner], self.upper > self.lower
             if not (untried & unproven).any():
                 planner.raise_effort()
@@ -65,6 +66,8 @@ class Plans:
         if len(which) == 0:
             return which
         lower, upper, moves = planner.plan(which, executor, budget, at_once)
+        if not isinstance(planner, GeneralPlanner):
+            upper = self._allowing_for_rounding(which, lower, upper)
         better = lower > self.lower[which]
         self.lower[which[better]], self._moves[which[better]] = lower[better], moves[better]
         self._is_tidy &= not better.any()
@@ -73,6 +76,17 @@ class Plans:
             gains = self._model.greatest_gains()
             self.upper[crossed] = [reconciled(self.lower[s], self.upper[s], gains[s]) for s in crossed]
         return which[(lower > -np.inf) | (not budget.expired)]
+
+    def _allowing_for_rounding(self, which: Integers, lower: Floats, upper: Floats) -> Floats:
+        """Scenarios that are planned together share their rounding error. The general planner has its own."""
+        model, worths = self._model, np.where(lower > -np.inf, np.abs(lower), 0.0)
+        peaks = np.broadcast_to(model.T.peaks(), model.omega)[which]
+        provable = np.where(lower > -np.inf, abs(model.Q.value(self.x)) + worths, np.inf) / PROVABLE
+        greatest = max(peaks.max(), worths.max())
+        if (peaks > provable).any() and not isinstance(self._planners[-1], GeneralPlanner):
+            self._planners.append(GeneralPlanner(model, self.x))
+            self._untried[self._planners[-1]] = np.ones(model.omega, bool)
+        return np.where(greatest > provable, upper + DOUBT * greatest, upper)
 
 
 def _planners(instance: Instance, x: Decision) -> list[Planner]:

@@ -8,11 +8,13 @@ comes close, a semidefinite bound takes turns with them.
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
 from tssqkp.solvers.native.general.driver import general_search
+from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 
@@ -43,6 +45,22 @@ class Scheduler:
         work, bound = sum(each.work for each in searches), min(each.bound for each in searches)
         has_recourse = self._sparse is None or self._sparse.model.omega > 0
         return self._semidefinite.due(work, bound, has_recourse) or search
+
+    def bound_of(self, engine: Engine) -> float:
+        """What its last turn proved. Where its precision cannot carry a proof, the general engine takes over."""
+        value = self._incumbent.value
+        bound = value if engine.bound == -math.inf else engine.bound
+        if engine is self._general or self._greatest_gain * PROVABLE <= abs(value):
+            return bound
+        doubt = DOUBT * self._greatest_gain
+        if bound <= value + doubt:
+            self._general, self._is_alone = self._general or general_search(self._job, self._incumbent), True
+        return max(bound, value) + doubt
+
+    @cached_property
+    def _greatest_gain(self) -> float:
+        model = self._job.model
+        return float(max(model.Q.peaks()[0], (model.probabilities * model.T.peaks()).max()))
 
     def close(self) -> None:
         """An engine and its generator refer to each other, so their arrays would wait for the collector."""

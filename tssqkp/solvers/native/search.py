@@ -31,7 +31,7 @@ def search(
             engine.advance()
             if best.value == -math.inf and job.budget.expired and not job.model.extensions:
                 best.offer(best.x, _removing_everything(job, best.x))
-            bound = min(bound, best.value if engine.bound == -math.inf else engine.bound)
+            bound = min(bound, scheduler.bound_of(engine))
             if best.value == -math.inf:
                 if bound == -math.inf or job.budget.expired:
                     return Solution(best.x, best.value, bound, bound == -math.inf)
