@@ -26,6 +26,7 @@ from tssqkp.solvers.native.general.blocks import new_pool
 from tssqkp.solvers.native.general.driver import WholeSearch
 from tssqkp.solvers.native.general.kernels.master import Master, balance
 from tssqkp.solvers.native.general.kernels.pricing import Prices, price
+from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.subtree import explore
 
@@ -48,10 +49,11 @@ def load(announce: Callable[[str], None] | None) -> None:
         with event.install_listener("numba:compile", compilation):
             with compilation.beside:
                 _mending(advance, _use_dense, compilation.announce)
-            compilation.may_share = False
+                compilation.may_share = False
+                _mending(balance, _use_master, compilation.announce)
+                _mending(extend, _use_states, compilation.announce)
             _mending(explore, _use_sparse, compilation.announce)
             _mending(price, _use_pricing, compilation.announce)
-            _mending(balance, _use_master, compilation.announce)
         _loaded.set()
 
 
@@ -78,10 +80,13 @@ def _use_master() -> None:
     balance(Master(one, one, one, one, one, one[0], one, one), new_pool(1, 1, 1), prices, items, 0)
 
 
+def _use_states() -> None:
+    extend(np.zeros((2, 1)), 0.0, 0.0, np.zeros(4), np.zeros((2, 2)), np.zeros(2, np.int32))
+
+
 def _use_others() -> None:
     _use_sparse()
     _use_pricing()
-    _use_master()
 
 
 def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None]) -> None:

@@ -1,8 +1,10 @@
 """Which engine works next. That depends on the nonzeros, counted work and the bounds, and never on the clock.
 
-The dense search bounds many pairs better, and the sparse one the scenarios' loads. The one that suits the
-nonzeros has a head start. After that, the one with the tighter bound gets most of the work. Where neither
-comes close, a semidefinite bound takes turns with them.
+The general engine alone takes a model with extensions. In the paper's, the dense search bounds many pairs
+better, and the sparse one the scenarios' loads. The one that suits the nonzeros has a head start. After that,
+the one with the tighter bound gets most of the work. A plain knapsack goes to dynamic programming, and pairs
+that pull against each other bring in the general engine. Where none comes close, a semidefinite bound takes
+turns with them.
 """
 
 from __future__ import annotations
@@ -13,7 +15,9 @@ from functools import cached_property
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
+from tssqkp.solvers.native.general.cycles import frustrated_cycles
 from tssqkp.solvers.native.general.driver import general_search
+from tssqkp.solvers.native.linear.driver import DynamicProgramme
 from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
@@ -23,6 +27,7 @@ _MANY_ITEMS, _FEW_PAIRS = 60, 9  # with more items, and fewer pairs a kind in Q,
 _MOST_ENTRIES = 16_000_000  # of dense T and R. With more, the sparse search is not worth its memory.
 _HEAD_START = 8  # times the work that the other search needs for its first bound
 _LEAST_SHARE, _FAVOUR = 0.03, 4  # the second for a sparse search on sparse data
+_BEFORE_CYCLES, _MOST_GENERAL = 10_000_000, 200_000  # work for each scenario, and items and pairs in all
 _SLIGHT_GAP = 0.01  # gaps below this say little about which search will end first
 
 
@@ -32,25 +37,37 @@ class Scheduler:
         model = job.model
         self.dense: DenseSearch | None = None
         self._sparse: SparseSearch | None = None
+        self._linear: DynamicProgramme | None = None
         self._general = general_search(job, incumbent) if model.extensions else None
+        self._is_alone = bool(model.extensions)  # whether the general engine is
         self._semidefinite = Schedule(job, incumbent)
         self._sparse_lead = 0.0 if model.has_arrays else math.inf  # its work before the dense one has any
         if memory is None and instance.n > _FEW_ITEMS and is_sparse(model.Q, model.R, model.T):
             self._sparse_lead += DenseSearch.first_work(instance)
 
     def next_engine(self) -> Engine:
-        if self._general is not None:
+        if self._general is not None and self._is_alone:
             return self._general
         search, searches = self._next_search(), [each for each in (self.dense, self._sparse) if each]
         work, bound = sum(each.work for each in searches), min(each.bound for each in searches)
         has_recourse = self._sparse is None or self._sparse.model.omega > 0
+        if work and not has_recourse and not self._job.model.Q.pair_count:
+            self._linear = self._linear or DynamicProgramme(self._job, self._incumbent)
+            if not self._linear.finished:
+                return self._linear
+        if work > _BEFORE_CYCLES * self._job.model.omega and self._has_cycles:
+            general = self._general = self._general or general_search(self._job, self._incumbent)
+            share = max(self._advantage(general.bound, bound), 1.0) ** 2
+            if general.work < min(share, 1 / _LEAST_SHARE) * work:
+                return general
+            bound = min(bound, general.bound)
         return self._semidefinite.due(work, bound, has_recourse) or search
 
     def bound_of(self, engine: Engine) -> float:
-        """What its last turn proved. Where its precision cannot carry a proof, the general engine takes over."""
+        """What its last turn proved. Where it lacks the precision for a proof, the general one takes over."""
         value = self._incumbent.value
         bound = value if engine.bound == -math.inf else engine.bound
-        if engine is self._general or self._greatest_gain * PROVABLE <= abs(value):
+        if engine in (self._general, self._linear) or self._greatest_gain * PROVABLE <= abs(value):
             return bound
         doubt = DOUBT * self._greatest_gain
         if bound <= value + doubt:
@@ -86,11 +103,20 @@ class Scheduler:
             return self._new_dense()
         if sparse.work == 0:
             return dense if dense.work < _HEAD_START * sparse.first_work else sparse
-        value = max(self._incumbent.value, min(dense.bound, sparse.bound, 0.0) - 1)
-        slight = _SLIGHT_GAP * abs(value) + math.ulp(0)
-        ratio = (dense.bound - value + slight) / (sparse.bound - value + slight)
-        ratio *= _FAVOUR if self._sparse_lead else 1
+        ratio = self._advantage(sparse.bound, dense.bound) * (_FAVOUR if self._sparse_lead else 1)
         return sparse if sparse.work < min(max(ratio, _LEAST_SHARE), 1 / _LEAST_SHARE) * dense.work else dense
+
+    def _advantage(self, bound: float, other: float) -> float:
+        """How many times narrower the gap to one bound is than that to the other."""
+        value = max(self._incumbent.value, min(bound, other, 0.0) - 1)
+        slight = _SLIGHT_GAP * abs(value) + math.ulp(0)
+        return (other - value + slight) / (bound - value + slight)
+
+    @cached_property
+    def _has_cycles(self) -> bool:
+        model = self._job.model
+        entries = model.omega * (model.n + model.T.pair_count + model.R.pair_count)
+        return entries <= _MOST_GENERAL and bool(frustrated_cycles(model.Q))
 
     def _new_dense(self) -> DenseSearch:
         self.dense = DenseSearch(self._job, self._incumbent, self._memory)

@@ -16,7 +16,7 @@ from tssqkp.solvers.native.general.kernels.program import Integers, Programs
 from tssqkp.solvers.native.general.kernels.simplex import new_simplex
 from tssqkp.solvers.native.runtime.meter import WORK, metered
 
-# Efforts, in nodes: for a first solution, for a first try at the optimum, and the factor for each further try.
+# Efforts, in nodes: for a first solution, for a first try at the optimum, and the factor for each next try.
 AT_ONCE, FIRST_NODES, GROWTH = 30, 3000, 4
 _WORK_FOR_THREADS = 2_000_000  # less is done before another thread has woken
 _TASKS_PER_THREAD = 4
@@ -74,7 +74,8 @@ class Blocks:
             self._last_work = run(None, which, None)
         else:
             tasks = np.array_split(which, min(len(which), _TASKS_PER_THREAD * threads.workers))
-            self._last_work = sum(work or 0 for work in threads.map(run, None, tasks, Budget()))  # type: ignore[arg-type]
+            works: list[Any] = threads.map(run, None, tasks, Budget())  # type: ignore[arg-type]
+            self._last_work = sum(works)
         self.work += self._last_work
         return self.priced
 

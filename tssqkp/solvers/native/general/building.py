@@ -12,6 +12,7 @@ from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import Rows
+from tssqkp.solvers.native.general.cycles import frustrated_cycles
 from tssqkp.solvers.native.general.kernels.program import Integers, Pattern, Programs
 
 
@@ -60,6 +61,28 @@ class Builder:
             ends = at[matrices.pairs.T]
             kept = (ends >= 0).all(axis=0)
             self.pairs(ends[:, kept], 2 * sign * matrices.values[:, kept], (literal, literal))
+
+    def graph(self, at: Integers, matrices: Matrices) -> None:
+        """The pairs of one matrix. Those on a frustrated cycle get a variable each, and the cycle a row."""
+        if not (cycles := frustrated_cycles(matrices)):
+            return self.matrices(at, matrices)
+        ends, values = at[matrices.pairs.T], 2 * matrices.values[0]
+        is_lifted = np.isin(np.arange(len(values)), np.concatenate(cycles))
+        self.pairs(ends[:, ~is_lifted], values[None, ~is_lifted])
+        both = np.full(len(values), -1)
+        both[is_lifted] = self.variables(np.count_nonzero(is_lifted))
+        self.profit[:, both[is_lifted]] = values[is_lifted]
+        bonuses, losses = is_lifted & (values > 0), is_lifted & (values < 0)
+        for end in ends:
+            self.rows([both[bonuses], end[bonuses]], (1, -1), 0)
+        self.rows([*ends[:, losses], both[losses]], (1, 1, -1), 1)
+        for cycle in cycles:
+            signs = -np.sign(values[cycle])
+            items, place = np.unique(ends[:, cycle], return_inverse=True)
+            weights = np.append(np.bincount(place.ravel(), np.tile(signs, 2)) / 2, -signs)
+            variables = np.append(items, both[cycle])[weights != 0]
+            self.rows(variables[:, None], weights[weights != 0], ((signs > 0).sum() - 1) / 2)
+        return None
 
     def limits(self, at: Integers, rows: Rows) -> None:
         """Each limit is scaled by a power of two, which is exact, so that no weight is above 1."""
@@ -139,9 +162,9 @@ def whole_program(model: Formulation) -> Programs:
 def scenario_programs(model: Formulation) -> tuple[Programs, Floats, Floats]:
     """Each scenario's part of the expected profit, and the range of its multipliers.
 
-    For a multiplier λ in the range, an item's late change is worth at most λ·(y − x). So the first n variables
-    are the final load, and x does not appear. That fails for an item whose change has pairs, or that gains
-    more when added than it loses when removed. Its variable is a copy of x, and its multiplier is free.
+    For a multiplier λ in the range, an item's late change is worth at most λ·(y − x). So the first n
+    variables are the final load, and x does not appear. That fails for an item whose change has pairs, or
+    that gains more when added than it loses when removed. Its variable is a copy of x, with a free λ.
     """
     p, (least, greatest) = model.probabilities, change_range(model)
     copied = _has_pairs(model) | (least > greatest).any(axis=0)
@@ -164,15 +187,15 @@ def recourse_programs(model: Formulation, x: Decision) -> Programs:
 
 def _add_today(builder: Builder, model: Formulation) -> None:
     builder.profit[:, : model.n] += expected_profits(model)
-    builder.matrices(np.arange(model.n), model.first_stage)
+    builder.graph(np.arange(model.n), model.first_stage)
     builder.limits(np.arange(model.n), model.today)
 
 
 def _add_load(builder: Builder, model: Formulation, load: Integers) -> None:
     builder.limits(load, model.final)
-    for variable, sign, matrices in model.terms:
+    for variable, _, matrices in model.terms:
         if variable is Variable.LOADED:
-            builder.matrices(load, matrices, sign)
+            builder.graph(load, matrices)
 
 
 def _add_scenarios(builder: Builder, model: Formulation, copied: np.ndarray) -> None:

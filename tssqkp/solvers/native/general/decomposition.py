@@ -10,9 +10,8 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-import os
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,20 +25,16 @@ from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices
 from tssqkp.solvers.native.general.steps import expected_step
 from tssqkp.solvers.native.runtime.margins import TIE
 
-
-def _tuned(name: str, value: float) -> float:
-    return float(os.environ.get(name, value))
-
-
-_COLUMNS, _POOL_BYTES = int(_tuned("COLS", 32)), 1 << 28
-_PENALTY = _tuned("RHO", 1.0)  # times an item's size
-_TODAY_WEIGHT = _tuned("TODAY", 1.0)
-_MASTER_STEPS = int(_tuned("STEPS", 20))
-_FIRST_NODES = _tuned("NODES", 200)
-_SLACK = _tuned("SLACK", 0.1)
-_ROOT_RATIO, _RATIO = _tuned("ROOT", 0.2), _tuned("RATIO", 1.0)
-_MOST_ROUNDS = int(_tuned("ROUNDS", 20))
-_TRY = int(_tuned("TRY", 4))
+_COLUMNS, _POOL_BYTES = 64, 1 << 28  # for each block, and for all
+# The master's penalty, as a share of an item's size: of all scenarios together, and of today's block.
+_PENALTY, _TODAY_PENALTY = 0.35, 0.05
+_MASTER_STEPS = 10  # between two pricings. More would trust the few columns too far.
+_LEAST_NODES, _TRIAL_NODES = 20, 60  # in a block's search: at first, and to value a decision
+_SLACK = 0.05  # the share of a node's gap that pricing may leave open
+# A node is split once its bound is this near to the master's estimate, in units of the estimate's own gap.
+_SETTLED, _SETTLED_AT_ROOT = 3.0, 0.5
+_MOST_ROUNDS, _MOST_AT_ROOT = 40, 1000
+_TRIAL_PERIOD = 4  # rounds
 
 
 @dataclass
@@ -49,7 +44,7 @@ class _Node:
     bound: float
     multipliers: Floats
     x: Floats
-    nodes: float = _FIRST_NODES
+    nodes: float = _LEAST_NODES
     """How hard each block is searched."""
 
 
@@ -61,31 +56,25 @@ class Decomposition:
         variables = max(today.profit.shape[1], scenarios.profit.shape[1])
         columns = min(max(_POOL_BYTES // (blocks * variables), 4), _COLUMNS)
         pool = self._pool = new_pool(blocks, variables, columns)
-        self._today = Blocks(today, Pool(*(each[:1] for each in pool)))
-        self._scenarios = Blocks(scenarios, Pool(*(each[1:] for each in pool)))
+        self._today = Blocks(today, Pool._make(each[:1] for each in pool))
+        self._scenarios = Blocks(scenarios, Pool._make(each[1:] for each in pool))
         self._profits, free = building.expected_profits(model), np.full((1, n), np.inf)
         self._sizes = self._item_sizes()
-        weights = np.append(_TODAY_WEIGHT, np.maximum(model.probabilities, 0.1 / blocks))
-        self._shares = weights[1:] / weights[1:].sum()
-        mixture, target, pull = np.zeros((3, blocks, n))
-        ranges, penalty = (
-            (np.vstack([-free, least]), np.vstack([free, greatest])),
-            np.outer(weights, self._sizes),
-        )
-        self._master = Master(
-            *ranges, _PENALTY * penalty, mixture, target, np.zeros(n), np.zeros((blocks, columns)), pull
-        )
+        weights = np.maximum(model.probabilities, 0.1 / blocks)
+        self._shares = weights / weights.sum()
+        penalty = np.outer(np.append(_TODAY_PENALTY, _PENALTY * weights), self._sizes)
+        least, greatest = np.vstack([-free, least]), np.vstack([free, greatest])
+        (mixture, target, pull), gradient = np.zeros((3, blocks, n)), np.zeros((blocks, columns))
+        self._master = Master(least, greatest, penalty, mixture, target, np.zeros(n), gradient, pull)
         self._step, self._magnitude = expected_step(model), 0.0
         self._tried: set[bytes] = set()
         self._open: list[tuple[float, int, _Node]] = []
-        self._losses, self._branchings = np.zeros((2, 2, n))
-        self.bound = math.inf
-        self.stats = {"nodes": 0, "rounds": 0, "tries": 0}
+        self.bound, self._master_work = math.inf, 0
         self._search = self._searching()
 
     @property
     def work(self) -> int:
-        return self._today.work + self._scenarios.work
+        return self._today.work + self._scenarios.work + self._master_work
 
     def advance(self) -> None:
         if next(self._search, None) is None:
@@ -106,7 +95,7 @@ class Decomposition:
         return self._best.value + max(self._step, TIE * self._magnitude)
 
     def _searching(self) -> Generator[bool, None, None]:
-        job, model, order = self._job, self._model, itertools.count()
+        job, model, order = self._job, self._model, itertools.count(1)
         low = np.zeros(model.n, np.int8) if job.low is None else job.low
         high = np.ones(model.n, np.int8) if job.high is None else job.high
         start = np.outer(model.probabilities, self._profits)
@@ -115,82 +104,64 @@ class Decomposition:
         multipliers = np.vstack(
             [np.zeros(model.n), np.clip(start, self._master.least[1:], self._master.greatest[1:])]
         )
-        node: _Node | None = _Node(low, high, math.inf, multipliers, np.full(model.n, 0.5))
+        self._open.append((-math.inf, 0, _Node(low, high, math.inf, multipliers, np.full(model.n, 0.5))))
         if job.hint is not None:
             self._try(job.hint, 1, Budget())
-        while node is not None or self._open:
-            node = node or heapq.heappop(self._open)[2]
-            children: list[_Node] = []
-            if node.bound > self._cutoff:
-                yield from self._visiting(node, children)
-            node = None
-            for child in children:
-                heapq.heappush(self._open, (-child.bound, -next(order), child))
+        while self._open:
+            node = heapq.heappop(self._open)[2]
+            if node.bound > self._cutoff and (yield from self._bounding(node)):
+                for child in self._children(node):
+                    heapq.heappush(self._open, (-child.bound, -next(order), child))
 
-    def _visiting(self, node: _Node, children: list[_Node]) -> Iterator[bool]:
-        """Bound the node until it is beaten, or else it is better split."""
+    def _bounding(self, node: _Node) -> Generator[bool, None, bool]:
+        """Column generation. Returns whether the node is better split than bounded further."""
         master, is_root = self._master, node.bound == math.inf
-        self.stats["nodes"] += 1
-        prices, free = (
-            self._prices(node.low, node.high, node.multipliers),
-            np.flatnonzero(node.low < node.high),
-        )
-        master.x[:], master.target[:] = node.x, node.x
+        prices, free = self._prices(node), np.flatnonzero(node.low < node.high)
+        master.x[:], master.target[:], node.multipliers = node.x, node.x, prices.shift
+        settled, most = (_SETTLED_AT_ROOT, _MOST_AT_ROOT) if is_root else (_SETTLED, _MOST_ROUNDS)
         estimate, slack = -math.inf, 0.0
         if not is_root and self._solve_today(prices, node.nodes) == -math.inf:
-            return
+            return False
         for rounds in itertools.count(1):
             if len(free) and node.bound < math.inf:
                 estimate = balance(master, self._pool, prices, free, _MASTER_STEPS)
-                slack = _SLACK * max(
-                    node.bound - estimate,
-                    3 * abs(estimate - max(self._cutoff, estimate - (node.bound - estimate) * 3)),
-                )
+                self._master_work += _MASTER_STEPS * len(free) * self._pool.worth.size
+                spread = node.bound - estimate
+                slack = _SLACK * max(spread, 3 * min(abs(estimate - self._cutoff), 3 * spread))
             prices.shift[0, free] = -prices.shift[1:, free].sum(axis=0)
-            budget = self._job.budget
-            found, bound = self._price(prices, slack, node.nodes, budget)
+            found, bound = self._price(prices, slack, node.nodes, self._job.budget)
             if found <= self._cutoff < bound and slack:
-                found, bound = self._price(prices, self._cutoff - found, node.nodes, budget)
-            self.stats["rounds"] += 1
+                found, bound = self._price(prices, self._cutoff - found, node.nodes, self._job.budget)
             node.bound = min(node.bound, bound)
             if not len(free):
                 self._offer(node.low, found)
-            elif node.bound > self._cutoff and (is_root and rounds % _TRY == 1):
-                self._try_rounding(
-                    node,
-                    master.x if rounds > 1 else self._shares @ self._scenarios.priced.z[:, : len(node.x)],
-                )
-            if os.environ.get("TRACE") and (is_root or os.environ["TRACE"] == "2"):
-                print(
-                    rounds,
-                    len(free),
-                    f"best {self._best.value:.2f} est {estimate:.2f} found {found:.2f} bound {bound:.2f} {node.bound:.2f} nodes {node.nodes} work {self._scenarios._last_work}",
-                )
+            elif node.bound > self._cutoff:
+                self._try_some(node, rounds, is_root)
             if node.bound <= self._cutoff or node.bound == -math.inf:
-                return
+                break
             self.bound = max(node.bound, -self._open[0][0]) if self._open else node.bound
             yield True
-            if (bound - found > slack and bound - found > found - estimate) or not len(free):
-                node.nodes *= 2
-            ratio = _ROOT_RATIO if is_root else _RATIO
-            has_settled = (
-                rounds > 1 - (not is_root)
-                and node.bound - estimate < ratio * (estimate - self._cutoff) < math.inf
-            )
-            if len(free) and (has_settled or rounds >= _MOST_ROUNDS * (5 if is_root else 1)):
-                break
-        self._try_rounding(node, master.x)
-        x = np.clip(master.x, node.low, node.high)
-        item = free[np.argmax((np.minimum(x, 1 - x)[free] + 1e-6) * self._sizes[free])]
-        for side in (0, 1) if x[item] > 0.5 else (1, 0):
-            child = replace(node, low=node.low.copy(), high=node.high.copy(), multipliers=prices.shift, x=x)
-            child.low[item] = child.high[item] = side
-            children.append(child)
+            if not len(free) or not bound - found <= max(slack, 2 * (found - estimate)):
+                node.nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high
+            is_settled = node.bound - estimate < settled * (estimate - self._cutoff) < math.inf
+            if len(free) and (is_settled or rounds >= most):
+                return True
+        return False
 
-    def _prices(self, low: Decision, high: Decision, multipliers: Floats) -> Prices:
+    def _children(self, node: _Node) -> Iterator[_Node]:
+        """Split on a large item that x takes in part. The likelier side comes last, and is searched first."""
+        x = np.clip(self._master.x, node.low, node.high)
+        self._try_rounding(node, x)
+        item = np.where(node.low < node.high, (x * (1 - x) + 1e-6) * self._sizes**2, -1).argmax()
+        for side in (0, 1) if x[item] > 0.5 else (1, 0):
+            low, high = node.low.copy(), node.high.copy()
+            low[item] = high[item] = side
+            yield _Node(low, high, node.bound, node.multipliers, x, max(node.nodes / 16, _LEAST_NODES))
+
+    def _prices(self, node: _Node) -> Prices:
         """A fixed item's multipliers are what its change is worth. Where that is forbidden, y is fixed."""
-        master, taken, left = self._master, low == 1, high == 0
-        shift = np.where(taken, master.greatest, np.where(left, master.least, multipliers))
+        master, low, taken, left = self._master, node.low, node.low == 1, node.high == 0
+        shift = np.where(taken, master.greatest, np.where(left, master.least, node.multipliers))
         forbidden = np.isinf(shift)
         shift[forbidden] = 0.0
         return Prices(shift, low, (forbidden & taken).view(np.int8), (~(forbidden & left)).view(np.int8))
@@ -209,27 +180,31 @@ class Decomposition:
         )
         return float(self._today.priced.value[0] + priced.value.sum()), bound + float(priced.bound.sum())
 
+    def _try_some(self, node: _Node, rounds: int, is_root: bool) -> None:
+        """Now and then, value today's own choice at these multipliers, and at the root the rounded x."""
+        n, today = len(node.x), self._today.priced
+        if rounds % (2 * _TRIAL_PERIOD) == 0 and today.value[0] > -math.inf:
+            self._try(today.z[0, :n].copy(), _TRIAL_NODES, self._job.budget)
+        elif is_root and rounds % _TRIAL_PERIOD == 1:
+            loads = self._scenarios.priced.z[:, :n]
+            self._try_rounding(node, self._master.x if rounds > 1 else self._shares @ loads)
+
     def _try_rounding(self, node: _Node, x: Floats) -> None:
         """Try the decision that keeps today's rows and is nearest to a fractional one."""
-        nearest = x > 0.5
-        if nearest.tobytes() in self._tried:
+        if (x > 0.5).tobytes() in self._tried:
             return
-        prices = self._prices(node.low, node.high, node.multipliers)
+        prices, today = self._prices(node), self._today.priced
         prices.shift[0] = 100 * self._sizes * (x - 0.5) - self._profits
         budget = Budget() if self._best.value == -math.inf else self._job.budget
-        self._solve_today(prices, _FIRST_NODES, budget)
-        if self._today.priced.value[0] > -math.inf:
-            self._try(
-                self._today.priced.z[0, : len(x)].copy(),
-                _FIRST_NODES if not self._job.budget.expired else 1,
-                budget,
-            )
+        self._solve_today(prices, _TRIAL_NODES, budget)
+        if today.value[0] > -math.inf:
+            self._try(today.z[0, : len(x)].copy(), 1 if self._job.budget.expired else _TRIAL_NODES, budget)
 
     def _try(self, x: Decision, nodes: float, budget: Budget) -> None:
         if x.tobytes() not in self._tried:
             self._tried.add(x.tobytes())
-            self.stats["tries"] += 1
-            self._offer(x, self._price(self._prices(x, x, self._master.least), 0.0, nodes, budget)[0])
+            prices = self._prices(_Node(x, x, math.inf, self._master.least, self._master.x))
+            self._offer(x, self._price(prices, 0.0, nodes, budget)[0])
 
     def _offer(self, x: Decision, value: float) -> None:
         """`value` is that of the last pricing."""

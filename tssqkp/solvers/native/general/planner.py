@@ -35,7 +35,7 @@ class GeneralPlanner:
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
         model, nodes = self._model, AT_ONCE if at_once else self._nodes
-        found, bound, loads = self._blocks.solve(
+        found, bound, z = self._blocks.solve(
             self._prices,
             np.zeros(model.omega),
             nodes,
@@ -44,6 +44,7 @@ class GeneralPlanner:
             step=self._step,
             executor=executor,
         )
+        loads = z[:, : model.n]
         lower = np.where(found > -np.inf, model.recourse(self._x, loads), -np.inf)
         upper = np.where(bound > found, bound + self._earned, lower)
         return lower[which], upper[which], loads[which] - self._x
@@ -68,9 +69,9 @@ def with_fewest_changes(model: Formulation, x: Decision, moves: Decision, values
     blocks, prices, loads = Blocks(building.recourse_programs(part, x)), _prices(part, x), x + moves[which]
     sizes = np.abs(prices.shift * moves[which]).sum(axis=1) + np.abs(values[which])
     prices.shift[:] += _CHANGE_COST * np.outer(np.where(sizes > 0, sizes, 1e-20), 2 * x - 1)
-    blocks.pool.columns[:, :, 0], blocks.pool.worth[:] = loads, 0.0
+    blocks.pool.columns[:, : len(x), 0], blocks.pool.worth[:] = loads, 0.0
     nodes = min(FIRST_NODES, _TIDYING_WORK / (len(which) * blocks.size))
-    found = blocks.solve(prices, np.zeros(len(which)), nodes, Budget()).z - x
+    found = blocks.solve(prices, np.zeros(len(which)), nodes, Budget()).z[:, : len(x)] - x
     moves[which] = _where_as_good(part, x, moves[which], found, values[which])
     return moves
 

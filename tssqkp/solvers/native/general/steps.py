@@ -12,7 +12,7 @@ from tssqkp.problem.instance import Floats
 
 _MOST_DECIMALS = 4
 _GREATEST = 1e11  # number of steps. Beyond it, rounding could hide one.
-_USABLE = 0.98  # of a step. The rest is for rounding error.
+USABLE = 0.98  # of a step. The rest is for rounding error.
 
 
 def common_step(arrays: Iterable[Floats]) -> float:
@@ -35,7 +35,7 @@ def scenario_step(model: Formulation) -> float:
     for limit in model.limits:
         if limit.overflow_price:
             numbers += [limit.overflow_price * limit.a, limit.overflow_price * limits.capacities(limit)]
-    return _USABLE * common_step(numbers)
+    return USABLE * common_step(numbers)
 
 
 def expected_step(model: Formulation) -> float:

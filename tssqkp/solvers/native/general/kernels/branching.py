@@ -34,11 +34,11 @@ def new_tree(variables: int) -> Tree:
 def branch_and_bound(
     program: Program, lp: Simplex, tree: Tree, slack: float, step: float, effort: int, meter: Meter
 ) -> tuple[float, float]:
-    """Improve `tree.incumbent`, which need not be feasible, within the bounds of `lp`. Returns its value and a
-    bound.
+    """Improve `tree.incumbent`, which need not be feasible, within the bounds of `lp`. Returns its value and
+    a bound.
 
-    A node is dropped if it cannot gain more than `slack`, or if it cannot gain `step`, of which all values are
-    multiples. The search stops after `effort` work.
+    A node is dropped if it cannot gain more than `slack`, or if it cannot gain `step`, of which all values
+    are multiples. The search stops after `effort` work.
     """
     until, floor = meter[WORK] + effort, _floor(program)
     value, magnitude = evaluate(program, tree.incumbent)

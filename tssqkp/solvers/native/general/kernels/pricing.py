@@ -83,7 +83,7 @@ def price(
     space: Workspace,
     meter: Meter,
 ) -> None:
-    """Search each of `blocks`, from its best column. `branch_and_bound` explains `slack`, `step` and `effort`."""
+    """Search each of `blocks`, from its best column. `branch_and_bound` explains the other arguments."""
     lp, tree, n = space.lp, space.tree, len(prices.origin)
     for block in blocks:
         best = score_columns(pool, prices, block, space.scores)

@@ -276,7 +276,7 @@ def _sift(keys: Floats, values: Integers, at: int, count: int) -> None:
 def _pivot(
     program: Program, lp: Simplex, row: int, j: int, sign: float, column: int, step: float, left: float
 ) -> int:
-    """The violated row becomes tight, or variable j goes to its bound, in place of `column`. Returns the work."""
+    """The violated row becomes tight, or variable j meets its bound, in place of `column`. Gives the work."""
     state, tableau, pivot_row, variables = lp.state[0], lp.tableau, lp.pivot_row, len(lp.z)
     rate, work = pivot_row[column], 0
     _follow(lp, column, -left / rate)

@@ -1,0 +1,1 @@
+"""The plain knapsack: no pairs and no recourse."""

@@ -1,0 +1,122 @@
+"""Dynamic programming outwards from the break item (Pisinger's minknap, 1997).
+
+A state is the greedy set with some changes among the items nearest to the break item. The items beyond them
+earn less for their weight if they are added, and cost more if they are removed, which bounds each state.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.problem.capacity import ALLOWANCE
+from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.general.steps import USABLE, common_step
+from tssqkp.solvers.native.linear.states import extend
+from tssqkp.solvers.native.runtime.margins import TIE
+
+_MOST_STATES, _MOST_ORIGINS = 4_000_000, 80_000_000  # at once, and in all steps together
+_TURN = 1_000_000  # states
+_STEP_COST = 1000  # of one step's Python, in states
+_HALVINGS = 30
+
+
+class DynamicProgramme:
+    def __init__(self, job: Job, best: Incumbent) -> None:
+        self._job, self._best, model = job, best, job.model
+        self._low = np.zeros(model.n, np.int8) if job.low is None else job.low
+        (row,), profits = model.today.limits, model.Q.diagonal[0]
+        weights, most = row.whole[0], row.whole_most[0]
+        if unit := common_step([row.weights]):  # decimals, and a common divisor
+            weights, most = np.rint(row.weights[0] / unit), np.floor(row.most[0] * (1 + ALLOWANCE) / unit)
+        self._capacity = float(most - weights @ self._low)
+        free = (profits > 0) & (weights <= self._capacity) & (job.high is None or job.high == 1)
+        self._low = self._low | (free & (weights == 0))
+        items = np.flatnonzero(free & (self._low == 0))
+        self._items = items = items[np.argsort(-profits[items] / weights[items], kind="stable")]
+        self._w, self._p, self._base = weights[items], profits[items], float(profits @ self._low)
+        self._rates = np.concatenate([[1e300 / max(most, 1)], self._p / self._w, [0.0]])
+        self._step = USABLE * common_step([self._p])
+        self._break = self._first = self._last = int((self._w.cumsum() <= self._capacity).sum())
+        self._states = np.array([[self._w[: self._break].sum()], [self._p[: self._break].sum()]])
+        self._rate = self._rates[self._break + 1]
+        self._relaxed = self._states[1, 0] + (self._capacity - self._states[0, 0]) * self._rate
+        self._history: list[tuple[int, NDArray[np.int32]]] = []
+        self._ceiling, self.bound, self.work, self.finished = math.inf, math.inf, 0, False
+        self._offer(0)
+
+    @property
+    def _cutoff(self) -> float:
+        """All items here fit alone, so the incumbent is as large as any term that counts."""
+        best = self._best.value
+        return best - self._base + max(self._step, TIE * (abs(best) + abs(self._base)))
+
+    def advance(self) -> None:
+        if self.work and self._ceiling == math.inf:
+            self._ceiling = self._counting_bound()
+        until, greatest = self.work + _TURN, self.bound - self._base
+        while self.work < until and greatest > -math.inf and not self._job.budget.expired:
+            greatest = min(self._extend(greatest), self._ceiling)
+            greatest = greatest if greatest > self._cutoff else -math.inf
+        self.bound = (self._base + greatest) + TIE * abs(self._base + max(greatest, 0))
+        self.finished = self._states.shape[1] > _MOST_STATES or self.work > _MOST_ORIGINS
+
+    def _extend(self, greatest: float) -> float:
+        """Take in the next item, on each side in turn. Returns the states' greatest bound."""
+        first, last, count = self._first, self._last, len(self._w)
+        if first == 0 and last == count:
+            return -math.inf
+        adds = first == 0 or (last < count and last - self._break <= self._break - first)
+        item, sign = (last, 1.0) if adds else (first - 1, -1.0)
+        self._first, self._last, cutoff = first - (not adds), last + adds, self._cutoff
+        self.work += _STEP_COST // 10
+        if self._relaxed - abs(self._p[item] - self._rate * self._w[item]) <= cutoff:
+            return greatest  # by its reduced profit, no better set changes it
+        size = 2 * self._states.shape[1]
+        new, origins = np.empty((2, size)), np.empty(size, np.int32)
+        terms = np.array([self._capacity, self._rates[self._last + 1], self._rates[self._first], cutoff])
+        change = sign * self._w[item], sign * self._p[item]
+        kept, value, origin, greatest = extend(self._states, *change, terms, new, origins)
+        if self._base + value > self._best.value:
+            self._offer(origin >> 1, *[item] * (origin & 1))
+        self._history.append((item, origins[:kept].copy()))
+        self._states, self.work = np.ascontiguousarray(new[:, :kept]), self.work + kept + _STEP_COST
+        return greatest
+
+    def _offer(self, state: int, *changed: int) -> None:
+        taken = np.arange(len(self._w)) < self._break
+        taken[list(changed)] ^= True
+        for item, origins in reversed(self._history):
+            state, has_changed = divmod(int(origins[state]), 2)
+            taken[item] ^= bool(has_changed)
+        x = self._low.copy()
+        x[self._items[taken]] = 1
+        self._best.offer(x, self._job.model.Q.value(x))
+
+    def _counting_bound(self) -> float:
+        """Martello and Toth (1997): only so many items fit, and a better set needs at least so many.
+
+        With a price on each item taken, the linear bound holds at any price of the right sign.
+        """
+        w, p, capacity = self._w, self._p, self._capacity
+        most = int((np.sort(w).cumsum() <= capacity).sum())
+        fewest = int((np.sort(p)[::-1].cumsum() <= self._cutoff).sum()) + 1
+        count, far = (most, p.max()) if most <= self._break else (fewest, -self._rate * w.max())
+        near, least = 0.0, self._relaxed
+        for _ in range(_HALVINGS if most <= self._break or fewest > self._break else 0):
+            price = (near + far) / 2
+            bound, taken = _linear_bound(p - price, w, capacity)
+            least = min(least, bound + price * count + TIE * (bound + abs(price) * count))
+            near, far = (price, far) if (taken > count) == (price > 0) else (near, price)
+        return float(least)
+
+
+def _linear_bound(p: Floats, w: Floats, capacity: float) -> tuple[float, float]:
+    """Dantzig's bound, and the number of items that it takes."""
+    order = np.argsort(-p / w)
+    p, w = p[order], w[order]
+    shares = np.clip((capacity - w.cumsum()) / w + 1, 0, 1) * (p > 0)
+    return float(p @ shares), float(shares.sum())

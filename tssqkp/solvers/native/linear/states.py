@@ -1,0 +1,38 @@
+"""One step of dynamic programming over the undominated states of a knapsack."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tssqkp.problem.arrays import Floats
+from tssqkp.solvers.native.runtime.compiling import entry
+
+
+@entry("linear")
+def extend(
+    states: Floats, weight: float, profit: float, terms: Floats, new: Floats, origins: NDArray[np.int32]
+) -> tuple[int, float, int, float]:
+    """Let each state change one more item, by `weight` and `profit`. States are columns by rising weight.
+
+    `terms` are the capacity, the most that a unit of room can still earn, the least that a unit of excess
+    must cost, and the cutoff. A new state's origin is twice its old place, and 1 more if it made the change.
+    Returns the number of new states, the best profit that fits and its origin, and the greatest bound.
+    """
+    capacity, earns, costs, cutoff, count = terms[0], terms[1], terms[2], terms[3], states.shape[1]
+    same, changed, kept, record, best, best_origin, greatest = 0, 0, 0, -np.inf, -np.inf, 0, -np.inf
+    while same < count or changed < count:
+        if changed == count or (same < count and states[0, same] <= states[0, changed] + weight):
+            w, p, origin, same = states[0, same], states[1, same], 2 * same, same + 1
+        else:
+            w, p, origin = states[0, changed] + weight, states[1, changed] + profit, 2 * changed + 1
+            changed += 1
+        if p > record:  # or else a lighter state earns as much
+            record, bound = p, p + (capacity - w) * (earns if w <= capacity else costs)
+            if w <= capacity:
+                best, best_origin = p, origin
+            if bound > cutoff:
+                kept -= kept > 0 and new[0, kept - 1] == w
+                new[0, kept], new[1, kept], origins[kept] = w, p, origin
+                kept, greatest = kept + 1, max(greatest, bound)
+    return kept, best, best_origin, greatest
