@@ -9,17 +9,17 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from typing import Protocol
 
 import joblib
-import psutilfrom typing import Protocol
-
+import psutil
 import pytest
 
 import tssqkp
 from tssqkp import EPHA, Budget, FullMIP, LocalExecutor, MipSolver, generate, signals, solve
 from tssqkp.executors import cores
-from tssqkp.solvers.mip import pool
 from tssqkp.formats.example import example
+from tssqkp.solvers.mip import pool
 
 INSTANCE = generate(n=4, omega=4, family="balanced")
 EXECUTOR = LocalExecutor(2)

@@ -16,11 +16,13 @@ from tssqkp.methods.clustering.distances import Distance
 from tssqkp.methods.clustering.grouping import Grouping, ScenarioSample
 from tssqkp.methods.clustering.medoid import Medoid
 from tssqkp.methods.context import Context, Method
+from tssqkp.methods.dual import DualDecomposition
 from tssqkp.methods.evaluation import Evaluation, evaluate
 from tssqkp.methods.exact import Exact
 from tssqkp.methods.full_mip import FullMIP
 from tssqkp.methods.hedging.method import EPHA, PHA
 from tssqkp.methods.hedging.rules import ConsensusRule, HedgingState, PenaltyRule
+from tssqkp.methods.l_shaped import LShaped
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Result
 from tssqkp.methods.runner import Interrupted, solve
@@ -37,7 +39,7 @@ from tssqkp.problem.risk import Risk
 from tssqkp.problem.rules import Rule
 from tssqkp.report.decision.files import write_analysis
 from tssqkp.solvers.mip.solver import MipSolver
-from tssqkp.solvers.native.solver import NativeSolver
+from tssqkp.solvers.native.solver import HeuristicSolver, NativeSolver
 from tssqkp.solvers.protocol import Solution
 
 __all__ = [
@@ -50,16 +52,19 @@ __all__ = [
     "ConsensusRule",
     "Context",
     "Distance",
+    "DualDecomposition",
     "Evaluation",
     "Exact",
     "FullMIP",
     "GapEstimate",
     "Grouping",
     "HedgingState",
+    "HeuristicSolver",
     "InfeasibleError",
     "InputError",
     "Instance",
     "Interrupted",
+    "LShaped",
     "Limit",
     "LocalExecutor",
     "Medoid",

@@ -177,9 +177,9 @@ def test_the_page_prices_overflow_a_unit_and_a_rule(tmp_path):
 @pytest.mark.parametrize("stated", [None, "when chosen"])
 def test_a_pair_that_is_broken_up_is_pointed_out_unless_the_setting_is_stated(command, stated):
     Q, a = [[100, 250, 0], [250, 100, 0], [0, 0, 400]], [[60, 60, 100], [70, 70, 100]]
-    tssqkp.write(
-        Instance(capacity=100, w=[50, 50, 100], Q=Q, a=a, R=[110, 110, 440], pairs_count=stated), "a.json"
-    )
+    tssqkp.write(Instance(capacity=100, w=[50, 50, 100], Q=Q, a=a, R=[110, 110, 440]), "a.json")
+    path = command.folder / "a.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | ({"pairs_count": stated} if stated else {})))
     for text in (
         command("plan", "a.json").out,
         html.unescape((command.folder / "a-decision.html").read_text(encoding="utf-8")),

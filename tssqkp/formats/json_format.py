@@ -152,8 +152,8 @@ def dump(instance: Instance) -> bytes:
 
 
 def _knapsack(instance: Instance) -> dict[str, Any]:
-    capacity = _plain(np.array(instance.capacity))
-    return {"capacity": capacity, "w": _plain(instance.w), "pairs_count": instance.pairs_count}
+    """Without `pairs_count`, which can only be the default here, and which earlier releases would refuse."""
+    return {"capacity": _plain(np.array(instance.capacity)), "w": _plain(instance.w)}
 
 
 def _extensions(instance: Instance) -> dict[str, Any]:

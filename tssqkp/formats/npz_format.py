@@ -88,8 +88,6 @@ def save(instance: Instance, file: BinaryIO) -> None:
     model, sparse = formulation_of(instance), is_written_sparse(instance)
     if model.extensions:
         arrays |= npz_extensions.arrays_of(model)
-    elif model.pairs_count is not None:
-        arrays["pairs_count"] = model.pairs_count
     for key, matrices in zip("QTR", (model.Q, model.T, model.R), strict=True):
         if sparse:
             rows = 0 if len(matrices.diagonal) == 1 else slice(None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,7 @@ from tssqkp.problem.decisions import checked_decision, scenario_names
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.signals import interruptible
-from tssqkp.solvers.native.solver import NativeSolver, recourse_plans
+from tssqkp.solvers.native.solver import NativeSolver, recourse_plans, tidied
 from tssqkp.solvers.protocol import RecoursePlans, Solver, offering
 
 
@@ -54,7 +54,14 @@ def evaluate(
     start(NativeSolver(), executor)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), Observer())
     with interruptible(context.budget):
-        return score_feasible("x", instance, decision, context)
+        found = score_feasible("x", instance, decision, context)
+        moves = final_loads(instance, found) - found.x
+    return replace(found, added=(moves > 0).view(np.int8), removed=(moves < 0).view(np.int8))
+
+
+def final_loads(instance: Instance, evaluation: Evaluation) -> Decision:
+    """Each scenario's, by a plan with the fewest changes. Most decisions are only valued, and need none."""
+    return evaluation.x + tidied(instance, evaluation.x, evaluation.added - evaluation.removed)
 
 
 def start(solver: Solver, executor: Executor, announce: Callable[[str], None] | None = None) -> None:
@@ -85,8 +92,10 @@ def objective_range(instance: Instance, evaluation: Evaluation, risk: Risk) -> t
 
 def pairs_notice(instance: Instance, evaluation: Evaluation) -> str | None:
     """What counting pairs at the end would change, if the user has not said when they count."""
-    loads = evaluation.x + evaluation.added - evaluation.removed
-    if not (difference := formulation_of(instance).pairs_difference(evaluation.x, loads)):
+    model = formulation_of(instance)
+    if model.pairs_count is not None or not model.Q.pair_count:
+        return None
+    if not (difference := model.pairs_difference(evaluation.x, final_loads(instance, evaluation))):
         return None
     return (
         "The plans break up or form pairs, which are counted when chosen. Counted at the end, they would "

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 from tssqkp.budget import Budget
 from tssqkp.methods.averse import AverseSearch
+from tssqkp.methods.beside import HighsBeside, suits_highs
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.fallback import is_nothing
 from tssqkp.methods.result import Outcome
@@ -34,7 +35,11 @@ class Exact(Method):
             context.observer.on_notice("The time limit is too short to search an instance of this size.")
             return Outcome(None, "time_limit", math.inf, needs_fallback=True)
         with context.phase("search"):
-            solution = search(instance, context, budget, self.choose_solver(context.solver))
+            solver = self.choose_solver(context.solver)
+            if suits_highs(instance, context):
+                solution = HighsBeside(instance, context, budget).search(solver)
+            else:
+                solution = search(instance, context, budget, solver)
         x = solution.x if solution.value > -math.inf else None
         if not solution.cut_short:
             return Outcome(x, "optimal" if solution.optimal else "completed", solution.bound)

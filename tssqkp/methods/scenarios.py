@@ -15,6 +15,7 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.context import Context, solved
 from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance, one_scenario
+from tssqkp.problem.request import Within
 from tssqkp.solvers.protocol import Solution, Solver
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
@@ -25,7 +26,11 @@ _SAVED = ("decisions", "answered", "_optimal", "_values", "_bounds", "_solved_at
 class ScenarioProblems:
     """max f(x; ω) + c·x for some scenarios ω. Every array has a row for each of them."""
 
-    def __init__(self, instance: Instance, scenarios: NDArray[np.intp], context: Context) -> None:
+    def __init__(
+        self, instance: Instance, scenarios: NDArray[np.intp], context: Context, within: Within | None = None
+    ) -> None:
+        """`within` takes the place of the request's."""
+        self._confinement = context.request.confinement if within is None else {"within": within}
         self._instance, self._scenarios, self._context = instance, scenarios.tolist(), context
         shape = len(scenarios), instance.n
         self.decisions: Decision = np.zeros(shape, dtype=np.int8)
@@ -65,7 +70,7 @@ class ScenarioProblems:
         context, room = self._context, _MEMORY_BYTES / len(memories)
         if not isinstance(context.executor, LocalExecutor):
             room = min(room, _TRAVELLING_BYTES / context.executor.workers)
-        solve = partial(_solve_scenario, context.solver, room, context.request.confinement)
+        solve = partial(_solve_scenario, context.solver, room, self._confinement)
         solutions, seconds = solve_each(solve, self._instance, tasks, context, budget, sizes=sizes)
         self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):

@@ -17,7 +17,7 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.formats.decisions import read_decision
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import magnitude, score, score_enough
+from tssqkp.methods.evaluation import final_loads, magnitude, score, score_enough
 from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.exact import search
 from tssqkp.methods.fallback import quick_look
@@ -187,7 +187,7 @@ def _analysis(instance: Instance, supplied: Decision | None, context: Context) -
     for doubt in filter(doubts.get, doubts):
         context.observer.on_notice(f"{doubt}.")
     low, high = request.within or (np.zeros(0), np.zeros(0))
-    loads = chosen.x + chosen.added - chosen.removed
+    loads = final_loads(instance, chosen)
     return Analysis(
         instance_hash=instance.hash,
         items=None if instance.items is None else list(instance.items),

@@ -14,7 +14,7 @@ from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.formats.decisions import read_choice
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import score, start
+from tssqkp.methods.evaluation import final_loads, score, start
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import FORMAT_VERSION
 from tssqkp.planning.findings import worth
@@ -93,7 +93,7 @@ def replan(
     check_planned("decision", day, found)
 
     model, names = formulation_of(day), np.array(item_names(instance), dtype=object)
-    loads, profit = x + found.added - found.removed, worth(day, found)
+    loads, profit = final_loads(day, found), worth(day, found)
     uses = {use.name or "weight": use for use in limits_of(model, x, loads)}
     return Replan(
         items=names.tolist(),

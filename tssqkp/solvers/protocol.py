@@ -79,10 +79,8 @@ class RecoursePlans(Protocol):
     """Each plan's second-stage profit, or −∞ while the scenario has no legal plan."""
     upper: Floats
     """−∞ where it is proven that there is no legal plan."""
-
-    @property
-    def moves(self) -> Decision:
-        """A row for each scenario: 1 to add an item, and −1 to remove it."""
+    moves: Decision
+    """A row for each scenario: 1 to add an item, and −1 to remove it."""
 
     @property
     def proven(self) -> bool: ...

@@ -5,7 +5,7 @@ import pytest
 
 from tests import business_brute_force as business
 from tssqkp import Budget, LocalExecutor, NativeSolver
-from tssqkp.solvers.native.solver import recourse_plans
+from tssqkp.solvers.native.solver import recourse_plans, tidied
 
 CASES = {
     f"{name} by {omega}": case
@@ -58,4 +58,6 @@ def test_plans_are_the_best_and_have_the_fewest_changes(case):
             assert np.isneginf(plans.upper).tolist() == np.isneginf(best).tolist()
             for s in np.flatnonzero(np.isfinite(best)):
                 assert business.plan_profit(case, x, x + plans.moves[s], s) == pytest.approx(best[s])
-                assert np.count_nonzero(plans.moves[s]) == business.fewest_changes(case, x, s)
+                assert np.count_nonzero(tidied(instance, x, plans.moves)[s]) == business.fewest_changes(
+                    case, x, s
+                )

@@ -25,6 +25,9 @@ def _share(fraction: float) -> Callable[[Budget], Budget]:
 # exact. The rest is for the plans of the best decision, which may also take this long past the limit.
 _SEARCH, _OVERRUN_SECONDS = 0.97, 1.0
 
+# When HiGHS joins exact, and from when on it must keep up.
+HIGHS_WAITS_SECONDS, HIGHS_TRIAL_SECONDS = 0.7, 4.0
+
 # exact under risk. The first solves, far from the best weights, are not worth finishing at any price.
 ROUGH_SOLVES, _ROUGH_SOLVE, _LATER_SOLVE, _LEAST_SOLVE = 3, 0.15, 0.6, 0.05
 reweighted_scoring = _share(0.1)

@@ -26,6 +26,8 @@ from tssqkp.solvers.native.general.blocks import new_pool
 from tssqkp.solvers.native.general.driver import WholeSearch
 from tssqkp.solvers.native.general.kernels.master import Master, balance
 from tssqkp.solvers.native.general.kernels.pricing import Prices, price
+from tssqkp.solvers.native.heuristic.driver import local_optimum
+from tssqkp.solvers.native.heuristic.moves import improve
 from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.subtree import explore
@@ -55,6 +57,16 @@ def load(announce: Callable[[str], None] | None) -> None:
             _mending(explore, _use_sparse, compilation.announce)
             _mending(price, _use_pricing, compilation.announce)
         _loaded.set()
+
+
+def load_heuristic(announce: Callable[[str], None] | None) -> None:
+    """Few runs need it, so it is compiled apart, in a few seconds."""
+    with _lock:
+        _mending(improve, _use_heuristic, announce or (lambda _: None))
+
+
+def _use_heuristic() -> None:
+    local_optimum(_smallest()[0])
 
 
 def _smallest() -> tuple[Job, Incumbent]:

@@ -7,17 +7,17 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
+from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.dense.driver import DensePlanner
 from tssqkp.solvers.native.engine import Planner, is_sparse
-from tssqkp.solvers.native.general.planner import GeneralPlanner, with_fewest_changes
-from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
+from tssqkp.solvers.native.general.planner import GeneralPlanner
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
 _MOST_DENSE = 200  # items. With more, the dense planner is of no use on sparse data.
 _ROUNDS_ALONE = 2  # before the planner that suits the data less is tried too
+_RAISES_STALLED = 8  # of the first one's effort, and then the general one is, which has more precision
 
 
 class Plans:
@@ -25,19 +25,11 @@ class Plans:
 
     def __init__(self, instance: Instance, x: Decision) -> None:
         self.instance, self.x, self._model = instance, x, formulation_of(instance)
-        self._moves, self._is_tidy = np.zeros((instance.omega, instance.n), np.int8), True
+        self.moves = np.zeros((instance.omega, instance.n), np.int8)
         self.lower, self.upper = np.full(instance.omega, -np.inf), np.full(instance.omega, np.inf)
-        self._rounds, self._planners = 0, _planners(instance, x)
+        self._rounds, self._raises, self._planners = 0, 0, _planners(instance, x)
         # The scenarios that each planner has yet to try at its present effort.
         self._untried = {planner: np.ones(instance.omega, bool) for planner in self._planners}
-
-    @property
-    def moves(self) -> Decision:
-        """Among equally good plans, those with the fewest changes. Most decisions are only ever valued."""
-        if not self._is_tidy:
-            self._moves = with_fewest_changes(self._model, self.x, self._moves, self.lower)
-            self._is_tidy = True
-        return self._moves
 
     @property
     def proven(self) -> bool:
@@ -49,10 +41,14 @@ class Plans:
         A pass that ran out of time goes on where it stopped, or the first scenarios would take all the time.
         """
         self._rounds += 1
+        if self._raises >= _RAISES_STALLED and not isinstance(self._planners[-1], GeneralPlanner):
+            self._planners.append(GeneralPlanner(self._model, self.x))
+            self._untried[self._planners[-1]] = np.ones(self._model.omega, bool)
         for planner in self._planners[: None if self._rounds > _ROUNDS_ALONE else 1]:
             untried, unproven = self._untried[planner], self.upper > self.lower
             if not (untried & unproven).any():
                 planner.raise_effort()
+                self._raises += planner is self._planners[0]
                 untried[:] = True
             untried[self._ask(planner, np.flatnonzero(untried & unproven), executor, budget, False)] = False
         here = executor if isinstance(executor, LocalExecutor) else None
@@ -66,27 +62,13 @@ class Plans:
         if len(which) == 0:
             return which
         lower, upper, moves = planner.plan(which, executor, budget, at_once)
-        if not isinstance(planner, GeneralPlanner):
-            upper = self._allowing_for_rounding(which, lower, upper)
         better = lower > self.lower[which]
-        self.lower[which[better]], self._moves[which[better]] = lower[better], moves[better]
-        self._is_tidy &= not better.any()
+        self.lower[which[better]], self.moves[which[better]] = lower[better], moves[better]
         self.upper[which] = np.minimum(self.upper[which], upper)
         if len(crossed := np.flatnonzero(self.upper < self.lower)):
             gains = self._model.greatest_gains()
             self.upper[crossed] = [reconciled(self.lower[s], self.upper[s], gains[s]) for s in crossed]
         return which[(lower > -np.inf) | (not budget.expired)]
-
-    def _allowing_for_rounding(self, which: Integers, lower: Floats, upper: Floats) -> Floats:
-        """Scenarios that are planned together share their rounding error. The general planner has its own."""
-        model, worths = self._model, np.where(lower > -np.inf, np.abs(lower), 0.0)
-        peaks = np.broadcast_to(model.T.peaks(), model.omega)[which]
-        provable = np.where(lower > -np.inf, abs(model.Q.value(self.x)) + worths, np.inf) / PROVABLE
-        greatest = max(peaks.max(), worths.max())
-        if (peaks > provable).any() and not isinstance(self._planners[-1], GeneralPlanner):
-            self._planners.append(GeneralPlanner(model, self.x))
-            self._untried[self._planners[-1]] = np.ones(model.omega, bool)
-        return np.where(greatest > provable, upper + DOUBT * greatest, upper)
 
 
 def _planners(instance: Instance, x: Decision) -> list[Planner]:

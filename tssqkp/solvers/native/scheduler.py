@@ -67,12 +67,11 @@ class Scheduler:
         """What its last turn proved. Where it lacks the precision for a proof, the general one takes over."""
         value = self._incumbent.value
         bound = value if engine.bound == -math.inf else engine.bound
-        if engine in (self._general, self._linear) or self._greatest_gain * PROVABLE <= abs(value):
-            return bound
-        doubt = DOUBT * self._greatest_gain
-        if bound <= value + doubt:
+        is_coarse = engine is self.dense and self._greatest_gain * PROVABLE > abs(value)
+        doubt = DOUBT * self._greatest_gain if is_coarse else 0.0
+        if (is_coarse and bound <= value + doubt) or (isinstance(engine, SparseSearch) and engine.is_stalled):
             self._general, self._is_alone = self._general or general_search(self._job, self._incumbent), True
-        return max(bound, value) + doubt
+        return max(bound, value) + doubt if is_coarse else bound
 
     @cached_property
     def _greatest_gain(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -9,7 +10,7 @@ from typing import Any, ClassVar
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.formulation import EXTENSIONS
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.signals import imported, interruptible
 from tssqkp.solvers.protocol import RecoursePlans, Solution
 
@@ -50,7 +51,44 @@ class NativeSolver:
             return search(job, on_bounds, memory, gap_limit, on_decision)
 
 
+@dataclass(frozen=True)
+class HeuristicSolver:
+    """Local search alone, from the hint and from nothing. It proves no bound."""
+
+    name: ClassVar[str] = "heuristic"
+    thread_safe: ClassVar[bool] = True
+    supports: ClassVar[frozenset[str]] = EXTENSIONS
+
+    def prepare(self, announce: Callable[[str], None] | None = None) -> None:
+        NativeSolver().prepare(announce)
+        from tssqkp.solvers.native.loading import load_heuristic
+
+        load_heuristic(announce)
+
+    def solve(
+        self,
+        instance: Instance,
+        budget: Budget,
+        hint: Decision | None = None,
+        *,
+        within: tuple[Decision, Decision] | None = None,
+    ) -> Solution:
+        from tssqkp.solvers.native.engine import Job
+        from tssqkp.solvers.native.heuristic.driver import local_optimum
+
+        with interruptible(budget):
+            x, value = local_optimum(Job.of(instance, budget, hint, within=within))
+        return Solution(x, value, math.inf, optimal=False, exhausted=not budget.expired)
+
+
 def recourse_plans(instance: Instance, x: Decision) -> RecoursePlans:
     from tssqkp.solvers.native.plans import Plans
 
     return Plans(instance, x)
+
+
+def tidied(instance: Instance, x: Decision, moves: Decision) -> Decision:
+    """Among plans that are as good as these, those with the fewest changes."""
+    from tssqkp.solvers.native.general.planner import with_fewest_changes
+
+    return with_fewest_changes(formulation_of(instance), x, moves)

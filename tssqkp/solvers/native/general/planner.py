@@ -58,9 +58,10 @@ def _prices(model: Formulation, x: Decision) -> Prices:
     return Prices(shift, x, (forbidden & taken).view(np.int8), (~forbidden | taken).view(np.int8))
 
 
-def with_fewest_changes(model: Formulation, x: Decision, moves: Decision, values: Floats) -> Decision:
-    """Plans that earn the same `values`. Each change gets a tiny cost, and the search a bounded effort."""
+def with_fewest_changes(model: Formulation, x: Decision, moves: Decision) -> Decision:
+    """Plans that earn the same. Each change gets a tiny cost, and the search a bounded effort."""
     x = np.array(x, np.int8)
+    values = np.where(model.legal(x, x + moves), model.recourse(x, x + moves), -np.inf)
     moves = _where_as_good(model, x, moves, np.zeros_like(moves), values)
     which = np.flatnonzero((np.count_nonzero(moves, axis=1) > 1) & (values > -np.inf))
     if not len(which) or AT_ONCE * len(which) * model.scenario_size > _TIDYING_WORK:
@@ -81,5 +82,6 @@ def _where_as_good(
 ) -> Decision:
     loads = x + others
     is_tie = model.legal(x, loads) & (np.abs(model.recourse(x, loads) - values) <= TIE * np.abs(values))
+    is_tie &= values > -np.inf
     is_shorter = np.count_nonzero(others, axis=1) < np.count_nonzero(moves, axis=1)
     return np.where((is_tie & is_shorter)[:, None], others, moves)

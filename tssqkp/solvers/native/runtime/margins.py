@@ -6,9 +6,9 @@ SUM_ERROR = 2e-15
 WORTH_ERROR = 4e-14
 # Values that differ by less than this share count as equal.
 TIE = 1e-13
-# The dense and the sparse search work with sums as large as the greatest gain, attainable or not. Their proof
-# counts only for a value of at least the first share of that gain. Else the second share is left in doubt.
-PROVABLE, DOUBT = 1e-3, 1e-9
+# A search that works with large sums, attainable or not, proves only a value of at least the first share of
+# them. Otherwise the second share of them is left in doubt, and the general engine settles it.
+PROVABLE, DOUBT = 1e-4, 1e-9
 # Where all values are multiples of a step, how far below the next multiple a bound must be to exclude it:
 # as a share of the step, and of the value.
 STEP_SLACK, STEP_ERROR = 0.01, 1e-10

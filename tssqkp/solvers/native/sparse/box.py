@@ -40,6 +40,7 @@ class Box(NamedTuple):
     moves: Floats
     charges: Floats  # [pair of Q]: the expected charge for (width − z)(width′ − z′)
     loads: Floats  # laid out as `Model.scenarios`
+    magnitude: Floats  # one number: the size of the last bound's terms
 
 
 @kernel
@@ -87,4 +88,5 @@ def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
                 store(moves, (one, s), load(moves, (one, s)) + c * items[j, move])
                 store(moves, (other, s), load(moves, (other, s)) + c * items[i, move])
     spend(meter, 300 + (n + count) * (20 + 2 * lanes) + 10 * len(model.ends))
-    return Box(profit, first_pairs, pairs, count, items, moves, vector(meter, model.first_pairs, 0.0), loads)
+    charges = vector(meter, model.first_pairs, 0.0)
+    return Box(profit, first_pairs, pairs, count, items, moves, charges, loads, vector(meter, 1, 0.0))

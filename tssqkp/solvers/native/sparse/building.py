@@ -100,6 +100,7 @@ def build(
     model = Model(
         *sizes,
         usual,
+        min(_least(each) for each in (numbers[n:], moves[REMOVED::3], moves[ADDED::3], later)),
         float(step),
         recourse_step,
         starts + n + first_pairs,
@@ -149,6 +150,11 @@ def _usual_profit(own: Floats, pairs: Floats, ends: Integers, counts: Integers, 
     return (
         float(np.minimum(sizes, _OUTLIER * sizes[len(sizes) // 2]).sum() / len(sizes)) if len(sizes) else 1.0
     )
+
+
+def _least(numbers: Floats) -> float:
+    some = numbers[..., :LANES] if numbers.ndim > 1 else numbers
+    return float(np.abs(some).min(initial=np.inf, where=some != 0))
 
 
 def _is_whole(numbers: Floats) -> bool:

@@ -27,7 +27,7 @@ from tssqkp.solvers.native.sparse.pieces import (
     run,
     run_task,
 )
-from tssqkp.solvers.native.sparse.subtree import BOUND, RETRIES, least_gain
+from tssqkp.solvers.native.sparse.subtree import BOUND, RETRIES, STALLED, least_gain
 
 _MEMORY = 150_000_000  # bytes of open nodes. Past it the search goes depth first, which needs little.
 _ROOT_PERIOD, _LEAF_PERIOD, _NODE_PERIOD = 20, 8, 2  # steps of the relaxation between looks at its progress
@@ -70,6 +70,11 @@ class SparseSearch:
         if not alive.all():
             self._nodes = self._nodes.rows(alive)
         self.bound = float(self._nodes.marks[:, BOUND].max(initial=-math.inf))
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether more and more effort has failed to value some decision, as where precision is lacking."""
+        return bool(self._nodes.marks[:, RETRIES].max(initial=0) >= STALLED)
 
     def close(self) -> None:
         self._turns.close()

@@ -31,6 +31,7 @@ class Model(NamedTuple):
     first_pairs: int  # `ends` lists so many pairs of Q, then those of R, then those of T
     additions_from: int
     usual_profit: float
+    least_profit: float  # in size, of those that are not 0
     step: float  # every expected profit is a multiple of this, or it is 0
     recourse_step: float  # the same for one scenario's recourse
     starts: Integers  # where each item's copies begin in `numbers`

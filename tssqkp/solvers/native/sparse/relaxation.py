@@ -213,6 +213,7 @@ def _move_items(model: Model, iterate: Iterate, box: Box, bound: float) -> float
             added = _settle(model, iterate, box, i, s, ADDED, addable - moved, per_addable)
             change = load(model.moves, (3 * i + WEIGHT, s)) * (added - removed + (2 * moved - z))
             store(loads, (LOAD, s), load(loads, (LOAD, s)) + change)
+    box.magnitude[0] = magnitude
     return bound + SUM_ERROR * magnitude
 
 

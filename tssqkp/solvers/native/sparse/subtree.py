@@ -8,7 +8,7 @@ import numpy as np
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import entry, inlined, kernel
-from tssqkp.solvers.native.runtime.margins import STEP_ERROR, STEP_SLACK, TIE
+from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE, STEP_ERROR, STEP_SLACK, TIE
 from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
 from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
 from tssqkp.solvers.native.sparse.box import DEGREE, REDUCED, Box, new_box
@@ -33,7 +33,7 @@ INCUMBENT, LEVEL, OPEN, DEFERRED, ALLOWANCE, PERIOD, EFFORT, SEED = range(8)
 # A node's columns in `Piece.marks`, and a scenario's in `Piece.plans`.
 BOUND, RETRIES = range(2)
 LOWER, UPPER, MOVES = range(3)
-MOST_RETRIES = 16  # of a decision that was not valued exactly. Each has four times the effort.
+STALLED, MOST_RETRIES = 7, 16  # retries of a decision that was not valued exactly, each four times as hard
 # Branching prefers large fractional items. Among whole ones, it prefers those whose other value costs much.
 _LEAST_DOUBT, _SURENESS = 0.01, 0.15
 _CENTRING = 0.2  # how far a split moves from the relaxation's point towards the middle of its range
@@ -138,14 +138,17 @@ def _solve(
     model: Model, iterate: Iterate, box: Box, piece: Piece, relaxed: float, leaf: bool, effort: int,
     low: Floats, meter: Meter,
 ) -> float:  # fmt: skip
-    """Search a node whose scenarios cannot disagree. Returns a bound, or −∞ if the node is done."""
+    """Search a node whose scenarios cannot disagree. Returns a bound, or −∞ if the node is done.
+
+    Losses are as coarse as the relaxation's terms are large, so they prove nothing about a far smaller value.
+    """
     totals, n, plan, x = piece.totals, model.n, vector(meter, 3 * model.n, 0.0), vector(meter, model.n, 0.0)
     step = least_gain(model.recourse_step if leaf else model.step, relaxed)
     cutoff = threshold(model, totals[INCUMBENT])
-    bound = relaxed
-    recourse = 0.0
-    doubt = 0.0
-    taken = mark(meter)
+    least = PROVABLE * box.magnitude[0] if PROVABLE * box.magnitude[0] > model.least_profit else 0.0
+    if abs(cutoff) < least:
+        cutoff = -np.inf
+    bound, recourse, doubt, taken = relaxed, 0.0, 0.0, mark(meter)
     for scenario in range(max(model.omega, 1)):
         if meter[STOPPED] and scenario > 0 and len(piece.plans) == 0:
             return bound
@@ -160,6 +163,7 @@ def _solve(
         open_gap = most - found + TIE * abs(relaxed) if most > found + step else 0.0
         bound, recourse, doubt = bound + p * most, recourse + p * value, doubt + p * open_gap
         if len(piece.plans):
+            open_gap += DOUBT * box.magnitude[0] * (abs(box.profit) + abs(value) < least)
             piece.plans[scenario, LOWER], piece.plans[scenario, UPPER] = value, value + open_gap
             for i in range(n):
                 piece.plans[scenario, MOVES + i] = plan[3 * i + ADDED]
@@ -171,6 +175,7 @@ def _solve(
         totals[INCUMBENT] = value
         for i in range(n):
             piece.best[i] = x[i]
+    doubt += DOUBT * box.magnitude[0] * (abs(value) < least)
     return value + doubt if doubt > 0 else -np.inf
 
 

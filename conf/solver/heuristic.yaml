@@ -1,0 +1,2 @@
+# Local search alone. It proves no bound.
+_target_: tssqkp.HeuristicSolver

@@ -1,0 +1,107 @@
+"""The integer L-shaped method (Laporte and Louveaux, 1993), with Benders cuts from the relaxed recourse.
+
+The master problem is the first stage's linear relaxation, with a variable θ for each scenario's recourse.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from tssqkp.methods.context import Context, Method
+from tssqkp.methods.result import Outcome
+from tssqkp.methods.tree import Node, Tree
+from tssqkp.problem.formulation import EXTENSIONS
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
+from tssqkp.signals import imported
+from tssqkp.solvers.mip.model import check_model_size, plain_model
+from tssqkp.solvers.mip.relaxed import stages
+from tssqkp.solvers.native.solver import NativeSolver
+from tssqkp.solvers.protocol import Solver
+
+_WHOLE, _VIOLATED = 1e-6, 1e-7
+_ROOT_ROUNDS = 30  # of Benders cuts at a fractional x. Other nodes cut only at whole ones.
+
+
+@dataclass(frozen=True)
+class LShaped(Method):
+    """Proves the optimum by branch and cut on x. HiGHS solves its linear programs, and `iterations` counts nodes."""
+
+    name: ClassVar[str] = "l_shaped"
+    honours = ("include", "exclude", "gap_limit")
+    supports = EXTENSIONS
+
+    def choose_solver(self, requested: Solver) -> Solver:
+        return NativeSolver()
+
+    def prepare(self, instance: Instance) -> None:
+        check_model_size(formulation_of(instance), "tight")
+        imported("highspy")
+        imported("scipy.sparse")
+
+    def run(self, instance: Instance, context: Context) -> Outcome:
+        tree = Tree(instance, context)
+        with context.phase("search"):
+            return tree.search(_Master(tree).bound)
+
+
+class _Master:
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self._n, model = tree, tree.instance.n, formulation_of(tree.instance)
+        self._master, self._recourses = stages(plain_model(model), model.n)
+        self._theta = np.arange(len(self._recourses)) + len(self._master.profits) - len(self._recourses)
+        self._cut_off: set[bytes] = set()
+
+    def bound(self, node: Node) -> Floats | None:
+        """Their steps 2 to 6 for one node: solve, and cut for as long as the solution is whole."""
+        tree, rounds = self._tree, _ROOT_ROUNDS * (node.bound == math.inf)
+        while not tree.is_over:
+            answer = self._master.solve(node.low, node.high, tree.budget)
+            tree.tighten(node, answer.bound)
+            if node.bound <= tree.cutoff or answer.point is None:
+                return None if tree.is_over else np.full(self._n, 0.5)
+            x = answer.point[: self._n]
+            whole = np.rint(x).astype(np.int8)
+            if np.abs(x - whole).max() > _WHOLE:
+                if rounds and self._benders_cuts(answer.point):
+                    rounds -= 1
+                    continue
+                if node.start is None:  # the root, so that a decision is known early
+                    node.start = tree.evaluate((x > 1 - _WHOLE).astype(np.int8)) or True
+                return x
+            if whole.tobytes() in self._cut_off:  # but for the master's tolerances
+                return x
+            if not self._benders_cuts(answer.point):
+                self._integer_cut(whole, answer.point)
+        return None
+
+    def _benders_cuts(self, point: Floats) -> bool:
+        """Add the cuts of the relaxed recourse that the point violates. Returns whether there are any."""
+        x, items, count = np.clip(point[: self._n], 0, 1), np.arange(self._n), 0
+        for theta, recourse in zip(self._theta, self._recourses, strict=True):
+            answer = recourse.solve(x, x, self._tree.budget)
+            height, margin = answer.constant + answer.slopes @ x, _VIOLATED * (1 + abs(point[theta]))
+            if answer.bound == -math.inf and height < -_WHOLE:  # a feasibility cut
+                self._master.add_row(items, -answer.slopes, answer.constant)
+                count += 1
+            elif answer.bound > -math.inf and height < point[theta] - margin:
+                self._master.add_row(np.append(items, theta), np.append(-answer.slopes, 1), answer.constant)
+                count += 1
+        return count > 0
+
+    def _integer_cut(self, x: Decision, point: Floats) -> None:
+        """Σθ ≤ x's recourse, and may rise to its greatest with each item that differs from x."""
+        master, items, signs = self._master, np.arange(self._n), 2.0 * x - 1
+        self._cut_off.add(x.tobytes())
+        found = self._tree.evaluate(x)
+        if found is None or found.upper_bound == -math.inf:
+            master.add_row(items, signs, x.sum() - 1)
+            return
+        today = float(master.profits @ np.rint(point) - np.rint(point[self._theta]).sum())
+        recourse = found.upper_bound - today + 1e-12 * (abs(today) + abs(found.upper_bound))
+        rise = max(float(master.high[self._theta].sum()) - recourse, 0.0)
+        weights = np.append(rise * signs, np.ones(len(self._theta)))
+        master.add_row(np.append(items, self._theta), weights, recourse + rise * x.sum())

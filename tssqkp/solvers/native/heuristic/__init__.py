@@ -1,0 +1,1 @@
+"""Local search in both stages at once."""
