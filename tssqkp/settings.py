@@ -53,8 +53,10 @@ def described(owner: type, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
 def defaults(owner: type) -> dict[str, Any]:
     """Of a dataclass's fields, with those of its parts."""
     own = fields(owner) if is_dataclass(owner) else ()
-    parts = {one.name: one.default_factory for one in own if isinstance(one.default_factory, type)}
-    return {one.name: one.default for one in own} | {name: defaults(part) for name, part in parts.items()}
+    return {
+        one.name: defaults(part) if isinstance(part := one.default_factory, type) else one.default
+        for one in own
+    }
 
 
 def check_settings(owner: object, prefix: str = "") -> None:

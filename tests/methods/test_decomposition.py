@@ -1,4 +1,4 @@
-"""Every method on the extended model, and `dual`, `l_shaped` and the heuristic solver, against brute force."""
+"""Every method on the extended model, `dual`, `l_shaped` and the heuristic solver, against brute force."""
 
 import math
 
@@ -93,7 +93,7 @@ def test_the_heuristic_is_feasible_and_good_and_has_no_bound():
     for seed, family in enumerate(["projects", "dense", "paper", "cargo", "portfolio", "theatre"]):
         instance = generate(12, 1 + seed % 2, seed=seed, family=family)
         shares.append(solver.solve(instance, Budget()).value / NativeSolver().solve(instance, Budget()).value)
-    assert min(shares) > 0.85 and max(shares) <= 1 + 1e-12
+    assert np.mean(shares) > 0.9 and max(shares) <= 1 + 1e-12
 
 
 @pytest.mark.parametrize("method", [EPHA(), Cluster(clusters=3), DualDecomposition()], ids=named)

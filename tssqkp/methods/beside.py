@@ -14,7 +14,7 @@ from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
 from tssqkp.methods.context import Context
 from tssqkp.methods.timing import shares
-from tssqkp.problem.instance import Instance, formulation_of
+from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.solvers.bounds import ROUNDING
 from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.protocol import Solution, Solver
@@ -68,7 +68,7 @@ class HighsBeside:
         )
 
     def _trusted(self, value: float, bound: float) -> Solution | None:
-        """What HiGHS knows. It works to tolerances, so it is set aside if the native solver contradicts it."""
+        """What HiGHS knows, unless the native solver contradicts it: it works to tolerances."""
         theirs = self._theirs
         if theirs is None or (lower := max(value, theirs.value)) == -math.inf:
             return theirs
@@ -77,9 +77,9 @@ class HighsBeside:
         self._context.observer.on_notice("HiGHS contradicted the native solver, and was not used.")
         return None
 
-    def _hear_decision(self, x: object, value: float) -> None:
-        self._x = x  # type: ignore[assignment]
-        self._context.report_decision(x, value)  # type: ignore[arg-type]
+    def _hear_decision(self, x: Decision, value: float) -> None:
+        self._x = x
+        self._context.report_decision(x, value)
 
     def _hear_bounds(self, value: float, bound: float) -> None:
         self._value, self._bound, context = value, bound, self._context

@@ -28,7 +28,7 @@ _ROOT_ROUNDS = 30  # of Benders cuts at a fractional x. Other nodes cut only at 
 
 @dataclass(frozen=True)
 class LShaped(Method):
-    """Proves the optimum by branch and cut on x. HiGHS solves its linear programs, and `iterations` counts nodes."""
+    """Branch and cut on x, with HiGHS for the linear programs. `iterations` counts the nodes."""
 
     name: ClassVar[str] = "l_shaped"
     honours = ("include", "exclude", "gap_limit")

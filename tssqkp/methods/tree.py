@@ -50,7 +50,7 @@ class Tree:
         return self.budget.expired or self.context.request.is_close(self.value, self.bound)
 
     def search(self, visit: Callable[[Node], Floats | None]) -> Outcome:
-        """`visit` tightens a node's bound, and gives a fractional x to split it at, or None to end the search."""
+        """`visit` tightens a node's bound, and gives a fractional x to split it at, or None to stop."""
         request, n, nodes = self.context.request, self.instance.n, 0
         if request.start is not None:
             self.evaluate(request.start)

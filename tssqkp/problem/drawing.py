@@ -45,7 +45,7 @@ class History:
         self.real, self.planned = real[:, order], planned[:, order]
         self.days = None
         if days is not None:
-            ranks = np.cumsum(np.diff(keys[:, order], prepend=-1.0).any(axis=0))
+            ranks = np.cumsum(np.diff(keys[:, order], prepend=-1.0).any(axis=0), dtype=np.intp)
             self.days = _numbered_by_cases(days[order], ranks)
 
     def draw(self, random: np.random.RandomState, omega: int, w: Floats) -> Drawn:

@@ -213,7 +213,7 @@ class Formulation:
     def fits(self, x: ArrayLike) -> bool:
         """Whether x keeps today's rows."""
         if not self.extensions:
-            return bool(self.knapsack.w @ x <= self.knapsack.w_limit)
+            return bool(self.knapsack.w @ np.asarray(x) <= self.knapsack.w_limit)
         return bool(self.today.kept(np.asarray(x)[None])[0])
 
     def legal(self, x: np.ndarray, loads: np.ndarray) -> NDArray[np.bool_]:

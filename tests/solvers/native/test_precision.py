@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import brute_force
-from tests.solvers.native.strategies import SCENARIOS, far_apart_instances, seeded
+from tests.solvers.native.strategies import SCENARIOS, far_apart, far_apart_instances, seeded
 from tssqkp import Budget, Exact, Instance, NativeSolver, Risk, evaluate, generate, read, solve
 from tssqkp.solvers.native import scheduler
 from tssqkp.solvers.native.dense.driver import DenseSearch
@@ -50,6 +50,14 @@ def test_a_proof_is_true_beside_huge_numbers(engine, instance):
         found = NativeSolver().solve(instance, Budget())
     assert found.optimal
     assert found.value == close(instance, found.x, brute_force.optimum(instance))
+
+
+@each_engine
+@pytest.mark.parametrize("case", [(4805, 3, 3), (1000156, 4, 2), (1000883, 5, 9), (2002831, 4, 2)])
+def test_so_is_one_where_huge_numbers_cancel(engine, case, monkeypatch):
+    only(monkeypatch, engine)
+    found = NativeSolver().solve(far_apart(*case), Budget())
+    assert found.optimal and found.value == pytest.approx(brute_force.optimum(far_apart(*case)))
 
 
 @each_engine

@@ -27,7 +27,8 @@ class Ending:
     def of_error(cls, error: BaseException) -> Ending:
         if isinstance(error, KeyboardInterrupt):
             return cls(status="interrupted", numbers={})
-        status = {InfeasibleError: "infeasible", NoDecisionError: "no_decision"}.get(type(error), "failed")
+        statuses: dict[type, str] = {InfeasibleError: "infeasible", NoDecisionError: "no_decision"}
+        status = statuses.get(type(error), "failed")
         return cls(
             status=status, numbers={}, error=describe(error), wrong_input=isinstance(error, InputError)
         )

@@ -36,8 +36,8 @@ def read_rules(table: Table, items: Names) -> list[Rule]:
             cause = f"there is no rule {word[:60]!r}" if word else "the rule is empty"
             raise table.error(f"{cause}. The rules are {listed(KINDS)}.", row, columns["rule"])
         own = _members(table, row, kind, dict(zip(places, named.tolist(), strict=True)), items)
-        if cause := _wrong_count(kind, count, len(own)):
-            raise table.error(cause, row, columns.get("count", columns["rule"]))
+        if wrong := _wrong_count(kind, count, len(own)):
+            raise table.error(wrong, row, columns.get("count", columns["rule"]))
         rules.append(Rule(kind, own, None if math.isnan(count) else int(count)))
     return rules
 

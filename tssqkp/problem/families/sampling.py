@@ -94,7 +94,7 @@ def _sized(w: Floats, sizes: Floats, shows: ArrayLike) -> Floats:
     a = w * sizes
     if (w % 1 == 0).all():
         np.maximum(np.rint(a, out=a), w > 0, out=a)  # rounding must not make an item weightless
-    a *= shows
+    a *= np.asarray(shows)
     checks.in_range(a, lambda index: f"a[{index[0]}][{index[1]}]", signed=False)
     return frozen(a)
 

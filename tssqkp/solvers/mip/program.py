@@ -75,7 +75,7 @@ class Sums:
     def at(self, point: Floats) -> Floats:
         return np.asarray((self.weights * point[self.columns]).sum(axis=1))
 
-    def placed(self, where: ArrayLike, count: int) -> Sums:
+    def placed(self, where: np.ndarray, count: int) -> Sums:
         """`count` expressions, of which these are the ones at `where`, and the others are 0."""
         shape = count, self.columns.shape[1]
         placed = Sums(np.zeros(shape, np.intp), np.zeros(shape))
@@ -135,5 +135,5 @@ class Builder:
         )
         rows = sparse.csr_array((values, tuple(places)), shape=(self._height, self._width))
         rows.eliminate_zeros()
-        profits = np.bincount(objective.columns.ravel(), objective.weights.ravel(), self._width)
+        profits = np.bincount(objective.columns.ravel(), objective.weights.ravel(), self._width).astype(float)
         return Program(profits, low, high, integer, column_prices, rows, limits, row_prices, *self._blocks)

@@ -31,7 +31,8 @@ class LinearProgram:
 
         self.profits, self.low, self.high, self._limits = profits, low, high, limits
         self._entries = [np.repeat(np.arange(len(limits)), np.diff(rows.indptr)), rows.indices, rows.data]
-        lp = self._lp = highspy.Highs()
+        self._lp: Any = highspy.Highs()
+        lp = self._lp
         lp.silent()
         lp.setOptionValue("presolve", "off")
         lp.addVars(len(profits), low, high)
@@ -40,10 +41,8 @@ class LinearProgram:
 
     def add_row(self, columns: np.ndarray, weights: Floats, limit: float) -> None:
         new = np.full(len(columns), len(self._limits)), columns, weights
-        if (
-            self._lp.addRow(-math.inf, limit, len(columns), columns.astype(np.int32), weights).name
-            != "kError"
-        ):
+        status = self._lp.addRow(-math.inf, limit, len(columns), columns.astype(np.int32), weights)
+        if status.name != "kError":
             self._entries = [np.append(*both) for both in zip(self._entries, new, strict=True)]
             self._limits = np.append(self._limits, limit)
 

@@ -66,7 +66,7 @@ class Plans:
         self.lower[which[better]], self.moves[which[better]] = lower[better], moves[better]
         self.upper[which] = np.minimum(self.upper[which], upper)
         if len(crossed := np.flatnonzero(self.upper < self.lower)):
-            gains = self._model.greatest_gains()
+            gains = self._model.greatest_gains() + self._model.Q.mapped(np.abs).value(self.x)
             self.upper[crossed] = [reconciled(self.lower[s], self.upper[s], gains[s]) for s in crossed]
         return which[(lower > -np.inf) | (not budget.expired)]
 

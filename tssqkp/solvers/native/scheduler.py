@@ -18,7 +18,7 @@ from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, i
 from tssqkp.solvers.native.general.cycles import frustrated_cycles
 from tssqkp.solvers.native.general.driver import general_search
 from tssqkp.solvers.native.linear.driver import DynamicProgramme
-from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
+from tssqkp.solvers.native.runtime.margins import DOUBT, LOSS_SHARE, PROVABLE
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 
@@ -67,7 +67,8 @@ class Scheduler:
         """What its last turn proved. Where it lacks the precision for a proof, the general one takes over."""
         value = self._incumbent.value
         bound = value if engine.bound == -math.inf else engine.bound
-        is_coarse = engine is self.dense and self._greatest_gain * PROVABLE > abs(value)
+        is_search = isinstance(engine, DenseSearch | SparseSearch)
+        is_coarse = is_search and self._greatest_gain * PROVABLE > min(abs(value), abs(bound))
         doubt = DOUBT * self._greatest_gain if is_coarse else 0.0
         if (is_coarse and bound <= value + doubt) or (isinstance(engine, SparseSearch) and engine.is_stalled):
             self._general, self._is_alone = self._general or general_search(self._job, self._incumbent), True
@@ -75,8 +76,10 @@ class Scheduler:
 
     @cached_property
     def _greatest_gain(self) -> float:
+        """A loss lifts no bound, so it counts only by what its rounding may leave behind."""
         model = self._job.model
-        return float(max(model.Q.peaks()[0], (model.probabilities * model.T.peaks()).max()))
+        loss = LOSS_SHARE * model.Q.mapped(np.negative).peaks()[0]
+        return float(max(model.Q.peaks()[0], (model.probabilities * model.T.peaks()).max(), loss))
 
     def close(self) -> None:
         """An engine and its generator refer to each other, so their arrays would wait for the collector."""

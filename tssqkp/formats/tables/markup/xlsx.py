@@ -129,7 +129,7 @@ def _scan_cells(xml: bytes, displays: dict[str, Display], markup: Markup) -> Non
             reference = cell.get("r")
             column = column_number(reference.rstrip("0123456789")) if reference else column + 1
             kind, value, formula = cell.get("t"), cell.findtext(space + "v"), cell.findtext(space + "f")
-            if value and (display := displays.get(cell.get("s"))):
+            if value and (display := displays.get(cell.get("s", ""))):
                 markup.displays[row, column] = display
             if kind == "e":
                 markup.replaced[row, column] = error_cell(value)

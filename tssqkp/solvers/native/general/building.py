@@ -70,7 +70,7 @@ class Builder:
         is_lifted = np.isin(np.arange(len(values)), np.concatenate(cycles))
         self.pairs(ends[:, ~is_lifted], values[None, ~is_lifted])
         both = np.full(len(values), -1)
-        both[is_lifted] = self.variables(np.count_nonzero(is_lifted))
+        both[is_lifted] = self.variables(int(is_lifted.sum()))
         self.profit[:, both[is_lifted]] = values[is_lifted]
         bonuses, losses = is_lifted & (values > 0), is_lifted & (values < 0)
         for end in ends:
@@ -202,7 +202,7 @@ def _add_scenarios(builder: Builder, model: Formulation, copied: np.ndarray) -> 
     """The `copied` items have x among the first n variables, and get another for the final load."""
     load = np.arange(model.n)
     if copied.any():
-        load[copied], paired = builder.variables(np.count_nonzero(copied)), _has_pairs(model)
+        load[copied], paired = builder.variables(int(copied.sum())), _has_pairs(model)
         least, greatest = change_range(model)
         x = np.flatnonzero(copied & ~paired)
         # With a middle worth, each change is a loss where that can be, and the planes are the convex hull.
@@ -223,7 +223,7 @@ def _add_changes(builder: Builder, model: Formulation, x: Integers, load: Intege
         builder.rows([y, x, added, removed], sign * np.array([1, -1, -1, 1]), 0)
     builder.rows([added, x], (1, 1), 1)
     builder.rows([removed, x], (1, -1), 0)
-    changes = (added, model.addable, model.gains, 1.0), (removed, model.removable, model.losses, -1.0)
+    changes = (added, model.addable, model.gains, 1), (removed, model.removable, model.losses, -1)
     for change, allowed, matrices, sign in changes:
         builder.profit[:, change] += sign * matrices.diagonal[:, x]
         banned = ~allowed[:, x].all(axis=0)

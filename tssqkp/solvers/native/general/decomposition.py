@@ -23,7 +23,7 @@ from tssqkp.solvers.native.general.blocks import Blocks, new_pool
 from tssqkp.solvers.native.general.kernels.master import Master, balance
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices
 from tssqkp.solvers.native.general.steps import expected_step
-from tssqkp.solvers.native.runtime.margins import TIE
+from tssqkp.solvers.native.runtime.margins import PROVABLE, TIE
 
 _COLUMNS, _POOL_BYTES = 64, 1 << 28  # for each block, and for all
 # The master's penalty, as a share of an item's size: of all scenarios together, and of today's block.
@@ -60,6 +60,7 @@ class Decomposition:
         self._scenarios = Blocks(scenarios, Pool._make(each[1:] for each in pool))
         self._profits, free = building.expected_profits(model), np.full((1, n), np.inf)
         self._sizes = self._item_sizes()
+        self._least_profit = np.abs(self._profits).min(initial=self._sizes.min(), where=self._profits != 0)
         weights = np.maximum(model.probabilities, 0.1 / blocks)
         self._shares = weights / weights.sum()
         penalty = np.outer(np.append(_TODAY_PENALTY, _PENALTY * weights), self._sizes)
@@ -132,7 +133,7 @@ class Decomposition:
             found, bound = self._price(prices, slack, node.nodes, self._job.budget)
             if found <= self._cutoff < bound and slack:
                 found, bound = self._price(prices, self._cutoff - found, node.nodes, self._job.budget)
-            node.bound = min(node.bound, bound)
+            node.bound = min(node.bound, bound + float(self._doubts(node, bound).sum()))
             if not len(free):
                 self._offer(node.low, found)
             elif node.bound > self._cutoff:
@@ -144,7 +145,7 @@ class Decomposition:
             if not len(free) or not bound - found <= max(slack, 2 * (found - estimate)):
                 node.nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high
             is_settled = node.bound - estimate < settled * (estimate - self._cutoff) < math.inf
-            if len(free) and (is_settled or rounds >= most):
+            if len(free) and (is_settled or rounds >= most or self._doubts(node, self._best.value).any()):
                 return True
         return False
 
@@ -153,10 +154,17 @@ class Decomposition:
         x = np.clip(self._master.x, node.low, node.high)
         self._try_rounding(node, x)
         item = np.where(node.low < node.high, (x * (1 - x) + 1e-6) * self._sizes**2, -1).argmax()
+        if (doubts := self._doubts(node, self._best.value)).any():
+            item = doubts.argmax()
         for side in (0, 1) if x[item] > 0.5 else (1, 0):
             low, high = node.low.copy(), node.high.copy()
             low[item] = high[item] = side
             yield _Node(low, high, node.bound, node.multipliers, x, max(node.nodes / 16, _LEAST_NODES))
+
+    def _doubts(self, node: _Node, value: float) -> Floats:
+        """What each free item's multipliers may hide in ties, if they dwarf the value and cancel in it."""
+        sizes = np.abs(node.multipliers).sum(axis=0) * (node.low < node.high)
+        return np.where(sizes * PROVABLE > abs(value) + self._least_profit, 4 * TIE * sizes, 0.0)
 
     def _prices(self, node: _Node) -> Prices:
         """A fixed item's multipliers are what its change is worth. Where that is forbidden, y is fixed."""

@@ -18,7 +18,7 @@ _SETS = {Variable.ADDED: ADDED, Variable.REMOVED: REMOVED, Variable.LOADED: LOAD
 
 
 def local_optimum(job: Job) -> tuple[Decision, float]:
-    """The better of the searches from the hint and from the least decision. Its value is −∞ if neither is legal."""
+    """The better search, from the hint or from the least decision. The value is −∞ if neither is legal."""
     model, stages = job.model, _stages(job)
     least = np.zeros(model.n, np.int8) if job.low is None else job.low
     best, record = least, -math.inf

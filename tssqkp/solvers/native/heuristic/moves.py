@@ -15,6 +15,7 @@ from tssqkp.solvers.native.runtime.meter import Meter, spend
 
 TODAY = 0
 ADDED, REMOVED, LOADED = range(3)
+_KICKS = 20  # for each item: moves that change a few others at random too, once no plain move gains
 
 
 class Stages(NamedTuple):
@@ -47,13 +48,17 @@ def improve(stages: Stages, state: State, trial: State, start: Decision, meter: 
         for i in range(n):
             _place(stages, state, stage, i, start[TODAY, i], start[stage, i])
     _descend(stages, state, TODAY, count, -1, meter)
-    move, idle = 0, 0
-    while idle < count * n and not spend(meter, 0):
+    move, idle, draw = 0, 0, 1
+    while idle < (count + _KICKS) * n and not spend(meter, 0):
         stage, i = divmod(move % (count * n), n)
         first, last = (TODAY, count) if stage == TODAY or count == 2 else (stage, stage + 1)
         _copy(trial, state, TODAY, 1)
         _copy(trial, state, first, last)
-        gain = _flip(stages, trial, stage, i, True) + _descend(stages, trial, first, last, i, meter)
+        gain = 0.0
+        for _ in range(1 + move % 4 if idle >= count * n else 0):
+            draw = draw * 48271 % 2147483647  # Park and Miller's generator
+            gain += _flip(stages, trial, stage, draw % n, True)
+        gain += _flip(stages, trial, stage, i, True) + _descend(stages, trial, first, last, i, meter)
         move, idle = move + 1, idle + 1
         if gain > 1e-13 * stages.breach:
             _copy(state, trial, first, last)
@@ -69,7 +74,8 @@ def _descend(stages: Stages, state: State, first: int, last: int, frozen: int, m
         for stage in range(first, last):
             best, greatest = -1, 1e-13 * stages.breach
             for i in range(n):
-                if i != frozen and (gain := _flip(stages, state, stage, i, False)) > greatest:
+                gain = _flip(stages, state, stage, i, False)
+                if i != frozen and gain > greatest:
                     best, greatest = i, gain
             if best >= 0:
                 total += _flip(stages, state, stage, best, True)
@@ -78,13 +84,14 @@ def _descend(stages: Stages, state: State, first: int, last: int, frozen: int, m
 
 @kernel
 def _flip(stages: Stages, state: State, stage: int, i: int, is_made: bool) -> float:
-    """What changing an item's place in one load gains. If that is today's, each scenario makes its best of it."""
-    x = state.sets[TODAY, LOADED, i] ^ (stage == TODAY)
+    """What changing an item's place in one load gains. Each scenario makes the best of a change today."""
+    x = abs(state.sets[TODAY, LOADED, i] - (stage == TODAY))
     total = 0.0
     for each in range(stage, len(state.sets) if stage == TODAY else stage + 1):
         y = 1 - state.sets[each, LOADED, i]
         gain = _gain(stages, state, each, i, x, y)
-        if each != stage and (other := _gain(stages, state, each, i, x, 1 - y)) > gain:
+        other = _gain(stages, state, each, i, x, 1 - y)
+        if each != stage and other > gain:
             y, gain = 1 - y, other
         total += gain
         if is_made:
@@ -96,7 +103,8 @@ def _flip(stages: Stages, state: State, stage: int, i: int, is_made: bool) -> fl
 def _gain(stages: Stages, state: State, stage: int, i: int, x: int, y: int) -> float:
     gain, change = 0.0, y - state.sets[stage, LOADED, i]
     for kind in range(3):
-        if step := _member(kind, x, y) - state.sets[stage, kind, i]:
+        step = _member(kind, x, y) - np.int64(state.sets[stage, kind, i])
+        if step != 0:
             gain += step * (stages.profits[stage, kind, i, i] + state.beside[stage, kind, i])
             gain -= step * stages.forbidden[stage, kind, i] * stages.breach
     for row in range(state.used.shape[1] if change else 0):
@@ -112,8 +120,9 @@ def _place(stages: Stages, state: State, stage: int, i: int, x: int, y: int) -> 
     for row in range(state.used.shape[1]):
         state.used[stage, row] += (y - state.sets[stage, LOADED, i]) * stages.weights[stage, i, row]
     for kind in range(3):
-        if step := _member(kind, x, y) - state.sets[stage, kind, i]:
-            state.sets[stage, kind, i], own = _member(kind, x, y), state.beside[stage, kind, i]
+        step, own = _member(kind, x, y) - np.int64(state.sets[stage, kind, i]), state.beside[stage, kind, i]
+        if step != 0:
+            state.sets[stage, kind, i] += step
             for j in range(state.sets.shape[2]):
                 state.beside[stage, kind, j] += step * stages.profits[stage, kind, i, j]
             state.beside[stage, kind, i] = own
@@ -121,7 +130,7 @@ def _place(stages: Stages, state: State, stage: int, i: int, x: int, y: int) -> 
 
 @inlined
 def _member(kind: int, x: int, y: int) -> int:
-    return y * (1 - x) if kind == ADDED else x * (1 - y) if kind == REMOVED else y * 1
+    return (kind != REMOVED) * y + (kind == REMOVED) * x - (kind != LOADED) * x * y
 
 
 @kernel

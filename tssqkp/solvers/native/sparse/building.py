@@ -139,7 +139,7 @@ def _same_pairs(pairs: Pairs, others: Pairs, wanted: np.ndarray) -> Integers:
 
 
 def _usual_profit(own: Floats, pairs: Floats, ends: Integers, counts: Integers, moves: Floats) -> float:
-    """About what one copy earns. It scales the steps, and never affects validity."""
+    """About what one copy earns. It scales the steps."""
     sizes = (
         np.abs(own)
         + np.bincount(ends.ravel(), (np.abs(pairs)[:, None] * counts[ends[:, ::-1]]).ravel(), len(own)) / 2

@@ -40,9 +40,10 @@ from tssqkp.solvers.native.sparse.model import (
     Model,
 )
 
-# A level of the search decides one variable. Its row begins with the bound at the variable's lightest value.
-# Values are counted in steps from there, and tried outwards from the best: the next are BELOW and ABOVE.
+# A level of the search decides one variable. Its row begins with the bound before that. Values are counted
+# in steps from the lightest, and tried outwards from the best: the next are BELOW and ABOVE.
 _TOP, _MOST, _BELOW, _ABOVE, _BELOW_BOUND, _ABOVE_BOUND, _ROOM, _FIRST_ROOM = range(LANES, 2 * LANES)
+_BEST_GAIN = 2 * LANES
 _BETWEEN_POLLS = 20_000
 _FIRST_DIVE = 300  # work for each level, beside the effort
 
@@ -64,7 +65,7 @@ def least_loss(
     Without a cutoff, one is found however small the effort.
     """
     graph, lanes = new_graph(model, iterate, box, scenario, meter), model.moves.shape[1]
-    variables, levels = graph.variables, unset_matrix(meter, graph.depth + 1, 2 * LANES)
+    variables, levels = graph.variables, unset_matrix(meter, graph.depth + 1, 3 * LANES)
     levels[0, _ROOM] = model.scenarios[LIMIT, scenario]
     levels[0, _FIRST_ROOM] = model.scenarios[LIMIT, lanes] - box.loads[LOW_LOAD, lanes]
     bound, until = load(graph.bound, 0), meter[WORK] + effort + _FIRST_DIVE * graph.depth
@@ -93,7 +94,8 @@ def least_loss(
             if move != TAKEN:
                 z = variables[3 * i, VALUE]
                 top = box.items[i, LOW] + z if move == REMOVED else top - z
-            store(levels, (depth, 0), bound - best_gain(model, rate, first, top))
+            store(levels, (depth, 0), bound)
+            store(levels, (depth, _BEST_GAIN), best_gain(model, rate, first, top))
             _enter(model, levels, depth, rate, first, top, weight)
         else:
             restore(graph, variable, move)
@@ -102,7 +104,7 @@ def least_loss(
             depth, entering = depth - 1, False
             continue
         value = variables[variable, VALUE] = levels[depth, _TOP] - steps if move == REMOVED else steps
-        bound = load(levels, (depth, 0)) + _gain(model, rate, first, steps)
+        bound = _bound_after(model, levels, depth, rate, first, steps)
         bound += variables[variable, HEIGHT] + variables[variable, RISE] * value
         edge = graph.links[variable]
         while edge >= 0:
@@ -122,11 +124,11 @@ def _enter(
     model: Model, levels: Floats, depth: int, rate: Floats, first: int, top: float, weight: float
 ) -> None:
     """Climb to the best number of steps that fits. The bound is concave in them."""
-    room, bound = levels[depth, _ROOM if first < 0 else _FIRST_ROOM], load(levels, (depth, 0))
+    room = levels[depth, _ROOM if first < 0 else _FIRST_ROOM]
     most = top if weight * top <= room else np.floor(room / weight)
-    steps, here, above = 0.0, smallest(bound), -np.inf
+    steps, here, above = 0.0, smallest(load(levels, (depth, 0)) - load(levels, (depth, _BEST_GAIN))), -np.inf
     while steps < most:
-        above = smallest(bound + _gain(model, rate, first, steps + 1))
+        above = smallest(_bound_after(model, levels, depth, rate, first, steps + 1))
         if above <= here:
             break
         steps, here = steps + 1, above
@@ -144,15 +146,18 @@ def _next_steps(model: Model, levels: Floats, depth: int, rate: Floats, first: i
     steps, bound = levels[depth, _BELOW + upwards], -np.inf
     further = levels[depth, _BELOW + upwards] = steps + (2 * upwards - 1)
     if 0 <= further <= levels[depth, _MOST]:
-        bound = smallest(load(levels, (depth, 0)) + _gain(model, rate, first, further))
+        bound = smallest(_bound_after(model, levels, depth, rate, first, further))
     levels[depth, _BELOW_BOUND + upwards] = bound
     return steps
 
 
 @inlined
-def _gain(model: Model, profit: Floats, first: int, copies: float) -> Floats:
-    """What so many copies earn. Those of the first stage have profits of their own too, from `first` on."""
+def _bound_after(model: Model, levels: Floats, depth: int, rate: Floats, first: int, steps: float) -> Floats:
+    """Copies of the first stage have profits of their own too, from `first` on.
+
+    The two gains meet before the bound does, which a prohibitive penalty would drown.
+    """
     own = 0.0
-    for copy in range(int(copies) if first >= 0 else 0):
+    for copy in range(int(steps) if first >= 0 else 0):
         own += model.numbers[first + copy]
-    return profit * copies + own
+    return load(levels, (depth, 0)) + (rate * steps + own - load(levels, (depth, _BEST_GAIN)))

@@ -64,7 +64,7 @@ def first_iterate(model: Model) -> Iterate:
 def scratch_doubles(model: Model) -> int:
     """More than the kernels take from the stack."""
     lanes, pairs = model.moves.shape[1], len(model.ends)
-    return (model.n + LANES) * (6 * lanes + 128) + 32 * pairs + len(model.numbers) + 16 * lanes + 1024
+    return (model.n + LANES) * (6 * lanes + 152) + 32 * pairs + len(model.numbers) + 16 * lanes + 1024
 
 
 @kernel

@@ -167,8 +167,9 @@ def _move_items(model: Model, iterate: Iterate, box: Box, bound: float) -> float
     lanes, items, moves, loads, prices = model.moves.shape[1], box.items, box.moves, box.loads, iterate.prices
     magnitude = abs(bound)
     for s in range(lanes + 1):
-        worth = prices[PRICE, s] * (model.scenarios[PROBABILITY, s] if s < lanes else 1.0)
-        bound += worth * (model.scenarios[LIMIT, s] - loads[LOW_LOAD, s])
+        chance = model.scenarios[PROBABILITY, s] if s < lanes else 1.0
+        bound += chance * prices[PRICE, s] * (model.scenarios[LIMIT, s] - loads[LOW_LOAD, s])
+        worth = chance * max(prices[PRICE, s], model.scenarios[USUAL_PRICE, s])  # `graph` tries that one too
         magnitude, loads[LOAD, s] = magnitude + worth * (loads[LOW_LOAD, s] + loads[SWING, s]), 0.0
     for i in range(model.n):
         low, width, held, addable = items[i, LOW], items[i, WIDTH], items[i, REMOVED], items[i, ADDED]

@@ -27,7 +27,7 @@ class Tree(NamedTuple):
 
 
 def new_tree(variables: int) -> Tree:
-    return Tree(*np.empty((2, variables), np.int8), *np.empty((2, variables), np.int64), np.empty(variables))
+    return Tree(*(np.empty(variables, kind) for kind in (np.int8, np.int8, np.int64, np.int64, float)))
 
 
 @kernel

@@ -117,7 +117,7 @@ def _move(program: Program, lp: Simplex, j: int, value: float) -> None:
 
 
 @inlined
-def confine(program: Program, lp: Simplex, j: int, low: int, high: int) -> None:
+def confine(program: Program, lp: Simplex, j: int, low: np.int8, high: np.int8) -> None:
     """Give a variable other bounds."""
     lp.low[j], lp.high[j] = low, high
     if lp.line[j] < 0:
@@ -126,7 +126,7 @@ def confine(program: Program, lp: Simplex, j: int, low: int, high: int) -> None:
         lp.direction[j] = (high - low) * (1.0 if up else -1.0)
         if value != lp.z[j]:
             lp.state[0].objective += lp.reduced[j] * (value - lp.z[j])
-            _move(program, lp, j, value)
+            _move(program, lp, j, float(value))
 
 
 @kernel
