@@ -12,33 +12,23 @@ from pathlib import Path
 from experiments.benchmark.bench import CHECKOUT, Bench
 from experiments.benchmark.measuring import in_fresh_process, machine
 
-# In the order in which they run: epha reads what exact wrote.
 NAMES = (
+    "peers",
     "exact",
-    "epha",
-    "other_draws",
-    "balanced",
-    "epha_highs",
-    "extensive_form",
-    "mpi_sppy",
-    "workers",
-    "start_up",
-    "bookkeeping",
-    "one_scenario",
     "shapes",
-    "shapes_peers",
-    "shapes_methods",
-    "sampled",
+    "jobs",
     "knapsack_files",
-    "sparse_files",
-    "large_sparse",
-    "tables",
-    "history",
+    "methods",
+    "decomposition",
+    "mpi_sppy",
     "planning",
     "week",
-    "large",
+    "tables",
+    "history",
+    "large_sparse",
     "many_scenarios",
     "time_limits",
+    "start_up",
     "ray_costs",
 )
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from experiments.benchmark.bench import Bench, Row
 from experiments.benchmark.measuring import in_fresh_process, measure, warm_up
 from experiments.benchmark.shape_cases import FIRST_SEED, gap
-from tssqkp import EPHA, Exact, Method, generate
+from tssqkp import EPHA, Cluster, Exact, Medoid, Method, generate
 
 
 def run(bench: Bench) -> None:
@@ -32,11 +32,17 @@ def run(bench: Bench) -> None:
             bench.verdict(target, f"{time:.1f} and {memory:.1f} times", time <= 15 and memory <= 12)
         seconds = max(solved(method, n, omega, 2)["seconds"] for method in (Exact(), EPHA()))
         bench.verdict(f"{shape}, ends within 4.2 s under time_limit=2", f"{seconds:.1f} s", seconds <= 4.2)
-    for short in bench.choose((2, 30), (0.2,)):
-        rows = [solved(method, 10 * n, omega, short, "orders") for method in (Exact(), EPHA())]
-        seconds, allowed = max(row["seconds"] for row in rows), 1.1 * short + 2
-        target = f"orders with {10 * n:,} items, ends within {allowed:g} s under time_limit={short}"
-        bench.verdict(target, f"{seconds:.1f} s", seconds <= allowed)
+    short = bench.choose(2, 0.2)
+    rows = [
+        solved(method, 10 * n, omega, short, "orders") for method in (Exact(), EPHA(), Medoid(), Cluster())
+    ]
+    seconds = max(row["seconds"] for row in rows)
+    target = f"orders with {10 * n:,} items, ends within 2 s of time_limit={short}"
+    bench.verdict(target, f"{seconds:.1f} s", seconds <= short + 2)
+    row = solved(EPHA(), 10 * n, omega, limit, "orders")
+    target = f"epha on orders with {10 * n:,} items, a gap under 5% in {limit} s"
+    measured = f"{gap(row):.2f}% after {row['seconds']:.1f} s, in {row['peak_mb']} MB"
+    bench.verdict(target, measured, gap(row) < 5 and row["seconds"] <= limit + 2)
 
 
 def _measured(shape: str, n: int, omega: int, method: Method, limit: float) -> Row:

@@ -1,65 +1,134 @@
-"""The full MIP in HiGHS and in SCIP, beside `exact`. Each searches on one thread, so both run at once."""
+"""exact beside Gurobi, CPLEX, CP-SAT, HiGHS and SCIP, which get the exported model and their own defaults.
+
+Each has the same time and threads. HiGHS and SCIP search on one thread, so those two run at once.
+"""
 
 from __future__ import annotations
 
-import multiprocessing
+import json
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.util import find_spec
+from itertools import cycle
+from pathlib import Path
+from statistics import geometric_mean, median
 
+from experiments.benchmark import hard_cases
 from experiments.benchmark.bench import Bench, Row, Unavailable
-from experiments.benchmark.comparing import at_least
+from experiments.benchmark.knapsack_files import public_files, shuffled
 from experiments.benchmark.measuring import measure, warm_up
-from tssqkp import FullMIP, InputError, Instance, LocalExecutor, MipSolver
+from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, SHAPES, SPARSE, TWISTS, drawn, twisted
+from tssqkp import Exact, InputError, Instance, LocalExecutor, generate
+from tssqkp.solvers.mip.files import write_model
 
-PEERS = ("highs", "scip")
+_PACKAGES = {
+    "gurobi": "gurobipy",
+    "cplex": "cplex",
+    "cp_sat": "ortools",
+    "highs": "highspy",
+    "scip": "pyscipopt",
+}
+_TURNS = (("gurobi",), ("cplex",), ("cp_sat",), ("highs", "scip"))
+_SECONDS, _PATIENCE = 4.0, 30.0  # the second is for reading the file, and for a peer that overruns
+_TOLERANCE = 1e-6
+_GUROBI_RATIO = 3
 
 
-def peer_runs(jobs: Sequence[tuple[Instance, float]]) -> Iterator[dict[str, Row]]:
-    """Each peer's run on each instance, within its time limit."""
-    if find_spec("pyscipopt") is None:
-        raise Unavailable("SCIP is not installed: pip install -e '.[benchmark]'")
-    with ExitStack() as stack:
-        spawn = multiprocessing.get_context("spawn")
-        pools = [stack.enter_context(ProcessPoolExecutor(1, spawn, _warm_up, (name,))) for name in PEERS]
-        futures = [
-            [pool.submit(_run, name, *job) for job in jobs] for name, pool in zip(PEERS, pools, strict=True)
+def run(bench: Bench) -> None:
+    if missing := [package for package in _PACKAGES.values() if find_spec(package) is None]:
+        raise Unavailable(f"it needs {', '.join(missing)}: pip install -e '.[benchmark]'")
+    warm_up(Exact())
+    limit = bench.choose(_SECONDS, 0.5)
+    for group, threads, instances in _groups(bench):
+        rows = [
+            bench.record(group=group, instance=instance.name, **_runs(instance, limit, threads))
+            for instance in instances[: bench.choose(None, 1)]
         ]
-        for runs in zip(*futures, strict=True):
-            yield {name: run.result() for name, run in zip(PEERS, runs, strict=True)}
-
-
-def _warm_up(name: str) -> None:
-    warm_up(FullMIP(), solver=MipSolver(name))
-
-
-def _run(name: str, instance: Instance, limit: float) -> Row:
-    try:
-        return measure(instance, FullMIP(), limit, solver=MipSolver(name), executor=LocalExecutor(1))
-    except InputError:
-        return {"status": "too_large", "value": None, "bound": None, "seconds": 0.0}
-
-
-def peer_columns(peers: dict[str, Row]) -> Row:
-    keys = ("status", "value", "bound", "seconds")
-    return {f"{name}_{key}": run[key] for name, run in peers.items() for key in keys}
-
-
-def never_behind(bench: Bench, what: str, rows: Sequence[Row]) -> None:
-    """Rows have our columns and `peer_columns`. A value above the other side's bound is a fault."""
-    for name in PEERS:
-        behind = []
-        for row in rows:
-            value, bound = row[f"{name}_value"], row[f"{name}_bound"]
-            pairs = [(row["bound"], value), (bound, row["value"])]
-            if any(None not in pair and pair[0] < pair[1] - 1e-6 * abs(pair[1]) for pair in pairs):
-                raise RuntimeError(f"exact and {name} contradict each other: {row}")
-            lower = value is None or at_least(row["value"], value)
-            upper = bound is None or row["status"] == "optimal" or at_least(bound, row["bound"])
-            behind += [] if lower and upper else [row["instance"]]
-        ours, theirs = (sum(row[key] == "optimal" for row in rows) for key in ("status", f"{name}_status"))
-        measured = (
-            f"behind on {len(behind)} of {len(rows)} {behind or ''}; we prove {ours}, and it proves {theirs}"
+        proven, middle = (
+            sum(row["status"] == "optimal" for row in rows),
+            median(row["seconds"] for row in rows),
         )
-        bench.verdict(f"{what}, never behind {name} on either bound", measured, not behind)
+        bench.verdict(f"{group}, exact", f"proves {proven} of {len(rows)}, with a median of {middle:.3f} s")
+        for peer in _PACKAGES:
+            if having := [row for row in rows if row[f"{peer}_status"] != "too_large"]:
+                _verdicts(bench, group, peer, having, limit)
+
+
+def _groups(bench: Bench) -> Iterator[tuple[str, int, list[Instance]]]:
+    """Each group's name, threads and instances."""
+
+    def sized(families: Sequence[str], *sizes: tuple[int, int]) -> list[Instance]:
+        seeded = enumerate(bench.choose(sizes, [(6, 4)]), FIRST_SEED)
+        return [generate(*size, seed=seed, family=family) for seed, size in seeded for family in families]
+
+    yield "jobs, 20 by 10", 1, [instance for _, instance in drawn(bench, 20, 10, JOBS)]
+    yield "jobs, 40 by 30 and 200 by 100", 2, sized(JOBS, (40, 30), (200, 100))
+    for size in ((200, 1), (100, 30)):
+        graphs = [hard_cases.neighbours(*size, FIRST_SEED, graph) for graph in hard_cases.GRAPHS]
+        yield "neighbours, {} by {}".format(*size), 2, graphs
+    yield "shapes, one scenario", 1, sized(SHAPES, (40, 1))
+    yield "shapes, 30 scenarios", 2, sized(SHAPES, (20, 30), (40, 30), (200, 30))
+    plain = cycle(sized((*SPARSE, "pallets"), (40, 30)))
+    yield "twists", 2, [twisted(next(plain), twist) for twist in TWISTS]
+    yield "knapsacks, one limit", 2, [instance for instance, _ in hard_cases.one_limit()]
+    yield "knapsacks, five limits", 2, [instance for instance, _ in hard_cases.several_limits("mknapcb1.txt")]
+    files = public_files("IMDB", "DBLP", "qkp_new")[::3]
+    yield "quadratic knapsack files", 2, [shuffled(entry, instance) for entry, instance in files]
+
+
+def _runs(instance: Instance, limit: float, threads: int) -> Row:
+    row = measure(instance, Exact(), limit, executor=LocalExecutor(threads))
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
+        path = Path(folder) / "model.mps"
+        try:
+            write_model(instance, path, minimise=True)
+        except InputError:
+            path.unlink(missing_ok=True)
+        for turn in _TURNS:
+            for peer, found in zip(turn, pool.map(partial(_peer, path, limit, threads), turn), strict=True):
+                row |= {f"{peer}_{key}": found.get(key) for key in ("status", "value", "bound", "seconds")}
+    return row
+
+
+def _peer(path: Path, limit: float, threads: int, name: str) -> Row:
+    if not path.exists():
+        return {"status": "too_large"}
+    words = [sys.executable, Path(__file__).with_name("mip_solvers.py"), name, path, str(limit), str(threads)]
+    try:
+        printed = subprocess.run(words, capture_output=True, text=True, check=True, timeout=limit + _PATIENCE)
+    except subprocess.TimeoutExpired:
+        return {"status": "too_large" if name in ("gurobi", "cplex") else "time_limit", "seconds": limit}
+    return json.loads(next(line for line in printed.stdout.splitlines() if line.startswith('{"status"')))
+
+
+def _verdicts(bench: Bench, group: str, peer: str, rows: Sequence[Row], limit: float) -> None:
+    """A stopped peer counts at the limit, so a ratio with stopped runs is a lower bound."""
+    behind, contradictions = [], []
+    for row in rows:
+        value, bound = row[f"{peer}_value"], row[f"{peer}_bound"]
+        if _exceeds(value, row["bound"]) or _exceeds(row["value"], bound):
+            contradictions.append(row["instance"])
+        elif _exceeds(value, row["value"]) or _exceeds(row["bound"], bound):
+            behind.append(row["instance"])
+    proven = sum(row[f"{peer}_status"] == "optimal" for row in rows)
+    measured = f"behind on {len(behind)} of {len(rows)} {behind or ''}; it proves {proven}"
+    measured += f"; the two CONTRADICT each other on {contradictions}" * bool(contradictions)
+    bench.verdict(f"{group}, never behind {peer} on either bound", measured, not behind + contradictions)
+    ended = [row for row in rows if "optimal" in (row["status"], row[f"{peer}_status"])]
+    if ended:
+        times = [(min(row[f"{peer}_seconds"], limit), row["seconds"]) for row in ended]
+        ratio = geometric_mean(theirs / ours for theirs, ours in times)
+        theirs, ours = map(sum, zip(*times, strict=True))
+        wanted = _GUROBI_RATIO if (group, peer) == ("jobs, 20 by 10", "gurobi") else 1
+        measured = (
+            f"{ratio:.2f} times over the {len(ended)} that either proves; {ours:.2f} s against {theirs:.2f} s"
+        )
+        bench.verdict(f"{group}, {wanted} times as fast as {peer}", measured, ratio >= wanted)
+
+
+def _exceeds(value: float | None, other: float | None) -> bool:
+    return value is not None and other is not None and value > other + _TOLERANCE * abs(other)

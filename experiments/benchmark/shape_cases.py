@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from experiments.benchmark.bench import Bench, Row
@@ -10,14 +12,17 @@ from tssqkp.methods.result import gap_percent
 from tssqkp.problem.families.shapes import SHAPES
 
 FIRST_SEED = 100
+JOBS = ("cargo", "portfolio", "theatre")
 SPARSE = ("linear", "orders", "projects")
 TWISTS = ("equal", "decimal", "heavy", "rare", "free", "prohibitive", "tight", "loose")
 
 
-def drawn(bench: Bench, n: int, omega: int) -> list[tuple[str, Instance]]:
+def drawn(
+    bench: Bench, n: int, omega: int, families: Sequence[str] = tuple(SHAPES)
+) -> list[tuple[str, Instance]]:
     n, omega = bench.choose((n, omega), (8, min(omega, 4)))
     seeds = range(FIRST_SEED, FIRST_SEED + bench.seeds)
-    return [(shape, generate(n, omega, seed=seed, family=shape)) for shape in SHAPES for seed in seeds]
+    return [(shape, generate(n, omega, seed=seed, family=shape)) for shape in families for seed in seeds]
 
 
 def gap(row: Row) -> float:

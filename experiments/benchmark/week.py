@@ -10,8 +10,8 @@ from statistics import median
 import tssqkp
 from experiments.benchmark.bench import Bench
 from experiments.benchmark.measuring import run_python
+from experiments.benchmark.shape_cases import JOBS
 
-_JOBS = ("cargo", "portfolio", "theatre")
 _PLAN_RATIO, _REPLAN_RATIO, _PAGE_SECONDS = 2, 0.5, 30
 _START_UP = ["method=exact", "n=2", "omega=1"]  # the main command, with nothing to solve
 
@@ -48,8 +48,8 @@ def _in_turns(
 
 
 def _plan(bench: Bench, folder: Path) -> None:
-    for example in bench.choose(("freight", *_JOBS), ("freight",)):
-        path, choice = f"{example}.xlsx", [f"instance={example}"] * (example in _JOBS)
+    for example in bench.choose(("freight", *JOBS), ("freight",)):
+        path, choice = f"{example}.xlsx", [f"instance={example}"] * (example in JOBS)
         run_python(["-m", "tssqkp", "example", *choice, f"out={path}"], folder)
         commands = {
             "exact": ["method=exact", "instance=file", f"instance.path={path}"],
@@ -66,7 +66,7 @@ def _plan(bench: Bench, folder: Path) -> None:
 def _replan(bench: Bench, folder: Path) -> None:
     """The day is a scenario that the decision has not seen."""
     n = bench.choose(200, 8)
-    for family in bench.choose(("orders", *_JOBS), ("cargo",)):
+    for family in bench.choose(("orders", *JOBS), ("cargo",)):
         whole = tssqkp.generate(n, 11, family=family)
         instance = whole.subset(range(10))
         tssqkp.write(instance, folder / "week.xlsx")
@@ -94,7 +94,7 @@ def _replan(bench: Bench, folder: Path) -> None:
 
 def _pages(bench: Bench, folder: Path) -> None:
     n, omega = bench.choose((30, 24), (6, 3))
-    for family in _JOBS:
+    for family in JOBS:
         rows = []
         for seed in range(bench.seeds):
             instance = tssqkp.generate(n, omega, seed=seed, family=family)

@@ -12,6 +12,8 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+import numpy as np
+
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse

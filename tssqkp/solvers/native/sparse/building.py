@@ -139,11 +139,9 @@ def _same_pairs(pairs: Pairs, others: Pairs, wanted: np.ndarray) -> Integers:
 
 
 def _usual_profit(own: Floats, pairs: Floats, ends: Integers, counts: Integers, moves: Floats) -> float:
-    """About what one copy earns. It scales the steps."""
-    sizes = (
-        np.abs(own)
-        + np.bincount(ends.ravel(), (np.abs(pairs)[:, None] * counts[ends[:, ::-1]]).ravel(), len(own)) / 2
-    )
+    """About what one copy earns. It scales the steps. Losses may be prohibitive, so gains set the scale."""
+    shares = np.maximum(pairs, 0)[:, None] * counts[ends[:, ::-1]]
+    sizes = np.maximum(own, 0) + np.bincount(ends.ravel(), shares.ravel(), len(own)) / 2
     if moves.size:
         sizes = np.maximum(sizes, moves[ADDED::3, 0])
     sizes = np.sort(sizes[sizes > 0])

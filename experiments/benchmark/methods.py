@@ -1,4 +1,4 @@
-"""epha and cluster on the six shapes, with 40 items, 100 scenarios and 60 s.
+"""epha and cluster on the six shapes and the three jobs, with 40 items, 100 scenarios and 60 s.
 
 The best known value is the best of theirs and of exact's in 10 s.
 """
@@ -7,21 +7,21 @@ from __future__ import annotations
 
 from experiments.benchmark.bench import Bench
 from experiments.benchmark.measuring import measure, warm_up
-from experiments.benchmark.shape_cases import SHAPES, drawn, gap
+from experiments.benchmark.shape_cases import JOBS, SHAPES, drawn, gap
 from tssqkp import EPHA, Cluster, Exact
 
 
 def run(bench: Bench) -> None:
-    methods = (EPHA(), Cluster())
+    methods, families = (EPHA(), Cluster()), (*SHAPES, *JOBS)
     warm_up(*methods)
-    for shape, instance in drawn(bench, 40, 100):
-        runs = {method.name: measure(instance, method, 60) for method in methods}
+    for shape, instance in drawn(bench, 40, 100, families):
+        runs = {method.name: measure(instance, method, 60, fallback=False) for method in methods}
         best = max(row["value"] for row in (*runs.values(), measure(instance, Exact(), 10)))
         for name, row in runs.items():
             measures = {"gap_percent": gap(row), "below_best_percent": 100 * (1 - row["value"] / best)}
             bench.record(shape=shape, instance=instance.name, method=name, **row, **measures)
     for name in runs:
-        for shape in SHAPES:
+        for shape in families:
             rows = [row for row in bench.rows if (row["shape"], row["method"]) == (shape, name)]
             seconds, below, widest = (
                 max(row[key] for row in rows) for key in ("seconds", *reversed(measures))
@@ -30,5 +30,6 @@ def run(bench: Bench) -> None:
             measured = (
                 f"{ended} of {len(rows)} end; at worst {seconds:.1f} s, {below:.2f}% below, gap {widest:.2f}%"
             )
-            target = f"{name} on {shape} ends in time, within 0.5% of the best, with a gap under 5%"
-            bench.verdict(target, measured, ended == len(rows) and below <= 0.5 and widest < 5)
+            wanted = 0.3 if shape in JOBS else 0.5
+            target = f"{name} on {shape} ends in time, within {wanted}% of the best, with a gap under 5%"
+            bench.verdict(target, measured, ended == len(rows) and below <= wanted and widest < 5)
