@@ -111,6 +111,7 @@ def test_spare_solver_processes_end(monkeypatch):
 
 def test_every_public_object_pickles_and_copies_after_use():
     methods = [kind() for kind in (tssqkp.PHA, EPHA, tssqkp.Medoid, tssqkp.Cluster, tssqkp.Exact, FullMIP)]
+    methods += [tssqkp.DualDecomposition(), tssqkp.LShaped()]
     contexts = []
 
     class Keeping(tssqkp.Exact):
@@ -125,6 +126,7 @@ def test_every_public_object_pickles_and_copies_after_use():
         *(native.solve(INSTANCE, Budget()), tssqkp.evaluate(INSTANCE, x), tssqkp.analyze(INSTANCE, x)),
         *(Budget(5), tssqkp.Method(), tssqkp.Observer(), tssqkp.Outcome(x), tssqkp.Interrupted(results[0])),
         *(tssqkp.InputError("wrong"), tssqkp.TssqkpError("failed"), tssqkp.Risk()),
+        tssqkp.HeuristicSolver(),
     ]
     objects.append(tssqkp.estimate_gap(INSTANCE, x, lambda _: INSTANCE, replications=2))
     seen, day = [], {"item": example().items[:1], "weight": [1]}

@@ -9,7 +9,7 @@ from statistics import fmean
 from tssqkp.report.paper_tables import PaperTable, applicable
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Study, same_value
-from tssqkp.report.summaries import comparisons, overview, statistics
+from tssqkp.report.summaries import comparisons, overview, paired_rows, statistics
 from tssqkp.report.table import Column, Table, Value
 
 _GROUPINGS = ("kmedoids", "mixed")
@@ -41,6 +41,14 @@ def of_comparison(name: str, runs: Sequence[Run]) -> Iterator[tuple[Table, bool]
     if name == "clusters" and (rows := list(_grouping_rows(study))):
         title = "The cluster bound's excess over the optimum, where it is proven and both groupings finished"
         yield Table("groupings", title, [Column(key) for key in rows[0]], rows), True
+
+
+def of_question(name: str, runs: Sequence[Run]) -> Iterator[tuple[Table, bool]]:
+    """Every variant's figures on each family."""
+    study = Study(runs)
+    rows = list(paired_rows(study, study.variants))
+    columns = [Column(key) for key in dict.fromkeys(chain.from_iterable(rows))]
+    yield Table(name, name, columns, rows).drop_empty_columns(), False
 
 
 def _groups(cases: Sequence[Case]) -> dict[str, list[Case]]:

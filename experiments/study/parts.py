@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-PARTS = ("table1", "table2", "table3", "balanced", "clusters", "ablation", "table1_mip", "shapes")
-COMPARISONS = ("clusters", "ablation", "shapes")
+QUESTIONS = ("heuristics", "decomposition", "similarity")  # those that the paper leaves open
+COMPARISONS = ("clusters", "ablation", "shapes", *QUESTIONS)
+PARTS = ("table1", "table2", "table3", "balanced", "table1_mip", *COMPARISONS)
 
 # In this order, two commands get the extremes and the middle, and so about the same work.
 _DENSITIES = ("25", "50", "100", "75")
 _SHAPES = ("linear", "orders", "projects", "pallets", "stations", "dense")
+_SHARED_BY = {
+    **dict.fromkeys(("shapes", "heuristics", "decomposition"), ("instance", _SHAPES)),
+    "similarity": ("method", ("exact", "cluster", "medoid")),
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Settings:
 
     def shares(self, part: str) -> list[str]:
         """The instances of each command that runs at once. A launcher would cost each job much more."""
-        key, values = ("instance", _SHAPES) if part == "shapes" else ("density", _DENSITIES)
+        key, values = _SHARED_BY.get(part, ("density", _DENSITIES))
         values = values[:2] if self.smoke else values
         count = min(self.jobs, len(values))
         return [f"{key}={','.join(values[first::count])}" for first in range(count)]

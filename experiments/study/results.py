@@ -7,7 +7,7 @@ from pathlib import Path
 from experiments.benchmark.bench import Row, write_rows
 from experiments.benchmark.measuring import machine
 from experiments.study import aggregates, claims
-from experiments.study.parts import COMPARISONS, Settings
+from experiments.study.parts import COMPARISONS, QUESTIONS, Settings
 from tssqkp import InputError
 from tssqkp.app.tracking.store import open_store
 from tssqkp.report.runs import Run, load_runs
@@ -36,6 +36,8 @@ class Results:
         """Write the CSVs that the part bears on."""
         if part == "shapes":
             tables = claims.of_shapes(self.runs(part))
+        elif part in QUESTIONS:
+            tables = aggregates.of_question(part, self.runs(part))
         elif part in COMPARISONS:
             tables = aggregates.of_comparison(part, self.runs(part))
         else:

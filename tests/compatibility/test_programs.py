@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working. Add to these tests, but change none of them."""
+"""A program written against a release keeps working. Add to these tests, but change none of them."""
 
 import inspect
 import json
@@ -12,7 +12,11 @@ import pytest
 import tssqkp
 from tests import brute_force
 
-SIGNATURES = json.loads((Path(__file__).parent / "release_0_1_0" / "signatures.json").read_bytes())
+SIGNATURES = {
+    f"{name} {path.parent.name}": signature
+    for path in sorted(Path(__file__).parent.glob("release_*/signatures.json"))
+    for name, signature in json.loads(path.read_bytes()).items()
+}
 INSTANCE = tssqkp.generate(n=6, omega=5, density=50, seed=0, family="paper")
 
 
@@ -23,8 +27,9 @@ def optimum():
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_every_call_that_was_possible_still_is(name):
-    assert name.partition(".")[0] in tssqkp.__all__
-    found = reduce(getattr, name.split("."), tssqkp)
+    path = name.split()[0].split(".")
+    assert path[0] in tssqkp.__all__
+    found = reduce(getattr, path, tssqkp)
     if not SIGNATURES[name]:
         return
     parameters = inspect.signature(found).parameters

@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored opens whole. That release wrote `release_0_1_0/`, so never edit or renew it.
+"""What earlier releases stored opens whole. Each wrote its own folder here, so never edit or renew those.
 
 Each job's folder has its `result.json`, the configs that Hydra and MLflow kept, and `run.json`: the command,
 and the run's parameters, tags and metrics as MLflow's client read them back.
@@ -15,49 +15,69 @@ import tssqkp
 from tssqkp.app.config.composer import checked, flattened
 from tssqkp.app.config.job import Job
 
-STORED = Path(__file__).parent / "release_0_1_0"
+HERE = Path(__file__).parent
 JOBS = ("exact", "epha", "cluster", "medoid", "full_mip")
 
 
-def stored(job, name):
-    return json.loads((STORED / job / name).read_bytes())
+@pytest.fixture(params=["release_0_1_0", "release_0_2_0"])
+def release(request, command):
+    shutil.copy(HERE / request.param / "plant.json", command.folder)
+    return HERE / request.param
 
 
-@pytest.fixture
-def command(command):
-    shutil.copy(STORED / "plant.json", command.folder)
-    return command
+def stored(release, job, name):
+    return json.loads((release / job / name).read_bytes())
 
 
-@pytest.mark.parametrize("name", ["plant.json", "plant.npz"])
-def test_instance_files(name):
-    instance = tssqkp.read(STORED / name)
-    assert (instance.hash, instance.name) == ("c9cdfdc5b43d0fb5", "plant")
+@pytest.mark.parametrize(
+    ("name", "fingerprint"),
+    [(f"release_0_1_0/plant.{suffix}", "c9cdfdc5b43d0fb5") for suffix in ("json", "npz")]
+    + [(f"release_0_2_0/plant.{suffix}", "fdec61e3d6c44b75") for suffix in ("json", "npz", "xlsx")],
+)
+def test_instance_files(name, fingerprint):
+    instance = tssqkp.read(HERE / name)
+    assert (instance.hash, instance.name) == (fingerprint, "plant")
     assert list(instance.items) == ["press", "kiln", "café", "lathe"]
     assert instance.probabilities.tolist() == [0.5, 0.3, 0.2]
 
 
+def test_the_example_workbook_keeps_its_meaning():
+    instance = tssqkp.read(HERE / "release_0_2_0/freight.xlsx")
+    assert instance.hash == "5481396d8f0e397f"
+    assert tssqkp.solve(instance, tssqkp.Exact()).lower_bound == pytest.approx(3052.5)
+
+
+@pytest.mark.parametrize("name", ["analysis.json", "analysis.xlsx"])
+def test_an_analysis_is_a_decision_and_keeps_its_keys(command, name):
+    folder = HERE / "release_0_2_0"
+    data = "instance=file", f"instance.path={folder / 'plant.xlsx'}"
+    command("analyze", *data, f"decision={folder / name}", "out=a.json")
+    old, new = (json.loads(path.read_bytes()) for path in (folder / "analysis.json", Path("a.json")))
+    assert old.keys() <= new.keys()
+    assert (new["x"], new["value"]) == (old["x"], pytest.approx(old["value"]))
+
+
 @pytest.mark.parametrize("name", ["config.yaml", "hydra_config.yaml"])
 @pytest.mark.parametrize("job", JOBS)
-def test_a_saved_config_builds_the_same_job(command, job, name):
-    parameters = stored(job, "run.json")["params"]
-    built = Job(checked(OmegaConf.load(STORED / job / name)), {"instance": parameters["instance"]})
+def test_a_saved_config_builds_the_same_job(command, release, job, name):
+    parameters = stored(release, job, "run.json")["params"]
+    built = Job(checked(OmegaConf.load(release / job / name)), {"instance": parameters["instance"]})
     assert parameters.items() <= built.parameters(*built.load()).items()
 
 
-def test_a_result_is_a_decision_to_analyze(command):
-    path = STORED / "exact" / "result.json"
+def test_a_result_is_a_decision_to_analyze(command, release):
+    path = release / "exact" / "result.json"
     finished = command(
         "analyze", "instance=file", "instance.path=plant.json", f"decision={path}", "out=a.json"
     )
     assert "another instance" not in finished.err
-    analysis, result = json.loads(Path("a.json").read_bytes()), stored("exact", "result.json")
+    analysis, result = json.loads(Path("a.json").read_bytes()), stored(release, "exact", "result.json")
     assert (analysis["x"], analysis["value"]["lower"]) == (result["x"], pytest.approx(result["lower_bound"]))
 
 
 @pytest.mark.parametrize("job", JOBS)
-def test_the_same_command_stores_all_that_it_did(command, job):
-    before, old = stored(job, "run.json"), stored(job, "result.json")
+def test_the_same_command_stores_all_that_it_did(command, release, job):
+    before, old = stored(release, job, "run.json"), stored(release, job, "result.json")
     command(*before["command"].split())
     [new], [run] = command.results(), command.runs()
     assert old.keys() <= new.keys()
@@ -68,25 +88,27 @@ def test_the_same_command_stores_all_that_it_did(command, job):
     assert before["metrics"].keys() <= run.data.metrics.keys()
     assert before["tags"].keys() <= run.data.tags.keys()
     [path] = Path("outputs").rglob("config.yaml")
-    configs = (OmegaConf.load(each) for each in (STORED / job / "hydra_config.yaml", path))
+    configs = (OmegaConf.load(each) for each in (release / job / "hydra_config.yaml", path))
     was, now = (flattened(OmegaConf.to_container(config, resolve=True)) for config in configs)
     assert was.items() <= now.items()
 
 
-def test_runs_are_reported_and_resumed(command, monkeypatch):
+def test_runs_are_reported_and_resumed(command, release, monkeypatch):
     from mlflow.entities import Metric, Param
 
     client = command.client
     experiment = client.create_experiment("tssqkp")
-    runs = [stored(job, "run.json") for job in JOBS]
+    runs = [stored(release, job, "run.json") for job in JOBS]
     for run in runs:
         run_id = client.create_run(experiment, tags=run["tags"]).info.run_id
         points = [Metric(key, value, 0, step) for key, line in run["metrics"].items() for step, value in line]
         client.log_batch(run_id, points, [Param(*pair) for pair in run["params"].items()])
         client.set_terminated(run_id, run["status"])
-    assert "Runs: 5. Instances: 4." in command("report").out
+    instances = {run["params"]["instance_hash"] for run in runs}
+    assert f"Runs: 5. Instances: {len(instances)}." in command("report").out
     tables = "".join(path.read_text(encoding="utf-8") for path in Path("report").rglob("*.csv"))
     assert all(job in tables for job in JOBS)
-    monkeypatch.setattr("tssqkp.app.config.job.__version__", "0.1.0")  # a new release runs the jobs again
+    version = runs[0]["tags"]["tssqkp.version"]
+    monkeypatch.setattr("tssqkp.app.config.job.__version__", version)  # a new release runs the jobs again
     for run in runs:
         assert "Skipping 1 of 1" in command(*run["command"].split(), "resume=true").err

@@ -1,0 +1,36 @@
+"""A run that is stopped goes on from its checkpoint."""
+
+import pytest
+
+from tssqkp import EPHA, Budget, Exact, Observer, generate, solve
+
+INSTANCE = generate(12, 10, seed=2, family="projects")
+
+
+class Stopping(Observer):
+    def __init__(self, budget):
+        self.budget = budget
+
+    def on_iteration(self, iteration, alpha, rho):
+        if iteration == 4:
+            self.budget.interrupt()
+
+
+def stopped(method, path):
+    budget = Budget()
+    result = solve(INSTANCE, method, budget=budget, observer=Stopping(budget), checkpoint=path)
+    assert result.status == "interrupted" and path.exists()
+
+
+@pytest.mark.parametrize("method", [EPHA(rho=0.5), EPHA(rho="auto", consensus="fixing")])
+def test_hedging_resumes_with_the_trace_of_an_unbroken_run(tmp_path, method):
+    whole, path = solve(INSTANCE, method), tmp_path / "run.npz"
+    stopped(method, path)
+    again = solve(INSTANCE, method, checkpoint=path)
+    assert (again.resumed, whole.resumed, path.exists()) == (True, False, False)
+    assert (again.alpha, again.rho, again.lower_bound) == (whole.alpha, whole.rho, whole.lower_bound)
+
+
+def test_another_jobs_checkpoint_is_not_used(tmp_path):
+    stopped(EPHA(rho=0.5), path := tmp_path / "run.npz")
+    assert not solve(INSTANCE, Exact(), checkpoint=path).resumed

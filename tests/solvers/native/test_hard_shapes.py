@@ -1,0 +1,52 @@
+"""Plain knapsacks and neighbours that compete, against a table of loads and against HiGHS."""
+
+import numpy as np
+import pytest
+
+from experiments.benchmark.hard_cases import GRAPHS, neighbours
+from tssqkp import Budget, Exact, FullMIP, Instance, LocalExecutor, NativeSolver, solve
+from tssqkp.methods import beside
+from tssqkp.methods.timing import shares
+from tssqkp.solvers.native import scheduler
+
+
+@pytest.mark.parametrize("premium", [0, 100, -5])
+@pytest.mark.parametrize("seed", range(3))
+def test_profits_that_follow_the_weights(seed, premium):
+    w = 2 * np.random.RandomState(seed).randint(5, 500, 150)
+    profits, capacity = w + premium, int(w.sum()) // 6 * 2 + 1
+    best = np.zeros(capacity + 1)
+    for weight, profit in zip(w, profits, strict=True):
+        best[weight:] = np.maximum(best[weight:], best[:-weight] + profit)
+    found = NativeSolver().solve(
+        Instance(capacity=capacity, w=w, Q=profits, a=[w], R=2 * w + 100), Budget(60)
+    )
+    assert (found.optimal, found.value, found.bound) == (True, best[-1], pytest.approx(best[-1]))
+
+
+@pytest.mark.parametrize("size", [(60, 1), (16, 3)])
+@pytest.mark.parametrize("graph", GRAPHS)
+def test_cycles_cut_off_no_optimum(monkeypatch, graph, size):
+    monkeypatch.setattr(scheduler, "_BEFORE_CYCLES", 0)
+    instance = neighbours(*size, 0, graph)
+    ours, theirs = NativeSolver().solve(instance, Budget(60)), solve(instance, FullMIP())
+    assert (ours.optimal, theirs.status) == (True, "optimal")
+    assert ours.value == pytest.approx(theirs.lower_bound)
+
+
+def test_highs_ends_a_search_that_the_native_solver_does_not(monkeypatch):
+    class Dawdling(beside.HighsBeside):
+        def _hear_bounds(self, value, bound):
+            patience = Budget(60)
+            while not (patience.expired or (self._theirs and self._theirs.optimal)):
+                self._has_ended.wait(0.01)
+            super()._hear_bounds(value, bound)
+            waited.append(self._theirs.optimal)
+
+    instance, waited = neighbours(30, 4, 0), []
+    alone = solve(instance, Exact(), executor=LocalExecutor(1))
+    monkeypatch.setattr(shares, "HIGHS_WAITS_SECONDS", 0)
+    monkeypatch.setattr("tssqkp.methods.exact.HighsBeside", Dawdling)
+    result = solve(instance, Exact(), executor=LocalExecutor(2))
+    assert waited[0] and result.status == "optimal"
+    assert result.lower_bound == pytest.approx(alone.lower_bound)
