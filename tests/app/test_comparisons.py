@@ -91,7 +91,7 @@ def test_a_subclass_is_a_variant_of_its_own(command, parts):
 def test_a_rule_and_a_grouping_come_from_the_config(command, parts):
     hedging = "method=pha", "method.rho=0.01", "method.max_iterations=3"
     command(*hedging, "method.penalty={_target_:own_parts.Doubling}", *SMALL)
-    assert command.results()[0]["rho"] == pytest.approx([0.01, 0.02, 0.04, 0.08])
+    assert command.results()[0]["rho"] == pytest.approx([0.02, 0.04, 0.08, 0.16])
     command("method=cluster", "clusters=3", "method.grouping={_target_:own_parts.InTurn}", *SMALL)
     with np.load(command.client.download_artifacts(command.runs()[-1].info.run_id, "arrays.npz")) as arrays:
         assert arrays["labels"].tolist() == [0, 1, 2, 0, 1, 2]

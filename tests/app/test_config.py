@@ -48,7 +48,8 @@ def test_each_method_has_the_keys_and_defaults_of_its_class(composer, name):
 
 @pytest.mark.parametrize("name", options("solver"))
 def test_each_solver_has_the_defaults_of_its_class(composer, name):
-    expected = tssqkp.NativeSolver() if name == "native" else tssqkp.MipSolver(name)
+    own = {"native": tssqkp.NativeSolver(), "heuristic": tssqkp.HeuristicSolver()}
+    expected = own.get(name) or tssqkp.MipSolver(name)
     solver = build_solver(composer.config([f"solver={name}"]))
     assert (type(solver), vars(solver)) == (type(expected), vars(expected))
 
@@ -219,7 +220,7 @@ def test_a_preset_runs_once_on_a_file(plan):
 
 def test_help_lists_the_choices_and_its_examples_are_valid(command, plan):
     text = command("--help").out
-    assert "epha, cluster, exact" in text
+    assert "epha, cluster, dual, exact" in text
     examples = [
         re.split("  +", line)[1].split()[1:] for line in text.splitlines() if line.startswith("  tssqkp ")
     ]

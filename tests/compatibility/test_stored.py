@@ -93,7 +93,7 @@ def test_the_same_command_stores_all_that_it_did(command, release, job):
     assert was.items() <= now.items()
 
 
-def test_runs_are_reported_and_resumed(command, release, monkeypatch):
+def test_runs_are_reported_and_a_new_release_runs_their_jobs_again(command, release):
     from mlflow.entities import Metric, Param
 
     client = command.client
@@ -108,7 +108,5 @@ def test_runs_are_reported_and_resumed(command, release, monkeypatch):
     assert f"Runs: 5. Instances: {len(instances)}." in command("report").out
     tables = "".join(path.read_text(encoding="utf-8") for path in Path("report").rglob("*.csv"))
     assert all(job in tables for job in JOBS)
-    version = runs[0]["tags"]["tssqkp.version"]
-    monkeypatch.setattr("tssqkp.app.config.job.__version__", version)  # a new release runs the jobs again
-    for run in runs:
-        assert "Skipping 1 of 1" in command(*run["command"].split(), "resume=true").err
+    again = (*runs[0]["command"].split(), "resume=true")
+    assert ["Skipping" in command(*again).err for _ in range(2)] == [False, True]

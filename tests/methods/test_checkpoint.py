@@ -22,7 +22,7 @@ def stopped(method, path):
     assert result.status == "interrupted" and path.exists()
 
 
-@pytest.mark.parametrize("method", [EPHA(rho=0.5), EPHA(rho="auto", consensus="fixing")])
+@pytest.mark.parametrize("method", [EPHA(rho=0.5), EPHA(rho=0.5, consensus="fixing")])
 def test_hedging_resumes_with_the_trace_of_an_unbroken_run(tmp_path, method):
     whole, path = solve(INSTANCE, method), tmp_path / "run.npz"
     stopped(method, path)

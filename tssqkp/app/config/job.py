@@ -29,9 +29,6 @@ from tssqkp.settings import defaults
 # Runs that differ in these solve different problems, even on one instance.
 _PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
 
-# At their defaults, these leave a job's key the same as that of a job that predates them.
-_OPTIONAL = (".bound_rounds", ".penalty", ".consensus")
-
 # A sweep runs its methods on one instance after another, so one is enough to keep.
 _last_instance: dict[str, tuple[Instance, str]] = {}
 
@@ -110,9 +107,7 @@ class Job(Subject):
 
     def key(self, instance_hash: str) -> str:
         """Equal for runs with the same numbers, settings and version."""
-        idle = {key for key in self.settings if key.endswith(_OPTIONAL)} - set(self.unusual_settings)
-        settings = {key: value for key, value in self.settings.items() if key not in idle}
-        parts = [instance_hash, type(self.method).__qualname__, settings, __version__]
+        parts = [instance_hash, type(self.method).__qualname__, self.settings, __version__]
         if self.settings.keys() & {"include", "exclude", "start"}:
             parts.append(self._items_meant())
         return hashlib.sha256(_canonical(parts).encode()).hexdigest()[:32]
