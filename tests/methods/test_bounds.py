@@ -16,6 +16,7 @@ from tssqkp import (
     Exact,
     FullMIP,
     Instance,
+    LocalExecutor,
     Medoid,
     MipSolver,
     NativeSolver,
@@ -182,7 +183,7 @@ def test_a_search_that_ends_with_nothing_tries_the_first_stages_own_decision(mon
     nothing = Solution(np.zeros(2, np.int8), 0.0, 10.0, optimal=False)
     monkeypatch.setattr("tssqkp.methods.exact.search", lambda *_: nothing)
     monkeypatch.setattr("tssqkp.methods.timing.shares.allows_search", lambda *_: False)
-    result = solve(instance, Exact())
+    result = solve(instance, Exact(), executor=LocalExecutor(1))
     assert (result.x, result.lower_bound, result.status) == (x, value, "time_limit")
     assert result.decision_from == ("fallback" if value else "method")
 

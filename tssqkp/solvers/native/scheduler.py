@@ -13,14 +13,17 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
+from tssqkp.problem.arrays import Floats
+from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
 from tssqkp.solvers.native.general.cycles import frustrated_cycles
 from tssqkp.solvers.native.general.driver import general_search
 from tssqkp.solvers.native.linear.driver import DynamicProgramme
-from tssqkp.solvers.native.runtime.margins import DOUBT, LOSS_SHARE, PROVABLE
+from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 
@@ -70,18 +73,25 @@ class Scheduler:
         value = self._incumbent.value
         bound = value if engine.bound == -math.inf else engine.bound
         is_search = isinstance(engine, DenseSearch | SparseSearch)
-        is_coarse = is_search and self._greatest_gain * PROVABLE > min(abs(value), abs(bound))
-        doubt = DOUBT * self._greatest_gain if is_coarse else 0.0
+        size = min(abs(value), abs(bound)) / PROVABLE
+        is_coarse = is_search and self._greatest_gain > size and self._greatest_that_fits > size
+        doubt = DOUBT * self._greatest_that_fits if is_coarse else 0.0
         if (is_coarse and bound <= value + doubt) or (isinstance(engine, SparseSearch) and engine.is_stalled):
             self._general, self._is_alone = self._general or general_search(self._job, self._incumbent), True
         return max(bound, value) + doubt if is_coarse else bound
 
     @cached_property
     def _greatest_gain(self) -> float:
-        """A loss lifts no bound, so it counts only by what its rounding may leave behind."""
         model = self._job.model
-        loss = LOSS_SHARE * model.Q.mapped(np.negative).peaks()[0]
-        return float(max(model.Q.peaks()[0], (model.probabilities * model.T.peaks()).max(), loss))
+        return float(max(model.Q.peaks()[0], (model.probabilities * model.T.peaks()).max()))
+
+    @cached_property
+    def _greatest_that_fits(self) -> float:
+        """An item that is too heavy even alone enters no sum. This takes longer to find."""
+        model, whole = self._job.model, self._job.model.knapsack
+        today = _greatest(model.Q, (whole.w <= whole.w_limit)[None])
+        later = _greatest(model.T, whole.a <= whole.a_limits[:, None])
+        return float(max(today[0], (model.probabilities * later).max()))
 
     def close(self) -> None:
         """An engine and its generator refer to each other, so their arrays would wait for the collector."""
@@ -134,3 +144,9 @@ class Scheduler:
             many = instance.n >= _MANY_ITEMS
             self._sparse_lead += math.inf if many else _HEAD_START * DenseSearch.first_work(instance)
         return sparse
+
+
+def _greatest(matrices: Matrices, fits: NDArray[np.bool_]) -> Floats:
+    """For each row of `fits`, the greatest entry among the items that it marks."""
+    own, pairs = matrices.diagonal * fits, matrices.values * fits[:, matrices.pairs].all(axis=2)
+    return np.asarray(np.maximum(own.max(axis=1), pairs.max(axis=1, initial=0)))

@@ -9,6 +9,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
+from tssqkp.problem.arrays import frozen
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.dense.batches import COST, LOWER, UPPER, Requests, new_batch, new_requests
 from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
@@ -19,6 +20,7 @@ from tssqkp.solvers.native.dense.nodes import STEPS, enlarged, new_tree
 from tssqkp.solvers.native.dense.rounds import ANSWER, KEEP, LONGEST_ROUND, SEARCH, SHARE, Problem, advance
 from tssqkp.solvers.native.dense.second_stage import Scenarios
 from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.runtime.margins import PROHIBITIVE
 from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, metered
 from tssqkp.solvers.native.runtime.scratch import Integers
 
@@ -37,6 +39,7 @@ class DenseSearch:
         if memory is not None and memory.marks.shape[1] != 2 * n:
             raise InputError(f"memory comes from a problem with {memory.marks.shape[1] // 2} items, not {n}")
         self._job, self._incumbent, self._problem = job, incumbent, _problem(instance)
+        self._problem = self._problem._replace(Q=_without_prohibitive_losses(instance.Q, job.low))
         self._recalled = NO_MEMORY if memory is None or job.low is not None else memory
         self._tree = tree = new_tree(n, len(self._recalled.marks))
         tree.states[0] = FREE
@@ -69,7 +72,8 @@ class DenseSearch:
                 progress = advance(mode, pause, self._problem, self._tree, self._recalled, batch, meter)
             value, upper, waiting, cramped, self.work, kept = progress
             if value > incumbent.value:
-                incumbent.offer(self._tree.best.copy(), value)
+                x, Q = self._tree.best.copy(), self._problem.Q
+                incumbent.offer(x, value if Q is instance.Q else value + x @ (instance.Q - Q) @ x)
             self.bound = min(self.bound, upper if upper > value else -math.inf)
             if waiting and executor is not None:
                 part = Requests._make(array[:waiting] for array in batch.requests)
@@ -108,6 +112,21 @@ def _problem(instance: Instance) -> Problem:
     whole = formulation_of(instance).knapsack
     scenarios = Scenarios(whole.a_limits, whole.a, instance.T, instance.R)
     return Problem(instance.Q, whole.w, whole.w_limit, instance.probabilities, scenarios)
+
+
+def _without_prohibitive_losses(Q: Floats, low: Decision | None) -> Floats:
+    """A loss such as 1e30 for "never together" would drown the other profits in any sum that it entered.
+
+    Leaving an item out costs no recourse, so it costs at most the item's gains in Q. A pair that loses more
+    than those is in no optimum, unless both items must be taken, and a lesser loss only raises the bounds.
+    """
+    if (least := Q.min()) >= 0:
+        return Q
+    enough = 4 * np.maximum(Q, 0).sum(axis=1).max() or -Q[Q < 0].max()
+    if least > -PROHIBITIVE * enough:
+        return Q
+    kept = np.eye(len(Q), dtype=bool) | (low is not None and np.outer(low, low) > 0)
+    return frozen(np.where(kept, Q, np.maximum(Q, -enough)))
 
 
 def _bracket_all(

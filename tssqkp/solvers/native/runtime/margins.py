@@ -9,8 +9,8 @@ TIE = 1e-13
 # A search that works with large sums, attainable or not, proves only a value of at least the first share of
 # them. Otherwise the second share of them is left in doubt, and the general engine settles it.
 PROVABLE, DOUBT = 1e-4, 1e-9
-# The share of a prohibitive loss that counts as such a sum.
-LOSS_SHARE = 1e-5
+# A loss of this many times what would keep its pair apart is replaced by the lesser one.
+PROHIBITIVE = 1e3
 # Where all values are multiples of a step, how far below the next multiple a bound must be to exclude it:
 # as a share of the step, and of the value.
 STEP_SLACK, STEP_ERROR = 0.01, 1e-10
