@@ -47,4 +47,5 @@ def run(bench: Bench) -> None:
 
 def _measured(shape: str, n: int, omega: int, method: Method, limit: float) -> Row:
     warm_up(method)
-    return measure(generate(n, omega, seed=FIRST_SEED, family=shape), method, limit, gap_limit=1)
+    instance = generate(n, omega, seed=FIRST_SEED, family=shape)
+    return measure(instance, method, limit, gap_limit=int("gap_limit" in method.honours))

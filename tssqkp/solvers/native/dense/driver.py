@@ -73,7 +73,7 @@ class DenseSearch:
             value, upper, waiting, cramped, self.work, kept = progress
             if value > incumbent.value:
                 x, Q = self._tree.best.copy(), self._problem.Q
-                incumbent.offer(x, value if Q is instance.Q else value + x @ (instance.Q - Q) @ x)
+                incumbent.offer(x, value if Q is instance.Q else value + float(x @ (instance.Q - Q) @ x))
             self.bound = min(self.bound, upper if upper > value else -math.inf)
             if waiting and executor is not None:
                 part = Requests._make(array[:waiting] for array in batch.requests)
