@@ -5,13 +5,15 @@ import re
 
 import numpy as np
 import pytest
-from numba import njit, typeof
+from numba import float64, from_dtype, int64, njit, typeof, types, uint64
 
 from tssqkp.solvers.native.dense import enumeration, local_search, sides, tangents
 from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.dense.local_search import Packing
 from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.lanes import if_less, largest, load, maximum, smallest, store, total
+from tssqkp.solvers.native.runtime.layouts import Packed
+from tssqkp.solvers.native.runtime.meter import METER
 
 
 @njit
@@ -28,26 +30,29 @@ def test_lanes_compute_what_numpy_does():
     assert out.tolist() == expected.tolist()
 
 
-def specimen(kind):
-    """A tuple with the types that the kernels see."""
-    flat = {"linear", "weight", "chosen", "gain", "totals"} if kind in (Knapsack, Packing) else set()
-    numbers = {"size": 0, "most": 0, "reach": 0, "shift": 0.0, "rounding": 0.0}
-    numbers |= {"moves": np.zeros(8, np.int64), "picks": np.zeros(8, np.int64)}
-    return kind(*(numbers.get(name, np.zeros(8 if name in flat else (8, 8))) for name in kind._fields))
+FLAT, TABLE, ROWS = float64[::1], float64[:, ::1], Packed(sides.Rows._fields, 1)
 
 
-TABLE, METER = np.zeros((8, 8)), np.zeros(6, np.int64)
+def specimen(kind, **others):
+    """The type of such a tuple in the kernels. The fields that are not named are tables."""
+    return types.NamedTuple([others.get(name, TABLE) for name in kind._fields], kind)
+
+
+SIDE = specimen(Side, size=int64, reach=int64, rounding=float64, rows=ROWS)
+PATH = specimen(enumeration._Path, picks=from_dtype(enumeration._PICK)[::1])
+KNAPSACK = specimen(Knapsack, size=int64, linear=FLAT, weight=FLAT)
+PACKING = specimen(Packing, chosen=FLAT, gain=FLAT, totals=from_dtype(local_search.TOTALS)[::1])
 HOT_LOOPS = {
-    tangents._set_slope: (specimen(Side), 0),
-    sides.factorise: (TABLE, TABLE, 0, 0.0, TABLE, TABLE, METER),
-    enumeration._pick: (specimen(Side), specimen(enumeration._Path), np.uint64(0), np.uint64(0), 0),
-    local_search._best_move: (specimen(Knapsack), specimen(Packing), Limits(0.0, 0, 0), TABLE[0]),
+    tangents._set_slope: (SIDE, int64),
+    sides.factorise: (TABLE, ROWS, int64, float64, TABLE, TABLE, from_dtype(METER)),
+    enumeration._pick: (SIDE, PATH, uint64, uint64, int64),
+    local_search._best_move: (KNAPSACK, PACKING, typeof(Limits(0.0, 0, 0)), FLAT),
 }
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 @pytest.mark.parametrize("kernel", HOT_LOOPS, ids=lambda kernel: kernel.__name__)
 def test_the_hot_loops_compile_to_vector_instructions(kernel):
-    function, signature = njit(kernel.py_func), tuple(map(typeof, HOT_LOOPS[kernel]))
+    function, signature = njit(kernel.py_func), HOT_LOOPS[kernel]
     function.compile(signature)
     assert len(re.findall(r"\bv?(?:add|sub|mul|max)pd\b", function.inspect_asm(signature))) >= 3

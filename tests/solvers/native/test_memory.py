@@ -11,7 +11,6 @@ from tests import brute_force
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, InputError, NativeSolver, Solution, evaluate, generate
 from tssqkp.solvers.native.dense.driver import DenseSearch
-from tssqkp.solvers.native.dense.memory import _SLOPES
 from tssqkp.solvers.native.engine import Incumbent, Job
 
 
@@ -57,7 +56,7 @@ def test_every_optimum_is_that_of_a_fresh_search(seed):
 def test_fractional_slopes_are_not_floored_once_the_profits_are_whole(seed):
     instance, random = generate(n=24, omega=1, seed=seed, family="balanced"), np.random.RandomState(seed)
     memory = dense_search(instance.with_linear(random.normal(0, 3, instance.n)), None).memory
-    assert (memory.numbers[:, _SLOPES : _SLOPES + instance.n] % 1).any()
+    assert (memory.slopes % 1).any()
     assert dense_search(instance, memory).value == NativeSolver().solve(instance, Budget()).value
 
 

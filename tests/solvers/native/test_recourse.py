@@ -21,7 +21,9 @@ def bracket(instance, state, x, penalties, effort, shortfall=0):
     requests.states[0], requests.decisions[0], requests.penalties[0] = state, x, penalties
     requests.terms["effort"], requests.terms["enough"] = effort, -np.inf
     requests.terms["shortfall"] = shortfall
-    return _bracket_block(instance, (np.zeros(1, np.int64), requests, False, False), Budget())[0][0, 0, :2]
+    return _bracket_block(instance, (np.zeros(1, np.int64), requests, False, False), Budget())[0][
+        0, 0
+    ].item()[:2]
 
 
 def every_subset(weights, profits):

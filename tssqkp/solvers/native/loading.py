@@ -30,7 +30,10 @@ from tssqkp.solvers.native.heuristic.driver import local_optimum
 from tssqkp.solvers.native.heuristic.moves import improve
 from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.sparse.driver import SparseSearch
-from tssqkp.solvers.native.sparse.subtree import explore
+from tssqkp.solvers.native.sparse.model import first_iterate
+from tssqkp.solvers.native.sparse.subtree import Nodes, explore
+from tssqkp.solvers.native.sparse.tabu import tabu_search
+from tssqkp.solvers.native.sparse.tasks import TabuSearch
 
 _COMPILING = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
 _DAMAGED = "The compiled solver in {} was damaged, and is made again."
@@ -55,6 +58,7 @@ def load(announce: Callable[[str], None] | None) -> None:
                 _mending(balance, _use_master, compilation.announce)
                 _mending(extend, _use_states, compilation.announce)
             _mending(explore, _use_sparse, compilation.announce)
+            _mending(tabu_search, _use_tabu, compilation.announce)
             _mending(price, _use_pricing, compilation.announce)
         _loaded.set()
 
@@ -82,6 +86,11 @@ def _use_sparse() -> None:
     SparseSearch(*_smallest()).advance()
 
 
+def _use_tabu() -> None:
+    model, none = SparseSearch(*_smallest()).model, np.zeros(1)
+    TabuSearch(Nodes.of_range(none, none), none, 1, 0).run(model, first_iterate(model), Budget())
+
+
 def _use_pricing() -> None:
     WholeSearch(*_smallest()).advance()
 
@@ -98,6 +107,7 @@ def _use_states() -> None:
 
 def _use_others() -> None:
     _use_sparse()
+    _use_tabu()
     _use_pricing()
 
 

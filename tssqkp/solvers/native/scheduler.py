@@ -140,7 +140,7 @@ class Scheduler:
         """Data may be sparse only once copies of an item count as one."""
         instance = self._job.instance
         sparse = self._sparse = SparseSearch(self._job, self._incumbent)
-        if len(sparse.model.ends) <= min(_FEW_PAIRS * sparse.model.n, 3 * SPARSE_SHARE * instance.n**2 / 2):
+        if len(sparse.model.pairs) <= min(_FEW_PAIRS * sparse.model.n, 3 * SPARSE_SHARE * instance.n**2 / 2):
             many = instance.n >= _MANY_ITEMS
             self._sparse_lead += math.inf if many else _HEAD_START * DenseSearch.first_work(instance)
         return sparse

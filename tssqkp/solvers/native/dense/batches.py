@@ -11,11 +11,11 @@ from tssqkp.solvers.native.dense.knapsack import FREE, count
 from tssqkp.solvers.native.dense.recourse import solve_recourse
 from tssqkp.solvers.native.dense.second_stage import Neighbourhood, Scenarios, moves_of
 from tssqkp.solvers.native.runtime.compiling import kernel
-from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
+from tssqkp.solvers.native.runtime.layouts import Records, record
+from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
 
-LOWER, UPPER, COST = range(3)
-
+BRACKET = record(lower=float, upper=float, cost=float)
 _REQUEST = np.dtype([("effort", "i8"), ("enough", "f8"), ("first", "f8"), ("shortfall", "i8")])
 _NO_PLANS = np.empty((0, 0), np.int8)
 
@@ -32,7 +32,7 @@ class Requests(NamedTuple):
 class Batch(NamedTuple):
     which: Integers  # the scenarios
     requests: Requests
-    results: Floats  # [place in `which`, request, LOWER or UPPER or COST]
+    results: Records  # [place in `which`, request]
     plans: Decision  # 1 to add and −1 to remove. It has no rows unless they are wanted.
 
 
@@ -44,7 +44,7 @@ def new_requests(rows: int, n: int) -> Requests:
 def new_batch(which: Integers, requests: Requests, with_plans: bool = False) -> Batch:
     rows, n = requests.states.shape
     plans = np.zeros((len(which), n), np.int8) if with_plans else _NO_PLANS
-    return Batch(which, requests, np.empty((len(which), rows, 3)), plans)
+    return Batch(which, requests, np.empty((len(which), rows), BRACKET), plans)
 
 
 @kernel
@@ -57,9 +57,9 @@ def bracket(scenarios: Scenarios, batch: Batch, rows: int, meter: Meter) -> None
     taken = mark(meter)
     for place in range(len(which)):
         for row in range(rows):
-            terms, work = requests.terms[row], meter[WORK]
+            terms, work = requests.terms[row], meter.work
             lower, upper = -np.inf, np.inf
-            if not meter[STOPPED] or (row == 0 and count(requests.states[row], FREE) == 0):
+            if not meter.stopped or (row == 0 and count(requests.states[row], FREE) == 0):
                 around = Neighbourhood(
                     requests.states[row], requests.decisions[row], requests.penalties[row], terms.shortfall
                 )
@@ -67,6 +67,6 @@ def bracket(scenarios: Scenarios, batch: Batch, rows: int, meter: Meter) -> None
                 plan, lower, upper = solve_recourse(moves, terms.effort, terms.enough, meter)
                 for move in range(moves.knapsack.size if len(plans) else 0):
                     plans[place, items[move]] = plan[move] * (1 if move < moves.removals_from else -1)
-            results[place, row, LOWER], results[place, row, UPPER] = lower, upper
-            results[place, row, COST] = meter[WORK] - work
+            result = results[place, row]
+            result.lower, result.upper, result.cost = lower, upper, meter.work - work
             give_back(meter, taken)

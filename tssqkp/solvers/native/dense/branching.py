@@ -12,7 +12,7 @@ from tssqkp.solvers.native.dense.nodes import BRANCHES, Tree, clone, close, prun
 from tssqkp.solvers.native.dense.sides import LARGE
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
-from tssqkp.solvers.native.runtime.meter import STOPPED, Meter
+from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import vector
 
 FIRST_EFFORT = 2_000_000
@@ -193,7 +193,7 @@ def _fix_and_branch(problem: FirstStage, tree: Tree, index: int, meter: Meter) -
     """Fix the surest items for as long as a new cut rules out their other value. Branch on the least sure."""
     node, state, x = tree.nodes[index], tree.states[index], tree.decisions[index]
     margin = margins(problem, state, x, meter)
-    while node.fresh and count(state, FREE) > 0 and not meter[STOPPED]:
+    while node.fresh and count(state, FREE) > 0 and not meter.stopped:
         item = _free_item(state, margin, 1.0)
         other = _flipped(tree, index, item)
         _bound_node(problem, tree, other, 0, meter)

@@ -23,7 +23,7 @@ from tssqkp.solvers.native.runtime.arrays import ascending, copy_into
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, smallest
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR, WORTH_ERROR
-from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, WORK, Meter, spend
+from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, Meter, spend
 from tssqkp.solvers.native.runtime.scratch import give_back, mark, matrix, vector
 
 # Sizes of a side. A tiny one is searched with no preparation, and a small one with no intermediate steps.
@@ -64,11 +64,11 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
         if repricings > 0 and reprice(multipliers, add, k, remove, r, p):
             repricings -= 1
             continue
-        work = meter[WORK]
+        work = meter.work
         if effort > 0 and (
             refit(add, k, p, multipliers.prices, meter) or refit(remove, r, p, multipliers.prices, meter)
         ):
-            effort -= meter[WORK] - work
+            effort -= meter.work - work
             continue
         # The side with the longer search is joined to a list of the other side's sets.
         add_is_long = min(k, add.size - k) * add.size > min(r, remove.size - r) * remove.size
@@ -95,7 +95,7 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
             if best.length[0]:
                 _adopt(partners, best, moves.room, plan.chosen)
                 cutoff = max(cutoff, just_above(value_of(knapsack, plan.chosen)))
-        effort -= meter[WORK] - work
+        effort -= meter.work - work
         if not complete or effort < 0:
             break
     return top
@@ -159,14 +159,14 @@ def _shave(
     meter: Meter,
 ) -> bool:  # fmt: skip
     """Lower a bound by searching below it, on a large side in steps. False if that gave up."""
-    work, floor, gap = meter[WORK], needed, side.bounds[k, p] - needed
+    work, floor, gap = meter.work, needed, side.bounds[k, p] - needed
     if side.size > _SMALL and gap < side.size * side.shift:
         floor = max(floor, side.bounds[k, p] - max(side.shift * 18 / side.size, gap / 10))
     if not enumerate_sets(
         knapsack, side, k, Goal(PRICED, price, floor, np.inf, 0.0, 0.0, until), best, best, meter
     ):
         return False
-    side.spent[k, p] += meter[WORK] - work
+    side.spent[k, p] += meter.work - work
     if best.length[0] or floor >= side.bounds[k, p]:
         side.spent[k, p] = np.inf
     if best.length[0]:

@@ -11,7 +11,7 @@ from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.arrays import frozen
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
-from tssqkp.solvers.native.dense.batches import COST, LOWER, UPPER, Requests, new_batch, new_requests
+from tssqkp.solvers.native.dense.batches import BRACKET, Requests, new_batch, new_requests
 from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
 from tssqkp.solvers.native.dense.first_stage import SEARCHED
 from tssqkp.solvers.native.dense.knapsack import FREE
@@ -36,12 +36,12 @@ class DenseSearch:
 
     def __init__(self, job: Job, incumbent: Incumbent, memory: Memory | None) -> None:
         instance, n = job.instance, job.instance.n
-        if memory is not None and memory.marks.shape[1] != 2 * n:
-            raise InputError(f"memory comes from a problem with {memory.marks.shape[1] // 2} items, not {n}")
+        if memory is not None and memory.states.shape[1] != n:
+            raise InputError(f"memory comes from a problem with {memory.states.shape[1]} items, not {n}")
         self._job, self._incumbent, self._problem = job, incumbent, _problem(instance)
         self._problem = self._problem._replace(Q=_without_prohibitive_losses(instance.Q, job.low))
         self._recalled = NO_MEMORY if memory is None or job.low is not None else memory
-        self._tree = tree = new_tree(n, len(self._recalled.marks))
+        self._tree = tree = new_tree(n, len(self._recalled.nodes))
         tree.states[0] = FREE
         if job.low is not None:
             tree.states[0] = np.where(job.low == job.high, job.low, FREE)
@@ -99,8 +99,8 @@ class DensePlanner:
         requests.states[0] = requests.decisions[0] = self._x
         requests.terms["effort"], requests.terms["enough"] = self._effort, -np.inf
         results, moves = _bracket_all(self._instance, which, requests, executor, budget, True, at_once)
-        self._cost = int(results[:, 0, COST].mean())
-        return results[:, 0, LOWER], results[:, 0, UPPER], moves
+        self._cost = int(results["cost"].mean())
+        return results["lower"][:, 0], results["upper"][:, 0], moves
 
 
 def _scratch_doubles(n: int) -> int:
@@ -137,10 +137,10 @@ def _bracket_all(
     budget: Budget,
     with_plans: bool = False,
     at_once: bool = False,
-) -> tuple[Floats, Decision]:
+) -> tuple[np.ndarray, Decision]:
     """`bracket` over the workers. A scenario that there was no time for lies between −∞ and ∞."""
-    results = np.zeros((len(which), len(requests.states), 3))
-    results[:, :, LOWER], results[:, :, UPPER] = -np.inf, np.inf
+    results = np.zeros((len(which), len(requests.states)), BRACKET)
+    results["lower"], results["upper"] = -np.inf, np.inf
     plans = np.zeros((len(which) if with_plans else 0, instance.n), np.int8)
     blocks = _shrinking_blocks(len(which), executor.workers)
     tasks = [(which[block], requests, with_plans, at_once) for block in blocks]
@@ -162,7 +162,7 @@ def _shrinking_blocks(count: int, workers: int) -> list[slice]:
     return blocks
 
 
-def _bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[Floats, Decision]:
+def _bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[np.ndarray, Decision]:
     which, requests, with_plans, at_once = task
     # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
     batch = new_batch(which.copy(), Requests._make(array.copy() for array in requests), with_plans)

@@ -21,8 +21,6 @@ from tssqkp.solvers.native.dense.knapsack import (
 )
 from tssqkp.solvers.native.dense.lagrangian import Relaxation, relax
 from tssqkp.solvers.native.dense.local_search import (
-    COUNT,
-    LOAD,
     Packing,
     descend,
     empty_packing,
@@ -89,7 +87,7 @@ def solve_first_stage(
     for place in range(knapsack.size):
         if x[free.items[place]]:
             flip(knapsack, packing, place)
-    if packing.totals[LOAD] > limits.room or not limits.fewest <= packing.totals[COUNT] <= limits.most:
+    if packing.totals[0].load > limits.room or not limits.fewest <= packing.totals[0].count <= limits.most:
         packing = empty_packing(meter, knapsack)
         for place in range(limits.fewest):
             flip(knapsack, packing, free.by_weight[place])

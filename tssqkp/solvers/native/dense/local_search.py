@@ -11,41 +11,42 @@ from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into, next_random
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store
+from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.margins import TIE
-from tssqkp.solvers.native.runtime.meter import WORK, Meter, spend
-from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
+from tssqkp.solvers.native.runtime.meter import Meter, spend
+from tssqkp.solvers.native.runtime.scratch import give_back, mark, records, vector
 
-VALUE, LOAD, COUNT = range(3)
+TOTALS = record(value=float, load=float, count=float)
 _WANDER = 0.5  # how much worse a packing the walk accepts, in items' mean worth
 
 
 class Packing(NamedTuple):
     chosen: Floats  # 0 or 1
     gain: Floats  # what each item is worth beside the chosen ones
-    totals: Floats  # VALUE, LOAD, COUNT
+    totals: Records  # one
 
 
 @kernel
 def empty_packing(meter: Meter, knapsack: Knapsack) -> Packing:
     gain = vector(meter, knapsack.size, 0.0)
     copy_into(gain, knapsack.linear)
-    return Packing(vector(meter, knapsack.size, 0.0), gain, vector(meter, 3, 0.0))
+    return Packing(vector(meter, knapsack.size, 0.0), gain, records(meter, (1,), TOTALS))
 
 
 @kernel
 def copy_packing(target: Packing, source: Packing) -> None:
     copy_into(target.chosen, source.chosen)
     copy_into(target.gain, source.gain)
-    copy_into(target.totals, source.totals)
+    target.totals[0] = source.totals[0]
 
 
 @kernel
 def flip(knapsack: Knapsack, packing: Packing, item: int) -> None:
     sign = 1 - 2 * packing.chosen[item]
     packing.chosen[item] += sign
-    packing.totals[VALUE] += sign * packing.gain[item]
-    packing.totals[LOAD] += sign * knapsack.weight[item]
-    packing.totals[COUNT] += sign
+    packing.totals[0].value += sign * packing.gain[item]
+    packing.totals[0].load += sign * knapsack.weight[item]
+    packing.totals[0].count += sign
     for j in range(0, knapsack.size, LANES):
         store(packing.gain, j, load(packing.gain, j) + load(knapsack.pair, (item, j)) * sign)
 
@@ -53,11 +54,11 @@ def flip(knapsack: Knapsack, packing: Packing, item: int) -> None:
 @kernel
 def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) -> bool:
     """Shed weight where a unit of it costs least. Tells whether the packing fits in the end."""
-    while packing.totals[LOAD] > room:
+    while packing.totals[0].load > room:
         best, best_rate = -1, -np.inf
         for i in range(knapsack.size):
             sign = 1 - 2 * packing.chosen[i]
-            shed = min(-sign * knapsack.weight[i], packing.totals[LOAD] - room)
+            shed = min(-sign * knapsack.weight[i], packing.totals[0].load - room)
             if shed > 0 and not frozen[i] and sign * packing.gain[i] > best_rate * shed:
                 best, best_rate = i, sign * packing.gain[i] / shed
         if best < 0:
@@ -69,11 +70,11 @@ def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) ->
 @kernel
 def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -> None:
     """Add what fits, most profit for its weight first."""
-    while packing.totals[COUNT] < limits.most:
+    while packing.totals[0].count < limits.most:
         best, best_rate = -1, 0.0
         for i in range(knapsack.size):
             weight = knapsack.weight[i]
-            if packing.chosen[i] + frozen[i] == 0 and 0 <= weight <= limits.room - packing.totals[LOAD]:
+            if packing.chosen[i] + frozen[i] == 0 and 0 <= weight <= limits.room - packing.totals[0].load:
                 rate = packing.gain[i] / (weight + FEATHER)
                 if rate > best_rate:
                     best, best_rate = i, rate
@@ -85,12 +86,12 @@ def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -
 @kernel
 def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floats) -> tuple[int, int]:
     """The feasible flip of one or two items that gains most; -1 stands for no item."""
-    size, count = knapsack.size, packing.totals[COUNT]
-    best, first, second = TIE * abs(packing.totals[VALUE]), -1, -1
+    size, count = knapsack.size, packing.totals[0].count
+    best, first, second = TIE * abs(packing.totals[0].value), -1, -1
     for i in range(size):
         sign = 1 - 2 * packing.chosen[i]
         own = sign * packing.gain[i]
-        room = limits.room - packing.totals[LOAD] - sign * knapsack.weight[i]
+        room = limits.room - packing.totals[0].load - sign * knapsack.weight[i]
         low, high = limits.fewest - count - sign, limits.most - count - sign
         if own > best and room >= 0 and low <= 0 <= high:
             best, first, second = own, i, -1
@@ -127,12 +128,12 @@ def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) 
 @kernel
 def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, meter: Meter) -> None:
     """Iterated local search from a feasible packing: kick a few items, repair, fill and descend."""
-    size, until = knapsack.size, meter[WORK] + effort
+    size, until = knapsack.size, meter.work + effort
     current, trial = empty_packing(meter, knapsack), empty_packing(meter, knapsack)
     copy_packing(current, best)
     frozen, nothing = vector(meter, size, 0.0), vector(meter, size, 0.0)
     random = effort & 0xFFFFFFF  # another effort takes another walk
-    while size > 0 and meter[WORK] < until and not spend(meter, 60 * size):
+    while size > 0 and meter.work < until and not spend(meter, 60 * size):
         copy_packing(trial, current)
         copy_into(frozen, nothing)
         random = next_random(random)
@@ -144,13 +145,13 @@ def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, mete
         if not repair(knapsack, trial, limits.room, frozen):
             continue
         fill(knapsack, trial, limits, frozen)
-        if not limits.fewest <= trial.totals[COUNT] <= limits.most:
+        if not limits.fewest <= trial.totals[0].count <= limits.most:
             continue
         descend(knapsack, trial, limits, meter)
         # Walking on from slightly worse packings gets out of deep local optima.
-        if trial.totals[VALUE] >= best.totals[VALUE] - abs(best.totals[VALUE]) * _WANDER / size:
+        if trial.totals[0].value >= best.totals[0].value - abs(best.totals[0].value) * _WANDER / size:
             copy_packing(current, trial)
-        if trial.totals[VALUE] > best.totals[VALUE]:
+        if trial.totals[0].value > best.totals[0].value:
             copy_packing(best, trial)
 
 

@@ -14,60 +14,72 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.knapsack import FREE, IN
 from tssqkp.solvers.native.dense.nodes import Tree
 from tssqkp.solvers.native.runtime.compiling import kernel
+from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import unset_vector
 
-_FIELDS = ("bound", "upper", "fewest", "most", "exact", "cost")
-_BOUND, _UPPER, _FEWEST, _MOST, _EXACT, _COST, _SLOPES = range(7)
+_KEPT = record(bound=float, upper=float, fewest=int, most=int, exact=int, cost=int)
 
 
 class Memory(NamedTuple):
     """Nodes as in the tree, a row each."""
 
-    numbers: Floats  # the fields above, the slopes, and the diagonal under which the bound holds
-    marks: Decision  # the state, and the decision
+    nodes: Records
+    states: Decision
+    decisions: Decision
+    slopes: Floats
+    diagonals: Floats  # of the Q under which each bound holds
 
     @property
     def nbytes(self) -> int:
-        return self.numbers.nbytes + self.marks.nbytes
+        return sum(array.nbytes for array in self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _writable, tuple(self)
 
 
-def _writable(numbers: Floats, marks: Decision) -> Memory:
+def _writable(nodes: Records, *arrays: Any) -> Memory:
     """Arrays from another process are read-only, and Numba would compile anew for them."""
-    return Memory(numbers.copy(), marks.copy())
+    return Memory(nodes.astype(_KEPT), *(array.copy() for array in arrays))
 
 
-NO_MEMORY = Memory(np.empty((0, 0)), np.empty((0, 0), np.int8))
+def _unset(rows: int, n: int) -> Memory:
+    (states, decisions), (slopes, diagonals) = np.empty((2, rows, n), np.int8), np.empty((2, rows, n))
+    return Memory(np.empty(rows, _KEPT), states, decisions, slopes, diagonals)
+
+
+NO_MEMORY = _unset(0, 0)
 
 
 @kernel
 def recall(memory: Memory, Q: Floats, tree: Tree, meter: Meter) -> None:
     """Give a new tree the incumbent and, from node 1 on, the nodes that might beat it."""
-    totals, numbers, marks, n = tree.totals[0], memory.numbers, memory.marks, len(Q)
-    for row in range(len(numbers)):
-        if numbers[row, _EXACT]:
-            first = first_stage_value(Q, marks[row])
-            if first + numbers[row, _UPPER] > totals.incumbent:
-                totals.incumbent, totals.incumbent_first = first + numbers[row, _UPPER], first
+    totals, n = tree.totals[0], len(Q)
+    for row in range(len(memory.nodes)):
+        if memory.nodes[row].exact:
+            first = first_stage_value(Q, memory.states[row])
+            if first + memory.nodes[row].upper > totals.incumbent:
+                totals.incumbent, totals.incumbent_first = first + memory.nodes[row].upper, first
                 for i in range(n):
-                    tree.best[i] = marks[row, i]
+                    tree.best[i] = memory.states[row, i]
     falling = unset_vector(meter, n)
-    for row in range(len(numbers)):
-        bound = -np.inf if numbers[row, _EXACT] else _new_bound(memory, row, Q, falling)
+    for row in range(len(memory.nodes)):
+        kept = memory.nodes[row]
+        bound = -np.inf if kept.exact else _new_bound(memory, row, Q, falling)
         if bound > totals.incumbent:
             tree.recalled[totals.recalled] = row
             totals.recalled += 1
             index = totals.recalled
             tree.nodes[index] = tree.nodes[0]
             node = tree.nodes[index]
-            node.bound, node.upper, node.cost = bound, numbers[row, _UPPER], numbers[row, _COST]
-            node.fewest, node.most = numbers[row, _FEWEST], numbers[row, _MOST]
+            node.bound, node.upper, node.cost = bound, kept.upper, kept.cost
+            node.fewest, node.most = kept.fewest, kept.most
             for i in range(n):
-                tree.states[index, i], tree.decisions[index, i] = marks[row, i], marks[row, n + i]
-                tree.slopes[index, i] = numbers[row, _SLOPES + i]
+                tree.states[index, i], tree.decisions[index, i] = (
+                    memory.states[row, i],
+                    memory.decisions[row, i],
+                )
+                tree.slopes[index, i] = memory.slopes[row, i]
 
 
 @kernel
@@ -82,19 +94,19 @@ def first_stage_value(Q: Floats, x: Decision) -> float:
 @kernel
 def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
     """The old one, with the changes in its fixed items and in the best free ones that its sizes allow."""
-    numbers, n, size, free = memory.numbers, len(Q), 0, 0
-    bound = numbers[row, _BOUND]
+    kept, n, size, free = memory.nodes[row], len(Q), 0, 0
+    bound = kept.bound
     for i in range(n):
-        change = Q[i, i] - numbers[row, _SLOPES + n + i]
-        if memory.marks[row, i] == IN:
+        change = Q[i, i] - memory.diagonals[row, i]
+        if memory.states[row, i] == IN:
             bound, size = bound + change, size + 1
-        elif memory.marks[row, i] == FREE:
+        elif memory.states[row, i] == FREE:
             place, free = free, free + 1
             while place > 0 and falling[place - 1] < change:
                 falling[place], place = falling[place - 1], place - 1
             falling[place] = change
     for place in range(free):
-        if size < numbers[row, _MOST if falling[place] > 0 else _FEWEST]:
+        if size < (kept.most if falling[place] > 0 else kept.fewest):
             bound, size = bound + falling[place], size + 1
     return bound
 
@@ -104,23 +116,20 @@ def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory | None:
     still_open, used, recalled = (int(tree.totals[name][0]) for name in ("open", "used", "recalled"))
     if used == 1:  # no node was worth reopening
         return memory
-    closed, n = tree.nodes["closed"][:used].copy(), len(Q)
+    closed = tree.nodes["closed"][:used].copy()
     closed[tree.heap[:still_open]] = True
     pruned = closed.nonzero()[0]
     nodes = tree.nodes.take(pruned)
-    if not (len(memory.numbers) or nodes["exact"].any()):
+    if not (len(memory.nodes) or nodes["exact"].any()):
         return None
-    untouched = np.ones(len(memory.numbers), bool)
+    untouched = np.ones(len(memory.nodes), bool)
     untouched[tree.recalled[:recalled]] = False
     old = len(untouched) - recalled
-    numbers, marks = (
-        np.empty((old + len(nodes), _SLOPES + 2 * n)),
-        np.empty((old + len(nodes), 2 * n), np.int8),
-    )
-    if old:
-        numbers[:old], marks[:old] = memory.numbers[untouched], memory.marks[untouched]
-    for column, name in enumerate(_FIELDS):
-        numbers[old:, column] = nodes[name]
-    numbers[old:, _SLOPES:-n], numbers[old:, -n:] = tree.slopes[pruned], Q.diagonal()
-    marks[old:, :n], marks[old:, n:] = tree.states[pruned], tree.decisions[pruned]
-    return Memory(numbers, marks)
+    new = _unset(old + len(nodes), len(Q))
+    for target, source in zip(new, memory if old else (), strict=False):
+        source.compress(untouched, axis=0, out=target[:old])
+    for name in _KEPT.names or ():
+        new.nodes[name][old:] = nodes[name]
+    new.states[old:], new.decisions[old:] = tree.states[pruned], tree.decisions[pruned]
+    new.slopes[old:], new.diagonals[old:] = tree.slopes[pruned], Q.diagonal()
+    return new

@@ -8,7 +8,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.knapsack import Moves
-from tssqkp.solvers.native.dense.local_search import COUNT, Packing
+from tssqkp.solvers.native.dense.local_search import Packing
 from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
@@ -33,7 +33,7 @@ class Multipliers(NamedTuple):
 def new_multipliers(moves: Moves, plan: Packing, meter: Meter) -> Multipliers:
     knapsack, profit, weight, widest = moves.knapsack, 0.0, FEATHER, moves.room
     for move in range(knapsack.size):
-        if plan.chosen[move] or plan.totals[COUNT] == 0:
+        if plan.chosen[move] or plan.totals[0].count == 0:
             profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
     prices, credit = vector(meter, LANES, 0.0), vector(meter, LANES, 0.0)
     for p in range(LANES):

@@ -8,8 +8,6 @@ from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.counts import improve
 from tssqkp.solvers.native.dense.knapsack import Limits, Moves, value_of
 from tssqkp.solvers.native.dense.local_search import (
-    LOAD,
-    VALUE,
     Packing,
     copy_packing,
     descend,
@@ -55,10 +53,10 @@ def _first_plan(moves: Moves, effort: int, meter: Meter) -> Packing:
     frozen = vector(meter, knapsack.size, 0.0)
     for move in range(moves.removals_from):
         frozen[move] = 1.0
-    best.totals[VALUE] = -np.inf
+    best.totals[0].value = -np.inf
     while repair(knapsack, plan, moves.room, frozen):  # the first succeeds: removing everything is feasible
-        if plan.totals[VALUE] > best.totals[VALUE] and (
-            _within_counts(moves, plan) or best.totals[VALUE] == -np.inf
+        if plan.totals[0].value > best.totals[0].value and (
+            _within_counts(moves, plan) or best.totals[0].value == -np.inf
         ):
             copy_packing(best, plan)
         chosen, best_rate = -1, 0.0
@@ -66,7 +64,7 @@ def _first_plan(moves: Moves, effort: int, meter: Meter) -> Packing:
             rate = plan.gain[move] / (knapsack.weight[move] + FEATHER)
             if plan.chosen[move] == 0 and rate > best_rate:
                 chosen, best_rate = move, rate
-        stopped = spend(meter, 12 * knapsack.size) and plan.totals[LOAD] > 0
+        stopped = spend(meter, 12 * knapsack.size) and plan.totals[0].load > 0
         if chosen < 0 or stopped or not _within_counts(moves, plan):
             break
         flip(knapsack, plan, chosen)
@@ -75,7 +73,7 @@ def _first_plan(moves: Moves, effort: int, meter: Meter) -> Packing:
         copy_packing(plan, best)
         if not exploring:
             descend(knapsack, plan, limits, meter)
-        elif large and _every_gain(moves) > plan.totals[VALUE]:
+        elif large and _every_gain(moves) > plan.totals[0].value:
             explore(knapsack, plan, limits, effort // 16, meter)
         if _within_counts(moves, plan):
             copy_packing(best, plan)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.dense.batches import COST, LOWER, UPPER, Batch, Requests, bracket
+from tssqkp.solvers.native.dense.batches import Batch, Requests, bracket
 from tssqkp.solvers.native.dense.branching import expand, probe, solve_node
 from tssqkp.solvers.native.dense.cuts import choose_penalties, set_slopes
 from tssqkp.solvers.native.dense.first_stage import SEARCHED, FirstStage
@@ -31,7 +31,7 @@ from tssqkp.solvers.native.dense.nodes import (
 )
 from tssqkp.solvers.native.dense.second_stage import Scenarios
 from tssqkp.solvers.native.runtime.compiling import entry, kernel
-from tssqkp.solvers.native.runtime.meter import STOPPED, WORK, Meter
+from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
 
 LONGEST_ROUND = 300_000_000
@@ -79,7 +79,7 @@ def advance(
         _plant(first_stage, tree, memory, _every_addition(problem), meter)
     while True:
         _absorb(problem, tree, batch)
-        stopped = meter[STOPPED] and totals.incumbent > -np.inf
+        stopped = meter.stopped and totals.incumbent > -np.inf
         if (
             totals.open == 0
             or cramped(tree)
@@ -92,7 +92,7 @@ def advance(
             break
         bracket(problem.scenarios, batch, totals.waiting, meter)
     upper = upper_bound(tree)
-    kept = totals.keeping != 0 and upper <= totals.incumbent and meter[STOPPED] == 0
+    kept = totals.keeping != 0 and upper <= totals.incumbent and meter.stopped == 0
     return totals.incumbent, upper, totals.waiting, cramped(tree), totals.work, kept
 
 
@@ -169,12 +169,12 @@ def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, met
     Rounds grow with the work done: a long search keeps its workers busy, and a short one wastes little on
     nodes that a better incumbent would have removed.
     """
-    totals, expected, work, taken = tree.totals[0], 0, meter[WORK], mark(meter)
+    totals, expected, work, taken = tree.totals[0], 0, meter.work, mark(meter)
     if len(tree.best) > SEARCHED and totals.first_work > 6 * totals.explored + 10_000_000:
         _explore_again(problem, tree, meter)
     for _ in range(STEPS - 1):
         give_back(meter, taken)
-        full = expected > min(totals.work // 32, LONGEST_ROUND) or meter[WORK] - work > LONGEST_ROUND
+        full = expected > min(totals.work // 32, LONGEST_ROUND) or meter.work - work > LONGEST_ROUND
         if totals.open == 0 or cramped(tree) or full:
             break
         index = pop(tree)
@@ -182,8 +182,8 @@ def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, met
             _request(problem, tree, index, omega, requests, meter)
             expected += max(tree.nodes[index].cost, omega * 30 * len(tree.best) ** 2)
     give_back(meter, taken)
-    totals.work += meter[WORK] - work
-    totals.first_work += meter[WORK] - work
+    totals.work += meter.work - work
+    totals.first_work += meter.work - work
     return expected
 
 
@@ -227,9 +227,9 @@ def _absorb(problem: Problem, tree: Tree, batch: Batch) -> None:
         node, lower, upper, cost = tree.nodes[index], 0.0, 0.0, 0.0
         for place in range(len(which)):
             probability = problem.probabilities[which[place]] if len(which) > 1 else 1.0
-            lower += probability * results[place, row, LOWER]
-            upper += probability * results[place, row, UPPER]
-            cost += results[place, row, COST]
+            lower += probability * results[place, row].lower
+            upper += probability * results[place, row].upper
+            cost += results[place, row].cost
         node.attainable, node.loose, node.cost = terms.first + lower, upper > lower, cost
         totals.work += node.cost
         is_leaf = count(tree.states[index], FREE) == 0

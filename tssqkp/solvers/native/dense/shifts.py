@@ -16,13 +16,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.sides import (
-    FITTED,
-    LINEAR,
-    MEAN,
-    POINT,
-    RELEASE,
-    SCRATCH,
-    SLOPE,
+    Rows,
     Side,
     factorise,
     set_shift,
@@ -33,7 +27,7 @@ from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, splat, store, total
 from tssqkp.solvers.native.runtime.margins import GREATEST_SHIFT
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import integers, matrix, vector
+from tssqkp.solvers.native.runtime.scratch import integers, matrix, packed, padded, vector
 
 _FITTED_ABOVE = 28  # items
 _SWEEPS = 12
@@ -50,14 +44,14 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     size, rows = side.size, side.rows
     if size <= _FITTED_ABOVE or side.shift == 0 or not 2 < k < size - 2:
         return False
-    if side.seen[k, FITTED] or side.spent[k, p] == np.inf:
+    if side.seen[k].fitted or side.spent[k, p] == np.inf:
         return False
     for count in range(max(k - _NEAR, 0), min(k + _NEAR, side.most) + 1):
-        side.seen[count, FITTED] = 1.0
+        side.seen[count].fitted = True
     tangent(side, k, prices[p], False, meter)
     for i in range(0, size, LANES):
-        store(rows, (SCRATCH, i), load(rows, (SLOPE, i)) + load(rows, (RELEASE, i)) * prices[p])
-    _mix(side, k, prices[p], top_sum(rows[SCRATCH], size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
+        store(rows.scratch, i, load(rows.slope, i) + load(rows.release, i) * prices[p])
+    _mix(side, k, prices[p], top_sum(rows.scratch, size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
     if _adopt_shifts(side, meter):
         for count in range(side.most + 1):
             store(side.loads, (count, 0), splat(np.inf))
@@ -67,40 +61,41 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
 
 @kernel
 def _adopt_shifts(side: Side, meter: Meter) -> bool:
-    """Take the shifts in SCRATCH, raised until they are proven. If they cannot be, change nothing.
+    """Take the shifts in `rows.scratch`, raised until they are proven. Or else change nothing.
 
     The items also get a new order, in which enumeration decides those with the greatest shifts first.
     """
     size, keys = side.size, vector(meter, side.size, 0.0)
     for i in range(size):
-        keys[i] = 3 * side.rows[SCRATCH, i] / side.shift - side.rows[POINT, i]
+        keys[i] = 3 * side.rows.scratch[i] / side.shift - side.rows.point[i]
     order, moves = ascending(meter, keys, 0, size), integers(meter, size)
-    rows, centred = matrix(meter, len(side.rows), size, 0.0), matrix(meter, size, size, 0.0)
+    rows, centred = packed(meter, (padded(size),), Rows), matrix(meter, size, size, 0.0)
+    old, new = side.rows.block, rows.block  # type: ignore[attr-defined]  # all the rows as one array
     for i in range(size):
         moves[i] = side.moves[order[i]]
-        for row in range(len(rows)):
-            rows[row, i] = side.rows[row, order[i]]
+        for row in range(len(new)):
+            new[row, i] = old[row, order[i]]
         for j in range(size):
             centred[i, j] = side.centred[order[i], order[j]]
     upper = matrix(meter, size, size, 0.0)
     for attempt in range(8):
         for i in range(size):
-            rows[SCRATCH, i] += _FIRST_RAISE * side.shift * (1 << attempt)
+            rows.scratch[i] += _FIRST_RAISE * side.shift * (1 << attempt)
         if factorise(centred, rows, size, side.shift, upper, side.factor, meter):
             for i in range(size):
-                set_shift(rows, i, rows[SCRATCH, i], side.shift)
+                set_shift(rows, i, rows.scratch[i], side.shift)
                 copy_into(side.centred[i], centred[i])
                 side.moves[i] = moves[i]
-            for row in range(len(rows)):
-                copy_into(side.rows[row], rows[row])
-            top_sums(rows, RELEASE, size, side.most, side.releases)
+            for row in range(len(new)):
+                copy_into(old[row], new[row])
+            top_sums(rows.release, size, side.most, side.releases)
             return True
     return False
 
 
 @kernel
 def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: Meter) -> None:
-    """Improve POINT, and leave the shifts in SCRATCH. `level` is about the priced gain of the k-th item."""
+    """Improve the point, and leave the shifts in `rows.scratch`. `level` is about the k-th priced gain."""
     size, rows = side.size, side.rows
     units[size, 0] = 1.0
     axis, stiffness = load(units, (size, 0)), 3 * side.shift / size
@@ -109,7 +104,7 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
         for lane in range(1, LANES):
             random = next_random(random)
             units[i, lane] = random / 2**31 - 0.5
-        along, across = _START_LENGTH * (rows[POINT, i] - 0.5), load(units, (i, 0))
+        along, across = _START_LENGTH * (rows.point[i] - 0.5), load(units, (i, 0))
         store(units, (i, 0), axis * along + across * math.sqrt((1 - along * along) / total(across * across)))
         surplus += load(units, (i, 0))
     for _ in range(min(size // 4, _SWEEPS)):
@@ -118,14 +113,14 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
             for j in range(0, size, 2):  # an odd size ends on the padding of C, which is zero
                 even += load(units, (j, 0)) * side.centred[i, j]
                 odd += load(units, (j + 1, 0)) * side.centred[i, j + 1]
-            linear = rows[LINEAR, i] + (k - 1) * rows[MEAN, i] + price * rows[RELEASE, i]
+            linear = rows.linear[i] + (k - 1) * rows.mean[i] + price * rows.release[i]
             pull = (even + odd) * 0.5 + axis * linear - count_price - (surplus - old) * stiffness
             strength = math.sqrt(total(pull * pull)) + stiffness * _LEAST_PULL
             turned = pull * ((1 + _OVERSHOOT) / strength) - old * _OVERSHOOT
             store(units, (i, 0), turned * (1 / math.sqrt(total(turned * turned))))
             surplus += load(units, (i, 0)) - old
             count_price += surplus * (stiffness / size)
-            rows[SCRATCH, i] = min(max(strength - stiffness, 0.0), GREATEST_SHIFT * side.shift)
-            rows[POINT, i] = (1 + units[i, 0]) / 2
+            rows.scratch[i] = min(max(strength - stiffness, 0.0), GREATEST_SHIFT * side.shift)
+            rows.point[i] = (1 + units[i, 0]) / 2
         if spend(meter, size * (size + 60)):
             return

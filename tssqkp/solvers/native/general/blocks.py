@@ -14,7 +14,7 @@ from tssqkp.solvers.native.general.kernels.branching import new_tree
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Priced, Prices, Workspace, price
 from tssqkp.solvers.native.general.kernels.program import Integers, Programs
 from tssqkp.solvers.native.general.kernels.simplex import new_simplex
-from tssqkp.solvers.native.runtime.meter import WORK, metered
+from tssqkp.solvers.native.runtime.meter import metered
 
 # Efforts, in nodes: for a first solution, for a first try at the optimum, and the factor for each next try.
 AT_ONCE, FIRST_NODES, GROWTH = 30, 3000, 4
@@ -67,7 +67,7 @@ class Blocks:
                     self.programs, self.pool, prices, blocks, slack, step, effort, self.priced, space, meter
                 )
             self._spaces.append(space)
-            return int(meter[WORK])
+            return int(meter["work"])
 
         threads = executor if isinstance(executor, LocalExecutor) else None  # the pools are in this process
         if threads is None or threads.workers == 1 or len(which) == 1 or self._last_work < _WORK_FOR_THREADS:

@@ -59,14 +59,14 @@ def ascending(meter: Meter, keys: Floats, start: int, stop: int) -> Integers:
 
 
 @kernel
-def top_sums(rows: Floats, row: int, size: int, most: int, sums: Floats) -> None:
-    """Set sums[i, k + 1] to the sum of the k greatest of rows[row, :i], or −∞, for k up to `most`."""
+def top_sums(values: Floats, size: int, most: int, sums: Floats) -> None:
+    """Set sums[i, k + 1] to the sum of the k greatest of values[:i], or −∞, for k up to `most`."""
     for k in range(most + LANES + 1):
         sums[0, k] = 0.0 if k == 1 else -np.inf
     for i in range(size):
         sums[i + 1, 0] = -np.inf
         for k in range(0, most + 1, LANES):
-            store(sums, (i + 1, k + 1), maximum(load(sums, (i, k + 1)), load(sums, (i, k)) + rows[row, i]))
+            store(sums, (i + 1, k + 1), maximum(load(sums, (i, k + 1)), load(sums, (i, k)) + values[i]))
 
 
 @inlined

@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.solvers.native.runtime.compiling import inlined
+from tssqkp.solvers.native.runtime.layouts import Record, record
 
-Meter = NDArray[np.int64]
-WORK, _NEXT_POLL, STOPPED, _CALLBACK, TOP, END = range(6)
+Meter = Record
+METER = record(work=int, next_poll=int, stopped=int, callback=int, top=int, end=int)
 FRONT_DOUBLES = 1 << 22  # the most that a list of sets may take
 
 _POLL_INTERVAL = 4_000_000  # a millisecond or two
@@ -44,7 +45,7 @@ def metered(budget: Budget, doubles: int) -> Iterator[Meter]:
     polls = _polls(budget, failures)
     poll = _Poll(polls.__next__)
     address = ctypes.c_void_p.from_buffer(poll).value
-    yield np.array([0, _POLL_INTERVAL, next(polls), address, start, start + len(space) - 64], np.int64)
+    yield np.array([(0, _POLL_INTERVAL, next(polls), address, start, start + len(space) - 64)], METER)[0]
     if doubles <= _USUAL_DOUBLES:
         _spare.append((space, start))
     if failures:
@@ -81,8 +82,8 @@ def _call(_: Any, address: Any) -> Any:
 @inlined
 def spend(meter: Meter, work: int) -> bool:
     """Count work, and tell whether to stop."""
-    meter[WORK] += work
-    if meter[WORK] >= meter[_NEXT_POLL]:
-        meter[_NEXT_POLL] = meter[WORK] + _POLL_INTERVAL
-        meter[STOPPED] |= _call(meter[_CALLBACK])  # type: ignore[call-arg]  # Numba supplies the first
-    return meter[STOPPED] != 0
+    meter.work += work
+    if meter.work >= meter.next_poll:
+        meter.next_poll = meter.work + _POLL_INTERVAL
+        meter.stopped |= _call(meter.callback)  # type: ignore[call-arg]  # Numba supplies the first
+    return meter.stopped != 0

@@ -9,40 +9,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.runtime.compiling import allocating, inlined
 from tssqkp.solvers.native.runtime.lanes import LANES, splat, store
-from tssqkp.solvers.native.runtime.meter import END, TOP, Meter
+from tssqkp.solvers.native.runtime.layouts import Records, array_at, doubles_in, packed_at
+from tssqkp.solvers.native.runtime.meter import Meter
 
 Integers = NDArray[np.int64]
-
-
-def _array_of(kind: Any) -> Any:
-    """An intrinsic that makes an array of some shape at an address."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.return_type)(context, builder)
-        shape = cgutils.unpack_tuple(builder, arguments[1])
-        size = context.get_constant(types.intp, kind.bitwidth // 8)
-        strides = [builder.mul(size, length) for length in shape[1:]] + [size]
-        data = builder.inttoptr(arguments[0], array.data.type)
-        populate_array(array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
-        return array._getvalue()
-
-    @intrinsic
-    def function(_: Any, address: Any, shape: Any) -> Any:
-        return types.Array(kind, len(shape), "C")(address, shape), build
-
-    return function
-
-
-_floats, _integers, _bytes = map(_array_of, (types.float64, types.int64, types.int8))
 
 
 @inlined
@@ -52,55 +27,76 @@ def padded(count: int) -> int:
 
 @inlined
 def mark(meter: Meter) -> int:
-    return meter[TOP]
+    return meter.top
 
 
 @inlined
 def give_back(meter: Meter, top: int) -> None:
-    meter[TOP] = top
+    meter.top = top
 
 
 @inlined
 def _take(meter: Meter, count: int) -> int:
-    address = meter[TOP]
-    meter[TOP] += 8 * padded(count)
-    if not address <= meter[TOP] <= meter[END]:
+    address = meter.top
+    meter.top += 8 * padded(count)
+    if not address <= meter.top <= meter.end:
         raise MemoryError("the native solver's scratch space is too small")
     return address
 
 
-@allocating
-def unset_matrix(meter: Meter, rows: int, columns: int) -> Floats:
-    """Rows of at least `columns` entries, in whole lanes."""
-    return _floats(_take(meter, rows * padded(columns)), (rows, padded(columns)))
+@inlined
+def _filled(meter: Meter, count: int, value: float) -> int:
+    address = _take(meter, count)
+    array = array_at(address, (padded(count),), np.float64)
+    for i in range(0, count, LANES):
+        store(array, i, splat(value))
+    return address
 
 
 @allocating
 def vector(meter: Meter, count: int, value: float) -> Floats:
     """At least `count` entries, in whole lanes."""
-    array = _floats(_take(meter, count), (padded(count),))
-    for i in range(0, count, LANES):
-        store(array, i, splat(value))
-    return array
+    return array_at(_filled(meter, count, value), (padded(count),), np.float64)
 
 
 @allocating
 def matrix(meter: Meter, rows: int, columns: int, value: float) -> Floats:
-    address = mark(meter)
-    vector(meter, rows * padded(columns), value)
-    return _floats(address, (rows, padded(columns)))
+    """Rows of at least `columns` entries, in whole lanes."""
+    return array_at(_filled(meter, rows * padded(columns), value), (rows, padded(columns)), np.float64)
 
 
 @allocating
 def unset_vector(meter: Meter, count: int) -> Floats:
-    return _floats(_take(meter, count), (padded(count),))
+    return array_at(_take(meter, count), (padded(count),), np.float64)
+
+
+@allocating
+def unset_matrix(meter: Meter, rows: int, columns: int) -> Floats:
+    return array_at(_take(meter, rows * padded(columns)), (rows, padded(columns)), np.float64)
 
 
 @allocating
 def integers(meter: Meter, count: int) -> Integers:
-    return _integers(_take(meter, count), (count,))
+    return array_at(_take(meter, count), (count,), np.int64)
 
 
 @allocating
 def decision(meter: Meter, count: int) -> Decision:
-    return _bytes(_take(meter, count), (count,))
+    return array_at(_take(meter, count), (count,), np.int8)
+
+
+@allocating
+def records(meter: Meter, shape: Any, kind: np.dtype) -> Records:
+    """With every field 0."""
+    return array_at(_filled(meter, doubles_in(shape, kind), 0.0), shape, kind)
+
+
+@allocating
+def unset_records(meter: Meter, shape: Any, kind: np.dtype) -> Records:
+    return array_at(_take(meter, doubles_in(shape, kind)), shape, kind)
+
+
+@inlined
+def packed(meter: Meter, shape: Any, kind: Any) -> Any:
+    """The named tuple `kind` of arrays of zeros. The shape must end in whole lanes."""
+    return packed_at(_filled(meter, doubles_in(shape, kind), 0.0), shape, kind)

@@ -9,84 +9,95 @@ import numpy as np
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, minimum, store
+from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, vector
-from tssqkp.solvers.native.sparse.model import (
-    ADDED,
-    REMOVED,
-    TAKEN,
-    WEIGHT,
-    Model,
+from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, packed, records, vector
+from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Model
+
+GREATEST_PENALTY = 2.0  # of a pair, in usual profits, that the relaxation's steps allow for
+
+_ITEM = record(
+    low=float,
+    beside=float,  # what z earns with the others at low
+    reduced=float,  # z's reduced profit, without the copy's own
+    slope=float,  # of its pairs' planes
+    extrapolated=float,  # z one step ahead, as a share of its range
+    degree=float,  # the size of its open pairs
 )
 
-# The columns of `Box.items`. The first three are the greatest values of z, the removals and the additions.
-WIDTH = TAKEN
-LOW, BESIDE, REDUCED, SLOPE, LEAD, DEGREE = range(3, 9)
-# An item has six rows in `Box.moves`: 6 item − 1 + REMOVED or ADDED for its slopes, and so much further on.
-LEADS, DEGREES = 2, 4
-# The rows of `Box.loads`.
-LOW_LOAD, LOAD, SWING = range(3)
-GREATEST_PENALTY = 2.0  # of a pair, in usual profits, that the relaxation's steps allow for
+
+class Moves(NamedTuple):
+    """By item, move and scenario, what `_ITEM` has for z."""
+
+    slope: Floats
+    extrapolated: Floats
+    degree: Floats
+
+
+class Loads(NamedTuple):
+    """By limit."""
+
+    at_low: Floats
+    extrapolated: Floats  # beyond that
+    swing: Floats  # the most by which it can vary
 
 
 class Box(NamedTuple):
-    """What the relaxation knows of a node. A lead is a variable's extrapolation, as a share of its range."""
+    """A node gives each item a range from low on, and z = x − low."""
 
     profit: float  # of the first stage at x = low
     first_pairs: int  # `pairs` lists so many open pairs of Q, and then the others
     pairs: Integers  # those whose two variables can both vary
     pair_count: int
-    items: Floats  # BESIDE is what z earns with the others at low. REDUCED lacks the copy's own profit.
-    moves: Floats
+    most: Floats  # [variable, item]: the greatest removals, additions and z
+    items: Records
+    moves: Moves
+    loads: Loads
     charges: Floats  # [pair of Q]: the expected charge for (width − z)(width′ − z′)
-    loads: Floats  # laid out as `Model.scenarios`
-    magnitude: Floats  # one number: the size of the last bound's terms
 
 
 @kernel
 def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
-    n, lanes, numbers, later = model.n, model.moves.shape[1], model.numbers, min(model.omega, 1)
-    items, moves = matrix(meter, n, 9, 0.0), matrix(meter, 6 * n, lanes, 0.0)
-    loads, pairs = matrix(meter, 3, lanes + 1, 0.0), integers(meter, len(model.ends))
+    n, today, later = model.n, model.today, min(model.omega, 1)
+    most, items = matrix(meter, 3, n, 0.0), records(meter, (n,), _ITEM)
+    moves, loads = packed(meter, (n, 2, today), Moves), packed(meter, (today + LANES,), Loads)
     profit = 0.0
     for i in range(n):
         width, addable = high[i] - low[i], model.starts[i + 1] - model.starts[i] - low[i]
-        items[i, LOW], items[i, WIDTH] = low[i], width
-        items[i, REMOVED], items[i, ADDED] = later * high[i], later * addable
+        items[i].low = low[i]
+        most[TAKEN, i], most[REMOVED, i], most[ADDED, i] = width, later * high[i], later * addable
         for copy in range(int(low[i])):
-            profit += numbers[model.starts[i] + copy]
-        loads[LOW_LOAD, lanes] += numbers[i] * low[i]
-        loads[SWING, lanes] += numbers[i] * width
-        for s in range(0, lanes, LANES):
-            a = load(model.moves, (3 * i + WEIGHT, s))
-            store(loads, (LOW_LOAD, s), load(loads, (LOW_LOAD, s)) + a * low[i])
-            store(loads, (SWING, s), load(loads, (SWING, s)) + a * (addable + high[i]))
-            store(moves, (6 * i, s), load(model.moves, (3 * i + REMOVED, s)))
-            store(moves, (6 * i + 1, s), load(model.moves, (3 * i + ADDED, s)))
-    count, cap = 0, GREATEST_PENALTY * model.usual_profit
-    for pair in range(model.first_pairs):
-        i, j, c = model.ends[pair, 0], model.ends[pair, 1], numbers[n + pair]
-        profit += c * low[i] * low[j]
-        items[i, BESIDE] += c * low[j]
-        items[j, BESIDE] += c * low[i]
-        if items[i, WIDTH] * items[j, WIDTH] > 0:
-            pairs[count], count = pair, count + 1
-            items[i, DEGREE] += max(c, min(-c, cap)) * items[j, WIDTH]
-            items[j, DEGREE] += max(c, min(-c, cap)) * items[i, WIDTH]
-    first_pairs = count
-    for pair in range(model.first_pairs, len(model.ends)):
-        i = model.ends[pair, 0]
-        j = model.ends[pair, 1]
-        move = REMOVED if pair < model.additions_from else ADDED
-        if items[i, move] * items[j, move] > 0:
-            pairs[count], count = pair, count + 1
-            one, other = 6 * i - 1 + move + DEGREES, 6 * j - 1 + move + DEGREES
-            for s in range(0, lanes, LANES):
-                c = minimum(
-                    load(model.later_pairs, (pair - model.first_pairs, s)), cap if move == REMOVED else np.inf
-                )
-                store(moves, (one, s), load(moves, (one, s)) + c * items[j, move])
-                store(moves, (other, s), load(moves, (other, s)) + c * items[i, move])
-    spend(meter, 300 + (n + count) * (20 + 2 * lanes) + 10 * len(model.ends))
+            profit += model.own[model.starts[i] + copy]
+        loads.at_low[today] += model.w[i] * low[i]
+        loads.swing[today] += model.w[i] * width
+        for s in range(0, today, LANES):
+            a = load(model.a, (i, s))
+            store(loads.at_low, s, load(loads.at_low, s) + a * low[i])
+            store(loads.swing, s, load(loads.swing, s) + a * (addable + high[i]))
+            store(moves.slope, (i, REMOVED, s), load(model.worth, (i, REMOVED, s)))
+            store(moves.slope, (i, ADDED, s), load(model.worth, (i, ADDED, s)))
+    pairs, count, first_pairs = integers(meter, len(model.pairs)), 0, 0
+    cap = GREATEST_PENALTY * model.usual_profit
+    for place in range(len(model.pairs)):
+        pair = model.pairs[place]
+        i, j, variable, c = pair.one, pair.other, pair.variable, pair.profit
+        if variable == TAKEN:
+            profit += c * low[i] * low[j]
+            items[i].beside += c * low[j]
+            items[j].beside += c * low[i]
+        if most[variable, i] * most[variable, j] == 0:
+            continue
+        pairs[count], count = place, count + 1
+        if variable == TAKEN:
+            first_pairs = count
+            items[i].degree += max(c, min(-c, cap)) * most[TAKEN, j]
+            items[j].degree += max(c, min(-c, cap)) * most[TAKEN, i]
+            continue
+        degree, greatest = moves.degree, cap if variable == REMOVED else np.inf
+        for s in range(0, today, LANES):
+            size = minimum(load(model.later_pairs, (place - model.first_pairs, s)), greatest)
+            store(degree, (i, variable, s), load(degree, (i, variable, s)) + size * most[variable, j])
+            store(degree, (j, variable, s), load(degree, (j, variable, s)) + size * most[variable, i])
+    spend(meter, 300 + (n + count) * (20 + 2 * today) + 10 * len(model.pairs))
     charges = vector(meter, model.first_pairs, 0.0)
-    return Box(profit, first_pairs, pairs, count, items, moves, charges, loads, vector(meter, 1, 0.0))
+    return Box(profit, first_pairs, pairs, count, most, items, moves, loads, charges)

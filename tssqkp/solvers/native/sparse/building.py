@@ -12,15 +12,7 @@ from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.kinds import kinds_of
-from tssqkp.solvers.native.sparse.model import (
-    ADDED,
-    LIMIT,
-    PROBABILITY,
-    REMOVED,
-    USUAL_PRICE,
-    WEIGHT,
-    Model,
-)
+from tssqkp.solvers.native.sparse.model import ADDED, LIMIT, PAIR, REMOVED, TAKEN, Model
 
 _OUTLIER = 50  # times the median. Greater profits do not count towards the usual one.
 
@@ -65,52 +57,42 @@ def build(
         copies, own = Copies(kind, np.argsort(order) - starts[kind]), own[order]
         columns = [array[:, order[starts[:-1]]] for array in columns]
         graphs = [_between_kinds(pairs, values, copies) for pairs, values in graphs]
-    n, lanes = len(starts) - 1, -(-omega // LANES) * LANES
-    (_, first), (_, removals), (_, additions) = graphs
-    first_pairs, removal_pairs = first.shape[1], removals.shape[1]
-    numbers = np.concatenate([columns[0][0], 2 * first[0], own])
-    moves, later = np.zeros((3 * n, lanes)), np.zeros((removal_pairs + additions.shape[1], lanes))
-    scenarios, counts = np.zeros((3, lanes + 1)), starts[1:] - starts[:-1]
-    scenarios[LIMIT, lanes] = whole.w_limit
+    n, today = len(starts) - 1, -(-omega // LANES) * LANES
+    (ends, first), (removal_ends, removals), (addition_ends, additions) = graphs
+    w, profits, counts = columns[0][0].copy(), 2 * first[0], starts[1:] - starts[:-1]
+    weights, worth = np.zeros((n, today)), np.zeros((n, 2, today))
+    later = np.zeros((len(removal_ends) + len(addition_ends), today))
+    limits, probability = np.zeros(today + 1, LIMIT), np.zeros(today + 1)
+    limits["most"][today], probability[today] = whole.w_limit, 1.0
     if omega:
-        moves[WEIGHT::3, :omega], moves[ADDED::3, :omega] = columns[1].T, columns[3].T
-        np.negative(columns[2].T, out=moves[REMOVED::3, :omega])
-        later[:removal_pairs, :omega], later[removal_pairs:, :omega] = removals.T, additions.T
+        weights[:, :omega], worth[:, ADDED, :omega] = columns[1].T, columns[3].T
+        np.negative(columns[2].T, out=worth[:, REMOVED, :omega])
+        later[: len(removal_ends), :omega], later[len(removal_ends) :, :omega] = removals.T, additions.T
         later *= 2
-        scenarios[LIMIT, :omega], scenarios[PROBABILITY, :omega] = whole.a_limits[rows], p
-    ends = np.full((first_pairs + len(later), 3), -1)
-    ends[:, :2] = np.concatenate([pairs for pairs, _ in graphs])
-    if first_pairs and removal_pairs:
-        ends[first_pairs : first_pairs + removal_pairs, 2] = _same_pairs(
-            graphs[1][0], graphs[0][0], first[0] > 0
-        )
-    too_heavy = moves[WEIGHT::3] > scenarios[LIMIT, :lanes]
+        limits["most"][:omega], probability[:omega] = whole.a_limits[rows], p
+    too_heavy = weights > limits["most"][:today]
     if too_heavy.any():  # the relaxation would add a part of such an item
-        moves[ADDED::3][too_heavy] = 0.0
-        later[removal_pairs:][too_heavy[ends[first_pairs + removal_pairs :, :2]].any(axis=1)] = 0.0
-    usual = _usual_profit(
-        own[starts[:-1]], numbers[n : n + first_pairs], ends[:first_pairs, :2], counts, moves
-    )
-    scenarios[USUAL_PRICE, :lanes] = counts @ moves[WEIGHT::3]
-    scenarios[USUAL_PRICE, lanes] = counts @ numbers[:n]
-    scenarios[USUAL_PRICE] = usual * instance.n / np.maximum(scenarios[USUAL_PRICE], 1.0)
-    recourse_step = float(_is_whole(moves) and _is_whole(later))
-    step = recourse_step * _is_whole(numbers[n:]) * (p.min() == p.max()) / max(omega, 1)
-    sizes = n, omega, first_pairs, first_pairs + removal_pairs
-    model = Model(
-        *sizes,
-        usual,
-        min(_least(each) for each in (numbers[n:], moves[REMOVED::3], moves[ADDED::3], later)),
-        float(step),
-        recourse_step,
-        starts + n + first_pairs,
-        ends,
-        numbers,
-        moves,
-        later,
-        scenarios,
-    )
-    return model, copies
+        worth[:, ADDED][too_heavy] = 0.0
+        later[len(removal_ends) :][too_heavy[addition_ends].any(axis=1)] = 0.0
+    usual = _usual_profit(own[starts[:-1]], profits, ends, counts, worth)
+    limits["usual_price"] = usual * instance.n / np.maximum(np.append(counts @ weights, counts @ w), 1.0)
+    first_stage, recourse_step = np.append(profits, own), float(_is_whole(worth) and _is_whole(later))
+    step = float(recourse_step * _is_whole(first_stage) * (p.min() == p.max()) / max(omega, 1))
+    scalars = usual, min(map(_least, (first_stage, worth, later))), step, recourse_step
+    today_arrays = w, starts, np.array(own), _pairs(ends, profits, removal_ends, addition_ends)
+    later_arrays = weights, worth, later, limits, probability
+    return Model(n, omega, today, len(ends), *scalars, *today_arrays, *later_arrays), copies
+
+
+def _pairs(ends: Pairs, profits: Floats, removals: Pairs, additions: Pairs) -> np.ndarray:
+    sizes = len(ends), len(removals), len(additions)
+    pairs = np.zeros(sum(sizes), PAIR)
+    pairs["one"], pairs["other"] = np.concatenate([ends, removals, additions]).T
+    pairs["variable"], pairs["twin"] = np.repeat((TAKEN, REMOVED, ADDED), sizes), -1
+    pairs["profit"][: len(ends)] = profits
+    if len(ends) and len(removals):
+        pairs["twin"][len(ends) : len(ends) + len(removals)] = _same_pairs(removals, ends, profits > 0)
+    return pairs
 
 
 def _nonzero(matrices: Matrices) -> tuple[Pairs, Floats]:
@@ -138,12 +120,12 @@ def _same_pairs(pairs: Pairs, others: Pairs, wanted: np.ndarray) -> Integers:
     return np.where((other_keys[places] == keys) & wanted[places], places, -1)
 
 
-def _usual_profit(own: Floats, pairs: Floats, ends: Integers, counts: Integers, moves: Floats) -> float:
+def _usual_profit(own: Floats, pairs: Floats, ends: Pairs, counts: Integers, worth: Floats) -> float:
     """About what one copy earns. It scales the steps. Losses may be prohibitive, so gains set the scale."""
     shares = np.maximum(pairs, 0)[:, None] * counts[ends[:, ::-1]]
     sizes = np.maximum(own, 0) + np.bincount(ends.ravel(), shares.ravel(), len(own)) / 2
-    if moves.size:
-        sizes = np.maximum(sizes, moves[ADDED::3, 0])
+    if worth.size:
+        sizes = np.maximum(sizes, worth[:, ADDED, 0])
     sizes = np.sort(sizes[sizes > 0])
     return (
         float(np.minimum(sizes, _OUTLIER * sizes[len(sizes) // 2]).sum() / len(sizes)) if len(sizes) else 1.0

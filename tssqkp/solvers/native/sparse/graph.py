@@ -14,20 +14,11 @@ from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.arrays import ascending
 from tssqkp.solvers.native.runtime.compiling import allocating, inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, splat, store
+from tssqkp.solvers.native.runtime.layouts import LANES_FIELD, Record, Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, unset_matrix, vector
-from tssqkp.solvers.native.sparse.box import LOW, LOW_LOAD, REDUCED, WIDTH, Box
-from tssqkp.solvers.native.sparse.model import (
-    ADDED,
-    LIMIT,
-    PRICE,
-    REMOVED,
-    TAKEN,
-    USUAL_PRICE,
-    WEIGHT,
-    Iterate,
-    Model,
-)
+from tssqkp.solvers.native.runtime.scratch import integers, records, unset_records, vector
+from tssqkp.solvers.native.sparse.box import Box
+from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Iterate, Model
 
 # How each lane's prices differ from the relaxation's, as shares of them: where one capacity has a price, and
 # for the scenario's and the first stage's where both have.
@@ -39,161 +30,176 @@ _LADDERS = (
 _LEAST_PRICE = 0.2  # that spaces the lanes, as a share of the usual one
 _HEAVINESS = 0.1  # a heavy item is best decided early, so this share of its price counts as sureness
 
-# A variable is 3 item + TAKEN, REMOVED or ADDED. The columns of `Graph.variables` begin with its reduced
-# profit in each lane. Deciding it takes its pairs' planes away, which adds HEIGHT + RISE · it to the bound.
-_PROFIT, HEIGHT, RISE, VALUE = range(LANES, LANES + 4)
-# An edge leads from a variable to one that is decided later, whose reduced profit it changes by
-# PAIR · the first + SHIFT. Its lanes keep what to restore, for that variable and for its item.
-_PAIR, _SHIFT = 2 * LANES, 2 * LANES + 1
+# Deciding a variable takes its pairs' planes away, which adds `height` + `rise` · `value` to the bound.
+_VARIABLE = record(reduced=LANES_FIELD, height=float, rise=float, value=float, first_edge=int)
+# An edge leads from a variable to that of an `item` that is decided later, whose reduced profit it changes by
+# `pair` · the first's value + `shift`. It saves that profit and the item's z's. −1 ends a list of edges.
+_EDGE = record(saved=LANES_FIELD, saved_z=LANES_FIELD, pair=float, shift=float, item=int, next=int)
+_TURN = record(item=int, variable=int)
 
 
 class Graph(NamedTuple):
     depth: int
-    order: Integers  # 4 item + TAKEN, REMOVED or ADDED
-    variables: Floats
-    edges: Floats
-    links: Integers  # each variable's first edge, then each edge's item and next edge; −1 ends a list
+    order: Records
+    variables: Records  # [item, variable]
+    edges: Records
     bound: Floats  # in each lane, before anything is decided, less the relaxation's
 
 
 @inlined
 def best_gain(model: Model, profit: Floats, first: int, copies: float) -> Floats:
+    """Copies of the first stage have profits of their own too, from `first` on. For a move it is −1."""
     if first < 0:
         return maximum(profit, 0.0) * copies
     gain = splat(0.0)
     for copy in range(int(copies)):
-        gain += maximum(profit + model.numbers[first + copy], 0.0)
+        gain += maximum(profit + model.own[first + copy], 0.0)
     return gain
 
 
 @inlined
-def follow(model: Model, box: Box, graph: Graph, edge: int, move: int, value: float) -> Floats:
+def follow(model: Model, box: Box, graph: Graph, edge: Record, variable: int, value: float) -> Floats:
     """Make a pair exact, now that one of its variables has a value. Returns the change in the bound."""
-    variables, edges, items, i = graph.variables, graph.edges, box.items, graph.links[3 * model.n + 2 * edge]
-    shift, change = splat(edges[edge, _PAIR] * value + edges[edge, _SHIFT]), splat(0.0)
-    if move != TAKEN:
-        before = load(variables, (3 * i + move, 0))
-        store(edges, (edge, 0), before)
-        store(variables, (3 * i + move, 0), before + shift)
+    i, shift, change = edge.item, splat(edge.pair * value + edge.shift), splat(0.0)
+    if variable != TAKEN:
+        before = load(graph.variables[i, variable].reduced, 0)
+        store(edge.saved, 0, before)
+        store(graph.variables[i, variable].reduced, 0, before + shift)
         shift = maximum(before + shift, 0.0) - maximum(before, 0.0)
-        change = shift * items[i, ADDED if move == ADDED else LOW]
-        shift = shift * (-1.0 if move == ADDED else 1.0)
-    before, first = load(variables, (3 * i, 0)), model.starts[i] + int(items[i, LOW])
-    store(edges, (edge, LANES), before)
-    store(variables, (3 * i, 0), before + shift)
-    for copy in range(first, first + int(items[i, WIDTH])):
-        own = before + model.numbers[copy]
+        change = shift * (box.most[ADDED, i] if variable == ADDED else box.items[i].low)
+        shift = shift * (-1.0 if variable == ADDED else 1.0)
+    before, first = load(graph.variables[i, TAKEN].reduced, 0), model.starts[i] + int(box.items[i].low)
+    store(edge.saved_z, 0, before)
+    store(graph.variables[i, TAKEN].reduced, 0, before + shift)
+    for copy in range(first, first + int(box.most[TAKEN, i])):
+        own = before + model.own[copy]
         change += maximum(own + shift, 0.0) - maximum(own, 0.0)
     return change
 
 
 @inlined
-def restore(graph: Graph, variable: int, move: int) -> None:
-    edge, count = graph.links[variable], len(graph.variables)
-    while edge >= 0:
-        target = 3 * graph.links[count + 2 * edge]
-        store(graph.variables, (target + move, 0), load(graph.edges, (edge, 0)))
-        store(graph.variables, (target, 0), load(graph.edges, (edge, LANES)))
-        edge = graph.links[count + 2 * edge + 1]
+def restore(graph: Graph, item: int, variable: int) -> None:
+    """Undo `follow` on each of the variable's edges."""
+    place = graph.variables[item, variable].first_edge
+    while place >= 0:
+        edge = graph.edges[place]
+        store(graph.variables[edge.item, variable].reduced, 0, load(edge.saved, 0))
+        store(graph.variables[edge.item, TAKEN].reduced, 0, load(edge.saved_z, 0))
+        place = edge.next
 
 
 @kernel
 def new_graph(model: Model, iterate: Iterate, box: Box, scenario: int, meter: Meter) -> Graph:
-    n, items = model.n, box.items
-    variables = matrix(meter, 3 * n, 2 * LANES, 0.0)
-    edges = unset_matrix(meter, box.pair_count, 2 * LANES + 2)
-    links, order = integers(meter, 3 * n + 2 * box.pair_count), integers(meter, 3 * n)
+    n, most = model.n, box.most
+    variables, edges = records(meter, (n, 3), _VARIABLE), unset_records(meter, (box.pair_count,), _EDGE)
     for place in range(box.first_pairs, box.pair_count):
-        move, _, one, other, _ = _plane(model, iterate, box, box.pairs[place], scenario)
-        i, j = model.ends[box.pairs[place], 0], model.ends[box.pairs[place], 1]
-        variables[3 * i + move, _PROFIT] += one * items[j, move]
-        variables[3 * j + move, _PROFIT] += other * items[i, move]
-    bound = vector(meter, LANES, 0.0)
+        pair = model.pairs[box.pairs[place]]
+        _, one, other, _ = _plane(model, iterate, box, box.pairs[place], scenario)
+        variables[pair.one, pair.variable].reduced[0] += one * most[pair.variable, pair.other]
+        variables[pair.other, pair.variable].reduced[0] += other * most[pair.variable, pair.one]
+    bound, order = vector(meter, LANES, 0.0), unset_records(meter, (3 * n,), _TURN)
     doubts = _price(model, iterate, box, scenario, variables, bound, meter)
     by_doubt, rank, depth = ascending(meter, doubts, 0, n), integers(meter, n), 0
     for place in range(n):
         i = by_doubt[place]
         rank[i] = place
-        for move in range(3):
-            links[3 * i + move], order[depth] = -1, 4 * i + move
-            depth += items[i, move] > 0
-    for edge in range(box.pair_count):
-        move, pair, one, other, height = _plane(model, iterate, box, box.pairs[edge], scenario)
-        i, j = model.ends[box.pairs[edge], 0], model.ends[box.pairs[edge], 1]
+        for variable in (TAKEN, REMOVED, ADDED):
+            variables[i, variable].first_edge, order[depth].item, order[depth].variable = -1, i, variable
+            depth += most[variable, i] > 0
+    for place in range(box.pair_count):
+        pair, edge = model.pairs[box.pairs[place]], edges[place]
+        profit, one, other, height = _plane(model, iterate, box, box.pairs[place], scenario)
+        i, j, variable = pair.one, pair.other, pair.variable
         if rank[j] < rank[i]:
             i, j, one, other = j, i, other, one
-        variables[3 * i + move, RISE] -= one * items[j, move]
-        variables[3 * i + move, HEIGHT] -= height * items[i, move] * items[j, move]
-        if pair != 0:
-            edges[edge, _PAIR], edges[edge, _SHIFT] = pair, -other * items[i, move]
-            links[3 * n + 2 * edge], links[3 * n + 2 * edge + 1] = j, links[3 * i + move]
-            links[3 * i + move] = edge
+        earlier = variables[i, variable]
+        earlier.rise -= one * most[variable, j]
+        earlier.height -= height * most[variable, i] * most[variable, j]
+        if profit != 0:
+            edge.pair, edge.shift, edge.item, edge.next = (
+                profit,
+                -other * most[variable, i],
+                j,
+                earlier.first_edge,
+            )
+            earlier.first_edge = place
     spend(meter, 300 + 200 * n + 60 * box.pair_count)
-    return Graph(depth, order, variables, edges, links, bound)
+    return Graph(depth, order, variables, edges, bound)
 
 
 @inlined
 def _plane(
-    model: Model, iterate: Iterate, box: Box, pair: int, scenario: int
-) -> tuple[int, float, float, float, float]:
-    """A pair's kind of variable and its profit, and its plane's slopes and height, for ranges of 1."""
-    charge = 0.0
-    if pair < model.first_pairs:
-        move, profit, share = TAKEN, model.numbers[model.n + pair], iterate.first[model.n + pair]
+    model: Model, iterate: Iterate, box: Box, place: int, scenario: int
+) -> tuple[float, float, float, float]:
+    """A pair's profit, and its plane's slopes and height, for ranges of 1."""
+    pair, charge = model.pairs[place], 0.0
+    if pair.variable == TAKEN:
+        profit, share = pair.profit, iterate.first_shares[place]
         if profit > 0:
-            charge = box.charges[pair]
+            charge = box.charges[place]
             share *= profit - charge
     else:
-        row, move = pair - model.first_pairs, REMOVED if pair < model.additions_from else ADDED
-        profit, share = model.later_pairs[row, scenario] * (2 * move - 3), iterate.shares[row, scenario]
+        at = place - model.first_pairs, scenario
+        profit, share = (
+            model.later_pairs[at] * (1 if pair.variable == ADDED else -1),
+            iterate.later_shares[at],
+        )
     if profit > 0:
-        return move, profit, share + charge, profit - share, -charge
-    return move, profit, -share, -share, share
+        return profit, share + charge, profit - share, -charge
+    return profit, -share, -share, share
+
+
+@inlined
+def _price_changes(
+    model: Model, iterate: Iterate, box: Box, scenario: int, meter: Meter
+) -> tuple[Floats, Floats]:
+    """By how much each lane's price exceeds the relaxation's: on the scenario's limit, and on today's."""
+    later, price, first_price, free = (
+        model.today > 0,
+        iterate.prices[scenario],
+        iterate.prices[model.today],
+        0.0,
+    )
+    for i in range(model.n):
+        free += box.most[TAKEN, i]
+    both = later and free > 0 and first_price > _LEAST_PRICE / 2 * model.limits[model.today].usual_price
+    rungs, unit = vector(meter, 2 * LANES, 0.0), max(price, _LEAST_PRICE * model.limits[scenario].usual_price)
+    for lane in range(LANES):
+        rungs[lane] = max(_LADDERS[LANES * both + lane] * unit, -price) * later
+        rungs[LANES + lane] = _LADDERS[2 * LANES * both + lane] * first_price * (both or not later)
+    return load(rungs, 0), load(rungs, LANES)
 
 
 @allocating
 def _price(
-    model: Model, iterate: Iterate, box: Box, scenario: int, variables: Floats, bounds: Floats, meter: Meter
+    model: Model, iterate: Iterate, box: Box, scenario: int, variables: Records, bounds: Floats, meter: Meter
 ) -> Floats:
     """Set the reduced profits and the first bound in every lane. Returns a key that puts the surest first."""
-    items, lanes, keys = box.items, model.moves.shape[1], vector(meter, model.n, 0.0)
-    price = iterate.prices[PRICE, scenario] * (lanes > 0)
-    first_price = iterate.prices[PRICE, lanes]
-    free = 0.0
+    today, price, keys = model.today, iterate.prices[scenario], vector(meter, model.n, 0.0)
+    dearer, first_dearer = _price_changes(model, iterate, box, scenario, meter)
+    bound = dearer * (model.limits[scenario].most - box.loads.at_low[scenario])
+    bound += first_dearer * (model.limits[today].most - box.loads.at_low[today])
     for i in range(model.n):
-        free += items[i, WIDTH]
-    both = lanes > 0 and free > 0 and first_price > _LEAST_PRICE / 2 * model.scenarios[USUAL_PRICE, lanes]
-    rungs = vector(meter, 2 * LANES, 0.0)
-    for lane in range(LANES):
-        unit = max(price, _LEAST_PRICE * model.scenarios[USUAL_PRICE, scenario])
-        rungs[lane] = max(_LADDERS[LANES * both + lane] * unit, -price) * (lanes > 0)
-        rungs[LANES + lane] = _LADDERS[2 * LANES * both + lane] * first_price * (both or lanes == 0)
-    dearer, first_dearer = load(rungs, 0), load(rungs, LANES)
-    bound = dearer * (model.scenarios[LIMIT, scenario] - box.loads[LOW_LOAD, scenario])
-    bound += first_dearer * (model.scenarios[LIMIT, lanes] - box.loads[LOW_LOAD, lanes])
-    for i in range(model.n):
-        reduced = items[i, REDUCED] - first_dearer * model.numbers[i]
-        sureness = np.inf
-        cost = first_price * model.numbers[i]
-        low, width, first = items[i, LOW], items[i, WIDTH], model.starts[i] + int(items[i, LOW])
-        wanted = 0.0
+        item, width, addable = box.items[i], box.most[TAKEN, i], box.most[ADDED, i]
+        reduced, cost = item.reduced - first_dearer * model.w[i], iterate.prices[today] * model.w[i]
+        first, sureness, wanted = model.starts[i] + int(item.low), np.inf, 0.0
         for copy in range(first, first + int(width)):
-            own = items[i, REDUCED] + model.numbers[copy]
+            own = item.reduced + model.own[copy]
             sureness, wanted, bound = min(sureness, abs(own)), wanted + (own > 0), bound - max(own, 0.0)
-        if lanes:
-            a = model.moves[3 * i + WEIGHT, scenario]
-            removal = variables[3 * i + REMOVED, _PROFIT] + model.moves[3 * i + REMOVED, scenario] + price * a
-            addition = variables[3 * i + ADDED, _PROFIT] + model.moves[3 * i + ADDED, scenario] - price * a
+        if today:
+            a = model.a[i, scenario]
+            removal = variables[i, REMOVED].reduced[0] + model.worth[i, REMOVED, scenario] + price * a
+            addition = variables[i, ADDED].reduced[0] + model.worth[i, ADDED, scenario] - price * a
             removals, additions = dearer * a + removal, addition - dearer * a
-            store(variables, (3 * i + REMOVED, 0), removals)
-            store(variables, (3 * i + ADDED, 0), additions)
+            store(variables[i, REMOVED].reduced, 0, removals)
+            store(variables[i, ADDED].reduced, 0, additions)
             removals = maximum(removals, 0.0) - max(removal, 0.0)
             additions = maximum(additions, 0.0) - max(addition, 0.0)
-            bound += removals * low + additions * items[i, ADDED]
+            bound += removals * item.low + additions * addable
             reduced += removals - additions - dearer * a
-            sureness = min(sureness, abs(removal) if low + wanted > 0 else np.inf)
-            sureness, cost = min(sureness, abs(addition) if wanted < items[i, ADDED] else np.inf), price * a
-        store(variables, (3 * i, 0), reduced)
+            sureness = min(sureness, abs(removal) if item.low + wanted > 0 else np.inf)
+            sureness, cost = min(sureness, abs(addition) if wanted < addable else np.inf), price * a
+        store(variables[i, TAKEN].reduced, 0, reduced)
         bound += best_gain(model, reduced, first, width)
         keys[i] = -sureness - _HEAVINESS * cost
     store(bounds, 0, bound)

@@ -17,33 +17,28 @@ import numpy as np
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
-from tssqkp.solvers.native.runtime.lanes import LANES, load, smallest, store
-from tssqkp.solvers.native.runtime.meter import WORK, Meter, spend
-from tssqkp.solvers.native.runtime.scratch import unset_matrix
-from tssqkp.solvers.native.sparse.box import LOW, LOW_LOAD, Box
-from tssqkp.solvers.native.sparse.graph import (
-    HEIGHT,
-    RISE,
-    VALUE,
-    best_gain,
-    follow,
-    new_graph,
-    restore,
-)
-from tssqkp.solvers.native.sparse.model import (
-    LIMIT,
-    PRICE,
-    REMOVED,
-    TAKEN,
-    WEIGHT,
-    Iterate,
-    Model,
-)
+from tssqkp.solvers.native.runtime.lanes import load, smallest, store
+from tssqkp.solvers.native.runtime.layouts import LANES_FIELD, Record, record
+from tssqkp.solvers.native.runtime.meter import Meter, spend
+from tssqkp.solvers.native.runtime.scratch import unset_records
+from tssqkp.solvers.native.sparse.box import Box
+from tssqkp.solvers.native.sparse.graph import best_gain, follow, new_graph, restore
+from tssqkp.solvers.native.sparse.model import REMOVED, TAKEN, Iterate, Model
 
-# A level of the search decides one variable. Its row begins with the bound before that. Values are counted
-# in steps from the lightest, and tried outwards from the best: the next are BELOW and ABOVE.
-_TOP, _MOST, _BELOW, _ABOVE, _BELOW_BOUND, _ABOVE_BOUND, _ROOM, _FIRST_ROOM = range(LANES, 2 * LANES)
-_BEST_GAIN = 2 * LANES
+# A level of the search decides one variable. Its values are counted in steps from the lightest, and tried
+# outwards from the best.
+_LEVEL = record(
+    bound=LANES_FIELD,  # before it is decided
+    best_gain=LANES_FIELD,  # its part of that bound
+    top=float,  # its greatest number of steps
+    most=float,  # the greatest that fits
+    below=float,  # the next to try on each side, and their bounds
+    above=float,
+    below_bound=float,
+    above_bound=float,
+    room=float,  # in the scenario
+    first_room=float,
+)
 _BETWEEN_POLLS = 20_000
 _FIRST_DIVE = 300  # work for each level, beside the effort
 
@@ -64,100 +59,97 @@ def least_loss(
 
     Without a cutoff, one is found however small the effort.
     """
-    graph, lanes = new_graph(model, iterate, box, scenario, meter), model.moves.shape[1]
-    variables, levels = graph.variables, unset_matrix(meter, graph.depth + 1, 3 * LANES)
-    levels[0, _ROOM] = model.scenarios[LIMIT, scenario]
-    levels[0, _FIRST_ROOM] = model.scenarios[LIMIT, lanes] - box.loads[LOW_LOAD, lanes]
-    bound, until = load(graph.bound, 0), meter[WORK] + effort + _FIRST_DIVE * graph.depth
+    graph, today = new_graph(model, iterate, box, scenario, meter), model.today
+    variables, levels = graph.variables, unset_records(meter, (graph.depth + 1,), _LEVEL)
+    levels[0].room = model.limits[scenario].most
+    levels[0].first_room = model.limits[today].most - box.loads.at_low[today]
+    bound, until = load(graph.bound, 0), meter.work + effort + _FIRST_DIVE * graph.depth
     first_bound, found, depth, entering, work = smallest(bound), -np.inf, 0, True, 0
     while depth >= 0:
+        level = levels[depth]
         if depth == graph.depth:
-            store(levels, (depth, 0), bound)
-            value = levels[depth, 0] - iterate.prices[PRICE, lanes] * levels[depth, _FIRST_ROOM]
-            value -= iterate.prices[PRICE, scenario] * levels[depth, _ROOM] if lanes else 0.0
+            store(level.bound, 0, bound)
+            value = level.bound[0] - iterate.prices[today] * level.first_room
+            value -= iterate.prices[scenario] * level.room if today else 0.0
             if value > cutoff:
                 found, cutoff, work = value, value + step, work + 6 * model.n
-                for variable in range(3 * model.n):
-                    plan[variable] = variables[variable, VALUE]
+                for i in range(model.n):
+                    for variable in range(3):
+                        plan[variable, i] = variables[i, variable].value
             depth, entering = depth - 1, False
             continue
         if work > _BETWEEN_POLLS and cutoff > -np.inf:
-            if spend(meter, work) or meter[WORK] > until:
+            if spend(meter, work) or meter.work > until:
                 return Loss(found, first_bound)
             work = 0
-        i, move, work = graph.order[depth] >> 2, graph.order[depth] & 3, work + 60
-        weight = model.numbers[i] if move == TAKEN else model.moves[3 * i + WEIGHT, scenario]
-        first = model.starts[i] + int(box.items[i, LOW]) if move == TAKEN else -1
-        rate, variable = load(variables, (3 * i + move, 0)) * (-1.0 if move == REMOVED else 1.0), 3 * i + move
+        i, variable, work = graph.order[depth].item, graph.order[depth].variable, work + 60
+        weight, own = model.w[i] if variable == TAKEN else model.a[i, scenario], variables[i, variable]
+        first = model.starts[i] + int(box.items[i].low) if variable == TAKEN else -1
+        rate = load(own.reduced, 0) * (-1.0 if variable == REMOVED else 1.0)
         if entering:
-            top = box.items[i, move]
-            if move != TAKEN:
-                z = variables[3 * i, VALUE]
-                top = box.items[i, LOW] + z if move == REMOVED else top - z
-            store(levels, (depth, 0), bound)
-            store(levels, (depth, _BEST_GAIN), best_gain(model, rate, first, top))
-            _enter(model, levels, depth, rate, first, top, weight)
+            level.top = box.most[variable, i]
+            if variable != TAKEN:
+                z = variables[i, TAKEN].value
+                level.top = box.items[i].low + z if variable == REMOVED else level.top - z
+            store(level.bound, 0, bound)
+            store(level.best_gain, 0, best_gain(model, rate, first, level.top))
+            _enter(model, level, rate, first, weight)
         else:
-            restore(graph, variable, move)
-        steps = _next_steps(model, levels, depth, rate, first, cutoff)
+            restore(graph, i, variable)
+        steps = _next_steps(model, level, rate, first, cutoff)
         if steps < 0:
             depth, entering = depth - 1, False
             continue
-        value = variables[variable, VALUE] = levels[depth, _TOP] - steps if move == REMOVED else steps
-        bound = _bound_after(model, levels, depth, rate, first, steps)
-        bound += variables[variable, HEIGHT] + variables[variable, RISE] * value
-        edge = graph.links[variable]
+        value = own.value = level.top - steps if variable == REMOVED else steps
+        bound = _bound_after(model, level, rate, first, steps) + (own.height + own.rise * value)
+        edge = own.first_edge
         while edge >= 0:
-            bound += follow(model, box, graph, edge, move, value)
-            edge, work = graph.links[3 * model.n + 2 * edge + 1], work + 40
+            bound += follow(model, box, graph, graph.edges[edge], variable, value)
+            edge, work = graph.edges[edge].next, work + 40
         entering = smallest(bound) > cutoff
         if entering:
-            levels[depth + 1, _ROOM] = levels[depth, _ROOM] - (move != TAKEN) * weight * steps
-            levels[depth + 1, _FIRST_ROOM] = levels[depth, _FIRST_ROOM] - (move == TAKEN) * weight * steps
             depth += 1
+            levels[depth].room = level.room - (variable != TAKEN) * weight * steps
+            levels[depth].first_room = level.first_room - (variable == TAKEN) * weight * steps
     spend(meter, work)
     return Loss(found, found if found > -np.inf else min(cutoff, first_bound))
 
 
 @inlined
-def _enter(
-    model: Model, levels: Floats, depth: int, rate: Floats, first: int, top: float, weight: float
-) -> None:
+def _enter(model: Model, level: Record, rate: Floats, first: int, weight: float) -> None:
     """Climb to the best number of steps that fits. The bound is concave in them."""
-    room = levels[depth, _ROOM if first < 0 else _FIRST_ROOM]
-    most = top if weight * top <= room else np.floor(room / weight)
-    steps, here, above = 0.0, smallest(load(levels, (depth, 0)) - load(levels, (depth, _BEST_GAIN))), -np.inf
-    while steps < most:
-        above = smallest(_bound_after(model, levels, depth, rate, first, steps + 1))
+    room = level.room if first < 0 else level.first_room
+    level.most = level.top if weight * level.top <= room else np.floor(room / weight)
+    steps, here, above = 0.0, smallest(load(level.bound, 0) - load(level.best_gain, 0)), -np.inf
+    while steps < level.most:
+        above = smallest(_bound_after(model, level, rate, first, steps + 1))
         if above <= here:
             break
         steps, here = steps + 1, above
-    levels[depth, _TOP], levels[depth, _MOST] = top, most
-    levels[depth, _BELOW], levels[depth, _BELOW_BOUND] = steps, here
-    levels[depth, _ABOVE], levels[depth, _ABOVE_BOUND] = steps + 1, above if steps < most else -np.inf
+    level.below, level.below_bound = steps, here
+    level.above, level.above_bound = steps + 1, above if steps < level.most else -np.inf
 
 
 @inlined
-def _next_steps(model: Model, levels: Floats, depth: int, rate: Floats, first: int, cutoff: float) -> float:
+def _next_steps(model: Model, level: Record, rate: Floats, first: int, cutoff: float) -> float:
     """The best number of steps that is still untried, or −1 if none can beat the cutoff."""
-    upwards = levels[depth, _ABOVE_BOUND] > levels[depth, _BELOW_BOUND]
-    if levels[depth, _BELOW_BOUND + upwards] <= cutoff:
+    if max(level.above_bound, level.below_bound) <= cutoff:
         return -1.0
-    steps, bound = levels[depth, _BELOW + upwards], -np.inf
-    further = levels[depth, _BELOW + upwards] = steps + (2 * upwards - 1)
-    if 0 <= further <= levels[depth, _MOST]:
-        bound = smallest(_bound_after(model, levels, depth, rate, first, further))
-    levels[depth, _BELOW_BOUND + upwards] = bound
+    upwards, bound = level.above_bound > level.below_bound, -np.inf
+    steps, further = (level.above, level.above + 1) if upwards else (level.below, level.below - 1)
+    if 0 <= further <= level.most:
+        bound = smallest(_bound_after(model, level, rate, first, further))
+    if upwards:
+        level.above, level.above_bound = further, bound
+    else:
+        level.below, level.below_bound = further, bound
     return steps
 
 
 @inlined
-def _bound_after(model: Model, levels: Floats, depth: int, rate: Floats, first: int, steps: float) -> Floats:
-    """Copies of the first stage have profits of their own too, from `first` on.
-
-    The two gains meet before the bound does, which a prohibitive penalty would drown.
-    """
+def _bound_after(model: Model, level: Record, rate: Floats, first: int, steps: float) -> Floats:
+    """The two gains meet before the bound does, which a prohibitive penalty would drown."""
     own = 0.0
     for copy in range(int(steps) if first >= 0 else 0):
-        own += model.numbers[first + copy]
-    return load(levels, (depth, 0)) + (rate * steps + own - load(levels, (depth, _BEST_GAIN)))
+        own += model.own[first + copy]
+    return load(level.bound, 0) + (rate * steps + own - load(level.best_gain, 0))

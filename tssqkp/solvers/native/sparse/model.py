@@ -12,59 +12,65 @@ import numpy as np
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.lanes import LANES
+from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.scratch import Integers
 
-# An item's three variables: its copies that are taken now, removed later and added later.
-TAKEN, REMOVED, ADDED = range(3)
-WEIGHT = TAKEN  # in `Model.moves`
-# The rows of `Model.scenarios`.
-LIMIT, PROBABILITY, USUAL_PRICE = range(3)
-# The rows of `Iterate.prices`.
-PRICE, PACE, STREAK = range(3)
+# An item's three variables: its copies that are removed later, added later and taken now. The first two are
+# its moves.
+REMOVED, ADDED, TAKEN = range(3)
+
+# A term in one variable of each of two items. A pair of Q has its `profit`, for one copy of each. A pair of R
+# has as its `twin` the same pair of Q if that is positive, or −1.
+PAIR = record(one=int, other=int, variable=int, profit=float, twin=int)
+LIMIT = record(most=float, usual_price=float)
 
 
 class Model(NamedTuple):
-    """A pair's number is what one copy of each of its items earn, or cost, together."""
+    """The limits are one axis: a lane for each scenario's, and then today's."""
 
     n: int
     omega: int  # 0 if no decision has any recourse
-    first_pairs: int  # `ends` lists so many pairs of Q, then those of R, then those of T
-    additions_from: int
+    today: int  # the place of today's limit, and so the number of lanes
+    first_pairs: int  # `pairs` lists so many of Q, then those of R, then those of T
     usual_profit: float
     least_profit: float  # in size, of those that are not 0
     step: float  # every expected profit is a multiple of this, or it is 0
     recourse_step: float  # the same for one scenario's recourse
-    starts: Integers  # where each item's copies begin in `numbers`
-    ends: Integers  # a pair's two items and, for one of R, the same pair of Q if that is positive, or −1
-    numbers: Floats  # the n weights, the first stage's pairs, and the profits of each item's copies, falling
-    moves: Floats  # [3 item + WEIGHT, REMOVED or ADDED, scenario]: a, minus R's diagonal, and T's diagonal
+    w: Floats
+    starts: Integers  # where each item's copies begin in `own`
+    own: Floats  # the profits of each item's copies, falling
+    pairs: Records
+    a: Floats  # [item, scenario]
+    worth: Floats  # [item, move, scenario]: minus R's diagonal, and T's diagonal
     later_pairs: Floats  # [pair − first_pairs, scenario], never negative
-    scenarios: Floats  # the column after the lanes is the first stage's
+    limits: Records
+    probability: Floats  # [limit]. Today's is 1.
 
 
 class Iterate(NamedTuple):
     """A point of the relaxation and of its dual. Any such point gives a valid bound."""
 
-    first: Floats  # the n amounts taken, and the shares of Q's pairs, a positive one's as a fraction
-    moves: Floats  # [2 item − 1 + REMOVED or ADDED, scenario]
-    shares: Floats  # laid out as `Model.later_pairs`
-    prices: Floats  # laid out as `Model.scenarios`
+    taken: Floats
+    moves: Floats  # [item, move, scenario]
+    first_shares: Floats  # of Q's pairs, a positive one's as a fraction
+    later_shares: Floats  # laid out as `Model.later_pairs`
+    prices: Floats  # [limit]
+    paces: Floats  # how fast each price moves
+    streaks: Floats  # for how many steps its limit has been passed
 
 
 def first_iterate(model: Model) -> Iterate:
-    n, usual = model.n, model.scenarios[USUAL_PRICE]
-    first = (model.numbers[: n + model.first_pairs] > 0) / 2
-    first[:n] = 1 / 2
-    shares = model.later_pairs / 2
-    shares[: model.additions_from - model.first_pairs] = 0.0
-    prices = usual * [[1 / 2], [1], [0]]
-    return Iterate(first, np.zeros((2 * n, model.moves.shape[1])), shares, prices)
+    first, later = model.pairs[: model.first_pairs], model.pairs[model.first_pairs :]
+    shares = model.later_pairs * ((later["variable"] == ADDED) / 2)[:, None]
+    prices = model.limits["usual_price"] * [[1 / 2], [1], [0]]
+    taken, moves = np.full(model.n, 1 / 2), np.zeros(model.worth.shape)
+    return Iterate(taken, moves, (first["profit"] > 0) / 2, shares, *prices)
 
 
 def scratch_doubles(model: Model) -> int:
     """More than the kernels take from the stack."""
-    lanes, pairs = model.moves.shape[1], len(model.ends)
-    return (model.n + LANES) * (6 * lanes + 152) + 32 * pairs + len(model.numbers) + 16 * lanes + 1024
+    lanes = model.today
+    return (model.n + LANES) * (6 * lanes + 168) + 33 * len(model.pairs) + len(model.own) + 16 * lanes + 1024
 
 
 @kernel
@@ -72,21 +78,34 @@ def first_stage_value(model: Model, x: Floats) -> float:
     value = 0.0
     for i in range(model.n):
         for copy in range(int(x[i])):
-            value += model.numbers[model.starts[i] + copy]
-    for pair in range(model.first_pairs):
-        value += model.numbers[model.n + pair] * x[model.ends[pair, 0]] * x[model.ends[pair, 1]]
+            value += model.own[model.starts[i] + copy]
+    for place in range(model.first_pairs):
+        pair = model.pairs[place]
+        value += pair.profit * x[pair.one] * x[pair.other]
     return value
 
 
 @kernel
 def plan_value(model: Model, scenario: int, plan: Floats) -> float:
-    """The recourse of a plan that is laid out as a column of `Model.moves`."""
+    """The recourse of a plan, which is indexed by variable and item."""
     value = 0.0
-    for i in range(0, 3 * model.n, 3):
-        value += model.moves[i + REMOVED, scenario] * plan[i + REMOVED]
-        value += model.moves[i + ADDED, scenario] * plan[i + ADDED]
-    for pair in range(model.first_pairs, len(model.ends)):
-        move, sign = (REMOVED, -1.0) if pair < model.additions_from else (ADDED, 1.0)
-        both = plan[3 * model.ends[pair, 0] + move] * plan[3 * model.ends[pair, 1] + move]
-        value += sign * both * model.later_pairs[pair - model.first_pairs, scenario]
+    for i in range(model.n):
+        value += model.worth[i, REMOVED, scenario] * plan[REMOVED, i]
+        value += model.worth[i, ADDED, scenario] * plan[ADDED, i]
+    for row in range(len(model.later_pairs)):
+        pair = model.pairs[model.first_pairs + row]
+        both = plan[pair.variable, pair.one] * plan[pair.variable, pair.other]
+        value += (-both if pair.variable == REMOVED else both) * model.later_pairs[row, scenario]
     return value
+
+
+@kernel
+def trim(model: Model, low: Floats, high: Floats) -> bool:
+    """Lower the highs to what fits beside the lows. False if the lows do not fit."""
+    room = model.limits[model.today].most
+    for i in range(model.n):
+        room -= model.w[i] * low[i]
+    for i in range(model.n if room >= 0 else 0):
+        if model.w[i] * (high[i] - low[i]) > room:
+            high[i] = low[i] + np.floor(room / model.w[i])
+    return room >= 0

@@ -13,13 +13,9 @@ from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.greedy import greedy_plans
-from tssqkp.solvers.native.sparse.model import first_iterate
-from tssqkp.solvers.native.sparse.pieces import (
-    Nodes,
-    Orders,
-    run,
-)
-from tssqkp.solvers.native.sparse.subtree import LOWER, MOST_RETRIES, MOVES, RETRIES, UPPER
+from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, first_iterate
+from tssqkp.solvers.native.sparse.subtree import MOST_RETRIES, Nodes
+from tssqkp.solvers.native.sparse.tasks import Subtree
 
 _PLANNED_ENTRIES = 4000  # items times scenarios, in one task
 _MOST_AT_ONCE = 400_000  # entries. With no time left, greedy plans are about as good and far quicker.
@@ -57,11 +53,10 @@ def _plan_block(
 ) -> tuple[Floats, Floats, Decision]:
     which, x, retries, at_once = task
     model, copies = build(instance.subset(which), x, every=True)
-    counts, plans = copies.counts(x), np.zeros((len(which), MOVES + 2 * model.n))
-    leaf = Nodes.of_range(counts, counts)
-    leaf.marks[:, RETRIES] = retries
-    orders = Orders(-math.inf, _PERIOD, _EFFORT)
-    run(model, first_iterate(model), leaf, orders, Budget(0) if at_once else budget, plans)
-    added, removed = (part[:, copies.kind] for part in np.split(plans[:, MOVES:], 2, axis=1))
+    counts = copies.counts(x)
+    leaf = Subtree(Nodes.of_range(counts, counts), -math.inf, _PERIOD, _EFFORT)
+    leaf.nodes.marks["retries"] = retries
+    found = leaf.run(model, first_iterate(model), Budget(0) if at_once else budget, with_plans=True).found
+    added, removed = found.plans[:, ADDED, copies.kind], found.plans[:, REMOVED, copies.kind]
     moves = np.where(x, -1 * (copies.rank < removed), copies.rank - counts[copies.kind] < added)
-    return plans[:, LOWER], plans[:, UPPER], moves.astype(np.int8)
+    return found.lower, found.upper, moves.astype(np.int8)

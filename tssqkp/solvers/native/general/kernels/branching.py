@@ -11,7 +11,7 @@ from tssqkp.solvers.native.general.kernels.program import Integers, Program, eva
 from tssqkp.solvers.native.general.kernels.simplex import FEASIBLE, TIGHT, Simplex, confine, optimise, restart
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.margins import TIE
-from tssqkp.solvers.native.runtime.meter import WORK, Meter, spend
+from tssqkp.solvers.native.runtime.meter import Meter, spend
 
 _PIVOTS_PER_BASIS = 3000  # and then a fresh one
 
@@ -40,7 +40,7 @@ def branch_and_bound(
     A node is dropped if it cannot gain more than `slack`, or if it cannot gain `step`, of which all values
     are multiples. The search stops after `effort` work.
     """
-    until, floor = meter[WORK] + effort, _floor(program)
+    until, floor = meter.work + effort, _floor(program)
     value, magnitude = evaluate(program, tree.incumbent)
     dropped, fixed, depth = -np.inf, 0, 0
     restart(program, lp)
@@ -59,7 +59,7 @@ def branch_and_bound(
             if j < 0:
                 bound = found
         cutoff = max(beaten, value + slack)
-        if spend(meter, 100 + 4 * len(lp.z) + len(program.weights)) or meter[WORK] > until:
+        if spend(meter, 100 + 4 * len(lp.z) + len(program.weights)) or meter.work > until:
             dropped = max(dropped, bound)
             break
         if bound > cutoff:

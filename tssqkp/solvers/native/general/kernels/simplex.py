@@ -18,7 +18,7 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.general.kernels.program import Integers, Program
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
-from tssqkp.solvers.native.runtime.meter import WORK, Meter, spend
+from tssqkp.solvers.native.runtime.meter import Meter, spend
 
 BELOW, TIGHT, ABOVE = 1, 0, -1
 FEASIBLE = 1e-9  # rows are scaled to a greatest weight near 1
@@ -138,7 +138,7 @@ def optimise(program: Program, lp: Simplex, cutoff: float, floor: float, meter: 
     state, variables, rows = lp.state[0], len(lp.z), len(lp.excess)
     for _ in range(50 + 4 * (variables + rows)):  # degenerate pivots could cycle
         row, j, violation = _most_violated(program, lp)
-        if not violation or spend(meter, 60 + 2 * variables + rows) or meter[WORK] > until:
+        if not violation or spend(meter, 60 + 2 * variables + rows) or meter.work > until:
             break
         sign = 1.0 if violation > 0 else -1.0
         _fill_pivot_row(program, lp, row, j, sign)

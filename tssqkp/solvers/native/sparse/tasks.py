@@ -1,0 +1,102 @@
+"""Handing subtrees and tabu searches to the kernels, here or on a worker."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tssqkp.budget import Budget
+from tssqkp.problem.instance import Instance
+from tssqkp.solvers.native.runtime.meter import metered
+from tssqkp.solvers.native.sparse.building import build
+from tssqkp.solvers.native.sparse.model import Iterate, Model, scratch_doubles
+from tssqkp.solvers.native.sparse.subtree import SEARCH, Found, Nodes, explore
+from tssqkp.solvers.native.sparse.tabu import tabu_search
+
+_MOST_NEW_NODES, _MOST_NEW_ENTRIES = 4000, 4_000_000
+
+
+class Explored(NamedTuple):
+    nodes: Nodes  # those left open
+    value: float
+    found: Found
+    work: int
+
+
+class Subtree(NamedTuple):
+    """Nodes to search from the last on, and the first fields of `SEARCH`."""
+
+    nodes: Nodes
+    incumbent: float
+    period: int
+    effort: int
+    allowance: int = 0
+    level: float = -math.inf
+
+    def run(self, model: Model, iterate: Iterate, budget: Budget, with_plans: bool = False) -> Explored:
+        """The iterate moves."""
+        count, found = len(self.nodes.marks), _nothing_found(model.n, model.omega * with_plans)
+        rows = count + (min(_MOST_NEW_NODES, 4 + _MOST_NEW_ENTRIES // model.n) if self.allowance else 1)
+        nodes = Nodes._make(np.empty((rows, *each.shape[1:]), each.dtype) for each in self.nodes)
+        nodes.low[:count], nodes.high[:count], nodes.marks[:count] = self.nodes
+        search = np.array([(*self[1:], count, 0)], SEARCH)[0]
+        with metered(budget, scratch_doubles(model)) as meter:
+            explore(model, iterate, search, nodes, found, meter)
+        left = nodes.rows(np.arange(-search["deferred"], search["open"]))
+        return Explored(left, float(search["incumbent"]), found, int(meter["work"]))
+
+
+class TabuSearch(NamedTuple):
+    """Within one node, which it leaves as it is."""
+
+    nodes: Nodes
+    start: np.ndarray
+    seed: int
+    allowance: int
+
+    def run(self, model: Model, _: Iterate, budget: Budget) -> Explored:
+        found, low, high = _nothing_found(model.n), self.nodes.low[0] * 1.0, self.nodes.high[0] * 1.0
+        found.best[:] = self.start
+        with metered(budget, scratch_doubles(model)) as meter:
+            value = tabu_search(model, low, high, found.best, self.seed, self.allowance, meter)
+        return Explored(self.nodes, value, found, int(meter["work"]))
+
+
+def _nothing_found(n: int, omega: int = 0) -> Found:
+    return Found(np.zeros(n), np.zeros(n), np.zeros(omega), np.zeros(omega), np.zeros((omega, 2, n)))
+
+
+def copied(iterate: Iterate) -> Iterate:
+    return Iterate._make(array.copy() for array in iterate)
+
+
+class ModelHandle:
+    """A model that does not travel with its tasks. A worker builds it from the instance, once a search."""
+
+    _last: tuple[bytes, Model] | None = None
+
+    def __init__(self, model: Model, precedence: np.ndarray | None) -> None:
+        self._model: Model | None = model
+        self._precedence, self._token = precedence, os.urandom(16)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_model": None}
+
+    def model(self, instance: Instance) -> Model:
+        if self._model is not None:
+            return self._model
+        last = ModelHandle._last
+        if last is None or last[0] != self._token:
+            last = ModelHandle._last = self._token, build(instance, self._precedence)[0]
+        return last[1]
+
+
+Task = tuple[ModelHandle, Iterate, Subtree | TabuSearch]
+
+
+def run_task(instance: Instance, task: Task, budget: Budget) -> Explored:
+    handle, iterate, search = task
+    return search.run(handle.model(instance), copied(iterate), budget)
