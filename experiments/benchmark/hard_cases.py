@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from experiments.benchmark.bench import CHECKOUT, Unavailable
-from tssqkp import Instance, Limit, read
+from tssqkp import Instance, Limit, Rule, read
 
 DATA = CHECKOUT.parent / "shared" / "data"
 GRAPHS = ("ring", "grid", "random")
+OTHER_JOBS = ("lorries", "years", "firm", "team")
 
 
 def neighbours(n: int, omega: int, seed: int, graph: str = "ring") -> Instance:
@@ -74,3 +75,42 @@ def _published() -> list[tuple[str, int, float]]:
 
 def _numbers(name: str) -> np.ndarray:
     return np.array((DATA / "linear" / name).read_text().split(), float)
+
+
+def other_job(job: str, n: int, omega: int, seed: int) -> Instance:
+    """One of `OTHER_JOBS`, which use the extensions in other ways than the built-in families do."""
+    random = np.random.RandomState([seed, OTHER_JOBS.index(job)])
+
+    def limit(name: str, w: np.ndarray, share: float, factors: np.ndarray, **terms: float) -> Limit:
+        return Limit(name, round(share * w.sum()), w, np.rint(w * factors), **terms)
+
+    def noise(spread: float, count: int = n) -> np.ndarray:
+        return random.lognormal(0, spread, (omega, count)) * random.lognormal(0, spread / 3, (omega, 1))
+
+    size, rules, pair_share = np.rint(100 * random.lognormal(0, 0.5, n)), [], 1 / n
+    profit = np.rint(size * random.uniform(1.5, 3, n))
+    add_fee, remove_fee = np.rint(0.5 * profit), np.rint(0.4 * profit)
+    if job == "lorries":  # each load is an item for each of two lorries
+        half, second = n // 2, np.arange(n) >= n // 2
+        size, profit, add_fee, remove_fee = (
+            np.tile(each[:half], 2) for each in (size, profit, add_fee, remove_fee)
+        )
+        factors, rules = (
+            np.tile(noise(0.2, half), 2),
+            [Rule("at most", [i, i + half], 1) for i in range(half)],
+        )
+        limits = [limit("small", size * ~second, 0.3, factors), limit("large", size * second, 0.4, factors)]
+    elif job == "years":
+        costs = np.rint(size * random.dirichlet([2, 2, 2], n).T)
+        limits = [limit(f"year {k + 1}", w, 0.45, noise(0.2)) for k, w in enumerate(costs)]
+        rules = [Rule("at least", range(first, n, 4), max(n // 16, 1)) for first in range(4)]
+    elif job == "firm":
+        remove_fee[random.rand(n) < 0.5] = np.inf
+        limits = [limit("hours", size, 0.5, noise(0.25), overflow_price=5, overflow_limit=0.2 * size.sum())]
+    else:
+        pair_share, rules = 0.8, [Rule("at most", range(n), n // 3)]
+        limits = [limit("pay", size, 0.35, noise(0.15))]
+    pairs = np.triu(random.randint(-10, 31, (n, n)) * (random.rand(n, n) < pair_share), 1)
+    fees = {"add_fee": add_fee, "remove_fee": remove_fee, "pairs_count": "at the end"}
+    name = f"{job}-n{n}-omega{omega}-seed{seed}"
+    return Instance(name=name, limits=limits, rules=rules, Q=pairs + pairs.T + np.diag(profit), **fees)

@@ -24,3 +24,10 @@ def blocks(rows: int, width: int) -> Iterator[slice]:
     """Runs of rows that are long enough for NumPy to be quick, and short enough to take little memory."""
     step = max(1, _BLOCK_ENTRIES // max(width, 1))
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+def grouped(array: np.ndarray, group: NDArray[np.intp]) -> Floats:
+    """The sums of the last axis's entries by group. Every group from 0 on has some."""
+    order = np.argsort(group, kind="stable")
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    return frozen(np.add.reduceat(array[..., order].astype(np.float64), starts, axis=-1))

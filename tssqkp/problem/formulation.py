@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tssqkp.problem import limits
-from tssqkp.problem.arrays import Floats, frozen
+from tssqkp.problem.arrays import Floats, frozen, grouped
 from tssqkp.problem.capacity import WholeWeights
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
@@ -364,6 +364,31 @@ class Formulation:
             for name, each in (("add_fee", self.add_fee), ("remove_fee", self.remove_fee))
         }
         return self.changed(T=gains, R=losses, **bans)
+
+    def merged(self, group: np.ndarray) -> Formulation:
+        """With the items of each group as one. The groups are those that the rules `together` make."""
+        inner = self.Q.with_diagonal(np.zeros(self.n)).merged(group).diagonal  # what their own pairs earn
+        gains, losses = (each.merged(group) for each in (self.gains, self.losses))
+        if self.pairs_count == AT_THE_END:
+            gains, losses = (each.with_diagonal(each.diagonal + inner) for each in (gains, losses))
+        kept = (rule for rule in self.rules if rule.rule != "together")
+        rules = tuple(replace(rule, items=tuple(group[list(rule.items)].tolist())) for rule in kept)
+        values = {
+            "Q": self.Q.merged(group),
+            "T": gains,
+            "R": losses,
+            "rules": rules,
+            "profits": None if self.profits is None else frozen(grouped(self.profits, group) + inner),
+            "limits": tuple(
+                limits.changed(each, w=grouped(each.w, group), a=grouped(each.a, group))
+                for each in self.limits
+            ),
+        }
+        for name, allowed in (("add_fee", self.addable), ("remove_fee", self.removable)):
+            values[name] = frozen(np.where(grouped(~allowed, group) > 0, np.inf, np.nan))
+        for name, rows in (("today", self.today), ("final", self.final)):  # so that the same sets fit
+            values[name] = Rows(tuple(row.merged(group) for row in rows.limits), RuleRows.of(rules))
+        return self._changed((), values)
 
     def reordered(self, order: np.ndarray) -> Formulation:
         """With the items in another order: item `order[i]` becomes item i."""

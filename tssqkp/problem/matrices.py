@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tssqkp.problem.arrays import Floats, Pairs, blocks, frozen
+from tssqkp.problem.arrays import Floats, Pairs, blocks, frozen, grouped
 
 # An array of up to this many entries is copied or scanned in less time than a solve takes.
 _SMALL_MATRIX, _SMALL_STACK = 1 << 16, 1 << 22
@@ -171,6 +171,14 @@ class Matrices:
         count = max(len(diagonal), len(self.values))
         values = np.broadcast_to(self.values, (count, self.pair_count))
         return Matrices(np.broadcast_to(diagonal, (count, self.n)), self.pairs, values)
+
+    def merged(self, group: np.ndarray) -> Matrices:
+        """With the items of each group as one. Their pairs with each other go to its diagonal."""
+        ends, diagonal = np.sort(group[self.pairs], axis=1), grouped(self.diagonal, group).copy()
+        inside = ends[:, 0] == ends[:, 1]
+        np.add.at(diagonal.T, ends[inside, 0], 2 * self.values[:, inside].T)
+        pairs, place = np.unique(ends[~inside], axis=0, return_inverse=True)
+        return Matrices(diagonal, pairs, grouped(self.values[:, ~inside], place.ravel()))
 
     def reordered(self, order: np.ndarray) -> Matrices:
         """With the items in another order: item `order[i]` becomes item i."""

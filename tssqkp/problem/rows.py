@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tssqkp.problem.arrays import Floats, frozen
+from tssqkp.problem.arrays import Floats, frozen, grouped
 from tssqkp.problem.capacity import ALLOWANCE, whole_rows
 from tssqkp.problem.rules import Rule, inequalities
 
@@ -41,6 +41,12 @@ class LimitRow(NamedTuple):
         )
         whole = weights if self.whole is self.weights else frozen(self.whole[rows])
         return LimitRow(self.limit, weights, most, self.price, whole, whole_most)
+
+    def merged(self, group: Positions) -> LimitRow:
+        weights = grouped(self.weights, group)
+        return self._replace(
+            weights=weights, whole=weights if self.whole is self.weights else grouped(self.whole, group)
+        )
 
     def passed(self, sets: np.ndarray) -> NDArray[np.bool_]:
         """Whether each set, one for each of the k rows, uses more than `most`."""

@@ -23,12 +23,16 @@ from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.rounds import advance
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.blocks import new_pool
+from tssqkp.solvers.native.general.building import today_program
 from tssqkp.solvers.native.general.driver import WholeSearch
 from tssqkp.solvers.native.general.kernels.master import Master, balance
 from tssqkp.solvers.native.general.kernels.pricing import Prices, price
+from tssqkp.solvers.native.general.kernels.program import Integers
+from tssqkp.solvers.native.general.kernels.relaxation import first_point, relax
 from tssqkp.solvers.native.heuristic.driver import local_optimum
 from tssqkp.solvers.native.heuristic.moves import improve
 from tssqkp.solvers.native.linear.states import extend
+from tssqkp.solvers.native.runtime.meter import metered
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.model import first_iterate
 from tssqkp.solvers.native.sparse.subtree import Nodes, explore
@@ -56,6 +60,7 @@ def load(announce: Callable[[str], None] | None) -> None:
                 _mending(advance, _use_dense, compilation.announce)
                 compilation.may_share = False
                 _mending(balance, _use_master, compilation.announce)
+                _mending(relax, _use_relaxation, compilation.announce)
                 _mending(extend, _use_states, compilation.announce)
             _mending(explore, _use_sparse, compilation.announce)
             _mending(tabu_search, _use_tabu, compilation.announce)
@@ -95,10 +100,22 @@ def _use_pricing() -> None:
     WholeSearch(*_smallest()).advance()
 
 
-def _use_master() -> None:
-    one, items = np.ones((1, 1)), np.zeros(0, np.int64)
+def _smallest_master() -> tuple[Master, Prices, Integers]:
+    one = np.ones((1, 1))
     prices = Prices(one, np.zeros(1, np.int8), np.zeros((1, 1), np.int8), np.ones((1, 1), np.int8))
-    balance(Master(one, one, one, one, one, one[0], one, one), new_pool(1, 1, 1), prices, items, 0)
+    return Master(one, one, one, one, one, one[0], one, one), prices, np.zeros(0, np.int64)
+
+
+def _use_master() -> None:
+    master, prices, items = _smallest_master()
+    balance(master, new_pool(1, 1, 1), prices, items, 0)
+
+
+def _use_relaxation() -> None:
+    (master, prices, items), programs = _smallest_master(), today_program(_smallest()[0].model)
+    point = first_point(programs, master.penalty, master.penalty)
+    with metered(Budget(), 0) as meter:
+        relax((programs, programs), (point, point), master, prices, master.penalty, items, 0, meter)
 
 
 def _use_states() -> None:

@@ -126,7 +126,8 @@ def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory | None:
     untouched[tree.recalled[:recalled]] = False
     old = len(untouched) - recalled
     new = _unset(old + len(nodes), len(Q))
-    for target, source in zip(new, memory if old else (), strict=False):
+    arrays: Any = zip(new, memory if old else (), strict=False)
+    for target, source in arrays:
         source.compress(untouched, axis=0, out=target[:old])
     for name in _KEPT.names or ():
         new.nodes[name][old:] = nodes[name]

@@ -10,7 +10,7 @@ from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.general.kernels.branching import new_tree
+from tssqkp.solvers.native.general.kernels.branching import MOST_LISTED, new_tree
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Priced, Prices, Workspace, price
 from tssqkp.solvers.native.general.kernels.program import Integers, Programs
 from tssqkp.solvers.native.general.kernels.simplex import new_simplex
@@ -39,7 +39,7 @@ class Blocks:
         )
         self.size = variables + programs.weights.shape[1] + 50
         """About the work of one node."""
-        self.work = 0
+        self.work, self._scratch = 0, (4 * MOST_LISTED + 16) * (programs.most.shape[1] + 16) + 8 * variables
         self._all, self._spaces, self._last_work = (
             np.arange(count),
             list[Workspace](),
@@ -62,7 +62,7 @@ class Blocks:
 
         def run(_: Any, blocks: Integers, __: Any) -> int:
             space = self._workspace()
-            with metered(budget, 0) as meter:
+            with metered(budget, self._scratch) as meter:
                 price(
                     self.programs, self.pool, prices, blocks, slack, step, effort, self.priced, space, meter
                 )

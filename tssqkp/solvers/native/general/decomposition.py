@@ -22,19 +22,27 @@ from tssqkp.solvers.native.general import building
 from tssqkp.solvers.native.general.blocks import Blocks, new_pool
 from tssqkp.solvers.native.general.kernels.master import Master, balance
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices
+from tssqkp.solvers.native.general.kernels.program import Integers
+from tssqkp.solvers.native.general.kernels.relaxation import first_point, relax
 from tssqkp.solvers.native.general.steps import expected_step
 from tssqkp.solvers.native.runtime.margins import PROVABLE, TIE
+from tssqkp.solvers.native.runtime.meter import metered
 
-_COLUMNS, _POOL_BYTES = 64, 1 << 28  # for each block, and for all
+_COLUMNS, _POOL_BYTES = 32, 1 << 28  # for each block, and for all
 # The master's penalty, as a share of an item's size: of all scenarios together, and of today's block.
-_PENALTY, _TODAY_PENALTY = 0.35, 0.05
-_MASTER_STEPS = 10  # between two pricings. More would trust the few columns too far.
-_LEAST_NODES, _TRIAL_NODES = 20, 60  # in a block's search: at first, and to value a decision
+_PENALTY, _TODAY_PENALTY = 0.7, 0.05
+_MASTER_STEPS = 5  # between two pricings. More would trust the few columns too far.
+_LEAST_NODES, _TRIAL_NODES = 50, 60  # in a block's search: at first, and to value a decision
 _SLACK = 0.05  # the share of a node's gap that pricing may leave open
 # A node is split once its bound is this near to the master's estimate, in units of the estimate's own gap.
-_SETTLED, _SETTLED_AT_ROOT = 3.0, 0.5
+_SETTLED, _SETTLED_AT_ROOT = 3.0, 2.0
 _MOST_ROUNDS, _MOST_AT_ROOT = 40, 1000
 _TRIAL_PERIOD = 4  # rounds
+# The linear relaxation's steps for each item, and its dual steps as a share of an item's size.
+_RELAXING_STEPS, _DUAL_STEP = 10, 0.3
+# Its multipliers are good and the first columns are not, so the root's penalty rises by this, over all items,
+# in each round.
+_RISE = 1.5
 
 
 @dataclass
@@ -46,6 +54,8 @@ class _Node:
     x: Floats
     nodes: float = _LEAST_NODES
     """How hard each block is searched."""
+    pool: Pool | None = None
+    """The columns that its parent ended with, while there is room for them."""
 
 
 class Decomposition:
@@ -67,6 +77,7 @@ class Decomposition:
         least, greatest = np.vstack([-free, least]), np.vstack([free, greatest])
         (mixture, target, pull), gradient = np.zeros((3, blocks, n)), np.zeros((blocks, columns))
         self._master = Master(least, greatest, penalty, mixture, target, np.zeros(n), gradient, pull)
+        self._penalty = penalty.copy()
         self._step, self._magnitude = expected_step(model), 0.0
         self._tried: set[bytes] = set()
         self._open: list[tuple[float, int, _Node]] = []
@@ -118,13 +129,19 @@ class Decomposition:
         """Column generation. Returns whether the node is better split than bounded further."""
         master, is_root = self._master, node.bound == math.inf
         prices, free = self._prices(node), np.flatnonzero(node.low < node.high)
+        for own, kept in zip(self._pool, node.pool or (), strict=False):
+            own[:] = kept
         master.x[:], master.target[:], node.multipliers = node.x, node.x, prices.shift
         settled, most = (_SETTLED_AT_ROOT, _MOST_AT_ROOT) if is_root else (_SETTLED, _MOST_ROUNDS)
         estimate, slack = -math.inf, 0.0
         if not is_root and self._solve_today(prices, node.nodes) == -math.inf:
             return False
+        if is_root and len(free):
+            self._relax(prices, free)
+            self._try_rounding(node, master.x)
         for rounds in itertools.count(1):
             if len(free) and node.bound < math.inf:
+                master.penalty[:] = self._penalty * (min(_RISE * rounds / len(free), 1) if is_root else 1)
                 estimate = balance(master, self._pool, prices, free, _MASTER_STEPS)
                 self._master_work += _MASTER_STEPS * len(free) * self._pool.worth.size
                 spread = node.bound - estimate
@@ -149,9 +166,19 @@ class Decomposition:
                 return True
         return False
 
+    def _relax(self, prices: Prices, free: Integers) -> None:
+        master, sizes = self._master, _DUAL_STEP * np.outer(self._shares, self._sizes)
+        programs, whole = (self._today.programs, self._scenarios.programs), sizes.sum(axis=0, keepdims=True)
+        points = first_point(programs[0], whole, whole), first_point(programs[1], sizes, sizes)
+        with metered(self._job.budget, 0) as meter:
+            relax(programs, points, master, prices, sizes, free, _RELAXING_STEPS * len(free), meter)
+        prices.shift[1:, free], master.target[:] = master.pull[1:, free], master.x
+
     def _children(self, node: _Node) -> Iterator[_Node]:
         """Split on a large item that x takes in part. The likelier side comes last, and is searched first."""
         x = np.clip(self._master.x, node.low, node.high)
+        has_room = len(self._open) * sum(each.nbytes for each in self._pool) < _POOL_BYTES
+        pool = Pool._make(each.copy() for each in self._pool) if has_room else None
         self._try_rounding(node, x)
         item = np.where(node.low < node.high, (x * (1 - x) + 1e-6) * self._sizes**2, -1).argmax()
         if (doubts := self._doubts(node, self._best.value)).any():
@@ -159,7 +186,7 @@ class Decomposition:
         for side in (0, 1) if x[item] > 0.5 else (1, 0):
             low, high = node.low.copy(), node.high.copy()
             low[item] = high[item] = side
-            yield _Node(low, high, node.bound, node.multipliers, x, max(node.nodes / 16, _LEAST_NODES))
+            yield _Node(low, high, node.bound, node.multipliers, x, max(node.nodes / 16, _LEAST_NODES), pool)
 
     def _doubts(self, node: _Node, value: float) -> Floats:
         """What each free item's multipliers may hide in ties, if they dwarf the value and cancel in it."""

@@ -13,11 +13,15 @@ from tssqkp.solvers.native.general import building
 from tssqkp.solvers.native.general.blocks import AT_ONCE, FIRST_NODES, GROWTH, Blocks
 from tssqkp.solvers.native.general.decomposition import Decomposition
 from tssqkp.solvers.native.general.kernels.pricing import Prices
+from tssqkp.solvers.native.general.merging import MergedSearch, groups_of
 from tssqkp.solvers.native.general.steps import scenario_step
 
 
-def general_search(job: Job, best: Incumbent) -> Decomposition | WholeSearch:
-    return WholeSearch(job, best) if job.model.omega == 1 else Decomposition(job, best)
+def general_search(job: Job, best: Incumbent) -> Decomposition | MergedSearch | WholeSearch:
+    if job.model.omega == 1:
+        return WholeSearch(job, best)
+    group = groups_of(job.model)
+    return MergedSearch(job, best, group) if group.max() + 1 < len(group) else Decomposition(job, best)
 
 
 class WholeSearch:

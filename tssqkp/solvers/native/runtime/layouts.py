@@ -18,7 +18,8 @@ from numba.np.arrayobj import populate_array
 
 from tssqkp.solvers.native.runtime.lanes import LANES
 
-Record = Records = Any
+Record = Any
+Records = Any
 LANES_FIELD = (np.float64, (LANES,))
 
 
@@ -47,7 +48,7 @@ class _PackedModel(models.StructModel):
 class _PackedNames(AttributeTemplate):
     key = Packed
 
-    def generic_resolve(self, kind: Packed, name: str) -> Any:
+    def generic_resolve(self, kind: Packed, name: str) -> Any:  # type: ignore[override]
         """`block` is all the arrays as one, with a first axis more."""
         if name == "block":
             return kind.array.copy(ndim=kind.array.ndim + 1)

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.general.kernels.enumeration import enumerate_core, is_free, new_core
 from tssqkp.solvers.native.general.kernels.program import Integers, Program, evaluate
 from tssqkp.solvers.native.general.kernels.simplex import FEASIBLE, TIGHT, Simplex, confine, optimise, restart
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.margins import TIE
 from tssqkp.solvers.native.runtime.meter import Meter, spend
+from tssqkp.solvers.native.runtime.scratch import give_back, mark
 
+# A node is enumerated if its variables are as doubtful as so many with no reduced cost, and are not too many.
+_MOST_DOUBT, MOST_LISTED = 14, 60
 _PIVOTS_PER_BASIS = 3000  # and then a fresh one
 
 
@@ -62,6 +66,29 @@ def branch_and_bound(
         if spend(meter, 100 + 4 * len(lp.z) + len(program.weights)) or meter.work > until:
             dropped = max(dropped, bound)
             break
+        if bound > cutoff and _is_small(lp, bound - cutoff):
+            taken, core = mark(meter), new_core(program, lp, bound - cutoff, tree.rounded, meter)
+            found, is_complete = enumerate_core(
+                program,
+                core,
+                tree.rounded,
+                tree.incumbent,
+                bound,
+                value,
+                cutoff,
+                max(step, slack),
+                until,
+                meter,
+            )
+            give_back(meter, taken)
+            if found > value:
+                value, magnitude = evaluate(program, tree.incumbent)
+                beaten = value + max(TIE * magnitude, step)
+                cutoff = max(beaten, value + slack)
+            if not is_complete:
+                dropped = max(dropped, bound)
+                break
+            bound = min(bound, cutoff)
         if bound > cutoff:
             for each in range(len(lp.z)):  # reduced-cost fixing
                 if bound - abs(lp.advantage[each]) <= cutoff and lp.low[each] < lp.high[each] and each != j:
@@ -89,6 +116,16 @@ def branch_and_bound(
     for each in range(depth):
         dropped = max(dropped, tree.parent_bound[each])
     return value, dropped if dropped > beaten else value
+
+
+@inlined
+def _is_small(lp: Simplex, gap: float) -> bool:
+    """Whether few enough sets of variables can go against their reduced costs within the gap."""
+    doubt, count = 0.0, 0
+    for j in range(len(lp.z)):
+        if is_free(lp, j, gap):
+            doubt, count = doubt + (1 - abs(lp.advantage[j]) / gap) ** 2, count + 1
+    return doubt <= _MOST_DOUBT and count <= MOST_LISTED
 
 
 @inlined
