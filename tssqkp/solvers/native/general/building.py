@@ -14,6 +14,7 @@ from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import Rows
 from tssqkp.solvers.native.general.cycles import frustrated_cycles
 from tssqkp.solvers.native.general.kernels.program import Integers, Pattern, Programs
+from tssqkp.solvers.native.general.stars import greatest_sums, suits_stars
 
 
 class _Part(NamedTuple):
@@ -62,8 +63,22 @@ class Builder:
             kept = (ends >= 0).all(axis=0)
             self.pairs(ends[:, kept], 2 * sign * matrices.values[:, kept], (literal, literal))
 
-    def graph(self, at: Integers, matrices: Matrices) -> None:
-        """The pairs of one matrix. Those on a frustrated cycle get a variable each, and the cycle a row."""
+    def stars(self, at: Integers, matrices: Matrices, rows: Rows) -> None:
+        pairs = matrices.dense(1)[0] * (1 - np.eye(len(at)))
+        greatest, least = greatest_sums(pairs, rows), np.minimum(pairs, 0).sum(axis=1)
+        self.profit[:, at] += greatest
+        weights = (greatest - least)[:, :, None] * np.eye(len(at)) - pairs
+        unit = np.ldexp(1.0, np.frexp(np.abs(weights).max(axis=2))[1])
+        entries = np.tile(at, len(at)), (weights / unit[:, :, None]).reshape(len(weights), -1)
+        self._others.append(_Part(np.full(len(at), len(at)), *entries, -least / unit, unit))
+
+    def graph(self, at: Integers, matrices: Matrices, rows: Rows) -> None:
+        """The pairs of one matrix, among items that keep these rows.
+
+        Those on a frustrated cycle get a variable each, and the cycle a row.
+        """
+        if suits_stars(matrices, len(self.profit)):
+            return self.stars(at, matrices, rows)
         if not (cycles := frustrated_cycles(matrices)):
             return self.matrices(at, matrices)
         ends, values = at[matrices.pairs.T], 2 * matrices.values[0]
@@ -187,7 +202,7 @@ def recourse_programs(model: Formulation, x: Decision) -> Programs:
 
 def _add_today(builder: Builder, model: Formulation) -> None:
     builder.profit[:, : model.n] += expected_profits(model)
-    builder.graph(np.arange(model.n), model.first_stage)
+    builder.graph(np.arange(model.n), model.first_stage, model.today)
     builder.limits(np.arange(model.n), model.today)
 
 
@@ -195,7 +210,7 @@ def _add_load(builder: Builder, model: Formulation, load: Integers) -> None:
     builder.limits(load, model.final)
     for variable, _, matrices in model.terms:
         if variable is Variable.LOADED:
-            builder.graph(load, matrices)
+            builder.graph(load, matrices, model.final)
 
 
 def _add_scenarios(builder: Builder, model: Formulation, copied: np.ndarray) -> None:

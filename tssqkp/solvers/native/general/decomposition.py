@@ -35,11 +35,12 @@ _MASTER_STEPS = 5  # between two pricings. More would trust the few columns too 
 _LEAST_NODES, _TRIAL_NODES = 50, 60  # in a block's search: at first, and to value a decision
 _SLACK = 0.05  # the share of a node's gap that pricing may leave open
 # A node is split once its bound is this near to the master's estimate, in units of the estimate's own gap.
-_SETTLED, _SETTLED_AT_ROOT = 3.0, 2.0
+# The longer the search, the more its bounds matter, so that distance halves after so many nodes.
+_SETTLED, _SETTLING_NODES, _MOST_SETTLED = 3.0, 10, 0.5
 _MOST_ROUNDS, _MOST_AT_ROOT = 40, 1000
 _TRIAL_PERIOD = 4  # rounds
-# The linear relaxation's steps for each item, and its dual steps as a share of an item's size.
-_RELAXING_STEPS, _DUAL_STEP = 10, 0.3
+# The linear relaxation's steps at most, and its dual steps as a share of an item's size.
+_RELAXING_STEPS, _DUAL_STEP = 3000, 0.3
 # Its multipliers are good and the first columns are not, so the root's penalty rises by this, over all items,
 # in each round.
 _RISE = 1.5
@@ -81,7 +82,7 @@ class Decomposition:
         self._step, self._magnitude = expected_step(model), 0.0
         self._tried: set[bytes] = set()
         self._open: list[tuple[float, int, _Node]] = []
-        self.bound, self._master_work = math.inf, 0
+        self.bound, self._master_work, self._visits = math.inf, 0, 0
         self._search = self._searching()
 
     @property
@@ -132,8 +133,9 @@ class Decomposition:
         for own, kept in zip(self._pool, node.pool or (), strict=False):
             own[:] = kept
         master.x[:], master.target[:], node.multipliers = node.x, node.x, prices.shift
-        settled, most = (_SETTLED_AT_ROOT, _MOST_AT_ROOT) if is_root else (_SETTLED, _MOST_ROUNDS)
-        estimate, slack = -math.inf, 0.0
+        most = _MOST_AT_ROOT if is_root else _MOST_ROUNDS
+        estimate, slack, self._visits = -math.inf, 0.0, self._visits + 1
+        settled = max(_SETTLED / (1 + self._visits / _SETTLING_NODES), _MOST_SETTLED)
         if not is_root and self._solve_today(prices, node.nodes) == -math.inf:
             return False
         if is_root and len(free):
@@ -171,7 +173,7 @@ class Decomposition:
         programs, whole = (self._today.programs, self._scenarios.programs), sizes.sum(axis=0, keepdims=True)
         points = first_point(programs[0], whole, whole), first_point(programs[1], sizes, sizes)
         with metered(self._job.budget, 0) as meter:
-            relax(programs, points, master, prices, sizes, free, _RELAXING_STEPS * len(free), meter)
+            relax(programs, points, master, prices, sizes, free, min(len(free) ** 2, _RELAXING_STEPS), meter)
         prices.shift[1:, free], master.target[:] = master.pull[1:, free], master.x
 
     def _children(self, node: _Node) -> Iterator[_Node]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.general.kernels.enumeration import enumerate_core, is_free, new_core
+from tssqkp.solvers.native.general.kernels.local_search import descend
 from tssqkp.solvers.native.general.kernels.program import Integers, Program, evaluate
 from tssqkp.solvers.native.general.kernels.simplex import FEASIBLE, TIGHT, Simplex, confine, optimise, restart
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
@@ -17,6 +18,7 @@ from tssqkp.solvers.native.runtime.scratch import give_back, mark
 
 # A node is enumerated if its variables are as doubtful as so many with no reduced cost, and are not too many.
 _MOST_DOUBT, MOST_LISTED = 14, 60
+_LOOSE = 0.05  # with a wider gap at the root, as a share of the terms, local search improves the incumbent
 _PIVOTS_PER_BASIS = 3000  # and then a fresh one
 
 
@@ -46,7 +48,7 @@ def branch_and_bound(
     """
     until, floor = meter.work + effort, _floor(program)
     value, magnitude = evaluate(program, tree.incumbent)
-    dropped, fixed, depth = -np.inf, 0, 0
+    dropped, fixed, depth, is_root = -np.inf, 0, 0, True
     restart(program, lp)
     while True:
         beaten = max(value + max(TIE * magnitude, step), floor)
@@ -55,14 +57,15 @@ def branch_and_bound(
         if bound > max(beaten, value + slack) and (j < 0 or bound - _rounding_loss(program, lp) > value):
             for each in range(len(lp.z)):
                 tree.rounded[each] = min(max(lp.z[each] > 1 - FEASIBLE, lp.low[each]), lp.high[each])
-            found, size = evaluate(program, tree.rounded)
-            if found > value:
-                value, magnitude, beaten = found, size, found + max(TIE * size, step)
-                for each in range(len(lp.z)):
-                    tree.incumbent[each] = tree.rounded[each]
-            if j < 0:
-                bound = found
-        cutoff = max(beaten, value + slack)
+            value, magnitude = _offer(program, tree, value, magnitude)
+            bound = value if j < 0 else bound
+        if is_root and value > -np.inf and bound - value > _LOOSE * magnitude:
+            for each in range(len(lp.z)):
+                tree.rounded[each] = tree.incumbent[each]
+            descend(program, lp, tree.rounded, TIE * (magnitude + abs(bound)), meter)
+            value, magnitude = _offer(program, tree, value, magnitude)
+        beaten = max(value + max(TIE * magnitude, step), floor)
+        cutoff, is_root = max(beaten, value + slack), False
         if spend(meter, 100 + 4 * len(lp.z) + len(program.weights)) or meter.work > until:
             dropped = max(dropped, bound)
             break
@@ -116,6 +119,17 @@ def branch_and_bound(
     for each in range(depth):
         dropped = max(dropped, tree.parent_bound[each])
     return value, dropped if dropped > beaten else value
+
+
+@kernel
+def _offer(program: Program, tree: Tree, value: float, magnitude: float) -> tuple[float, float]:
+    """The value and the magnitude of the incumbent, once `tree.rounded` has had its chance."""
+    found, size = evaluate(program, tree.rounded)
+    if not found > value:
+        return value, magnitude
+    for j in range(len(tree.rounded)):
+        tree.incumbent[j] = tree.rounded[j]
+    return found, size
 
 
 @inlined
