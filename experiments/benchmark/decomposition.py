@@ -5,8 +5,7 @@ from __future__ import annotations
 from statistics import fmean
 
 from experiments.benchmark.bench import Bench, Row
-from experiments.benchmark.comparing import at_least
-from experiments.benchmark.measuring import measure, warm_up
+from experiments.benchmark.measuring import at_least, measure, warm_up
 from experiments.benchmark.shape_cases import JOBS, SHAPES, drawn, gap
 from tssqkp import EPHA, DualDecomposition, Exact, Instance, LShaped, Method
 

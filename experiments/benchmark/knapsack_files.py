@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from experiments.benchmark.bench import CHECKOUT, Bench, Row, Unavailable, read_rows
-from experiments.benchmark.comparing import at_least
-from experiments.benchmark.measuring import measure, warm_up
+from experiments.benchmark.measuring import at_least, measure, warm_up
 from experiments.benchmark.shape_cases import FIRST_SEED, gap
 from tssqkp import Exact, Instance, read
 from tssqkp.problem.instance import formulation_of

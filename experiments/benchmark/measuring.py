@@ -55,6 +55,10 @@ def solve_measured(
     return result, {**columns, "seconds": result.seconds, "peak_mb": peak_megabytes()}
 
 
+def at_least(value: float, other: float) -> bool:
+    return value >= other - 1e-9 * abs(other)
+
+
 def peak_megabytes() -> int:
     """The most memory that this process has held, with the interpreter and the libraries."""
     with suppress(OSError):

@@ -1,86 +1,178 @@
-"""epha against mpi-sppy's progressive hedging with HiGHS, on one core each.
+"""epha, dual and l_shaped beside mpi-sppy's hedging, subgradient and L-shaped methods, on one core each.
 
-The peer gets the tight linearisation, the same ρ and iteration limit, and HiGHS's default gap. It picks no
-decision itself, so it is credited, off its clock, with the best of all those that its scenarios proposed.
+The peer gets HiGHS, the tight linearisation and the same ρ. It picks no decision itself, so it is credited,
+off its clock, with the best of all those that it proposed. Its time is that of its last improvement. Our
+method then runs until it has the same gap.
 """
 
 from __future__ import annotations
 
 import io
+import math
 import time
-from contextlib import redirect_stdout
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
 from importlib.util import find_spec
+from statistics import geometric_mean
 from typing import Any
 
-from experiments.benchmark.bench import Bench, Row, Unavailable
-from experiments.benchmark.comparing import against, at_least, median_run, peer_limit, ratio_verdict
-from experiments.benchmark.grid import DENSITIES, TIME_LIMIT, grid
-from experiments.benchmark.measuring import warm_up
-from tssqkp import EPHA, Instance, LocalExecutor, evaluate, generate
+from experiments.benchmark.bench import Bench, Unavailable
+from experiments.benchmark.measuring import measure, warm_up
+from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, gap
+from tssqkp import EPHA, DualDecomposition, InputError, Instance, LocalExecutor, LShaped, evaluate, generate
+from tssqkp.methods.hedging.rules import proportional_rho
 from tssqkp.problem.instance import formulation_of
 from tssqkp.solvers.mip.files import pyomo_model
 from tssqkp.solvers.mip.model import plain_model
 
-_RATIO = 1000
+_SECONDS = 8
+_FAMILIES = ("paper", "orders", "projects", *JOBS)
 
 
 class _OutOfTime(BaseException):
     """mpi-sppy looks at its own limit only between iterations, which can be long. It wraps any Exception."""
 
 
+class _Progress:
+    """When the peer proposed each decision, and proved each bound."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit, self._started = limit, time.perf_counter()
+        self.proposals: dict[tuple[int, ...], float] = {}
+        self.bounds: list[tuple[float, float]] = []
+
+    def propose(self, x: Any) -> None:
+        seconds = time.perf_counter() - self._started
+        self.proposals.setdefault(tuple(round(item.value or 0) for item in x), seconds)
+        if seconds > self._limit:
+            raise _OutOfTime
+
+    def prove(self, bound: float) -> None:
+        self.bounds.append((bound, time.perf_counter() - self._started))
+
+
 def run(bench: Bench) -> None:
     if find_spec("mpisppy") is None:
         raise Unavailable("mpi-sppy is not installed: pip install -e '.[benchmark]'")
-    one_core, sizes = LocalExecutor(1), bench.choose([10, 15], [6])
-    warm_up(EPHA())
-    _hedge(generate(n=4, omega=2, seed=999), 5)
-    for cell in grid(n=sizes, density=DENSITIES, omega=[bench.choose(20, 3)], seed=[0]):
-        instance = generate(**cell)
-        ours = median_run(instance, EPHA(), TIME_LIMIT, executor=one_core)
-        limit = peer_limit(ours, _RATIO, floor=15, cap=bench.choose(300, 2))
-        bench.record(**cell, **against(ours, _hedge(instance, limit), limit))
-    for n in sizes:
-        ratio_verdict(bench, f"n={n}", [row for row in bench.rows if row["n"] == n], _RATIO)
-    good = sum(at_least(row["value"], row["peer_value"]) for row in bench.rows)
-    bench.verdict("a decision at least as good", f"on {good} of {len(bench.rows)}", good == len(bench.rows))
+    pairs = {EPHA(): (_hedging, 100), DualDecomposition(): (_subgradient, 100), LShaped(): (_l_shaped, 1)}
+    warm_up(*pairs)
+    for method, (peer, target) in pairs.items():
+        _peer_run(peer, generate(n=4, omega=2, seed=999), 1)
+        rows = []
+        for family in bench.choose(_FAMILIES, ("orders",)):
+            instance = generate(*bench.choose((12, 10), (6, 3)), seed=FIRST_SEED, family=family)
+            theirs = _peer_run(peer, instance, bench.choose(_SECONDS, 1))
+            wanted = min(max(gap(theirs), 0) + 1e-7, 99)
+            ours = measure(
+                instance, method, _SECONDS, executor=LocalExecutor(1), gap_limit=wanted, fallback=False
+            )
+            found = {f"peer_{key}": value for key, value in theirs.items()}
+            gaps = {"gap_percent": gap(ours), "peer_gap_percent": gap(theirs), "reached": gap(ours) <= wanted}
+            rows.append(bench.record(method=method.name, instance=instance.name, **ours, **found, **gaps))
+        ratios = [row["peer_seconds"] / row["seconds"] for row in rows if row["reached"]]
+        ratio = geometric_mean(ratios or [1])
+        measured = f"reaches it on {len(ratios)} of {len(rows)}, {ratio:.0f} times sooner by geometric mean"
+        met = len(ratios) == len(rows) and (ratio if target > 1 else min(ratios)) >= target
+        measured += f", and at least {min(ratios, default=0):.1f} times"
+        bench.verdict(f"{method.name}, {target} times sooner to the peer's gap", measured, met)
 
 
-def _hedge(instance: Instance, limit: float) -> Row:
-    from mpisppy.extensions.extension import Extension
+def _peer_run(
+    peer: Callable[[Instance, _Progress], None], instance: Instance, limit: float
+) -> dict[str, Any]:
+    progress = _Progress(limit)
+    with redirect_stdout(io.StringIO()), suppress(_OutOfTime):
+        peer(instance, progress)
+    costs = [(math.inf, 0.0)]
+    for x, seconds in progress.proposals.items():
+        with suppress(InputError):  # it is not feasible
+            costs.append((-evaluate(instance, x).value, seconds))
+    (cost, found), (bound, proven) = min(costs), min([(math.inf, 0.0), *progress.bounds])
+    has_gap = max(cost, bound) < math.inf
+    return {
+        "value": -cost,
+        "bound": bound if has_gap else None,
+        "seconds": max(found, proven) if has_gap else limit,
+    }
+
+
+def _hedging(instance: Instance, progress: _Progress) -> None:
+    """With the wait-and-see bound, and the Lagrangian bound at its last prices, as epha has."""
     from mpisppy.opt.ph import PH
 
-    proposals: set[tuple[int, ...]] = set()
+    hedging = _started(PH, instance, progress, instance.omega)
+    hedging.ph_main(finalize=False)
+    progress.prove(hedging.post_solve_bound(hedging.options["iterk_solver_options"]))
+
+
+def _subgradient(instance: Instance, progress: _Progress) -> None:
+    from mpisppy.opt.subgradient import Subgradient
+
+    _started(Subgradient, instance, progress, float(proportional_rho(instance).mean())).subgradient_main(
+        False
+    )
+
+
+def _started(kind: Any, instance: Instance, progress: _Progress, rho: float) -> Any:
+    from mpisppy.extensions.extension import Extension
 
     class Watch(Extension):
         def post_solve(self, subproblem: Any, results: Any) -> Any:
-            proposals.add(tuple(round(item.value or 0) for item in subproblem.x.values()))
-            if time.perf_counter() - started > limit:
-                raise _OutOfTime
+            progress.propose(subproblem.x.values())
             return results
+
+        def post_iter0(self) -> None:
+            progress.prove(self.opt.Ebound())
+
+        def enditer(self) -> None:
+            if kind.__name__ == "Subgradient":
+                progress.prove(self.opt.Ebound())
 
     options = {
         "solver_name": "appsi_highs",
         "PHIterLimit": EPHA().max_iterations,
-        "defaultPHrho": instance.omega,
+        "defaultPHrho": rho,
         "convthresh": EPHA().tolerance,
+        "smoothed": 0,
         "linearize_binary_proximal_terms": True,  # exact for binaries, and HiGHS has no MIQP
         "iter0_solver_options": {"threads": 1},
         "iterk_solver_options": {"threads": 1},
         **dict.fromkeys(("verbose", "display_progress", "display_timing", "toc"), False),
     }
-    names, started = [f"scenario{index}" for index in range(instance.omega)], time.perf_counter()
-    try:
-        with redirect_stdout(io.StringIO()):
-            hedging = PH(
-                options, names, _scenario, scenario_creator_kwargs={"whole": instance}, extensions=Watch
-            )
-            spread = hedging.ph_main(finalize=False)[0]
-        status = "converged" if spread < options["convthresh"] else "iteration_limit"
-    except _OutOfTime:
-        status = "time_limit"
-    seconds = time.perf_counter() - started
-    value = max(evaluate(instance, x).value for x in proposals if instance.fits(x))
-    return {"status": status, "value": value, "seconds": seconds}
+    return kind(
+        options, _names(instance), _scenario, scenario_creator_kwargs={"whole": instance}, extensions=Watch
+    )
+
+
+def _l_shaped(instance: Instance, progress: _Progress) -> None:
+    """It relaxes the recourse, so its gap need not close."""
+    from mpisppy.opt.lshaped import LShapedMethod
+
+    class Watch:
+        def __init__(self, *_: Any) -> None:
+            pass
+
+        def convergence_value(self) -> None:
+            progress.prove(-method.root.obj.expr())
+            progress.propose(method.root_vars[: instance.n])
+
+        def is_converged(self) -> bool:
+            return False
+
+    solvers = {
+        "root_solver": "appsi_highs",
+        "sp_solver": "highs",
+        "root_solver_options": {},
+        "sp_solver_options": {},
+    }
+    options = {**solvers, "max_iter": 10**6, "verbose": False}
+    method = LShapedMethod(options, _names(instance), _scenario, scenario_creator_kwargs={"whole": instance})
+    method.lshaped_algorithm(Watch)
+    Watch().convergence_value()
+
+
+def _names(instance: Instance) -> list[str]:
+    return [f"scenario{index}" for index in range(instance.omega)]
 
 
 def _scenario(name: str, whole: Instance) -> Any:

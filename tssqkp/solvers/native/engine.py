@@ -41,7 +41,8 @@ class Job(NamedTuple):
         within: tuple[Decision, Decision] | None = None,
     ) -> Job:
         """A hint that may not be chosen today is dropped."""
-        hint = np.asarray(hint, np.int8) if hint is not None and instance.fits(hint) else None
+        hint = None if hint is None else np.asarray(hint, np.int8)
+        hint = hint if hint is not None and formulation_of(instance).fits(hint) else None
         if within is None:
             return cls(instance, budget, hint, executor)
         low, high = (np.array(limit, np.int8) for limit in within)

@@ -31,6 +31,7 @@ _FEW_ITEMS = 16  # up to here the dense search ends before the sparse one is set
 _MANY_ITEMS, _FEW_PAIRS = 60, 9  # with more items, and fewer pairs a kind in Q, T and R, it is of no use
 _MOST_ENTRIES = 16_000_000  # of dense T and R. With more, the sparse search is not worth its memory.
 _HEAD_START = 8  # times the work that the other search needs for its first bound
+_LEAST_WORK = 30_000_000  # of the dense search, beside which setting up the sparse one counts for little
 _LEAST_SHARE, _FAVOUR = 0.03, 4  # the second for a sparse search on sparse data
 _BEFORE_CYCLES, _MOST_GENERAL = 10_000_000, 200_000  # work for each scenario, and items and pairs in all
 _SLIGHT_GAP = 0.01  # gaps below this say little about which search will end first
@@ -105,6 +106,8 @@ class Scheduler:
         if not self._sparse_lead:
             if dense is None:
                 return self._new_dense()
+            if dense.work < _LEAST_WORK:
+                return dense
             if (
                 self._job.model.T.size + self._job.model.R.size > _MOST_ENTRIES
                 and len(set(instance.w)) > _FEW_ITEMS

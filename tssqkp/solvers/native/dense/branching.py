@@ -16,7 +16,6 @@ from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import vector
 
 FIRST_EFFORT = 2_000_000
-_LOOSE = 0.4  # a first stage is branched on if its own gap is this share of the node's
 _DOMINANT = 1.6  # times the mean of the free items' pairs
 _BRANCH_GAIN = 0.3  # what fixing an item is expected to take off a bound, as a share of the spread
 
@@ -28,17 +27,17 @@ def solve_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: 
     for i in range(len(x)):
         sloped |= tree.slopes[index, i] != 0
     best = _bound_node(problem, tree, index, effort, meter)
-    node.first_gap, node.doubtful, node.solved = best.bound - best.value, best.doubtful, True
+    node.solved = True
     if sloped and not pruned(tree, node):
         sizes = (node.fewest, node.most)
         best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
-    node.value, node.first = best.value, best.bound
+    node.value = best.value
 
 
 @kernel
 def _bound_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: Meter) -> Best:
     node, state, x = tree.nodes[index], tree.states[index], tree.decisions[index]
-    sizes, aim = (node.fewest, node.most), threshold(tree) - tree.totals[0].cushion
+    sizes, aim = (node.fewest, node.most), threshold(tree)
     best = solve_first_stage(problem, tree.slopes[index], state, sizes, aim - node.upper, effort, x, meter)
     node.bound = min(node.bound, max(best.bound + node.upper, aim) if best.value > -np.inf else -np.inf)
     return best
@@ -57,20 +56,15 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
         return False
     if count(state, FREE) == 0:
         return _leaf_waits(tree, index, omega)
-    size, gap = count(tree.decisions[index], IN), node.bound - totals.incumbent
+    size = count(tree.decisions[index], IN)
     width = max(totals.top_size - size, 0)  # ranges of sizes widen away from the top
-    first_stage_is_loose = node.first_gap > _LOOSE * gap * (1 if size == node.fewest else 2)
     dominant = _dominant_item(problem, state) if node.effort > 0 and node.loose else -1
-    if _worth_probing(tree, index, size, omega):
-        node.probed = True
+    if _worth_probing(tree, index, size):
         probe(tree, clone(tree, index))
     elif n > LARGE and node.cost == 0 and node.fewest == 0:
         # The root's own cut is weak but holds everywhere, which spares most ranges of sizes a cut of theirs.
         node.effort = _first_effort(n)
         return True
-    elif first_stage_is_loose and node.doubtful >= 0 and state[node.doubtful] == FREE:
-        _branch(tree, index, node.doubtful)
-        node.solved = False
     elif dominant >= 0:
         _branch(tree, index, dominant)
     elif node.fewest < size < node.most:
@@ -103,13 +97,11 @@ def _dominant_item(problem: FirstStage, state: Decision) -> int:
 
 
 @kernel
-def _worth_probing(tree: Tree, index: int, size: int, omega: int) -> bool:
-    """With many scenarios, the expected recourse depends on little but the size. With one, it varies."""
+def _worth_probing(tree: Tree, index: int, size: int) -> bool:
+    """The expected recourse depends on little but the size, so only a size's best first stage is."""
     totals, node = tree.totals[0], tree.nodes[index]
     promising = node.effort > 0 and size == node.fewest and node.attainable > totals.incumbent
-    if node.value > tree.probed[size]:
-        return promising or node.value > totals.incumbent_first
-    return promising and omega == 1 and not node.probed
+    return node.value > tree.probed[size] and (promising or node.value > totals.incumbent_first)
 
 
 @inlined
@@ -161,7 +153,7 @@ def probe(tree: Tree, index: int) -> None:
 def _sibling(tree: Tree, index: int) -> int:
     other = clone(tree, index)
     node = tree.nodes[other]
-    node.solved, node.effort, node.fresh, node.probed = False, 0, False, False
+    node.solved, node.effort, node.fresh = False, 0, False
     return other
 
 

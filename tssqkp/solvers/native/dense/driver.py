@@ -28,7 +28,7 @@ from tssqkp.solvers.native.runtime.scratch import Integers
 Task = tuple[Integers, Requests, bool, bool]
 
 _NO_TREE = new_tree(0)
-_LEAST_TURN = 3_000_000
+_LEAST_TURN = 10_000_000
 
 
 class DenseSearch:
@@ -39,7 +39,9 @@ class DenseSearch:
         if memory is not None and memory.states.shape[1] != n:
             raise InputError(f"memory comes from a problem with {memory.states.shape[1]} items, not {n}")
         self._job, self._incumbent, self._problem = job, incumbent, _problem(instance)
-        self._problem = self._problem._replace(Q=_without_prohibitive_losses(instance.Q, job.low))
+        self._Q = self._problem.Q
+        if self._Q.min() < 0:
+            self._problem = self._problem._replace(Q=_without_prohibitive_losses(self._Q, job.low))
         self._recalled = NO_MEMORY if memory is None or job.low is not None else memory
         self._tree = tree = new_tree(n, len(self._recalled.nodes))
         tree.states[0] = FREE
@@ -48,7 +50,7 @@ class DenseSearch:
             tree.best[:] = job.low
         if self._recalled is NO_MEMORY and job.hint is not None:
             tree.best[:] = job.hint
-        self._batch = new_batch(instance.probabilities.nonzero()[0], new_requests(STEPS, n))
+        self._batch = new_batch(self._problem.probabilities.nonzero()[0], new_requests(STEPS, n))
         keeps = instance.omega == 1 and n <= SEARCHED and job.executor is None and job.low is None
         self._mode = KEEP if keeps else SEARCH
         self.bound, self.work = math.inf, 0
@@ -73,7 +75,7 @@ class DenseSearch:
             value, upper, waiting, cramped, self.work, kept = progress
             if value > incumbent.value:
                 x, Q = self._tree.best.copy(), self._problem.Q
-                incumbent.offer(x, value if Q is instance.Q else value + float(x @ (instance.Q - Q) @ x))
+                incumbent.offer(x, value if Q is self._Q else value + float(x @ (self._Q - Q) @ x))
             self.bound = min(self.bound, upper if upper > value else -math.inf)
             if waiting and executor is not None:
                 part = Requests._make(array[:waiting] for array in batch.requests)
@@ -120,10 +122,8 @@ def _without_prohibitive_losses(Q: Floats, low: Decision | None) -> Floats:
     Leaving an item out costs no recourse, so it costs at most the item's gains in Q. A pair that loses more
     than those is in no optimum, unless both items must be taken, and a lesser loss only raises the bounds.
     """
-    if (least := Q.min()) >= 0:
-        return Q
     enough = 4 * np.maximum(Q, 0).sum(axis=1).max() or -Q[Q < 0].max()
-    if least > -PROHIBITIVE * enough:
+    if Q.min() > -PROHIBITIVE * enough:
         return Q
     kept = np.eye(len(Q), dtype=bool) | (low is not None and np.outer(low, low) > 0)
     return frozen(np.where(kept, Q, np.maximum(Q, -enough)))

@@ -19,16 +19,14 @@ from tssqkp.solvers.native.dense.knapsack import (
     just_above,
     value_of,
 )
-from tssqkp.solvers.native.dense.lagrangian import Relaxation, relax
 from tssqkp.solvers.native.dense.local_search import (
-    Packing,
     descend,
     empty_packing,
     explore,
     fill,
     flip,
 )
-from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
+from tssqkp.solvers.native.runtime.arrays import ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.margins import STEP_SLACK
 from tssqkp.solvers.native.runtime.meter import Meter, spend
@@ -36,8 +34,6 @@ from tssqkp.solvers.native.runtime.scratch import Integers, give_back, integers,
 
 SEARCHED = 56  # with up to so many free items, the search usually ends
 _SEARCH_EFFORT = 4_000_000
-_DENSE = 0.4  # of all pairs
-_LEAST_DOUBT = 1e-3
 
 
 class FirstStage(NamedTuple):
@@ -45,7 +41,6 @@ class FirstStage(NamedTuple):
     weight: Floats  # whole numbers
     limit: float
     whole: bool  # whether every xᵀQx is an integer
-    fixing: bool  # whether items may be fixed by their reduced profits, which leaves no node for the rest
     spread: float  # how much items differ in what they are worth to a scenario
 
 
@@ -54,7 +49,6 @@ class Best(NamedTuple):
 
     value: float
     bound: float
-    doubtful: int  # the item to branch on while the bound exceeds the value
 
 
 class _Free(NamedTuple):
@@ -65,7 +59,6 @@ class _Free(NamedTuple):
     items: Integers
     by_weight: Integers
     fixed_profit: float
-    dense: bool
 
 
 @kernel
@@ -73,7 +66,7 @@ def solve_first_stage(
     problem: FirstStage, slopes: Floats, state: Decision, sizes: tuple[int, int], cutoff: float, effort: int,
     x: Decision, meter: Meter,
 ) -> Best:  # fmt: skip
-    """Replace `x` by a good decision, and fix in `state` what every decision above the cutoff shares.
+    """Replace `x` by a good decision, and fix in `state` the items that cannot fit.
 
     `effort` goes to local search beyond the first descent.
     """
@@ -82,7 +75,7 @@ def solve_first_stage(
     spend(meter, 2000 + 4 * knapsack.size * len(state))
     if limits.fewest > limits.most:
         give_back(meter, taken)
-        return Best(-np.inf, -np.inf, -1)
+        return Best(-np.inf, -np.inf)
     packing = empty_packing(meter, knapsack)
     for place in range(knapsack.size):
         if x[free.items[place]]:
@@ -95,24 +88,14 @@ def solve_first_stage(
     descend(knapsack, packing, limits, meter)
     if effort > 0:
         explore(knapsack, packing, limits, effort, meter)
-    size, bound, doubtful = knapsack.size, np.inf, -1
-    # The Lagrangian bound is weak where the count is restricted or the pairs are dense.
-    if size <= SEARCHED or sizes[1] - sizes[0] < len(state) or free.dense:
-        moves = Moves(knapsack, size, size, limits.fewest, limits.most, 0, limits.room)
-        bound = improve(moves, packing, cutoff, _SEARCH_EFFORT, meter)
-    value = value_of(knapsack, packing.chosen)
-    if bound > max(value, cutoff):
-        whole = problem.whole
+    moves = Moves(knapsack, knapsack.size, knapsack.size, limits.fewest, limits.most, 0, limits.room)
+    bound = improve(moves, packing, cutoff, _SEARCH_EFFORT, meter)
+    if problem.whole and bound > -np.inf:
+        whole = True
         for i in range(len(state)):
             whole &= slopes[i] == np.floor(slopes[i])  # those recalled from another diagonal need not be
-        if whole and cutoff > -np.inf:  # the next integer is the least that could beat the cutoff
-            cutoff = max(cutoff, np.floor(cutoff) + 1 - 2 * STEP_SLACK)
-        relaxation = relax(knapsack, limits, packing.chosen, max(cutoff, value), meter)
-        bound = min(bound, relaxation.bound)
-        if whole:
-            bound = np.floor(just_above(bound) + STEP_SLACK)
-        ruled_out = min(cutoff, value - 0.5) if problem.fixing else -np.inf
-        doubtful = _fix_by_reduced_profit(free, relaxation, ruled_out, state, packing)
+        bound = np.floor(just_above(bound) + STEP_SLACK) if whole else bound
+    value = value_of(knapsack, packing.chosen)
     bound = max(bound, value)
     for i in range(len(state)):
         x[i] = state[i] == IN
@@ -121,7 +104,7 @@ def solve_first_stage(
     if bound <= cutoff:
         bound = -np.inf
     give_back(meter, taken)
-    return Best(value + free.fixed_profit, bound + free.fixed_profit, doubtful)
+    return Best(value + free.fixed_profit, bound + free.fixed_profit)
 
 
 @kernel
@@ -142,33 +125,14 @@ def _free_part(
             state[i] = OUT
         if state[i] == FREE:
             items[size], size = i, size + 1
-    knapsack, pairs = blank_knapsack(meter, size), 0
+    knapsack = blank_knapsack(meter, size)
     for place in range(size):
         i = items[place]
         for other in range(size):
             knapsack.pair[place, other] = 2 * Q[i, items[other]]
-            pairs += Q[i, items[other]] != 0
         knapsack.pair[place, place] = 0.0
         knapsack.linear[place], knapsack.weight[place] = Q[i, i] + slopes[i] + beside[i], problem.weight[i]
     by_weight, fitting, left = ascending(meter, knapsack.weight, 0, size), 0 if room >= 0 else -1, room
     while 0 <= fitting < size and knapsack.weight[by_weight[fitting]] <= left:
         left, fitting = left - knapsack.weight[by_weight[fitting]], fitting + 1
-    dense = pairs > _DENSE * size * size
-    return _Free(knapsack, Limits(room, max(fewest, 0), min(most, fitting)), items, by_weight, profit, dense)
-
-
-@kernel
-def _fix_by_reduced_profit(
-    free: _Free, relaxation: Relaxation, cutoff: float, state: Decision, packing: Packing
-) -> int:
-    """Fix each item whose other value cannot beat the cutoff, and return the most doubtful of the rest."""
-    doubtful, most_doubt = -1, -np.inf
-    for place in range(free.knapsack.size):
-        reduced, share = relaxation.reduced[place], relaxation.point[place]
-        if relaxation.bound - abs(reduced) <= cutoff and packing.chosen[place] == (reduced > 0):
-            state[free.items[place]] = IN if reduced > 0 else OUT
-            continue
-        doubt = (min(share, 1 - share) + _LEAST_DOUBT) * (free.knapsack.weight[place] + FEATHER)
-        if doubt > most_doubt:
-            doubtful, most_doubt = free.items[place], doubt
-    return doubtful
+    return _Free(knapsack, Limits(room, max(fewest, 0), min(most, fitting)), items, by_weight, profit)

@@ -12,13 +12,11 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.knapsack import FREE, IN
-from tssqkp.solvers.native.dense.nodes import Tree
+from tssqkp.solvers.native.dense.nodes import NODE, Tree
 from tssqkp.solvers.native.runtime.compiling import kernel
-from tssqkp.solvers.native.runtime.layouts import Records, record
+from tssqkp.solvers.native.runtime.layouts import Records
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import unset_vector
-
-_KEPT = record(bound=float, upper=float, fewest=int, most=int, exact=int, cost=int)
 
 
 class Memory(NamedTuple):
@@ -40,12 +38,12 @@ class Memory(NamedTuple):
 
 def _writable(nodes: Records, *arrays: Any) -> Memory:
     """Arrays from another process are read-only, and Numba would compile anew for them."""
-    return Memory(nodes.astype(_KEPT), *(array.copy() for array in arrays))
+    return Memory(nodes.astype(NODE), *(array.copy() for array in arrays))
 
 
 def _unset(rows: int, n: int) -> Memory:
     (states, decisions), (slopes, diagonals) = np.empty((2, rows, n), np.int8), np.empty((2, rows, n))
-    return Memory(np.empty(rows, _KEPT), states, decisions, slopes, diagonals)
+    return Memory(np.empty(rows, NODE), states, decisions, slopes, diagonals)
 
 
 NO_MEMORY = _unset(0, 0)
@@ -113,7 +111,8 @@ def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
 
 def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory | None:
     """The nodes that a finished tree had no need of, and its own. None if no decision's value is exact."""
-    still_open, used, recalled = (int(tree.totals[name][0]) for name in ("open", "used", "recalled"))
+    totals = tree.totals[0]
+    still_open, used, recalled = totals["open"], totals["used"], totals["recalled"]
     if used == 1:  # no node was worth reopening
         return memory
     closed = tree.nodes["closed"][:used].copy()
@@ -124,13 +123,12 @@ def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory | None:
         return None
     untouched = np.ones(len(memory.nodes), bool)
     untouched[tree.recalled[:recalled]] = False
-    old = len(untouched) - recalled
+    old = len(rows := untouched.nonzero()[0])
     new = _unset(old + len(nodes), len(Q))
     arrays: Any = zip(new, memory if old else (), strict=False)
     for target, source in arrays:
-        source.compress(untouched, axis=0, out=target[:old])
-    for name in _KEPT.names or ():
-        new.nodes[name][old:] = nodes[name]
+        source.take(rows, axis=0, out=target[:old], mode="clip")
+    new.nodes[old:] = nodes
     new.states[old:], new.decisions[old:] = tree.states[pruned], tree.decisions[pruned]
     new.slopes[old:], new.diagonals[old:] = tree.slopes[pruned], Q.diagonal()
     return new

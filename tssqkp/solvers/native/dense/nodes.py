@@ -9,6 +9,7 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.knapsack import just_above
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
+from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.scratch import Integers
 
 STEPS = 64  # the most nodes looked at in a round
@@ -18,52 +19,43 @@ _MOST_KEPT = 20_000
 
 # A node holds the decisions x that agree with its row of `states` and have from `fewest` to `most` items.
 # Their expected recourse is at most `upper` + its row of `slopes` · x.
-_NODE = np.dtype(
-    [
-        ("bound", "f8"),  # on F(x)
-        ("upper", "f8"),
-        ("value", "f8"),  # xᵀQx of the node's row of `decisions`
-        ("first", "f8"),  # a bound on xᵀQx
-        ("first_gap", "f8"),  # by how much the bound on the first stage exceeds the best decision found
-        ("attainable", "f8"),  # the least that more effort could bring the bound down to
-        ("key", "f8"),  # the greatest is next
-        ("fewest", "i8"),
-        ("most", "i8"),
-        ("doubtful", "i8"),
-        ("effort", "i8"),  # the work that each scenario was allowed, or 0 if the node has not been bracketed
-        ("cost", "i8"),  # the work that all scenarios took
-        ("loose", "i8"),  # whether the last bracket left a gap
-        ("solved", "i8"),  # whether the first stage has been solved for this very node
-        ("fresh", "i8"),  # whether the cut is new, so that it may fix items
-        ("exact", "i8"),  # whether the node is one decision, whose expected recourse is `upper`
-        ("closed", "i8"),  # whether it is pruned, and kept for a later search
-        ("probe", "i8"),  # whether this is a copy of a promising decision, to be evaluated early
-        ("probed", "i8"),  # whether such a copy has been made of this node's decision
-    ]
+NODE = record(
+    bound=float,  # on F(x)
+    upper=float,
+    value=float,  # xᵀQx of the node's row of `decisions`
+    attainable=float,  # the least that more effort could bring the bound down to
+    key=float,  # the greatest is next
+    fewest=int,
+    most=int,
+    effort=int,  # the work that each scenario was allowed, or 0 if the node has not been bracketed
+    cost=int,  # the work that all scenarios took
+    loose=int,  # whether the last bracket left a gap
+    solved=int,  # whether the first stage has been solved for this very node
+    fresh=int,  # whether the cut is new, so that it may fix items
+    exact=int,  # whether the node is one decision, whose expected recourse is `upper`
+    closed=int,  # whether it is pruned, and kept for a later search
+    probe=int,  # whether this is a copy of a promising decision, to be evaluated early
 )
-_TOTALS = np.dtype(
-    [
-        ("incumbent", "f8"),  # the value of `best`, with feasible plans
-        ("incumbent_first", "f8"),
-        ("open", "i8"),
-        ("used", "i8"),
-        ("spare", "i8"),
-        ("waiting", "i8"),
-        ("crowded", "i8"),  # memory is short, so the search goes depth first
-        ("top_size", "i8"),
-        ("work", "i8"),
-        ("first_work", "i8"),
-        ("explored", "i8"),
-        ("keeping", "i8"),  # whether pruned nodes are kept
-        ("cushion", "f8"),  # how far below the incumbent their bounds are then proven, so that they last
-        ("recalled", "i8"),  # how many nodes, from 1 on, come from an earlier search
-    ]
+_TOTALS = record(
+    incumbent=float,  # the value of `best`, with feasible plans
+    incumbent_first=float,
+    open=int,
+    used=int,
+    spare=int,
+    waiting=int,
+    crowded=int,  # memory is short, so the search goes depth first
+    top_size=int,
+    work=int,
+    first_work=int,
+    explored=int,
+    keeping=int,  # whether pruned nodes are kept
+    recalled=int,  # how many nodes, from 1 on, come from an earlier search
 )
 
 
 class Tree(NamedTuple):
-    totals: Any
-    nodes: Any
+    totals: Records  # one
+    nodes: Records
     states: Decision
     decisions: Decision
     slopes: Floats
@@ -79,7 +71,7 @@ def new_tree(n: int, nodes_so_far: int = 0) -> Tree:
     capacity = nodes_so_far + 2 * (n + STEPS)
     states, decisions = np.empty((capacity, n), np.int8), np.empty((capacity, n), np.int8)
     heap, spare = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
-    totals, nodes = np.zeros(1, _TOTALS), np.zeros(capacity, _NODE)
+    totals, nodes = np.zeros(1, _TOTALS), np.zeros(capacity, NODE)
     waiting, recalled = np.empty(STEPS, np.int64), np.empty(capacity, np.int64)
     slopes, best, probed = np.empty((capacity, n)), np.zeros(n, np.int8), np.empty(n + 1)
     return Tree(totals, nodes, states, decisions, slopes, heap, spare, waiting, recalled, best, probed)
@@ -88,7 +80,7 @@ def new_tree(n: int, nodes_so_far: int = 0) -> Tree:
 def enlarged(tree: Tree) -> Tree:
     """The same tree with more space. Past its share of memory it goes depth first, which needs little."""
     capacity, n = tree.states.shape
-    crowded = 3 * capacity * (_NODE.itemsize + 10 * n + 16) > _MEMORY
+    crowded = 3 * capacity * (NODE.itemsize + 10 * n + 16) > _MEMORY
     larger = new_tree(n, capacity if crowded else 2 * capacity)
     for name in Tree._fields:
         target, source = getattr(larger, name), getattr(tree, name)

@@ -37,7 +37,6 @@ from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
 LONGEST_ROUND = 300_000_000
 _WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
 _LEAST_SPREAD = 0.1  # of an item's mean worth
-_CUSHION = 1.0  # in spreads. A problem that comes a second time is likely to come again.
 
 # What Python asks for: only to answer a batch; or to search, and then either to leave long rounds waiting
 # for the workers, to do them all, or also to keep the pruned nodes.
@@ -72,9 +71,7 @@ def advance(
     if totals.used == 0:
         totals.keeping = job == KEEP
     spread = _spread(problem.scenarios, batch.which)
-    first_stage = FirstStage(
-        problem.Q, problem.w, problem.limit, _is_whole(problem.Q), not totals.keeping, spread
-    )
+    first_stage = FirstStage(problem.Q, problem.w, problem.limit, _is_whole(problem.Q), spread)
     if totals.used == 0:
         _plant(first_stage, tree, memory, _every_addition(problem), meter)
     while True:
@@ -150,7 +147,7 @@ def _plant(problem: FirstStage, tree: Tree, memory: Memory, gain: float, meter: 
     recall(memory, problem.Q, tree, meter)
     totals.used = 1 + totals.recalled
     if totals.incumbent > -np.inf:
-        totals.cushion, totals.top_size = _CUSHION * problem.spread, count(tree.best, IN)
+        totals.top_size = count(tree.best, IN)
         for index in range(1, totals.used):
             push(tree, index)
         return
@@ -203,7 +200,7 @@ def _request(
         sizes, terms.shortfall = (node.fewest, node.most), size - node.fewest
         terms.first = choose_penalties(problem, state, x, sizes, node.value, penalties, meter)
     # With one scenario, it is known how low its recourse must be to beat the node.
-    terms.enough = totals.incumbent - totals.cushion - terms.first if omega == 1 else -np.inf
+    terms.enough = totals.incumbent - terms.first if omega == 1 else -np.inf
 
 
 @kernel

@@ -172,7 +172,7 @@ class Decomposition:
         master, sizes = self._master, _DUAL_STEP * np.outer(self._shares, self._sizes)
         programs, whole = (self._today.programs, self._scenarios.programs), sizes.sum(axis=0, keepdims=True)
         points = first_point(programs[0], whole, whole), first_point(programs[1], sizes, sizes)
-        with metered(self._job.budget, 0) as meter:
+        with metered(self._job.budget.share(0.5), 0) as meter:
             relax(programs, points, master, prices, sizes, free, min(len(free) ** 2, _RELAXING_STEPS), meter)
         prices.shift[1:, free], master.target[:] = master.pull[1:, free], master.x
 
