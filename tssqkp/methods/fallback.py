@@ -39,7 +39,7 @@ def made_good(instance: Instance, outcome: Outcome, context: Context) -> Outcome
             found += _first_stage(instance, context, budget)
         if is_nothing(x) and (decisions := [each.x for each in found if instance.fits(each.x)]):
             own = [] if x is None else [x]
-            best = best_decision(instance, decisions + own, context, shares.glance(budget))
+            best = best_decision(instance, decisions + own, context, shares.last_scoring(instance, budget))
             x = best.x if best.value > -math.inf and not (own and is_nothing(best.x)) else x
     if x is not outcome.x:
         context.observer.on_notice("The method had no decision in the time, so this is the native solver's.")
@@ -74,6 +74,6 @@ def _first_stage(instance: Instance, context: Context, budget: Budget) -> list[S
     """A decision that ignores the scenarios. No recourse earns more than every gain and no loss."""
     model = formulation_of(instance)
     alone = restated(instance, model.first_stage_alone())
-    solution = NativeSolver().solve(alone, shares.glance(budget), **context.request.confinement)
+    solution = NativeSolver().solve(alone, shares.briefly(budget), **context.request.confinement)
     gain = float(model.probabilities @ model.greatest_gains())
     return [Solution(solution.x, -math.inf, solution.bound + gain, optimal=False)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -81,19 +82,28 @@ class _OpportunityCosts:
 
 
 def euclidean(instance: Instance, rows: Scenarios, columns: Scenarios, context: Context) -> Floats:
-    """Between the scenarios' data: weights, capacities, and each item's profits. Each kind has variance 1."""
+    """Between the scenarios' data: weights, capacities, and each item's profits. Each kind has variance 1.
+
+    On a huge instance, the kinds that there is no time for are left out.
+    """
     model = formulation_of(instance)
-    kinds = [limit.a for limit in model.limits] + [term.matrices.row_sums() for term in model.terms]
-    kinds += [
-        each.scenario_capacities[:, None] for each in model.limits if each.scenario_capacities is not None
-    ]
+    capacities = (each.scenario_capacities for each in model.limits)
+    kinds = chain(
+        (limit.a for limit in model.limits),
+        (term.matrices.row_sums() for term in model.terms),
+        (each[:, None] for each in capacities if each is not None),
+        (model.addable, model.removable),
+    )
     squares, lengths = np.zeros((2, len(rows), len(columns)))
-    for values in (each for each in (*kinds, model.addable, model.removable) if len(each) > 1):
+    for values in (each for each in kinds if len(each) > 1):
         centred = values - values.mean(axis=0)
         own = np.einsum("ij,ij->i", centred, centred)
         variance = own.sum() / centred.size or 1.0
         lengths += (own[rows, None] + own[columns]) / variance
         squares -= 2 * (centred[rows] @ centred[columns].T) / variance
+        if not shares.allows_pass(instance, context.budget):
+            context._cut_short += 1
+            break
     squares += lengths
     return np.sqrt(np.where(squares > _NOISE * lengths, squares, 0.0))
 

@@ -51,7 +51,7 @@ repairs, legality = _share(0.6), _share(0.5)  # all repairs, and one step of one
 _EXPLAINING_SECONDS = 2, 30  # at least and at most, for naming a conflict
 last_resort = _share(0.5)
 quick_first_stage, quick_search = _share(0.2), _share(0.7)  # for the progress line's first figures
-_GLANCE_SECONDS = 0.05
+_BRIEF_SECONDS = 0.05
 _PASSES = 3  # however little time it has, a search of the whole problem plans every scenario about this often
 
 # analyze, in the order of its steps. The small solves go first, so that the search gets what they leave.
@@ -123,8 +123,18 @@ def one_of_several(budget: Budget, left: int) -> Budget:
     return budget.share(2 / (left + 1))
 
 
-def glance(budget: Budget) -> Budget:
-    return budget if budget.remaining > _GLANCE_SECONDS else Budget(_GLANCE_SECONDS)
+def briefly(budget: Budget) -> Budget:
+    return budget if budget.remaining > _BRIEF_SECONDS else Budget(_BRIEF_SECONDS)
+
+
+def last_scoring(instance: Instance, budget: Budget) -> Budget:
+    """Plans that are begun cannot be left off, so with too little time only the quickest are."""
+    return Budget(0) if briefly(budget).remaining < planning_seconds(instance) else briefly(budget)
+
+
+def allows_pass(instance: Instance, budget: Budget) -> bool:
+    """Whether one pass over all the scenarios' data ends within the budget, or is too quick to matter."""
+    return budget.remaining >= planning_seconds(instance)
 
 
 def allows_search(instance: Instance, budget: Budget) -> bool:
@@ -140,9 +150,7 @@ def final_scoring(instance: Instance, budget: Budget, late: float) -> Budget:
             if formulation_of(instance).has_arrays
             else budget.within(budget.remaining - _late_plans(instance))
         )
-    grace = Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS))
-    # Plans that are begun cannot be left off.
-    return Budget(0) if grace.remaining < planning_seconds(instance) else grace
+    return last_scoring(instance, Budget(max(_GRACE_SECONDS - max(late, 0.0), _LEAST_GRACE_SECONDS)))
 
 
 def planning_seconds(instance: Instance) -> float:

@@ -20,6 +20,7 @@ from tssqkp.solvers.native.runtime.meter import metered
 AT_ONCE, FIRST_NODES, GROWTH = 30, 3000, 4
 _WORK_FOR_THREADS = 2_000_000  # less is done before another thread has woken
 _TASKS_PER_THREAD = 4
+_MOST_AT_ROOT = 20_000_000
 
 
 def new_pool(blocks: int, variables: int, columns: int) -> Pool:
@@ -39,7 +40,11 @@ class Blocks:
         )
         self.size = variables + programs.weights.shape[1] + 50
         """About the work of one node."""
-        self.work, self._scratch = 0, (4 * MOST_LISTED + 16) * (programs.most.shape[1] + 16) + 8 * variables
+        rows = programs.most.shape[1]
+        self._root = min(
+            rows * (variables + rows), _MOST_AT_ROOT
+        )  # the first relaxation has a pivot for many rows
+        self.work, self._scratch = 0, (4 * MOST_LISTED + 16) * (rows + 16) + 8 * variables
         self._all, self._spaces, self._last_work = (
             np.arange(count),
             list[Workspace](),
@@ -58,7 +63,10 @@ class Blocks:
         executor: Executor | None = None,
     ) -> Priced:
         """Search each block for the work of about so many nodes. Even with no time, each gets a bound."""
-        which, effort = self._all if which is None else which, int(min(nodes * 4 * self.size, 2**60))
+        which, effort = (
+            self._all if which is None else which,
+            int(min(self._root + nodes * 4 * self.size, 2**60)),
+        )
 
         def run(_: Any, blocks: Integers, __: Any) -> int:
             space = self._workspace()

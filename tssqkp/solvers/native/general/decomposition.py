@@ -134,12 +134,12 @@ class Decomposition:
             own[:] = kept
         master.x[:], master.target[:], node.multipliers = node.x, node.x, prices.shift
         most = _MOST_AT_ROOT if is_root else _MOST_ROUNDS
-        estimate, slack, self._visits = -math.inf, 0.0, self._visits + 1
+        estimate, slack, relaxed, self._visits = -math.inf, 0.0, math.inf, self._visits + 1
         settled = max(_SETTLED / (1 + self._visits / _SETTLING_NODES), _MOST_SETTLED)
         if not is_root and self._solve_today(prices, node.nodes) == -math.inf:
             return False
         if is_root and len(free):
-            self._relax(prices, free)
+            relaxed = self._relax(prices, free)
             self._try_rounding(node, master.x)
         for rounds in itertools.count(1):
             if len(free) and node.bound < math.inf:
@@ -152,7 +152,7 @@ class Decomposition:
             found, bound = self._price(prices, slack, node.nodes, self._job.budget)
             if found <= self._cutoff < bound and slack:
                 found, bound = self._price(prices, self._cutoff - found, node.nodes, self._job.budget)
-            node.bound = min(node.bound, bound + float(self._doubts(node, bound).sum()))
+            node.bound = min(node.bound, relaxed, bound + float(self._doubts(node, bound).sum()))
             if not len(free):
                 self._offer(node.low, found)
             elif node.bound > self._cutoff:
@@ -168,13 +168,16 @@ class Decomposition:
                 return True
         return False
 
-    def _relax(self, prices: Prices, free: Integers) -> None:
+    def _relax(self, prices: Prices, free: Integers) -> float:
         master, sizes = self._master, _DUAL_STEP * np.outer(self._shares, self._sizes)
         programs, whole = (self._today.programs, self._scenarios.programs), sizes.sum(axis=0, keepdims=True)
         points = first_point(programs[0], whole, whole), first_point(programs[1], sizes, sizes)
         with metered(self._job.budget.share(0.5), 0) as meter:
-            relax(programs, points, master, prices, sizes, free, min(len(free) ** 2, _RELAXING_STEPS), meter)
+            bound = relax(
+                programs, points, master, prices, sizes, free, min(len(free) ** 2, _RELAXING_STEPS), meter
+            )
         prices.shift[1:, free], master.target[:] = master.pull[1:, free], master.x
+        return bound
 
     def _children(self, node: _Node) -> Iterator[_Node]:
         """Split on a large item that x takes in part. The likelier side comes last, and is searched first."""

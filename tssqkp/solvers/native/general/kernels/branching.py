@@ -8,7 +8,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.general.kernels.enumeration import enumerate_core, is_free, new_core
-from tssqkp.solvers.native.general.kernels.local_search import descend
+from tssqkp.solvers.native.general.kernels.local_search import improve
 from tssqkp.solvers.native.general.kernels.program import Integers, Program, evaluate
 from tssqkp.solvers.native.general.kernels.simplex import FEASIBLE, TIGHT, Simplex, confine, optimise, restart
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
@@ -19,6 +19,7 @@ from tssqkp.solvers.native.runtime.scratch import give_back, mark
 # A node is enumerated if its variables are as doubtful as so many with no reduced cost, and are not too many.
 _MOST_DOUBT, MOST_LISTED = 14, 60
 _LOOSE = 0.05  # with a wider gap at the root, as a share of the terms, local search improves the incumbent
+_MOST_LOCAL = 2_000_000  # work
 _PIVOTS_PER_BASIS = 3000  # and then a fresh one
 
 
@@ -59,10 +60,13 @@ def branch_and_bound(
                 tree.rounded[each] = min(max(lp.z[each] > 1 - FEASIBLE, lp.low[each]), lp.high[each])
             value, magnitude = _offer(program, tree, value, magnitude)
             bound = value if j < 0 else bound
-        if is_root and value > -np.inf and bound - value > _LOOSE * magnitude:
+        if is_root and bound > floor and bound - value > _LOOSE * magnitude:
             for each in range(len(lp.z)):
-                tree.rounded[each] = tree.incumbent[each]
-            descend(program, lp, tree.rounded, TIE * (magnitude + abs(bound)), meter)
+                rounded = min(max(lp.z[each] > 0.5, lp.low[each]), lp.high[each])
+                tree.rounded[each] = tree.incumbent[each] if value > -np.inf else rounded
+            improve(
+                program, lp, tree.rounded, TIE * (magnitude + abs(bound)), min(effort, _MOST_LOCAL), meter
+            )
             value, magnitude = _offer(program, tree, value, magnitude)
         beaten = max(value + max(TIE * magnitude, step), floor)
         cutoff, is_root = max(beaten, value + slack), False

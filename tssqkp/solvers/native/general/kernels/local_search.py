@@ -1,4 +1,4 @@
-"""Flips and exchanges that improve a feasible solution, for programs whose relaxation is a poor guide."""
+"""Flips and exchanges, for programs whose relaxation is a poor guide or takes too long."""
 
 from __future__ import annotations
 
@@ -13,51 +13,68 @@ from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
 
 
 @kernel
-def descend(program: Program, lp: Simplex, z: Decision, least_gain: float, meter: Meter) -> None:
-    """Within the bounds of `lp`. The gains only steer: the caller values the result."""
-    pattern, count, taken = program.pattern, len(z), mark(meter)
+def improve(program: Program, lp: Simplex, z: Decision, least_gain: float, effort: int, meter: Meter) -> None:
+    """Make z feasible if that is easy, and then better. The gains only steer: the caller values the result."""
+    pattern, taken = program.pattern, mark(meter)
     excess = vector(meter, len(program.most), 0.0)
     for row in range(len(program.most)):
         excess[row] = -program.most[row]
         for entry in range(pattern.starts[row], pattern.starts[row + 1]):
             excess[row] += program.weights[entry] * z[pattern.variable[entry]]
-    out, idle = -1, 0  # −1 stands for no variable, and so for a single flip
-    for _ in range(count * count):
-        if idle > count or spend(meter, 0):
-            break
-        lost, gain, best = 0.0, -np.inf, -1
-        if out >= 0:
-            lost = _gain(program, z, excess, out) if z[out] > lp.low[out] else -np.inf
-        if lost > -np.inf:
+    _repair(program, lp, z, excess, meter)
+    out, idle, until = -1, 0, meter.work + effort  # −1 stands for no variable, and so for a single flip
+    while idle <= len(z) and meter.work < until and not spend(meter, 10):
+        lost, broken = _change(program, z, excess, out) if out >= 0 else (0.0, 0.0)
+        gain, best = -np.inf, -1
+        if out < 0 or (z[out] > lp.low[out] and broken <= 0):
             _flip(program, z, excess, out)
-            spend(meter, 3 * len(program.weights))
-            for j in range(count):
-                own = _gain(program, z, excess, j) if lp.low[j] < lp.high[j] and j != out else -np.inf
-                gain, best = (own, j) if own > gain else (gain, best)
+            spend(meter, 2 * len(program.weights))
+            for j in range(len(z)):
+                own, broken = _change(program, z, excess, j)
+                if own > gain and broken <= 0 and lp.low[j] < lp.high[j] and j != out:
+                    gain, best = own, j
             _flip(program, z, excess, best if lost + gain > least_gain else out)
-        out, idle = (-1, 0) if lost + gain > least_gain and out < 0 else (out + 1, idle + 1)
-        out, idle = -1 if out == count else out, 0 if lost + gain > least_gain else idle
+        idle = 0 if lost + gain > least_gain else idle + 1
+        if idle or out >= 0:
+            out = out + 1 if out + 1 < len(z) else -1
     give_back(meter, taken)
 
 
-@kernel
-def _gain(program: Program, z: Decision, excess: Floats, j: int) -> float:
+@inlined
+def _repair(program: Program, lp: Simplex, z: Decision, excess: Floats, meter: Meter) -> None:
+    """Flip what costs least for the excess that it mends, while any does."""
+    for _ in range(len(z)):
+        rate, best = -np.inf, -1
+        for j in range(len(z)):
+            gain, broken = _change(program, z, excess, j)
+            if broken < 0 and gain / -broken > rate and lp.low[j] < lp.high[j]:
+                rate, best = gain / -broken, j
+        _flip(program, z, excess, best)
+        if spend(meter, 2 * len(program.weights)) or best < 0:
+            return
+
+
+@inlined
+def _change(program: Program, z: Decision, excess: Floats, j: int) -> tuple[float, float]:
+    """What flipping j gains, and what it adds to the excess of the rows that must be kept."""
     pattern, sign = program.pattern, 1.0 - 2 * z[j]
-    gain = sign * (program.profit[j] + program.shift[j])
+    gain, broken = sign * (program.profit[j] + program.shift[j]), 0.0
     for at in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
         row, entry = pattern.column_row[at], pattern.column_entry[at]
         change = sign * program.weights[entry]
         more = max(excess[row] + change, 0.0) - max(excess[row], 0.0)
         more -= change if row < pattern.bonuses and entry == pattern.starts[row] else 0.0
-        gain -= program.price[row] * more if more else 0.0
-    return gain
+        if program.price[row] == np.inf:
+            broken += more
+        else:
+            gain -= program.price[row] * more
+    return gain, broken
 
 
 @inlined
 def _flip(program: Program, z: Decision, excess: Floats, j: int) -> None:
+    pattern = program.pattern
     if j >= 0:
-        for at in range(program.pattern.column_starts[j], program.pattern.column_starts[j + 1]):
-            excess[program.pattern.column_row[at]] += (1 - 2 * z[j]) * program.weights[
-                program.pattern.column_entry[at]
-            ]
+        for at in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
+            excess[pattern.column_row[at]] += (1 - 2 * z[j]) * program.weights[pattern.column_entry[at]]
         z[j] ^= 1
