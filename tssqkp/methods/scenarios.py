@@ -27,9 +27,14 @@ class ScenarioProblems:
     """max f(x; ω) + c·x for some scenarios ω. Every array has a row for each of them."""
 
     def __init__(
-        self, instance: Instance, scenarios: NDArray[np.intp], context: Context, within: Within | None = None
+        self,
+        instance: Instance,
+        scenarios: NDArray[np.intp],
+        context: Context,
+        within: Within | None = None,
+        memories: list[Any] | None = None,
     ) -> None:
-        """`within` takes the place of the request's."""
+        """`within` takes the place of the request's. The solver's `memories` of the rows may be shared."""
         self._confinement = context.request.confinement if within is None else {"within": within}
         self._instance, self._scenarios, self._context = instance, scenarios.tolist(), context
         shape = len(scenarios), instance.n
@@ -45,7 +50,7 @@ class ScenarioProblems:
         self._solved_at = np.zeros(shape)
         self._linear: Floats | None = None
         self._seconds = np.zeros(len(scenarios))
-        self._memories: list[Any] = [None] * len(scenarios)
+        self._memories: list[Any] = memories or [None] * len(scenarios)
 
     def solve(self, budget: Budget, linear: Floats | None = None) -> bool:
         """Solve with the rows of `linear` as c. False if some were not begun, or have no decision."""

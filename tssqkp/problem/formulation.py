@@ -290,14 +290,15 @@ class Formulation:
         for name in ("profits", "add_fee", "remove_fee"):
             if (each := vars(self)[name]) is not None and len(each) == self.omega:
                 values[name] = frozen(each[rows])
-        derived = {"final": self.final.of_scenarios(rows)} if "final" in vars(self) else {}
+        known = (name for name in ("final", "gains", "losses") if name in vars(self))
+        derived = {name: vars(self)[name].of_scenarios(rows) for name in known}
         return self._changed(("extensions", "today", "_first_stage"), values | derived)
 
     def of_scenario(self, scenario: int, linear: ArrayLike | None = None) -> Formulation:
         """One scenario, as certain, with `linear`·x added to the objective. Quick enough for every round."""
         rows = slice(scenario, scenario + 1)
         if self.extensions:
-            _ = self.final
+            _ = self.final, self.gains, self.losses
             alone = self.of_scenarios(rows, _CERTAIN)
             return alone if linear is None else alone.with_linear(linear)
         (limit,), whole, Q = self.limits, self.knapsack, self.Q

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.methods.bundle import FIRST_STEP, Bundle, Descent
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score, select
 from tssqkp.methods.fallback import is_nothing
-from tssqkp.methods.hedging.rules import Marks
+from tssqkp.methods.hedging.rules import Marks, proportional_rho
 from tssqkp.methods.legality import repaired
 from tssqkp.methods.result import SUM_ERROR, Outcome, Status
 from tssqkp.methods.scenarios import ScenarioProblems
@@ -21,7 +22,6 @@ from tssqkp.solvers.bounds import ROUNDING
 from tssqkp.solvers.protocol import decomposes
 
 _HOLDING = 16  # times the greatest profit of a scenario: the price that holds a fixed item
-_SMOOTHING, _SHORTER, _LONGER = 0.3, 0.8, 1.2  # of the steps in the prices of the bound
 
 
 class Unanswered(Exception):
@@ -155,27 +155,22 @@ class Subproblems:
         return [(usual & full).astype(np.int8), full.astype(np.int8)]
 
     def _improve_prices(self, prices: Floats, rounds: int) -> None:
-        """The bound at `prices`, and then Barahona and Anbil's volume algorithm on the Lagrangian dual.
-
-        Each step is Polyak's, from the best prices so far along a running mean of the subgradients.
-        """
-        problems, budget = self._problems, self._context.budget
-        least = self._offer_lagrangian(problems, prices, budget)
-        direction, length = np.zeros(1), 1.0
+        """The bound at `prices`, and then at those to which the bundle method moves them."""
+        problems, context = self._problems, self._context
+        least = self._offer_lagrangian(problems, prices, context.budget)
+        if not rounds or least == math.inf:
+            return
+        bundle = Bundle(self.probabilities, proportional_rho(self.instance))
+        descent = Descent(bundle, prices - self.expectation(prices), FIRST_STEP, None)
         for done in range(rounds):
-            if budget.expired or self._is_close() or self.bound - self.value <= SUM_ERROR * abs(self.bound):
+            is_tight = self.bound - self.value <= SUM_ERROR * abs(self.bound)
+            if context.budget.expired or self._is_close() or is_tight or not problems.answered.all():
                 break
-            self._offer_decision(self._closest_to_mean())
-            slope = problems.decisions - self._mean()
-            direction = direction + (slope - direction) * (_SMOOTHING if done else 1.0)
-            if not (square := float(self.expectation((direction**2).sum(axis=1)))) or least == math.inf:
-                break
-            trial = prices + length * (least - self.value) / square * direction
-            if (bound := self._offer_lagrangian(problems, trial, budget)) < least:
-                prices, least, length = trial, bound, min(length * _LONGER, 2.0)
-            else:
-                length *= _SHORTER
-            self._context.observer.on_progress(done + 1, rounds)
+            mean = descent.move(problems)
+            if self.instance.fits(x := (mean > 0.5).astype(np.int8)) and context.request.allows(x):
+                self._offer_decision(x)
+            self._offer_lagrangian(problems, descent.prices, context.budget)
+            context.observer.on_progress(done + 1, rounds)
 
     def _is_close(self) -> bool:
         return self._context.request.is_close(self.value, self.bound)

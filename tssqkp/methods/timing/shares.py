@@ -46,12 +46,13 @@ _SHORT_ROUNDS, _SHORT_ROUNDS_END = 16, 0.7
 scoring_before_bound = _share(0.5)
 
 # Choosing among decisions, and what is done when there are none.
-_SELECTION, _SELECTION_AFTER_CUTS = 0.75, 0.5
+_SELECTION, _SELECTION_AFTER_CUTS = 0.75, 0.3
 repairs, legality = _share(0.6), _share(0.5)  # all repairs, and one step of one
 _EXPLAINING_SECONDS = 2, 30  # at least and at most, for naming a conflict
 last_resort = _share(0.5)
 quick_first_stage, quick_search = _share(0.2), _share(0.7)  # for the progress line's first figures
 _BRIEF_SECONDS = 0.05
+_LEAST_SLICE = 200  # times the time of one scenario's quickest plan
 _PASSES = 3  # however little time it has, a search of the whole problem plans every scenario about this often
 
 # analyze, in the order of its steps. The small solves go first, so that the search gets what they leave.
@@ -135,6 +136,11 @@ def last_scoring(instance: Instance, budget: Budget) -> Budget:
 def allows_pass(instance: Instance, budget: Budget) -> bool:
     """Whether one pass over all the scenarios' data ends within the budget, or is too quick to matter."""
     return budget.remaining >= planning_seconds(instance)
+
+
+def least_slice(instance: Instance) -> float:
+    """For a subproblem. On a huge instance, a few good answers are worth more than many barely begun."""
+    return _LEAST_SLICE * planning_seconds(instance) / instance.omega
 
 
 def allows_search(instance: Instance, budget: Budget) -> bool:

@@ -13,6 +13,7 @@ from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.methods.context import Context
+from tssqkp.methods.timing.shares import least_slice
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution
 
@@ -46,13 +47,16 @@ def solve_each(
     solutions: list[Solution | None] = [None] * len(tasks)
     seconds = [0.0] * len(tasks)
     pending = sorted(range(len(tasks)), key=size.__getitem__, reverse=True)
+    least = least_slice(instance)
     while pending and (remaining := budget.remaining):
         spared = remaining * (1 - _PLANNED) if remaining < math.inf else 0.0
         total = left = sum(size[index] for index in pending)
         timed = []
         for index in pending:
             load = lanes * size[index]
-            timed.append((tasks[index], load / max(left, load), spared / 2 * load / max(total, load)))
+            timed.append(
+                (tasks[index], load / max(left, load), max(spared / 2 * load / max(total, load), least))
+            )
             left -= size[index]
         attempt_each = partial(_attempt, function, spared)
         attempts = context.executor.map(attempt_each, instance, timed, budget, thread_safe=threads)

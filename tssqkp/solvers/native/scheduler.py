@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +19,9 @@ from numpy.typing import NDArray
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.dense.driver import DenseSearch
-from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
 from tssqkp.solvers.native.general.cycles import frustrated_cycles
-from tssqkp.solvers.native.general.driver import general_search
+from tssqkp.solvers.native.general.driver import WholeSearch, general_search
 from tssqkp.solvers.native.linear.driver import DynamicProgramme
 from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
 from tssqkp.solvers.native.semidefinite.schedule import Schedule
@@ -38,18 +38,25 @@ _SLIGHT_GAP = 0.01  # gaps below this say little about which search will end fir
 
 
 class Scheduler:
-    def __init__(self, job: Job, incumbent: Incumbent, memory: Memory | None) -> None:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: Any) -> None:
         self._job, self._incumbent, self._memory, instance = job, incumbent, memory, job.instance
         model = job.model
         self.dense: DenseSearch | None = None
         self._sparse: SparseSearch | None = None
         self._linear: DynamicProgramme | None = None
-        self._general = general_search(job, incumbent) if model.extensions else None
+        self._general = general_search(job, incumbent, memory) if model.extensions else None
         self._is_alone = bool(model.extensions)  # whether the general engine is
         self._semidefinite = Schedule(job, incumbent)
         self._sparse_lead = 0.0 if model.has_arrays else math.inf  # its work before the dense one has any
         if memory is None and instance.n > _FEW_ITEMS and is_sparse(model.Q, model.R, model.T):
             self._sparse_lead += DenseSearch.first_work(instance)
+
+    @property
+    def memory(self) -> object:
+        """What a later solve can use, if only the diagonal of Q has changed."""
+        if isinstance(self._general, WholeSearch) and self._job.model.extensions:
+            return self._general.memory
+        return (self.dense and self.dense.memory) or self._memory
 
     def next_engine(self) -> Engine:
         if self._general is not None and self._is_alone:

@@ -10,7 +10,6 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision
 from tssqkp.solvers.bounds import reconciled
-from tssqkp.solvers.native.dense.memory import Memory
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.scheduler import Scheduler
 from tssqkp.solvers.protocol import Solution
@@ -19,7 +18,7 @@ from tssqkp.solvers.protocol import Solution
 def search(
     job: Job,
     on_bounds: Callable[[float, float], None] | None = None,
-    memory: Memory | None = None,
+    memory: object = None,
     gap_limit: float = 0.0,
     on_decision: Callable[[Decision, float], None] | None = None,
 ) -> Solution:
@@ -43,8 +42,7 @@ def search(
             if on_bounds is not None:
                 on_bounds(best.value, bound)
             if bound <= best.value:
-                kept = scheduler.dense and scheduler.dense.memory
-                return Solution(best.x, best.value, bound, True, kept or memory)
+                return Solution(best.x, best.value, bound, True, scheduler.memory)
             if job.budget.expired or bound - best.value <= gap_limit / 100 * min(abs(bound), 1e300):
                 return Solution(best.x, best.value, bound, False)
 

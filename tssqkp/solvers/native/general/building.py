@@ -161,12 +161,13 @@ def expected_profits(model: Formulation) -> Floats:
 
 def today_program(model: Formulation) -> Programs:
     builder = Builder(np.ones(1), model.n)
+    builder.profit += expected_profits(model)
     _add_today(builder, model)
     return builder.built()
 
 
 def whole_program(model: Formulation) -> Programs:
-    """Both stages of a problem with one scenario. x is the first n variables."""
+    """Both stages of a problem with one scenario, but for `expected_profits`. x is the first n variables."""
     builder = Builder(np.ones(1), model.n)
     _add_today(builder, model)
     if not _is_idle(model):
@@ -201,7 +202,6 @@ def recourse_programs(model: Formulation, x: Decision) -> Programs:
 
 
 def _add_today(builder: Builder, model: Formulation) -> None:
-    builder.profit[:, : model.n] += expected_profits(model)
     builder.graph(np.arange(model.n), model.first_stage, model.today)
     builder.limits(np.arange(model.n), model.today)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +14,29 @@ from tssqkp.solvers.native.general import building
 from tssqkp.solvers.native.general.blocks import AT_ONCE, FIRST_NODES, GROWTH, Blocks
 from tssqkp.solvers.native.general.decomposition import Decomposition
 from tssqkp.solvers.native.general.kernels.pricing import Prices
+from tssqkp.solvers.native.general.kernels.program import Programs
 from tssqkp.solvers.native.general.merging import MergedSearch, groups_of
 from tssqkp.solvers.native.general.steps import scenario_step
 
 
-def general_search(job: Job, best: Incumbent) -> Decomposition | MergedSearch | WholeSearch:
+class Built(NamedTuple):
+    """A scenario's program, for a later solve with other linear profits."""
+
+    programs: Programs
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * sum(array.nbytes for array in self.programs[1:])  # with its pattern
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        return type(None), ()  # building it is quicker than sending it
+
+
+def general_search(
+    job: Job, best: Incumbent, memory: object = None
+) -> Decomposition | MergedSearch | WholeSearch:
     if job.model.omega == 1:
-        return WholeSearch(job, best)
+        return WholeSearch(job, best, memory)
     group = groups_of(job.model)
     return MergedSearch(job, best, group) if group.max() + 1 < len(group) else Decomposition(job, best)
 
@@ -31,9 +48,13 @@ class WholeSearch:
     effort, another tries to halve the gap.
     """
 
-    def __init__(self, job: Job, best: Incumbent) -> None:
+    def __init__(self, job: Job, best: Incumbent, memory: object = None) -> None:
         self._job, self._best, n = job, best, job.model.n
-        self._blocks = Blocks(building.whole_program(job.model))
+        self.memory = memory if isinstance(memory, Built) else Built(building.whole_program(job.model))
+        self._blocks, self._profits = (
+            Blocks(self.memory.programs),
+            building.expected_profits(job.model)[None].copy(),
+        )
         self._low = np.zeros(n, np.int8) if job.low is None else job.low
         self._high = np.ones(n, np.int8) if job.high is None else job.high
         self._nodes, self._slack, self._step = float(FIRST_NODES), 0.0, 0.0
@@ -65,7 +86,7 @@ class WholeSearch:
 
     def _search(self, low: Decision, high: Decision, nodes: float, budget: Budget) -> float:
         n = len(low)
-        prices = Prices(np.zeros((1, n)), np.zeros(n, np.int8), np.array([low]), np.array([high]))
+        prices = Prices(self._profits, np.zeros(n, np.int8), np.array([low]), np.array([high]))
         priced = self._blocks.solve(prices, np.array([self._slack]), nodes, budget, step=self._step)
         self._best.offer(priced.z[0, :n].copy(), float(priced.value[0]))
         return float(priced.bound[0])
