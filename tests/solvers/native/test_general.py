@@ -3,8 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from experiments.benchmark.hard_cases import OTHER_JOBS, other_job
 from tests import business_brute_force as business
-from tssqkp import Budget, LocalExecutor, NativeSolver
+from tssqkp import Budget, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, solve
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.general.driver import general_search
 from tssqkp.solvers.native.solver import recourse_plans, tidied
 
 CASES = {
@@ -61,3 +64,66 @@ def test_plans_are_the_best_and_have_the_fewest_changes(case):
                 assert np.count_nonzero(tidied(instance, x, plans.moves)[s]) == business.fewest_changes(
                     case, x, s
                 )
+
+
+def awkward(seed):
+    """Dense pairs, groups that go together and overlap, or a huge number, beside any of the extensions."""
+    rng, n = np.random.default_rng(seed), 9
+    features = [each for each in business.FEATURES if each == "rules" or rng.random() < 0.6]
+    case = business.draw(seed, features, n, int(rng.choice([1, 2, 4])))
+    if seed % 2:
+        upper = np.triu(rng.choice([-3.5, -1, 1, 2, 4.5, 6], (n, n)), 1)
+        case["Q"] = np.diag(np.diag(case["Q"])) + upper + upper.T
+        case["rules"].append({"rule": "at most", "items": list(range(n)), "count": 4})
+    if seed % 3:
+        case["rules"] += [{"rule": "together", "items": rng.permutation(n)[:2].tolist()} for _ in range(3)]
+    if seed % 5 == 0:
+        case["Q"][0, 1] = case["Q"][1, 0] = rng.choice([-1e12, 1e9])
+        case["rules"].append({"rule": "at most", "items": [0, 1], "count": 1})
+    return case
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_dense_pairs_merged_groups_and_huge_numbers(seed):
+    case, seen = awkward(seed), []
+    instance, items = business.instance(case), np.arange(9)
+    solution = NativeSolver().solve(instance, Budget(), on_bounds=lambda *b: seen.append(b))
+    optimum = business.optimum(case)
+    assert solution.optimal and solution.value == pytest.approx(optimum)
+    assert optimum == -math.inf or business.value(case, solution.x) == pytest.approx(optimum)
+    assert all(lower - 1e-9 <= optimum <= upper + 1e-9 for lower, upper in seen)
+    confined = NativeSolver().solve(instance, Budget(), within=(items == 2, items != 3))
+    assert confined.bound == pytest.approx(business.optimum(case, include=[2], exclude=[3]))
+
+
+@pytest.mark.parametrize("job", OTHER_JOBS)
+def test_too_many_items_to_enumerate_give_the_optimum_of_highs(job):
+    instance = other_job(job, 16 if job == "team" else 24, 2, 0)
+    ours, theirs = NativeSolver().solve(instance, Budget()), solve(instance, FullMIP())
+    assert (theirs.status, ours.value) == ("optimal", pytest.approx(theirs.lower_bound))
+
+
+@pytest.mark.parametrize("family", ["cargo", "portfolio", "theatre"])
+def test_a_thousand_items_with_rules_get_a_close_decision_in_the_first_turn(family):
+    instance = generate(1000, 4, family=family)
+    best = Incumbent(np.zeros(instance.n, np.int8))
+    search = general_search(Job(instance, Budget()), best)
+    search.advance()
+    assert 0.99 * search.bound <= best.value <= evaluate(instance, best.x, time_limit=0.2).upper_bound + 1e-6
+
+
+def test_a_team_with_dense_pairs_is_full_in_the_first_turn():
+    best = Incumbent(np.zeros(40, np.int8))
+    general_search(Job(other_job("team", 40, 5, 0), Budget()), best).advance()
+    assert best.x.sum() >= 10
+
+
+@pytest.mark.parametrize("case", list(CASES.values())[::5])
+def test_a_remembered_program_serves_other_linear_profits(case):
+    instance, memory = business.instance(case).subset([0], [1]), None
+    for linear in np.random.default_rng(0).normal(0, 9, (3, instance.n)):
+        again = NativeSolver().solve(instance.with_linear(linear), Budget(), memory=memory)
+        assert again.value == pytest.approx(
+            NativeSolver().solve(instance.with_linear(linear), Budget()).value
+        )
+        memory = again.memory

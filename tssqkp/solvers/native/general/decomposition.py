@@ -130,8 +130,9 @@ class Decomposition:
         """Column generation. Returns whether the node is better split than bounded further."""
         master, is_root = self._master, node.bound == math.inf
         prices, free = self._prices(node), np.flatnonzero(node.low < node.high)
-        for own, kept in zip(self._pool, node.pool or (), strict=False):
-            own[:] = kept
+        if node.pool is not None:
+            pool = self._pool
+            pool.columns[:], pool.worth[:], pool.share[:], pool.idle[:] = node.pool
         master.x[:], master.target[:], node.multipliers = node.x, node.x, prices.shift
         most = _MOST_AT_ROOT if is_root else _MOST_ROUNDS
         estimate, slack, relaxed, self._visits = -math.inf, 0.0, math.inf, self._visits + 1

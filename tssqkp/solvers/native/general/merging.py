@@ -30,7 +30,7 @@ class MergedSearch:
             for marks in (job.hint, job.low, None if job.high is None else 1 - job.high)
         )
         high = None if left_out is None else 1 - left_out
-        self._is_empty = low is not None and bool((low > high).any())
+        self._is_empty = low is not None and high is not None and bool((low > high).any())
         self._merged = Incumbent(np.zeros(group.max() + 1, np.int8))
         instance = restated(job.instance, job.model.merged(group))
         self._search = Decomposition(Job(instance, job.budget, hint, job.executor, low, high), self._merged)

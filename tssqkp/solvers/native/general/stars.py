@@ -32,7 +32,9 @@ def greatest_sums(pairs: Floats, rows: Rows) -> Floats:
     rules = rows.rules
     for start, stop, most in zip(rules.starts, rules.starts[1:], rules.most, strict=False):
         if stop - start > most + 2 and (rules.weights[start:stop] > 0).all():
-            packings.append((np.bincount(rules.items[start:stop], minlength=n)[None] * 1.0, np.array([most])))
+            packings.append(
+                (np.bincount(rules.items[start:stop], minlength=n)[None].astype(float), np.array([most]))
+            )
     greatest = gains.sum(axis=1)[None]
     for weights, most in packings:
         sizes = weights[:, None, :] + 1e-9  # the weights are whole numbers

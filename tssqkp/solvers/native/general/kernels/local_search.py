@@ -14,7 +14,7 @@ from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
 
 @kernel
 def improve(program: Program, lp: Simplex, z: Decision, least_gain: float, effort: int, meter: Meter) -> None:
-    """Make z feasible if that is easy, and then better. The gains only steer: the caller values the result."""
+    """Make z feasible if that is easy, and then better. The caller values the result."""
     pattern, taken = program.pattern, mark(meter)
     excess = vector(meter, len(program.most), 0.0)
     for row in range(len(program.most)):
