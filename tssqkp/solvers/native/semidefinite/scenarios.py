@@ -17,7 +17,7 @@ from tssqkp.problem.instance import Floats, restated
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.semidefinite import lifting
 from tssqkp.solvers.native.semidefinite.algebra import one_thread
-from tssqkp.solvers.native.semidefinite.schedule import step_work
+from tssqkp.solvers.native.semidefinite.work import step_work
 
 _COMMON_STEPS, _COMMON_FALL = 20, 0.005  # for the mean scenario: in a turn, and the share that it must close
 _FIRST_STEPS, _MORE_STEPS = 5, 1.6  # for each scenario: in the first pass, and as a factor in each later one

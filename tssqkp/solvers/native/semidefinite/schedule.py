@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from tssqkp.solvers.native.engine import Engine, Incumbent, Job
+from tssqkp.solvers.native.semidefinite.work import step_work
 
 if TYPE_CHECKING:
     from tssqkp.solvers.native.semidefinite.knapsack import SemidefiniteBound
@@ -20,11 +21,6 @@ _KNAPSACK_AFTER, _KNAPSACK_SHARE, _KNAPSACK_GAP = 2_000_000_000, 2, 0.003
 _SCENARIOS_AFTER, _SCENARIOS_GAP = 80, 0.02
 _AHEAD_SHARE, _BEHIND_SHARE = 4, 0.1
 _AHEAD = 0.75  # of the searches' gap
-
-
-def step_work(n: int) -> int:
-    """Of one step of a scenario's relaxation."""
-    return (3 * n) ** 2 * (3 * n + 200)
 
 
 class Schedule:
