@@ -57,12 +57,12 @@ def branch_and_bound(
         j = _branching_variable(lp) if bound > max(beaten, value + slack) else -1
         if bound > max(beaten, value + slack) and (j < 0 or bound - _rounding_loss(program, lp) > value):
             for each in range(len(lp.z)):
-                tree.rounded[each] = min(max(lp.z[each] > 1 - FEASIBLE, lp.low[each]), lp.high[each])
+                tree.rounded[each] = min(max(np.int8(lp.z[each] > 1 - FEASIBLE), lp.low[each]), lp.high[each])
             value, magnitude = _offer(program, tree, value, magnitude)
             bound = value if j < 0 else bound
         if is_root and bound > floor and bound - value > _LOOSE * magnitude:
             for each in range(len(lp.z)):
-                rounded = min(max(lp.z[each] > 0.5, lp.low[each]), lp.high[each])
+                rounded = min(max(np.int8(lp.z[each] > 0.5), lp.low[each]), lp.high[each])
                 tree.rounded[each] = tree.incumbent[each] if value > -np.inf else rounded
             improve(
                 program, lp, tree.rounded, TIE * (magnitude + abs(bound)), min(effort, _MOST_LOCAL), meter
