@@ -9,6 +9,9 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+import yaml
+
+import tssqkp
 
 ROOT = Path(__file__).parents[1]
 HEAVY = {"numba", "pyomo", "ray", "mlflow", "highspy", "kmedoids", "scipy", "matplotlib"}
@@ -62,3 +65,9 @@ def test_no_package_imports_a_private_name_of_another():
         if re.match("_[^_]", alias.name)
     ]
     assert not found
+
+
+def test_the_citation_names_this_release():
+    assert (
+        yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == tssqkp.__version__
+    )

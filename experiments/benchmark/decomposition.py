@@ -9,7 +9,7 @@ from experiments.benchmark.measuring import at_least, measure, warm_up
 from experiments.benchmark.shape_cases import JOBS, SHAPES, drawn, gap
 from tssqkp import EPHA, DualDecomposition, Exact, Instance, LShaped, Method
 
-_HEDGING = EPHA(rho="auto", consensus="fixing", bound_rounds=30)
+_HEDGING = EPHA(rho="auto", consensus="fixing", bound_rounds=100)
 
 
 def run(bench: Bench) -> None:

@@ -142,7 +142,7 @@ def runs_in(client: MlflowClient, name: str) -> Iterator[Run]:
             continue
         metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
         for key in metrics.keys() & {"gap_percent", "estimated_gap_percent"}:
-            metrics[key] = round(metrics[key], 10) + 0.0  # bounds that meet differ by rounding error
+            metrics[key] = round(metrics[key], 6) + 0.0  # bounds that meet differ by rounding error
         has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
         status = tags.get("tssqkp.status", "")
         foreign = {

@@ -5,7 +5,8 @@ import pytest
 
 from experiments.benchmark.hard_cases import OTHER_JOBS, other_job
 from tests import business_brute_force as business
-from tssqkp import Budget, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, solve
+from tssqkp import Budget, Exact, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, read, solve
+from tssqkp.formats.example import write_example
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.driver import general_search
 from tssqkp.solvers.native.solver import recourse_plans, tidied
@@ -127,3 +128,9 @@ def test_a_remembered_program_serves_other_linear_profits(case):
             NativeSolver().solve(instance.with_linear(linear), Budget()).value
         )
         memory = again.memory
+
+
+def test_no_set_up_is_chosen_that_most_scenarios_remove(tmp_path):
+    write_example(tmp_path / "list.xlsx", "theatre")
+    instance = read(tmp_path / "list.xlsx")
+    assert not solve(instance, Exact()).x[instance.items.index("Keyhole set-up")]

@@ -253,4 +253,16 @@ class Decomposition:
             self._magnitude = float(
                 np.abs(self._profits) @ x + np.abs(self._scenarios.priced.value).sum() + abs(value)
             )
-            self._best.offer(x, value)
+            self._best.offer(self._as_usually_loaded(x), value)
+
+    def _as_usually_loaded(self, x: Decision) -> Decision:
+        """An item with no profit and no fees, such as a set-up, is chosen as most scenarios have it."""
+        job, master, x = self._job, self._master, x.copy()
+        usual = self._shares @ self._scenarios.priced.z[:, : len(x)] > 0.5
+        is_free = ~(master.least[1:].any(axis=0) | master.greatest[1:].any(axis=0)) & (self._profits == 0)
+        is_free &= job.low is None or job.low != job.high
+        is_free[self._model.first_stage.pairs] = False
+        for item in np.flatnonzero(is_free & (usual != x)):
+            x[item] ^= 1
+            x[item] ^= not self._model.fits(x)
+        return x
