@@ -15,17 +15,11 @@ Search = Callable[[], tuple[bool, float | None, float | None]]
 """Returns whether the solver met its own default gap, its best value and its bound."""
 
 
-class TooLarge(Exception):
-    """The model is beyond the solver's free edition."""
-
-
 def gurobi(path: str, seconds: float, threads: int) -> Search:
     import gurobipy
 
     model = gurobipy.read(path)
     model.Params.TimeLimit, model.Params.Threads = seconds, threads
-    if max(model.NumVars, model.NumConstrs) > 2000:
-        raise TooLarge
 
     def search() -> tuple[bool, float | None, float | None]:
         model.optimize()
@@ -40,8 +34,6 @@ def cplex(path: str, seconds: float, threads: int) -> Search:
     model = Cplex(path)
     model.parameters.timelimit.set(seconds)
     model.parameters.threads.set(threads)
-    if max(model.variables.get_num(), model.linear_constraints.get_num()) > 1000:
-        raise TooLarge
 
     def search() -> tuple[bool, float | None, float | None]:
         model.solve()
@@ -100,10 +92,7 @@ def scip(path: str, seconds: float, threads: int) -> Search:
 
 def _run(name: str, path: str, seconds: str, threads: str) -> dict[str, object]:
     solvers = {solver.__name__: solver for solver in (gurobi, cplex, cp_sat, highs, scip)}
-    try:
-        search = solvers[name](path, float(seconds), int(threads))
-    except TooLarge:
-        return {"status": "too_large", "value": None, "bound": None, "seconds": None}
+    search = solvers[name](path, float(seconds), int(threads))
     started = time.perf_counter()
     is_done, *costs = search()
     taken = time.perf_counter() - started

@@ -52,8 +52,8 @@ class _Progress:
 
 
 def run(bench: Bench) -> None:
-    if find_spec("mpisppy") is None:
-        raise Unavailable("mpi-sppy is not installed: pip install -e '.[benchmark]'")
+    if not (find_spec("mpisppy") and find_spec("mpi4py")):
+        raise Unavailable("it needs mpi-sppy and mpi4py: pip install -e '.[benchmark]'")
     pairs = {EPHA(): (_hedging, 100), DualDecomposition(): (_subgradient, 100), LShaped(): (_l_shaped, 1)}
     warm_up(*pairs)
     for method, (peer, target) in pairs.items():
@@ -135,8 +135,8 @@ def _started(kind: Any, instance: Instance, progress: _Progress, rho: float) -> 
         "convthresh": EPHA().tolerance,
         "smoothed": 0,
         "linearize_binary_proximal_terms": True,  # exact for binaries, and HiGHS has no MIQP
-        "iter0_solver_options": {"threads": 1},
-        "iterk_solver_options": {"threads": 1},
+        "iter0_solver_options": {},
+        "iterk_solver_options": {},
         **dict.fromkeys(("verbose", "display_progress", "display_timing", "toc"), False),
     }
     return kind(

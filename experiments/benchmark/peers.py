@@ -17,13 +17,16 @@ from itertools import cycle
 from pathlib import Path
 from statistics import geometric_mean, median
 
+import numpy as np
+
 from experiments.benchmark import hard_cases
 from experiments.benchmark.bench import Bench, Row, Unavailable
 from experiments.benchmark.knapsack_files import public_files, shuffled
 from experiments.benchmark.measuring import measure, warm_up
 from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, SHAPES, SPARSE, TWISTS, drawn, twisted
-from tssqkp import Exact, InputError, Instance, LocalExecutor, generate
-from tssqkp.solvers.mip.files import write_model
+from tssqkp import Exact, Instance, LocalExecutor, generate
+from tssqkp.problem.instance import formulation_of
+from tssqkp.solvers.mip.model import plain_model
 
 _PACKAGES = {
     "gurobi": "gurobipy",
@@ -32,8 +35,9 @@ _PACKAGES = {
     "highs": "highspy",
     "scip": "pyscipopt",
 }
+_FREE_EDITIONS = {"gurobi": 2000, "cplex": 1000}  # variables, and rows
 _TURNS = (("gurobi",), ("cplex",), ("cp_sat",), ("highs", "scip"))
-_SECONDS, _PATIENCE = 4.0, 30.0  # the second is for reading the file, and for a peer that overruns
+_SECONDS, _PATIENCE = 4.0, 16.0  # the second is for reading the file, and for a peer that overruns
 _TOLERANCE = 1e-6
 _GUROBI_RATIO = 3
 
@@ -67,6 +71,12 @@ def _groups(bench: Bench) -> Iterator[tuple[str, int, list[Instance]]]:
 
     yield "jobs, 20 by 10", 1, [instance for _, instance in drawn(bench, 20, 10, JOBS)]
     yield "jobs, 40 by 30 and 200 by 100", 2, sized(JOBS, (40, 30), (200, 100))
+    for size in ((20, 10), (40, 30)):
+        others = [
+            hard_cases.other_job(job, *bench.choose(size, (8, 2)), FIRST_SEED)
+            for job in hard_cases.OTHER_JOBS
+        ]
+        yield "other jobs, {} by {}".format(*size), 1 if size[0] == 20 else 2, others
     for size in ((200, 1), (100, 30)):
         graphs = [hard_cases.neighbours(*size, FIRST_SEED, graph) for graph in hard_cases.GRAPHS]
         yield "neighbours, {} by {}".format(*size), 2, graphs
@@ -84,24 +94,45 @@ def _runs(instance: Instance, limit: float, threads: int) -> Row:
     row = measure(instance, Exact(), limit, executor=LocalExecutor(threads))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
         path = Path(folder) / "model.mps"
-        try:
-            write_model(instance, path, minimise=True)
-        except InputError:
-            path.unlink(missing_ok=True)
+        size = _write(instance, path)
         for turn in _TURNS:
-            for peer, found in zip(turn, pool.map(partial(_peer, path, limit, threads), turn), strict=True):
+            for peer, found in zip(
+                turn, pool.map(partial(_peer, path, size, limit, threads), turn), strict=True
+            ):
                 row |= {f"{peer}_{key}": found.get(key) for key in ("status", "value", "bound", "seconds")}
     return row
 
 
-def _peer(path: Path, limit: float, threads: int, name: str) -> Row:
-    if not path.exists():
+def _write(instance: Instance, path: Path) -> int:
+    """The model of `export sense=min`. HiGHS writes it far sooner than Pyomo. Returns its longer side."""
+    import highspy
+
+    program, model = plain_model(formulation_of(instance)), highspy.Highs()
+    rows, whole = program.rows, np.flatnonzero(program.integer)
+    model.silent()
+    model.addCols(len(program.low), -program.profits, program.low, program.high, 0, [], [], [])
+    model.addRows(
+        rows.shape[0],
+        np.full(rows.shape[0], -np.inf),
+        program.limits,
+        rows.nnz,
+        rows.indptr,
+        rows.indices,
+        rows.data,
+    )
+    model.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+    model.writeModel(str(path))
+    return max(rows.shape)
+
+
+def _peer(path: Path, size: int, limit: float, threads: int, name: str) -> Row:
+    if size > _FREE_EDITIONS.get(name, size):
         return {"status": "too_large"}
     words = [sys.executable, Path(__file__).with_name("mip_solvers.py"), name, path, str(limit), str(threads)]
     try:
         printed = subprocess.run(words, capture_output=True, text=True, check=True, timeout=limit + _PATIENCE)
     except subprocess.TimeoutExpired:
-        return {"status": "too_large" if name in ("gurobi", "cplex") else "time_limit", "seconds": limit}
+        return {"status": "time_limit", "seconds": limit}
     return json.loads(next(line for line in printed.stdout.splitlines() if line.startswith('{"status"')))
 
 

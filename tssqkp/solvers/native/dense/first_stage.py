@@ -16,6 +16,7 @@ from tssqkp.solvers.native.dense.knapsack import (
     Limits,
     Moves,
     blank_knapsack,
+    every_gain,
     just_above,
     value_of,
 )
@@ -90,6 +91,7 @@ def solve_first_stage(
         explore(knapsack, packing, limits, effort, meter)
     moves = Moves(knapsack, knapsack.size, knapsack.size, limits.fewest, limits.most, 0, limits.room)
     bound = improve(moves, packing, cutoff, _SEARCH_EFFORT, meter)
+    bound = bound if bound < np.inf else every_gain(knapsack)
     if problem.whole and bound > -np.inf:
         whole = True
         for i in range(len(state)):

@@ -75,3 +75,14 @@ def value_of(knapsack: Knapsack, chosen: Floats) -> float:
             for j in range(i):
                 value += knapsack.pair[i, j] * chosen[j]
     return value
+
+
+@kernel
+def every_gain(knapsack: Knapsack) -> float:
+    """The bound that there is always time for."""
+    gain = 0.0
+    for i in range(knapsack.size):
+        gain += max(knapsack.linear[i], 0.0)
+        for j in range(i):
+            gain += max(knapsack.pair[i, j], 0.0)
+    return gain

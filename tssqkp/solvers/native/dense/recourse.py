@@ -6,7 +6,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.counts import improve
-from tssqkp.solvers.native.dense.knapsack import Limits, Moves, value_of
+from tssqkp.solvers.native.dense.knapsack import Limits, Moves, every_gain, value_of
 from tssqkp.solvers.native.dense.local_search import (
     Packing,
     copy_packing,
@@ -27,22 +27,11 @@ _EXPLORED = 40  # with more additions or removals the search may not end, so loc
 @kernel
 def solve_recourse(moves: Moves, effort: int, enough: float, meter: Meter) -> tuple[Floats, float, float]:
     """A feasible plan, its value and an upper bound. A bound as low as `enough` ends the work."""
-    knapsack, plan, upper = moves.knapsack, _first_plan(moves, effort, meter), _every_gain(moves)
+    knapsack, plan, upper = moves.knapsack, _first_plan(moves, effort, meter), every_gain(moves.knapsack)
     if not spend(meter, 2000 + 4 * knapsack.size**2) and upper > max(value_of(knapsack, plan.chosen), enough):
         upper = min(upper, max(improve(moves, plan, enough, effort, meter), enough))
     lower = value_of(knapsack, plan.chosen)
     return plan.chosen, lower, max(lower, upper)
-
-
-@kernel
-def _every_gain(moves: Moves) -> float:
-    """A bound, since no pair of additions loses, and no other pair gains."""
-    gain = 0.0
-    for i in range(moves.reliefs_from):
-        gain += max(moves.knapsack.linear[i], 0.0)
-        for j in range(i if i < moves.removals_from else 0):
-            gain += moves.knapsack.pair[i, j]
-    return gain
 
 
 @kernel
@@ -73,7 +62,7 @@ def _first_plan(moves: Moves, effort: int, meter: Meter) -> Packing:
         copy_packing(plan, best)
         if not exploring:
             descend(knapsack, plan, limits, meter)
-        elif large and _every_gain(moves) > plan.totals[0].value:
+        elif large and every_gain(moves.knapsack) > plan.totals[0].value:
             explore(knapsack, plan, limits, effort // 16, meter)
         if _within_counts(moves, plan):
             copy_packing(best, plan)
