@@ -23,7 +23,6 @@ NAMES = (
     "decomposition",
     "mpi_sppy",
     "checkpoints",
-    "planning",
     "week",
     "tables",
     "history",

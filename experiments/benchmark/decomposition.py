@@ -5,11 +5,11 @@ from __future__ import annotations
 from statistics import fmean
 
 from experiments.benchmark.bench import Bench, Row
-from experiments.benchmark.measuring import at_least, measure, warm_up
+from experiments.benchmark.measuring import at_least, measure, solve_measured, warm_up
 from experiments.benchmark.shape_cases import JOBS, SHAPES, drawn, gap
 from tssqkp import EPHA, DualDecomposition, Exact, Instance, LShaped, Method
 
-_HEDGING = EPHA(rho="auto", consensus="fixing", bound_rounds=100)
+_HEDGING = EPHA(rho="auto", consensus="fixing", bound_rounds=60)
 
 
 def run(bench: Bench) -> None:
@@ -25,7 +25,7 @@ def run(bench: Bench) -> None:
         measured = f"{proven} of {len(rows)} proven; the widest gap is {max(map(gap, rows)):.2f}%"
         bench.verdict(f"{name}, {target}", measured, proven == len(rows) if name == "dual" else None)
     rows = _rows(bench, _HEDGING.name)
-    agreed = sum(row["status"] in ("converged", "optimal") for row in rows)
+    agreed = sum(bool(row["converged"]) for row in rows)
     below, mean_gap = fmean(row["below_best_percent"] for row in rows), fmean(map(gap, rows))
     bench.verdict("hedging, consensus on every instance", f"{agreed} of {len(rows)}", agreed == len(rows))
     bench.verdict("hedging, within 0.1% of the best known value on average", f"{below:.3f}%", below <= 0.1)
@@ -34,7 +34,10 @@ def run(bench: Bench) -> None:
 
 def _compare(bench: Bench, family: str, instance: Instance, limits: dict[Method, float]) -> None:
     """The best known value is the best of these methods' and of exact's in 3 s."""
-    runs = {method.name: measure(instance, method, limit, fallback=False) for method, limit in limits.items()}
+    runs = {}
+    for method, limit in limits.items():
+        result, row = solve_measured(instance, method, limit, fallback=False)
+        runs[method.name] = row | {"converged": result.converged}
     best = max(row["value"] for row in (*runs.values(), measure(instance, Exact(), 3)))
     for name, row in runs.items():
         if row["bound"] is not None and not at_least(row["bound"], best):

@@ -22,7 +22,7 @@ def run(bench: Bench) -> None:
     bench.memory_verdict()
     _target(bench, "200 by 1", _graphs(bench, 200, 1), 2, widest=0, proven=1)
     _target(bench, "100 by 30", _graphs(bench, 100, 30), 15, widest=0.3)
-    _target(bench, "200 by 30", drawn(bench, 200, 30, ("stations", "dense"))[:: bench.seeds], 60, widest=5)
+    _target(bench, "200 by 30", drawn(bench, 200, 30, ("stations", "dense")), 60, widest=5)
 
 
 def _graphs(bench: Bench, n: int, omega: int) -> list[tuple[str, Instance]]:
@@ -46,7 +46,7 @@ def _target(
         own = [row for row in rows if row["family"] == family]
         gaps, seconds = [gap(row) for row in own], [row["seconds"] for row in own]
         measured = (
-            f"{sum(each <= widest for each in gaps)} of {len(own)}, and {gaps.count(0)} proven; "
+            f"{sum(each <= widest for each in gaps)} of {len(own)}, and {sum(row['status'] == 'optimal' for row in own)} proven; "
             f"the widest is {max(gaps):.2f}%; median {median(seconds):.2f} s, slowest {max(seconds):.2f} s"
         )
         bench.verdict(

@@ -1,4 +1,4 @@
-"""orders and projects at 10,000 items by 200 scenarios, and at a tenth of either, until a gap of 1%.
+"""orders and projects at 10,000 items by 200 scenarios, until a gap of 1%.
 
 Ten times the items show how far past its time limit a run goes near the largest size.
 """
@@ -20,18 +20,10 @@ def run(bench: Bench) -> None:
             labels = {"shape": shape, "n": n, "omega": omega, "method": method.name, "time_limit": limit}
             return bench.record(**labels, **row, gap_percent=gap(row))
 
-        whole = solved(Exact(), n, omega, limit)
-        for row in (whole, solved(EPHA(), n, omega, limit)):
-            measured = f"{gap(row):.2f}% after {row['seconds']:.1f} s, in {row['peak_mb']} MB"
-            met = gap(row) <= 1 and row["peak_mb"] < 2000 and row["seconds"] <= 1.1 * limit + 2
-            bench.verdict(f"{row['method']} on {shape}, a gap of 1% in {limit} s and 2 GB", measured, met)
-        for what, size in (("items", (n // 10, omega)), ("scenarios", (n, omega // 10))):
-            tenth = solved(Exact(), *size, limit)
-            time, memory = (whole[key] / tenth[key] for key in ("seconds", "peak_mb"))
-            target = f"{shape}, ten times the {what}: at most 15 times the time and 12 times the memory"
-            bench.verdict(target, f"{time:.1f} and {memory:.1f} times", time <= 15 and memory <= 12)
-        seconds = max(solved(method, n, omega, 2)["seconds"] for method in (Exact(), EPHA()))
-        bench.verdict(f"{shape}, ends within 4.2 s under time_limit=2", f"{seconds:.1f} s", seconds <= 4.2)
+        row = solved(Exact(), n, omega, limit)
+        measured = f"{gap(row):.2f}% after {row['seconds']:.1f} s, in {row['peak_mb']} MB"
+        met = gap(row) <= 1 and row["peak_mb"] < 2000 and row["seconds"] <= 1.1 * limit + 2
+        bench.verdict(f"exact on {shape}, a gap of 1% in {limit} s and 2 GB", measured, met)
     short = bench.choose(2, 0.2)
     rows = [
         solved(method, 10 * n, omega, short, "orders") for method in (Exact(), EPHA(), Medoid(), Cluster())

@@ -37,7 +37,7 @@ _PACKAGES = {
 }
 _FREE_EDITIONS = {"gurobi": 2000, "cplex": 1000}  # variables, and rows
 _TURNS = (("gurobi",), ("cplex",), ("cp_sat",), ("highs", "scip"))
-_SECONDS, _PATIENCE = 4.0, 16.0  # the second is for reading the file, and for a peer that overruns
+_SECONDS, _PATIENCE = 3.0, 12.0  # the second is for reading the file, and for a peer that overruns
 _TOLERANCE = 1e-6
 _GUROBI_RATIO = 3
 

@@ -45,9 +45,10 @@ def test_the_bound_is_valid_on_awkward_data(instance):
 
 
 def test_it_takes_turns_with_the_searches(monkeypatch):
-    instance, advance, bounds = knapsack(110, 0.3, 0.1, 2), SemidefiniteBound.advance, []
+    instance, advance, bounds = knapsack(90, 0.2, 0.1, 2), SemidefiniteBound.advance, []
     alone = NativeSolver().solve(instance, Budget())
     monkeypatch.setattr(schedule, "_KNAPSACK_AFTER", 0)
+    monkeypatch.setattr("tssqkp.solvers.native.scheduler._LEAST_WORK", 0)
     monkeypatch.setattr("tssqkp.solvers.native.dense.driver._LEAST_TURN", 0)
     monkeypatch.setattr(SemidefiniteBound, "advance", lambda self: advance(self) or bounds.append(self.bound))
     together = NativeSolver().solve(instance, Budget())

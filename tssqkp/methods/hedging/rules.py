@@ -15,6 +15,7 @@ Marks = NDArray[np.bool_]
 # Less takes more iterations. More loosens the bound, and makes cycles likelier.
 _RHO_PER_PROFIT = 0.1
 _PATIENCE = 5  # iterations in which α reaches no new low, before an item is fixed
+_LATE, _LATE_STEPS = 60, 8  # after so many iterations, each fixes one in so many of the disputed items
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,13 @@ def fixing(state: HedgingState) -> tuple[Floats, Marks]:
         consensus[refused.argmax()] = (
             1 - consensus[refused.argmax()]
         )  # some scenario has no legal plan with it
+    elif disputed.any() and len(alphas) > _LATE:  # the rest in a few iterations, as one scenario has them
+        agreement = np.where(disputed, np.abs(mean - 0.5), -1)
+        items = np.argsort(-agreement, kind="stable")[: -(-disputed.sum() // _LATE_STEPS)]
+        consensus[items], fixed[items] = (
+            state.decisions[(state.decisions @ (1 - 2 * mean)).argmin(), items],
+            True,
+        )
     elif disputed.any() and len(alphas) > _PATIENCE and min(alphas[-_PATIENCE:]) >= min(alphas[:-_PATIENCE]):
         item = np.where(disputed, np.abs(mean - 0.5), -1).argmax()
         consensus[item], fixed[item] = mean[item] > 0.5, True

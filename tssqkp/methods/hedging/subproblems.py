@@ -21,6 +21,7 @@ from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.bounds import ROUNDING
 from tssqkp.solvers.protocol import decomposes
 
+_SETTLED = 1e-5  # of the bound. Its rounds end once the next promises less.
 _HOLDING = 16  # times the greatest profit of a scenario: the price that holds a fixed item
 
 
@@ -167,6 +168,8 @@ class Subproblems:
             if context.budget.expired or self._is_close() or is_tight or not problems.answered.all():
                 break
             mean = descent.move(problems)
+            if descent.fall <= _SETTLED * abs(self.bound):
+                break
             if self.instance.fits(x := (mean > 0.5).astype(np.int8)) and context.request.allows(x):
                 self._offer_decision(x)
             self._offer_lagrangian(problems, descent.prices, context.budget)
