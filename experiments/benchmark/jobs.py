@@ -45,8 +45,9 @@ def _target(
     for family in dict(cases):
         own = [row for row in rows if row["family"] == family]
         gaps, seconds = [gap(row) for row in own], [row["seconds"] for row in own]
+        ended = sum(row["status"] == "optimal" for row in own)
         measured = (
-            f"{sum(each <= widest for each in gaps)} of {len(own)}, and {sum(row['status'] == 'optimal' for row in own)} proven; "
+            f"{sum(each <= widest for each in gaps)} of {len(own)}, and {ended} proven; "
             f"the widest is {max(gaps):.2f}%; median {median(seconds):.2f} s, slowest {max(seconds):.2f} s"
         )
         bench.verdict(
