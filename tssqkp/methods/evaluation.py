@@ -95,7 +95,16 @@ def pairs_notice(instance: Instance, evaluation: Evaluation) -> str | None:
     model = formulation_of(instance)
     if model.pairs_count is not None or not model.Q.pair_count:
         return None
-    if not (difference := model.pairs_difference(evaluation.x, final_loads(instance, evaluation))):
+    # Looking for plans with fewer changes can take as long as the solve, so only a free change prompts it.
+    is_free = evaluation.added * (model.gains.diagonal == 0) + evaluation.removed * (
+        model.losses.diagonal == 0
+    )
+    loads = (
+        final_loads(instance, evaluation)
+        if is_free.any()
+        else evaluation.x + evaluation.added - evaluation.removed
+    )
+    if not (difference := model.pairs_difference(evaluation.x, loads)):
         return None
     return (
         "The plans break up or form pairs, which are counted when chosen. Counted at the end, they would "

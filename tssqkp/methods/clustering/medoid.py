@@ -28,7 +28,9 @@ class Medoid(Reduction):
         medoids, cut_before = instance.subset(partition.medoids, partition.probabilities), context._cut_short
         with context.phase("subproblems"):
             budget = shares.reduced_problems(instance, context.budget)
-            if self.subproblems == "epha":
+            if budget.expired and not shares.allows_pass(instance, budget):  # even setting up would be late
+                x, context._cut_short = None, context._cut_short + 1
+            elif self.subproblems == "epha":
                 outcome, notices = self._hedge(
                     medoids, context.solver, context.executor, budget, context.request.within
                 )
