@@ -16,6 +16,7 @@ from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import vector
 
 FIRST_EFFORT = 2_000_000
+_LOOSE = 0.4  # a first stage is branched on if its own gap is this share of the node's
 _DOMINANT = 1.6  # times the mean of the free items' pairs
 _BRANCH_GAIN = 0.3  # what fixing an item is expected to take off a bound, as a share of the spread
 
@@ -27,7 +28,7 @@ def solve_node(problem: FirstStage, tree: Tree, index: int, effort: int, meter: 
     for i in range(len(x)):
         sloped |= tree.slopes[index, i] != 0
     best = _bound_node(problem, tree, index, effort, meter)
-    node.solved = True
+    node.first_gap, node.doubtful, node.solved = best.bound - best.value, best.doubtful, True
     if sloped and not pruned(tree, node):
         sizes = (node.fewest, node.most)
         best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
@@ -58,6 +59,8 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
         return _leaf_waits(tree, index, omega)
     size = count(tree.decisions[index], IN)
     width = max(totals.top_size - size, 0)  # ranges of sizes widen away from the top
+    gap = node.bound - totals.incumbent
+    first_stage_is_loose = node.first_gap > _LOOSE * gap * (1 if size == node.fewest else 2)
     dominant = _dominant_item(problem, state) if node.effort > 0 and node.loose else -1
     if _worth_probing(tree, index, size):
         probe(tree, clone(tree, index))
@@ -65,6 +68,9 @@ def expand(problem: FirstStage, tree: Tree, index: int, omega: int, meter: Meter
         # The root's own cut is weak but holds everywhere, which spares most ranges of sizes a cut of theirs.
         node.effort = _first_effort(n)
         return True
+    elif first_stage_is_loose and node.doubtful >= 0 and state[node.doubtful] == FREE:
+        _branch(tree, index, node.doubtful)
+        node.solved = False
     elif dominant >= 0:
         _branch(tree, index, dominant)
     elif node.fewest < size < node.most:

@@ -16,10 +16,10 @@ from tssqkp.solvers.native.dense.knapsack import (
     Limits,
     Moves,
     blank_knapsack,
-    every_gain,
     just_above,
     value_of,
 )
+from tssqkp.solvers.native.dense.lagrangian import relax
 from tssqkp.solvers.native.dense.local_search import (
     descend,
     empty_packing,
@@ -27,7 +27,7 @@ from tssqkp.solvers.native.dense.local_search import (
     fill,
     flip,
 )
-from tssqkp.solvers.native.runtime.arrays import ascending
+from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.margins import STEP_SLACK
 from tssqkp.solvers.native.runtime.meter import Meter, spend
@@ -35,6 +35,8 @@ from tssqkp.solvers.native.runtime.scratch import Integers, give_back, integers,
 
 SEARCHED = 56  # with up to so many free items, the search usually ends
 _SEARCH_EFFORT = 4_000_000
+_DENSE = 0.4  # of all pairs
+_LEAST_DOUBT = 1e-3
 
 
 class FirstStage(NamedTuple):
@@ -50,6 +52,7 @@ class Best(NamedTuple):
 
     value: float
     bound: float
+    doubtful: int  # the item to branch on while the bound exceeds the value
 
 
 class _Free(NamedTuple):
@@ -60,6 +63,7 @@ class _Free(NamedTuple):
     items: Integers
     by_weight: Integers
     fixed_profit: float
+    dense: bool
 
 
 @kernel
@@ -76,7 +80,7 @@ def solve_first_stage(
     spend(meter, 2000 + 4 * knapsack.size * len(state))
     if limits.fewest > limits.most:
         give_back(meter, taken)
-        return Best(-np.inf, -np.inf)
+        return Best(-np.inf, -np.inf, -1)
     packing = empty_packing(meter, knapsack)
     for place in range(knapsack.size):
         if x[free.items[place]]:
@@ -89,15 +93,23 @@ def solve_first_stage(
     descend(knapsack, packing, limits, meter)
     if effort > 0:
         explore(knapsack, packing, limits, effort, meter)
-    moves = Moves(knapsack, knapsack.size, knapsack.size, limits.fewest, limits.most, 0, limits.room)
-    bound = improve(moves, packing, cutoff, _SEARCH_EFFORT, meter)
-    bound = bound if bound < np.inf else every_gain(knapsack)
-    if problem.whole and bound > -np.inf:
-        whole = True
+    size, bound, doubtful = knapsack.size, np.inf, -1
+    # The Lagrangian bound is weak where the count is restricted or the pairs are dense.
+    if size <= SEARCHED or sizes[1] - sizes[0] < len(state) or free.dense:
+        moves = Moves(knapsack, size, size, limits.fewest, limits.most, 0, limits.room)
+        bound = improve(moves, packing, cutoff, _SEARCH_EFFORT, meter)
+    value = value_of(knapsack, packing.chosen)
+    if bound > max(value, cutoff):
+        whole = problem.whole
         for i in range(len(state)):
             whole &= slopes[i] == np.floor(slopes[i])  # those recalled from another diagonal need not be
-        bound = np.floor(just_above(bound) + STEP_SLACK) if whole else bound
-    value = value_of(knapsack, packing.chosen)
+        if whole and cutoff > -np.inf:  # the next integer is the least that could beat the cutoff
+            cutoff = max(cutoff, np.floor(cutoff) + 1 - 2 * STEP_SLACK)
+        relaxation = relax(knapsack, limits, packing.chosen, max(cutoff, value), meter)
+        bound = min(bound, relaxation.bound)
+        if whole:
+            bound = np.floor(just_above(bound) + STEP_SLACK)
+        doubtful = _most_doubtful(free, relaxation.point)
     bound = max(bound, value)
     for i in range(len(state)):
         x[i] = state[i] == IN
@@ -106,7 +118,7 @@ def solve_first_stage(
     if bound <= cutoff:
         bound = -np.inf
     give_back(meter, taken)
-    return Best(value + free.fixed_profit, bound + free.fixed_profit)
+    return Best(value + free.fixed_profit, bound + free.fixed_profit, doubtful)
 
 
 @kernel
@@ -127,14 +139,27 @@ def _free_part(
             state[i] = OUT
         if state[i] == FREE:
             items[size], size = i, size + 1
-    knapsack = blank_knapsack(meter, size)
+    knapsack, pairs = blank_knapsack(meter, size), 0
     for place in range(size):
         i = items[place]
         for other in range(size):
             knapsack.pair[place, other] = 2 * Q[i, items[other]]
+            pairs += Q[i, items[other]] != 0
         knapsack.pair[place, place] = 0.0
         knapsack.linear[place], knapsack.weight[place] = Q[i, i] + slopes[i] + beside[i], problem.weight[i]
     by_weight, fitting, left = ascending(meter, knapsack.weight, 0, size), 0 if room >= 0 else -1, room
     while 0 <= fitting < size and knapsack.weight[by_weight[fitting]] <= left:
         left, fitting = left - knapsack.weight[by_weight[fitting]], fitting + 1
-    return _Free(knapsack, Limits(room, max(fewest, 0), min(most, fitting)), items, by_weight, profit)
+    dense = pairs > _DENSE * size * size
+    return _Free(knapsack, Limits(room, max(fewest, 0), min(most, fitting)), items, by_weight, profit, dense)
+
+
+@kernel
+def _most_doubtful(free: _Free, point: Floats) -> int:
+    """A heavy item that the relaxation takes in part."""
+    doubtful, most_doubt = -1, -np.inf
+    for place in range(free.knapsack.size):
+        doubt = (min(point[place], 1 - point[place]) + _LEAST_DOUBT) * (free.knapsack.weight[place] + FEATHER)
+        if doubt > most_doubt:
+            doubtful, most_doubt = free.items[place], doubt
+    return doubtful
