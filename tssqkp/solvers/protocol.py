@@ -1,4 +1,4 @@
-"""All that methods may ask of a solver. They never ask which solver it is."""
+"""All that methods may ask of a solver."""
 
 from __future__ import annotations
 

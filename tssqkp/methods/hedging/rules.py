@@ -57,19 +57,16 @@ def fixing(state: HedgingState) -> tuple[Floats, Marks]:
     mean, alphas, fixed = state.mean, state.alphas, state.fixed.copy()
     consensus = np.where(fixed, state.consensus, mean)
     disputed = np.ptp(state.decisions, axis=0) > 0
+    agreement = np.where(disputed, np.abs(mean - 0.5), -1)
     if (refused := fixed & (state.decisions != consensus).any(axis=0)).any():
-        consensus[refused.argmax()] = (
-            1 - consensus[refused.argmax()]
-        )  # some scenario has no legal plan with it
+        item = refused.argmax()  # some scenario has no legal plan with its value
+        consensus[item] = 1 - consensus[item]
     elif disputed.any() and len(alphas) > _LATE:  # the rest in a few iterations, as one scenario has them
-        agreement = np.where(disputed, np.abs(mean - 0.5), -1)
         items = np.argsort(-agreement, kind="stable")[: -(-disputed.sum() // _LATE_STEPS)]
-        consensus[items], fixed[items] = (
-            state.decisions[(state.decisions @ (1 - 2 * mean)).argmin(), items],
-            True,
-        )
+        nearest = (state.decisions @ (1 - 2 * mean)).argmin()
+        consensus[items], fixed[items] = state.decisions[nearest, items], True
     elif disputed.any() and len(alphas) > _PATIENCE and min(alphas[-_PATIENCE:]) >= min(alphas[:-_PATIENCE]):
-        item = np.where(disputed, np.abs(mean - 0.5), -1).argmax()
+        item = agreement.argmax()
         consensus[item], fixed[item] = mean[item] > 0.5, True
     return consensus, fixed
 

@@ -1,4 +1,4 @@
-"""What the two searches, the dense and the sparse, have in common."""
+"""What the native search's engines have in common."""
 
 from __future__ import annotations
 
