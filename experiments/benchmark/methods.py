@@ -12,16 +12,16 @@ from tssqkp import EPHA, Cluster, Exact
 
 
 def run(bench: Bench) -> None:
-    methods, families = (EPHA(), Cluster()), JOBS
-    warm_up(*methods)
-    for shape, instance in drawn(bench, 40, 100, families):
-        runs = {method.name: measure(instance, method, 60, fallback=False) for method in methods}
+    methods = {"epha": EPHA(), "cluster": Cluster(), "cluster with mixed groups": Cluster(grouping="mixed")}
+    warm_up(*methods.values())
+    for shape, instance in drawn(bench, 40, 100, JOBS):
+        runs = {name: measure(instance, method, 60, fallback=False) for name, method in methods.items()}
         best = max(row["value"] for row in (*runs.values(), measure(instance, Exact(), 10)))
         for name, row in runs.items():
             measures = {"gap_percent": gap(row), "below_best_percent": 100 * (1 - row["value"] / best)}
             bench.record(shape=shape, instance=instance.name, method=name, **row, **measures)
     for name in runs:
-        for shape in families:
+        for shape in JOBS:
             rows = [row for row in bench.rows if (row["shape"], row["method"]) == (shape, name)]
             seconds, below, widest = (
                 max(row[key] for row in rows) for key in ("seconds", *reversed(measures))
