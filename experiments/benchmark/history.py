@@ -79,7 +79,7 @@ def _seconds(function: Callable[[], Any]) -> float:
 
 def _calamine(path: Path) -> list[Any]:
     book = CalamineWorkbook.from_path(path)
-    return [book.get_sheet_by_name(name).to_python() for name in book.sheet_names]
+    return [book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names]
 
 
 def _csv_module(folder: Path) -> Any:

@@ -59,7 +59,7 @@ def open_sheets(file: IO[bytes]) -> dict[str, Callable[[], Sheet]]:
     def load(name: str) -> tuple[Markup, list[list[Any]]]:
         with _as_damage():
             markup = scans[name](f"sheet {name!r}")
-            cells = book.get_sheet_by_name(name)
+            cells = book.get_sheet_by_name(name, load_merged_cells=False)  # the markup has them
             return markup, cells.to_python(skip_empty_area=False) if cells.start else []
 
     def read(name: str) -> Sheet:
