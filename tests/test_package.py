@@ -71,3 +71,9 @@ def test_the_citation_names_this_release():
     assert (
         yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))["version"] == tssqkp.__version__
     )
+
+
+def test_the_manual_lists_every_public_name():
+    page = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
+    prose = re.sub("```.*?```", "", page, flags=re.DOTALL)
+    assert set(tssqkp.__all__) - set(re.findall(r"\w+", " ".join(re.findall("`([^`]+)`", prose)))) == set()

@@ -36,8 +36,10 @@ def test_a_job_is_one_run_with_its_result(command):
     expected = {"method": "epha", "solver": "native", "executor": "local", "instance": "balanced", "n": "6"}
     expected |= {"omega": "8", "density": "50", "seed": "1", "time_limit": "600", "method.round_up": "0.9"}
     assert expected.items() <= run.data.params.items()
-    for key in ("lower_bound", "upper_bound", "gap_percent", "seconds", "seconds_evaluation", "iterations"):
-        assert run.data.metrics[key] == result[key]
+    numbers = {key: value for key, value in result.items() if type(value) in (int, float)}
+    del numbers["format_version"]
+    assert {"lower_bound", "upper_bound", "gap_percent", "seconds_evaluation", "iterations"} <= numbers.keys()
+    assert {key: run.data.metrics.get(key) for key in numbers} == numbers
     assert "estimated_upper_bound" not in run.data.metrics
     assert series(command, run, "alpha") == list(enumerate(result["alpha"]))
     assert series(command, run, "rho") == list(enumerate(result["rho"]))

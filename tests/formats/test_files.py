@@ -255,3 +255,25 @@ def test_the_public_files():
     assert annotated.hash == instances["jeu_100_25_1.txt"].hash
     assert annotated.fits(x)
     assert x @ annotated.Q @ x == float(rows["jeu_100_25_1.txt"]["value"])
+
+
+class MakesAFolder:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.mkdir, (self.path,)
+
+
+def test_nothing_in_an_npz_file_is_unpickled(tmp_path):
+    path, folder = tmp_path / "instance.npz", tmp_path / "unpickled"
+    write(generate(3, 2), path)
+    with np.load(path) as archive:
+        arrays = dict(archive)
+    for key, array in arrays.items():
+        np.savez(path, **arrays | {key: np.full(array.shape, MakesAFolder(folder))})
+        with pytest.raises(InputError, match=key):
+            read(path)
+        assert not folder.exists()
+    with np.load(path, allow_pickle=True) as archive:
+        assert archive[key].dtype == object and folder.exists()

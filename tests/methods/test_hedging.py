@@ -7,7 +7,21 @@ import pytest
 
 from tests import brute_force
 from tests.methods.cases import random_instance
-from tssqkp import EPHA, PHA, InputError, Instance, MipSolver, generate, solve
+from tssqkp import (
+    EPHA,
+    PHA,
+    Budget,
+    Context,
+    InputError,
+    Instance,
+    LocalExecutor,
+    MipSolver,
+    NativeSolver,
+    Observer,
+    generate,
+    solve,
+)
+from tssqkp.methods.scenarios import ScenarioProblems
 
 
 class Worked:
@@ -100,6 +114,22 @@ def test_rho_rises_by_hand():
     assert result.rho == [1] * 10 + [1.5] * 5 + [2]
 
 
+def test_a_scenario_whose_prices_favour_its_decision_is_not_solved_again():
+    solves = []
+
+    class Counting(NativeSolver):
+        def solve(self, *arguments, **keywords):
+            solves.append(arguments)
+            return super().solve(*arguments, **keywords)
+
+    # The first scenario takes the item, and the second declines it.
+    context = Context(Counting(), LocalExecutor(1), Budget(), Observer())
+    problems = ScenarioProblems(one_item([0, 0], [0, 20]), np.arange(2), context)
+    for prices, count, values in ([0, 0], 2, [10, 0]), ([1, -1], 2, [11, 0]), ([2, 12], 3, [12, 2]):
+        problems.solve(Budget(), np.array(prices, dtype=float)[:, None])
+        assert (len(solves), problems.values.tolist()) == (count, values)
+
+
 def test_rounding_by_hand():
     # One scenario in ten declines it. x̄ = 0.9 rounds to 1 from iteration 1, so α falls from 0.18 to 0.1.
     # That scenario sees −11 + 9 + 4 > 0 if ρ = 10. With ρ = 4 it sees −11 + 3.6 + 1.6, then −11 + 7.6 + 2.
@@ -189,3 +219,18 @@ def test_a_gap_limit_ends_the_same_iterations_early_with_true_bounds(method):
     assert optimum <= early.upper_bound
     assert solve(instance, method, gap_limit=50).alpha == first.alpha
     assert solve(instance, method, gap_limit=1e-6).alpha == whole.alpha
+
+
+def test_under_a_gap_limit_the_bound_falls_after_every_fifth_iteration():
+    iterations, first_seen = [], {}
+
+    class Watching(Observer):
+        def on_iteration(self, iteration, alpha, rho):
+            iterations.append(iteration)
+
+        def on_bounds(self, seconds, lower, upper):
+            first_seen.setdefault(upper, iterations[-1] if iterations else 0)
+
+    instance = generate(8, 12, seed=2, family="linear")
+    solve(instance, PHA(rho=0.1, max_iterations=15), gap_limit=1e-6, observer=Watching())
+    assert set(first_seen.values()) == {0, 5, 10, 15}

@@ -1,5 +1,6 @@
 import json
 import re
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,18 @@ def test_a_short_form_is_its_full_form(short, full):
     instance = build(T=short)
     assert (instance.hash, instance.notices) == (build(T=full).hash, ())
     assert np.array_equal(instance.T, full)
+
+
+@pytest.mark.parametrize("common", [np.ones((60, 60)), sparse.csr_array(np.ones((60, 60))), np.ones(60)])
+def test_what_all_scenarios_have_is_stored_once(common):
+    a = np.ones((2000, 60))
+    tracemalloc.start()
+    try:
+        instance = Instance(capacity=5, w=a[0], Q=a[0], a=a, T=common)
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held < 1.9 * a.nbytes and instance.omega == 2000
 
 
 def test_what_is_left_out_is_zero_and_announced():
