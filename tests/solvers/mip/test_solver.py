@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from tests import brute_force
@@ -131,11 +132,12 @@ def next_process():
         return process
 
 
-def test_a_model_that_takes_too_long_to_build_is_abandoned():
+def test_a_solver_that_does_not_heed_its_limit_is_abandoned():
     solver = MipSolver()
     solver.prepare()
     process = next_process()
-    solution = solver.solve(generate(n=100, omega=100), Budget(0.3))
+    psutil.Process(process._child.pid).suspend()
+    solution = solver.solve(generate(n=6, omega=2), Budget(0.5))
     assert not process.alive
     assert not solution.optimal
     assert_solves(solver, draw(0))
