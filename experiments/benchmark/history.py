@@ -5,16 +5,16 @@ from __future__ import annotations
 import csv
 import datetime
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from python_calamine import CalamineWorkbook
 
 from experiments.benchmark.bench import Bench
+from experiments.benchmark.measuring import cpu_seconds
+from experiments.benchmark.tables import read_with_calamine
 from tssqkp import read
 from tssqkp.formats.tables.writing import csv_text, workbook_bytes
 
@@ -26,11 +26,11 @@ def run(bench: Bench) -> None:
     cases, n, omega = bench.choose((100_000, 200, 1000), (2000, 20, 10))
     with tempfile.TemporaryDirectory() as folder:
         for kind, columns, path in _files(Path(folder), cases, n):
-            library = _calamine if kind == "workbook" else _csv_module
+            library = read_with_calamine if kind == "workbook" else _csv_module
             ours, theirs = [], []
             for _ in range(bench.choose(5, 1)):
-                ours.append(_seconds(partial(read, path, omega=omega)))
-                theirs.append(_seconds(partial(library, path)))
+                ours.append(cpu_seconds(partial(read, path, omega=omega)))
+                theirs.append(cpu_seconds(library, path))
             if read(path, omega=omega).a.shape != (omega, n):
                 raise RuntimeError(f"the {kind} was misread")
             times = {"seconds": min(ours), "library_seconds": min(theirs), "ratio": min(ours) / min(theirs)}
@@ -69,17 +69,6 @@ def _history(cases: int) -> Iterator[list[Any]]:
         *(each.tolist() for each in (kinds, real, planned, days)), strict=True
     ):
         yield [f"kind {kind}", weight, plan, str(datetime.date(2024, 1, 1) + datetime.timedelta(day))]
-
-
-def _seconds(function: Callable[[], Any]) -> float:
-    started = time.process_time()
-    function()
-    return time.process_time() - started
-
-
-def _calamine(path: Path) -> list[Any]:
-    book = CalamineWorkbook.from_path(path)
-    return [book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names]
 
 
 def _csv_module(folder: Path) -> Any:

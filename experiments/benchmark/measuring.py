@@ -55,6 +55,12 @@ def solve_measured(
     return result, {**columns, "seconds": result.seconds, "peak_mb": peak_megabytes()}
 
 
+def cpu_seconds(function: Callable[..., Any], *arguments: Any) -> float:
+    started = time.process_time()
+    function(*arguments)
+    return time.process_time() - started
+
+
 def at_least(value: float, other: float) -> bool:
     return value >= other - 1e-9 * abs(other)
 

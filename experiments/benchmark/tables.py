@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import csv
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from python_calamine import CalamineWorkbook
 
 from experiments.benchmark.bench import Bench
+from experiments.benchmark.measuring import cpu_seconds
 from tssqkp import read
 from tssqkp.formats.tables.writing import csv_text, workbook_bytes
 
@@ -25,11 +25,11 @@ def run(bench: Bench) -> None:
     weights = np.random.default_rng(0).uniform(50, 150, (omega, n)).round(2)
     with tempfile.TemporaryDirectory() as folder:
         for kind, layout, path in _files(Path(folder), weights):
-            library = _calamine if kind == "workbook" else _csv_module
+            library = read_with_calamine if kind == "workbook" else _csv_module
             ours, theirs = [], []
             for _ in range(bench.choose(3, 1)):
-                ours.append(_seconds(read, path, _CAPACITY))
-                theirs.append(_seconds(library, path))
+                ours.append(cpu_seconds(read, path, _CAPACITY))
+                theirs.append(cpu_seconds(library, path))
             if not np.array_equal(read(path, _CAPACITY).a, weights):
                 raise RuntimeError(f"the {layout} {kind} was misread")
             times = {"seconds": min(ours), "library_seconds": min(theirs), "ratio": min(ours) / min(theirs)}
@@ -63,13 +63,7 @@ def _files(folder: Path, weights: np.ndarray) -> Iterator[tuple[str, str, Path]]
         yield "CSV", layout, folder / layout
 
 
-def _seconds(function: Callable[..., Any], *arguments: Any) -> float:
-    started = time.process_time()
-    function(*arguments)
-    return time.process_time() - started
-
-
-def _calamine(path: Path) -> list[Any]:
+def read_with_calamine(path: Path) -> list[Any]:
     book = CalamineWorkbook.from_path(path)
     return [book.get_sheet_by_name(name, load_merged_cells=False).to_python() for name in book.sheet_names]
 
