@@ -38,7 +38,8 @@ def test_a_job_is_one_run_with_its_result(command):
     assert expected.items() <= run.data.params.items()
     numbers = {key: value for key, value in result.items() if type(value) in (int, float)}
     del numbers["format_version"]
-    assert {"lower_bound", "upper_bound", "gap_percent", "seconds_evaluation", "iterations"} <= numbers.keys()
+    required = {"lower_bound", "upper_bound", "gap_percent", "seconds", "seconds_evaluation", "iterations"}
+    assert required <= numbers.keys()
     assert {key: run.data.metrics.get(key) for key in numbers} == numbers
     assert "estimated_upper_bound" not in run.data.metrics
     assert series(command, run, "alpha") == list(enumerate(result["alpha"]))
