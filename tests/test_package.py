@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import tssqkp
+from tests.manual.pages import code_words
 
 ROOT = Path(__file__).parents[1]
 HEAVY = {"numba", "pyomo", "ray", "mlflow", "highspy", "kmedoids", "scipy", "matplotlib"}
@@ -74,6 +75,5 @@ def test_the_citation_names_this_release():
 
 
 def test_the_manual_lists_every_public_name():
-    page = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
-    prose = re.sub("```.*?```", "", page, flags=re.DOTALL)
-    assert set(tssqkp.__all__) - set(re.findall(r"\w+", " ".join(re.findall("`([^`]+)`", prose)))) == set()
+    listed = {word.removeprefix("tssqkp.") for word in code_words("python-api.md")}
+    assert set(tssqkp.__all__) - listed == set()

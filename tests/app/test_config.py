@@ -4,12 +4,12 @@ import dataclasses
 import pickle
 import re
 from collections import Counter
-from pathlib import Path
 
 import pytest
 from omegaconf import OmegaConf
 
 import tssqkp
+from tests.manual.pages import code_words
 from tools import write_conf
 from tssqkp.app.config.arguments import parse_arguments
 from tssqkp.app.config.composer import Composer, config_folder, flattened
@@ -62,9 +62,7 @@ def test_conf_has_the_settings_as_they_are_declared(name):
 
 
 def test_the_docs_name_every_key(composer):
-    docs = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
-    prose = re.sub("```.*?```", "", docs, flags=re.DOTALL)
-    words = set(re.findall(r"[\w.-]*\w", " ".join(re.findall("`([^`]+)`", prose))))
+    words = code_words("configuration.md")
     not_for_users = {"_target_", "name", "family", "n", "omega", "density", "seed", "clusters"}
     for group in ("instance", "method", "solver", "executor", "experiment"):
         for name in options(group):
