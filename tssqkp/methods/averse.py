@@ -22,6 +22,7 @@ from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, restated
 from tssqkp.problem.risk import mixed, tail_shares
 from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.mip.relaxed import LinearProgram
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
@@ -163,22 +164,17 @@ class AverseSearch:
 
 def _game(profits: Floats, p: Floats, weight: float, tail: float) -> tuple[Floats, Floats] | None:
     """The shares q ≤ p / tail that minimise the greatest reweighted mean of the rows, and the rows' duals."""
-    import highspy
-
     count, omega = profits.shape
     # HiGHS's tolerances are absolute, so the unit is a usual spread: a rare scenario's would drown the rest.
     centred = np.where(p > 0, profits - np.median(profits[:, p > 0]), 0.0)
     scaled = centred / (float(np.abs(centred).max(axis=0) @ p) or 1.0)
-    rows = np.block([[weight * scaled, -np.ones((count, 1))], [np.ones(omega), 0.0]])
-    lp, columns = highspy.Highs(), np.arange(omega + 1, dtype=np.int32)
-    lp.silent()
-    lp.addVars(omega + 1, np.append(np.zeros(omega), -math.inf), np.append(p / tail, math.inf))
-    lp.changeColCost(omega, 1.0)
-    lower, upper = np.append(np.full(count, -math.inf), 1), np.append((weight - 1) * (scaled @ p), 1)
-    starts = np.arange(count + 1, dtype=np.int32) * (omega + 1)
-    lp.addRows(count + 1, lower, upper, rows.size, starts, np.tile(columns, count + 1), rows.ravel())
-    lp.run()
-    if lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return None
-    solution = lp.getSolution()
-    return np.array(solution.col_value[:omega]), np.abs(solution.row_dual[:count])
+    # The variables are q and the greatest mean.
+    reach, columns = np.abs(scaled).max(), np.arange(omega + 1)
+    low, high = np.append(np.zeros(omega), -reach), np.append(p / tail, reach)
+    lp = LinearProgram(-1.0 * (columns == omega), low, high, np.ones(omega + 1), 1.0)
+    for row in scaled:
+        lp.add_row(columns, np.append(weight * row, -1), (weight - 1) * (row @ p))
+    for sign in (1, -1):
+        lp.add_row(columns[:-1], np.full(omega, sign), sign)
+    answer = lp.solve(low[:0], high[:0], Budget())
+    return None if answer.point is None else (answer.point[:omega], answer.duals[:count])

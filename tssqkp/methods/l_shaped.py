@@ -6,6 +6,7 @@ The master problem is the first stage's linear relaxation, with a variable θ fo
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -18,7 +19,7 @@ from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.signals import imported
 from tssqkp.solvers.mip.model import check_model_size, plain_model
-from tssqkp.solvers.mip.relaxed import stages
+from tssqkp.solvers.mip.relaxed import LinearProgram, stages
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solver
 
@@ -45,15 +46,18 @@ class LShaped(Method):
     def run(self, instance: Instance, context: Context) -> Outcome:
         tree = Tree(instance, context)
         with context.phase("search"):
-            return tree.search(_Master(tree).bound)
+            program = plain_model(formulation_of(instance))
+            if (programs := stages(program, instance.n, tree.budget)) is None:
+                return Outcome(None, "time_limit", math.inf, needs_fallback=True)
+            return tree.search(_Master(tree, *programs).bound)
 
 
 class _Master:
-    def __init__(self, tree: Tree) -> None:
-        self._tree, self._n, model = tree, tree.instance.n, formulation_of(tree.instance)
-        self._master, self._recourses = stages(plain_model(model), model.n)
-        self._theta = np.arange(len(self._recourses)) + len(self._master.profits) - len(self._recourses)
-        self._cut_off: set[bytes] = set()
+    def __init__(self, tree: Tree, master: LinearProgram, recourses: list[LinearProgram]) -> None:
+        self._tree, self._master, self._recourses = tree, master, recourses
+        self._n = tree.instance.n
+        self._theta = np.arange(len(master.profits) - len(recourses), len(master.profits))
+        self._visits: Counter[bytes] = Counter()
 
     def bound(self, node: Node) -> Floats | None:
         """Their steps 2 to 6 for one node: solve, and cut for as long as the solution is whole."""
@@ -72,10 +76,14 @@ class _Master:
                 if node.start is None:  # the root, so that a decision is known early
                     node.start = tree.evaluate((x > 1 - _WHOLE).astype(np.int8)) or True
                 return x
-            if whole.tobytes() in self._cut_off:  # but for the master's tolerances
+            # A whole x gets Benders cuts and then an integer cut. If it still returns, HiGHS cannot see them.
+            visits = self._visits[whole.tobytes()]
+            if visits > 1:
                 return x
-            if not self._benders_cuts(answer.point):
+            if visits or not self._benders_cuts(answer.point):
                 self._integer_cut(whole, answer.point)
+                visits = 1
+            self._visits[whole.tobytes()] = visits + 1
         return None
 
     def _benders_cuts(self, point: Floats) -> bool:
@@ -83,7 +91,10 @@ class _Master:
         x, items, count = np.clip(point[: self._n], 0, 1), np.arange(self._n), 0
         for theta, recourse in zip(self._theta, self._recourses, strict=True):
             answer = recourse.solve(x, x, self._tree.budget)
-            height, margin = answer.constant + answer.slopes @ x, _VIOLATED * (1 + abs(point[theta]))
+            height, margin = (
+                answer.constant + answer.slopes @ x,
+                _VIOLATED * (recourse.unit + abs(point[theta])),
+            )
             if answer.bound == -math.inf and height < -_WHOLE:  # a feasibility cut
                 self._master.add_row(items, -answer.slopes, answer.constant)
                 count += 1
@@ -95,12 +106,11 @@ class _Master:
     def _integer_cut(self, x: Decision, point: Floats) -> None:
         """Σθ ≤ x's recourse, and may rise to its greatest with each item that differs from x."""
         master, items, signs = self._master, np.arange(self._n), 2.0 * x - 1
-        self._cut_off.add(x.tobytes())
         found = self._tree.evaluate(x)
         if found is None or found.upper_bound == -math.inf:
             master.add_row(items, signs, x.sum() - 1)
             return
-        today = float(master.profits @ np.rint(point) - np.rint(point[self._theta]).sum())
+        today = float(master.profits[: self._theta[0]] @ np.rint(point[: self._theta[0]]))
         recourse = found.upper_bound - today + 1e-12 * (abs(today) + abs(found.upper_bound))
         rise = max(float(master.high[self._theta].sum()) - recourse, 0.0)
         weights = np.append(rise * signs, np.ones(len(self._theta)))

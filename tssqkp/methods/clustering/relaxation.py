@@ -26,6 +26,7 @@ from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import Row
+from tssqkp.solvers.mip.relaxed import accepted, clipped, new_highs, run_highs, unit_of
 
 Indices = NDArray[np.int32]
 
@@ -34,7 +35,6 @@ _DECIMALS = 10
 # From this many items on, one solve lasts long enough to need stopping part-way.
 _WATCHED_FROM = 60
 _PRIMAL_SIMPLEX = 4
-_WIDEST = 1000  # times the median: a unit beyond that would drown the usual numbers
 
 
 def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Floats | None:
@@ -94,31 +94,28 @@ def _recourse(model: Formulation) -> list[Matrices]:
 
 
 def _scaled(row: Row) -> tuple[Floats, float]:
-    weights = row.weights / _unit(row.weights)
-    return weights, min(row.most / _unit(row.weights), max(np.abs(weights).sum(), len(weights)))
+    unit = unit_of(row.weights)
+    weights = clipped(row.weights / unit)
+    return weights, min(row.most / unit, max(np.abs(weights).sum(), len(weights)))
 
 
 class _Dual:
     """The dual of maximising a sum of relaxed quadratic forms, each over a block of variables of its own."""
 
     def __init__(self, matrices: Sequence[Matrices], budget: Budget) -> None:
-        import highspy
-
-        self.highs = highspy.Highs()
-        self._ends, self._refused = highspy.HighsModelStatus, highspy.HighsStatus.kError
-        for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
-            self.highs.setOptionValue(option, value)
+        self.highs = new_highs()
         self._budget, self._allowed, self._solving = budget, budget.remaining, False
         n = matrices[0].n
         if n >= _WATCHED_FROM:
             self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(budget.expired))
-        self._unit = _unit(np.concatenate([np.append(each.diagonal, each.values) for each in matrices]))
+        self._unit = unit_of(np.concatenate([np.append(each.diagonal, each.values) for each in matrices]))
         self.blocks = np.arange(len(matrices) * n, dtype=np.int32).reshape(len(matrices), -1)
-        pairs = [(matrix.pairs, matrix.values[0] * (2 / self._unit)) for matrix in matrices]
-        linear = np.concatenate([matrix.diagonal[0] for matrix in matrices]) / self._unit
+        pairs = [(matrix.pairs, clipped(matrix.values[0] * (2 / self._unit))) for matrix in matrices]
+        linear = clipped(np.concatenate([matrix.diagonal[0] for matrix in matrices]) / self._unit)
         linear += np.concatenate([np.bincount(ends[:, 0], np.maximum(each, 0), n) for ends, each in pairs])
         nothing = np.zeros(len(linear), dtype=np.int32)
-        self.highs.addRows(len(linear), linear, np.full(len(linear), math.inf), 0, nothing, nothing, linear)
+        unbounded = np.full(len(linear), math.inf)
+        accepted(self.highs.addRows(len(linear), linear, unbounded, 0, nothing, nothing, linear))
         for block, (ends, profits) in zip(self.blocks, pairs, strict=True):
             self.constrain(block[ends[profits > 0]], [1, -1], 0.0, profits[profits > 0])
             self.constrain(block[ends[profits < 0]], [1, 1], 1.0, -profits[profits < 0])
@@ -129,7 +126,7 @@ class _Dual:
         """Add coefficients·y ≤ limit for each row y of `variables`. With `prices`, an excess is paid for."""
         first, (count, width) = self.highs.getNumCol(), variables.shape
         if count and not self._hopeless():
-            self.highs.addCols(
+            status = self.highs.addCols(
                 count,
                 np.full(count, limit),
                 np.zeros(count),
@@ -139,11 +136,12 @@ class _Dual:
                 variables.ravel(),
                 np.tile(np.asarray(coefficients, dtype=np.float64), count),
             )
+            accepted(status)
         return np.arange(first, first + count, dtype=np.int32)
 
     def constrain_row(self, row: Row, blocks: Indices, signs: list[int]) -> Indices:
         """A limit or a rule, on the sum of some blocks with these signs."""
-        (weights, most), price = _scaled(row), row.price * _unit(row.weights) / self._unit
+        (weights, most), price = _scaled(row), row.price * unit_of(row.weights) / self._unit
         variables = blocks[:, row.items].reshape(1, -1)
         return self.constrain(variables, np.outer(signs, weights).ravel(), most, np.array([price]))
 
@@ -152,20 +150,10 @@ class _Dual:
         if self._hopeless():
             return None
         self._solving = True
-        if self.highs.run() == self._refused:
-            # HiGHS keeps the thread count of its first solve in a thread, and 0 accepts that count.
-            self.highs.setOptionValue("threads", 0)
-            self.highs.run()
-        if (end := self.highs.getModelStatus()) != self._ends.kOptimal:
-            return -math.inf if end in (self._ends.kUnbounded, self._ends.kUnboundedOrInfeasible) else None
+        if (status := run_highs(self.highs)) != "kOptimal":
+            return -math.inf if status in ("kUnbounded", "kUnboundedOrInfeasible") else None
         return float(self.highs.getObjectiveValue()) * self._unit
 
     def _hopeless(self) -> bool:
         """Once true, it stays so. HiGHS cannot be stopped while it sets up, which outlasts the building."""
         return self._budget.expired or (not self._solving and self._budget.remaining < self._allowed * 0.75)
-
-
-def _unit(values: Floats) -> float:
-    """What to divide by, since HiGHS's tolerances are absolute."""
-    sizes = np.abs(values[values != 0])
-    return float(min(sizes.max(), _WIDEST * np.median(sizes))) if len(sizes) else 1.0

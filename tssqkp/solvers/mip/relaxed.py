@@ -1,4 +1,4 @@
-"""The extensive form's linear relaxation, stage by stage in HiGHS. No bound rests on HiGHS's tolerances."""
+"""Linear programs that HiGHS solves in this process. No bound rests on its tolerances."""
 
 from __future__ import annotations
 
@@ -8,96 +8,167 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.errors import TssqkpError
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.mip.program import TODAY, Block, Program
 
 _ROUNDING = 1e-14  # of the size of a bound's terms
+_WIDEST = 1000  # times the median: a unit beyond that would drown the usual numbers
+_LARGEST = 1e9  # in HiGHS's units. It refuses, or takes for infinite, numbers far beyond this.
+
+
+def new_highs() -> Any:
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("threads", 1)
+    return highs
+
+
+def run_highs(highs: Any) -> str:
+    """Solve, and return the name of the model's status.
+
+    A thread's first solve fixes the thread count of all its later ones, the caller's too, until it is reset.
+    """
+    highs.resetGlobalScheduler(True)
+    highs.run()
+    highs.resetGlobalScheduler(True)
+    return str(highs.getModelStatus().name)
+
+
+def accepted(status: Any) -> None:
+    """HiGHS tells of a row or a column that it refuses only in a status."""
+    if status.name == "kError":
+        raise TssqkpError("HiGHS refused the numbers of a linear relaxation. Use method=exact")
+
+
+def unit_of(values: Floats) -> float:
+    """What to divide by, since HiGHS's tolerances are absolute."""
+    sizes = np.abs(values[values != 0])
+    return float(min(sizes.max(), _WIDEST * np.median(sizes))) if len(sizes) else 1.0
+
+
+def clipped(values: Any) -> Floats:
+    return np.asarray(np.clip(values, -_LARGEST, _LARGEST))
 
 
 class Answer(NamedTuple):
     bound: float
     """−∞ if it is proven that nothing is feasible."""
-    point: Floats | None
     constant: float
     slopes: Floats
     """At any x, `constant` + `slopes`·x bounds the optimum. After −∞, it is negative only where none is."""
+    duals: Floats
+    point: Floats | None = None
+    """None if HiGHS found no optimum."""
 
 
 class LinearProgram:
-    """Maximise `profits`·z with `rows` z ≤ `limits` and `low` ≤ z ≤ `high`. x is the first variables."""
+    """Maximise `profits`·z with `low` ≤ z ≤ `high` and the rows that are added. x is the first variables.
 
-    def __init__(self, profits: Floats, low: Floats, high: Floats, rows: Any, limits: Floats) -> None:
-        import highspy
+    HiGHS gets a copy in which the objective has the `unit`, each variable has its own in `units`, and each
+    row's largest entry is 1. The bounds come from its duals and the numbers as given.
+    """
 
-        self.profits, self.low, self.high, self._limits = profits, low, high, limits
-        self._entries = [np.repeat(np.arange(len(limits)), np.diff(rows.indptr)), rows.indices, rows.data]
-        self._lp: Any = highspy.Highs()
-        lp = self._lp
-        lp.silent()
-        lp.setOptionValue("presolve", "off")
-        lp.addVars(len(profits), low, high)
-        lp.changeColsCost(len(profits), np.arange(len(profits), dtype=np.int32), -profits)
-        lp.addRows(len(limits), np.full(len(limits), -math.inf), limits, rows.nnz, *_parts(rows))
+    def __init__(self, profits: Floats, low: Floats, high: Floats, units: Floats, unit: float) -> None:
+        self.profits, self.low, self.high, self.unit = profits, low, high, unit
+        self._units = units
+        self._limits = self._row_units = self._weights = np.zeros(0)
+        self._rows = self._columns = np.zeros(0, np.int32)
+        self._highs = new_highs()
+        accepted(self._highs.addVars(len(profits), clipped(low / units), clipped(high / units)))
+        costs = clipped(-profits * units / unit)
+        accepted(self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs))
 
     def add_row(self, columns: np.ndarray, weights: Floats, limit: float) -> None:
-        new = np.full(len(columns), len(self._limits)), columns, weights
-        status = self._lp.addRow(-math.inf, limit, len(columns), columns.astype(np.int32), weights)
-        if status.name != "kError":
-            self._entries = [np.append(*both) for both in zip(self._entries, new, strict=True)]
-            self._limits = np.append(self._limits, limit)
+        self.add_rows(np.array([0, len(columns)]), columns, weights, np.array([limit]))
+
+    def add_rows(self, starts: np.ndarray, columns: np.ndarray, weights: Floats, limits: Floats) -> None:
+        """Rows `weights`·z ≤ `limits`, in compressed sparse form."""
+        count = len(limits)
+        rows = np.repeat(np.arange(count), np.diff(starts))
+        entries = weights * self._units[columns]
+        row_units = np.zeros(count)
+        np.maximum.at(row_units, rows, np.abs(entries))
+        row_units[row_units == 0] = 1
+        sides = np.full(count, -math.inf), clipped(limits / row_units)
+        matrix = starts[:-1].astype(np.int32), columns.astype(np.int32), entries / row_units[rows]
+        accepted(self._highs.addRows(count, *sides, len(entries), *matrix))
+        self._rows = np.append(self._rows, rows + len(self._limits))
+        self._columns = np.append(self._columns, columns)
+        self._weights = np.append(self._weights, weights)
+        self._limits = np.append(self._limits, limits)
+        self._row_units = np.append(self._row_units, row_units)
 
     def solve(self, low: np.ndarray, high: np.ndarray, budget: Budget) -> Answer:
-        """With low ≤ x ≤ high."""
-        lp, n, point, duals = self._lp, len(low), None, np.zeros(len(self._limits))
-        if not budget.expired:
-            lp.changeColsBounds(n, np.arange(n, dtype=np.int32), low.astype(float), high.astype(float))
-            lp.setOptionValue("time_limit", min(lp.getRunTime() + budget.remaining, 1e9))
-            lp.run()
-            if (status := lp.getModelStatus().name) == "kOptimal":
-                solution = lp.getSolution()
-                point, duals = np.array(solution.col_value), np.abs(solution.row_dual)
-            elif status == "kInfeasible":
-                ray = np.abs(lp.getDualRay()[2])
-                proof = self._lagrangian(np.zeros(len(self.profits)), ray / (ray.max() or 1.0), low, high)
-                if proof.bound < 0:
-                    return proof._replace(bound=-math.inf)
-        return self._lagrangian(self.profits, duals, low, high)._replace(point=point)
+        """With low ≤ x ≤ high. Where HiGHS fails or has no time, the bound ignores the rows."""
+        highs, n = self._highs, len(low)
+        highs.changeColsBounds(n, np.arange(n, dtype=np.int32), low.astype(float), high.astype(float))
+        highs.setOptionValue("time_limit", min(highs.getRunTime() + budget.remaining, _LARGEST))
+        status = None if budget.expired else run_highs(highs)
+        if status == "kOptimal":
+            solution = highs.getSolution()
+            duals = np.abs(solution.row_dual) * self.unit / self._row_units
+            point = solution.col_value * self._units
+            return self._lagrangian(self.profits, duals, low, high)._replace(point=point)
+        if status == "kInfeasible":
+            ray = np.abs(highs.getDualRay()[2])
+            proof = self._lagrangian(0 * self.profits, ray / (ray.max() or 1.0) / self._row_units, low, high)
+            if proof.bound < 0:
+                return proof._replace(bound=-math.inf)
+        return self._lagrangian(self.profits, 0 * self._limits, low, high)
 
     def _lagrangian(self, profits: Floats, duals: Floats, low: np.ndarray, high: np.ndarray) -> Answer:
         """Any duals that are not negative give a bound (Neumaier and Shcherbina, 2004)."""
-        (rows, columns, weights), n = self._entries, len(low)
-        charges = duals[rows] * weights
-        reduced = profits - np.bincount(columns, charges, len(profits))
+        n, charges = len(low), duals[self._rows] * self._weights
+        reduced = profits - np.bincount(self._columns, charges, len(profits))
         terms = np.append(duals * self._limits, np.maximum(reduced * self.low, reduced * self.high)[n:])
-        reach = np.maximum(-self.low, self.high)[columns]
+        reach = np.maximum(-self.low, self.high)[self._columns]
         constant = float(terms.sum() + _ROUNDING * (np.abs(terms).sum() + np.abs(charges) @ reach))
         best = float(np.maximum(reduced[:n] * low, reduced[:n] * high).sum())
-        return Answer(constant + best, None, constant, reduced[:n])
+        return Answer(constant + best, constant, reduced[:n], duals)
 
 
-def stages(program: Program, n: int) -> tuple[LinearProgram, list[LinearProgram]]:
-    """Today's problem, whose last variables stand for the scenarios' optima, and the scenarios' problems."""
+def stages(program: Program, n: int, budget: Budget) -> tuple[LinearProgram, list[LinearProgram]] | None:
+    """Today's problem, whose last variables stand for the scenarios' optima, and the scenarios' problems.
+
+    None if the time ran out.
+    """
     column_of, row_of = _scenarios(program.column_blocks), _scenarios(program.row_blocks)
-    # Only an overflow is unbounded, and it need be no greater than its row's weights.
-    high = np.minimum(program.high, np.where(program.high < np.inf, np.inf, abs(program.rows).sum()))
+    # An amount, such as an overflow, is measured by the profit that it costs.
+    prices = program.column_prices
+    unit = unit_of(program.profits[prices == 0])
+    units = unit / np.where(prices > 0, prices, unit)
+
+    def with_rows(lp: LinearProgram, rows: Any, scenario: int) -> LinearProgram:
+        lp.add_rows(rows.indptr, rows.indices, rows.data, program.limits[row_of == scenario])
+        return lp
+
     recourses, ranges = [], []
     for scenario in range(column_of.max() + 1):
-        columns, rows = np.append(np.arange(n), np.flatnonzero(column_of == scenario)), row_of == scenario
+        if budget.expired:
+            return None
+        columns = np.append(np.arange(n), np.flatnonzero(column_of == scenario))
+        rows = program.rows[row_of == scenario][:, columns]
         profits = np.where(columns < n, 0.0, program.profits[columns])
-        own = program.low[columns], high[columns], program.rows[rows][:, columns], program.limits[rows]
-        recourses.append(LinearProgram(profits, *own))
-        least = float(np.minimum(profits, 0) @ high[columns])
-        ranges.append((least, max(recourses[-1].solve(np.zeros(n), np.ones(n), Budget()).bound, least)))
-    columns, rows, (least, most) = column_of == TODAY, row_of == TODAY, np.array(ranges).T
-    matrix = program.rows[rows][:, columns]
-    profits = np.append(program.profits[columns], np.ones(len(recourses)))
-    bounds = np.append(program.low[columns], least), np.append(high[columns], most)
-    return LinearProgram(profits, *bounds, matrix, program.limits[rows]), recourses
+        # Only an overflow is unbounded, and it need be no greater than its row's weights.
+        high = np.where(program.high[columns] < np.inf, program.high[columns], abs(rows).sum())
+        recourse = LinearProgram(profits, program.low[columns], high, units[columns], unit)
+        recourses.append(with_rows(recourse, rows, scenario))
+        least = float(np.minimum(profits, 0) @ high)
+        ranges.append((least, max(recourse.solve(np.zeros(n), np.ones(n), budget).bound, least)))
+    columns, (least, most) = column_of == TODAY, np.array(ranges).T
+    master = LinearProgram(
+        np.append(program.profits[columns], np.ones(len(recourses))),
+        np.append(program.low[columns], least),
+        np.append(program.high[columns], most),
+        np.append(units[columns], np.full(len(recourses), unit)),
+        unit,
+    )
+    return with_rows(master, program.rows[row_of == TODAY][:, columns], TODAY), recourses
 
 
 def _scenarios(blocks: list[Block]) -> np.ndarray:
     return np.repeat([block.scenario for block in blocks], [len(block.indices) for block in blocks])
-
-
-def _parts(rows: Any) -> tuple[np.ndarray, np.ndarray, Floats]:
-    return rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
