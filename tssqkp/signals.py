@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
@@ -66,6 +67,13 @@ def imported(name: str) -> Any:
     """Import a module before any signal takes effect. A half imported library cannot be imported again."""
     with nullcontext() if name in sys.modules else interruptible(Budget()):
         return importlib.import_module(name)
+
+
+def awaited(future: Future[Any]) -> Future[Any]:
+    """Once it is done. On Windows a signal is heard only between two waits, so none of them is long."""
+    while not wait([future], _REPEAT_SECONDS).done:
+        pass
+    return future
 
 
 @contextmanager

@@ -34,3 +34,11 @@ def test_hedging_resumes_with_the_trace_of_an_unbroken_run(tmp_path, method):
 def test_another_jobs_checkpoint_is_not_used(tmp_path):
     stopped(EPHA(rho=0.5), path := tmp_path / "run.npz")
     assert not solve(INSTANCE, Exact(), checkpoint=path).resumed
+
+
+def test_an_empty_file_is_no_checkpoint_and_no_obstacle(tmp_path):
+    (path := tmp_path / "run.npz").touch()
+    assert not solve(INSTANCE, Exact(), checkpoint=path).resumed
+    path.touch()
+    stopped(EPHA(rho=0.5), path)
+    assert solve(INSTANCE, EPHA(rho=0.5), checkpoint=path).resumed

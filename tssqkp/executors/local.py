@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,7 @@ from tssqkp.executors.cores import available_cores
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.instance import Instance
+from tssqkp.signals import awaited
 
 
 def checked_workers(workers: int | None) -> int | None:
@@ -65,8 +66,7 @@ class LocalExecutor:
             drain()
         finally:
             # One that has not begun is waiting behind another caller's work, and has nothing left to do.
-            futures = [future for future in futures if not future.cancel()]
-            wait(futures)
+            futures = [awaited(future) for future in futures if not future.cancel()]
         for future in futures:
             future.result()
         return answers

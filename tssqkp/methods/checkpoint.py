@@ -95,7 +95,8 @@ class Checkpoint:
     def _read(self) -> Arrays:
         if self._path is None:
             return {}
-        check_replaceable([self._path], _is_ours)
+        # An empty file holds nothing to lose. A killed run or `tempfile` may have left it.
+        check_replaceable([self._path], lambda path: not path.stat().st_size or _is_ours(path))
         with (
             suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
             self._path.open("rb") as stream,

@@ -8,13 +8,13 @@ import pickle
 import signal
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
 from tssqkp.executors.ray import spreading, worker
-from tssqkp.signals import listening
+from tssqkp.signals import awaited, listening
 
 # A Ray task costs some milliseconds, so quick tasks go in blocks. These shrink from the longer time to the
 # shorter as the tasks run out, so that the workers end together.
@@ -160,9 +160,7 @@ def _relay(work: bytes, setting: Setting, budget: Budget, workers: int, pace: fl
     with listening(budget, only=[signal.SIGINT]), ThreadPoolExecutor(1) as thread:
         function, tasks = pickle.loads(work)
         answers = thread.submit(Dispatch(function, tasks, setting, lambda: workers, pace).run, budget)
-        while not wait([answers], _POLL_SECONDS).done:  # the signal is only heard between two waits
-            pass
-        return cloudpickle.dumps(worker.Answers(answers.result(), None))
+        return cloudpickle.dumps(worker.Answers(awaited(answers).result(), None))
 
 
 @functools.cache

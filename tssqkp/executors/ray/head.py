@@ -14,13 +14,14 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from tssqkp.errors import TssqkpError
-from tssqkp.signals import WARNING_SIGNALS
+from tssqkp.signals import WARNING_SIGNALS, awaited
 
 # A socket's path has at most 103 bytes, of which Ray's session takes 64 and our folder's name 16.
 _LONGEST_TEMPORARY_FOLDER = 22
@@ -66,7 +67,8 @@ class Head:
             )
 
     def wait_for_address(self) -> str:
-        kind, _, text = self._child.stdout.readline().decode(errors="replace").strip().partition(" ")
+        reply = awaited(ThreadPoolExecutor(1).submit(self._child.stdout.readline)).result()
+        kind, _, text = reply.decode(errors="replace").strip().partition(" ")
         if kind != "ready":
             last_words = (self._folder / "head.log").read_text(errors="replace").strip()[-500:]
             raise TssqkpError(f"Ray could not start: {text or last_words or 'its process ended'}")
