@@ -30,6 +30,7 @@ class Context:
     observer: Observer
     request: Request = field(default=PLAIN, kw_only=True, repr=False)
     phase_seconds: dict[str, float] = field(default_factory=dict, init=False)
+    nodes: int = field(default=0, init=False)
     _fallback: bool = field(default=False, init=False, repr=False)
     _checkpoint: Checkpoint = field(default_factory=Checkpoint, init=False, repr=False)
     # Kept so that the answer is not evaluated twice.
@@ -92,6 +93,7 @@ class Context:
 
     def _hear(self, solution: Solution) -> None:
         self._solver_bounds = self._solver_bounds or solution.bound < math.inf
+        self.nodes += solution.nodes
         for notice in solution.notices:
             self.observer.on_notice(notice)
 

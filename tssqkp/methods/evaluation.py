@@ -40,6 +40,8 @@ class Evaluation:
     added: Decision
     """A 0/1 row for each scenario, as is `removed`."""
     removed: Decision
+    bins: list[str | None] | None = None
+    """Each item's bin today, or None if it is not taken. None as a whole without bins."""
 
 
 def evaluate(

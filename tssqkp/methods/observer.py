@@ -78,6 +78,12 @@ class Record(Relay):
         self.alpha: list[float] = []
         self.rho: list[float] = []
         self.notices: list[str] = []
+        self.incumbents: list[tuple[float, float]] = []
+
+    def on_bounds(self, seconds: float, lower: float | None, upper: float | None) -> None:
+        if lower is not None and (not self.incumbents or lower > self.incumbents[-1][1]):
+            self.incumbents.append((seconds, float(lower)))
+        super().on_bounds(seconds, lower, upper)
 
     def on_notice(self, message: str) -> None:
         if message not in self.notices:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tssqkp.errors import TssqkpError
 from tssqkp.problem.instance import Decision
 
 Status = Literal[
@@ -19,6 +22,7 @@ Source = Literal["method", "fallback"]
 
 FORMAT_VERSION = 1
 MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
+_DERIVED = ("gap_percent", "estimated_gap_percent", "primal_integral")
 SUM_ERROR = 1e-13  # of the size of a sum's terms: some hundreds of roundings
 
 
@@ -39,6 +43,8 @@ class Outcome:
     """What the run should keep of its work."""
     needs_fallback: bool = False
     """Whether the clock left it so little that the native solver may supply a decision or a bound."""
+    metrics: dict[str, float] = field(default_factory=dict)
+    """The method's own numbers, which are recorded beside the built-in ones."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +80,15 @@ class Result:
     resumed: bool = False
     items: list[str] | None = None
     """The names that `x` refers to."""
+    bins: list[str | None] | None = None
+    """Each item's bin, or None if it is not taken. None as a whole without bins."""
+    cpu_seconds: float | None = None
+    """Of this process and those that it started."""
+    nodes: int | None = None
+    """Of branch and bound: the method's own and its solver's. None if neither counted any."""
+    incumbents: list[tuple[float, float]] = field(default_factory=list)
+    """The seconds and the value of each improvement."""
+    metrics: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False, compare=False)
     """What the method kept of its work. It is not in `result.json`."""
 
@@ -91,12 +106,40 @@ class Result:
         """The gap to the estimated upper bound. It can be negative."""
         return gap_percent(self.lower_bound, self.estimated_upper_bound)
 
+    @property
+    def primal_integral(self) -> float | None:
+        """In seconds, against the upper bound. None without one."""
+        if self.upper_bound is None:
+            return None
+        return primal_integral(self.incumbents, self.upper_bound, self.seconds)
+
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
         own = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "arrays"}
         phases = {f"seconds_{phase}": seconds for phase, seconds in own.pop("phase_seconds").items()}
-        gaps = {"gap_percent": self.gap_percent, "estimated_gap_percent": self.estimated_gap_percent}
-        return _plain({"format_version": FORMAT_VERSION, **own, **gaps, **phases})
+        derived = {name: getattr(self, name) for name in _DERIVED}
+        return _plain({"format_version": FORMAT_VERSION, **own, **derived, **phases})
+
+
+def checked_metrics(metrics: dict[str, Any], method: str) -> dict[str, float]:
+    """A method's own numbers, none of which may stand for a built-in one."""
+    taken = {"format_version", *_DERIVED, *(each.name for each in fields(Result))}
+    for name, value in metrics.items():
+        if not isinstance(name, str) or name in taken or name.startswith("seconds_"):
+            raise TssqkpError(f"method {method} cannot name a metric {name!r}. Choose a name of its own")
+        if not isinstance(value, Real | np.bool_):
+            raise TssqkpError(f"method {method} gave {value!r} as the metric {name}, which is not a number")
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def primal_integral(incumbents: Sequence[Sequence[float]], reference: float, seconds: float) -> float:
+    """Berthold's (2013) integral of the primal gap, which is 1 before the first decision."""
+    total, since, gap = 0.0, 0.0, 1.0
+    for time, value in incumbents:
+        total += gap * (time - since)
+        since = time
+        gap = min(abs(reference - value) / (max(abs(reference), abs(value)) or 1.0), 1.0)
+    return total + gap * (seconds - since)
 
 
 def _plain(value: Any) -> Any:

@@ -6,12 +6,15 @@ import inspect
 import math
 import os
 import re
+import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import psutil
 
 from tssqkp._version import __version__
 from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
@@ -32,7 +35,7 @@ from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.fallback import made_good, quick_look
 from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
-from tssqkp.methods.result import MEETING_GAP, SUM_ERROR, Outcome, Result
+from tssqkp.methods.result import MEETING_GAP, SUM_ERROR, Outcome, Result, checked_metrics
 from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import checked_decision, scenario_names
@@ -172,6 +175,7 @@ def _settings(part: object) -> str:
 
 def _run(instance: Instance, method: Method, context: Context, record: Record) -> Result:
     deadline, saved = context.seconds + context.budget.remaining, context._checkpoint.saved
+    cpu_before = _cpu_seconds(context)
     first = _score_start(instance, context)
     own = _checked(instance, method, method.run(instance, context), context)
     if own.upper_bound is not None and saved.get("bound", math.inf) < own.upper_bound:
@@ -231,7 +235,22 @@ def _run(instance: Instance, method: Method, context: Context, record: Record) -
         resumed=bool(saved),
         items=None if instance.items is None else list(instance.items),
         arrays=outcome.arrays,
+        cpu_seconds=_cpu_seconds(context) - cpu_before,
+        nodes=context.nodes or None,
+        incumbents=record.incumbents,
+        metrics=checked_metrics(outcome.metrics, method.name),
     )
+
+
+def _cpu_seconds(context: Context) -> float:
+    """Of this process and its children. Looking for live ones is slow, so it is done only if they work."""
+    times = os.times()
+    seconds = time.process_time() + times.children_user + times.children_system
+    if not (context.solver.thread_safe and isinstance(context.executor, LocalExecutor)):
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                seconds += sum(child.cpu_times()[:4])
+    return seconds
 
 
 def _checked(instance: Instance, method: Method, outcome: Outcome, context: Context) -> Outcome:

@@ -105,6 +105,7 @@ class Tree:
 
     def _outcome(self, nodes: int) -> Outcome:
         self.context._best_plans, bound = self._plans, self.bound
+        self.context.nodes += nodes
         if bound <= self.cutoff:
             return Outcome(self.x, "optimal", bound, iterations=nodes)
         if not self.budget.expired:

@@ -31,6 +31,10 @@ class Solution:
     """What the user should be told, such as why a solve that had time left proved no optimum."""
     exhausted: bool = False
     """Whether the solver ended without a proof for another reason than time, so that more would not help."""
+    nodes: int = field(default=0, compare=False)
+    """How many nodes of branch and bound it visited."""
+    loads: Decision | None = field(default=None, repr=False, compare=False)
+    """Optional: a row for each scenario, with the final load that earns `value`. Scoring begins from them."""
 
     @property
     def cut_short(self) -> bool:
