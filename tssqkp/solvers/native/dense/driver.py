@@ -10,6 +10,7 @@ from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.arrays import frozen
+from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.dense.batches import BRACKET, Requests, new_batch, new_requests
 from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
@@ -23,6 +24,7 @@ from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime.margins import PROHIBITIVE
 from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, metered
 from tssqkp.solvers.native.runtime.scratch import Integers
+from tssqkp.solvers.native.two_stage import as_plans, is_two_stage_knapsack, two_stage_knapsack
 
 # Scenarios, requests, whether the plans are wanted, and whether to answer as if no time were left.
 Task = tuple[Integers, Requests, bool, bool]
@@ -34,7 +36,8 @@ _LEAST_TURN = 10_000_000
 class DenseSearch:
     """Best-first branch and bound. A finished search of one scenario leaves a `memory` for the next."""
 
-    def __init__(self, job: Job, incumbent: Incumbent, memory: Memory | None) -> None:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
+        memory = memory if isinstance(memory, Memory) else None
         instance, n = job.instance, job.instance.n
         if memory is not None and memory.states.shape[1] != n:
             raise InputError(f"memory comes from a problem with {memory.states.shape[1]} items, not {n}")
@@ -55,6 +58,13 @@ class DenseSearch:
         self._mode = KEEP if keeps else SEARCH
         self.bound, self.work = math.inf, 0
         self.memory: Memory | None = None
+
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        return model.has_arrays and is_two_stage_knapsack(model)
+
+    def close(self) -> None:
+        pass
 
     @staticmethod
     def first_work(instance: Instance) -> int:
@@ -91,6 +101,10 @@ class DensePlanner:
     def __init__(self, instance: Instance, x: Decision) -> None:
         self._instance, self._x, self._effort, self._cost = instance, x, FIRST_EFFORT, 0
 
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        return DenseSearch.supports(model)
+
     def raise_effort(self) -> None:
         self._effort = min(6 * max(self._effort, self._cost), 1 << 50)
 
@@ -102,7 +116,8 @@ class DensePlanner:
         requests.terms["effort"], requests.terms["enough"] = self._effort, -np.inf
         results, moves = _bracket_all(self._instance, which, requests, executor, budget, True, at_once)
         self._cost = int(results["cost"].mean())
-        return results["lower"][:, 0], results["upper"][:, 0], moves
+        answer = results["lower"][:, 0], results["upper"][:, 0], moves
+        return as_plans(formulation_of(self._instance), self._x, which, answer)
 
 
 def _scratch_doubles(n: int) -> int:
@@ -111,9 +126,10 @@ def _scratch_doubles(n: int) -> int:
 
 
 def _problem(instance: Instance) -> Problem:
-    whole = formulation_of(instance).knapsack
-    scenarios = Scenarios(whole.a_limits, whole.a, instance.T, instance.R)
-    return Problem(instance.Q, whole.w, whole.w_limit, instance.probabilities, scenarios)
+    problem, omega = two_stage_knapsack(formulation_of(instance)), instance.omega
+    weights, capacities = problem.final_limit
+    scenarios = Scenarios(capacities, weights, problem.gains.dense(omega), problem.losses.dense(omega))
+    return Problem(problem.profits.dense(1)[0], *problem.first_limit, problem.probabilities, scenarios)
 
 
 def _without_prohibitive_losses(Q: Floats, low: Decision | None) -> Floats:

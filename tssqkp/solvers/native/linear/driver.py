@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.problem.capacity import ALLOWANCE
+from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.steps import USABLE, common_step
 from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.runtime.margins import TIE
+from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
 _MOST_STATES, _MOST_ORIGINS = 4_000_000, 80_000_000  # at once, and in all steps together
 _TURN = 1_000_000  # states
@@ -25,10 +27,12 @@ _HALVINGS = 30
 
 
 class DynamicProgramme:
-    def __init__(self, job: Job, best: Incumbent) -> None:
+    def __init__(self, job: Job, best: Incumbent, memory: object = None) -> None:
         self._job, self._best, model = job, best, job.model
         self._low = np.zeros(model.n, np.int8) if job.low is None else job.low
-        (row,), profits = model.today.limits, model.Q.diagonal[0]
+        problem = two_stage_knapsack(model)
+        (row,), profits = problem.today.limits, problem.profits.diagonal[0]
+        self._profits = profits
         weights, most = row.whole[0], row.whole_most[0]
         if unit := common_step([row.weights]):  # decimals, and a common divisor
             weights, most = np.rint(row.weights[0] / unit), np.floor(row.most[0] * (1 + ALLOWANCE) / unit)
@@ -47,6 +51,16 @@ class DynamicProgramme:
         self._history: list[tuple[int, NDArray[np.int32]]] = []
         self._ceiling, self.bound, self.work, self.finished = math.inf, math.inf, 0, False
         self._offer(0)
+
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        if not is_two_stage_knapsack(model):
+            return False
+        problem = two_stage_knapsack(model)
+        return len(problem.today.limits) == 1 and not problem.has_recourse and not problem.profits.pair_count
+
+    def close(self) -> None:
+        pass
 
     @property
     def _cutoff(self) -> float:
@@ -94,7 +108,7 @@ class DynamicProgramme:
             taken[item] ^= bool(has_changed)
         x = self._low.copy()
         x[self._items[taken]] = 1
-        self._best.offer(x, self._job.model.Q.value(x))
+        self._best.offer(x, float(self._profits @ x))
 
     def _counting_bound(self) -> float:
         """Martello and Toth (1997): only so many items fit, and a better set needs at least so many.

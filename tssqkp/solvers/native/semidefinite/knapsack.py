@@ -20,9 +20,11 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from tssqkp.problem.arrays import Floats
+from tssqkp.problem.formulation import Formulation
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
 from tssqkp.solvers.native.semidefinite.algebra import one_thread
+from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
 _RANK = 28
 _STEPS = 25  # of L-BFGS, between two updates of the multipliers
@@ -37,13 +39,14 @@ _PATIENCE, _LEAST_FALL = 12, 0.02  # it ends once so many updates close less tha
 class SemidefiniteBound:
     """It finds no decision, and needs an incumbent with a positive value."""
 
-    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         instance, self._budget, self._incumbent = job.instance, job.budget, incumbent
-        whole, Q = job.model.knapsack, instance.Q
+        problem = two_stage_knapsack(job.model)
+        (w, capacity), Q = problem.first_limit, problem.profits.dense(1)[0]
         taken = np.zeros(instance.n) if job.low is None else job.low.astype(float)
-        self._room = whole.w_limit - whole.w @ taken
-        free = (whole.w <= self._room) & (True if job.high is None else job.high > taken)
-        self._w, self._Q, self._constant = whole.w[free], Q[np.ix_(free, free)], float(taken @ Q @ taken)
+        self._room = capacity - w @ taken
+        free = (w <= self._room) & (True if job.high is None else job.high > taken)
+        self._w, self._Q, self._constant = w[free], Q[np.ix_(free, free)], float(taken @ Q @ taken)
         self._linear = self._Q.diagonal() + 2 * (Q @ taken)[free]
         np.fill_diagonal(self._Q, 0.0)
         self._pairs = sparse.csr_array(self._Q) if np.count_nonzero(self._Q) < self._Q.size / 8 else self._Q
@@ -51,6 +54,12 @@ class SemidefiniteBound:
         self.bound, self.work = math.inf, 0
         self.finished = not (self._Q > 0).any() or self._w.sum() <= self._room or self._room == 0
         self._updates = self._improve(incumbent.x[free])
+
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        return (
+            model.has_arrays and is_two_stage_knapsack(model) and not two_stage_knapsack(model).has_recourse
+        )
 
     def advance(self) -> None:
         with one_thread():

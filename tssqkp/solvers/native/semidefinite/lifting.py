@@ -22,6 +22,7 @@ from tssqkp.budget import Budget
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
 from tssqkp.solvers.native.semidefinite.algebra import Singles, eigenpairs
+from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 _KEPT, _REMOVED, _ADDED, _LEFT_OUT = range(4)
 _SLACKS = 3  # of the first stage, of the scenario, and what the latter lacks of its greatest value
@@ -86,13 +87,16 @@ def cut(instance: Instance, task: Task, budget: Budget) -> Cut:
 
 
 def _lifted(instance: Instance, task: Task) -> _Lifting:
-    n, whole, size = instance.n, formulation_of(instance).knapsack, 1 + 4 * instance.n + _SLACKS
+    problem = two_stage_knapsack(formulation_of(instance))
+    n, size = instance.n, 1 + 4 * instance.n + _SLACKS
     states = 1 + np.arange(4 * n).reshape(4, n)
     taken, loaded = states[[_KEPT, _REMOVED]], states[[_KEPT, _ADDED]]
     profits = np.zeros((size, size))
-    profits[np.ix_(taken.ravel(), taken.ravel())] = np.tile(instance.Q, (2, 2))
-    profits[np.ix_(states[_ADDED], states[_ADDED])] += instance.T[task.scenario]
-    profits[np.ix_(states[_REMOVED], states[_REMOVED])] -= instance.R[task.scenario]
+    profits[np.ix_(taken.ravel(), taken.ravel())] = np.tile(problem.profits.dense(1)[0], (2, 2))
+    profits[np.ix_(states[_ADDED], states[_ADDED])] += problem.gains.of_scenario(task.scenario).dense(1)[0]
+    profits[np.ix_(states[_REMOVED], states[_REMOVED])] -= problem.losses.of_scenario(task.scenario).dense(1)[
+        0
+    ]
     np.maximum(profits, -_GREATEST_PENALTY * task.unit, out=profits)
 
     constraints, greatest = np.zeros((n + _SLACKS, size)), np.ones(size)
@@ -100,8 +104,8 @@ def _lifted(instance: Instance, task: Task) -> _Lifting:
     greatest[0], greatest[states] = _CONSTANT, _HEIGHTS[:, None]
     greatest[taken[:, task.high == 0]] = greatest[states[_ADDED:, task.low == 1]] = 0.0
     capacities = (
-        (taken, whole.w, whole.w_limit),
-        (loaded, whole.a[task.scenario], whole.a_limits[task.scenario]),
+        (taken, *problem.first_limit),
+        (loaded, *(each[task.scenario] for each in problem.final_limit)),
     )
     for slack, (places, weights, limit) in enumerate(capacities):
         greatest[places[:, weights > limit]] = 0.0

@@ -13,11 +13,13 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.problem.instance import Floats, restated
+from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.instance import Floats, formulation_of, restated
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.semidefinite import lifting
 from tssqkp.solvers.native.semidefinite.algebra import one_thread
 from tssqkp.solvers.native.semidefinite.work import step_work
+from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
 _COMMON_STEPS, _COMMON_FALL = 20, 0.005  # for the mean scenario: in a turn, and the share that it must close
 _FIRST_STEPS, _MORE_STEPS = 5, 1.6  # for each scenario: in the first pass, and as a factor in each later one
@@ -32,13 +34,17 @@ _TIME_SHARE = 0.6  # of the time that is left, for the first pass, which gives n
 class ScenarioBound:
     """It finds no decision. `estimate` is the bound, or before there is one, what it is likely to be."""
 
-    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, n = job, incumbent, job.instance.n
         self._executor = job.executor or LocalExecutor(1)
         self._low = np.zeros(n, np.int8) if job.low is None else job.low
         self._high = np.ones(n, np.int8) if job.high is None else job.high
         self.bound, self.estimate, self.work, self.finished = math.inf, -math.inf, 0, False
         self._turns = self._begin()
+
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        return model.has_arrays and is_two_stage_knapsack(model) and two_stage_knapsack(model).has_recourse
 
     def advance(self) -> None:
         with one_thread():
@@ -51,7 +57,10 @@ class ScenarioBound:
         """A step for the mean helps every scenario, so steps go on while they pay, up to half a pass."""
         instance, budget = self._job.instance, self._job.budget
         mean, steps, seconds = restated(instance, self._job.model.mean_scenario()), 0, 0.0
-        unit = _UNIT * max(_usual_profit(mean.Q), _usual_profit(mean.T[0]))
+        if not is_two_stage_knapsack(formulation_of(mean)):
+            return
+        problem = two_stage_knapsack(formulation_of(mean))
+        unit = _UNIT * max(_usual_profit(each.dense(1)) for each in (problem.profits, problem.gains))
         if not 0 < unit < math.inf:
             return
         task, bounds = lifting.Task(0, _FIRST_STEPS, None, unit, self._low, self._high), [math.inf]
@@ -85,8 +94,8 @@ class ScenarioBound:
 
     def _passes(self, task: lifting.Task, steps: float) -> Iterator[bool]:
         instance, budget, workers = self._job.instance, self._job.budget, self._executor.workers
-        which = instance.probabilities.nonzero()[0]
-        p, kept = instance.probabilities[which], _MEMORY // (4 * (4 * instance.n + 4) ** 2)
+        which = self._job.model.probabilities.nonzero()[0]
+        p, kept = self._job.model.probabilities[which], _MEMORY // (4 * (4 * instance.n + 4) ** 2)
         constants, slopes = np.empty(len(which)), np.empty((len(which), instance.n))
         points = [task.point] * len(which)
         size = workers * math.ceil(_BATCH / workers)

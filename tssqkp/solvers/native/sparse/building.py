@@ -13,6 +13,7 @@ from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.kinds import kinds_of
 from tssqkp.solvers.native.sparse.model import ADDED, LIMIT, PAIR, REMOVED, TAKEN, Model
+from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 _OUTLIER = 50  # times the median. Greater profits do not count towards the usual one.
 
@@ -34,17 +35,19 @@ def build(
     instance: Instance, precedence: np.ndarray | None = None, every: bool = False
 ) -> tuple[Model, Copies]:
     """Copies of greater `precedence` are taken first. With `every`, all scenarios count, and equally."""
-    stated = formulation_of(instance)
-    whole, Q, p = stated.knapsack, stated.Q, stated.probabilities
+    problem = two_stage_knapsack(formulation_of(instance))
+    Q, p, (w, capacity), (a, capacities) = (
+        problem.profits,
+        problem.probabilities,
+        problem.first_limit,
+        problem.final_limit,
+    )
     p = np.full(len(p), 1 / len(p)) if every else p
     rows = slice(None) if p.all() else np.flatnonzero(p)
-    R, T, a, p = stated.R.of_scenarios(rows), stated.T.of_scenarios(rows), whole.a[rows], p[rows]
+    R, T, a, p = problem.losses.of_scenarios(rows), problem.gains.of_scenarios(rows), a[rows], p[rows]
     graphs = [_nonzero(matrices) for matrices in (Q, R, T)]
-    columns = [whole.w[None], a, R.diagonal, T.diagonal]
-    idle = not (T.diagonal.any() or len(graphs[2][0])) and (
-        not (R.diagonal.any() or len(graphs[1][0])) or (instance.a[rows] == instance.w).all()
-    )
-    omega = 0 if idle and not every else len(p)
+    columns = [w[None], a, R.diagonal, T.diagonal]
+    omega = len(p) if every or problem.has_recourse else 0
     if omega == 0:
         graphs[1:], columns = 2 * [(Q.pairs[:0], Q.values[:, :0])], columns[:1]
     own, kind = Q.diagonal[0], kinds_of(columns, graphs)
@@ -63,13 +66,13 @@ def build(
     weights, worth = np.zeros((n, today)), np.zeros((n, 2, today))
     later = np.zeros((len(removal_ends) + len(addition_ends), today))
     limits, probability = np.zeros(today + 1, LIMIT), np.zeros(today + 1)
-    limits["most"][today], probability[today] = whole.w_limit, 1.0
+    limits["most"][today], probability[today] = capacity, 1.0
     if omega:
         weights[:, :omega], worth[:, ADDED, :omega] = columns[1].T, columns[3].T
         np.negative(columns[2].T, out=worth[:, REMOVED, :omega])
         later[: len(removal_ends), :omega], later[len(removal_ends) :, :omega] = removals.T, additions.T
         later *= 2
-        limits["most"][:omega], probability[:omega] = whole.a_limits[rows], p
+        limits["most"][:omega], probability[:omega] = capacities[rows], p
     too_heavy = weights > limits["most"][:today]
     if too_heavy.any():  # the relaxation would add a part of such an item
         worth[:, ADDED][too_heavy] = 0.0

@@ -13,12 +13,14 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.problem.formulation import Formulation
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.sparse import incumbents
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, first_iterate
 from tssqkp.solvers.native.sparse.subtree import STALLED, Nodes, least_gain
 from tssqkp.solvers.native.sparse.tasks import Explored, ModelHandle, Subtree, TabuSearch, copied, run_task
+from tssqkp.solvers.native.two_stage import is_two_stage_knapsack
 
 _MEMORY = 150_000_000  # bytes of open nodes. Past it the search goes depth first, which needs little.
 _ROOT_PERIOD, _LEAF_PERIOD, _NODE_PERIOD = 20, 8, 2  # steps of the relaxation between looks at its progress
@@ -36,7 +38,7 @@ _WORTH_SHARING = 3_000_000
 
 
 class SparseSearch:
-    def __init__(self, job: Job, incumbent: Incumbent) -> None:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, instance = job, incumbent, job.instance
         self._precedence = None if job.low is None or job.high is None else job.low + job.high
         self.model, self._copies = build(instance, self._precedence)
@@ -53,6 +55,10 @@ class SparseSearch:
         )
         self.first_work = 100 * self.step_work
         self._turns = self._search()
+
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        return is_two_stage_knapsack(model)
 
     def advance(self) -> None:
         next(self._turns)

@@ -9,6 +9,7 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.problem.arrays import blocks
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.scratch import Integers
+from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 
 def greedy_plans(
@@ -26,13 +27,14 @@ def _plan_block(
 ) -> tuple[Floats, Floats, Decision]:
     """Remove what costs least for its weight until the rest fits. Then add what earns most for its weight."""
     which, x = task
-    model = formulation_of(instance)
-    T, R, whole = model.T.of_scenarios(which), model.R.of_scenarios(which), model.knapsack
+    problem = two_stage_knapsack(formulation_of(instance))
+    T, R = problem.gains.of_scenarios(which), problem.losses.of_scenarios(which)
+    a, capacities = problem.final_limit
     moves, taken, left = np.zeros((len(which), len(x)), np.int8), np.flatnonzero(x), np.flatnonzero(x == 0)
     gains, costs = (np.broadcast_to(matrices.row_sums(), moves.shape) for matrices in (T, R))
     for plan, scenario, gain, cost in zip(moves, which, gains, costs, strict=True):
-        weights = whole.a[scenario]
-        room = whole.a_limits[scenario] - weights[taken].sum()
+        weights = a[scenario]
+        room = capacities[scenario] - weights[taken].sum()
         if room < 0:
             order, loads = _by_ratio(taken[weights[taken] > 0], cost, weights)
             count = np.searchsorted(loads, -room) + 1

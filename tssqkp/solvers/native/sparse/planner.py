@@ -8,6 +8,7 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
+from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
@@ -16,6 +17,7 @@ from tssqkp.solvers.native.sparse.greedy import greedy_plans
 from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, first_iterate
 from tssqkp.solvers.native.sparse.subtree import MOST_RETRIES, Nodes
 from tssqkp.solvers.native.sparse.tasks import Subtree
+from tssqkp.solvers.native.two_stage import as_plans, is_two_stage_knapsack
 
 _PLANNED_ENTRIES = 4000  # items times scenarios, in one task
 _MOST_AT_ONCE = 400_000  # entries. With no time left, greedy plans are about as good and far quicker.
@@ -26,15 +28,20 @@ class SparsePlanner:
     def __init__(self, instance: Instance, x: Decision) -> None:
         self._instance, self._x, self._retries = instance, x, 0
 
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        return is_two_stage_knapsack(model)
+
     def raise_effort(self) -> None:
         self._retries = min(self._retries + 1, MOST_RETRIES)
 
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
-        n, entries = self._instance.n, formulation_of(self._instance).scenario_size
+        model = formulation_of(self._instance)
+        n, entries = model.n, model.scenario_size
         if at_once and entries * len(which) > _MOST_AT_ONCE:
-            return greedy_plans(self._instance, self._x, which, executor)
+            return as_plans(model, self._x, which, greedy_plans(self._instance, self._x, which, executor))
         size = LANES * min(max(_PLANNED_ENTRIES // (LANES * n), 1), 16)
         blocks = [slice(start, start + size) for start in range(0, len(which), size)]
         tasks = [(which[block], self._x, self._retries, at_once) for block in blocks]
@@ -45,7 +52,7 @@ class SparsePlanner:
         ):
             if answer is not None:
                 lower[block], upper[block], moves[block] = answer
-        return lower, upper, moves
+        return as_plans(model, self._x, which, (lower, upper, moves))
 
 
 def _plan_block(

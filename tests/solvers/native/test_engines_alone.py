@@ -1,0 +1,97 @@
+"""Each fast engine and planner by itself, on every small model that it says it supports."""
+
+import math
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from tests import business_brute_force as brute_force
+from tssqkp import Budget, LocalExecutor
+from tssqkp.problem.instance import formulation_of
+from tssqkp.solvers.native.dense.driver import DensePlanner, DenseSearch
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.linear.driver import DynamicProgramme
+from tssqkp.solvers.native.sparse.driver import SparseSearch
+from tssqkp.solvers.native.sparse.planner import SparsePlanner
+
+N = 7
+
+
+def drawn(seed, *features, omega=3):
+    """No item loses by itself, so that no removal gains."""
+    case = brute_force.draw(seed, features, N, omega)
+    np.fill_diagonal(case["Q"], np.abs(np.diag(case["Q"])))
+    if "profits" in case:
+        case["profits"] = np.abs(case["profits"])
+    return case
+
+
+def never_added(seed, *features):
+    return drawn(seed, *features) | {"add_fee": np.where(np.arange(N) % 2, np.inf, np.nan)}
+
+
+def without_recourse(seed, *features):
+    case = brute_force.draw(seed, features, N, 2)
+    for limit in case["limits"]:
+        limit["a"] = np.tile(limit["w"], (2, 1))
+    never = np.full(N, np.inf)
+    return case | {"add_fee": never, "remove_fee": never, "T": None, "R": None}
+
+
+def without_pairs(case):
+    return case | {"Q": np.diag(np.diag(case["Q"]))}
+
+
+KINDS = {
+    "booking and capacities": lambda seed: drawn(seed, "booking", "capacities"),
+    "fees and profits": lambda seed: drawn(seed, "profits", "fees"),
+    "never added": never_added,
+    "no recourse": lambda seed: without_recourse(seed, "at the end", "profits"),
+    "plain knapsack": lambda seed: without_pairs(without_recourse(seed)),
+}
+
+
+def supported(solver, kind):
+    """The kind's cases, of which the solver must take a good share."""
+    cases = [KINDS[kind](seed) for seed in range(30)]
+    pairs = [(case, brute_force.instance(case)) for case in cases]
+    pairs = [(case, instance) for case, instance in pairs if solver.supports(formulation_of(instance))]
+    assert len(pairs) >= 8
+    return pairs
+
+
+@pytest.mark.parametrize(
+    ("engine_class", "kind"),
+    [
+        *((each, kind) for each in (DenseSearch, SparseSearch) for kind in KINDS),
+        (DynamicProgramme, "plain knapsack"),
+    ],
+)
+def test_an_engine_alone_finds_and_proves_the_optimum(engine_class, kind):
+    for case, instance in supported(engine_class, kind):
+        optimum, incumbent = brute_force.optimum(case), Incumbent(np.zeros(N, np.int8))
+        with closing(engine_class(Job.of(instance, Budget(30)), incumbent)) as engine:
+            for _ in range(200):
+                engine.advance()
+                assert max(engine.bound, incumbent.value) >= optimum - 1e-9
+                if engine.bound <= incumbent.value:
+                    break
+        assert engine.bound <= incumbent.value == pytest.approx(optimum)
+        assert optimum == -math.inf or brute_force.value(case, incumbent.x) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("planner_class", [DensePlanner, SparsePlanner])
+def test_a_planner_alone_finds_and_proves_the_best_plans(planner_class, kind):
+    random, sets = np.random.default_rng(0), brute_force.subsets(N).astype(np.int8)
+    for case, instance in supported(planner_class, kind):
+        model, which = formulation_of(instance), np.arange(instance.omega)
+        for x in random.permutation(sets[brute_force.legal_today(case, sets)])[:3]:
+            lower, upper, moves = planner_class(instance, x).plan(which, LocalExecutor(1), Budget(30), False)
+            best = brute_force.profits(case, x) - model.first_stage.value(x)
+            assert lower == pytest.approx(best)
+            assert upper == pytest.approx(best)
+            for s in which[best > -math.inf]:
+                earned = brute_force.plan_profit(case, x, x + moves[s], s)
+                assert earned - model.first_stage.value(x) == pytest.approx(best[s])
