@@ -28,7 +28,10 @@ def drawn(seed, *features, omega=3):
 
 
 def never_added(seed, *features):
-    return drawn(seed, *features) | {"add_fee": np.where(np.arange(N) % 2, np.inf, np.nan)}
+    case, banned = drawn(seed, *features), np.arange(N) % 2 == 1
+    if "T" in case:
+        case["T"][:, banned, banned] = 0
+    return case | {"add_fee": np.where(banned, np.inf, np.nan)}
 
 
 def without_recourse(seed, *features):

@@ -81,6 +81,7 @@ def as_plans(
     earned = model.recourse(x, unchanged)
     if not model.removable.any():
         earned[~model.legal(x, unchanged)] = -np.inf
+        moves[:] = 0
     lost = earned[which] == -np.inf
     return lower + earned[which], np.where(lost, 0.0, upper) + earned[which], moves
 
