@@ -19,7 +19,7 @@ FEATURES = (
     "fees",
     "never",
 )
-RULES = ("must", "needs", "together", "at most", "at least")
+RULES = ("must", "needs", "together", "at most", "at least", "exactly")
 
 
 def subsets(n):
@@ -42,6 +42,7 @@ def keeps_rules(case, sets):
             "together": (count == 0) | every,
             "at most": count <= (rule.get("count") or 0),
             "at least": count >= (rule.get("count") or 0),
+            "exactly": count == rule.get("count"),
         }[rule["rule"]]
     return kept
 
@@ -102,9 +103,9 @@ def plan_profits(case, xs, ys, s):
         np.broadcast_to(np.array(case.get(key), dtype=float), (omega, n))[s]
         for key in ("add_fee", "remove_fee")
     )
-    if case.get("T") is None and is_extended(case):
+    if case.get("T") is None and is_extended(case):  # in the paper's model, adding for nothing is as good
         add_fee = np.where(np.isnan(add_fee), np.inf, add_fee)
-    if case.get("R") is None and is_extended(case):
+    if case.get("R") is None:
         remove_fee = np.where(np.isnan(remove_fee), 0, remove_fee)
     never_added, never_removed = np.isinf(add_fee), np.isinf(remove_fee)
     if_added = np.where(never_added, 0, np.where(np.isnan(add_fee), np.diag(T), profit - add_fee))
@@ -209,7 +210,7 @@ def draw(seed, features=FEATURES, n=6, omega=3):
     def rule():
         kind = RULES[rng.integers(len(RULES))]
         items = rng.permutation(n)[: 1 if kind == "must" else rng.integers(2, 4)].tolist()
-        return {"rule": kind, "items": items, "count": int(rng.integers(1, 3)) if "at " in kind else None}
+        return {"rule": kind, "items": items, "count": int(rng.integers(1, 3)) if kind in RULES[3:] else None}
 
     names = ["weight", "volume", "cost"][: rng.integers(2, 4) if "limits" in features else 1]
     case = {"limits": [limit(name, name == "weight") for name in names]}

@@ -30,6 +30,7 @@ from tssqkp.planning.analysis import Analysis, analyze
 from tssqkp.planning.day import Replan, replan
 from tssqkp.planning.findings import GapEstimate
 from tssqkp.planning.replications import estimate_gap
+from tssqkp.problem.bins import Bin, Option
 from tssqkp.problem.families.generator import generate
 from tssqkp.problem.families.sampling import sample
 from tssqkp.problem.formulation import EXTENSIONS
@@ -47,6 +48,7 @@ __all__ = [
     "EXTENSIONS",
     "PHA",
     "Analysis",
+    "Bin",
     "Budget",
     "Cluster",
     "ConsensusRule",
@@ -73,6 +75,7 @@ __all__ = [
     "NativeSolver",
     "NoDecisionError",
     "Observer",
+    "Option",
     "Outcome",
     "PenaltyRule",
     "RayExecutor",

@@ -59,7 +59,7 @@ def test_plans_are_feasible_and_earn_their_profit():
     for s, plan in enumerate(analysis.plans):
         u, v = (np.isin(np.arange(6), items) * 1 for items in (plan.add, plan.remove))
         assert (u <= 1 - x).all() and (v <= x).all()
-        assert instance.a[s] @ (x + u - v) <= instance.load_limit
+        assert instance.a[s] @ (x + u - v) <= instance.capacity * (1 + 2.0**-44)
         assert plan.profit == pytest.approx(
             x @ instance.Q @ x + u @ instance.T[s] @ u - v @ instance.R[s] @ v
         )

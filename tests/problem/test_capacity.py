@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tests import brute_force
+from tests.restating import with_linear
 from tssqkp import Instance, generate
 from tssqkp.problem.instance import formulation_of, one_scenario
 
@@ -43,10 +44,10 @@ def test_the_whole_rows_agree_with_exact_arithmetic(seed):
     random = np.random.RandomState(seed)
     w = np.round(random.lognormal(0, 1 + seed % 5, 7), seed % 4) * 10.0 ** random.randint(-20, 20)
     instance = knapsack(w, float(w @ (random.rand(7) < 0.5)) * [1, 1, 1e3][seed % 3])
-    whole, limit = formulation_of(instance).knapsack, Fraction(instance.load_limit)
-    assert (whole.w % 1 == 0).all()
-    assert whole.w_limit % 1 == 0
-    assert whole.w.sum() < 2**50
+    (row,), limit = formulation_of(instance).today.limits, Fraction(instance.capacity * (1 + 2.0**-44))
+    assert (row.whole % 1 == 0).all()
+    assert row.whole_most[0] % 1 == 0
+    assert row.whole.sum() < 2**50
     for x in brute_force.subsets(7):
         load = sum(map(Fraction, w * x))
         assert load <= limit * (1 + Fraction(1, 10**13)) if instance.fits(x) else load > limit
@@ -58,22 +59,17 @@ def test_shares_of_items_are_weighed_as_given():
     assert not instance.fits([0.1, 0.52])
 
 
-def test_the_rows_follow_an_assigned_capacity():
-    instance = knapsack([2, 3], 4)
-    assert not instance.fits([1, 1])
-    instance.capacity = 5
-    assert instance.fits([1, 1])
-    assert formulation_of(instance.subset([0])).knapsack.a_limits.tolist() == [5]
-
-
 def test_derived_instances_have_the_rows_of_their_own_scenarios():
     drawn = generate(n=5, omega=4, family="orders")
     instance = Instance(capacity=20, w=drawn.w / 7, Q=drawn.Q, a=drawn.a / 7, T=drawn.T, R=drawn.R)
     linear = np.arange(5.0)
     assert instance.fits(np.zeros(5))
-    assert one_scenario(instance, 2, linear).hash == instance.subset([2]).with_linear(linear).hash
-    for part in (instance.subset([3, 1]), one_scenario(instance, 2, linear), instance.with_linear(linear)):
-        afresh = formulation_of(pickle.loads(pickle.dumps(part))).knapsack
-        assert all(map(np.array_equal, formulation_of(part).knapsack, afresh))
-        assert np.shares_memory(formulation_of(part).knapsack.w, formulation_of(instance).knapsack.w)
-        assert not any(formulation_of(part).knapsack[index].flags.writeable for index in (0, 2, 3))
+    assert one_scenario(instance, 2, linear).hash == with_linear(instance.subset([2]), linear).hash
+    for part in (instance.subset([3, 1]), one_scenario(instance, 2, linear), with_linear(instance, linear)):
+        model, afresh = formulation_of(part), formulation_of(pickle.loads(pickle.dumps(part)))
+        for row, again in zip(
+            model.today.limits + model.final.limits, afresh.today.limits + afresh.final.limits, strict=True
+        ):
+            assert all(map(np.array_equal, row, again))
+            assert not row.whole.flags.writeable
+        assert np.shares_memory(model.today.limits[0].whole, formulation_of(instance).today.limits[0].whole)

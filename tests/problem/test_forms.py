@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from tssqkp import InputError, Instance, generate, read, sample, write
+from tssqkp import Exact, InputError, Instance, Rule, generate, read, sample, solve, write
 from tssqkp.problem.instance import one_scenario
 
 Q = np.array([[9.0, 2, 0], [2, 8, -1], [0, -1, 7]])
@@ -52,11 +52,23 @@ def test_what_all_scenarios_have_is_stored_once(common):
     assert held < 1.9 * a.nbytes and instance.omega == 2000
 
 
-def test_what_is_left_out_is_zero_and_announced():
+@pytest.mark.parametrize("rules", [None, [Rule("at most", [0, 1], 2)]])
+@pytest.mark.parametrize(
+    ("data", "optimum"),
+    [
+        ({"Q": [100, 100], "a": [[90, 90]]}, 100),  # a removed item loses its profit
+        ({"Q": [100, 100], "a": [[10, 10]], "w": [90, 90]}, 100),  # and none is added
+        ({"Q": [[-10, 30], [30, 5]], "a": [[90, 90]]}, 65),  # or is spared its loss
+    ],
+)
+def test_late_changes_have_one_default_whatever_else_is_in_use(rules, data, optimum):
+    instance = Instance(**{"capacity": 100, "w": [50, 50]} | data, rules=rules)
+    assert solve(instance, Exact()).lower_bound == optimum
+
+
+def test_the_default_needs_no_extension_where_the_papers_terms_can_say_it():
     instance = Instance(capacity=5, w=[1, 2], Q=[3, 4], a=[[1, 2]])
-    assert (instance.Q.tolist(), instance.T.any(), instance.R.any()) == ([[3, 0], [0, 4]], False, False)
-    assert instance.notices[1] == "R was left out, so it is zero: removing an item is free."
-    assert sample(instance, 2).notices == ()
+    assert (instance.extensions, instance.T.any(), instance.R.tolist()) == (set(), False, [[[3, 0], [0, 4]]])
 
 
 def test_a_sparse_triangle_stands_for_its_quadratic_form():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import business_brute_force as business
-from tssqkp import EXTENSIONS, InputError, Instance, Limit, Rule
+from tssqkp import EXTENSIONS, Bin, InputError, Instance, Limit, Rule
 from tssqkp.problem.instance import described, formulation_of, restated
 
 CASES = business.cases(seeds=2, n=6, omega=3)
@@ -73,6 +73,7 @@ EXTENDED = {
     "pairs at the end": {"pairs_count": "at the end", "Q": [[5, 1, 0], [1, 6, 0], [0, 0, 7]]},
     "scenario profits": {"profits": [[5, 6, 7], [0, 6, 7]]},
     "fees": {"add_fee": ["never", None, None], "T": [0, 1, 1]},
+    "bins": {"bins": [Bin("van"), Bin("lorry", 8)]},
 }
 
 

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pytest
 
+from tests.restating import with_linear
 from tssqkp import InputError, Instance, generate
 
 
@@ -91,7 +92,7 @@ def test_every_derived_instance_is_read_only(protocol):
         unpickled,
         instance.subset([1]),
         instance.subset([1, 0]),
-        instance.with_linear([1, 2]),
+        with_linear(instance, [1, 2]),
     ):
         assert all(array.flags.c_contiguous and not array.flags.writeable for array in arrays(each))
 

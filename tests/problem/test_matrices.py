@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from tests.restating import with_linear
 from tssqkp import InputError, Instance, generate, sample
 from tssqkp.problem.instance import formulation_of, one_scenario, restated
 from tssqkp.problem.sizes import array_scenarios
@@ -23,7 +24,7 @@ DERIVED = {
     "itself": lambda instance: instance,
     "one": lambda instance: instance.subset([2]),
     "several": lambda instance: instance.subset([3, 1, 3]),
-    "shifted": lambda instance: instance.with_linear(np.arange(9)),
+    "shifted": lambda instance: with_linear(instance, np.arange(9)),
     "scenario": lambda instance: one_scenario(instance, 1, np.arange(9)).subset([0, 0]),
     "mean": lambda instance: restated(instance, formulation_of(instance).mean_scenario()),
     "pickled": lambda instance: pickle.loads(pickle.dumps(instance)),
@@ -74,12 +75,6 @@ def test_sums_over_the_nonzeros(shared):
         )
         assert formulation_of(instance).Q.equals(formulation_of(full).Q)
         assert not formulation_of(instance).Q.equals(formulation_of(full).Q.mapped(abs))
-
-
-def test_an_assigned_array_replaces_the_nonzeros():
-    listed, full = twins()
-    listed.T = 2 * full.T
-    assert np.array_equal(formulation_of(listed).T.values, 2 * formulation_of(full).T.values)
 
 
 def test_the_sizes_that_have_arrays():

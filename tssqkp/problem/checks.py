@@ -7,7 +7,7 @@ import itertools
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ def whole_number(label: str, value: Any, least: int, most: int | None = None) ->
 
 def length(label: str, values: Any) -> int:
     """The length of a list that must not be empty."""
-    count = len(_listed(label, values))
+    count = len(listed(label, values))
     if count == 0:
         raise InputError(f"{label} is empty")
     return count
@@ -163,15 +163,41 @@ def scenario_names(values: Any, omega: int) -> tuple[str, ...]:
 
 
 def _names(label: str, values: Any, count: int, expected: str) -> tuple[str, ...]:
-    values = _listed(label, values)
+    values = listed(label, values)
     if len(values) != count:
         raise InputError(f"{label} has {len(values)} names, but {expected}")
+    return distinct_names(label, values)
+
+
+def distinct_names(label: str, values: Any) -> tuple[str, ...]:
+    length(label, values)
     first_use: dict[str, int] = {}
     for index, value in enumerate(values):
         name = text(f"{label}[{index}]", value)
         if first_use.setdefault(name, index) != index:
             raise InputError(f"{label}[{first_use[name]}] and {label}[{index}] are both called {shown(name)}")
     return tuple(first_use)
+
+
+def each_of(label: str, values: Any, kind: type) -> list[tuple[str, Any]]:
+    """The entries of a list of one class, each with its place for a message."""
+    if not isinstance(values, list | tuple) or not all(isinstance(value, kind) for value in values):
+        raise InputError(f"{label} must be a list of {kind.__name__}, not {shown(values)}")
+    return [(f"{label}[{index}]", value) for index, value in enumerate(values)]
+
+
+class Finder:
+    """Gives the position of an item or a bin that was given by name or by position."""
+
+    def __init__(self, what: str, names: Sequence[str] | None, count: int) -> None:
+        self._what, self._count = what, count
+        self._positions = {name: position for position, name in enumerate(names or ())}
+
+    def __call__(self, place: str, given: Any) -> int:
+        found = self._positions.get(given) if isinstance(given, str) else given
+        if not isinstance(found, Integral) or isinstance(found, bool) or not 0 <= int(found) < self._count:
+            raise InputError(f"{place} names {shown(given)}, which is not {self._what}'s name or position")
+        return int(found)
 
 
 def keys(where: str, present: Iterable[str], required: Sequence[str], optional: Sequence[str]) -> None:
@@ -188,7 +214,7 @@ def keys(where: str, present: Iterable[str], required: Sequence[str], optional: 
             raise InputError(f"the key {key!r} is missing from {where}")
 
 
-def _listed(label: str, values: Any) -> Any:
+def listed(label: str, values: Any) -> Any:
     if hasattr(values, "__array__"):
         values = np.asanyarray(values)
         if values.ndim > 0:
@@ -219,7 +245,7 @@ def _check_layout(label: str, values: Any, shape: tuple[int, ...]) -> None:
             advice = ", without quotes" if isinstance(values, str) else ""
             raise InputError(f"{label} must be a number{advice}, not {shown(values)}")
     else:
-        values = _listed(label, values)
+        values = listed(label, values)
         if len(values) != shape[0]:
             raise InputError(f"{label} has {len(values)} entries, but must have {shape[0]}")
         if not _is_plain(values, shape):

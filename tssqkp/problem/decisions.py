@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import difflib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tssqkp.errors import InputError
+from tssqkp.errors import InfeasibleError, InputError
 from tssqkp.problem.checks import shown
-from tssqkp.problem.instance import Decision, Instance, described, formulation_of
-from tssqkp.problem.limits import bookable
+from tssqkp.problem.instance import Decision, Instance, described, formulation_of, placed, placements_of
 
 _MOST_NAMES, _MOST_CAUSES = 20, 3
 
@@ -35,30 +34,35 @@ def named(instance: Instance, chosen: ArrayLike) -> str:
 
 
 def checked_decision(instance: Instance, x: ArrayLike) -> Decision:
-    values = _vector(instance, x)
-    if not instance.fits(values):
-        raise InputError(f"x is infeasible: {breach(instance, values)}")
+    values = _with_bins(x, instance) if placements_of(instance) else _vector(instance, x)
+    if not placed(instance).fits(values):
+        raise InfeasibleError(f"x is infeasible: {breach(instance, values)}")
     return values
 
 
 def breach(instance: Instance, x: Decision) -> str:
     """Which of today's limits and rules `x` breaks, in words."""
-    causes = []
-    for kind, position in formulation_of(instance).today.broken(x[None]):
+    causes, today = [], formulation_of(placed(instance)).today
+    for kind, position in today.broken(x[None]):
         label = described(instance, (kind, position))
         if kind == "rule":
             causes.append(f"it breaks {label}")
             continue
         limit = instance.limits[position]
-        used, most = f"{limit.w @ x:.15g}", f"{bookable(limit):.15g}"
+        row = next(row for row in today.limits if row.limit == position and row.passed(x[None])[0])
+        used, most = f"{row.weights[0] @ x[row.items]:.15g}", f"{row.most[0]:.15g}"
         allowance = "capacity" if limit.booking_limit is None else "booking limit"
         use = f"weighs {used}" if limit.name is None else f"uses {used} of {label}"
+        if (placements := placements_of(instance)) and not limit.shared:
+            use += f" in {placements.bins[placements.formulation.bin_of[row.items[0]]]!r}"  # type: ignore[index]
         causes.append(f"it {use}, and the {allowance} is {most}")
     return "; ".join(causes[:_MOST_CAUSES]) + ("; ..." if causes[_MOST_CAUSES:] else "")
 
 
 def listed_decision(given: Any, instance: Instance) -> Decision:
-    """From a list of 0 and 1, or of item names. It may not fit."""
+    """From a list of 0 and 1, or of item names, or with bins from a dictionary. It may not fit."""
+    if placements_of(instance):
+        return _with_bins(given, instance)
     entries = _entries(given)
     is_vector = entries and all(isinstance(e, Real | np.bool_) and e in (0, 1) for e in entries)
     return _vector(instance, entries if is_vector else _decision_by_names(list(map(str, entries)), instance))
@@ -79,6 +83,14 @@ def read_items(key: str, given: Any, instance: Instance) -> Decision:
         else:
             raise InputError(f"{key} takes names, or indices from 0 to {instance.n - 1}, not {shown(entry)}")
     return chosen
+
+
+def _with_bins(given: Any, instance: Instance) -> Decision:
+    """The variables of `placed(instance)`, from each item's bin or from themselves."""
+    placements = placements_of(instance)
+    assert placements is not None
+    is_variables = not isinstance(given, Mapping) and np.shape(given) == (placements.size,)
+    return _vector(placed(instance), given) if is_variables else placements.read(given)
 
 
 def _vector(instance: Instance, x: ArrayLike) -> Decision:

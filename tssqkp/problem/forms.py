@@ -73,7 +73,6 @@ class Reader:
     def _recourse(self, label: str, given: Any) -> Matrices:
         n, omega, depth = self.n, self.omega, _depth(given)
         if given is None:
-            self.notices.append(left_out(label))
             return Matrices.of_diagonal(np.zeros(n))
         if is_sparse(given) and depth == 3:
             given = _split(given)
@@ -82,6 +81,8 @@ class Reader:
         if _is_mixed(given):
             if len(given) != omega:
                 raise InputError(f"{label} has {len(given)} entries, but must have {omega}")
+            if any(each is None for each in given):
+                raise InputError(f"{label} holds None. Give a matrix or a vector for every scenario.")
             return self.each(label, given, label + "[{}]")
         if depth >= 3:
             array = checks.numbers(label, given, (omega, n, n))

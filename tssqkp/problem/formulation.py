@@ -9,7 +9,7 @@ With x today's choice and y the final load of a scenario:
 
 from __future__ import annotations
 
-import math
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from enum import Enum
 from functools import cached_property
@@ -20,11 +20,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from tssqkp.problem import limits
 from tssqkp.problem.arrays import Floats, frozen, grouped
+from tssqkp.problem.bins import Layout
 from tssqkp.problem.capacity import WholeWeights
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import LimitRow, Rows, RuleRows
-from tssqkp.problem.rules import Rule
+from tssqkp.problem.rows import LimitRow, Positions, Rows, RuleRows, Source
+from tssqkp.problem.rules import Rule, inequalities
 from tssqkp.problem.sizes import array_scenarios
 
 EXTENSIONS = frozenset(
@@ -37,12 +38,15 @@ EXTENSIONS = frozenset(
         "pairs at the end",
         "scenario profits",
         "fees",
+        "bins",
     }
 )
 """What an instance may use beyond the paper's model. A solver or a method names those that it `supports`."""
 
 WHEN_CHOSEN, AT_THE_END = "when chosen", "at the end"
 _CERTAIN = frozen([1.0])
+_BY_SCENARIO = ("profits", "add_fee", "remove_fee", "move_fee")
+_OBJECTIVE = ("first_stage", "gains", "losses", "terms")
 
 
 class Variable(Enum):
@@ -85,6 +89,13 @@ class Formulation:
     add_fee: Floats | None = None
     remove_fee: Floats | None = None
     """(1, n) or (omega, n). ∞ forbids the change, and NaN leaves it to T's or R's diagonal."""
+    layout: Layout | None = None
+    """The bins. A model that has them is only data: `placements.py` restates it for the solvers."""
+    move_fee: Floats | None = None
+    rows: tuple[Rows, Rows] | None = None
+    """`today` and `final`, in a model that was derived. Its limits and rules then only name the rows."""
+    bin_of: Positions | None = None
+    """Each variable's bin, or −1, in a model that was derived from one with bins."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in _STATED}
@@ -95,11 +106,11 @@ class Formulation:
 
     @property
     def n(self) -> int:
-        return len(self.limits[0].w)
+        return self.Q.n
 
     @property
     def omega(self) -> int:
-        return len(self.limits[0].a)
+        return len(self.probabilities)
 
     @property
     def has_arrays(self) -> bool:
@@ -120,24 +131,20 @@ class Formulation:
             "overflow": any(limit.overflow_price is not None for limit in self.limits),
             "scenario capacities": any(limit.scenario_capacities is not None for limit in self.limits),
             "rules": bool(self.rules),
-            "pairs at the end": self.pairs_count == AT_THE_END,
+            "pairs at the end": self.pairs_count == AT_THE_END and (self.layout is None or self.Q.pair_count),
             "scenario profits": self.profits is not None,
             "fees": self.add_fee is not None or self.remove_fee is not None,
+            "bins": self.layout is not None or self.bin_of is not None,
         }
         return frozenset(name for name in EXTENSIONS if used[name])
 
     # The objective
 
-    @property
+    @cached_property
     def first_stage(self) -> Matrices:
         """The profit that x earns whatever happens. It is Q in the paper's model."""
-        return self._first_stage if self.extensions else self.Q
-
-    @cached_property
-    def _first_stage(self) -> Matrices:
-        diagonal = self.Q.diagonal if self.profits is None else np.zeros(self.n)
-        at_the_end = self.pairs_count == AT_THE_END
-        return Matrices.of_diagonal(diagonal) if at_the_end else self.Q.with_diagonal(diagonal)
+        own = Matrices.of_diagonal(self.Q.diagonal) if self.pairs_count == AT_THE_END else self.Q
+        return own if self.profits is None else own.with_diagonal(np.zeros(self.n))
 
     @cached_property
     def gains(self) -> Matrices:
@@ -181,20 +188,18 @@ class Formulation:
     @cached_property
     def today(self) -> Rows:
         """The rows for x. None has a price."""
-        stated = ((k, limit.w[None], limits.bookable(limit)) for k, limit in enumerate(self.limits))
-        rows = (LimitRow.of(k, w, np.array([most])) for k, w, most in stated if most < math.inf)
-        return Rows(tuple(rows), RuleRows.of(self.rules))
+        if self.rows is not None:
+            return self.rows[0]
+        assert self.layout is None
+        rows = (row for each in enumerate(self.limits) for row in LimitRow.booked(*each))
+        return Rows(tuple(rows), RuleRows.of(inequalities(self.rules)))
 
     @cached_property
     def final(self) -> Rows:
         """The rows for each scenario's y."""
-        rows = []
-        for k, limit in enumerate(self.limits):
-            free, room = limits.capacities(limit), limits.overflow_room(limit)
-            if room < math.inf:
-                rows.append(LimitRow.of(k, limit.a, free + room))
-            if room and limit.overflow_price:
-                rows.append(LimitRow.of(k, limit.a, free, limit.overflow_price))
+        if self.rows is not None:
+            return self.rows[1]
+        rows = (row for each in enumerate(self.limits) for row in LimitRow.loaded(*each))
         return Rows(tuple(rows), self.today.rules)
 
     @cached_property
@@ -206,14 +211,12 @@ class Formulation:
     @cached_property
     def always_legal(self) -> bool:
         """Whether taking nothing and removing everything are legal. Then any x that fits is feasible."""
-        return not self.extensions or bool(self.removable.all() and (self.today.rules.most >= 0).all())
+        return bool(self.removable.all() and (self.today.rules.most >= 0).all())
 
     # Values
 
     def fits(self, x: ArrayLike) -> bool:
         """Whether x keeps today's rows."""
-        if not self.extensions:
-            return bool(self.knapsack.w @ np.asarray(x) <= self.knapsack.w_limit)
         return bool(self.today.kept(np.asarray(x)[None])[0])
 
     def legal(self, x: np.ndarray, loads: np.ndarray) -> NDArray[np.bool_]:
@@ -223,19 +226,16 @@ class Formulation:
 
     def recourse(self, x: np.ndarray, loads: np.ndarray) -> Floats:
         """What each scenario earns beyond `first_stage.value(x)` with its final load, legal or not."""
-        values = -self.final.charges(loads) if "overflow" in self.extensions else np.zeros(len(loads))
+        values = 0.0 - self.final.charges(loads)
         for variable, sign, matrices in self.terms:
             values += sign * matrices.values_of(variable.of(x, loads))
         return values
 
     def greatest_gains(self) -> Floats:
         """For each scenario, the sum of all that can add to `recourse`."""
-        if not self.extensions:
-            return np.broadcast_to(self.T.totals(), self.omega)
         gains = np.zeros(self.omega)
         for _, sign, matrices in self.terms:
-            gains += np.maximum(sign * matrices.diagonal, 0).sum(axis=1)
-            gains += 2 * np.maximum(sign * matrices.values, 0).sum(axis=1)
+            gains += matrices.greatest_values(sign)
         return gains
 
     def pairs_difference(self, x: np.ndarray, loads: np.ndarray) -> float | None:
@@ -259,6 +259,9 @@ class Formulation:
 
     def changed(self, **stated: Any) -> Formulation:
         """With other fields, unchecked. What follows from them is worked out again."""
+        if self.rows is not None and stated.keys() & {"limits", "rules"}:
+            assert self.bin_of is None
+            stated["rows"] = None
         return self._changed((), stated)
 
     def _changed(self, kept: tuple[str, ...], values: dict[str, Any]) -> Formulation:
@@ -277,7 +280,17 @@ class Formulation:
         varying = limit.scenario_capacities
         if varying is not None:
             varying = frozen(np.maximum(varying + (capacity - limit.capacity), 0.0))
-        return self.with_limit(position, capacity=capacity, scenario_capacities=varying)
+        layout = self.layout and self.layout.with_more_capacity(limit, capacity - limit.capacity)
+        return self.with_limit(position, capacity=capacity, scenario_capacities=varying).changed(
+            layout=layout
+        )
+
+    def with_rows(self, today: Rows, final: Rows) -> Formulation:
+        return self._changed(_OBJECTIVE, {"rows": (today, final)})
+
+    def without(self, sources: Collection[Source]) -> Formulation:
+        """With these limits and rules lifted. The others keep their positions."""
+        return self.with_rows(self.today.without(sources), self.final.without(sources))
 
     def of_scenarios(self, rows: slice | np.ndarray, probabilities: ArrayLike) -> Formulation:
         """Some of the scenarios. A slice copies nothing."""
@@ -287,30 +300,29 @@ class Formulation:
             "probabilities": frozen(probabilities),
             "limits": tuple(limits.of_scenarios(limit, rows) for limit in self.limits),
         }
-        for name in ("profits", "add_fee", "remove_fee"):
+        for name in _BY_SCENARIO:
             if (each := vars(self)[name]) is not None and len(each) == self.omega:
                 values[name] = frozen(each[rows])
-        known = (name for name in ("final", "gains", "losses") if name in vars(self))
-        derived = {name: vars(self)[name].of_scenarios(rows) for name in known}
-        return self._changed(("extensions", "today", "_first_stage"), values | derived)
+        if self.rows is not None:
+            values["rows"] = self.today, self.final.of_scenarios(rows)
+        elif "final" in vars(self):
+            values["final"] = self.final.of_scenarios(rows)
+        return self._changed(("extensions", "today", "first_stage"), values)
 
     def of_scenario(self, scenario: int, linear: ArrayLike | None = None) -> Formulation:
         """One scenario, as certain, with `linear`·x added to the objective. Quick enough for every round."""
-        rows = slice(scenario, scenario + 1)
-        if self.extensions:
-            _ = self.final, self.gains, self.losses
-            alone = self.of_scenarios(rows, _CERTAIN)
-            return alone if linear is None else alone.with_linear(linear)
-        (limit,), whole, Q = self.limits, self.knapsack, self.Q
-        values = {
-            "Q": Q if linear is None else Q.of_scenario(0).plus_diagonal(np.asarray(linear, np.float64)),
-            "T": self.T.of_scenario(scenario),
-            "R": self.R.of_scenario(scenario),
-            "probabilities": _CERTAIN,
-            "limits": (limits.changed(limit, a=limit.a[rows]),),
-            "knapsack": WholeWeights(whole.w, whole.w_limit, whole.a[rows], whole.a_limits[rows]),
-        }
-        return self._changed(("extensions", "today"), values)
+        if scenario not in self._alone:
+            _ = self.final
+            self.Q.list_if_small()
+            self.T.list_if_small()
+            self.R.list_if_small()
+            self._alone[scenario] = self.of_scenarios(slice(scenario, scenario + 1), _CERTAIN)
+        alone = self._alone[scenario]
+        return alone if linear is None else alone.with_linear(linear)
+
+    @cached_property
+    def _alone(self) -> dict[int, Formulation]:
+        return {}
 
     def with_linear(self, linear: ArrayLike) -> Formulation:
         """With `linear`·x added to the objective. The fees move too, so that a late change earns the same."""
@@ -319,15 +331,17 @@ class Formulation:
         for name, sign in (("profits", 1), ("add_fee", 1), ("remove_fee", -1)):
             if (each := vars(self)[name]) is not None:
                 values[name] = frozen(each + sign * shift)
-        values |= {"gains": self.gains, "losses": self.losses}
-        return self._changed(("extensions", "today", "final", "knapsack"), values)
+        values |= {"gains": self.gains, "losses": self.losses, "today": self.today, "final": self.final}
+        return self._changed(("extensions", "addable", "removable"), values)
 
     def with_only(self, linear: ArrayLike) -> Formulation:
         """The same feasible decisions and legal plans, with `linear`·x as the whole objective."""
         nothing = Matrices.of_diagonal(np.zeros(self.n))
-        free = [limits.changed(each, overflow_price=each.overflow_price and 0.0) for each in self.limits]
         return self._literal(nothing, nothing).changed(
-            Q=Matrices.of_diagonal(linear), limits=tuple(free), profits=None, pairs_count=WHEN_CHOSEN
+            Q=Matrices.of_diagonal(linear),
+            profits=None,
+            pairs_count=WHEN_CHOSEN,
+            rows=(self.today, self.final.hard()),
         )
 
     def mean_scenario(self) -> Formulation:
@@ -341,22 +355,37 @@ class Formulation:
             return None if fees is None else frozen(np.fmax.reduce(fees, keepdims=True))
 
         literal = self._literal(self.gains.mean(p), self.losses.mean(p))
-        return literal.changed(
-            probabilities=_CERTAIN,
-            limits=tuple(
+        values = {
+            "probabilities": _CERTAIN,
+            "limits": tuple(
                 limits.changed(each, a=mean(each.a), scenario_capacities=mean(each.scenario_capacities))
                 for each in self.limits
             ),
-            profits=mean(self.profits),
-            add_fee=always(literal.add_fee),
-            remove_fee=always(literal.remove_fee),
-        )
+            "profits": mean(self.profits),
+            "add_fee": always(literal.add_fee),
+            "remove_fee": always(literal.remove_fee),
+            "move_fee": always(self.move_fee),
+        }
+        if self.rows is not None:
+            final = Rows(tuple(row.mean(p) for row in self.final.limits), self.final.rules)
+            values["rows"] = self.today, final
+        return literal._changed((), values)
 
     def first_stage_alone(self) -> Formulation:
         """`first_stage` within today's rows, with nothing after it."""
-        nothing, no_use = Matrices.of_diagonal(np.zeros(self.n)), frozen(np.zeros((1, self.n)))
-        unused = tuple(limits.changed(each, a=no_use, scenario_capacities=None) for each in self.limits)
-        return Formulation(self.first_stage, nothing, nothing, _CERTAIN, unused, self.rules, WHEN_CHOSEN)
+        nothing = Matrices.of_diagonal(np.zeros(self.n))
+        never = frozen(np.full((1, self.n), np.inf))
+        return Formulation(
+            self.first_stage,
+            nothing,
+            nothing,
+            _CERTAIN,
+            (),
+            add_fee=never,
+            remove_fee=never,
+            rows=(self.today, Rows((), RuleRows.of(()))),
+            bin_of=self.bin_of,
+        )
 
     def _literal(self, gains: Matrices, losses: Matrices) -> Formulation:
         """With these as T and R, and no fee but those that forbid."""
@@ -388,13 +417,26 @@ class Formulation:
         for name, allowed in (("add_fee", self.addable), ("remove_fee", self.removable)):
             values[name] = frozen(np.where(grouped(~allowed, group) > 0, np.inf, np.nan))
         for name, rows in (("today", self.today), ("final", self.final)):  # so that the same sets fit
-            values[name] = Rows(tuple(row.merged(group) for row in rows.limits), RuleRows.of(rules))
+            values[name] = Rows(
+                tuple(
+                    row._replace(
+                        items=np.arange(group.max() + 1),
+                        weights=grouped(row.weights, group),
+                        whole=grouped(row.whole, group),
+                    )
+                    for row in (each.widened(self.n) for each in rows.limits)
+                ),
+                rows.rules._replace(items=group[rows.rules.items]).only(
+                    np.array([k < 0 or self.rules[k].rule != "together" for k in rows.rules.rule], bool)
+                ),
+            )
+        values["rows"] = values["today"], values["final"]
         return self._changed((), values)
 
     def reordered(self, order: np.ndarray) -> Formulation:
         """With the items in another order: item `order[i]` becomes item i."""
         place, own = np.argsort(order).tolist(), vars(self)
-        by_item = [name for name in ("profits", "add_fee", "remove_fee") if own[name] is not None]
+        by_item = [name for name in _BY_SCENARIO if own[name] is not None]
         return self.changed(
             **{name: own[name].reordered(order) for name in "QTR"},
             **{name: frozen(own[name][:, order]) for name in by_item},
@@ -403,6 +445,7 @@ class Formulation:
                 for each in self.limits
             ),
             rules=tuple(replace(rule, items=tuple(place[i] for i in rule.items)) for rule in self.rules),
+            layout=self.layout and self.layout.reordered(order),
         )
 
 

@@ -42,6 +42,8 @@ def _extended(model: Formulation) -> Iterator[np.ndarray]:
         yield np.array([row.price for row in rows.limits])
         for row in rows.limits:
             yield from (row.weights, row.most)
+            if model.bin_of is not None:
+                yield row.items
     rules = model.today.rules
     yield from (rules.starts, rules.items, rules.weights, rules.most)
 

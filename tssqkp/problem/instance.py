@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from tssqkp.errors import InputError
 from tssqkp.problem import checks, limits, rules
 from tssqkp.problem.arrays import Floats as Floats
-from tssqkp.problem.arrays import frozen
+from tssqkp.problem.bins import Bin, Option
 from tssqkp.problem.capacity import ALLOWANCE
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.hashing import formulation_hash
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.placements import Placements
+from tssqkp.problem.rows import NO_RULE
 from tssqkp.problem.rules import Rule
 from tssqkp.problem.sizes import array_scenarios, format_bytes
 from tssqkp.problem.statement import Statement
@@ -28,7 +30,7 @@ class Instance:
     """A two-stage stochastic quadratic knapsack problem.
 
     `Q`, `T` and `R` may each be a full matrix, a SciPy sparse matrix, or a vector for the diagonal. `T` and
-    `R` are given once for all scenarios or once for each, and are zero if left out. `items` and `scenarios`
+    `R` are given once for all scenarios or once for each, and may be left out. `items` and `scenarios`
     are names. pandas objects are matched by their labels.
 
     These extend the paper's model:
@@ -38,8 +40,10 @@ class Instance:
     - `pairs_count`, "when chosen" or "at the end".
     - `profits`, (omega, n), in place of Q's diagonal in each scenario.
     - `add_fee` and `remove_fee`, (n,) or (omega, n). "never" or ∞ forbids a change, and None or NaN leaves it
-      to `T` or `R`. With any extension, an item with no fee is never added if `T` is left out, and loses just
-      its profit when removed if `R` is.
+      to `T` or `R`. An item with no fee is never added if `T` is left out, and loses just its profit when
+      removed if `R` is.
+    - `bins`, a list of `Bin`, with `options`, a list of `Option`, each item's group in `groups`, and
+      `move_fee`, which is "never" unless it is stated.
 
     The arguments are checked and copied, and `notices` tells of anything that had to be adjusted.
 
@@ -52,6 +56,7 @@ class Instance:
     # Whether a matrix came in a short form. If not, files keep to the form that every release reads.
     _short = False
     _source: Any = None
+    _placements: Placements | None = None
 
     def __init__(
         self,
@@ -72,19 +77,25 @@ class Instance:
         profits: Any = None,
         add_fee: Any = None,
         remove_fee: Any = None,
+        bins: Sequence[Bin] | None = None,
+        options: Sequence[Option] | None = None,
+        groups: Sequence[str | None] | None = None,
+        move_fee: Any = None,
     ) -> None:
         statement = Statement(Limit(None, capacity, w, a), limits, items, scenarios)  # type: ignore[arg-type]
         self.name = None if name is None else checks.text("name", name)
         self.items, self.scenarios = statement.items, statement.scenarios
         given = {"Q": Q, "T": T, "R": R, "probabilities": probabilities}
-        given |= {"profits": profits, "add_fee": add_fee, "remove_fee": remove_fee}
-        model = self._model = statement.formulation(given, rules, pairs_count)
+        given |= {"profits": profits, "add_fee": add_fee, "remove_fee": remove_fee, "move_fee": move_fee}
+        model = self._model = statement.formulation(
+            given, rules, pairs_count, bins=bins, options=options, groups=groups
+        )
         self.notices: tuple[str, ...] = tuple(statement.notices)
         held = sum(each.size * each.is_array for each in (model.Q, model.T, model.R))
         self._short = held < (2 * self.omega + 1) * self.n**2
 
     def __repr__(self) -> str:
-        return f"Instance(name={self.name!r}, n={self.n}, omega={self.omega}, capacity={self.capacity:g})"
+        return f"Instance(name={self.name!r}, n={self.n}, omega={self.omega})"
 
     def __copy__(self) -> Instance:
         return restated(self, self._model)
@@ -92,12 +103,12 @@ class Instance:
     @property
     def n(self) -> int:
         """The number of items."""
-        return len(self._model.limits[0].w)
+        return self._model.n
 
     @property
     def omega(self) -> int:
         """The number of scenarios."""
-        return len(self._model.limits[0].a)
+        return self._model.omega
 
     @property
     def capacity(self) -> float:
@@ -113,54 +124,30 @@ class Instance:
         """The first limit's planned weights."""
         return self._model.limits[0].w  # type: ignore[no-any-return]
 
-    @w.setter
-    def w(self, array: ArrayLike) -> None:
-        self._model = self._model.with_limit(0, w=frozen(array))
-
     @property
     def a(self) -> Floats:
         """The first limit's weights in each scenario."""
         return self._model.limits[0].a  # type: ignore[no-any-return]
-
-    @a.setter
-    def a(self, array: ArrayLike) -> None:
-        self._model = self._model.with_limit(0, a=frozen(array))
 
     @property
     def probabilities(self) -> Floats:
         """Each scenario's probability."""
         return self._model.probabilities
 
-    @probabilities.setter
-    def probabilities(self, array: ArrayLike) -> None:
-        self._model = self._model.changed(probabilities=frozen(array))
-
     @property
     def Q(self) -> Floats:
         """The profits of items and of pairs."""
         return self._array("Q", self._model.Q, 1)[0]  # type: ignore[no-any-return]
-
-    @Q.setter
-    def Q(self, array: ArrayLike) -> None:
-        self._model = self._model.changed(Q=Matrices.of_array(frozen(array)[None]))
 
     @property
     def T(self) -> Floats:
         """The profits of added items, in each scenario."""
         return self._array("T", self._model.T, self.omega)
 
-    @T.setter
-    def T(self, array: ArrayLike) -> None:
-        self._model = self._model.changed(T=Matrices.of_array(frozen(array)))
-
     @property
     def R(self) -> Floats:
         """The penalties of removed items, in each scenario."""
         return self._array("R", self._model.R, self.omega)
-
-    @R.setter
-    def R(self, array: ArrayLike) -> None:
-        self._model = self._model.changed(R=Matrices.of_array(frozen(array)))
 
     def _array(self, label: str, matrices: Matrices, count: int) -> Floats:
         given = matrices._given
@@ -204,6 +191,26 @@ class Instance:
         """(omega, n), if any is stated. ∞ is "never", and NaN leaves the change to `R`."""
         return self._by_scenario(self._model.remove_fee)
 
+    @property
+    def move_fee(self) -> Floats | None:
+        """(omega, n), if any is stated. ∞ is "never"."""
+        return self._by_scenario(self._model.move_fee)
+
+    @property
+    def bins(self) -> tuple[Bin, ...] | None:
+        """The bins, if there are any."""
+        return getattr(self._model.layout, "bins", None)
+
+    @property
+    def options(self) -> tuple[Option, ...] | None:
+        """The options, with items and bins by position, if there are bins."""
+        return getattr(self._model.layout, "options", None)
+
+    @property
+    def groups(self) -> tuple[str | None, ...] | None:
+        """Each item's group or None, if there are bins."""
+        return getattr(self._model.layout, "groups", None)
+
     def _by_scenario(self, fees: Floats | None) -> Floats | None:
         return None if fees is None else np.broadcast_to(fees, (self.omega, self.n))
 
@@ -213,17 +220,17 @@ class Instance:
         return self._model.extensions
 
     @property
-    def load_limit(self) -> float:
-        """The greatest total weight that fits: the capacity, and room for rounding error."""
-        return self.capacity * (1 + ALLOWANCE)
-
-    @property
     def hash(self) -> str:
         """Identifies the numbers, whatever the names and the file format."""
-        return formulation_hash(self._model)
+        return formulation_hash(placed(self)._model)
 
     def fits(self, x: ArrayLike) -> bool:
-        """Whether `x` may be chosen today: its planned weights fit, and it keeps the rules."""
+        """Whether `x` may be chosen today: its planned weights fit, and it keeps the rules.
+
+        With bins, it is a dictionary from items to bins.
+        """
+        if self._model.layout is not None:
+            return placed(self).fits(placements_of(self).read(x))  # type: ignore[union-attr]
         x = np.asarray(x)
         if ((x == 0) | (x == 1)).all():
             return self._model.fits(x)
@@ -244,10 +251,6 @@ class Instance:
             part.scenarios = _distinct([self.scenarios[scenario] for scenario in index])
         return part
 
-    def with_linear(self, profits: ArrayLike) -> Instance:
-        """The problem with `profits`·x added to the objective."""
-        return restated(self, self._model.with_linear(profits))
-
 
 def formulation_of(instance: Instance) -> Formulation:
     return instance._model
@@ -262,8 +265,27 @@ def restated(instance: Instance, model: Formulation) -> Instance:
     return twin
 
 
+def placed(instance: Instance) -> Instance:
+    """The instance over variables of 0 and 1, as solvers take it. Without bins, it is the instance itself."""
+    if instance._model.layout is None:
+        return instance
+    placements = placements_of(instance)
+    assert placements is not None
+    twin = restated(instance, placements.formulation)
+    twin.items = placements.names
+    return twin
+
+
+def placements_of(instance: Instance) -> Placements | None:
+    """The variables of an instance that has bins, or of one that `placed` has made from it."""
+    known, model = instance._placements, instance._model
+    if model.layout is not None and (known is None or known.stated is not model):
+        instance._placements = Placements(model, instance.items)
+    return instance._placements
+
+
 def one_scenario(instance: Instance, scenario: int, linear: ArrayLike | None = None) -> Instance:
-    """`instance.subset([scenario]).with_linear(linear)`, quickly and without checks."""
+    """One scenario as certain, with `linear`·x added to the objective. It is quick, and checks nothing."""
     alone = restated(instance, instance._model.of_scenario(scenario, linear))
     if instance.scenarios is not None:
         alone.scenarios = instance.scenarios[scenario : scenario + 1]
@@ -273,6 +295,8 @@ def one_scenario(instance: Instance, scenario: int, linear: ArrayLike | None = N
 def described(instance: Instance, source: tuple[str, int]) -> str:
     """The limit or the rule that a row comes from, in words."""
     kind, position = source
+    if position == NO_RULE:
+        return "one open bin for each item"
     if kind == "limit":
         return limits.label(instance.limits[position])
     return f"the rule {rules.described(instance.rules[position], instance.items)!r}"

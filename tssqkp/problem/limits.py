@@ -36,6 +36,8 @@ class Limit:
     """How far above the capacity the final load may go, at that price. By default, any distance."""
     scenario_capacities: Any = None
     """The capacity in each scenario, (omega,), if it varies."""
+    shared: bool = False
+    """With bins, whether it holds for the total of all, like a budget, and not in each by itself."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({k: frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
@@ -90,6 +92,8 @@ def checked(limit: Limit, place: str, n: int, omega: int) -> Limit:
     capacity = float(checks.weights(f"{place}capacity", limit.capacity, ()))
     if varying is not None:
         varying = frozen(checks.weights(f"{place}scenario_capacities", varying, (omega,)))
+    if limit.shared not in (True, False):
+        raise InputError(f"{place}shared must be True or False, not {checks.shown(limit.shared)}")
     price, room = limit.overflow_price, limit.overflow_limit
     room = None if room is None else float(checks.weights(f"{place}overflow_limit", room, ()))
     if price is None and room:
@@ -103,6 +107,7 @@ def checked(limit: Limit, place: str, n: int, omega: int) -> Limit:
         overflow_price=None if price is None else checks.number(f"{place}overflow_price", price),
         overflow_limit=None if price is None else room,
         scenario_capacities=None if varying is None or (varying == capacity).all() else varying,
+        shared=bool(limit.shared),
     )
 
 

@@ -145,10 +145,13 @@ class Matrices:
             return Matrices(self.diagonal[rows], self.pairs, self.values[rows])
         return part
 
-    def of_scenario(self, scenario: int) -> Matrices:
-        """One scenario's matrix, for callers that go through all: small ones are listed once, together."""
+    def list_if_small(self) -> None:
+        """For callers that go through all scenarios: small matrices are listed once, together."""
         if self._given is not None and self._given.size <= _SMALL_STACK:
             _ = self._lists
+
+    def of_scenario(self, scenario: int) -> Matrices:
+        self.list_if_small()
         return self.of_scenarios(slice(scenario, scenario + 1))
 
     def plus_diagonal(self, shift: Floats) -> Matrices:
@@ -240,6 +243,12 @@ class Matrices:
         if self._given is not None:
             return np.asarray(self._given.sum(axis=(1, 2)))
         return np.asarray(self.diagonal.sum(axis=1) + 2 * self.values.sum(axis=1))
+
+    def greatest_values(self, sign: float) -> Floats:
+        """For each matrix M, a bound on `sign`·xᵀMx: the sum of its entries that have that sign."""
+        if self._given is not None and self._given.min() >= 0:  # which spares a copy
+            return self.totals() * (sign > 0)
+        return self.mapped(lambda entries: np.maximum(sign * entries, 0)).totals()
 
     def peaks(self) -> Floats:
         """The greatest entry of each matrix, or 0."""

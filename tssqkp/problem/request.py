@@ -104,7 +104,7 @@ def _within(instance: Instance, include: Items, exclude: Items) -> Within | None
     for row in formulation_of(instance).today.limits:  # a rule may still be met by taking more
         if row.passed(low[None])[0]:
             raise InfeasibleError(
-                f"include: the weight of {named(instance, low)} is {row.weights[0] @ low:.15g}, "
+                f"include: the weight of {named(instance, low)} is {row.weights[0] @ low[row.items]:.15g}, "
                 f"which does not fit in {described(instance, ('limit', row.limit))} of {row.most[0]:.15g}"
             )
     return (low, 1 - barred) if low.any() or barred.any() else None

@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tssqkp.problem.arrays import Floats, frozen, grouped
+from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.capacity import ALLOWANCE, whole_rows
-from tssqkp.problem.rules import Rule, inequalities
+from tssqkp.problem.limits import Limit, bookable, capacities, overflow_room
+from tssqkp.problem.rules import Inequality
 
 Positions = NDArray[np.intp]
+Source = tuple[str, int]
+"""What a row comes from: ("limit", position) or ("rule", position)."""
+NO_RULE = -1
+"""The position for a row that the model needs, but that the user did not state."""
 
 
 class LimitRow(NamedTuple):
-    """`weights`·y ≤ `most`, today (k = 1) or in each scenario. A limit with a bounded overflow has two."""
+    """`weights`·y[`items`] ≤ `most`, today (k = 1) or in each scenario. A bounded overflow makes two."""
 
     limit: int
     """Its position among the limits."""
+    items: Positions
+    """In rising order."""
     weights: Floats
-    """(k, n)"""
+    """(k, len(items))"""
     most: Floats
     """(k,)"""
     price: float
@@ -32,66 +40,112 @@ class LimitRow(NamedTuple):
     """The same row in whole numbers, whose sums are exact. They decide whether it is kept."""
 
     @classmethod
-    def of(cls, limit: int, weights: Floats, most: Floats, price: float = math.inf) -> LimitRow:
-        return cls(limit, weights, frozen(most), price, *whole_rows(weights, most * (1 + ALLOWANCE)))
+    def of(
+        cls,
+        limit: int,
+        weights: Floats,
+        most: Floats,
+        price: float = math.inf,
+        items: Positions | None = None,
+    ) -> LimitRow:
+        items = np.arange(weights.shape[1]) if items is None else items
+        return cls(limit, items, weights, frozen(most), price, *whole_rows(weights, most * (1 + ALLOWANCE)))
+
+    @classmethod
+    def booked(cls, position: int, limit: Limit, items: Positions | None = None) -> Iterator[LimitRow]:
+        """A limit's row for today, if it has a booking limit."""
+        if (most := bookable(limit)) < math.inf:
+            yield cls.of(position, limit.w[None], np.array([most]), items=items)
+
+    @classmethod
+    def loaded(cls, position: int, limit: Limit, items: Positions | None = None) -> Iterator[LimitRow]:
+        """A limit's rows for the final loads."""
+        free, room = capacities(limit), overflow_room(limit)
+        if room < math.inf:
+            yield cls.of(position, limit.a, free + room, items=items)
+        if room and limit.overflow_price:
+            yield cls.of(position, limit.a, free, limit.overflow_price, items)
 
     def of_scenarios(self, rows: slice | np.ndarray) -> LimitRow:
-        weights, most, whole_most = (
-            frozen(each[rows]) for each in (self.weights, self.most, self.whole_most)
-        )
+        weights = frozen(self.weights[rows])
         whole = weights if self.whole is self.weights else frozen(self.whole[rows])
-        return LimitRow(self.limit, weights, most, self.price, whole, whole_most)
+        most, whole_most = frozen(self.most[rows]), frozen(self.whole_most[rows])
+        return LimitRow(self.limit, self.items, weights, most, self.price, whole, whole_most)
 
-    def merged(self, group: Positions) -> LimitRow:
-        weights = grouped(self.weights, group)
-        return self._replace(
-            weights=weights, whole=weights if self.whole is self.weights else grouped(self.whole, group)
-        )
+    def mean(self, probabilities: Floats) -> LimitRow:
+        weights = frozen(np.einsum("s,si", probabilities, self.weights)[None])
+        return LimitRow.of(self.limit, weights, (probabilities @ self.most)[None], self.price, self.items)
+
+    def widened(self, n: int) -> LimitRow:
+        """The same row with a weight for each of the n items."""
+        if len(self.items) == n:
+            return self
+        weights, whole = np.zeros((2, len(self.most), n))
+        weights[:, self.items] = self.weights
+        whole[:, self.items] = self.whole
+        return self._replace(items=np.arange(n), weights=frozen(weights), whole=frozen(whole))
 
     def passed(self, sets: np.ndarray) -> NDArray[np.bool_]:
         """Whether each set, one for each of the k rows, uses more than `most`."""
-        return np.asarray(np.einsum("si,si->s", self.whole, sets) > self.whole_most)
+        return np.asarray(self._use(self.whole, sets) > self.whole_most)
 
     def excess(self, sets: np.ndarray) -> Floats:
         """How much more than `most` each set uses."""
-        over = np.maximum(np.einsum("si,si->s", self.weights, sets) - self.most, 0.0)
+        over = np.maximum(self._use(self.weights, sets) - self.most, 0.0)
         return np.where(self.passed(sets), over, 0.0)
+
+    def _use(self, weights: Floats, sets: np.ndarray) -> Floats:
+        own = sets if len(self.items) == sets.shape[1] else sets[:, self.items]
+        return np.asarray(np.einsum("si,si->s", weights, own))
 
 
 class RuleRows(NamedTuple):
-    """The rules as sparse rows of ±1. Row r has the entries from `starts[r]` to `starts[r + 1]`."""
+    """The rules as sparse rows of small whole numbers, nearly always ±1.
+
+    Row r has the entries from `starts[r]` to `starts[r + 1]`, and at least one.
+    """
 
     starts: Positions
     items: Positions
     weights: Floats
     most: Floats
     rule: Positions
-    """The rule that each row comes from."""
+    """The rule that each row comes from, or `NO_RULE`."""
 
     @classmethod
-    def of(cls, rules: Sequence[Rule]) -> RuleRows:
-        rows = [(index, *row) for index, rule in enumerate(rules) for row in inequalities(rule)]
+    def of(cls, inequalities: Iterable[tuple[int, Inequality]]) -> RuleRows:
+        """From rows that each come with the position of their rule."""
+        numbered = list(inequalities)
+        rows = [row for _, row in numbered]
         return cls(
-            np.cumsum([0, *(len(row[1]) for row in rows)]),
-            np.array([item for row in rows for item in row[1]], dtype=np.intp),
-            np.array([weight for row in rows for weight in row[2]], dtype=np.float64),
-            np.array([row[3] for row in rows], dtype=np.float64),
-            np.array([row[0] for row in rows], dtype=np.intp),
+            np.cumsum([0, *(len(row.items) for row in rows)]),
+            np.fromiter(chain.from_iterable(row.items for row in rows), np.intp),
+            np.fromiter(chain.from_iterable(row.weights for row in rows), np.float64),
+            np.array([row.most for row in rows], np.float64),
+            np.array([rule for rule, _ in numbered], np.intp),
         )
+
+    def only(self, kept: NDArray[np.bool_]) -> RuleRows:
+        lengths = np.diff(self.starts)
+        entries = np.repeat(kept, lengths)
+        starts = np.concatenate([[0], np.cumsum(lengths[kept])])
+        return RuleRows(starts, self.items[entries], self.weights[entries], self.most[kept], self.rule[kept])
+
+    def sums(self, entries: np.ndarray) -> Floats:
+        """Each row's sum of numbers that are given for each entry, along the last axis."""
+        if not len(self.most):
+            return np.zeros(entries.shape)
+        return np.asarray(np.add.reduceat(entries, self.starts[:-1], axis=-1))
 
     def passed(self, sets: np.ndarray) -> NDArray[np.bool_]:
         """For each set and each row, whether the set breaks it."""
-        if not len(self.most):
-            return np.zeros((len(sets), 0), dtype=bool)
-        sums = np.add.reduceat(sets[:, self.items] * self.weights, self.starts[:-1], axis=1)
-        return np.asarray(sums > self.most)
+        return np.asarray(self.sums(sets[:, self.items] * self.weights) > self.most)
 
 
 class Row(NamedTuple):
     """`weights`·y[`items`] ≤ `most`, or else `price` for each unit above. A rule's row is whole as it is."""
 
-    source: tuple[str, int]
-    """("limit", position) or ("rule", position)"""
+    source: Source
     items: Positions
     weights: Floats
     most: float
@@ -109,12 +163,24 @@ class Rows(NamedTuple):
     def of_scenarios(self, rows: slice | np.ndarray) -> Rows:
         return Rows(tuple(row.of_scenarios(rows) for row in self.limits), self.rules)
 
+    def without(self, sources: Collection[Source]) -> Rows:
+        """Without the rows that come from these limits and rules."""
+        limits = tuple(row for row in self.limits if ("limit", row.limit) not in sources)
+        dropped = [position for kind, position in sources if kind == "rule"]
+        return Rows(limits, self.rules.only(~np.isin(self.rules.rule, dropped)))
+
+    def hard(self) -> Rows:
+        """Those that must be kept."""
+        return Rows(tuple(row for row in self.limits if row.price == math.inf), self.rules)
+
     def each(self, scenario: int = 0) -> Iterator[Row]:
         """One scenario's rows, or today's, in one form."""
-        for limit, weights, most, price, whole, whole_most in self.limits:
-            items = np.flatnonzero(weights[scenario])
-            exact = whole[scenario, items], float(whole_most[scenario])
-            yield Row(("limit", limit), items, weights[scenario, items], float(most[scenario]), price, *exact)
+        for limit, items, weights, most, price, whole, whole_most in self.limits:
+            used = np.flatnonzero(weights[scenario])
+            exact = whole[scenario, used], float(whole_most[scenario])
+            yield Row(
+                ("limit", limit), items[used], weights[scenario, used], float(most[scenario]), price, *exact
+            )
         rules = self.rules
         for row, (rule, bound) in enumerate(zip(rules.rule.tolist(), rules.most.tolist(), strict=True)):
             entries = slice(rules.starts[row], rules.starts[row + 1])
@@ -123,15 +189,15 @@ class Rows(NamedTuple):
 
     def kept(self, sets: np.ndarray) -> NDArray[np.bool_]:
         """Whether each set keeps the rows that have no price."""
-        broken = self.rules.passed(sets).any(axis=1)
+        broken = self.rules.passed(sets).any(axis=1) if len(self.rules.most) else np.zeros(len(sets), bool)
         for row in self.limits:
             if row.price == math.inf:
                 broken |= row.passed(sets)
         return np.asarray(~broken)
 
-    def broken(self, sets: np.ndarray, scenario: int = 0) -> list[tuple[str, int]]:
+    def broken(self, sets: np.ndarray, scenario: int = 0) -> list[Source]:
         """The sources of the rows that one of the sets breaks."""
-        limits = [row.limit for row in self.limits if row.price == math.inf and row.passed(sets)[scenario]]
+        limits = sorted({row.limit for row in self.hard().limits if row.passed(sets)[scenario]})
         rules = np.unique(self.rules.rule[self.rules.passed(sets[scenario, None])[0]]).tolist()
         return [*(("limit", limit) for limit in limits), *(("rule", rule) for rule in rules)]
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 from tssqkp.errors import InputError
 from tssqkp.problem import checks
 
-KINDS = ("must", "needs", "together", "at most", "at least")
-_COUNTED = ("at most", "at least")
-_NAMES_SHOWN = 6
+COUNTED = ("at most", "at least", "exactly")
+OF_BINS = ("same bin", "different bins")
+KINDS = ("must", "needs", "together", *COUNTED, *OF_BINS)
+_OPENINGS = {
+    "must": "must take",
+    "together": "all or none of",
+    "same bin": "the same bin for",
+    "different bins": "different bins for",
+}
 
 
 @dataclass(frozen=True)
@@ -21,60 +26,72 @@ class Rule:
 
     rule: str
     """`must` (all are taken), `needs` (the first is taken only with all of the others), `together` (all or
-    none), `at most` or `at least` (`count` of them)."""
+    none), `at most`, `at least` or `exactly` (`count` of them), `same bin` or `different bins`."""
     items: Sequence[Any]
     """Names or positions."""
     count: int | None = None
 
 
+class Inequality(NamedTuple):
+    """Σ weights·y[items] ≤ most"""
+
+    items: Any
+    weights: Sequence[int]
+    most: int
+
+
 def checked(rules: Any, n: int, names: tuple[str, ...] | None) -> tuple[Rule, ...]:
-    if not isinstance(rules, list | tuple) or not all(isinstance(rule, Rule) for rule in rules):
-        raise InputError(f"rules must be a list of Rule, not {checks.shown(rules)}")
-    positions = {name: position for position, name in enumerate(names or ())} if rules else {}
-    return tuple(_checked(rule, f"rules[{index}]", n, positions) for index, rule in enumerate(rules))
+    item_at = checks.Finder("an item", names, n)
+    return tuple(_checked(rule, place, item_at) for place, rule in checks.each_of("rules", rules, Rule))
 
 
-def _checked(rule: Rule, place: str, n: int, positions: dict[str, int]) -> Rule:
-    kind, items = rule.rule, []
+def _checked(rule: Rule, place: str, item_at: checks.Finder) -> Rule:
+    kind = rule.rule
     if kind not in KINDS:
         raise InputError(f"{place} is {checks.shown(kind)}, but the rules are {', '.join(KINDS)}")
     checks.length(f"{place}.items", rule.items)
-    for item in rule.items:
-        position = positions.get(item) if isinstance(item, str) else item
-        if not isinstance(position, Integral) or isinstance(position, bool) or not 0 <= int(position) < n:
-            raise InputError(f"{place} names {checks.shown(item)}, which is not an item's name or position")
-        items.append(int(position))
+    items = tuple(item_at(place, item) for item in rule.items)
     if len(set(items)) < len(items):
         raise InputError(f"{place} names an item twice")
-    if kind in ("needs", "together") and len(items) < 2:
+    if kind in COUNTED:
+        return Rule(kind, items, checks.whole_number(f"the count of {place}", rule.count, 0))
+    if kind != "must" and len(items) < 2:
         raise InputError(f"{place} is {kind!r}, which takes two items or more")
-    if kind in _COUNTED:
-        return Rule(kind, tuple(items), checks.whole_number(f"the count of {place}", rule.count, 0))
     if rule.count is not None:
         raise InputError(f"{place} is {kind!r}, which takes no count")
-    return Rule(kind, tuple(items))
+    return Rule(kind, items)
 
 
-def inequalities(rule: Rule) -> Iterator[tuple[Sequence[int], Sequence[int], int]]:
-    """(items, weights, most), for Σ weights·y[items] ≤ most."""
+def inequalities(rules: Sequence[Rule]) -> Iterator[tuple[int, Inequality]]:
+    """The rows of the rules that speak of being taken, each with its rule's position."""
+    return ((position, row) for position, rule in enumerate(rules) for row in _inequalities(rule))
+
+
+def _inequalities(rule: Rule) -> Iterator[Inequality]:
     items, count = rule.items, rule.count or 0
     if rule.rule == "must":
-        yield from (((item,), (-1,), -1) for item in items)
-    elif rule.rule == "needs":
-        yield from (((items[0], other), (1, -1), 0) for other in items[1:])
-    elif rule.rule == "together":  # each needs the next, in a ring
-        yield from (((items[k - 1], items[k]), (1, -1), 0) for k in range(len(items)))
-    else:
-        sign = 1 if rule.rule == "at most" else -1
-        yield items, (sign,) * len(items), sign * count
+        yield from (Inequality((item,), (-1,), -1) for item in items)
+    if rule.rule == "needs":
+        yield from (Inequality((items[0], other), (1, -1), 0) for other in items[1:])
+    if rule.rule == "together":  # each needs the next, in a ring
+        yield from (Inequality((items[k - 1], items[k]), (1, -1), 0) for k in range(len(items)))
+    if rule.rule in ("at most", "exactly"):
+        yield Inequality(items, (1,) * len(items), count)
+    if rule.rule in ("at least", "exactly"):
+        yield Inequality(items, (-1,) * len(items), -count)
 
 
-def described(rule: Rule, names: Sequence[str] | None) -> str:
-    """The rule in words, such as "A needs B, C"."""
-    shown = [f"item {item}" if names is None else names[item] for item in rule.items[:_NAMES_SHOWN]]
-    if len(rule.items) > _NAMES_SHOWN:
-        shown[-1] += f" and {len(rule.items) - _NAMES_SHOWN} more"
+def equation(items: Any, weights: Sequence[int], total: int) -> Iterator[Inequality]:
+    yield Inequality(items, weights, total)
+    yield Inequality(items, [-weight for weight in weights], -total)
+
+
+def described(rule: Rule, names: Sequence[str] | None, most: int | None = 6) -> str:
+    """The rule in words, such as "A needs B, C", with at most `most` names."""
+    shown = [f"item {item}" if names is None else names[item] for item in rule.items[:most]]
+    if len(rule.items) > len(shown):
+        shown[-1] += f" and {len(rule.items) - len(shown)} more"
     if rule.rule == "needs":
         return f"{shown[0]} needs {', '.join(shown[1:])}"
-    start = {"must": "must take", "together": "all or none of"}.get(rule.rule, f"{rule.rule} {rule.count} of")
+    start = _OPENINGS.get(rule.rule, f"{rule.rule} {rule.count} of")
     return f"{start} {', '.join(shown)}"

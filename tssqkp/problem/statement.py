@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from tssqkp.errors import InputError
+from tssqkp.problem import bins as layouts
 from tssqkp.problem import checks, fees, forms, labels, limits, rules
 from tssqkp.problem.arrays import frozen
 from tssqkp.problem.formulation import AT_THE_END, WHEN_CHOSEN, Formulation
 from tssqkp.problem.limits import Limit
+from tssqkp.problem.matrices import Matrices
 
 _ARRAYS = ("w", "a", "scenario_capacities")
 
@@ -29,7 +31,9 @@ class Statement:
         self.scenarios = None if scenarios is None else checks.scenario_names(scenarios, self.omega)
         self.notices: list[str] = []
 
-    def formulation(self, given: dict[str, Any], stated_rules: Any, pairs_count: Any) -> Formulation:
+    def formulation(
+        self, given: dict[str, Any], stated_rules: Any, pairs_count: Any, **bins: Any
+    ) -> Formulation:
         n, omega = self.n, self.omega
         if pairs_count not in (None, WHEN_CHOSEN, AT_THE_END):
             shown = checks.shown(pairs_count)
@@ -52,7 +56,8 @@ class Statement:
             fees.checked("remove_fee", given["remove_fee"], n, omega),
         )
         self.notices += self._reader.notices
-        return self._extended(model, given) if model.extensions else model
+        model = self._with_bins(model, given["move_fee"], **bins)
+        return self._with_defaults(model, given)
 
     def _aligned(self, given: dict[str, Any]) -> tuple[dict[str, Any], tuple[Limit, ...]]:
         arrays = {place + key: vars(limit)[key] for place, limit in self._limits.items() for key in _ARRAYS}
@@ -69,8 +74,39 @@ class Statement:
             raise InputError(f"each limit needs a name of its own, but they are {checks.shown(names)}")
         return given, tuple(found)
 
-    def _extended(self, model: Formulation, given: dict[str, Any]) -> Formulation:
-        """Fills in the fees that were left out, and refuses a change that is stated twice."""
+    def _with_bins(
+        self, model: Formulation, move_fee: Any, bins: Any, options: Any, groups: Any
+    ) -> Formulation:
+        move_fee = fees.checked("move_fee", move_fee, self.n, self.omega)
+        if bins is None:
+            stated = {"options": options, "groups": groups, "move_fee": move_fee}
+            used = [key for key, value in stated.items() if value is not None and len(value)]
+            used += [f"the rule {rule.rule!r}" for rule in model.rules if rule.rule in rules.OF_BINS]
+            if used:
+                raise InputError(f"{used[0]} needs bins, but there are none")
+            return model
+        if model.pairs_count == WHEN_CHOSEN and model.Q.pair_count:
+            raise InputError(f"with bins, pairs count {AT_THE_END}, when both items are in the same bin")
+        return model.changed(
+            layout=layouts.checked(bins, options, groups, model.limits, self.items),
+            move_fee=None if move_fee is None else fees.filled(move_fee, np.inf, self.n),
+            pairs_count=AT_THE_END,
+        )
+
+    def _with_defaults(self, model: Formulation, given: dict[str, Any]) -> Formulation:
+        """An item with no price for adding is never added, and one with none for removing loses its profit.
+
+        Where the paper's terms can say just that, they do, so that any method can take the instance.
+        """
+        in_papers_terms = not model.extensions
+        if in_papers_terms and given["R"] is None:
+            profits = model.Q.diagonal
+            model = model.changed(
+                R=Matrices.of_diagonal(np.maximum(profits, 0)),
+                remove_fee=frozen(np.where(profits < 0, 0.0, np.nan)) if (profits < 0).any() else None,
+            )
+        if in_papers_terms:  # adding an item for nothing gains nothing
+            return model
         for key, fee, default in (("T", "add_fee", np.inf), ("R", "remove_fee", 0.0)):
             matrices, stated = vars(model)[key], vars(model)[fee]
             fees.stated_once(fee, stated, key, matrices)
@@ -78,7 +114,6 @@ class Statement:
                 raise InputError(f"pairs count at the end, so {key} may have no entry for a pair")
             if given[key] is None:
                 model = model.changed(**{fee: fees.filled(stated, default, self.n)})
-                self.notices = [each for each in self.notices if each != forms.left_out(key)]
         return model
 
 
@@ -91,6 +126,5 @@ def _by_place(plain: Limit, several: Any) -> dict[str, Limit]:
         return {"": plain}
     if any(stated.values()):
         raise InputError("limits replaces capacity, w and a: give one or the other")
-    if not isinstance(several, list | tuple) or not several or not all(isinstance(s, Limit) for s in several):
-        raise InputError(f"limits must be a list of Limit, not {checks.shown(several)}")
-    return {f"limits[{position}].": limit for position, limit in enumerate(several)}
+    checks.length("limits", stated_limits := checks.each_of("limits", several, Limit))
+    return {f"{place}.": limit for place, limit in stated_limits}

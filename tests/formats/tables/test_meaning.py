@@ -143,8 +143,8 @@ def test_the_samples_have_their_published_optima(name, capacity, optimum):
     def value(x):
         u, v = every * (1 - x), (1 - every) * x
         gains = np.einsum("yi,sij,yj->sy", u, i.T, u) - np.einsum("yi,sij,yj->sy", v, i.R, v)
-        return x @ i.Q @ x + i.probabilities @ np.where(i.a @ every.T <= i.load_limit, gains, -np.inf).max(
-            axis=1
-        )
+        return x @ i.Q @ x + i.probabilities @ np.where(
+            i.a @ every.T <= i.capacity * (1 + 2.0**-44), gains, -np.inf
+        ).max(axis=1)
 
     assert max(value(x) for x in every if i.fits(x)) == pytest.approx(optimum, abs=1e-3)

@@ -5,6 +5,7 @@ import pytest
 
 from experiments.benchmark.hard_cases import OTHER_JOBS, other_job
 from tests import business_brute_force as business
+from tests.restating import with_linear
 from tssqkp import Budget, Exact, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, read, solve
 from tssqkp.formats.example import write_example
 from tssqkp.solvers.native.engine import Incumbent, Job
@@ -123,9 +124,9 @@ def test_a_team_with_dense_pairs_is_full_in_the_first_turn():
 def test_a_remembered_program_serves_other_linear_profits(case):
     instance, memory = business.instance(case).subset([0], [1]), None
     for linear in np.random.default_rng(0).normal(0, 9, (3, instance.n)):
-        again = NativeSolver().solve(instance.with_linear(linear), Budget(), memory=memory)
+        again = NativeSolver().solve(with_linear(instance, linear), Budget(), memory=memory)
         assert again.value == pytest.approx(
-            NativeSolver().solve(instance.with_linear(linear), Budget()).value
+            NativeSolver().solve(with_linear(instance, linear), Budget()).value
         )
         memory = again.memory
 

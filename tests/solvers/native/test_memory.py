@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import brute_force
+from tests.restating import with_linear
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, InputError, NativeSolver, Solution, evaluate, generate
 from tssqkp.solvers.native.dense.driver import DenseSearch
@@ -27,7 +28,7 @@ def walk(instance, seed, scale):
     """Each of a series of shifted problems, with its solution from the memory of the one before."""
     random, linear, memory = np.random.RandomState(seed), np.zeros(instance.n), None
     for _ in range(8):
-        shifted = instance.subset([0]).with_linear(linear)
+        shifted = with_linear(instance.subset([0]), linear)
         solution = dense_search(shifted, memory)
         yield shifted, solution
         memory = pickle.loads(pickle.dumps(solution.memory))
@@ -55,7 +56,7 @@ def test_every_optimum_is_that_of_a_fresh_search(seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_fractional_slopes_are_not_floored_once_the_profits_are_whole(seed):
     instance, random = generate(n=24, omega=1, seed=seed, family="balanced"), np.random.RandomState(seed)
-    memory = dense_search(instance.with_linear(random.normal(0, 3, instance.n)), None).memory
+    memory = dense_search(with_linear(instance, random.normal(0, 3, instance.n)), None).memory
     assert (memory.slopes % 1).any()
     assert dense_search(instance, memory).value == NativeSolver().solve(instance, Budget()).value
 

@@ -107,7 +107,13 @@ class Builder:
                 most = most * (1 + ALLOWANCE)
             unit = np.ldexp(1.0, np.frexp(weights.max(axis=1, keepdims=True))[1])
             self._others.append(
-                _Part(np.array([len(at)]), at, weights / unit, most[:, None] / unit, row.price * unit)
+                _Part(
+                    np.array([len(row.items)]),
+                    at[row.items],
+                    weights / unit,
+                    most[:, None] / unit,
+                    row.price * unit,
+                )
             )
         if len((rules := rows.rules).most):
             entries = at[rules.items], rules.weights[None], rules.most[None]
@@ -262,7 +268,12 @@ def _is_idle(model: Formulation) -> bool:
     for row in model.final.limits:
         today = booked.get(row.limit)
         fits_anyway = (row.whole.sum(axis=1) <= row.whole_most).all()
-        same = today is not None and (row.weights == today.weights).all() and (row.most == today.most).all()
+        same = (
+            today is not None
+            and np.array_equal(row.items, today.items)
+            and (row.weights == today.weights).all()
+            and (row.most == today.most).all()
+        )
         if not (same or fits_anyway):
             return False
     least, greatest = change_range(model)
