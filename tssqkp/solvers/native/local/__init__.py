@@ -1,0 +1,1 @@
+"""One local search for the whole model, in both stages."""
