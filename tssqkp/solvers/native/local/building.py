@@ -144,7 +144,7 @@ def typical(profits: Floats) -> float:
 
 
 def _key(row: LimitRow) -> tuple[object, ...]:
-    return row.price, row.whole.tobytes(), row.whole_most.tobytes()
+    return row.price, row.items.tobytes(), row.whole.tobytes(), row.whole_most.tobytes()
 
 
 def _lists(keys: Integers, entries: Integers, count: int) -> tuple[Lists, Integers]:
@@ -160,14 +160,14 @@ def _limit_block(row: LimitRow, side: int, shares: Floats | float) -> _Block:
     units = np.ldexp(1.0, np.frexp(weights.sum(axis=1, keepdims=True) / max(len(used), 1))[1])
     kind, prices = (LIMIT, 1.0) if is_hard else (OVERFLOW, row.price * units * shares)
     return _Block(
-        side, kind, np.array([len(used)]), used, weights[:, used] / units, most[:, None] / units, prices
+        side, kind, np.array([len(used)]), row.items[used], weights[:, used] / units, most[:, None] / units, prices
     )
 
 
 def _rule_block(rules: RuleRows, side: int, n: int) -> tuple[_Block, Integers]:
     """Rules of two items that forbid just one of their four cases are pairs of rival literals, and not rows."""
     lengths, is_positive = np.diff(rules.starts), rules.weights > 0
-    positives = np.diff(np.append(0, np.cumsum(is_positive))[rules.starts])
+    positives = np.diff(np.append(0, np.cumsum(rules.weights * is_positive))[rules.starts])
     is_conflict = (lengths == 2) & (rules.most == positives - 1)
     in_conflict = np.repeat(is_conflict, lengths)
     literals = 2 * (side * n + rules.items) + is_positive
