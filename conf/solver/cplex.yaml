@@ -1,4 +1,4 @@
-# Through Pyomo. It needs the package's `cplex` extra.
+# It needs the package's `cplex` extra.
 _target_: tssqkp.MipSolver
 name: cplex
 linearisation: tight # or paper: a binary and three rows for every pair

@@ -1,4 +1,4 @@
-# Through Pyomo. It needs the package's `gurobi` extra.
+# It needs the package's `gurobi` extra.
 _target_: tssqkp.MipSolver
 name: gurobi
 linearisation: tight # or paper: a binary and three rows for every pair

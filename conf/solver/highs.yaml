@@ -1,4 +1,4 @@
-# HiGHS, through Pyomo.
+# HiGHS, which is always installed.
 _target_: tssqkp.MipSolver
 name: highs
 linearisation: tight # or paper: a binary and three rows for every pair

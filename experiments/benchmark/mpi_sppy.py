@@ -22,8 +22,8 @@ from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, gap
 from tssqkp import EPHA, DualDecomposition, InputError, Instance, LocalExecutor, LShaped, evaluate, generate
 from tssqkp.methods.hedging.rules import proportional_rho
 from tssqkp.problem.instance import formulation_of
-from tssqkp.solvers.mip.files import pyomo_model
 from tssqkp.solvers.mip.model import plain_model
+from tssqkp.solvers.mip.pyomo_form import pyomo_model
 
 _SECONDS = 8
 _FAMILIES = ("paper", "orders", "projects", *JOBS)

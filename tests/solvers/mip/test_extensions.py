@@ -2,6 +2,7 @@
 
 import csv
 import runpy
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import highspy
@@ -11,9 +12,14 @@ import pytest
 from tests import business_brute_force as business
 from tests.solvers.mip.test_model import read_back
 from tests.solvers.mip.test_solver import name  # noqa: F401
-from tssqkp import Budget, InputError, Instance, Limit, MipSolver, Risk
+from tssqkp import Budget, InputError, Instance, Limit, MipSolver, Risk, Rule
+from tssqkp.problem.instance import formulation_of
 from tssqkp.problem.request import Request
+from tssqkp.solvers.mip.backends import BACKENDS, Backend, backend
 from tssqkp.solvers.mip.files import write_model
+from tssqkp.solvers.mip.model import plain_model
+from tssqkp.solvers.mip.plans import unsolved
+from tssqkp.solvers.mip.search import MipTask, Search
 
 SHARED = Path(__file__).parents[4] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="the shared data is not beside the checkout")
@@ -87,9 +93,8 @@ def scip_optimum(path):
 @pytest.mark.parametrize("suffix", [".lp", ".mps", ".smps"])
 def test_a_file_has_the_right_optimum(tmp_path, suffix, asked):
     (keywords, request), path = ASKED[asked], tmp_path / f"model{suffix}"
-    for index, (label, case) in enumerate(list(CASES.items())[: len(CASES) // 2]):
-        minimise = suffix == ".smps" and index % 2 == 1
-        write_model(business.instance(case), path, request=Request(**keywords), minimise=minimise)
+    for label, case in list(CASES.items())[: len(CASES) // 2]:
+        write_model(business.instance(case), path, request=Request(**keywords))
         found = (scip_optimum if suffix == ".smps" else highs_optimum)(path)
         assert found == pytest.approx(business.optimum(case, **request)), label
 
@@ -102,6 +107,47 @@ def test_smps_replaces_its_own_files_but_not_the_users(tmp_path):
     with pytest.raises(InputError, match=r"mine\.tim would be replaced"):
         write_model(business.instance(CASES["all-0"]), tmp_path / "mine.smps")
     assert [path.read_text() for path in tmp_path.glob("mine.*")] == ["my timesheet"]
+
+
+def test_smps_keeps_to_what_every_reader_takes(tmp_path):
+    """mpi-sppy minimises, and takes no varying objective and no vector named RHS. SCIP splits at a space."""
+    write_model(business.instance(CASES["all-0"]), tmp_path / "my plan.smps")
+    core, _, scenarios = (
+        (tmp_path / file).read_text().split() for file in (tmp_path / "my plan.smps").read_text().split()
+    )
+    assert (core.count("RHS"), "OBJSENSE" in core, "OBJ" in scenarios) == (1, False, False)
+    assert scip_optimum(tmp_path / "my plan.smps") == pytest.approx(business.optimum(CASES["all-0"]))
+
+
+def firm_orders(pairs_count):
+    """Twelve jobs that must each take one of two machines, at a cost, with no late change."""
+    random, never = np.random.RandomState(0), ["never"] * 24
+    Q = np.diag(-random.randint(100, 1000, 24).astype(float))
+    Q[0, 2] = Q[2, 0] = 5
+    loads = random.randint(1, 20, (2, 3, 24)) * (np.arange(24) % 2 == np.arange(2)[:, None])[:, None]
+    limits = [Limit(f"machine {k}", 80, a[0], a) for k, a in enumerate(loads)]
+    rules = [Rule(kind, [i, i + 1], 1) for i in range(0, 24, 2) for kind in ("at least", "at most")]
+    return Instance(Q=Q, limits=limits, rules=rules, add_fee=never, remove_fee=never, pairs_count=pairs_count)
+
+
+@pytest.mark.parametrize("pairs_count", ["when chosen", "at the end"])
+def test_what_cannot_change_has_no_second_stage(tmp_path, pairs_count):
+    instance = firm_orders(pairs_count)
+    program = plain_model(formulation_of(instance))
+    assert program.rows.shape == (24 + 2 * 4 + 2, 24 + 1)
+    write_model(instance, tmp_path / "firm.smps")
+    assert scip_optimum(tmp_path / "firm.smps") == pytest.approx(MipSolver().solve(instance, Budget()).value)
+
+
+def test_costs_reach_the_solver_whole_when_every_decision_loses(monkeypatch):
+    model, tries = formulation_of(firm_orders("when chosen")), []
+    run = backend("highs").run
+    counted = Backend("highspy", lambda *given: tries.append(given) or run(*given))
+    monkeypatch.setitem(BACKENDS, "highs", counted)
+    task = MipTask(model, "tight", unsolved(model, None), Budget())
+    with ThreadPoolExecutor(1) as thread:  # HiGHS keeps a thread's first number of threads
+        assert thread.submit(Search(task, lambda _: None).run, "highs", 1).result().optimal
+    assert len(tries) == 1
 
 
 def job(kind, n, omega, seed):

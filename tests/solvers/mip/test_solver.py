@@ -11,6 +11,7 @@ import pytest
 
 from tests import brute_force
 from tssqkp import Budget, InputError, Instance, TssqkpError, generate
+from tssqkp.solvers.mip import pool
 from tssqkp.solvers.mip.backends import BACKENDS
 from tssqkp.solvers.mip.pool import POOL
 from tssqkp.solvers.mip.solver import MipSolver
@@ -186,6 +187,19 @@ MipSolver().solve(tssqkp.generate(n=20, omega=20), tssqkp.Budget(), report=repor
     assert not running()
 
 
+def test_at_most_one_process_a_core_waits(monkeypatch):
+    monkeypatch.setattr(pool, "available_cores", lambda: 1)
+    processes = pool._Pool()
+    with processes.borrowed("highs", 1) as first, processes.borrowed("highs", 1) as second:
+        assert first is not second
+    assert (first.alive, second.alive) == (False, True)
+    processes.close()
+
+
+def test_nodes_are_counted():
+    assert MipSolver().solve(generate(n=8, omega=3, family="balanced"), Budget()).nodes > 0
+
+
 def test_thread_counts_can_differ_in_one_process():
     for threads in (1, 2, 1):
         assert_solves(pickle.loads(pickle.dumps(MipSolver(threads=threads))), draw(3))
@@ -212,7 +226,7 @@ def test_a_missing_solver_says_what_to_install(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"name": "glpk"}, "highs, scip"),
+        ({"name": "glpq"}, "highs, scip"),
         ({"linearisation": "x"}, "tight or paper"),
         ({"threads": 0}, "threads"),
     ],

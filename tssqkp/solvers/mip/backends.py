@@ -1,13 +1,16 @@
 """One short adapter a MIP solver. Each minimises the negated profit.
 
 Pyomo's own solver interfaces say nothing until a solve returns, so a solve that has to be killed would lose
-its incumbent and its bound. These report both as they improve.
+its incumbent and its bound. The four adapters report both as they improve. Any other solver gets Pyomo's.
 """
 
 from __future__ import annotations
 
+import importlib
 import math
 from collections.abc import Callable
+from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,9 +18,11 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.mip.program import Program
+from tssqkp.solvers.mip.pyomo_form import pyomo_model, variables_of
 
 _STRICT_INTEGRALITY = 1e-9
 _INFINITY = 1e20
+_PRINTED = 1e-7  # the relative error of a bound that Pyomo has read from a solver's log
 _MOST_SCIP_THREADS = 64
 # With this presolve rule, HiGHS 1.16.1 cuts off the optimum of a public file and calls the rest optimal.
 _DUAL_FIXING_PROBING = 1 << 20
@@ -41,6 +46,9 @@ class Listener(Protocol):
     def on_bound(self, cost: float) -> None:
         """No solution costs less. It is infinite if there is none."""
 
+    def on_nodes(self, count: float) -> None:
+        """The solve is over, after so many nodes of branch and bound."""
+
 
 class Backend(NamedTuple):
     module: str
@@ -57,8 +65,7 @@ def _report(listener: Listener, cost: float) -> None:
         listener.on_bound(cost)
 
 
-def highs_relaxation(program: Program) -> Any:
-    """HiGHS, with the program but for its integrality."""
+def _highs(program: Program, settings: Settings, listener: Listener) -> bool:
     import highspy
 
     highs, rows, columns = highspy.Highs(), program.rows, len(program.profits)
@@ -67,13 +74,6 @@ def highs_relaxation(program: Program) -> Any:
     highs.changeColsCost(columns, np.arange(columns), -program.profits)
     floors = np.full(len(program.limits), -math.inf)
     highs.addRows(len(floors), floors, program.limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
-    return highs
-
-
-def _highs(program: Program, settings: Settings, listener: Listener) -> bool:
-    import highspy
-
-    highs, columns = highs_relaxation(program), len(program.profits)
     highs.changeColsIntegrality(columns, np.arange(columns), program.integer.astype(np.uint8))
     highs.setOptionValue("threads", settings.threads)
     highs.setOptionValue("mip_rel_gap", 0.0)
@@ -87,6 +87,7 @@ def _highs(program: Program, settings: Settings, listener: Listener) -> bool:
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
+    listener.on_nodes(info.mip_node_count)
     if status == highspy.HighsModelStatus.kInfeasible:
         listener.on_bound(math.inf)
         return True
@@ -132,6 +133,7 @@ def _scip(program: Program, settings: Settings, listener: Listener) -> bool:
         if "LP solver" not in str(error):
             raise
 
+    listener.on_nodes(model.getNTotalNodes())
     if model.getStatus() in ("infeasible", "inforunbd"):
         listener.on_bound(math.inf)
         return True
@@ -164,6 +166,7 @@ def _gurobi(program: Program, settings: Settings, listener: Listener) -> bool:
             model.Params.IntFeasTol = model.Params.FeasibilityTol = _STRICT_INTEGRALITY
         model.optimize(report)
 
+        listener.on_nodes(model.NodeCount)
         if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):
             listener.on_bound(math.inf)
             return True
@@ -208,6 +211,7 @@ def _cplex(program: Program, settings: Settings, listener: Listener) -> bool:
         model.solve()
 
         solution, codes = model.solution, model.solution.status
+        listener.on_nodes(solution.progress.get_num_nodes_processed())
         if solution.get_status() in (codes.MIP_infeasible, codes.MIP_infeasible_or_unbounded):
             listener.on_bound(math.inf)
             return True
@@ -218,6 +222,36 @@ def _cplex(program: Program, settings: Settings, listener: Listener) -> bool:
         elif solution.get_status() != codes.MIP_time_limit_infeasible:
             raise Unsolved(solution.get_status_string())
         return finished
+
+
+def _through_pyomo(name: str, program: Program, settings: Settings, listener: Listener) -> bool:
+    """With the solver's own defaults. Its bound says what its `optimal` is worth."""
+    from pyomo.environ import SolverFactory
+
+    model = pyomo_model(program, minimise=True)
+    solver = SolverFactory(name)
+    results = solver.solve(model, timelimit=max(int(min(settings.seconds, 1e6)), 1), load_solutions=False)
+    ending, bound = str(results.solver.termination_condition), results.problem.lower_bound
+    if ending == "infeasible":
+        listener.on_bound(math.inf)
+        return True
+    if len(results.solution):
+        model.solutions.load_from(results)
+        point = np.array([variable.value or 0.0 for variable in variables_of(model, program)])
+        listener.on_point(point)
+    if isinstance(bound, Real):
+        is_closed = ending == "optimal" and math.isclose(bound, results.problem.upper_bound, rel_tol=_PRINTED)
+        whole = np.where(program.integer, np.rint(point), point) if is_closed else None
+        _report(listener, bound - _PRINTED * abs(bound) if whole is None else -program.profits @ whole)
+    return ending == "optimal"
+
+
+def backend(name: str) -> Backend:
+    return BACKENDS.get(name) or Backend("pyomo.environ", partial(_through_pyomo, name))
+
+
+def is_known(name: str) -> bool:
+    return name in BACKENDS or name in importlib.import_module("pyomo.environ").SolverFactory
 
 
 BACKENDS = {

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation, Term, Variable
-from tssqkp.problem.limits import overflow_room
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.request import PLAIN, Request
-from tssqkp.problem.rows import Rows
+from tssqkp.problem.rows import Row, Rows, RuleRows
 from tssqkp.problem.sizes import format_bytes
 from tssqkp.solvers.mip import capacity
 from tssqkp.solvers.mip.plans import unsolved
@@ -24,6 +25,7 @@ MAX_MODEL_BYTES = 8 * 10**9
 _BYTES_PER_ENTRY = 1_000
 # Any factor above 1 keeps the optimum. This one leaves ordinary penalties as they are written.
 _CEILING_FACTOR = 16
+_ORDINARY_RANGE = 1e5
 _PRODUCTS = {Variable.TAKEN: "y", Variable.ADDED: "z", Variable.REMOVED: "t", Variable.LOADED: "both"}
 
 Parts = list[tuple[Sums, Floats]]
@@ -45,8 +47,9 @@ def model_size(model: Formulation, linearisation: str) -> tuple[int, int]:
     if linearisation == "paper":
         products = sum(count for count, _ in terms) * n * (n - 1) // 2
         product_rows = 3 * products
+    changing = int((model.addable | model.removable).any(axis=0).sum()) if linearisation == "tight" else n
     today, final = (len(rows.limits) + len(rows.rules.most) for rows in (model.today, model.final))
-    return (2 * omega + 1) * n + products, today + omega * (2 * n + final) + product_rows
+    return n + 2 * omega * changing + products, today + omega * (2 * changing + final) + product_rows
 
 
 def check_model_size(model: Formulation, linearisation: str) -> None:
@@ -60,6 +63,14 @@ def check_model_size(model: Formulation, linearisation: str) -> None:
             f"and the limit is {format_bytes(MAX_MODEL_BYTES)}. The native solver does not build it: "
             "use method=exact, or a decomposition method with solver=native."
         )
+
+
+def ordinary_loss(model: Formulation) -> float:
+    """A guess at the most that a good decision loses. It leaves out the penalties that stand for "never"."""
+    matrices = [model.first_stage, *(term.matrices for term in model.terms)]
+    sizes = np.unique(np.abs(np.concatenate([np.append(each.diagonal, each.values) for each in matrices])))
+    median = sizes[sizes > 0][: (len(sizes) + 1) // 2].max(initial=0)
+    return model.n * float(sizes[sizes <= _ORDINARY_RANGE * median].max())
 
 
 def plain_model(model: Formulation, linearisation: str = "tight", request: Request = PLAIN) -> Program:
@@ -84,10 +95,12 @@ class ExtensiveForm:
         weight = request.risk.weight if request.risk.tail < 1 else 0.0  # the whole tail is the mean
         tail = weight * np.minimum(p / request.risk.tail, 1)
         stakes = (1 - weight) * p + tail  # the most that each scenario's profit counts
+        self._firm = ~(model.addable | model.removable).any(axis=0)
         first = self._possible(Term(Variable.TAKEN, 1.0, model.first_stage), 0)
-        later = [[self._possible(term, s) for term in model.terms] for s in range(model.omega)]
+        firm_pairs, open_terms = self._settled_today()
+        later = [[self._possible(term, s) for term in open_terms] for s in range(model.omega)]
         gains = np.array([sum(map(_gains, terms)) for terms in later])
-        greatest = float(_gains(first) + stakes @ gains)
+        greatest = float(_gains(first) + _gains(firm_pairs) + stakes @ gains)
         ceiling = _CEILING_FACTOR * (greatest + max(-reached, 0.0)) or 1.0
         self.floor = greatest - ceiling if weight else -math.inf
 
@@ -97,7 +110,9 @@ class ExtensiveForm:
             included, excluded = items[request.within[0] == 1], items[request.within[1] == 0]
             builder.at_most("included", included, x[included] * -1, -1)
             builder.at_most("excluded", excluded, x[excluded], 0)
-        objective, self.loads = [_earned(self._linearised(first, x, "y"), ceiling)], []
+        today = self._linearised(first, x, "y") + self._linearised(firm_pairs, x, "firm")
+        objective, self.loads = [_earned(today, ceiling)], []
+        final = self._open_rows()
         if weight:  # Rockafellar and Uryasev: CVaR is the greatest level − E[max(level − profit, 0)] / tail
             highest = np.quantile(gains, request.risk.tail, weights=p, method="inverted_cdf")
             level = builder.variables("level", [0], -ceiling / weight, highest, price=weight)
@@ -106,7 +121,7 @@ class ExtensiveForm:
             builder.scenario = s
             sets = self._changes(x, terms[0], terms[1])
             self.loads.append(sets[Variable.LOADED])
-            charges = self._add_rows(model.final, sets[Variable.LOADED], stake and max(stake, weight))
+            charges = self._add_rows(final, sets[Variable.LOADED], stake and max(stake, weight))
             if not stake:
                 continue
             parts: Parts = []
@@ -125,34 +140,62 @@ class ExtensiveForm:
                     objective.append(_earned(rest, ceiling / stake - deep) * tail[s])
         self.program = builder.maximising(total(*objective))
 
+    def _settled_today(self) -> tuple[Matrices, list[Term]]:
+        """The pairs of the final load that today's choice settles, and the terms without them."""
+        terms, none = list(self._model.terms), np.zeros(self._model.n)
+        variable, sign, last = terms[-1]
+        if variable is not Variable.LOADED or len(last.values) > 1 or self._every_pair:
+            return Matrices.of_diagonal(none), terms
+        settled = last.values * self._firm[last.pairs].all(axis=1)
+        terms[-1] = Term(variable, sign, Matrices(last.diagonal, last.pairs, last.values - settled))
+        return Matrices(none[None], last.pairs, sign * settled), terms
+
+    def _open_rows(self) -> Rows:
+        """The final loads' rows. Where no item can change, today's rules need no repeating."""
+        today, final = self._model.today, self._model.final
+        if self._firm.all() and final.rules is today.rules:
+            return final._replace(rules=RuleRows.of([]))
+        return final
+
     def _possible(self, term: Term, scenario: int) -> Matrices:
-        """A term's profits in one scenario, without the gains of the items and pairs that never fit."""
-        own, is_final = (
-            term.matrices.of_scenario(scenario),
-            term.variable in (Variable.ADDED, Variable.LOADED),
-        )
+        """A term's profits in one scenario, without forbidden changes and the gains of what never fits."""
+        model, own = self._model, term.matrices.of_scenario(scenario)
         linear, paired = term.sign * own.diagonal[0], term.sign * own.values[0]
-        rows, s = (self._model.final, scenario) if is_final else (self._model.today, 0)
-        for row in rows.limits:
+        if term.variable in (Variable.ADDED, Variable.REMOVED):
+            allowed = self._allowed(scenario)[term.variable is Variable.REMOVED]
+            linear, paired = linear * allowed, paired * allowed[own.pairs].all(axis=1)
+        is_final = term.variable in (Variable.ADDED, Variable.LOADED)
+        for row in _limit_rows(model.final, scenario) if is_final else _limit_rows(model.today, 0):
             if row.price == math.inf:
-                weights, most = row.whole[s], row.whole_most[s]
-                linear[(linear > 0) & (weights > most)] = 0
-                paired[(paired > 0) & (weights[own.pairs].sum(axis=1) > most)] = 0
+                weights = np.bincount(row.items, row.whole, model.n)
+                linear[(linear > 0) & (weights > row.whole_most)] = 0
+                paired[(paired > 0) & (weights[own.pairs].sum(axis=1) > row.whole_most)] = 0
         return Matrices(linear[None], own.pairs, paired[None])
+
+    def _allowed(self, scenario: int) -> list[np.ndarray]:
+        """Which items may be added, and which removed."""
+        return [each[scenario % len(each)] for each in (self._model.addable, self._model.removable)]
 
     def _changes(self, x: Sums, added: Matrices, removed: Matrices) -> dict[Variable, Sums]:
         """A scenario's sets of items. `added` and `removed` are what the changes earn."""
         builder, model, items = self._builder, self._model, np.arange(len(x))
-        addable, removable = (each[builder.scenario % len(each)] for each in (model.addable, model.removable))
-        if self._every_pair or not model.extensions:  # the paper's variables
+        addable, removable = self._allowed(builder.scenario)
+        # The paper's variables serve where every change is allowed, and only limits read the final load.
+        is_read = len(model.final.rules.most) or model.terms[-1].variable is Variable.LOADED
+        if self._every_pair or ((addable & removable).all() and not is_read):
             u, v = (builder.variables(name, items, integer=True) for name in "uv")
             builder.at_most("added", items, u + x * addable, addable)
             builder.at_most("removed", items, v - x * removable, 0)
             return dict(zip(Variable, (x, u, v, x + u - v), strict=True))
 
-        loaded = builder.variables("loaded", items, integer=True)
-        builder.at_most("never_added", items[~addable], (loaded - x)[~addable], 0)
-        builder.at_most("never_removed", items[~removable], (x - loaded)[~removable], 0)
+        changing = items[addable | removable]
+        own = builder.variables("loaded", changing, integer=True)
+        loaded = own.placed(changing, len(x)) + x * ~(addable | removable)
+        for name, only, change in (
+            ("never_added", removable > addable, loaded - x),
+            ("never_removed", addable > removable, x - loaded),
+        ):
+            builder.at_most(name, items[only], change[only], 0)
         # v = x (1 − loaded) and u = v + loaded − x. Where no rule settles v, it is a product like any other.
         earns, paired = added.diagonal[0] + removed.diagonal[0], np.zeros(len(x), dtype=bool)
         for term in (added, removed):
@@ -169,14 +212,12 @@ class ExtensiveForm:
     def _add_rows(self, rows: Rows, packed: Sums, stake: float = 0.0) -> list[Sums]:
         """Returns what the overflow earns."""
         builder, rules, earned = self._builder, rows.rules, []
-        priced = {row.limit for row in rows.limits if row.price < math.inf and stake}
-        for _, row in zip(rows.limits, rows.each(max(builder.scenario, 0)), strict=False):
+        for row in _limit_rows(rows, max(builder.scenario, 0)):
             position, used = row.source[1], packed[row.items]
-            if row.price == math.inf and (self._exact or position not in priced):
+            if row.price == math.inf:
                 (capacity.add_exact if self._exact else capacity.add_plain)(builder, row, used)
-            elif row.price < math.inf and stake:
-                room = math.inf if self._exact else overflow_room(self._model.limits[position])
-                overflow = builder.variables("overflow", [position], high=room, price=stake * row.price)
+            elif stake:
+                overflow = builder.variables("overflow", [position], high=math.inf, price=stake * row.price)
                 load = total(used * row.weights, overflow * -1)
                 builder.at_most("charged", [position], load, row.most, price=stake * row.price)
                 earned.append(overflow * -row.price)
@@ -188,7 +229,7 @@ class ExtensiveForm:
     def _linearised(self, term: Matrices, chosen: Sums, name: str) -> Parts:
         """McCormick's linearisation. A product that its profit pushes against its rows is whole by itself."""
         builder, pairs, values = self._builder, term.pairs, term.values[0]
-        every = self._every_pair and (name != "y" or builder.scenario == TODAY)
+        every = self._every_pair and (name == "y") == (builder.scenario == TODAY)
         if every:
             pairs = np.column_stack(np.triu_indices(term.n, 1))
             values = next(term.dense_runs(1))[0, *pairs.T]
@@ -203,6 +244,10 @@ class ExtensiveForm:
         builder.at_most(f"{name}_second", pairs[gains], (product - second)[gains], 0)
         builder.at_most(f"{name}_pair", pairs[losses], (first + second - product)[losses], 1)
         return [linear, (product, profits)]
+
+
+def _limit_rows(rows: Rows, scenario: int) -> Iterator[Row]:
+    return islice(rows.each(scenario), len(rows.limits))
 
 
 def _earned(parts: Parts, greatest_penalty: float) -> Sums:

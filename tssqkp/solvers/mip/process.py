@@ -19,7 +19,8 @@ from typing import Any, BinaryIO, cast
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
-from tssqkp.solvers.mip.search import Job
+from tssqkp.solvers.mip.search import MipTask
+from tssqkp.solvers.mip.worker import end_children
 from tssqkp.solvers.protocol import Solution
 
 # How long past its limit a solver may take to stop by itself.
@@ -53,15 +54,15 @@ class SolverProcess:
             self._ready = self._next_reply()[0] == "ready"
         return self._ready
 
-    def solve(self, job: Job, report: Callable[[Solution], None]) -> Solution:
+    def solve(self, task: MipTask, report: Callable[[Solution], None]) -> Solution:
         """The child's answer, or its last report if it had to be killed."""
-        best, budget = job.start, job.budget
+        best, budget = task.start, task.budget
         if not self.wait_until_ready(budget):
             return best
         patience, kind = Budget(budget.remaining + _GRACE_SECONDS), None
         try:
             with suppress(BrokenPipeError):  # the next reply says why
-                pickle.dump(job, self._requests, pickle.HIGHEST_PROTOCOL)
+                pickle.dump(task, self._requests, pickle.HIGHEST_PROTOCOL)
                 self._requests.flush()
             while kind != "done" and not budget.interrupted and not patience.expired:
                 kind, content = self._next_reply()
@@ -73,6 +74,8 @@ class SolverProcess:
         return best
 
     def stop(self) -> None:
+        if self.alive:
+            end_children(self._child.pid)
         self._child.kill()
         self._child.wait()
         self._log.close()

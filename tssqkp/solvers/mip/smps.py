@@ -11,44 +11,53 @@ from tssqkp.problem.atomic import marked, write_atomically, write_unnamed
 from tssqkp.solvers.mip.program import TODAY, Program, labels
 
 _NAME = "tssqkp"
-_OBJECTIVE, _LIMIT = "OBJ", "RHS"
+_OBJECTIVE, _LIMIT = "OBJ", "RHS1"  # mpi-sppy takes a vector named RHS for the section's heading
 _INTEGERS = ("INTORG", "INTEND")
 
 
-def write_smps(program: Program, probabilities: Floats, path: Path, minimise: bool) -> None:
-    """`path` lists the three files beside it. A variable or a row that a scenario lacks has zeros there."""
+def write_smps(program: Program, probabilities: Floats, path: Path) -> None:
+    """`path` lists the three files beside it. A variable or a row that a scenario lacks has zeros there.
+
+    The format has no sense of its own, so the profit is negated. Not every reader lets the objective vary by
+    scenario, so a scenario's cost is the one variable `recourse`, which the row `recourse_cost` holds up.
+    """
     columns, rows = (
         [(scenario, "_".join(map(str, (name, *index)))) for name, scenario, index in labels(blocks)]
         for blocks in (program.column_blocks, program.row_blocks)
     )
     rows = [(stage, f"today_{name}" if stage == TODAY else name) for stage, name in rows]
-    # A period begins at a row, so each needs one, if only 0 ≤ 0.
-    named = [(TODAY, "today")] * all(stage != TODAY for stage, _ in rows) + rows
-    named += [(0, "later")] * all(stage == TODAY for stage, _ in rows)
+    # A period begins at a row, so today needs one, if only 0 ≤ 0.
+    named = [(TODAY, "today")] * all(stage != TODAY for stage, _ in rows) + rows + [(0, "recourse_cost")]
     # The numbers of each scenario and, last, of the first stage, by the names of their column and row.
-    numbers: list[dict[tuple[str, str], float]] = [{} for _ in range(len(probabilities) + 1)]
-    weights, entries = np.append(probabilities, 1.0) * (-1 if minimise else 1), program.rows.tocoo()
+    numbers: list[dict[tuple[str, str], float]] = [{} for _ in probabilities]
+    numbers.append({("recourse", _OBJECTIVE): 1.0, ("recourse", "recourse_cost"): -1.0})
+    entries = program.rows.tocoo()
     for (stage, name), profit in zip(columns, program.profits, strict=True):
-        numbers[stage][name, _OBJECTIVE] = profit / weights[stage] if profit else 0.0
+        if stage == TODAY:
+            numbers[TODAY][name, _OBJECTIVE] = -profit
+        else:
+            numbers[stage][name, "recourse_cost"] = profit and -profit / probabilities[stage]
     for (stage, name), limit in zip(rows, program.limits, strict=True):
         numbers[stage][_LIMIT, name] = limit
     for row, column, value in zip(entries.row, entries.col, entries.data, strict=True):
         numbers[rows[row][0]][columns[column][1], rows[row][1]] = value
+    numbers[0][_LIMIT, "recourse_cost"] = 0.0
+    bounds = [*zip(program.low, program.high, program.integer, strict=True), (-np.inf, np.inf, False)]
+    columns.append((0, "recourse"))
     core = {key: value for stage in reversed(numbers) for key, value in stage.items()}
     by_column: dict[str, list[str]] = {name: [] for _, name in (*columns, (TODAY, _LIMIT))}
     for (column, row), value in core.items():
         by_column[column].append(_line(column, row, value))
 
     # The first stage's variables and rows come first in a program.
-    variables = {name: column for column, (_, name) in enumerate(columns)}
-    lines = [*([] if minimise else ["OBJSENSE", "    MAX"]), "ROWS", f" N  {_OBJECTIVE}"]
+    variables = {name: own for (_, name), own in zip(columns, bounds, strict=True)}
+    lines = ["ROWS", f" N  {_OBJECTIVE}"]
     lines += [*(f" L  {name}" for name in dict.fromkeys(name for _, name in named)), "COLUMNS"]
-    for name, column in variables.items():
-        markers = [[f"    MARKER  'MARKER'  '{end}'"] * int(program.integer[column]) for end in _INTEGERS]
+    for name, (_, _, integer) in variables.items():
+        markers = [[f"    MARKER  'MARKER'  '{end}'"] * int(integer) for end in _INTEGERS]
         lines += [*markers[0], *by_column[name], *markers[1]]
     lines += ["RHS", *by_column[_LIMIT], "BOUNDS"]
-    for name, column in variables.items():
-        low, high = program.low[column], program.high[column]
+    for name, (low, high, _) in variables.items():
         lines += [f" MI BND  {name}"] if np.isinf(low) else [_line("BND", name, low, "LO")] if low else []
         lines += [_line("BND", name, high, "UP")] if np.isfinite(high) else []
 
@@ -65,8 +74,9 @@ def write_smps(program: Program, probabilities: Floats, path: Path, minimise: bo
         scenarios += [_line(*key, own.get(key, 0.0)) for key in changed]
 
     parts = {".cor": ("NAME", lines), ".tim": ("TIME", periods), ".sto": ("STOCH", scenarios)}
+    stem = "_".join(path.stem.split())  # readers split the list at any space
     files = {
-        path.with_suffix(suffix): "\n".join([f"{title:14}{_NAME}", *body, "ENDATA\n"]).encode()
+        path.with_name(stem + suffix): "\n".join([f"{title:14}{_NAME}", *body, "ENDATA\n"]).encode()
         for suffix, (title, body) in parts.items()
     }
     write_unnamed(files, marked(f"     {_NAME}\n".encode()))

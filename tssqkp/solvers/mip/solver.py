@@ -16,12 +16,12 @@ from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.problem.request import Request, Within
 from tssqkp.problem.risk import NEUTRAL, Risk
-from tssqkp.solvers.mip.backends import BACKENDS
+from tssqkp.solvers.mip.backends import BACKENDS, backend, is_known
 from tssqkp.solvers.mip.model import check_linearisation, check_model_size
 from tssqkp.solvers.mip.plans import unsolved
 from tssqkp.solvers.mip.pool import POOL
 from tssqkp.solvers.mip.process import SolverProcess
-from tssqkp.solvers.mip.search import Job
+from tssqkp.solvers.mip.search import MipTask
 from tssqkp.solvers.protocol import Solution
 
 
@@ -36,6 +36,8 @@ class _CloseEnough(Exception):
 class MipSolver:
     """Solves the extensive form with `highs`, `scip`, `gurobi` or `cplex`, to a zero gap.
 
+    Any other name is that of a solver of Pyomo's, such as `cbc` or `glpk`, which keeps its own defaults.
+
     The `paper` linearisation has a binary and McCormick's three rows for every pair. The `tight` one
     has a continuous variable for each nonzero pair, and only the rows that its sign needs.
     """
@@ -48,8 +50,10 @@ class MipSolver:
     supports: ClassVar[frozenset[str]] = EXTENSIONS
 
     def __post_init__(self) -> None:
-        if self.name not in BACKENDS:
-            raise InputError(f"the MIP solver must be one of {', '.join(BACKENDS)}, not {self.name!r}")
+        if not is_known(self.name):
+            raise InputError(
+                f"the MIP solver must be {', '.join(BACKENDS)} or another that Pyomo knows, not {self.name!r}"
+            )
         check_linearisation(self.linearisation)
         object.__setattr__(self, "threads", whole_number("solver.threads", self.threads, 1, 1024))
 
@@ -92,12 +96,12 @@ class MipSolver:
             return start
         try:
             with self._process() as process:
-                return process.solve(Job(model, self.linearisation, start, budget, request), hear)
+                return process.solve(MipTask(model, self.linearisation, start, budget, request), hear)
         except _CloseEnough as stop:
             return stop.best
 
     def _process(self) -> AbstractContextManager[SolverProcess]:
-        module = BACKENDS[self.name].module
+        module = backend(self.name).module
         if find_spec(module) is None:
             raise TssqkpError(f"solver={self.name} is not installed. Install it with: pip install {module}")
         return POOL.borrowed(self.name, self.threads)

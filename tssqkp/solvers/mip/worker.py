@@ -9,15 +9,16 @@ import queue
 import signal
 import sys
 import threading
+from contextlib import suppress
 from typing import BinaryIO
 
 from tssqkp.signals import STOP_SIGNALS, WARNING_SIGNALS
-from tssqkp.solvers.mip.backends import BACKENDS
-from tssqkp.solvers.mip.search import Job, Search
+from tssqkp.solvers.mip.backends import BACKENDS, backend
+from tssqkp.solvers.mip.search import MipTask, Search
 
 
 def serve(name: str, threads: int) -> None:
-    """Answer each job on standard input with any number of `progress` messages, then `done` or `failed`."""
+    """Answer each task on standard input with any number of `progress` messages, then `done` or `failed`."""
     for number in (*STOP_SIGNALS, *WARNING_SIGNALS):  # the parent decides what a signal means
         signal.signal(number, signal.SIG_IGN)
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
@@ -25,27 +26,39 @@ def serve(name: str, threads: int) -> None:
     # On Windows, a library that looks at standard input as it loads would wait for the thread that reads it.
     requests = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    tasks: queue.SimpleQueue[MipTask] = queue.SimpleQueue()
 
     def reply(kind: str, content: object = None) -> None:
         pickle.dump((kind, content), replies)
         replies.flush()
 
     try:
-        for module in (BACKENDS[name].module, "scipy.sparse"):
-            importlib.import_module(module)
-        threading.Thread(target=_receive, args=(requests, jobs), daemon=True).start()
+        importlib.import_module("scipy.sparse")
+        library = importlib.import_module(backend(name).module)
+        if name not in BACKENDS and not library.SolverFactory(name).available(False):
+            raise FileNotFoundError(f"Pyomo cannot find it. Install {name}, with its program on PATH")
+        threading.Thread(target=_receive, args=(requests, tasks), daemon=True).start()
         reply("ready")
         while True:
-            reply("done", Search(jobs.get(), lambda best: reply("progress", best)).run(name, threads))
+            reply("done", Search(tasks.get(), lambda best: reply("progress", best)).run(name, threads))
     except Exception as error:
         reply("failed", f"{type(error).__name__}: {error}")
         os._exit(1)
 
 
-def _receive(requests: BinaryIO, jobs: queue.SimpleQueue[Job]) -> None:
+def end_children(process: int) -> None:
+    """Pyomo runs a solver such as CBC as a program of its own."""
+    import psutil
+
+    with suppress(psutil.Error):
+        for child in psutil.Process(process).children(recursive=True):
+            child.kill()
+
+
+def _receive(requests: BinaryIO, tasks: queue.SimpleQueue[MipTask]) -> None:
     try:
         while True:
-            jobs.put(pickle.load(requests))
+            tasks.put(pickle.load(requests))
     finally:
+        end_children(os.getpid())
         os._exit(0)  # the pipe closes when the parent ends, even by SIGKILL
