@@ -13,13 +13,17 @@ from tssqkp import (
     PHA,
     Budget,
     Cluster,
+    Context,
     Exact,
     FullMIP,
     Instance,
     LocalExecutor,
     Medoid,
+    Method,
     MipSolver,
     NativeSolver,
+    Outcome,
+    evaluate,
     generate,
     solve,
 )
@@ -129,7 +133,8 @@ def test_hedging_that_is_cut_short_takes_its_bound_from_the_whole_problem_but_no
         instance, optimum = case(seed, n=7)
         result = check("epha", instance, optimum, solver=Decomposing())
         assert result.upper_bound == pytest.approx(optimum)
-        assert (result.decision_from, result.bound_from) == ("method", "fallback")
+        assert result.bound_from == "fallback"
+        assert result.decision_from == "method" or not any(result.x)
         assert result.x == check("epha", instance, optimum, solver=HurriedSolver()).x
 
 
@@ -157,7 +162,7 @@ def test_hedging_without_its_last_round_still_has_a_bound_when_there_is_no_time(
 
 
 def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
-    from tssqkp.methods import evaluation
+    from tssqkp.methods import context
 
     # The first scenario alone has room for the first item, and its decision has the greatest xᵀQx.
     weights = [[1, 1, 1], [9, 1, 1], [9, 1, 1]]
@@ -168,31 +173,57 @@ def test_hedging_that_is_short_of_time_values_the_majority_first(monkeypatch):
             use_up(budget)
             return replace(NativeSolver().solve(instance, Budget(), hint), optimal=False, memory=None)
 
-    valued, plan = [], evaluation.recourse_plans
-    monkeypatch.setattr(evaluation, "recourse_plans", lambda *args: valued.append(args[1]) or plan(*args))
+    valued, plan = [], context.recourse_plans
+    monkeypatch.setattr(context, "recourse_plans", lambda *args: valued.append(args[1]) or plan(*args))
     result = solve(instance, EPHA(max_iterations=0), solver=Unfinished())
     assert [x.tolist() for x in valued[:2]] == [[0, 1, 1], [1, 1, 0]]
     assert (result.x, result.lower_bound) == ([0, 1, 1], 7)
 
 
-@pytest.mark.parametrize(("penalty", "x", "value"), [(6, [1, 1], 7), (60, [0, 0], 0)])
-def test_a_search_that_ends_with_nothing_tries_the_first_stages_own_decision(monkeypatch, penalty, x, value):
-    instance = Instance(
-        capacity=2, w=[1, 1], Q=np.diag([5, 5]), a=[[1, 1], [2, 2]], T=[0, 0], R=[penalty] * 2
-    )
-    nothing = Solution(np.zeros(2, np.int8), 0.0, 10.0, optimal=False)
-    monkeypatch.setattr("tssqkp.methods.exact.search", lambda *_: nothing)
-    monkeypatch.setattr("tssqkp.methods.timing.shares.allows_search", lambda *_: False)
-    result = solve(instance, Exact(), executor=LocalExecutor(1))
-    assert (result.x, result.lower_bound, result.status) == (x, value, "time_limit")
-    assert result.decision_from == ("fallback" if value else "method")
+class TakingAll(Method):
+    name = "taking_all"
+    honours = ("include",)
+
+    def run(self, instance, context):
+        return Outcome(np.ones(instance.n, np.int8), "time_limit")
 
 
-def test_exact_takes_the_first_stage_alone_where_a_search_would_outlast_the_limit(monkeypatch):
-    instance = generate(n=2500, omega=4, family="orders")
-    searched = solve(instance, Exact(), gap_limit=1)
-    monkeypatch.setattr("tssqkp.methods.timing.shares.planning_seconds", lambda _: 1e6)
-    result = solve(instance, Exact(), time_limit=0.2, exclude=[searched.x.index(1)])
-    assert "search" not in result.phase_seconds and result.x[searched.x.index(1)] == 0
-    assert 0.9 * searched.lower_bound < result.lower_bound <= searched.upper_bound <= result.upper_bound
-    assert any("too short to search" in notice for notice in result.notices)
+@pytest.mark.parametrize("time_limit", [0, 60])
+@pytest.mark.parametrize(
+    ("penalty", "gain", "x", "value"), [(6, 0, [1, 1], 7), (60, 0, [0, 0], 0), (6, 8, [0, 0], 12)]
+)
+def test_no_result_is_worse_than_taking_nothing(time_limit, penalty, gain, x, value):
+    instance = Instance(capacity=2, w=[1, 1], Q=[5, 5], a=[[1, 1], [2, 2]], T=[gain] * 2, R=[penalty] * 2)
+    result = solve(instance, TakingAll(), time_limit=time_limit)
+    assert (result.x, result.lower_bound) == (x, value)
+    assert result.decision_from == ("method" if any(x) else "fallback")
+    assert solve(instance, TakingAll(), fallback=False).x == [1, 1]
+    assert solve(instance, TakingAll(), include=[0]).x[0] == 1
+
+
+@pytest.mark.parametrize(("penalty", "x"), [(6, [1, 1]), (60, [0, 0])])
+def test_a_method_that_ran_to_its_end_keeps_its_decision_unless_that_makes_a_loss(penalty, x):
+    class Finished(TakingAll):
+        def run(self, instance, context):
+            return replace(super().run(instance, context), status="completed")
+
+    instance = Instance(capacity=2, w=[1, 1], Q=[5, 5], a=[[1, 1], [2, 2]], T=[8, 8], R=[penalty] * 2)
+    assert solve(instance, Finished()).x == x
+
+
+@pytest.mark.parametrize("honest", [True, False])
+def test_a_solvers_final_loads_are_checked_and_then_used(honest):
+    instance, optimum = case(2, n=7)
+    best = evaluate(instance, solve(instance, Exact()).x)
+    loads = best.x + best.added - best.removed if honest else np.ones_like(best.added)
+
+    class Planning(HurriedSolver):
+        def solve(self, instance, budget, hint=None):
+            return Solution(best.x, optimum, optimum, optimal=True, loads=loads)
+
+    context = Context(Planning(), LocalExecutor(1), Budget(), Log())
+    plans = context.plans(instance, context.solve(instance, Budget()).x)
+    if honest:
+        assert best.x @ instance.Q @ best.x + plans.lower == pytest.approx(best.profits)
+    else:
+        assert np.isneginf(plans.lower).all()

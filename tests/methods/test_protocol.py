@@ -1,10 +1,8 @@
 """What passes between a method and its solver, and how a caller ends a run."""
 
-import re
 import signal
 import sys
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import pytest
 
@@ -76,13 +74,6 @@ def test_a_closed_terminal_keeps_the_result_and_changes_nothing_under_nohup(requ
     assert caught.value.result.status == "interrupted"
     assert signal.signal(signal.SIGHUP, signal.SIG_IGN) is signal.SIG_DFL
     assert solve(random_instance(1), EPHA(), observer=hang_up).status != "interrupted"
-
-
-def test_only_timing_divides_a_budget():
-    package = Path(tssqkp.__file__).parent
-    paths = [*package.glob("methods/**/*.py"), *package.glob("planning/**/*.py")]
-    dividing = {path.parent.name for path in paths if re.search(rb"\.share\(", path.read_bytes())}
-    assert dividing == {"timing"}
 
 
 def test_ctrl_c_leaves_no_library_half_imported(tmp_path, monkeypatch):

@@ -37,6 +37,7 @@ class Checkpoint:
         self._path, self._job = None if path is None else Path(path).expanduser(), job
         self.saved = self._read()
         """What an earlier run of this job left: `seconds`, `bound`, `value`, perhaps `x`, and its state."""
+        self.seconds = float(self.saved.get("seconds", 0))
         self._arrays: dict[str, Any] = {"value": -math.inf, "bound": math.inf, **self.saved}
 
     def offer_bound(self, bound: float | None) -> None:
@@ -58,7 +59,7 @@ class Checkpoint:
         if self._path is None:
             yield
             return
-        started = time.perf_counter() - float(self.saved.get("seconds", 0))
+        started = time.perf_counter() - self.seconds
         done, failures = threading.Event(), set()
 
         def save() -> None:

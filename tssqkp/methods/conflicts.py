@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.methods.timing.shares import at_least
 from tssqkp.problem.arrays import frozen
 from tssqkp.problem.decisions import named, scenario_names
-from tssqkp.problem.instance import Instance, described, formulation_of, restated
+from tssqkp.problem.instance import Instance, described, formulation_of, placements_of, restated
 from tssqkp.problem.request import Within
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
@@ -18,50 +19,55 @@ Cause = tuple[str, int]
 """A kind of constraint, and its position among those of its kind."""
 
 _MOST_NAMED = 12
+_LEAST_SECONDS, _MOST_SECONDS = 2, 30  # for naming a conflict, which is of more use than a punctual error
 
 
 def all_causes(instance: Instance, within: Within | None) -> list[Cause]:
-    model = formulation_of(instance)
-    low, high = within or (np.zeros(0), np.zeros(0))
+    """Those that the user stated. With bins, `within` may also put an item in one."""
+    model, (items, owners) = formulation_of(instance), _owners(instance)
+    low, high = within or (0 * owners, 1 + 0 * owners)
     present = {
         "scenario": np.ones(model.omega),
-        "never added": ~model.addable.all(axis=0),
-        "never removed": ~model.removable.all(axis=0),
-        "exclude": high == 0,
-        "include": low,
-        "limit": np.ones(len(model.limits)),
-        "rule": np.ones(len(model.rules)),
+        "never added": ~model.addable.all(axis=0)[:items],
+        "never removed": ~model.removable.all(axis=0)[:items],
+        "exclude": high[:items] == 0,
+        "include": low * (owners >= 0),
+        "limit": np.ones(len(instance.limits)),
+        "rule": np.ones(len(instance.rules)),
     }
     return [(kind, place) for kind, marks in present.items() for place in np.flatnonzero(marks).tolist()]
 
 
+def _owners(instance: Instance) -> tuple[int, np.ndarray]:
+    """The number of items, and the item that each variable takes or places. −1 for any other variable."""
+    owners = np.arange(instance.n)
+    if not (placements := placements_of(instance)):
+        return instance.n, owners
+    owners[len(placements.items) :] = -1
+    owners[placements.there] = placements.item
+    return len(placements.items), owners
+
+
 def feasibility(instance: Instance, causes: list[Cause], budget: Budget) -> Solution:
     """Any decision that keeps these constraints, with all the others dropped."""
-    model = formulation_of(instance).with_only(np.zeros(instance.n))
 
-    def kept(kind: str, count: int = instance.n) -> np.ndarray:
-        return np.isin(np.arange(count), [place for each, place in causes if each == kind])
+    def kept(kind: str) -> list[int]:
+        return [place for each, place in causes if each == kind]
 
-    scenarios = np.flatnonzero(kept("scenario", model.omega))
-    if len(scenarios):
-        model = model.of_scenarios(scenarios, np.full(len(scenarios), 1 / len(scenarios)))
+    model = formulation_of(instance).without(set(all_causes(instance, None)).difference(causes))
+    model = model.with_only(np.zeros(model.n))
+    if scenarios := kept("scenario"):
+        model = model.of_scenarios(np.array(scenarios), np.full(len(scenarios), 1 / len(scenarios)))
+        bans = ("add_fee", model.addable, "never added"), ("remove_fee", model.removable, "never removed")
+        for fee, allowed, kind in bans:
+            is_banned = ~allowed & np.isin(_owners(instance)[1], [-1, *kept(kind)])
+            model = model.changed(**{fee: frozen(np.where(is_banned, np.inf, np.nan))})
     else:
         model = model.first_stage_alone()
-    for k in np.flatnonzero(~kept("limit", len(model.limits))).tolist():
-        model = model.with_limit(k, w=frozen(np.zeros(model.n)), a=frozen(np.zeros((model.omega, model.n))))
-    bans = {"add_fee": (model.add_fee, "never added"), "remove_fee": (model.remove_fee, "never removed")}
-    model = model.changed(
-        rules=tuple(model.rules[k] for k in np.flatnonzero(kept("rule", len(model.rules)))),
-        **{
-            key: frozen(np.where(kept(kind), fee, np.nan))
-            for key, (fee, kind) in bans.items()
-            if fee is not None
-        },
-    )
-    low, high = kept("include").astype(np.int8), (~kept("exclude")).astype(np.int8)
-    if not model.extensions and not model.fits(low):
+    low, excluded = (np.isin(range(model.n), kept(kind)).view(np.int8) for kind in ("include", "exclude"))
+    if any(row.passed(low[None])[0] for row in model.today.limits):
         return Solution(low, -math.inf, -math.inf, optimal=True)
-    return NativeSolver().solve(restated(instance, model), budget, within=(low, high))
+    return NativeSolver().solve(restated(instance, model), budget, within=(low, 1 - excluded))
 
 
 def conflict(instance: Instance, causes: list[Cause], budget: Budget) -> str:
@@ -69,6 +75,8 @@ def conflict(instance: Instance, causes: list[Cause], budget: Budget) -> str:
 
     It is Chinneck's deletion filter, on ever shorter runs of them.
     """
+    if not budget.interrupted:
+        budget = at_least(budget.within(_MOST_SECONDS), _LEAST_SECONDS)
     size = len(causes)
     while size > 1:
         size, start = (size + 1) // 2, 0

@@ -6,18 +6,21 @@ import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
+
+import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.formats.decisions import read_decision
 from tssqkp.methods.checkpoint import Checkpoint
 from tssqkp.methods.observer import Observer
-from tssqkp.methods.result import Outcome
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.methods.result import Outcome, Status
+from tssqkp.problem.instance import Decision, Instance, formulation_of, placed
 from tssqkp.problem.request import PLAIN, Request
-from tssqkp.solvers.protocol import RecoursePlans, Solution, Solver, offering
+from tssqkp.solvers.native.solver import recourse_plans
+from tssqkp.solvers.protocol import RecoursePlans, Solution, Solver, SolverRequest, ask
 
 
 @dataclass
@@ -28,18 +31,24 @@ class Context:
     executor: Executor
     budget: Budget
     observer: Observer
-    request: Request = field(default=PLAIN, kw_only=True, repr=False)
-    phase_seconds: dict[str, float] = field(default_factory=dict, init=False)
-    nodes: int = field(default=0, init=False)
-    _fallback: bool = field(default=False, init=False, repr=False)
-    _checkpoint: Checkpoint = field(default_factory=Checkpoint, init=False, repr=False)
-    # Kept so that the answer is not evaluated twice.
-    _best_plans: RecoursePlans | None = field(default=None, init=False, repr=False)
-    # How many subproblems and evaluations the clock has cut short or prevented.
-    _cut_short: int = field(default=0, init=False, repr=False)
-    # Whether the solver has given any bound. None until it has answered.
-    _solver_bounds: bool | None = field(default=None, init=False, repr=False)
-    _started: float = field(default_factory=time.perf_counter, init=False, repr=False)
+    _: KW_ONLY
+    request: Request = PLAIN
+    fallback: bool = False
+    """Whether the native solver may supply what the clock keeps the method from finding."""
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+
+    def __post_init__(self) -> None:
+        self.phase_seconds: dict[str, float] = {}
+        self.nodes = 0
+        self.cut_short = False
+        """Whether the clock has ended or prevented any step."""
+        self.solver_has_bounds: bool | None = None
+        """None until the solver has answered."""
+        self._started = time.perf_counter() - self.checkpoint.seconds
+        # So that a decision is not planned twice: the last that was valued, the best, and the last solved.
+        self._last_plans: list[RecoursePlans] = []
+        self._best_plans: list[RecoursePlans] = []
+        self._solved: tuple[Instance, Solution] | None = None
 
     @property
     def seconds(self) -> float:
@@ -55,11 +64,11 @@ class Context:
     def phase(self, name: str) -> Iterator[None]:
         """Time a block, which is logged as `seconds_<name>`."""
         self.observer.on_phase(name)
-        started = time.perf_counter()
+        started = self.seconds
         try:
             yield
         finally:
-            self.phase_seconds[name] = self.phase_seconds.get(name, 0.0) + time.perf_counter() - started
+            self.phase_seconds[name] = self.phase_seconds.get(name, 0.0) + self.seconds - started
 
     def solve(
         self,
@@ -68,34 +77,68 @@ class Context:
         hint: Decision | None = None,
         *,
         solver: Solver | None = None,
-        **keywords: Any,
+        **asked: Any,
     ) -> Solution:
         """One problem, within `include` and `exclude`, with all the workers if the solver can use them.
 
-        The solver is given those of the `keywords` that it takes.
+        `asked` has other fields of a `SolverRequest`.
         """
-        keywords = {"executor": self.executor, **self.request.confinement, **keywords}
-        solve = offering((solver or self.solver).solve, **keywords)
-        solution = solved(solve, instance, budget, *(() if hint is None else (hint,)))
-        self._hear(solution)
-        self._cut_short += solution.cut_short
+        request = SolverRequest(hint, self.request.within, self.executor)._replace(**asked)
+        solution = ask(solver or self.solver, instance, budget, request)
+        self._solved = instance, solution
+        self.note_solution(solution)
+        self.note_cut(solution.cut_short)
         return solution
+
+    def note_solution(self, solution: Solution) -> None:
+        """Count a solver's nodes and pass its notices on."""
+        self.solver_has_bounds = self.solver_has_bounds or solution.bound < math.inf
+        self.nodes += solution.nodes
+        for notice in solution.notices:
+            self.observer.on_notice(notice)
+
+    def note_cut(self, happened: bool = True) -> None:
+        """The clock has ended or prevented a step."""
+        self.cut_short |= happened
+
+    def status(self, otherwise: Status = "completed") -> Status:
+        """Why the method stops: for lack of time, if any step was cut short."""
+        return "time_limit" if self.cut_short else otherwise
 
     def report_bounds(self, lower: float | None, upper: float | None) -> None:
         """Tell the observer and the checkpoint of proven bounds on the whole problem."""
         lower, upper = (None if end is None or math.isinf(end) else end for end in (lower, upper))
         self.observer.on_bounds(self.seconds, lower, upper)
-        self._checkpoint.offer_bound(upper)
+        self.checkpoint.offer_bound(upper)
 
     def report_decision(self, x: Decision, value: float) -> None:
-        """Tell the checkpoint of a feasible decision for the whole problem, worth at least `value`."""
-        self._checkpoint.offer_decision(x, value)
+        """Tell of a better feasible decision for the whole problem, worth at least `value`."""
+        self._best_plans = self._last_plans
+        self.checkpoint.offer_decision(x, value)
 
-    def _hear(self, solution: Solution) -> None:
-        self._solver_bounds = self._solver_bounds or solution.bound < math.inf
-        self.nodes += solution.nodes
-        for notice in solution.notices:
-            self.observer.on_notice(notice)
+    def plans(self, instance: Instance, x: Decision) -> RecoursePlans:
+        """The best plans that are known for a decision, which may be none yet."""
+        kept = (each for each in self._last_plans + self._best_plans if each.instance is instance)
+        plans = next((each for each in kept if np.array_equal(each.x, x)), None)
+        plans = plans or recourse_plans(instance, x)
+        if self._solved and self._solved[0] is instance:
+            solution = self._solved[1]
+            if solution.loads is not None and np.array_equal(solution.x, x):
+                _adopt(plans, solution.loads > 0)
+        return plans
+
+    def keep(self, plans: RecoursePlans) -> None:
+        """These are the plans of the decision that was valued last."""
+        self._last_plans = [plans]
+
+
+def _adopt(plans: RecoursePlans, loads: np.ndarray) -> None:
+    """Take a solver's final loads where they are legal and better. It is not trusted on either."""
+    model = formulation_of(plans.instance)
+    profits = model.recourse(plans.x, loads)
+    better = model.legal(plans.x, loads) & (profits > plans.lower) & (plans.lower < plans.upper)
+    plans.lower[better] = profits[better]
+    plans.moves[better] = loads[better] - plans.x
 
 
 class Method:
@@ -119,19 +162,9 @@ class Method:
         raise NotImplementedError
 
 
-def solved(
-    solve: Callable[..., Solution], instance: Instance, budget: Budget, *hint: Any, **keywords: Any
-) -> Solution:
-    """A solver's answer. If it left half of its time unused, it was not the clock that stopped it."""
-    allowed = budget.remaining
-    solution = solve(instance, budget, *hint, **keywords)
-    gave_up = solution.cut_short and not budget.expired and budget.remaining >= allowed / 2
-    return replace(solution, exhausted=True) if gave_up else solution
-
-
 def read_request(
     instance: Instance, notify: Callable[[str], None], start: Any = None, **asked: Any
 ) -> Request:
     """`Request.of`, with `start` in any form that a user may give it."""
     x = None if start is None else read_decision("start", start, instance, notify)
-    return Request.of(instance, start=x, **asked)
+    return Request.of(placed(instance), start=x, **asked)

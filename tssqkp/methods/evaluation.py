@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tssqkp.budget import TIME_LIMIT, Budget, checked_budget
 from tssqkp.errors import InfeasibleError, NoDecisionError
@@ -17,13 +17,14 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.methods.conflicts import all_causes, conflict
 from tssqkp.methods.context import Context
 from tssqkp.methods.observer import Observer
+from tssqkp.methods.result import Bins
 from tssqkp.methods.timing import shares
 from tssqkp.problem.decisions import checked_decision, scenario_names
-from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, placed, placements_of
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.signals import interruptible
-from tssqkp.solvers.native.solver import NativeSolver, recourse_plans, tidied
-from tssqkp.solvers.protocol import RecoursePlans, Solver, offering
+from tssqkp.solvers.native.solver import NativeSolver, tidied
+from tssqkp.solvers.protocol import RecoursePlans, Solver, takes
 
 
 @dataclass(frozen=True)
@@ -40,25 +41,41 @@ class Evaluation:
     added: Decision
     """A 0/1 row for each scenario, as is `removed`."""
     removed: Decision
-    bins: list[str | None] | None = None
+    bins: Bins = None
     """Each item's bin today, or None if it is not taken. None as a whole without bins."""
+    final_bins: list[Bins] | None = None
+    """The same for each scenario's final load."""
 
 
 def evaluate(
-    instance: Instance, x: ArrayLike, *, time_limit: float = TIME_LIMIT, executor: Executor | None = None
+    instance: Instance, x: Any, *, time_limit: float = TIME_LIMIT, executor: Executor | None = None
 ) -> Evaluation:
     """F(x), with what to add and remove in each scenario. If time runs out, the best plans found.
 
+    With bins, `x` is a dictionary from items to bins, or a list like `Result.bins`.
     Raises an `InfeasibleError` if some scenario has no legal plan.
     """
-    decision = checked_decision(instance, x)
+    decision, variables = checked_decision(instance, x), placed(instance)
     executor = executor or LocalExecutor()
     start(NativeSolver(), executor)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), Observer())
     with interruptible(context.budget):
-        found = score_feasible("x", instance, decision, context)
-        moves = final_loads(instance, found) - found.x
-    return replace(found, added=(moves > 0).view(np.int8), removed=(moves < 0).view(np.int8))
+        found = score_feasible("x", variables, decision, context)
+        loads = final_loads(variables, found)
+    taken, loaded = decision[: instance.n], loads[:, : instance.n]
+    return replace(
+        found,
+        x=taken,
+        added=(loaded > taken).view(np.int8),
+        removed=(loaded < taken).view(np.int8),
+        bins=bins_of(instance, decision),
+        final_bins=[bins_of(instance, load) for load in loads] if instance.bins else None,
+    )
+
+
+def bins_of(instance: Instance, variables: Decision) -> Bins:
+    placements = placements_of(instance)
+    return placements.decode(variables) if placements else None
 
 
 def final_loads(instance: Instance, evaluation: Evaluation) -> Decision:
@@ -95,17 +112,15 @@ def objective_range(instance: Instance, evaluation: Evaluation, risk: Risk) -> t
 def pairs_notice(instance: Instance, evaluation: Evaluation) -> str | None:
     """What counting pairs at the end would change, if the user has not said when they count."""
     model = formulation_of(instance)
-    if model.pairs_count is not None or not model.Q.pair_count:
+    if instance.pairs_count is not None or not model.first_stage.pair_count:
         return None
     # Looking for plans with fewer changes can take as long as the solve, so only a free change prompts it.
-    is_free = evaluation.added * (model.gains.diagonal == 0) + evaluation.removed * (
+    is_free = evaluation.added * (model.gains.diagonal == 0) | evaluation.removed * (
         model.losses.diagonal == 0
     )
-    loads = (
-        final_loads(instance, evaluation)
-        if is_free.any()
-        else evaluation.x + evaluation.added - evaluation.removed
-    )
+    loads = evaluation.x + evaluation.added - evaluation.removed
+    if is_free.any():
+        loads = final_loads(instance, evaluation)
     if not (difference := model.pairs_difference(evaluation.x, loads)):
         return None
     return (
@@ -120,7 +135,7 @@ def score(instance: Instance, x: Decision, context: Context, budget: Budget | No
     A scenario with no legal plan has the profit −∞, and then so has `value`. Where it is proven that there is
     none, `upper_bound` is −∞ too.
     """
-    return best_decision(instance, [x], context, budget)
+    return best_of([context.plans(instance, x.astype(np.int8))], context, budget or context.budget)
 
 
 def score_feasible(
@@ -130,16 +145,15 @@ def score_feasible(
     evaluation = score(instance, x, context, budget)
     if evaluation.value > -math.inf:
         return evaluation
-    assert context._best_plans is not None
-    names, illegal = scenario_names(instance), np.flatnonzero(np.isneginf(context._best_plans.upper)).tolist()
-    if not illegal:
+    names, illegal = scenario_names(instance), np.flatnonzero(context.plans(instance, x).upper == -math.inf)
+    if not len(illegal):
         name = names[evaluation.profits.argmin()]
         raise NoDecisionError(f"no legal plan for {label} was found in scenario {name} in the time allowed")
     causes = [each for each in all_causes(instance, (x, x)) if each[0] != "scenario" or each[1] == illegal[0]]
-    others = f" and in {len(illegal) - 1} more" if illegal[1:] else ""
+    others = f" and in {len(illegal) - 1} more" if len(illegal) > 1 else ""
     raise InfeasibleError(
         f"{label} is infeasible: it has no legal plan in scenario {names[illegal[0]]}{others}. "
-        f"These conflict: {conflict(instance, causes, shares.explaining(context.budget))}"
+        f"These conflict: {conflict(instance, causes, context.budget)}"
     )
 
 
@@ -147,90 +161,77 @@ def score_enough(
     instance: Instance, x: Decision, bound: float | None, context: Context, budget: Budget
 ) -> Evaluation:
     """Plans that meet `gap_limit` are not worth a long proof."""
-    request = context.request
-    while request.gap_limit and not budget.expired:
-        evaluation = score(instance, x, context, shares.scoring_for_gap(budget, context.seconds))
-        value = objective_range(instance, evaluation, request.risk)[0]
-        if evaluation.is_exact or request.is_close(value, bound):
-            return evaluation
-    return score(instance, x, context, budget)
-
-
-def best_decision(
-    instance: Instance,
-    candidates: Iterable[Decision],
-    context: Context,
-    budget: Budget | None = None,
-    favourites: Sequence[Decision] = (),
-) -> Evaluation:
-    """The best of some decisions that fit today.
-
-    They are valued in the order that also breaks ties: those that are `favourites` first, then by falling
-    first-stage profit, and then lexically.
-    """
-    distinct = {x.tobytes(): x for x in (np.asarray(candidate, np.int8) for candidate in candidates)}
-    first, profit = {x.tobytes() for x in favourites}, formulation_of(instance).first_stage.value
-    order = sorted(distinct, key=lambda key: (key not in first, -profit(distinct[key]), key))
-    kept = context._best_plans
-    known = {kept.x.tobytes(): kept} if kept is not None and kept.instance is instance else {}
-    entrants = (known.get(key) or recourse_plans(instance, distinct[key]) for key in order)
-    plans = context._best_plans = _race(entrants, context.executor, budget or context.budget)
-    value, bound = _total(plans, plans.lower), _total(plans, plans.upper)
-    added, removed = (plans.moves > 0).view(np.int8), (plans.moves < 0).view(np.int8)
-    exact = plans.proven or -math.inf < bound <= value
-    return Evaluation(plans.x, value, bound, exact, profit(plans.x) + plans.lower, added, removed)
+    return best_of([context.plans(instance, x)], context, budget, bound)
 
 
 def select(
-    instance: Instance,
-    candidates: Iterable[Decision],
-    context: Context,
-    *,
-    favourites: Sequence[Decision] = (),
-) -> tuple[Decision | None, bool]:
-    """A method's last step: argmax F(x) over its feasible candidates, and whether there was time to be sure.
+    instance: Instance, candidates: Iterable[Decision], context: Context, favourites: Sequence[Decision] = ()
+) -> Decision | None:
+    """A method's last step: argmax F(x) over its feasible candidates.
 
-    A method that is short of time names `favourites` among them, since few may get valued.
+    They are valued in the order that also breaks ties: the `favourites` first, since a method that is short
+    of time values few, then by falling first-stage profit, and then lexically.
     """
-    allowed = [x for x in candidates if context.request.allows(x) and instance.fits(x)]
-    if not allowed:
-        return None, not context.budget.expired
+    allowed = (x.astype(np.int8) for x in candidates if context.request.allows(x) and instance.fits(x))
+    distinct = {x.tobytes(): x for x in allowed}
+    if not distinct:
+        context.note_cut(context.budget.expired)
+        return None
+    first, profit = {x.tobytes() for x in favourites}, formulation_of(instance).first_stage.value
+    order = sorted(distinct, key=lambda key: (key not in first, -profit(distinct[key]), key))
     with context.phase("selection"):
-        budget = shares.selection(context)
-        best = best_decision(instance, allowed, context, budget, favourites)
-    return best.x if best.value > -math.inf else None, best.is_exact and not budget.expired
+        budget = context.budget.share(shares.THIRD if context.cut_short else shares.MOST)
+        best = best_of((context.plans(instance, distinct[key]) for key in order), context, budget)
+    context.note_cut(budget.expired or not best.is_exact)
+    return best.x if best.value > -math.inf else None
+
+
+def best_of(
+    rivals: Iterable[RecoursePlans], context: Context, budget: Budget, bound: float | None = None
+) -> Evaluation:
+    """Refine some decisions' plans in turn, dropping each that is infeasible or bounded below another.
+
+    The first wins a tie. It ends early once the best is within `gap_limit` of `bound`.
+    """
+    request = context.request
+
+    def standing(plans: RecoursePlans) -> tuple[float, bool]:
+        return _total(plans, plans.lower, request.risk), plans.upper.min() > -math.inf
+
+    while True:
+        alive: list[RecoursePlans] = []
+        for plans in rivals:
+            if alive and budget.expired:
+                if plans.lower.max() == -math.inf:
+                    break
+            elif not plans.proven:
+                plans.refine(context.executor, budget)
+            alive.append(plans)
+            best = max(alive, key=standing)
+            least = max(standing(best)[0], np.finfo(float).min)
+            alive = [
+                each for each in alive if each is best or _total(each, each.upper, request.risk) >= least
+            ]
+        if budget.expired or all(each.proven for each in alive) or request.is_close(least, bound):
+            break
+        rivals = alive
+    context.keep(best)
+    value, upper = _total(best, best.lower), _total(best, best.upper)
+    profits = formulation_of(best.instance).first_stage.value(best.x) + best.lower
+    added, removed = (best.moves > 0).view(np.int8), (best.moves < 0).view(np.int8)
+    return Evaluation(
+        best.x, value, upper, best.proven or -math.inf < upper <= value, profits, added, removed
+    )
 
 
 def _prepare(solver: Solver, announce: Callable[[str], None] | None = None) -> None:
     for each in (solver, NativeSolver()):  # a missing MIP solver is reported before a long compilation
-        offering(each.prepare, announce=announce)()
+        each.prepare(**{"announce": announce} if takes(each.prepare, "announce") else {})
 
 
-def _race(entrants: Iterable[RecoursePlans], executor: Executor, budget: Budget) -> RecoursePlans:
-    """Refine all entrants in turn, dropping each that is infeasible or bounded below another's value."""
-    while True:
-        alive: list[RecoursePlans] = []
-        for plans in entrants:
-            if alive and budget.expired:
-                if np.isneginf(plans.lower).all():
-                    break
-            elif not plans.proven:
-                plans.refine(executor, budget)
-            best = max([*alive, plans], key=_standing)
-            least = max(_total(best, best.lower), np.finfo(float).min)
-            alive = [each for each in (*alive, plans) if each is best or _total(each, each.upper) >= least]
-        if budget.expired or all(plans.proven for plans in alive):
-            return max(alive, key=_standing)
-        entrants = alive
-
-
-def _standing(plans: RecoursePlans) -> tuple[float, bool]:
-    return _total(plans, plans.lower), not np.isneginf(plans.upper).any()
-
-
-def _total(plans: RecoursePlans, recourse: Floats) -> float:
+def _total(plans: RecoursePlans, recourse: Floats, risk: Risk = NEUTRAL) -> float:
     """A scenario with no legal plan counts whatever its probability."""
-    if np.isneginf(recourse).any():
+    if recourse.min() == -math.inf:
         return -math.inf
     model = formulation_of(plans.instance)
-    return model.first_stage.value(plans.x) + objective(recourse, model.probabilities, NEUTRAL)
+    return model.first_stage.value(plans.x) + objective(recourse, model.probabilities, risk)

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
 
 from tssqkp.budget import Budget
-from tssqkp.methods.averse import AverseSearch
-from tssqkp.methods.beside import HighsBeside, suits_highs
+from tssqkp.methods.averse import reweighted_bound
 from tssqkp.methods.context import Context, Method
-from tssqkp.methods.fallback import is_nothing
-from tssqkp.methods.result import Outcome
+from tssqkp.methods.result import Outcome, outcome_of
 from tssqkp.methods.timing import shares
+from tssqkp.methods.tree import Tree
 from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.solver import NativeSolver
-from tssqkp.solvers.protocol import Solution, Solver
+from tssqkp.solvers.protocol import Solution, Solver, takes
 
 
 @dataclass(frozen=True)
 class Exact(Method):
     """Proves the optimum, or stops at the time limit with a decision and a proven bound."""
 
-    name: ClassVar[str] = "exact"
+    name = "exact"
     honours = ("include", "exclude", "gap_limit", "risk")
     supports = EXTENSIONS
 
@@ -31,35 +29,25 @@ class Exact(Method):
         return NativeSolver()
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        if (budget := shares.search(instance, context.budget)) is None:
-            context.observer.on_notice("The time limit is too short to search an instance of this size.")
-            return Outcome(None, "time_limit", math.inf, needs_fallback=True)
+        budget = shares.main_step(instance, context.budget, shares.NEARLY_ALL)
         with context.phase("search"):
-            solver = self.choose_solver(context.solver)
-            if suits_highs(instance, context):
-                solution = HighsBeside(instance, context, budget).search(solver)
-            else:
-                solution = search(instance, context, budget, solver)
-        x = solution.x if solution.value > -math.inf else None
-        if not solution.cut_short:
-            return Outcome(x, "optimal" if solution.optimal else "completed", solution.bound)
-        if context.request.is_close(solution.value, solution.bound):
-            return Outcome(x, "gap_limit", solution.bound)
-        lacks = x is None or (is_nothing(x) and not context.request.risk.weight)
-        return Outcome(x, "time_limit", solution.bound, needs_fallback=lacks)
+            solution = search(instance, context, shares.at_least(budget, shares.FIRST_DECISION_SECONDS))
+        return outcome_of(solution, context.request)
 
 
-def search(instance: Instance, context: Context, budget: Budget, solver: Solver) -> Solution:
-    """The best decision for the context's request."""
+def search(instance: Instance, context: Context, budget: Budget, solver: Solver | None = None) -> Solution:
+    """The best decision for the context's request, by its solver."""
     request = context.request
-    if request.risk.weight:
-        return AverseSearch(instance, context, budget).run()
+    if request.risk.weight and not takes(context.solver.solve, "risk"):
+        tree = Tree(instance, context, budget)
+        return tree.search(partial(reweighted_bound, tree))
     return context.solve(
         instance,
         budget,
         request.start,
         solver=solver,
+        gap_limit=request.gap_limit,
+        risk=request.risk,
         on_bounds=context.report_bounds,
         on_decision=context.report_decision,
-        **request.keywords,
     )

@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.result import Outcome
+from tssqkp.methods.timing.shares import main_step
 from tssqkp.methods.tree import Node, Tree
 from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
@@ -31,7 +31,7 @@ _ROOT_ROUNDS = 30  # of Benders cuts at a fractional x. Other nodes cut only at 
 class LShaped(Method):
     """Branch and cut on x, with HiGHS for the linear programs. `iterations` counts the nodes."""
 
-    name: ClassVar[str] = "l_shaped"
+    name = "l_shaped"
     honours = ("include", "exclude", "gap_limit")
     supports = EXTENSIONS
 
@@ -44,12 +44,12 @@ class LShaped(Method):
         imported("scipy.sparse")
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        tree = Tree(instance, context)
+        tree = Tree(instance, context, main_step(instance, context.budget))
         with context.phase("search"):
             program = plain_model(formulation_of(instance))
             if (programs := stages(program, instance.n, tree.budget)) is None:
                 return Outcome(None, "time_limit", math.inf, needs_fallback=True)
-            return tree.search(_Master(tree, *programs).bound)
+            return tree.outcome(_Master(tree, *programs).bound)
 
 
 class _Master:
@@ -73,8 +73,8 @@ class _Master:
                 if rounds and self._benders_cuts(answer.point):
                     rounds -= 1
                     continue
-                if node.start is None:  # the root, so that a decision is known early
-                    node.start = tree.evaluate((x > 1 - _WHOLE).astype(np.int8)) or True
+                if tree.best.x is None:  # so that a decision is known early
+                    tree.best.offer((x > 1 - _WHOLE).astype(np.int8), tree.budget)
                 return x
             # A whole x gets Benders cuts and then an integer cut. If it still returns, HiGHS cannot see them.
             visits = self._visits[whole.tobytes()]
@@ -106,7 +106,7 @@ class _Master:
     def _integer_cut(self, x: Decision, point: Floats) -> None:
         """Σθ ≤ x's recourse, and may rise to its greatest with each item that differs from x."""
         master, items, signs = self._master, np.arange(self._n), 2.0 * x - 1
-        found = self._tree.evaluate(x)
+        found = self._tree.best.offer(x, self._tree.budget)
         if found is None or found.upper_bound == -math.inf:
             master.add_row(items, signs, x.sum() - 1)
             return

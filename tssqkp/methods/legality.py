@@ -29,22 +29,22 @@ def repaired(
     if model.always_legal and model.fits(x):
         return x
     if weights is None:
-        profits = model.Q.row_sums()[0]  # they only choose among equally near decisions
+        profits = model.first_stage.row_sums()[0]  # they only choose among equally near decisions
         model = model.with_only(2 * x - 1 + profits / (2 * np.abs(profits).sum() or 1.0))
         weights = (np.arange(model.omega) == 0).astype(float)
     guards: list[int] = []
     while True:
         if instance.fits(x):
-            profits = score(instance, x, context, shares.legality(budget)).profits
+            profits = score(instance, x, context, budget.share(shares.HALF)).profits
             if not (broken := np.flatnonzero(np.isneginf(profits)).tolist()):
                 return x
             guards += [scenario for scenario in broken if scenario not in guards][:_NEW_GUARDS]
         if budget.expired:
-            context._cut_short += 1
+            context.note_cut()
             return None
         scenarios = np.union1d(np.flatnonzero(weights), guards).astype(np.intp)
         problem = restated(instance, model.of_scenarios(scenarios, weights[scenarios] / weights.sum()))
-        solution = context.solve(problem, shares.legality(budget))
+        solution = context.solve(problem, budget.share(shares.HALF))
         if solution.value == -math.inf or (np.array_equal(solution.x, x) and not solution.cut_short):
             return None
         x = solution.x
@@ -54,7 +54,8 @@ def no_decision(instance: Instance, context: Context, proven: bool) -> TssqkpErr
     """The error for a run that has no feasible decision. It says that none exists only with a proof."""
     causes, budget = all_causes(instance, context.request.within), context.budget
     if proven or (not budget.expired and feasibility(instance, causes, budget).bound == -math.inf):
-        named = conflict(instance, causes, shares.explaining(budget))
-        return InfeasibleError(f"no decision is feasible. These conflict: {named}")
-    when = " in the time allowed" if budget.expired or context._cut_short else ""
+        return InfeasibleError(
+            f"no decision is feasible. These conflict: {conflict(instance, causes, budget)}"
+        )
+    when = " in the time allowed" if budget.expired or context.cut_short else ""
     return NoDecisionError(f"no feasible decision was found{when}")

@@ -13,12 +13,15 @@ from numpy.typing import NDArray
 
 from tssqkp.errors import TssqkpError
 from tssqkp.problem.instance import Decision
+from tssqkp.problem.request import Request
+from tssqkp.solvers.protocol import Solution
 
 Status = Literal[
     "optimal", "converged", "completed", "gap_limit", "iteration_limit", "time_limit", "interrupted"
 ]
 
 Source = Literal["method", "fallback"]
+Bins = list[str | None] | None
 
 FORMAT_VERSION = 1
 MEETING_GAP = 1e-9  # values this close, relative to their size, are the same
@@ -45,6 +48,16 @@ class Outcome:
     """Whether the clock left it so little that the native solver may supply a decision or a bound."""
     metrics: dict[str, float] = field(default_factory=dict)
     """The method's own numbers, which are recorded beside the built-in ones."""
+
+
+def outcome_of(solution: Solution, request: Request) -> Outcome:
+    """Of a method that searches the whole problem."""
+    status: Status = "time_limit" if solution.cut_short else "completed"
+    if solution.optimal:
+        status = "optimal"
+    elif request.is_close(solution.value, solution.bound):
+        status = "gap_limit"
+    return Outcome(solution.decision, status, solution.bound)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +93,7 @@ class Result:
     resumed: bool = False
     items: list[str] | None = None
     """The names that `x` refers to."""
-    bins: list[str | None] | None = None
+    bins: Bins = None
     """Each item's bin, or None if it is not taken. None as a whole without bins."""
     cpu_seconds: float | None = None
     """Of this process and those that it started."""

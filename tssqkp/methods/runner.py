@@ -25,27 +25,28 @@ from tssqkp.methods.checkpoint import Checkpoint
 from tssqkp.methods.context import Context, Method, read_request
 from tssqkp.methods.evaluation import (
     Evaluation,
+    best_of,
+    bins_of,
     magnitude,
     objective_range,
     pairs_notice,
-    score_enough,
     score_feasible,
 )
 from tssqkp.methods.evaluation import start as start_up
-from tssqkp.methods.fallback import made_good, quick_look
+from tssqkp.methods.fallback import quick_look, with_fallback
 from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP, SUM_ERROR, Outcome, Result, checked_metrics
 from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import checked_decision, scenario_names
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Decision, Instance, placed
 from tssqkp.problem.request import Items
 from tssqkp.problem.risk import Risk, tail_profit
 from tssqkp.signals import abandonable, interruptible
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver
-from tssqkp.solvers.protocol import Solver
+from tssqkp.solvers.protocol import RecoursePlans, Solver, takes
 
 
 class Interrupted(KeyboardInterrupt):
@@ -100,10 +101,11 @@ def solve(
         raise InputError(f"checkpoint must be the path of a file, not {shown(checkpoint)}")
     checked_budget(time_limit)
     observer = observer or Observer()
+    solver = method.choose_solver(solver or NativeSolver())
     record = Record(observer)
     for notice in instance.notices:
         record.on_notice(notice)
-    solver, executor = method.choose_solver(solver or NativeSolver()), executor or LocalExecutor()
+    executor = executor or LocalExecutor()
     request = read_request(
         instance,
         record.on_notice,
@@ -116,26 +118,21 @@ def solve(
     check_honoured(method, solver, request.asked)
     _check_supported(instance, method, solver)
     with abandonable():
-        method.prepare(instance)
+        method.prepare(placed(instance))
         start_up(solver, executor, observer.on_notice)
 
     job = (
-        repr((instance.hash, __version__, _settings(method), _settings(solver), request.identity))
+        (instance.hash, __version__, _settings(method), _settings(solver), request.identity)
         if checkpoint
-        else ""
+        else ()
     )
-    saving = Checkpoint(checkpoint, job)
-    spent, request = (
-        float(saving.saved.get("seconds", 0)),
-        replace(request, start=saving.saved.get("x", request.start)),
-    )
+    saving = Checkpoint(checkpoint, repr(job))
     if saving.saved:
-        record.on_notice(f"The run was resumed from a checkpoint, after {spent:.0f} s.")
-    context = Context(
-        solver, executor, (budget or Budget()).within(time_limit - spent), record, request=request
-    )
-    context._fallback, context._checkpoint, context._started = fallback, saving, context._started - spent
-    record.on_start(partial(quick_look, instance, request))
+        request = replace(request, start=saving.saved.get("x", request.start))
+        record.on_notice(f"The run was resumed from a checkpoint, after {saving.seconds:.0f} s.")
+    budget = (budget or Budget()).within(time_limit - saving.seconds)
+    context = Context(solver, executor, budget, record, request=request, fallback=fallback, checkpoint=saving)
+    record.on_start(partial(quick_look, placed(instance), request))
     result = None
     try:
         with interruptible(context.budget), saving.kept(record.on_notice, lambda: context.budget.interrupted):
@@ -153,7 +150,7 @@ def check_honoured(method: Method, solver: Solver, asked: Iterable[str]) -> None
         key = "risk.weight" if keyword == "risk" else keyword
         if keyword not in method.honours:
             raise InputError(f"method={method.name} cannot honour {key}. Use method=exact or method=full_mip")
-        if keyword in ("include", "exclude") and "within" not in inspect.signature(solver.solve).parameters:
+        if keyword in ("include", "exclude") and not takes(solver.solve, "within"):
             raise InputError(f"solver={solver.name} cannot honour {key}. Use solver=native")
 
 
@@ -173,16 +170,22 @@ def _settings(part: object) -> str:
     return f"{type(part).__qualname__}{ {key: _settings(value) for key, value in vars(part).items()} }"
 
 
-def _run(instance: Instance, method: Method, context: Context, record: Record) -> Result:
-    deadline, saved = context.seconds + context.budget.remaining, context._checkpoint.saved
+def _run(stated: Instance, method: Method, context: Context, record: Record) -> Result:
+    instance = placed(stated)
+    saved, request = context.checkpoint.saved, context.request
     cpu_before = _cpu_seconds(context)
-    first = _score_start(instance, context)
+    start = _start_plans(instance, context)
     own = _checked(instance, method, method.run(instance, context), context)
     if own.upper_bound is not None and saved.get("bound", math.inf) < own.upper_bound:
         own = replace(own, upper_bound=float(saved["bound"]))
-    outcome = made_good(instance, own, context) if own.needs_fallback and context._fallback else own
-    evaluation = _score(instance, method, outcome, first, context, late=context.seconds - deadline)
-    risk = context.request.risk
+    outcome = with_fallback(instance, own, context) if own.needs_fallback and context.fallback else own
+    with context.phase("evaluation"):
+        scored = _score(instance, method, outcome, start, context)
+        evaluation = _or_nothing(instance, scored, outcome, context) if context.fallback else scored
+    if evaluation.value == -math.inf:
+        raise no_decision(instance, context, proven=False)
+    is_own = evaluation is scored and (outcome.x is own.x or np.array_equal(scored.x, request.start))
+    risk = request.risk
     lower, most = objective_range(instance, evaluation, risk)
     if not evaluation.is_exact:
         record.on_notice(
@@ -199,7 +202,7 @@ def _run(instance: Instance, method: Method, context: Context, record: Record) -
         status = "interrupted"
     elif met:
         status = "optimal"
-    elif context.request.is_close(lower, upper):
+    elif request.is_close(lower, upper):
         status = "gap_limit"
     elif not evaluation.is_exact:
         status = "time_limit"
@@ -210,9 +213,10 @@ def _run(instance: Instance, method: Method, context: Context, record: Record) -
     return Result(
         method=method.name,
         solver=context.solver.name,
-        instance_hash=instance.hash,
+        instance_hash=stated.hash,
         status=status,
-        x=evaluation.x.tolist(),
+        x=evaluation.x[: stated.n].tolist(),
+        bins=bins_of(stated, evaluation.x),
         lower_bound=lower,
         lower_bound_is_exact=evaluation.is_exact or met,
         upper_bound=upper,
@@ -228,12 +232,12 @@ def _run(instance: Instance, method: Method, context: Context, record: Record) -
         tail_profit=tail_profit(evaluation.profits, instance.probabilities, risk.tail)
         if risk.weight
         else None,
-        decision_from="method" if outcome.x is own.x or evaluation is first else "fallback",
+        decision_from="method" if is_own else "fallback",
         bound_from="method" if outcome.upper_bound is own.upper_bound else "fallback",
         stop_reason="interrupted" if status == "interrupted" else own.status,
         converged=outcome.converged,
         resumed=bool(saved),
-        items=None if instance.items is None else list(instance.items),
+        items=list(stated.items) if stated.items else None,
         arrays=outcome.arrays,
         cpu_seconds=_cpu_seconds(context) - cpu_before,
         nodes=context.nodes or None,
@@ -264,47 +268,60 @@ def _checked(instance: Instance, method: Method, outcome: Outcome, context: Cont
     return replace(outcome, x=x)
 
 
-def _score_start(instance: Instance, context: Context) -> Evaluation | None:
+def _start_plans(instance: Instance, context: Context) -> list[RecoursePlans]:
+    """Of the request's `start`, if it has one."""
     if (x := context.request.start) is None:
-        return None
+        return []
     with context.phase("evaluation"):
-        first = score_feasible("start", instance, x, context, shares.start_scoring(instance, context.budget))
-    context.report_decision(x, objective_range(instance, first, context.request.risk)[0])
-    return first
+        budget = shares.scoring(instance, context.budget.share(shares.TENTH))
+        evaluation = score_feasible("start", instance, x, context, budget)
+    context.report_decision(x, objective_range(instance, evaluation, context.request.risk)[0])
+    return [context.plans(instance, x)]
 
 
 def _score(
-    instance: Instance,
-    method: Method,
-    outcome: Outcome,
-    first: Evaluation | None,
-    context: Context,
-    late: float,
+    instance: Instance, method: Method, outcome: Outcome, start: list[RecoursePlans], context: Context
 ) -> Evaluation:
-    """A method never scores itself. If its decision is no better than the start, the start is the answer."""
-    x, request = outcome.x, context.request
-    if x is None and first is None:  # then it has what the user included, if that is feasible
-        x = request.within[0] if request.within else np.zeros(instance.n, np.int8)
-        if outcome.upper_bound == -math.inf or not instance.fits(x):
-            raise no_decision(instance, context, proven=outcome.upper_bound == -math.inf)
-    with context.phase("evaluation"):
-        budget = shares.final_scoring(instance, context.budget, late)
-        if context.budget.interrupted:
-            context.executor = LocalExecutor()  # other processes may have had the signal too
-        worth = partial(objective_range, instance, risk=request.risk)
-        found = [] if x is None else [score_enough(instance, x, outcome.upper_bound, context, budget)]
-        if found and found[0].upper_bound == -math.inf and outcome.x is not None:
-            name = scenario_names(instance)[found[0].profits.argmin()]
-            raise TssqkpError(
-                f"method {method.name} returned a decision with no legal plan in scenario {name}"
-            )
-        found += [first] if first else []
-        if first and not (first.is_exact or budget.expired) and worth(first)[1] >= worth(found[0])[0]:
-            found.append(score_enough(instance, first.x, outcome.upper_bound, context, budget))
-    best = max(found, key=lambda evaluation: worth(evaluation)[0])
-    if best.value == -math.inf:
-        raise no_decision(instance, context, proven=False)
+    """A method never scores itself. If its decision is worse than the start, the start is the answer."""
+    x, is_infeasible = outcome.x, outcome.upper_bound == -math.inf
+    if x is None and not start:
+        x = _nothing(instance, context)
+        if is_infeasible or not instance.fits(x):
+            raise no_decision(instance, context, is_infeasible)
+    if context.budget.interrupted:
+        context.executor = LocalExecutor()  # other processes may have had the signal too
+    rivals = start if x is None else [context.plans(instance, x), *start]
+    best = best_of(rivals, context, shares.scoring(instance, context.budget), outcome.upper_bound)
+    if outcome.x is not None and rivals[0].upper.min() == -math.inf:
+        name = scenario_names(instance)[rivals[0].upper.argmin()]
+        raise TssqkpError(f"method {method.name} returned a decision with no legal plan in scenario {name}")
     return best
+
+
+def _or_nothing(instance: Instance, found: Evaluation, outcome: Outcome, context: Context) -> Evaluation:
+    """Taking nothing today, if that is feasible and earns more.
+
+    A method that ran to its end keeps its own decision unless that makes a loss.
+    """
+    nothing = _nothing(instance, context)
+    budget = shares.at_least(context.budget, shares.FIRST_DECISION_SECONDS)
+    worth = partial(objective_range, instance, risk=context.request.risk)
+    value, is_cut = worth(found)[0], outcome.status == "time_limit" or context.budget.expired
+    is_doubtful = value < 0 or (is_cut and shares.allows_pass(instance, budget))
+    if not (is_doubtful and instance.fits(nothing)) or np.array_equal(found.x, nothing):
+        return found
+    rivals = [context.plans(instance, x) for x in (nothing, found.x)]
+    best = best_of(rivals, context, shares.main_step(instance, budget), outcome.upper_bound)
+    if not np.array_equal(best.x, nothing) or worth(best)[0] <= value + MEETING_GAP * abs(best.value):
+        return found
+    context.observer.on_notice("The method's decision earns less than taking nothing, so nothing is taken.")
+    return best
+
+
+def _nothing(instance: Instance, context: Context) -> Decision:
+    """But for what the user included."""
+    within = context.request.within
+    return within[0] if within else np.zeros(instance.n, np.int8)
 
 
 def _upper_bound(method: Method, outcome: Outcome, lower: float, size: float) -> tuple[float | None, bool]:

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.methods.context import Context, solved
+from tssqkp.methods.context import Context
 from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance, one_scenario
 from tssqkp.problem.request import Within
-from tssqkp.solvers.protocol import Solution, Solver
+from tssqkp.solvers.protocol import Solution, Solver, SolverRequest, ask
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
 _TRAVELLING_BYTES = 8_000_000  # of that, for one task on each worker process. More would hold up the driver.
@@ -35,7 +35,7 @@ class ScenarioProblems:
         memories: list[Any] | None = None,
     ) -> None:
         """`within` takes the place of the request's. The solver's `memories` of the rows may be shared."""
-        self._confinement = context.request.confinement if within is None else {"within": within}
+        self._within = within or context.request.within
         self._instance, self._scenarios, self._context = instance, scenarios.tolist(), context
         shape = len(scenarios), instance.n
         self.decisions: Decision = np.zeros(shape, dtype=np.int8)
@@ -48,34 +48,30 @@ class ScenarioProblems:
         self._values = np.full(len(scenarios), -math.inf)
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
-        self._linear: Floats | None = None
+        self._linear = np.zeros(shape)
         self._seconds = np.zeros(len(scenarios))
         self._memories: list[Any] = memories or [None] * len(scenarios)
 
     def solve(self, budget: Budget, linear: Floats | None = None) -> bool:
         """Solve with the rows of `linear` as c. False if some were not begun, or have no decision."""
-        linear = self._linear = self._linear if linear is None else linear
+        if linear is not None:
+            self._linear = linear
         # An optimal x stays optimal if its items only gained and the others only lost: no decision gains
         # more from such a change than x does.
-        content = self._optimal.copy()
-        if linear is not None and content.any():
-            content &= np.where(self.decisions, linear >= self._solved_at, linear <= self._solved_at).all(
-                axis=1
-            )
-        rows, memories = np.flatnonzero(~content).tolist(), self._memories
-        hints = [
-            x if known else None for x, known in zip(self.decisions[rows], self.answered[rows], strict=True)
-        ]
-        tasks = [
-            (self._scenarios[row], None if linear is None else linear[row], hint, memories[row])
-            for row, hint in zip(rows, hints, strict=True)
-        ]
+        rise = self._linear - self._solved_at
+        unchanged = self._optimal & np.where(self.decisions, rise >= 0, rise <= 0).all(axis=1)
+        rows, memories = np.flatnonzero(~unchanged).tolist(), self._memories
+        tasks = []
+        for row in rows:
+            hint = self.decisions[row].copy() if self.answered[row] else None
+            request = SolverRequest(hint, self._within, memory=memories[row])
+            tasks.append((self._scenarios[row], self._linear[row], request))
         # A row that was slow is likely to be slow again, and workers end together if those go first.
         sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
         context, room = self._context, _MEMORY_BYTES / len(memories)
         if not isinstance(context.executor, LocalExecutor):
             room = min(room, _TRAVELLING_BYTES / context.executor.workers)
-        solve = partial(_solve_scenario, context.solver, room, self._confinement)
+        solve = partial(_solve_scenario, context.solver, room)
         solutions, seconds = solve_each(solve, self._instance, tasks, context, budget, sizes=sizes)
         self._seconds[rows] += seconds
         for row, solution in zip(rows, solutions, strict=True):
@@ -83,8 +79,7 @@ class ScenarioProblems:
             if solution is not None:
                 self._values[row], self._bounds[row] = solution.value, solution.bound
                 self._optimal[row], memories[row] = solution.optimal, solution.memory
-                if linear is not None:
-                    self._solved_at[row] = linear[row]
+                self._solved_at[row] = self._linear[row]
                 if solution.value > -math.inf:
                     self.decisions[row], self.answered[row] = solution.x, True
         return all(solution is not None for solution in solutions) and bool(self.answered.all())
@@ -92,16 +87,23 @@ class ScenarioProblems:
     @property
     def values(self) -> Floats:
         """What each row's decision is known to earn."""
-        if self._linear is None:
-            return self._values.copy()
         return self._values + ((self._linear - self._solved_at) * self.decisions).sum(axis=1)
 
     @property
     def bounds(self) -> Floats:
         """A proven bound on each row: the solver's, and every rise in a profit since it was asked."""
-        if self._linear is None:
-            return self._bounds.copy()
         return self._bounds + np.maximum(self._linear - self._solved_at, 0).sum(axis=1)
+
+    def lagrangian_bound(self, probabilities: Floats) -> float:
+        """A bound on the whole problem, if the rows are all its scenarios and their mean c is zero.
+
+        Such prices cost a common x nothing, so F(x) = Σ p (f(x; ω) + c·x), and each term is at most its own
+        maximum. At c = 0 it is the wait-and-see bound.
+        """
+        if (bounds := self.bounds).min() == -math.inf:
+            return -math.inf
+        rounding = np.finfo(float).eps * np.abs(self._linear).sum(axis=1)
+        return math.fsum(probabilities * (bounds + rounding))
 
     def snapshot(self) -> dict[str, Any]:
         """All that later answers depend on."""
@@ -113,19 +115,11 @@ class ScenarioProblems:
 
 
 def _solve_scenario(
-    solver: Solver,
-    room: float,
-    confinement: dict[str, Any],
-    instance: Instance,
-    task: tuple[int, Floats | None, Decision | None, Any],
-    budget: Budget,
+    solver: Solver, room: float, instance: Instance, task: tuple[int, Floats, SolverRequest], budget: Budget
 ) -> Solution:
     """The solver's memory is kept if it fits the `room`."""
-    scenario, linear, hint, memory = task
-    recalled = {} if memory is None else {"memory": memory}  # a solver that gives none need not take any
-    solution = solved(
-        solver.solve, one_scenario(instance, scenario, linear), budget, hint, **recalled, **confinement
-    )
+    scenario, linear, request = task
+    solution = ask(solver, one_scenario(instance, scenario, linear), budget, request)
     if solution.memory is None or solution.memory.nbytes < room:
         return solution
     return replace(solution, memory=None)

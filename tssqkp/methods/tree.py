@@ -1,4 +1,4 @@
-"""Best-first branch and bound on x, for the methods that bound a node in their own way."""
+"""Best-first branch and bound on x, for every method that bounds a node in its own way."""
 
 from __future__ import annotations
 
@@ -6,109 +6,107 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import Evaluation, magnitude, score
-from tssqkp.methods.result import MEETING_GAP, Outcome
-from tssqkp.methods.timing import shares
+from tssqkp.methods.incumbent import Incumbent
+from tssqkp.methods.result import MEETING_GAP, Outcome, outcome_of
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
+from tssqkp.solvers.protocol import Solution
 
 
 @dataclass
 class Node:
+    """The decisions with `low` ≤ x ≤ `high`."""
+
     low: Decision
     high: Decision
     bound: float
-    start: Any = None
+    warm_start: Any = None
     """What the method wants to begin the node's children with."""
 
 
 class Tree:
-    def __init__(self, instance: Instance, context: Context) -> None:
-        self.instance, self.context = instance, context
-        self.budget = shares.reduced_problems(instance, context.budget)
-        self.x: Decision | None = None
-        self.value, self._size, self._closed = -math.inf, 0.0, -math.inf
-        self._valued: dict[bytes, Evaluation] = {}
+    """Maximises the request's objective, within its `include` and `exclude`."""
+
+    def __init__(self, instance: Instance, context: Context, budget: Budget) -> None:
+        self.instance, self.context, self.budget = instance, context, budget
+        self.best = Incumbent(instance, context)
         self._open: list[tuple[float, int, Node]] = []
-        self._order, self._plans, self._current = itertools.count(), context._best_plans, math.inf
+        self._order = itertools.count()
+        # The bound of the node in hand, and the greatest of those that were pruned.
+        self._current = math.inf
+        self._pruned = -math.inf
 
     @property
     def cutoff(self) -> float:
-        return self.value + MEETING_GAP / 2 * min(abs(self.value), self._size)
+        """A node with no greater bound is pruned."""
+        value = self.best.value
+        return value if self.best.x is None else value + max(MEETING_GAP / 2 * abs(value), self.best.rounding)
 
     @property
     def bound(self) -> float:
-        return max(self.value, self._closed, self._current, -self._open[0][0] if self._open else -math.inf)
+        return max(self.best.value, self._pruned, self._current, *(-each[0] for each in self._open[:1]))
 
     @property
     def is_over(self) -> bool:
-        return self.budget.expired or self.context.request.is_close(self.value, self.bound)
+        return self.budget.expired or self.context.request.is_close(self.best.value, self.bound)
 
-    def search(self, visit: Callable[[Node], Floats | None]) -> Outcome:
-        """`visit` tightens a node's bound, and gives a fractional x to split it at, or None to stop."""
-        request, n, nodes = self.context.request, self.instance.n, 0
+    def search(self, visit: Callable[[Node], Floats | None]) -> Solution:
+        """`visit` tightens a node's bound, and gives a fractional x to branch at, or None to stop."""
+        request, best, nodes = self.context.request, self.best, 0
         if request.start is not None:
-            self.evaluate(request.start)
-        self._push(Node(*(request.within or (np.zeros(n, np.int8), np.ones(n, np.int8))), math.inf))
+            best.offer(request.start, self.budget)
+        nothing = np.zeros(self.instance.n, np.int8)
+        self._push(Node(*(request.within or (nothing, 1 - nothing)), math.inf))
         while self._open and not self.is_over:
-            node = heapq.heappop(self._open)[2]
-            self._current, point, nodes = node.bound, None, nodes + 1
+            node, point = heapq.heappop(self._open)[2], None
+            self._current = node.bound
+            nodes += 1
             if node.bound > self.cutoff and (node.low == node.high).all():
-                found = self.evaluate(node.low)
-                self.tighten(node, -math.inf if found is None else found.upper_bound)
+                found = best.offer(node.low, self.budget)
+                self.tighten(node, best.objective_range(found)[1] if found else -math.inf)
             elif node.bound > self.cutoff:
                 point = visit(node)
-            if node.bound <= self.cutoff:
-                self._closed = max(self._closed, node.bound)
-            elif point is None:
-                break
-            else:
-                self._split(node, point)
+            if node.bound > self.cutoff:
+                if point is None:
+                    break
+                self._branch(node, point)
+            elif node.bound > best.value + best.rounding:
+                self._pruned = max(self._pruned, node.bound)
             self._current = -math.inf
-        return self._outcome(nodes)
+        self.context.nodes += nodes
+        x, optimal = nothing if best.x is None else best.x, self.bound <= self.cutoff
+        return Solution(x, best.value, self.bound, optimal, exhausted=not self.budget.expired, nodes=nodes)
+
+    def outcome(self, visit: Callable[[Node], Floats | None]) -> Outcome:
+        """Of a method that is this search alone. Its `iterations` are the nodes."""
+        solution = self.search(visit)
+        lacks = solution.cut_short and (self.best.x is None or solution.bound == math.inf)
+        outcome = outcome_of(solution, self.context.request)
+        return replace(outcome, iterations=solution.nodes, needs_fallback=lacks)
 
     def tighten(self, node: Node, bound: float) -> None:
         self._current = node.bound = min(node.bound, bound)
-        self.context.report_bounds(self.value, self.bound)
+        self.context.report_bounds(self.best.value, self.bound)
 
-    def evaluate(self, x: Decision) -> Evaluation | None:
-        """None if x may not be chosen today."""
-        if not (self.instance.fits(x) and self.context.request.allows(x)):
-            return None
-        found = self._valued.get(x.tobytes())
-        if found is None or not found.is_exact:
-            found = self._valued[x.tobytes()] = score(self.instance, x, self.context, self.budget)
-            if found.value > self.value:
-                self.x, self.value, self._plans = found.x, found.value, self.context._best_plans
-                self._size = magnitude(self.instance, found.x, found.profits)
-                self.context.report_decision(found.x, found.value)
-        return found
-
-    def _split(self, node: Node, point: Floats) -> None:
+    def _branch(self, node: Node, point: Floats) -> None:
         """On the heaviest item that the point takes in part."""
         model, share = formulation_of(self.instance), np.clip(point, 0, 1)
-        sizes = sum(limit.w / (limit.w.sum() or 1.0) for limit in model.limits) + 0.1 / model.n
+        sizes = np.full(model.n, 0.1 / model.n)
+        for row in model.final.each():
+            if row.source[0] == "limit":
+                sizes[row.items] += row.weights / row.weights.sum()
         item = np.where(node.low < node.high, (share * (1 - share) + 1e-9) * sizes**2, -1).argmax()
         for side in (0, 1) if share[item] > 0.5 else (1, 0):
             low, high = node.low.copy(), node.high.copy()
             low[item] = high[item] = side
             if not any(row.passed(low[None])[0] for row in model.today.limits):
-                self._push(Node(low, high, node.bound, node.start))
+                self._push(Node(low, high, node.bound, node.warm_start))
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self._open, (-node.bound, -next(self._order), node))
-
-    def _outcome(self, nodes: int) -> Outcome:
-        self.context._best_plans, bound = self._plans, self.bound
-        self.context.nodes += nodes
-        if bound <= self.cutoff:
-            return Outcome(self.x, "optimal", bound, iterations=nodes)
-        if not self.budget.expired:
-            return Outcome(self.x, "gap_limit" if self.is_over else "completed", bound, iterations=nodes)
-        lacks = self.x is None or bound == math.inf
-        return Outcome(self.x, "time_limit", bound, iterations=nodes, needs_fallback=lacks)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.instance import Decision, Floats, Instance
+from tssqkp.problem.request import Within
+from tssqkp.problem.risk import Risk
 
 
 @dataclass(frozen=True)
@@ -37,8 +40,33 @@ class Solution:
     """Optional: a row for each scenario, with the final load that earns `value`. Scoring begins from them."""
 
     @property
+    def decision(self) -> Decision | None:
+        """`x`, if it is feasible."""
+        return self.x if self.value > -math.inf else None
+
+    @property
     def cut_short(self) -> bool:
         return not (self.optimal or self.exhausted)
+
+
+class SolverRequest(NamedTuple):
+    """All that a solver may be given beside the instance and the budget. None leaves its own default."""
+
+    hint: Decision | None = None
+    """A decision to begin from. It may be infeasible."""
+    within: Within | None = None
+    """0/1 vectors `(low, high)`, to search only low ≤ x ≤ high. `low` keeps today's limits."""
+    executor: Executor | None = None
+    """Workers to share the scenarios among. A solver that takes them has a useful bound at any size."""
+    memory: Any = None
+    """The `Solution.memory` of a problem that differed only in the first stage's linear profits."""
+    gap_limit: float | None = None
+    """A proven gap, in percent of the bound, at which to stop."""
+    risk: Risk | None = None
+    on_bounds: Callable[[float, float], None] | None = None
+    """To call with the value and the bound as they improve."""
+    on_decision: Callable[[Decision, float], None] | None = None
+    """To call with the best decision and its value as they improve."""
 
 
 class Solver(Protocol):
@@ -46,16 +74,8 @@ class Solver(Protocol):
 
     It may have `supports`, the names from `EXTENSIONS` that it handles. It is given no instance with others.
 
-    It may also take any of these keywords, and is given only those that it names:
-
-    - `prepare(announce=)`: a function to tell, in a sentence, of a long wait.
-    - `solve(memory=)`: the `Solution.memory` of a problem that differed only in Q's diagonal.
-    - `solve(on_bounds=)`: a function to call with the value and the bound as they improve.
-    - `solve(on_decision=)`: a function to call with the best decision and its value as they improve.
-    - `solve(within=)`: 0/1 vectors `(low, high)`, to search only low ≤ x ≤ high. `low` fits, unless the
-      instance has extensions.
-    - `solve(gap_limit=)`: a proven gap, in percent of the bound, at which to stop.
-    - `solve(executor=)`: workers to share the scenarios among. Such a solver `decomposes`.
+    `prepare` may take `announce`, a function to tell of a long wait in a sentence. `solve` may take any field
+    of a `SolverRequest` as a keyword. Each is given only those that it names.
     """
 
     @property
@@ -68,7 +88,7 @@ class Solver(Protocol):
         """Import, compile and check what `solve` needs, before any clock starts. Calling again is cheap."""
 
     def solve(self, instance: Instance, budget: Budget, hint: Decision | None = None) -> Solution:
-        """Solve on one core, from `hint` if there is one. It is feasible unless the instance has extensions.
+        """Solve on one core, from `hint` if there is one.
 
         A solve that finishes depends on the instance and the hint alone, ties included.
         """
@@ -96,12 +116,20 @@ class RecoursePlans(Protocol):
         """
 
 
-def offering(method: Callable[..., Any], **keywords: Any) -> Callable[..., Any]:
-    """A solver's `prepare` or `solve`, with those of the optional keywords that it takes."""
-    taken = inspect.signature(method).parameters
-    return functools.partial(method, **{name: value for name, value in keywords.items() if name in taken})
+def ask(solver: Solver, instance: Instance, budget: Budget, request: SolverRequest) -> Solution:
+    """The one way in which methods call a solver."""
+    asked = zip(request._fields[1:], request[1:], strict=True)
+    keywords = {name: value for name, value in asked if value is not None and takes(solver.solve, name)}
+    allowed = budget.remaining
+    solution = solver.solve(instance, budget, request.hint, **keywords)
+    # If it left half of its time unused, it was not the clock that stopped it.
+    gave_up = solution.cut_short and not budget.expired and budget.remaining >= allowed / 2
+    return replace(solution, exhausted=True) if gave_up else solution
 
 
-def decomposes(solver: Solver) -> bool:
-    """Whether it works scenario by scenario, and so gives a useful bound on a problem of any size."""
-    return "executor" in inspect.signature(solver.solve).parameters
+def takes(method: Callable[..., Any], keyword: str) -> bool:
+    """Whether a solver's `prepare` or `solve` names the keyword."""
+    return keyword in _signature(getattr(method, "__func__", method)).parameters
+
+
+_signature = functools.lru_cache(inspect.signature)

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from experiments.benchmark.hard_cases import GRAPHS, neighbours
-from tssqkp import Budget, Exact, FullMIP, Instance, LocalExecutor, NativeSolver, solve
-from tssqkp.methods import beside
-from tssqkp.methods.timing import shares
+from tssqkp import Budget, FullMIP, Instance, NativeSolver, solve
 from tssqkp.solvers.native import scheduler
 
 
@@ -32,21 +30,3 @@ def test_cycles_cut_off_no_optimum(monkeypatch, graph, size):
     ours, theirs = NativeSolver().solve(instance, Budget(60)), solve(instance, FullMIP())
     assert (ours.optimal, theirs.status) == (True, "optimal")
     assert ours.value == pytest.approx(theirs.lower_bound)
-
-
-def test_highs_ends_a_search_that_the_native_solver_does_not(monkeypatch):
-    class Dawdling(beside.HighsBeside):
-        def _hear_bounds(self, value, bound):
-            patience = Budget(60)
-            while not (patience.expired or (self._theirs and self._theirs.optimal)):
-                self._has_ended.wait(0.01)
-            super()._hear_bounds(value, bound)
-            waited.append(self._theirs.optimal)
-
-    instance, waited = neighbours(30, 4, 0), []
-    alone = solve(instance, Exact(), executor=LocalExecutor(1))
-    monkeypatch.setattr(shares, "HIGHS_WAITS_SECONDS", 0)
-    monkeypatch.setattr("tssqkp.methods.exact.HighsBeside", Dawdling)
-    result = solve(instance, Exact(), executor=LocalExecutor(2))
-    assert waited[0] and result.status == "optimal"
-    assert result.lower_bound == pytest.approx(alone.lower_bound)

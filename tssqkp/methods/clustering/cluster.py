@@ -5,41 +5,37 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.clustering.distances import Scenarios
 from tssqkp.methods.clustering.reduction import Reduction
-from tssqkp.methods.context import Context, solved
-from tssqkp.methods.evaluation import score, select
+from tssqkp.methods.context import Context
+from tssqkp.methods.evaluation import select
 from tssqkp.methods.fallback import is_nothing
 from tssqkp.methods.legality import repaired
-from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance
-from tssqkp.problem.request import Request, Within
-from tssqkp.solvers.protocol import Solution, Solver
+from tssqkp.solvers.protocol import Solution, Solver, SolverRequest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cluster(Reduction):
     """Solves each cluster's problem. The best of their decisions is kept, and their values give a bound."""
 
-    name: ClassVar[str] = "cluster"
+    name = "cluster"
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        partition, cut_before = self._partition(instance, context), context._cut_short
+        partition = self._partition(instance, context)
         p = partition.probabilities
         order = [label for label in np.argsort(-p, kind="stable") if p[label] > 0]
         clusters = [np.flatnonzero(partition.labels == label) for label in order]
         with context.phase("subproblems"):
-            solve = partial(self._solve_cluster, context.solver, context.request.within)
-            budget, sizes = shares.reduced_problems(instance, context.budget), list(map(len, clusters))
+            solve = partial(self._solve_cluster, context.solver, SolverRequest(within=context.request.within))
+            budget, sizes = shares.main_step(instance, context.budget), list(map(len, clusters))
             solutions, _ = solve_each(solve, instance, clusters, context, budget, sizes=sizes)
             # Clusters that each choose their own x do at least as well as with a common one.
             bound = _expectation(p[order], [found.bound if found else math.inf for found in solutions])
@@ -53,34 +49,21 @@ class Cluster(Reduction):
             )
         if math.isfinite(bound):
             context.report_bounds(None, bound)
-        x, sure = select(instance, candidates, context)
-        cut = context._cut_short > cut_before
+        x = select(instance, candidates, context)
         return Outcome(
             x,
-            "completed" if partition.in_time and sure and not cut else "time_limit",
+            context.status(),
             upper_bound=None if estimated else bound,
             estimated_upper_bound=estimate if estimated else None,
             clusters=len(p),
             arrays=partition.arrays,
-            needs_fallback=cut and (is_nothing(x) or (bound == math.inf and not estimated)),
+            needs_fallback=context.cut_short and (is_nothing(x) or (bound == math.inf and not estimated)),
         )
 
     def _solve_cluster(
-        self, solver: Solver, within: Within | None, instance: Instance, members: Scenarios, budget: Budget
+        self, solver: Solver, asked: SolverRequest, instance: Instance, members: Scenarios, budget: Budget
     ) -> Solution:
-        """With EPHA there is no bound, and `optimal` only says that the clock cut nothing short."""
-        cluster = instance.subset(members)
-        if self.subproblems == "exact":
-            return solved(solver.solve, cluster, budget, **Request(within).confinement)
-        executor = LocalExecutor(1)
-        outcome, notices = self._hedge(cluster, solver, executor, shares.cluster_hedging(budget), within)
-        in_time = outcome.status != "time_limit"
-        if outcome.x is None:
-            return Solution(np.zeros(cluster.n, np.int8), -math.inf, math.inf, in_time, notices=notices)
-        evaluation = score(cluster, outcome.x, Context(solver, executor, budget, Observer()))
-        return Solution(
-            outcome.x, evaluation.value, math.inf, in_time and evaluation.is_exact, notices=notices
-        )
+        return self._solve_reduced(solver, instance.subset(members), budget, asked)
 
 
 def _expectation(weights: Floats, values: list[float]) -> float:
@@ -91,7 +74,7 @@ def _feasible(
     instance: Instance, context: Context, clusters: list[Scenarios], solutions: list[Solution | None]
 ) -> list[Decision]:
     """Each cluster's decision, or its best among those that have a legal plan in the other clusters too."""
-    budget, p, decisions = shares.repairs(context.budget), instance.probabilities, []
+    budget, p, decisions = context.budget.share(shares.HALF), instance.probabilities, []
     for members, found in zip(clusters, solutions, strict=True):
         if found and found.value > -math.inf:
             decisions.append(

@@ -53,9 +53,9 @@ class _OpportunityCosts:
     ) -> Floats | None:
         square, budget = np.array_equal(rows, columns), context.budget
         deciders = columns if square else np.append(columns, rows)
-        if (decisions := self.decide(instance, deciders, context, shares.own_decisions(budget))) is None:
+        if (decisions := self.decide(instance, deciders, context, budget.share(shares.HALF))) is None:
             return None
-        part = budget if square else shares.outward_profits(budget)
+        part = budget if square else budget.share(shares.HALF)
         if (outward := self._profits(instance, rows, decisions[: len(columns)], context, part)) is None:
             return None
         if square:
@@ -87,9 +87,9 @@ def euclidean(instance: Instance, rows: Scenarios, columns: Scenarios, context: 
     On a huge instance, the kinds that there is no time for are left out.
     """
     model = formulation_of(instance)
-    capacities = (each.scenario_capacities for each in model.limits)
+    capacities = (each.scenario_capacities for each in instance.limits)
     kinds = chain(
-        (limit.a for limit in model.limits),
+        (limit.a for limit in instance.limits),
         (term.matrices.row_sums() for term in model.terms),
         (each[:, None] for each in capacities if each is not None),
         (model.addable, model.removable),
@@ -102,7 +102,7 @@ def euclidean(instance: Instance, rows: Scenarios, columns: Scenarios, context: 
         lengths += (own[rows, None] + own[columns]) / variance
         squares -= 2 * (centred[rows] @ centred[columns].T) / variance
         if not shares.allows_pass(instance, context.budget):
-            context._cut_short += 1
+            context.note_cut()
             break
     squares += lengths
     return np.sqrt(np.where(squares > _NOISE * lengths, squares, 0.0))
@@ -124,8 +124,9 @@ def _binary_profits(
     for column, x in enumerate(decisions.astype(np.int8)):
         if budget.expired:
             return None
-        evaluation = score(part, x, context, shares.one_of_several(budget, len(decisions) - column))
-        context._cut_short += not evaluation.is_exact
+        # Nearly twice its fair share, since few need all of theirs.
+        evaluation = score(part, x, context, budget.share(2 / (len(decisions) - column + 1)))
+        context.note_cut(not evaluation.is_exact)
         profits[:, column] = evaluation.profits
         context.observer.on_progress(column + 1, len(decisions))
     return profits

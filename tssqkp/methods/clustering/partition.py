@@ -30,8 +30,6 @@ class Partition:
     probabilities: Floats
     """Of each cluster."""
     arrays: Arrays
-    in_time: bool
-    """Whether the clock had no say in it."""
 
 
 class Partitioner:
@@ -42,7 +40,7 @@ class Partitioner:
         self._uses_distances = getattr(grouping, "uses_distances", True)
 
     def partition(self, count: int | Literal["auto"], sample_size: int, seed: int) -> Partition:
-        context, omega, cut_before = self._context, self._instance.omega, self._context._cut_short
+        context, omega = self._context, self._instance.omega
         size = min(omega, sample_size) if self._uses_distances else omega
         counts = self._auto_counts(size) if count == "auto" else [int(count)]
         random, size = np.random.RandomState(seed), max(size, *counts)
@@ -55,7 +53,7 @@ class Partitioner:
         measure, decide = partial(self._between, rows, rows), partial(self._decisions, rows)
         sample = ScenarioSample(self._instance, rows, random.permutation(size), measure, decide)
         labels, arrays = np.empty(omega, dtype=np.intp), {}
-        whole, context.budget = context.budget, shares.grouping(context.budget)
+        whole, context.budget = context.budget, context.budget.share(shares.HALF)
         try:
             if self._uses_distances:
                 with context.phase("distances"):
@@ -68,12 +66,11 @@ class Partitioner:
                     labels[others] = nearest(self._between(others, rows[medoids]), sizes)
         finally:
             context.budget = whole
-        in_time = context._cut_short == cut_before
-        if not in_time:
+        if context.cut_short:
             context.observer.on_notice("The clock cut the clustering short. The bounds are still valid.")
         probabilities = np.bincount(labels, self._instance.probabilities).astype(np.float64)
         arrays |= {"labels": labels, "medoids": rows[medoids]}
-        return Partition(labels, rows[medoids], probabilities, arrays, in_time)
+        return Partition(labels, rows[medoids], probabilities, arrays)
 
     def _auto_counts(self, points: int) -> list[int]:
         """The counts to try. A silhouette needs distances, 2 clusters, and fewer than there are points."""
@@ -120,7 +117,7 @@ class Partitioner:
     def _between(self, rows: Scenarios, columns: Scenarios) -> Floats:
         given = self._distance(self._instance, rows, columns, self._context)
         if given is None:
-            self._context._cut_short += 1
+            self._context.note_cut()
             self._context.observer.on_notice(
                 "The distances were out of reach in the time, so the Euclidean distance took their place."
             )

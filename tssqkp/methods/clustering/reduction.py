@@ -1,25 +1,29 @@
 """What the medoid and cluster methods share: their settings, and how they solve a reduced problem."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
-from tssqkp.executors.protocol import Executor
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.methods.clustering.distances import DISTANCES, Distance
 from tssqkp.methods.clustering.grouping import GROUPINGS, Grouping
 from tssqkp.methods.clustering.partition import Partition, Partitioner
 from tssqkp.methods.context import Context, Method
+from tssqkp.methods.evaluation import score
 from tssqkp.methods.hedging.method import EPHA
 from tssqkp.methods.observer import Record
-from tssqkp.methods.result import Outcome
+from tssqkp.methods.timing import shares
 from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.request import Request, Within
+from tssqkp.problem.request import Request
 from tssqkp.settings import check_settings, setting
 from tssqkp.signals import imported
-from tssqkp.solvers.protocol import Solver
+from tssqkp.solvers.protocol import Solution, Solver, SolverRequest, ask
 
 
 def clusters_setting() -> Any:
@@ -66,11 +70,21 @@ class Reduction(Method):
         partitioner = Partitioner(instance, context, distance, grouping)
         return partitioner.partition(self.clusters, self.sample_size, self.seed)
 
-    def _hedge(
-        self, reduced: Instance, solver: Solver, executor: Executor, budget: Budget, within: Within | None
-    ) -> tuple[Outcome, tuple[str, ...]]:
-        """EPHA and its notices. Its progress and its bound would say nothing about the whole problem."""
+    def _solve_reduced(
+        self, solver: Solver, reduced: Instance, budget: Budget, asked: SolverRequest
+    ) -> Solution:
+        """With EPHA there is no bound, and `optimal` only says that the clock cut nothing short."""
+        if self.subproblems == "exact":
+            return ask(solver, reduced, budget, asked)
+        # Hedging's progress and its bound would say nothing about the whole problem.
         record, hedging = Record(), replace(self.hedging, lagrangian_bound=False, bound_rounds=0)
-        outcome = hedging.run(reduced, Context(solver, executor, budget, record, request=Request(within)))
+        executor = asked.executor or LocalExecutor(1)
+        context = Context(solver, executor, budget.share(shares.MOST), record, request=Request(asked.within))
+        outcome = hedging.run(reduced, context)
+        x, value, in_time = np.zeros(reduced.n, np.int8), -math.inf, outcome.status != "time_limit"
+        if outcome.x is not None:
+            evaluation = score(reduced, outcome.x, context, budget)
+            x, value, in_time = outcome.x, evaluation.value, in_time and evaluation.is_exact
         # With its count, each cluster's notice would be another.
-        return outcome, tuple(re.sub(r"(?<=The clock cut )\d+", "some", notice) for notice in record.notices)
+        notices = tuple(re.sub(r"(?<=The clock cut )\d+", "some", notice) for notice in record.notices)
+        return Solution(x, value, math.inf, in_time, notices=notices, nodes=context.nodes)

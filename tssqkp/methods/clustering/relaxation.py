@@ -42,8 +42,7 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
     if budget.expired:
         return None
     model = formulation_of(instance).of_scenario(scenario)
-    first = model.first_stage if model.profits is None else model.first_stage.plus_diagonal(model.profits[0])
-    dual = _Dual([first, *_recourse(model)], budget)
+    dual = _Dual([model.first_stage.plus_diagonal(_taken(model)), *_recourse(model)], budget)
     x, u, v = dual.blocks[:3]
     dual.constrain(np.column_stack([x, u]), [1, 1], 1.0)
     dual.constrain(np.column_stack([v, x]), [1, -1], 0.0)
@@ -75,7 +74,7 @@ def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budge
         columns.append(dual.constrain_row(row, changes, [1, -1]))
         weights, most = _scaled(row)
         limits.append(most - (decisions[:, row.items] * weights).sum(axis=1))
-    profits = np.zeros(len(decisions)) if model.profits is None else decisions @ model.profits[0]
+    profits = decisions @ _taken(model)
     changing = np.concatenate(columns)
     for index, values in enumerate(np.column_stack(limits)):
         dual.highs.changeColsCost(len(changing), changing, values)
@@ -85,6 +84,12 @@ def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budge
         # The dual method is quicker from nothing, and the primal from a basis that is still feasible.
         dual.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
     return profits
+
+
+def _taken(model: Formulation) -> Floats:
+    """What each item of x earns in the scenario."""
+    taken = (term.matrices.diagonal[0] for term in model.terms if term.variable is Variable.TAKEN)
+    return sum(taken, np.zeros(model.n))
 
 
 def _recourse(model: Formulation) -> list[Matrices]:

@@ -27,11 +27,11 @@ class History:
 
     def add(self, state: HedgingState) -> HedgingState:
         context, subproblems, rho = self._context, self._subproblems, float(np.mean(state.rho))
-        values = rho, state.mean, state.consensus, subproblems.value, subproblems.bound, state.prices
+        values = rho, state.mean, state.consensus, subproblems.best.value, subproblems.bound, state.prices
         for rows, value in zip(self._rows.values(), values, strict=True):
             rows.append(value)
         if not context.budget.interrupted:  # that may have cut this iteration's solves short
-            context._checkpoint.offer_state(lambda: self._snapshot(state))
+            context.checkpoint.offer_state(lambda: self._snapshot(state))
         context.observer.on_iteration(len(state.alphas) - 1, state.alphas[-1], rho)
         return state
 
@@ -42,7 +42,7 @@ class History:
 
     def resumed(self) -> HedgingState | None:
         """The last iteration of the checkpoint. The observer hears of all of them again."""
-        saved: dict[str, Any] = self._context._checkpoint.saved
+        saved: dict[str, Any] = self._context.checkpoint.saved
         if "alphas" not in saved:
             return None
         for key, rows in self._rows.items():

@@ -1,7 +1,7 @@
 """Progressive hedging, plain and enhanced: the paper's Algorithms 1 to 4."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _BOUND_EVERY = 5  # iterations, under a gap_limit. A Lagrangian bound costs as m
 class PHA(Method):
     """Progressive hedging: each scenario decides alone, and prices push the decisions together."""
 
-    name: ClassVar[str] = "pha"
+    name = "pha"
     honours = ("include", "exclude", "gap_limit")
     supports = EXTENSIONS
 
@@ -134,7 +134,7 @@ class PHA(Method):
 class EPHA(PHA):
     """Progressive hedging that rounds the consensus, and raises the penalty when α stagnates."""
 
-    name: ClassVar[str] = "epha"
+    name = "epha"
 
     rounding: bool = setting(True, "round the mean decision where it is near 0 or 1")
     round_down: float = setting(0.2, "an item's mean becomes 0 if it is no greater", least=0, most=1)

@@ -8,6 +8,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from tssqkp.problem.formulation import Variable
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 
 Marks = NDArray[np.bool_]
@@ -77,16 +78,18 @@ def proportional_rho(instance: Instance) -> Floats:
     An item's stake is its own profit, and its bonuses with as many of the others as fit. Negative pairs are
     left out, since a huge one is how users forbid a pair.
     """
-    model = formulation_of(instance)
-    Q = model.Q
-    share = min(
-        each.capacity / each.w.sum() if each.w.sum() > each.capacity else 1.0 for each in model.limits
+    model, p = formulation_of(instance), instance.probabilities
+    share = min(1.0, *(each.capacity / each.w.sum() if each.w.any() else 1.0 for each in instance.limits))
+    later = (
+        term.matrices.mean(p) for term in model.terms if term.variable in (Variable.TAKEN, Variable.LOADED)
     )
-    bonuses = np.bincount(Q.pairs.ravel(), np.repeat(np.maximum(Q.values[0], 0), 2), instance.n)
-    own = Q.diagonal[0] if model.profits is None else model.probabilities @ model.profits
+    own = bonuses = np.zeros(model.n)
+    for each in (model.first_stage, *later):
+        own = own + each.diagonal[0]
+        bonuses = bonuses + np.bincount(each.pairs.ravel(), np.repeat(each.values[0].clip(0), 2), model.n)
     stakes = np.abs(own) + 2 * share * bonuses
     if not stakes.any():  # all profit comes in the second stage
-        stakes = np.abs(model.gains.mean(model.probabilities).row_sums()[0])
+        stakes = np.abs(model.gains.mean(p).row_sums()[0])
     # An item with nothing at stake still needs a push, or the scenarios would never agree on it.
     least = stakes[stakes > 0].min() if stakes.any() else 1.0
     return _RHO_PER_PROFIT * np.maximum(stakes, least)

@@ -13,12 +13,14 @@ from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Answer, Task
 from tssqkp.methods.context import Context
-from tssqkp.methods.timing.shares import least_slice
+from tssqkp.methods.timing.shares import planning_seconds
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution
 
 _PLANNED = 0.94  # of a pass's time. The rest lets its last tasks begin, however late it runs.
 _BATCHES = 10
+# Times one scenario's quickest plan. On a huge instance, a few good answers beat many that are barely begun.
+_LEAST_SLICE = 200
 
 
 class _Attempt(NamedTuple):
@@ -47,7 +49,7 @@ def solve_each(
     solutions: list[Solution | None] = [None] * len(tasks)
     seconds = [0.0] * len(tasks)
     pending = sorted(range(len(tasks)), key=size.__getitem__, reverse=True)
-    least = least_slice(instance)
+    least = _LEAST_SLICE * planning_seconds(instance) / instance.omega
     while pending and (remaining := budget.remaining):
         spared = remaining * (1 - _PLANNED) if remaining < math.inf else 0.0
         total = left = sum(size[index] for index in pending)
@@ -65,12 +67,12 @@ def solve_each(
             if attempt is not None:
                 solutions[index] = _merged(solutions[index], attempt.solution)
                 seconds[index] += attempt.seconds
-                context._hear(attempt.solution)
+                context.note_solution(attempt.solution)
                 if attempt.solution.cut_short:
                     given[index] = attempt.allowed
         planned, total = budget.remaining * _PLANNED, sum(size[index] for index in given)
         pending = [i for i in given if planned * min(1.0, lanes * size[i] / total) > 2 * given[i]]
-    context._cut_short += sum(not finished(solution) for solution in solutions)
+    context.note_cut(not all(map(finished, solutions)))
     return solutions, seconds
 
 
