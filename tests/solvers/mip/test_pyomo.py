@@ -9,7 +9,9 @@ import pytest
 from tests import brute_force
 from tests import business_brute_force as business
 from tests.solvers.mip import test_extensions, test_solver
-from tssqkp import Budget, Instance, Limit, MipSolver, TssqkpError, generate
+from tssqkp import Budget, FullMIP, Instance, Limit, MipSolver, TssqkpError, generate, solve
+from tssqkp.problem.bins import Bin
+from tssqkp.solvers.mip.files import write_model
 from tssqkp.solvers.mip.pyomo_form import to_pyomo
 
 
@@ -67,3 +69,20 @@ def test_a_solver_that_is_not_installed_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(TssqkpError, match=r"solver=glpk .*Install glpk"):
         MipSolver("glpk", threads=3).prepare()
+
+
+def test_each_bin_has_its_own_rows_in_pyomo_in_the_files_and_in_the_solver(tmp_path):
+    """Ann fits in a room in one scenario of two, and Bob then takes the other room."""
+    limit = Limit("minutes", 240, [200, 200], [[100, 200], [300, 200]], overflow_price=20, overflow_limit=10)
+    rooms = [Bin("East"), Bin("West", cost=100)]
+    week = Instance(limits=[limit], Q=[1000, 300], items=["Ann", "Bob"], bins=rooms, move_fee=[0, 0])
+    model = to_pyomo(week)
+    assert optimum(model) == pytest.approx(700)
+    assert model.capacity["minutes", "West"].upper == 240
+    model.apart = pyo.Constraint(expr=model.x["Ann in West"] + model.x["Bob in West"] == 0)
+    assert optimum(model) == pytest.approx(500)
+    for suffix in (".lp", ".mps", ".smps"):
+        write_model(week, path := tmp_path / f"week{suffix}")
+        assert test_extensions.scip_optimum(path) == pytest.approx(700)
+    result = solve(week, FullMIP(), fallback=False)
+    assert (result.lower_bound, result.status, set(result.bins)) == (700, "optimal", {"East", "West"})

@@ -22,16 +22,16 @@ _MOST_DECIMALS = 12
 _EXACT_DECIMALS = 2.0**43
 
 
-def add_plain(builder: Builder, row: Row, packed: Sums) -> None:
+def add_plain(builder: Builder, index: tuple[int, ...], row: Row, packed: Sums) -> None:
     """The row as a reader expects it, but for its unit: 0.7 in 1.4 is 7 in 14."""
     fits, weights, most = _whole(row)
     if most >= 2**_BITS and (weights != row.weights * fits).any() and _decimals(row) is None:
         unit = 2.0 ** (_BITS - math.frexp(most)[1])
         weights, most = weights * unit, most * unit
-    builder.at_most("capacity", row.source[1:], total(packed * np.where(fits, weights, 2 * most + 1)), most)
+    builder.at_most("capacity", [index], total(packed * np.where(fits, weights, 2 * most + 1)), most)
 
 
-def add_exact(builder: Builder, row: Row, packed: Sums) -> None:
+def add_exact(builder: Builder, index: tuple[int, ...], row: Row, packed: Sums) -> None:
     """With B the base, Σ (B h + l) y ≤ B H + L if and only if a whole carry c ≥ 0 has Σ l y ≤ L + B c and
     Σ h y + c ≤ H."""
     fits, weights, most = _whole(row)
@@ -42,11 +42,11 @@ def add_exact(builder: Builder, row: Row, packed: Sums) -> None:
     for digit in range(-(-bits // _BITS) - 1):
         base = 2.0 ** (_BITS if digit else (bits - 1) % _BITS + 1)
         (weights, low), (most, low_most) = np.divmod(weights, base), divmod(most, base)
-        index = [(row.source[1], digit)]
-        carry = builder.variables("carry", index, high=len(weights) + 1, integer=True)
-        builder.at_most("digit", index, total(packed * low, *carried, carry * -base), low_most)
+        place = [(*index, digit)]
+        carry = builder.variables("carry", place, high=len(weights) + 1, integer=True)
+        builder.at_most("digit", place, total(packed * low, *carried, carry * -base), low_most)
         carried = [carry]
-    builder.at_most("capacity", row.source[1:], total(packed * weights, *carried), most)
+    builder.at_most("capacity", [index], total(packed * weights, *carried), most)
 
 
 def _whole(row: Row) -> tuple[np.ndarray, Floats, float]:

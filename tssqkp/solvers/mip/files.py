@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tssqkp.errors import InputError
 from tssqkp.problem.atomic import replacing
-from tssqkp.problem.instance import Instance, formulation_of
+from tssqkp.problem.instance import Instance, formulation_of, placed
 from tssqkp.problem.request import PLAIN, Request
 from tssqkp.solvers.mip.model import check_linearisation, check_model_size, plain_model
 from tssqkp.solvers.mip.pyomo_form import pyomo_model
@@ -28,7 +28,7 @@ def write_model(
 
     To `minimise`, and always in SMPS, the profit is negated.
     """
-    suffix, formulation = Path(path).suffix.lower(), formulation_of(instance)
+    suffix, formulation = Path(path).suffix.lower(), formulation_of(placed(instance))
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: the extensive form is written as .smps, .lp or .mps")
     check_linearisation(linearisation)

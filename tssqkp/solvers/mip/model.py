@@ -212,14 +212,15 @@ class ExtensiveForm:
     def _add_rows(self, rows: Rows, packed: Sums, stake: float = 0.0) -> list[Sums]:
         """Returns what the overflow earns."""
         builder, rules, earned = self._builder, rows.rules, []
-        for row in _limit_rows(rows, max(builder.scenario, 0)):
-            position, used = row.source[1], packed[row.items]
+        for whole, row in zip(rows.limits, _limit_rows(rows, max(builder.scenario, 0)), strict=True):
+            bins = [] if self._model.bin_of is None else np.unique(self._model.bin_of[whole.items])
+            index, used = (whole.limit, *bins) if len(bins) == 1 else (whole.limit,), packed[row.items]
             if row.price == math.inf:
-                (capacity.add_exact if self._exact else capacity.add_plain)(builder, row, used)
+                (capacity.add_exact if self._exact else capacity.add_plain)(builder, index, row, used)
             elif stake:
-                overflow = builder.variables("overflow", [position], high=math.inf, price=stake * row.price)
+                overflow = builder.variables("overflow", [index], high=math.inf, price=stake * row.price)
                 load = total(used * row.weights, overflow * -1)
-                builder.at_most("charged", [position], load, row.most, price=stake * row.price)
+                builder.at_most("charged", [index], load, row.most, price=stake * row.price)
                 earned.append(overflow * -row.price)
         each = np.arange(len(rules.most))
         row_of = np.repeat(each, np.diff(rules.starts))

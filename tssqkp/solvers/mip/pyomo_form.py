@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from tssqkp.problem.instance import Instance, formulation_of
+from tssqkp.problem.instance import Instance, formulation_of, placed
 from tssqkp.problem.request import PLAIN
 from tssqkp.solvers.mip.model import ExtensiveForm, check_model_size
 from tssqkp.solvers.mip.program import TODAY, Block, Program, labels
@@ -22,9 +22,12 @@ def to_pyomo(instance: Instance) -> Any:
     """The extensive form, indexed by the names of the items, scenarios and limits, or else by their numbers.
 
     `x[item]` is today's choice, `final[scenario, item]` the final load, and `profit` the objective.
+    With bins, each place that an item may take is an item too, such as "Ann in Room 1".
     """
     import pyomo.environ as pyo
 
+    bins = [each.name for each in instance.bins or ()]
+    instance = placed(instance)
     formulation = formulation_of(instance)
     check_model_size(formulation, "tight")
     # No penalty is capped, since a constraint that the user adds may force any of them.
@@ -34,7 +37,8 @@ def to_pyomo(instance: Instance) -> Any:
     limits = [limit.name or position for position, limit in enumerate(instance.limits)]
 
     def key(name: str, scenario: int, index: list[int]) -> tuple[Any, ...]:
-        own = index if name == "rules" else [(limits if name in _BY_LIMIT else items)[k] for k in index]
+        axes = (limits, bins) if name in _BY_LIMIT else (items, items)
+        own = index if name == "rules" else [axis[k] for axis, k in zip(axes, index, strict=False)]
         return (*own,) if scenario == TODAY else (scenarios[scenario], *own)
 
     model = pyomo_model(form.program, key=key)
