@@ -6,7 +6,7 @@ import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.problem import checks
-from tssqkp.problem.families import jobs, shapes
+from tssqkp.problem.families import bin_jobs, jobs, shapes
 from tssqkp.problem.families.shapes import integers
 from tssqkp.problem.formulation import WHEN_CHOSEN
 from tssqkp.problem.instance import Floats, Instance, formulation_of
@@ -15,9 +15,10 @@ from tssqkp.problem.sizes import check_size
 
 # The greatest entry of T and R in each family.
 _RECOURSE_RANGE = {"paper": 50, "balanced": 100}
-FAMILIES = (*_RECOURSE_RANGE, *shapes.SHAPES, *jobs.JOBS)
+FAMILIES = (*_RECOURSE_RANGE, *shapes.SHAPES, *jobs.JOBS, *bin_jobs.JOBS)
 
 MAX_SEED = 2**32 - 1
+_MOST_BINS = 10_000
 
 
 def generate(
@@ -28,16 +29,24 @@ def generate(
     family: str = "paper",
     *,
     replication: int = 0,
+    bins: int | None = None,
 ) -> Instance:
     """Draw an instance with `n` items, `omega` scenarios and `density` percent of nonzero pairs.
 
-    `family` is paper, balanced, linear, orders, projects, pallets, stations, dense, cargo, portfolio or
-    theatre. Only the first two use `density`. Each `replication` from 1 has the same first stage, and other,
-    independent scenarios.
+    `family` is paper, balanced, linear, orders, projects, pallets, stations, dense, cargo, portfolio,
+    theatre, rooms or fleet. Only the first two use `density`, and only the last two `bins`, which by default
+    follows `n`. Each `replication` from 1 has the same first stage, and other, independent scenarios.
     """
     n, omega, density, seed = _checked(family, n, omega, density, seed)
     if number := checks.whole_number("replication", replication, 0, MAX_SEED - 1):
-        return replicated(generate(n, omega, density, seed, family), number, omega, density, seed, family)
+        base = generate(n, omega, density, seed, family, bins=bins)
+        return replicated(base, number, omega, density, seed, family)
+    if family in bin_jobs.JOBS:
+        return bin_jobs.drawn(
+            family, n, bins if bins is None else checks.whole_number("bins", bins, 1, _MOST_BINS), omega, seed
+        )
+    if bins is not None:
+        raise InputError(f"family={family} has no bins. These have: {', '.join(bin_jobs.JOBS)}")
     name = f"{family}-n{n}-omega{omega}-seed{seed}"
     if family in jobs.JOBS:
         instance = jobs.with_scenarios(family, jobs.planned(family, n, omega, seed), omega, seed)
@@ -71,6 +80,12 @@ def fresh_scenarios(
     """
     n, omega, density, seed = _checked(family, instance.n, omega, density, seed)
     name, Q = f"{instance.name or family}-fresh{omega}-seed{seed}", formulation_of(instance).Q
+    if family in bin_jobs.JOBS:
+        fresh = bin_jobs.drawn(family, n, len(instance.bins or ()), instance.omega, seed, (omega, stream))
+        if not np.array_equal(fresh.w, instance.w):
+            raise InputError(f"family={family} has scenarios only for an instance of that family and seed")
+        fresh.name = name
+        return fresh
     if family in jobs.JOBS:
         fresh = jobs.with_scenarios(family, instance, omega, seed, fresh=stream)
         fresh.name = name

@@ -72,7 +72,7 @@ def _cargo(random: RandomState, n: int) -> Instance:
             Limit(name, _capacity(0.45, w, promised), w, [w], booking_limit="125%")
             for name, w in (("weight", weight), ("volume", volume))
         ],
-        Q=_profits(profit, i, j, integers(random, 40, 160, len(i))),
+        Q=pair_profits(profit, i, j, integers(random, 40, 160, len(i))),
         add_fee=np.where(random.random_sample(n) < 0.5, np.rint(0.35 * profit), np.inf),
         remove_fee=np.rint(profit * random.uniform(0.3, 1, n)),
         rules=rules,
@@ -110,7 +110,7 @@ def _portfolio(random: RandomState, n: int) -> Instance:
     return Instance(
         items=[f"project {item + 1}" for item in range(n)],
         limits=[Limit("cost", _capacity(0.4, cost, mandatory), cost, [cost])],
-        Q=_profits(profit, i, j, pairs),
+        Q=pair_profits(profit, i, j, pairs),
         add_fee=np.rint(0.7 * cost),
         remove_fee=np.rint(0.4 * cost),
         rules=rules,
@@ -182,7 +182,7 @@ def _some_pairs(random: RandomState, n: int, count: int) -> tuple[np.ndarray, np
     return np.divmod(np.unique(np.minimum(one, other) * n + np.maximum(one, other)), n)
 
 
-def _profits(of_items: Floats, i: np.ndarray, j: np.ndarray, of_pairs: Floats) -> Matrices:
+def pair_profits(of_items: Floats, i: np.ndarray, j: np.ndarray, of_pairs: Floats) -> Matrices:
     return Matrices(of_items[None], np.column_stack([i, j]), of_pairs[None] / 2)
 
 
