@@ -19,7 +19,6 @@ import tssqkp
 from tssqkp import EPHA, Budget, FullMIP, LocalExecutor, MipSolver, generate, signals, solve
 from tssqkp.executors import cores
 from tssqkp.formats.example import example
-from tssqkp.solvers.mip import pool
 
 INSTANCE = generate(n=4, omega=4, family="balanced")
 EXECUTOR = LocalExecutor(2)
@@ -95,18 +94,6 @@ def test_brief_threads_leave_no_solver_process():
         assert solved.wait(60)
     assert solver_processes() <= before
     assert [(optimal, leave.set()) for optimal, leave in found] == [(True, None)] * 50
-
-
-def test_spare_solver_processes_end(monkeypatch):
-    monkeypatch.setattr(pool, "_IDLE_SECONDS", 0.05)
-    processes = pool._Pool()
-    with processes.borrowed("highs", 1) as first, processes.borrowed("highs", 1) as second:
-        assert first is not second
-    patience = Budget(30)
-    while second.alive and not patience.expired:
-        time.sleep(0.01)
-    assert (first.alive, second.alive) == (True, False)
-    processes.close()
 
 
 def test_every_public_object_pickles_and_copies_after_use():

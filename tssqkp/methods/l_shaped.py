@@ -47,7 +47,7 @@ class LShaped(Method):
         tree = Tree(instance, context, main_step(instance, context.budget))
         with context.phase("search"):
             program = plain_model(formulation_of(instance))
-            if (programs := stages(program, instance.n, tree.budget)) is None:
+            if (programs := stages(program, instance.n, instance.omega, tree.budget)) is None:
                 return Outcome(None, "time_limit", math.inf, needs_fallback=True)
             return tree.outcome(_Master(tree, *programs).bound)
 

@@ -170,6 +170,6 @@ def _plain(value: Any) -> Any:
 
 def gap_percent(lower: float, upper: float | None) -> float | None:
     """100 (upper − lower) / |upper|, or None where that has no meaning."""
-    if upper == lower:
+    if upper is not None and math.isclose(lower, upper, rel_tol=MEETING_GAP):
         return 0.0
     return 100 * (upper - lower) / abs(upper) if upper else None

@@ -131,7 +131,9 @@ class LinearProgram:
         return Answer(constant + best, constant, reduced[:n], duals)
 
 
-def stages(program: Program, n: int, budget: Budget) -> tuple[LinearProgram, list[LinearProgram]] | None:
+def stages(
+    program: Program, n: int, omega: int, budget: Budget
+) -> tuple[LinearProgram, list[LinearProgram]] | None:
     """Today's problem, whose last variables stand for the scenarios' optima, and the scenarios' problems.
 
     None if the time ran out.
@@ -147,7 +149,7 @@ def stages(program: Program, n: int, budget: Budget) -> tuple[LinearProgram, lis
         return lp
 
     recourses, ranges = [], []
-    for scenario in range(column_of.max() + 1):
+    for scenario in range(omega):
         if budget.expired:
             return None
         columns = np.append(np.arange(n), np.flatnonzero(column_of == scenario))
