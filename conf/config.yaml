@@ -41,11 +41,13 @@ tracking:
   experiment: tssqkp # or MLFLOW_EXPERIMENT_NAME. Presets use their own name
 out: null # what report, analyze, export or example writes
 baseline: null # for report: the variant to compare with; null is the first
+repeats: null # for report: a key, such as method.seed, whose values are pooled
+known: null # for report: a CSV file of best known values, or another code's results
 sense: max # or min: for export: min negates the profit, for CBC and GLPK
 decision: null # for analyze, plan and replan: item names, 0 and 1, or a saved decision
 holdout: null # for analyze: a share of the scenarios, or a file, to test on
 capacities: null # for analyze: capacities to compare, such as 900,110%
 sensitivity: false # for analyze: the figures of the decision page, whatever out is
-fresh_scenarios: 1000 # for analyze: new draws that test the decision
+fresh_scenarios: null # for analyze: new draws that test the decision; null is up to 1,000
 replications: 0 # for analyze: samples that bound the gap to the true optimum
 replication_omega: null # the scenarios in each of those; null is omega

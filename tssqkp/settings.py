@@ -88,8 +88,10 @@ def _wanted_range(value: Any, facts: Any) -> str | None:
     least, above, most = facts["least"], facts["above"], facts["most"]
     if not isinstance(value, Real):
         return None
-    if above is not None and value <= above:
-        return f"above {above}"
-    if (least is not None and value < least) or (most is not None and value > most):
-        return f"at least {least}" if most is None else f"from {least} to {most}"
-    return None
+    too_low = (above is not None and value <= above) or (least is not None and value < least)
+    if not too_low and (most is None or value <= most):
+        return None
+    if least is not None and most is not None:
+        return f"from {least} to {most}"
+    ends = {"above": above, "at least": least, "at most": most}
+    return " and ".join(f"{words} {end}" for words, end in ends.items() if end is not None)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import shutil
 import sqlite3
 import sys
@@ -15,6 +14,7 @@ from sqlalchemy import make_url
 
 import tssqkp
 from tssqkp.app.config.passwords import concealed, escaped, without_password
+from tssqkp.problem.shell import shell_word
 
 SMALL = ("method=exact", "n=5", "omega=4")
 
@@ -59,6 +59,13 @@ def test_another_stores_artifacts_are_not_taken(command, monkeypatch):
     command.folder /= "elsewhere"
     command("report")
     assert command.runs()[0].info.artifact_uri == before.info.artifact_uri
+
+
+def test_a_new_stores_draft_is_closed_before_it_is_removed(command):
+    Path("mlflow.db").unlink()
+    command(*SMALL)
+    assert not [file for file in Path("/proc/self/fd").glob("*") if "-draft-" in os.path.realpath(file)]
+    assert not list(Path().glob("*-draft-*"))
 
 
 def test_an_old_store_gets_its_upgrade_step(command):
@@ -170,7 +177,7 @@ def test_a_missing_driver_is_named_as_sqlalchemy_asks_for_it(command, monkeypatc
     monkeypatch.setitem(sys.modules, driver, None)
     is_default = make_url("postgresql://").get_driver_name() == driver
     uri = f"postgresql{'' if is_default else '+' + driver}://127.0.0.1:1/runs"
-    assert f"pip install {shlex.quote(package)}" in command(*SMALL, f"tracking.uri={uri}", status=1).err
+    assert f"pip install {shell_word(package)}" in command(*SMALL, f"tracking.uri={uri}", status=1).err
 
 
 def test_a_folder_that_hydra_cannot_work_in_is_named(command, monkeypatch):

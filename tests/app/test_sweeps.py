@@ -1,5 +1,6 @@
 """Resuming, failing jobs and launchers."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,15 +8,12 @@ import pytest
 import tssqkp
 from tssqkp.app.config import job
 from tssqkp.app.output import summary
-from tssqkp.app.tracking import history
 
 SWEEP = ("-m", "n=5", "omega=4", "resume=true")
 TABLE = ("experiment=table2", "n=5", "omega=9", "density=50", "seed=0,1", "method=full_mip,cluster")
 
 
-@pytest.mark.parametrize("few", [100, 0], ids=["a search a job", "one search in pages"])
-def test_resuming_skips_what_finished(command, monkeypatch, few):
-    monkeypatch.setattr(history, "_FEW_JOBS", few)
+def test_resuming_skips_what_finished(command, monkeypatch):
     monkeypatch.setattr("tssqkp.report.runs._PAGE_SIZE", 2)
     command(*SWEEP, "seed=0,1,2")
     finished = command(*SWEEP, "seed=0,1,2,3", "time_limit=600.0")
@@ -35,6 +33,69 @@ def test_other_settings_data_or_version_run_again(command, monkeypatch):
     monkeypatch.setattr(job, "__version__", "99")
     command(*words)
     assert len({run.data.tags["tssqkp.job_key"] for run in command.runs()}) == len(command.runs()) == 4
+
+
+OUTSIDE = {
+    "own_method.py": "import tssqkp\nclass Mine(tssqkp.Exact):\n  def f(self):\n    import own_helper\n",
+    "own_helper.py": "from own_package.deep import SIZE\n",
+    "own_package/deep.py": "SIZE = 1\n",
+    "own_part.py": "def double(state):\n    return 2 * state.rho\n",
+    "own_solver.py": "import tssqkp\nclass Mine(tssqkp.NativeSolver):\n    pass\n",
+    "own_family.py": "import tssqkp\ndef draw(**_):\n    return tssqkp.generate(4, 2)\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("word", "changed"),
+    [
+        ("method._target_=own_method.Mine", "own_method.py"),
+        ("method._target_=own_method.Mine", "own_package/deep.py"),
+        ("method.penalty={_target_:own_part.double}", "own_part.py"),
+        ("solver._target_=own_solver.Mine", "own_solver.py"),
+        ("instance._target_=own_family.draw", "own_family.py"),
+    ],
+)
+def test_a_job_runs_again_when_outside_code_has_changed(command, monkeypatch, word, changed):
+    def run(edited):
+        """As in a new process."""
+        with open(edited, "a") as file:
+            file.write("CHANGED = True\n")
+        for name in [name for name in sys.modules if name.startswith("own_")]:
+            del sys.modules[name]
+        command(
+            "n=4",
+            "omega=2",
+            "resume=true",
+            "method=exact" if "Mine" in word and "method" in word else "method=pha",
+            word,
+        )
+
+    Path("own_package").mkdir()
+    for name, code in OUTSIDE.items():
+        Path(name).write_text(code)
+    monkeypatch.syspath_prepend(command.folder)
+    run("unrelated.py")
+    run("unrelated.py")
+    assert len(command.runs()) == 1
+    run(changed)
+    key = f"{word.partition('.')[0]}.fingerprint"
+    assert len({run.data.params[key] for run in command.runs()}) == 2
+
+
+def test_each_repeat_is_resumed_by_itself(command):
+    command(*SWEEP, "+repeat=1")
+    assert "Skipping 1 of 3" in command(*SWEEP, "+repeat=1,2,3").err
+    assert [run.data.params["repeat"] for run in command.runs()] == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize(("flags", "folder"), [((), "out"), (("-m",), "out/0")])
+def test_a_job_does_not_replace_what_it_starts_from(command, flags, folder):
+    words = (*flags, "method=exact", "n=4", "omega=2", "hydra.run.dir=out", "hydra.sweep.dir=out")
+    command(*words)
+    before = {path: path.read_bytes() for path in Path(folder).rglob("*.*") if path.is_file()}
+    for given in (f"start={folder}/result.json", f"--config-path={folder}"):
+        assert "is an input" in command(*words, "seed=1", given, status=2).err
+    assert {path: path.read_bytes() for path in before} == before
 
 
 def test_a_deleted_run_runs_again(command):

@@ -104,14 +104,12 @@ def load_series(client: MlflowClient, run: Run, metric: str) -> list[tuple[int, 
     return [(point.step, point.value) for point in history if abs(point.value) < _LARGEST_NUMBER]
 
 
-def search_all(
-    client: MlflowClient, experiment_id: str, condition: str = "", order_by: list[str] | None = None
-) -> Iterator[StoredRun]:
-    """MLflow's search for runs, through all its pages."""
+def search_all(client: MlflowClient, experiment_id: str) -> Iterator[StoredRun]:
+    """An experiment's runs. The oldest come first, so that those which start meanwhile shift no page."""
     token = None
     while True:
         page = client.search_runs(
-            [experiment_id], condition, max_results=_PAGE_SIZE, order_by=order_by, page_token=token
+            [experiment_id], max_results=_PAGE_SIZE, order_by=["start_time ASC"], page_token=token
         )
         yield from page
         if not (token := page.token):
@@ -135,8 +133,7 @@ def _experiment(client: MlflowClient, name: str) -> Experiment:
 
 def runs_in(client: MlflowClient, name: str) -> Iterator[Run]:
     experiment = _experiment(client, name)
-    # Oldest first, so that runs which start meanwhile do not shift the pages.
-    for run in search_all(client, experiment.experiment_id, order_by=["start_time ASC"]):
+    for run in search_all(client, experiment.experiment_id):
         tags = run.data.tags
         if tags.get("tssqkp.command") == "analyze" or not any(tag.startswith("tssqkp.") for tag in tags):
             continue

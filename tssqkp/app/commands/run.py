@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+import functools
 
 from tssqkp import signals
 from tssqkp.app.config.composer import Composer
@@ -17,17 +17,6 @@ from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.tracking.history import History
 from tssqkp.app.tracking.store import Store, open_store
 from tssqkp.app.tracking.view import where_runs_are
-
-# A job's name has these settings when they differ from their defaults, and any that the sweep varies.
-_DEFAULTS = {
-    "solver": "native",
-    "method.clusters": "auto",
-    "method.subproblems": "exact",
-    "method.grouping": "kmedoids",
-    "method.rho": "None",
-}
-# These are settings only where they are in use, and then always in the name.
-_ASKED = ("include", "exclude", "gap_limit", "risk.weight")
 
 
 def run_plan(composer: Composer, plan: Plan) -> int:
@@ -45,18 +34,17 @@ def run_plan(composer: Composer, plan: Plan) -> int:
 class _Sweep:
     def __init__(self, composer: Composer, plan: Plan) -> None:
         self._composer, self._plan = composer, plan
-        self._shown = _shown_settings([planned.job for planned in plan.jobs])
-        self._naming = Naming.of([planned.job for planned in plan.jobs], self._shown)
+        self._jobs = [planned.job for planned in plan.jobs]
+        self._naming = Naming.of(self._jobs)
         self._endings: dict[Planned, Ending] = {}
         self._experiments: dict[tuple[Store, str], str] = {}
         self.interrupted = False
 
     def run(self) -> None:
-        if len(self._plan.jobs) == 1:
-            self._plan.jobs[0].job.load()  # a wrong file is reported before MLflow's slow import
-        for planned in self._plan.jobs:
-            if (place := _place(planned.job)) not in self._experiments:
-                self._experiments[place] = place[0].experiment_id(place[1])
+        if len(self._jobs) == 1:
+            self._jobs[0].load()  # a wrong file is reported before MLflow's slow import
+        for store, name in dict.fromkeys(map(_place, self._jobs)):
+            self._experiments[store, name] = store.experiment_id(name)
         self._skip_finished()
         pending = [planned for planned in self._plan.jobs if planned not in self._endings]
         if not pending:
@@ -72,22 +60,19 @@ class _Sweep:
         launcher.announce("end")
 
     def _skip_finished(self) -> None:
-        resumable = [planned for planned in self._plan.jobs if planned.job.config["resume"]]
-        counts = Counter(_place(planned.job) for planned in resumable)
-        histories = {place: History(*place, lookups) for place, lookups in counts.items()}
-        for planned in resumable:
+        history = functools.cache(History)
+        for planned in self._plan.jobs:
             job = planned.job
+            if not job.config["resume"] or (planned.timed_by and planned.timed_by not in self._endings):
+                continue
             if planned.timed_by is not None:
-                if planned.timed_by not in self._endings:
-                    continue
                 job = job.with_time_limit(self._endings[planned.timed_by].numbers["seconds"])
-            if (ending := histories[_place(job)].finished(job)) is not None:
+            if (ending := history(*_place(job)).finished(job)) is not None:
                 self._endings[planned] = ending
-        total = len(self._plan.jobs)
         if self._endings:
-            tell(f"Skipping {len(self._endings)} of {total} jobs, which already finished.")
-        elif total > 1:
-            tell(f"Running {total} jobs.")
+            tell(f"Skipping {len(self._endings)} of {len(self._jobs)} jobs, which already finished.")
+        elif len(self._jobs) > 1:
+            tell(f"Running {len(self._jobs)} jobs.")
 
     def _can_start(self, planned: Planned) -> bool:
         if planned.timed_by is None or self._endings[planned.timed_by].numbers:
@@ -109,46 +94,33 @@ class _Sweep:
     def _overrides(self, planned: Planned) -> list[str]:
         if planned.timed_by is None:
             return list(planned.overrides)
-        others = [word for word in planned.overrides if not word.startswith("time_limit=")]
-        return [*others, f"time_limit={self._endings[planned.timed_by].numbers['seconds']!r}"]
+        return [*planned.overrides, f"time_limit={self._endings[planned.timed_by].numbers['seconds']!r}"]
 
     def report(self) -> int:
-        jobs = self._plan.jobs
-        rows = [
-            Row(planned.job.instance_label, planned.job.variant(self._shown), self._endings[planned])
-            for planned in jobs
-            if planned in self._endings
-        ]
-        failures = [row.ending for row in rows if row.ending.error]
-        if len(jobs) > 1 and rows:
-            say("\n" + comparison(rows) + "\n")
-        elif rows and rows[0].ending.details:
-            say(f"{rows[0].variant} on {rows[0].instance}\n{rows[0].ending.details}")
-        if note := agreement_note([(p.job.family, self._endings[p]) for p in jobs if p in self._endings]):
+        jobs, naming, is_sweep = self._jobs, self._naming, len(self._jobs) > 1
+        ended = {each.job: self._endings[each] for each in self._plan.jobs if each in self._endings}
+        failures = [ending for ending in ended.values() if ending.error]
+        if is_sweep and ended:
+            rows = [Row(naming.instance(job), naming.variant(job), ending) for job, ending in ended.items()]
+            say(f"\n{comparison(rows)}\n")
+        elif ended and ended[jobs[0]].details:
+            say(f"{naming(jobs[0])}\n{ended[jobs[0]].details}")
+        if note := agreement_note([(job.family, ending) for job, ending in ended.items()]):
             tell(f"note: {note}")
-        if any(row.ending.numbers for row in rows) or (self.interrupted and len(jobs) > 1):
-            for (store, _), experiment_id in self._experiments.items():
-                say(where_runs_are(store, experiment_id, [planned.job for planned in jobs], self._naming))
+        if any(ending.numbers for ending in ended.values()) or (self.interrupted and is_sweep):
+            for (store, name), experiment_id in self._experiments.items():
+                say(where_runs_are(store, experiment_id, jobs))
+                if is_sweep:
+                    say(f"To compare them: {store.report_command(name)}")
         if failures:
-            count = f"{len(failures)} of {len(jobs)} jobs failed"
-            tell(f"error: {failures[0].error if len(jobs) == 1 else count}")
+            tell(f"error: {f'{len(failures)} of {len(jobs)} jobs failed' if is_sweep else failures[0].error}")
         if self.interrupted:
-            tell("Interrupted." + " Run the command with resume=true to go on." * (len(jobs) > 1))
+            tell("Interrupted." + " Run the command with resume=true to go on." * is_sweep)
             return INTERRUPTED
         if not failures:
             return 0
-        return 2 if len(jobs) == 1 and failures[0].wrong_input else 1
+        return 2 if failures[0].wrong_input and not is_sweep else 1
 
 
 def _place(job: Job) -> tuple[Store, str]:
     return open_store(job.config), job.experiment
-
-
-def _shown_settings(jobs: list[Job]) -> tuple[str, ...]:
-    values: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for job in jobs:
-        for key, value in job.settings.items():
-            if key in _DEFAULTS and job.method.name != "full_mip":
-                values[job.label, key].add(_DEFAULTS[key])
-            values[job.label, key].add(str(value))
-    return tuple(dict.fromkeys(key for (_, key), seen in values.items() if len(seen) > 1 or key in _ASKED))

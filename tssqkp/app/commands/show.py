@@ -17,7 +17,7 @@ from tssqkp.settings import described
 
 def show_help(composer: Composer) -> None:
     """The choices come from the config folders, so that the user's own appear too."""
-    defaults = composer.whole([]).hydra.runtime.choices
+    defaults = composer.choices([])
     choices = {}
     for group in (*GROUPS, "experiment"):
         default = defaults[group] or "null"
@@ -32,7 +32,7 @@ def show_help(composer: Composer) -> None:
 
 def show_config(composer: Composer, arguments: Namespace) -> None:
     """Hydra's own --cfg and --info."""
-    composer.whole(composer.split(arguments.overrides)[0])
+    composer.choices(arguments.overrides)  # a wrong one gets our message, and not Hydra's
     with explained(""), redirect_stdout(io.StringIO()) as printed:
         if arguments.cfg:
             options = {"cfg_type": arguments.cfg, "package": arguments.package, "resolve": arguments.resolve}

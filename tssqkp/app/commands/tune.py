@@ -19,7 +19,7 @@ from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.config.job import Job, forget_instance
 from tssqkp.app.output.console import say
-from tssqkp.app.sweep.folders import TUNED, begin_sweep_folder
+from tssqkp.app.sweep.folders import TUNED, begin_sweep_folder, check_inputs
 from tssqkp.app.sweep.grid import choices
 from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.task import Task
@@ -43,7 +43,7 @@ class _Trial:
             raise TssqkpError(f"a trial failed: {ending.error}")
         names = [config.objective] if isinstance(config.objective, str) else list(config.objective)
         if lacking := [name for name in names if name not in ending.numbers]:
-            known = ", ".join(name for name in ending.numbers if name != "format_version")
+            known = ", ".join(ending.numbers)
             raise InputError(f"objective: this job's result has no {lacking[0]}. It has: {known}")
         values = [float(ending.numbers[name]) for name in names]
         return values[0] if len(values) == 1 else values
@@ -62,29 +62,24 @@ def tuning_config(composer: Composer, overrides: Sequence[str]) -> DictConfig | 
 def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multirun: bool) -> None:
     if not multirun and master.hydra.mode != RunMode.MULTIRUN:
         raise InputError("hydra/sweeper has no effect on one job: add -m")
-    if master.hydra.job.chdir:
-        raise InputError("hydra.job.chdir must stay false, or each job would get an MLflow store of its own")
     typed = [word for word in overrides if not parse_override(word).is_hydra_override()]
     params = [f"{key}={values}" for key, values in (master.hydra.sweeper.get("params") or {}).items()]
     asked = {parse_override(word).key_or_group: word for word in (*params, *typed)}
-    space = {key: _ends(word) for key, word in asked.items()}
+    space = [_ends(word) for word in asked.values()]
     # The corners show a wrong key or a range that is too wide, before any work.
-    corners = [_job(composer, [words[end] for words in space.values()]) for end in (0, -1)]
+    ends = [[words[end] for words in space] for end in (0, -1)]
+    corners = [Job(composer.config(words), composer.choices(words)) for words in ends]
     _check_directions(corners[0].config["objective"], master.hydra.sweeper.get("direction"))
-    naming = Naming.of(
-        corners, tuple(key for key, words in space.items() if len(words) > 1 and key != "method")
-    )
-    if "clusters" in naming.settings:
-        naming = Naming.of(corners, (*naming.settings, "method.clusters"))
     store = open_store(corners[0].config)
     experiment_id = store.experiment_id(corners[0].experiment)
 
     folder = begin_sweep_folder(master)
+    check_inputs(folder.iterdir(), corners, composer.saved_config)
     check_replaceable([folder / TUNED], marked(b"name: optuna"))
     if master.hydra.sweeper._target_.endswith("OptunaSweeper"):
         master.hydra.sweeper.params, typed = None, [_with_last_value(word) for word in asked.values()]
     callbacks = Callbacks(master)
-    task = Task(naming, master.hydra.sweeper.get("n_trials", 0), 0, time.time(), reports=True)
+    task = Task(Naming.of(corners), master.hydra.sweeper.get("n_trials", 0), 0, time.time(), reports=True)
     context = HydraContext(composer, callbacks)  # type: ignore[arg-type]
     sweeper = Plugins.instance().instantiate_sweeper(
         hydra_context=context, task_function=_Trial(task), config=master
@@ -97,11 +92,7 @@ def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multi
     callbacks.on_multirun_end(config=master, config_name=CONFIG_NAME)
     if (best := folder / TUNED).is_file():
         say(f"\n{best.read_text(encoding='utf-8')}\nThis is saved in {os.path.relpath(best)}")
-    say(where_runs_are(store, experiment_id, corners, naming))
-
-
-def _job(composer: Composer, overrides: list[str]) -> Job:
-    return Job(composer.config(overrides), composer.whole(composer.split(overrides)[0]).hydra.runtime.choices)
+    say(where_runs_are(store, experiment_id, corners))
 
 
 def _ends(word: str) -> list[str]:

@@ -24,6 +24,7 @@ _ON_A_FILE = {"plan": (), "replan": ("actual", "capacity")}
 _TEXT_KEYS = {
     "out",
     "baseline",
+    "known",
     "tracking.uri",
     "tracking.experiment",
     "executor.address",
@@ -115,11 +116,12 @@ def _readable(word: str, sweeping: bool) -> str:
     if name == "instance.path":
         return f"{key}={','.join(map(_quoted_path, _paths(value) if sweeping else [value]))}"
     if name in ("include", "exclude", "capacities"):
-        return f"{key}={_texts(word, value)}"
-    if name == "holdout" and (_exists(value) or not _parses(word)):
+        is_hydras = re.match(r"\[.*(['\"]|\],)", value) and _parses(word)  # quoted names, or a sweep
+        return word if is_hydras else f"{key}={_list(value)}"
+    if name in ("decision", "start") and re.search(r"^\[|,", value) and not _exists(value):
+        return word if value.startswith("[") and _parses(word) else f"{key}={_list(value, '0', '1')}"
+    if name in ("decision", "start") or (name == "holdout" and (_exists(value) or not _parses(word))):
         return f"{key}={_quoted_path(value)}"
-    if name in ("decision", "start"):
-        return f"{key}={_decision(word, value)}"
     if _parses(word) or (value.isascii() and any(character in value for character in ",[({")):
         return word
     return f"{key}={quoted(value)}"
@@ -135,21 +137,10 @@ def _paths(value: str) -> list[str]:
     return paths
 
 
-def _texts(word: str, value: str) -> str:
-    """A list, in which 007 and 1e3 stay as they are typed. Several lists in brackets are a sweep."""
-    if value.startswith("[") and any(mark in value for mark in ("'", '"', "],")) and _parses(word):
-        return value
-    inside = value[1:-1] if value.startswith("[") and value.endswith("]") else value
-    return f"[{','.join(quoted(entry.strip()) for entry in inside.split(',') if entry.strip())}]"
-
-
-def _decision(word: str, value: str) -> str:
-    if _exists(value) or not (value.startswith("[") or "," in value):
-        return _quoted_path(value)
-    if value.startswith("[") and _parses(word):
-        return value
-    entries = (entry.strip() for entry in value.removeprefix("[").removesuffix("]").split(","))
-    return f"[{','.join(entry if entry in ('0', '1') else quoted(entry) for entry in entries)}]"
+def _list(value: str, *numbers: str) -> str:
+    """Every entry but the `numbers` is text, so that 007 and 1e3 stay as they are typed."""
+    entries = filter(None, map(str.strip, re.sub(r"^\[(.*)\]$", r"\1", value).split(",")))
+    return f"[{','.join(entry if entry in numbers else quoted(entry) for entry in entries)}]"
 
 
 def _quoted_path(path: str) -> str:

@@ -7,6 +7,7 @@ composes only the overrides that choose a group or add a key, and the others are
 from __future__ import annotations
 
 import copy
+import dataclasses
 import difflib
 import os
 import re
@@ -18,7 +19,7 @@ from typing import Any
 
 import yaml
 from hydra.core.config_loader import ConfigLoader
-from hydra.core.override_parser.types import Override
+from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -29,6 +30,8 @@ from tssqkp.app.config.hydra_adapter import hydra_loader, keep_output_dir_litera
 from tssqkp.app.config.passwords import concealed
 from tssqkp.app.config.schema import TrackingSchema, normalised, unknown_key
 from tssqkp.errors import InputError
+from tssqkp.solvers.mip.backends import is_known
+from tssqkp.solvers.mip.solver import MipSolver
 
 CONFIG_NAME = "config"
 GROUPS = ("instance", "method", "solver", "executor")
@@ -60,6 +63,8 @@ class Composer:
             raise InputError(f"--config-dir: {config_dir} is not a folder")
         _check_path(os.getcwd())
         self._loader = loader or hydra_loader(config_folder(), folder)
+        self.saved_config: Path | None = None
+        """The file that the command's overrides were read from, if any."""
         self.options = cache(self._loader.get_group_options)
         self._composed = cache(self._compose)
         self._without_hydra = cache(self._task_part)
@@ -76,6 +81,10 @@ class Composer:
         """The checked config of one job or command."""
         structural, values = self.split(overrides)
         return checked(self._with_values(self._without_hydra(tuple(structural)), structural, values))
+
+    def choices(self, overrides: Sequence[str]) -> Mapping[str, Any]:
+        """The option that is chosen in each group."""
+        return self.whole(self.split(overrides)[0]).hydra.runtime.choices
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
         """The same job as Hydra runs it: unresolved, and with the `hydra` node of the whole command."""
@@ -101,7 +110,10 @@ class Composer:
             override = parse_override(word)
             changes_keys = override.is_add() or override.is_force_add() or override.is_delete()
             composed = (
-                changes_keys or override.is_hydra_override() or override.package or self._is_group(override)
+                changes_keys
+                or override.is_hydra_override()
+                or override.package
+                or self.options(override.key_or_group)
             )
             (structural if composed else values).append(word)
         return structural, values
@@ -117,7 +129,7 @@ class Composer:
         if group in GROUPS:
             owners = [name for name in self.options(group) if self.has_key([f"{group}={name}"], key)]
             if owners:
-                chosen = self.whole(structural).hydra.runtime.choices[group]
+                chosen = self.choices(structural)[group]
                 return InputError(
                     f"{group}={chosen} has no key {key}. It belongs to {group}={' or '.join(owners)}"
                 )
@@ -141,15 +153,16 @@ class Composer:
         paths = [key.split(".") for key in flattened(values)]
         return list(dict.fromkeys(".".join(path[: end + 1]) for path in paths for end in range(len(path))))
 
-    def _is_group(self, override: Override) -> bool:
-        return bool(self.options(override.key_or_group))
-
     def _compose(self, overrides: tuple[str, ...]) -> DictConfig:
         for word in overrides:
             self._check_choice(word)
         with explained(" ".join(overrides)):
             config = self._loader.load_configuration(CONFIG_NAME, list(overrides), RunMode.RUN)
             _settle_tracking(config, {parse_override(word).key_or_group for word in overrides})
+        if config.hydra.job.chdir:
+            raise InputError(
+                "hydra.job.chdir must stay false, or each job would get an MLflow store of its own"
+            )
         return config
 
     def _task_part(self, overrides: tuple[str, ...]) -> DictConfig:
@@ -165,6 +178,10 @@ class Composer:
         options, choice = self.options(override.key_or_group), override.value()
         if options and not override.is_delete() and str(choice) not in options:
             if override.key_or_group == "experiment" and choice is None:
+                return
+            if override.key_or_group == "solver" and is_known(str(choice)):
+                node = {"_target_": "tssqkp.MipSolver", **dataclasses.asdict(MipSolver(str(choice)))}
+                ConfigStore.instance().store(str(choice), node, "solver")
                 return
             close = difflib.get_close_matches(str(choice).lower(), options, 1)
             advice = f"Did you mean {close[0]}? " if close else ""

@@ -5,29 +5,36 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from tssqkp._version import __version__
 from tssqkp.app.config.composer import GROUPS, flattened
+from tssqkp.app.config.fingerprint import fingerprint
 from tssqkp.app.config.objects import (
     build_instance,
     build_method,
     build_solver,
     choose_executor,
-    factory,
     request_keywords,
 )
-from tssqkp.app.config.subject import SHARED_KEYS, Subject, as_text
-from tssqkp.budget import TIME_LIMIT
+from tssqkp.app.config.schema import Schema
+from tssqkp.app.config.subject import Subject, as_text
 from tssqkp.errors import InputError
 from tssqkp.methods.context import read_request
 from tssqkp.methods.runner import check_honoured
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, placed
 from tssqkp.settings import defaults
 
 # Runs that differ in these solve different problems, even on one instance.
 _PROBLEM_KEYS = ("include", "exclude", "risk.weight", "risk.tail")
+
+# The keys of a request, each as `Method.honours` has it.
+_HONOURED = {"include": "include", "exclude": "exclude", "gap_limit": "gap_limit", "risk.weight": "risk"}
+_BUILT_IN = {*GROUPS, *Schema.__annotations__}
+# A run's name has these only if its sweep varies them.
+_CIRCUMSTANCES = re.compile(r"method|time_limit|fallback|executor.*|.*\.fingerprint")
 
 # A sweep runs its methods on one instance after another, so one is enough to keep.
 _last_instance: dict[str, tuple[Instance, str]] = {}
@@ -39,35 +46,27 @@ class Job(Subject):
     def __init__(self, config: Mapping[str, Any], choices: Mapping[str, Any]) -> None:
         super().__init__(config, choices)
         self.method = build_method(config)
-        choice = choices.get("method")
-        self._method_choice = None if choice in (self.method.name, "full-MIP") else choice
-        self.solver = self.method.choose_solver(build_solver(config))
+        self._method_choice = choices.get("method")
+        requested = build_solver(config)
+        self.solver = self.method.choose_solver(requested)
         self.executor = choose_executor(config, self.method, self.solver)
+        keys = flattened(config)
+        self._family_code = fingerprint(keys, "instance")
         self.settings = {
-            "method": self.method.name,
-            **_fields("method", self.method, config),
-            "solver": self.solver.name,
-            **_fields("solver", self.solver, config),
-            "executor": self.executor.name,
-            **{
-                f"executor.{key}": value
-                for key in ("workers", "address")
-                if (value := getattr(self.executor, key))
-            },
+            **_settings("method", self.method, keys),
+            **_settings("solver", self.solver, keys if self.solver is requested else {}),
+            **_settings("executor", self.executor, {}),
             "time_limit": config["time_limit"],
             **self.asked,
             **({} if config["fallback"] else {"fallback": False}),
+            **flattened({key: config[key] for key in config if key not in _BUILT_IN}),  # such as +repeat
         }
         for key in ("holdout", "capacities", "replications"):
             if config[key] not in (None, 0):
                 raise InputError(f"{key} is a key of analyze, as in: tssqkp analyze {key}=...")
-        keywords = {
-            "include": "include",
-            "exclude": "exclude",
-            "gap_limit": "gap_limit",
-            "risk.weight": "risk",
-        }
-        check_honoured(self.method, self.solver, (keywords[key] for key in keywords if key in self.settings))
+        check_honoured(
+            self.method, self.solver, (_HONOURED[key] for key in _HONOURED if key in self.settings)
+        )
 
     @property
     def label(self) -> str:
@@ -78,18 +77,15 @@ class Job(Subject):
     @property
     def unusual_settings(self) -> list[str]:
         """The keys of those that are not at their default."""
-        usual = {"method": self.method.name, "solver": "native", "time_limit": TIME_LIMIT}
-        usual |= _defaults("method", self.method) | _defaults("solver", self.solver)
+        usual = flattened({"method": defaults(type(self.method)), "solver": defaults(type(self.solver))})
+        usual["solver"] = "highs" if self.label == "full_mip" else "native"
         unusual = (key for key, value in self.settings.items() if value != usual.get(key))
-        return [key for key in unusual if key != "executor" and (key, self.label) != ("solver", "full_mip")]
+        return [key for key in unusual if not _CIRCUMSTANCES.fullmatch(key)]
 
     @property
     def identity(self) -> str:
         """Equal for the jobs of a sweep that differ only in keys that they do not use."""
-        rest = {
-            key: value for key, value in self.config.items() if key not in (*GROUPS, *SHARED_KEYS, "risk")
-        }
-        return _canonical([self.recipe, self.config["method"]["_target_"], self.settings, rest])
+        return _digest(self.recipe, self.config["method"]["_target_"], self.settings, self.config["tracking"])
 
     def with_time_limit(self, seconds: float) -> Job:
         return Job(
@@ -98,7 +94,7 @@ class Job(Subject):
 
     def load(self) -> tuple[Instance, str]:
         """The instance and its hash."""
-        recipe = _canonical(self.recipe)
+        recipe = _digest(self.recipe)
         if recipe not in _last_instance:
             forget_instance()
             instance = build_instance(self.config)
@@ -106,33 +102,33 @@ class Job(Subject):
         return _last_instance[recipe]
 
     def key(self, instance_hash: str) -> str:
-        """Equal for runs with the same numbers, settings and version."""
-        parts = [instance_hash, type(self.method).__qualname__, self.settings, __version__]
-        if self.settings.keys() & {"include", "exclude", "start"}:
-            parts.append(self._items_meant())
-        return hashlib.sha256(_canonical(parts).encode()).hexdigest()[:32]
+        """Equal for runs with the same numbers, settings and code."""
+        items = self._items_meant() if self.settings.keys() & {"include", "exclude", "start"} else None
+        code = type(self.method).__qualname__, self._family_code, __version__
+        return _digest(instance_hash, self.settings, items, code)
 
     def parameters(self, instance: Instance | None, instance_hash: str | None) -> dict[str, str]:
         """What MLflow records. There is no instance if building it failed."""
-        values = {**self.settings, **self.instance_parameters(instance, instance_hash)}
+        values = self.settings | self._family_code | self.instance_parameters(instance, instance_hash)
         if "method.clusters" in values:
             values["clusters"] = values["method.clusters"]
         if self.label != self.method.name:
             values["method_label"] = self.label
-        values |= {"method_choice": self._method_choice} if self._method_choice else {}
+        if self._method_choice not in (None, self.method.name, "full-MIP"):
+            values["method_choice"] = self._method_choice
         follows = getattr(self.config, "follows", {})
         values |= {f"follows.{key}": follows[key] for key in self.settings if key in follows}
         problem = ", ".join(f"{key}={as_text(values[key])}" for key in _PROBLEM_KEYS if key in values)
         if instance is not None and problem:
             risk = self.config["risk"] if "risk.weight" in values else 0
-            digest = hashlib.sha256(_canonical([instance_hash, self._items_meant()[:2], risk]).encode())
-            values.update(problem=problem, problem_hash=digest.hexdigest()[:16])
+            digest = _digest(instance_hash, self._items_meant()[:2], risk)
+            values.update(problem=problem, problem_hash=digest[:16])
         return {key: as_text(value) for key, value in values.items()}
 
     def _items_meant(self) -> list[Any]:
         """`include`, `exclude` and `start` as vectors: names, and the file of a start, may change."""
         try:
-            request = read_request(self.load()[0], lambda _: None, **request_keywords(self.config))
+            request = read_request(placed(self.load()[0]), lambda _: None, **request_keywords(self.config))
         except InputError:
             return []  # running the job will report it
         return [x if x is None else x.tolist() for x in (*(request.within or (None, None)), request.start)]
@@ -148,25 +144,23 @@ def forget_instance() -> None:
     _last_instance.clear()
 
 
-def _fields(group: str, built: Any, config: Mapping[str, Any]) -> dict[str, Any]:
-    """A dataclass shows its defaults too. Of another class, only the configured keys are known."""
-    configured = flattened(config[group], f"{group}.")
-    if dataclasses.is_dataclass(built) and not isinstance(built, type):
+def _settings(group: str, built: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A dataclass shows its defaults too. Of another class, only the configured `keys` are known."""
+    configured = {key: value for key, value in keys.items() if key.startswith(f"{group}.")}
+    values = configured
+    if dataclasses.is_dataclass(type(built)):
         values = flattened(dataclasses.asdict(built), f"{group}.")
-    else:
-        asked = factory(config, group)
-        values = flattened(asked.keywords if asked.func is type(built) else {}, f"{group}.")
     for key, target in configured.items():  # a part of the user's own goes by its _target_ and its keys
         part = key.removesuffix("._target_")
         if part not in (key, group) and not str(target).startswith("tssqkp."):
-            values |= {name: each for name, each in configured.items() if name.startswith(f"{part}.")}
+            values = values | {name: each for name, each in configured.items() if name.startswith(f"{part}.")}
             values[part] = values.pop(key)
-    return {key: value for key, value in values.items() if key != f"{group}.name"}
+    # An executor's settings are recorded only where they are set.
+    own = {key: value for key, value in values.items() if value or group != "executor"}
+    for key in ("name", "_target_"):
+        own.pop(f"{group}.{key}", None)
+    return {group: built.name, **own, **fingerprint(configured, group)}
 
 
-def _defaults(group: str, built: Any) -> dict[str, Any]:
-    return flattened(defaults(type(built)), f"{group}.")
-
-
-def _canonical(value: object) -> str:
-    return json.dumps(value, sort_keys=True, default=str)
+def _digest(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True, default=str).encode()).hexdigest()[:32]

@@ -21,6 +21,10 @@ Config = Mapping[str, Any]
 """What `Composer.config` gives."""
 
 
+SAMPLED = "tssqkp.app.build.sample_file"
+"""The `_target_` of `instance=sampled`."""
+
+
 def build_instance(config: Config) -> Instance:
     instance = factory(config, "instance")()
     if not isinstance(instance, Instance):

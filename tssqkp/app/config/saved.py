@@ -7,7 +7,7 @@ can be changed, swept or analysed, and keys that are newer than the file get the
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,17 +25,19 @@ _BLANK = {"method": "exact", "solver": "native"}
 
 def with_saved(composer: Composer, folder: str | None, name: str | None, typed: Sequence[str]) -> list[str]:
     """The saved config's overrides, but for the keys and groups that were typed, and then those."""
-    path = _find(Path(folder or ".").expanduser(), name or CONFIG_NAME)
+    path = composer.saved_config = _find(Path(folder or ".").expanduser(), name or CONFIG_NAME)
     saved, own = _load(path), {parse_override(word).key_or_group for word in typed}
     if "defaults" in saved or not all(isinstance(saved.get(group), dict) for group in GROUPS):
         raise InputError(
             f"{path} is not the saved config of a job. Give a job's .hydra folder, or the config.yaml of an "
             "MLflow run. A config of your own goes in as a preset, with --config-dir"
         )
-    hydra = _load(path.with_name("hydra.yaml")) if path.with_name("hydra.yaml").is_file() else {}
-    chosen = hydra.get("hydra", {}).get("runtime", {}).get("choices", {})
+    hydras = path.with_name("hydra.yaml")
+    hydra = flattened(_load(hydras)) if hydras.is_file() else {}
     choices = [
-        _choice(composer, group, saved[group], chosen.get(group)) for group in GROUPS if group not in own
+        _choice(composer, group, saved[group], hydra.get(f"hydra.runtime.choices.{group}"))
+        for group in GROUPS
+        if group not in own
     ]
     defaults, values = flattened(_raw(composer, choices)), flattened(saved)
     words = []
@@ -65,25 +67,21 @@ def _load(path: Path) -> dict[str, Any]:
 
 def _raw(composer: Composer, choices: Sequence[str]) -> dict[str, Any]:
     values: Any = OmegaConf.to_container(composer.whole(choices))
-    return {key: value for key, value in values.items() if key != "hydra"}
+    return values
 
 
 def _choice(composer: Composer, group: str, saved: Mapping[str, Any], recorded: str | None) -> str:
     """The group's option that builds the same thing."""
     marks = {key: saved[key] for key in ("_target_", "family", "name") if key in saved}
-    for option in _likeliest_first(composer.options(group), marks, recorded):
-        own = _raw(composer, [f"{group}={option}"])[group]
-        if option == recorded or all(own.get(key) == mark for key, mark in marks.items()):
+    if recorded in composer.options(group):
+        return f"{group}={recorded}"
+    # Composing an option takes a tenth of a second, so the one that the config names is tried first.
+    for option in sorted(composer.options(group), key=lambda option: option not in str(marks).lower()):
+        if marks.items() <= _raw(composer, [f"{group}={option}"])[group].items():
             return f"{group}={option}"
     if group in _BLANK:
         return f"{group}={_BLANK[group]}"
     raise InputError(f"the saved {group} is none of the choices. Add the --config-dir that the job had")
-
-
-def _likeliest_first(options: list[str], marks: Mapping[str, Any], recorded: str | None) -> Iterator[str]:
-    """Composing each would take a second in all."""
-    likely = [recorded, *(str(mark).rpartition(".")[2].lower() for mark in marks.values())]
-    return (option for option in dict.fromkeys([*likely, *options]) if option in options)
 
 
 def _is_default(value: Any, default: Any, saved: Mapping[str, Any]) -> bool:

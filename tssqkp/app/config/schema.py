@@ -82,6 +82,10 @@ class Schema:
     executor: ExecutorSchema
     out: str | None = setting(None, "what report, analyze, export or example writes")
     baseline: str | None = setting(None, "for report: the variant to compare with; null is the first")
+    repeats: str | None = setting(None, "for report: a key, such as method.seed, whose values are pooled")
+    known: str | None = setting(
+        None, "for report: a CSV file of best known values, or another code's results"
+    )
     sense: Literal["max", "min"] = setting("max", "for export: min negates the profit, for CBC and GLPK")
     decision: Any = setting(None, "for analyze, plan and replan: item names, 0 and 1, or a saved decision")
     holdout: float | str | None = setting(
@@ -89,7 +93,9 @@ class Schema:
     )
     capacities: Any = setting(None, "for analyze: capacities to compare, such as 900,110%")
     sensitivity: bool = setting(False, "for analyze: the figures of the decision page, whatever out is")
-    fresh_scenarios: int = setting(1000, "for analyze: new draws that test the decision", least=0)
+    fresh_scenarios: int | None = setting(
+        None, "for analyze: new draws that test the decision; null is up to 1,000", least=0
+    )
     replications: int = setting(0, "for analyze: samples that bound the gap to the true optimum", least=0)
     replication_omega: int | None = setting(None, "the scenarios in each of those; null is omega", least=1)
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-import os
-import shutil
 import sys
-import threading
 import time
 from contextlib import suppress
 from typing import Self, TextIO
 
+from rich.console import Console
+from rich.control import Control
+from rich.segment import ControlType
+
+from tssqkp.app.output.ticker import Ticker
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
 from tssqkp.methods.clustering.grouping import NO_DISTANCES
@@ -22,17 +24,18 @@ _REDRAW_SECONDS = 0.25
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 0.75, 5.0
 # A method that has no value or no bound this long after it began gets a quick look beside it.
 _LOOK_AFTER_SECONDS, _LOOK_SECONDS = 0.4, 0.1
-_ERASE_LINE = "\r\x1b[K"
+_ERASE_LINE = Control(ControlType.CARRIAGE_RETURN, (ControlType.ERASE_IN_LINE, 2))
+_terminal = Console(stderr=True, markup=False, emoji=False, highlight=False)
 
 
 def say(text: str = "") -> None:
     """Print a result."""
-    _write(sys.stdout, _lines(text))
+    _write(sys.stdout, text)
 
 
 def tell(text: str) -> None:
     """Print a message about the work."""
-    _write(sys.stderr, _lines(text))
+    _write(sys.stderr, text)
 
 
 def number(value: float) -> str:
@@ -54,31 +57,27 @@ class ConsoleObserver(Onlooker):
 
     def __init__(self, label: str = "", *, redraw: bool = True) -> None:
         self._label = label
-        self._redraw = redraw and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._redraw = redraw and sys.stderr.isatty() and not _terminal.is_dumb_terminal
         self._parts = dict.fromkeys(("phase", "progress", "iteration"), "")
         self._lower, self._upper = self._looked = -math.inf, math.inf
         self._look: Look | None = None
-        self._looker: threading.Thread | None = None
         self._looking, self._solving_since = Budget(), math.inf
-        self._ended = threading.Event()
-        self._ticker = threading.Thread(target=self._tick, daemon=True)
+        self._due, self._has_shown_value = _LINE_SECONDS, False
+        self._ticker = Ticker(_REDRAW_SECONDS, self._tick)
 
     def __enter__(self) -> Self:
+        self._started = time.monotonic()
         self._ticker.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._ended.set()
-        self._ticker.join()
-        if self._looker is not None:
-            self._looking.interrupt()
-            self._looker.join()
-        if self._redraw:
-            _write(sys.stderr, _ERASE_LINE)
+        self._looking.interrupt()
+        self._ticker.stop()
+        _erase_progress()
 
     def on_notice(self, message: str) -> None:
         if message != NO_DISTANCES:  # the command explains that once, at its end
-            _write(sys.stderr, _ERASE_LINE * self._redraw + _lines(f"note: {message}"))
+            tell(f"note: {message}")
 
     def on_phase(self, name: str) -> None:
         self._parts.update(phase=name, progress="")
@@ -106,39 +105,39 @@ class ConsoleObserver(Onlooker):
             known.append(f"gap {abs(gap):.2f}%")
         return ", ".join(known)
 
-    def _take_look(self, look: Look) -> None:
-        with suppress(TssqkpError, MemoryError):  # the method will meet and report any such trouble
-            self._looked = look(self._looking.within(_LOOK_SECONDS))
-
     def _tick(self) -> None:
-        started = time.monotonic()
-        due, has_bounds_line = started + _LINE_SECONDS, False
-        while not self._ended.wait(_REDRAW_SECONDS):
-            now = time.monotonic()
-            solving = now - self._solving_since
-            if self._look and solving >= _LOOK_AFTER_SECONDS and math.isinf(self._upper - self._lower):
-                self._looker = threading.Thread(target=self._take_look, args=(self._look,), daemon=True)
-                self._look = None
-                self._looker.start()
-            parts = (self._label, f"{now - started:.0f} s", self._bounds(), *self._parts.values())
-            line = printable("  ".join(filter(None, parts)))
-            is_first = solving >= _FIRST_LINE_SECONDS and not has_bounds_line and "value" in parts[2]
-            if self._redraw:
-                _write(sys.stderr, _ERASE_LINE + line[: shutil.get_terminal_size().columns - 1])
-            elif now >= due or is_first:
-                _write(sys.stderr, line + "\n")
-                due = now + min(60.0, max(_LINE_SECONDS, (now - started) / 5))
-                has_bounds_line |= is_first
+        now = time.monotonic()
+        elapsed, solving = now - self._started, now - self._solving_since
+        if self._look and solving >= _LOOK_AFTER_SECONDS and math.isinf(self._upper - self._lower):
+            with suppress(TssqkpError, MemoryError):  # the method will meet and report any such trouble
+                self._looked = self._look(self._looking.within(_LOOK_SECONDS))
+            self._look = None
+        bounds = self._bounds()
+        line = printable(
+            "  ".join(filter(None, (self._label, f"{elapsed:.0f} s", bounds, *self._parts.values())))
+        )
+        is_first = solving >= _FIRST_LINE_SECONDS and not self._has_shown_value and "value" in bounds
+        if self._redraw:
+            with suppress(OSError, UnicodeError):
+                _terminal.print(_ERASE_LINE, line, end="", no_wrap=True, width=_terminal.width - 1)
+        elif elapsed >= self._due or is_first:
+            tell(line)
+            self._due = elapsed + min(60.0, max(_LINE_SECONDS, elapsed / 5))
+            self._has_shown_value |= is_first
 
 
-def _lines(text: str) -> str:
-    """A terminal would obey the control characters in a name."""
-    return "".join(printable(line) + "\n" for line in text.split("\n"))
+def _erase_progress() -> None:
+    if sys.stderr.isatty():
+        with suppress(OSError):
+            _terminal.control(_ERASE_LINE)
 
 
 def _write(stream: TextIO, text: str) -> None:
+    lines = "".join(
+        printable(line) + "\n" for line in text.split("\n")
+    )  # a terminal would obey a name's codes
     encoding = stream.encoding or "utf-8"
-    # A closed pipe or a full log file is no reason to lose the work.
-    with suppress(OSError):
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    _erase_progress()
+    with suppress(OSError):  # a closed pipe or a full log file is no reason to lose the work
+        stream.write(lines.encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from tssqkp.errors import InfeasibleError, InputError, NoDecisionError, TssqkpError
@@ -22,6 +23,12 @@ class Ending:
     notices: tuple[str, ...] = ()
     wrong_input: bool = False
     resumed: bool = False
+    fallback: str = ""
+    """What the fallback supplied: the decision, the bound or both."""
+
+    @property
+    def label(self) -> str:
+        return self.status + " (fallback)" * bool(self.fallback)
 
     @classmethod
     def of_error(cls, error: BaseException) -> Ending:
@@ -32,6 +39,12 @@ class Ending:
         return cls(
             status=status, numbers={}, error=describe(error), wrong_input=isinstance(error, InputError)
         )
+
+
+def supplied(sources: Mapping[str, object], prefix: str = "") -> str:
+    """What the fallback supplied, by a result's fields or a run's tags."""
+    parts = ("decision", "bound")
+    return " and ".join(part for part in parts if sources.get(f"{prefix}{part}_from") == "fallback")
 
 
 def describe(error: BaseException) -> str:

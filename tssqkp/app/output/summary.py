@@ -8,8 +8,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from rich.console import Console
+
 from tssqkp.app.output.console import duration, number
-from tssqkp.app.output.ending import Ending
+from tssqkp.app.output.ending import Ending, supplied
 from tssqkp.methods.result import Result
 from tssqkp.problem.instance import Instance
 from tssqkp.report.text import printable
@@ -27,26 +29,19 @@ class Row(NamedTuple):
 def result_summary(result: Result, instance: Instance, path: str | None) -> str:
     counts = {"iterations": result.iterations, "clusters": result.clusters}
     work = "".join(f", {name}: {count}" for name, count in counts.items() if count is not None)
-    chosen = [index for index, taken in enumerate(result.x) if taken]
-    names = [str(index) if instance.items is None else instance.items[index] for index in chosen]
-    listed = ", ".join(names[:_MOST_ITEMS]) + (", ..." if len(names) > _MOST_ITEMS else "")
-    load = ", ".join(
-        f"{limit.name or 'weight'} {number(float(limit.w[chosen].sum()))} of {number(limit.capacity)}"
-        for limit in instance.limits
-    )
-    own = {"decision": result.decision_from, "bound": result.bound_from}
-    supplied = " and the ".join(part for part, source in own.items() if source == "fallback")
+    from_fallback = supplied(vars(result))
     lines = {
         "status": f"{result.status} after {duration(result.seconds)} with {result.solver}{work}",
         "value": ("" if result.lower_bound_is_exact else "at least ") + number(result.lower_bound),
         "profit": _profits(result),
         "bound": _bound(result.upper_bound, result.gap_percent, "proven"),
         "estimate": _bound(result.estimated_upper_bound, result.estimated_gap_percent, "not proven"),
-        "items": f"{listed or 'none'} ({len(chosen)} of {instance.n}, {load})",
-        "fallback": supplied and f"the native solver supplied the {supplied}",
+        "items": _items(result, instance),
+        "bins": result.bins and _bins(result.bins, instance),
+        "fallback": from_fallback and f"the native solver supplied the {from_fallback}",
         "file": path,
     }
-    return "\n".join(f"  {label:<9}{printable(text)}" for label, text in lines.items() if text)
+    return "\n".join(f"  {label:<9}{text}" for label, text in lines.items() if text)
 
 
 def one_line(ending: Ending) -> str:
@@ -54,7 +49,7 @@ def one_line(ending: Ending) -> str:
         return ending.status
     gap = _gap(ending)
     parts = [
-        ending.status,
+        ending.label,
         f"value {_value(ending)}",
         gap and f"gap {gap}",
         duration(ending.numbers["seconds"]),
@@ -75,7 +70,7 @@ def comparison(rows: Sequence[Row]) -> str:
     for instance, variant, ending in sorted(rows, key=lambda row: order[row.instance]):
         numbers = ending.numbers
         status = (
-            ending.status + " (earlier)" * ending.resumed + " (not stored)" * bool(numbers and ending.error)
+            ending.label + " (earlier)" * ending.resumed + " (not stored)" * bool(numbers and ending.error)
         )
         bound = number(numbers["upper_bound"]) if "upper_bound" in numbers else ""
         cells = (_value(ending), bound, _gap(ending), duration(numbers["seconds"])) if numbers else ()
@@ -85,8 +80,10 @@ def comparison(rows: Sequence[Row]) -> str:
 
 
 def _overview(endings: list[Ending]) -> tuple[str, ...]:
-    statuses = Counter(ending.status for ending in endings)
-    gaps = [ending.numbers["gap_percent"] for ending in endings if "gap_percent" in ending.numbers]
+    statuses = Counter(ending.label for ending in endings)
+    gaps = [
+        each.numbers["gap_percent"] for each in endings if "gap_percent" in each.numbers and not each.fallback
+    ]
     times = [ending.numbers["seconds"] for ending in endings if ending.numbers]
     among = f" (of {len(gaps)})" if len(gaps) < len(endings) else ""
     return (
@@ -95,6 +92,28 @@ def _overview(endings: list[Ending]) -> tuple[str, ...]:
         f"{statistics.fmean(gaps):.2f}%{among}" if gaps else "",
         duration(statistics.median(times)) if times else "",
     )
+
+
+def _items(result: Result, instance: Instance) -> str:
+    chosen = [index for index, taken in enumerate(result.x) if taken]
+    facts = [f"{len(chosen)} of {instance.n}"]
+    for limit in () if result.bins else instance.limits:
+        facts.append(f"{limit.name or 'weight'} {number(limit.w[chosen].sum())} of {number(limit.capacity)}")
+    return f"{_listed(chosen, instance)} ({', '.join(facts)})"
+
+
+def _bins(bins: Sequence[str | None], instance: Instance) -> str:
+    """A line for each."""
+    contents: dict[str | None, list[int]] = defaultdict(list)
+    for item, name in enumerate(bins):
+        contents[name].append(item)
+    lines = (f"{printable(one.name)}: {_listed(contents[one.name], instance)}" for one in instance.bins or ())
+    return "\n           ".join(lines)
+
+
+def _listed(chosen: Sequence[int], instance: Instance) -> str:
+    names = [printable(instance.items[index]) if instance.items else str(index) for index in chosen]
+    return ", ".join(names[:_MOST_ITEMS] + ["..."] * (len(names) > _MOST_ITEMS)) or "none"
 
 
 def _profits(result: Result) -> str | None:
@@ -122,15 +141,15 @@ def _gap(ending: Ending) -> str:
 
 
 def _table(headings: Sequence[str], lines: Iterable[Sequence[str]], text_columns: int) -> str:
-    from rich.console import Console
     from rich.table import Table
-    from rich.text import Text
 
     table = Table(box=None, pad_edge=False)
     for column, heading in enumerate(headings):
         table.add_column(heading, justify="left" if column < text_columns else "right")
     for cells in lines:
-        table.add_row(*(Text(printable(cell)) for cell in cells))  # as Text, a name is never markup
+        table.add_row(*map(printable, cells))
     output = io.StringIO()
-    Console(file=output, width=1000, color_system=None, force_jupyter=False).print(table)
+    Console(file=output, width=1000, color_system=None, markup=False, emoji=False, force_jupyter=False).print(
+        table
+    )
     return "\n".join(line.rstrip() for line in output.getvalue().splitlines())

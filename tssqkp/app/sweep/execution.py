@@ -13,10 +13,10 @@ from tssqkp import signals
 from tssqkp.app.config.job import Job
 from tssqkp.app.config.objects import request_keywords, shared_executor
 from tssqkp.app.output.console import ConsoleObserver, tell
-from tssqkp.app.output.ending import Ending
+from tssqkp.app.output.ending import Ending, supplied
 from tssqkp.app.output.summary import result_summary
 from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, checkpoint_of, is_traceback
-from tssqkp.app.tracking.recording import Recording
+from tssqkp.app.tracking.recording import Recording, numbers_of
 from tssqkp.app.tracking.store import TrackingError, open_store
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
@@ -82,7 +82,8 @@ def _save(result: Result, instance: Instance, path: Path, recording: Recording) 
     where = f"The result is in {places[0]}" if places else f"The result is not saved. Its x is {result.x}"
     return Ending(
         status=result.status,
-        numbers={key: value for key, value in fields.items() if isinstance(value, int | float)},
+        numbers=numbers_of(result),
+        fallback=supplied(fields),
         details=details,
         notices=tuple(result.notices),
         error=". ".join([*problems, where]) if problems else None,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
 from tssqkp.app.config.job import Job
+from tssqkp.errors import InputError
 from tssqkp.problem.atomic import check_replaceable, marked, write_unnamed
 
 RESULT, TRACEBACK, TUNED = "result.json", "traceback.txt", "optimization_results.yaml"
@@ -24,6 +26,15 @@ def check_job_folder(folder: Path, hydras_subfolder: str | None = None) -> None:
         check_replaceable(
             (saved / name for name in _HYDRAS_FILES), lambda _: _is_hydras_config(saved / "hydra.yaml")
         )
+
+
+def check_inputs(folders: Iterable[Path], jobs: Iterable[Job], saved_config: Path | None) -> None:
+    """Refuse to start from a result, or to repeat a config, that is in one of these jobs' `folders`."""
+    given = {saved_config, *(job.config["start"] for job in jobs if isinstance(job.config["start"], str))}
+    inputs = {Path(path).expanduser().resolve() for path in given if path}
+    for folder in folders if inputs else ():
+        for path in inputs & {each.resolve() for each in (folder / RESULT, *folder.glob("*/config.yaml"))}:
+            raise InputError(f"{path} is an input, and would be replaced. Choose another output folder")
 
 
 def checkpoint_of(job: Job, instance_hash: str) -> Path:

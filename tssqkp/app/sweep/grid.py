@@ -48,8 +48,6 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
     for word in for_task:
         if parse_override(word).is_sweep_override() and not is_sweep:
             raise InputError(f"{word} has several values: add -m to run them all")
-    if master.hydra.job.chdir:
-        raise InputError("hydra.job.chdir must stay false, or each job would get an MLflow store of its own")
 
     planner = _Planner(composer)
     for preset in presets:
@@ -75,7 +73,7 @@ class _Planner:
     def add(self, overrides: Sequence[str]) -> Planned:
         structural, values = self._composer.split(overrides)
         kept = (*structural, *(word for word in values if self._applies(structural, _key(word))))
-        job = Job(self._composer.config(kept), self._composer.whole(structural).hydra.runtime.choices)
+        job = Job(self._composer.config(kept), self._composer.choices(structural))
         timed_by, source = None, job.config["mip_time_from"]
         if source is not None and job.method.name == "full_mip":
             if source.lower().replace("-", "_") == "full_mip":

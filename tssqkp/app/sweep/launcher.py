@@ -22,7 +22,7 @@ from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
-from tssqkp.app.sweep.folders import begin_sweep_folder, check_job_folder
+from tssqkp.app.sweep.folders import begin_sweep_folder, check_inputs, check_job_folder
 from tssqkp.app.sweep.grid import Plan
 from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.task import Task
@@ -44,12 +44,13 @@ class Launcher:
         kind = master.hydra.launcher._target_.rpartition(".")[2]
         self._processes = _joblib_processes(master) if kind == "JoblibLauncher" else None
         self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
-        self._number = 0
+        self._number, self._jobs = 0, [planned.job for planned in plan.jobs]
         if plan.is_sweep and kind == "SlurmLauncher":
-            _check_timeout(master.hydra.launcher, max(each.job.config["time_limit"] for each in plan.jobs))
+            _check_timeout(master.hydra.launcher, max(job.config["time_limit"] for job in self._jobs))
         if plan.is_sweep:
             folder = begin_sweep_folder(master)
-            if plan.jobs[0].job.config["resume"]:  # a folder that is used again keeps its finished jobs
+            check_inputs(folder.iterdir(), self._jobs, composer.saved_config)
+            if self._jobs[0].config["resume"]:  # a folder that is used again keeps its finished jobs
                 taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
                 self._number = max(taken, default=-1) + 1
             for number in range(self._number, self._number + total):
@@ -78,7 +79,9 @@ class Launcher:
     def _run_alone(self, overrides: list[str]) -> Ending:
         config = self._composer.load_sweep_config(self._master, overrides)
         config.hydra.mode = RunMode.RUN
-        check_job_folder(Path(config.hydra.run.dir), config.hydra.output_subdir)
+        folder = Path(config.hydra.run.dir)
+        check_inputs([folder], self._jobs, self._composer.saved_config)
+        check_job_folder(folder, config.hydra.output_subdir)
         self._callbacks.on_run_start(config=config, config_name=CONFIG_NAME)
         job = run_job(self._task, config, "hydra.run.dir", None, self._context)
         self._callbacks.on_run_end(config=config, config_name=CONFIG_NAME, job_return=job)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,17 +11,27 @@ from tssqkp.app.config.job import Job
 
 @dataclass(frozen=True)
 class Naming:
-    settings: tuple[str, ...]
-    """Those that go into a name even where they have their default."""
-    whole_paths: bool = False
+    varied: tuple[str, ...]
+    """The settings in which jobs of one method differ. A name has them even at their default."""
+    whole_paths: bool
     """Whether files in several folders have one name."""
 
     @classmethod
-    def of(cls, jobs: Sequence[Job], settings: tuple[str, ...]) -> Naming:
+    def of(cls, jobs: Sequence[Job]) -> Naming:
+        values = defaultdict(set)
+        for job in jobs:
+            for key, value in job.settings.items():
+                values[job.label, key].add(str(value))
+        varied = tuple(key for (_, key), seen in values.items() if len(seen) > 1)
         files = {job.recipe["path"]: job.instance_words[0] for job in jobs if "path" in job.recipe}
-        return cls(settings, len(set(files.values())) < len(files))
+        return cls(varied, len(set(files.values())) < len(files))
+
+    def variant(self, job: Job) -> str:
+        return job.variant((*self.varied, *job.unusual_settings))
+
+    def instance(self, job: Job) -> str:
+        head, *words = job.instance_words
+        return " ".join([str(job.recipe.get("path", head)) if self.whole_paths else head, *words])
 
     def __call__(self, job: Job) -> str:
-        head, *words = job.instance_words
-        head = str(job.recipe.get("path", head)) if self.whole_paths else head
-        return " ".join([job.variant((*self.settings, *job.unusual_settings)), "on", head, *words])
+        return f"{self.variant(job)} on {self.instance(job)}"

@@ -36,12 +36,12 @@ class Task:
     def __call__(self, config: DictConfig) -> Ending:
         hydra = HydraConfig.get()
         job = Job(checked(config), hydra.runtime.choices)
-        name = f"{job.variant(self.naming.settings)} on {job.instance_label}"
+        name = self.naming(job)
         position = hydra.job.num - self.first_number + 1 if self.reports else 1
         counter = f"[{position}/{self.total}] " if self.reports else ""
         console = ConsoleObserver(counter + job.label, redraw=self.workers is None)
         with nullcontext() if self.workers is None else self.workers.job(position):
-            ending = execution.run(job, self.naming(job), Path(hydra.runtime.output_dir), console)
+            ending = execution.run(job, name, Path(hydra.runtime.output_dir), console)
             if self.reports and (ending.numbers or ending.error):
                 error = f"\nerror: {ending.error}" if ending.error else ""
                 tell(f"{counter}{name}: {one_line(ending)}{self._forecast(position)}{error}")

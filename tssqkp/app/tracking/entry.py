@@ -22,6 +22,7 @@ from tssqkp._version import __version__
 from tssqkp.app.config.arguments import literal
 from tssqkp.app.config.subject import Subject
 from tssqkp.app.tracking.store import Store, explained, without_password
+from tssqkp.executors.cores import available_cores
 from tssqkp.problem.instance import Instance
 
 BATCH = 1000  # the most metrics that MLflow takes at once
@@ -54,6 +55,7 @@ class Entry:
             "status": "running",
             "version": __version__,
             "process": f"{socket.gethostname()}:{os.getpid()}",
+            "machine": f"{platform.system()} {platform.machine()}, {available_cores()} cores",
             **({"preset": subject.preset} if subject.preset else {}),
             **tags,
         }

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import io
 import math
-import threading
 import time
 from contextlib import suppress
 
 import numpy as np
 
 from tssqkp.app.config.job import Job
+from tssqkp.app.output.ending import supplied
+from tssqkp.app.output.ticker import Ticker
 from tssqkp.app.tracking.entry import BATCH, Entry, Point, legal_key
 from tssqkp.app.tracking.store import Store, TrackingError
 from tssqkp.methods.observer import Observer
@@ -25,6 +26,14 @@ _TAGGED = ("status", "stop_reason", "decision_from", "bound_from")
 Bounds = tuple[float, float | None, float | None]
 
 
+def numbers_of(result: Result) -> dict[str, float]:
+    """Those of `result.json`, with the method's own."""
+    fields = result.to_dict()
+    fields |= fields["metrics"]
+    del fields["format_version"]
+    return {key: value for key, value in fields.items() if isinstance(value, int | float)}
+
+
 class Recording(Observer):
     """Observes a method by appending to lists. A thread sends what is new to MLflow now and then."""
 
@@ -37,10 +46,12 @@ class Recording(Observer):
         self._clustering: tuple[Floats, list[int]] | None = None
         instance, digest = loaded or (None, None)
         tags = {"job_key": job.key(digest)} if digest else {}
+        about = (type(job.method).__doc__ or "").strip().partition("\n")[0]
+        if not about.startswith(f"{type(job.method).__name__}("):  # a dataclass makes one up
+            tags["about"] = about[:500]
         self._entry = Entry(store, job, name, loaded, job.parameters(instance, digest), tags)
         self.run_id = self._entry.run_id
-        self._ended = threading.Event()
-        self._sender = threading.Thread(target=self._keep_sending, daemon=True)
+        self._sender = Ticker(_FLUSH_SECONDS, self._try_sending)
         self._sender.start()
 
     def on_iteration(self, iteration: int, alpha: float, rho: float) -> None:
@@ -65,9 +76,10 @@ class Recording(Observer):
         """Log the result and its `result.json`. The run counts as finished only at the very end."""
         if self._latest_bounds is not None and self._latest_bounds is not self._bounds[-1]:
             self._add_bounds(self._latest_bounds)
-        for key, value in result.to_dict().items():
-            if isinstance(value, int | float) and key != "format_version":
-                self._add(legal_key(key), value, 0)
+        for key, value in numbers_of(result).items():
+            # MLflow's list cuts off an exponent, so that a gap of 5.9e-09 would read as 5.9.
+            is_noise = key.endswith("gap_percent") and abs(value) < 1e-6
+            self._add(legal_key(key), 0.0 if is_noise else value, 0)
         files = {
             "result.json": document.encode(),
             "convergence.svg": convergence_plot(self._name, result.alpha, result.rho, self._bounds),
@@ -78,6 +90,10 @@ class Recording(Observer):
             np.savez_compressed(archive := io.BytesIO(), **result.arrays)  # type: ignore[arg-type]
             files["arrays.npz"] = archive.getvalue()
         tags = {key: str(getattr(result, key)) for key in _TAGGED}
+        if parts := supplied(tags):
+            tags["fallback"] = parts
+        if result.metrics:
+            tags["metrics"] = ",".join(map(legal_key, result.metrics))
         self._end("KILLED" if result.status == "interrupted" else "FINISHED", tags, files)
 
     def abandon(self, error: str | None, status: str = "failed") -> None:
@@ -101,10 +117,9 @@ class Recording(Observer):
         self._add("progress_lower_bound", bounds[1], step)
         self._add("progress_upper_bound", bounds[2], step)
 
-    def _keep_sending(self) -> None:
-        while not self._ended.wait(_FLUSH_SECONDS):
-            with suppress(TrackingError):  # the points stay for the next try, and the last one reports
-                self._send()
+    def _try_sending(self) -> None:
+        with suppress(TrackingError):  # the points stay for the next try, and the last one reports
+            self._send()
 
     def _send(self) -> None:
         while points := self._points[self._sent : self._sent + BATCH]:
@@ -112,7 +127,6 @@ class Recording(Observer):
             self._sent += len(points)
 
     def _end(self, status: str, tags: dict[str, str], files: dict[str, bytes]) -> None:
-        self._ended.set()
-        self._sender.join()
+        self._sender.stop()
         self._send()
         self._entry.end(status, tags, files)

@@ -6,7 +6,6 @@ import functools
 import logging
 import os
 import re
-import shlex
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -21,6 +20,7 @@ from tssqkp.app.output.ending import describe
 from tssqkp.app.tracking.moving import escape_artifacts, follow_artifacts
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import write_atomically
+from tssqkp.problem.shell import shell_word
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -103,9 +103,15 @@ class Store:
         """What serves the link, unless the store is a server already."""
         if _is_server(self.location):
             return None
-        if self.location == os.path.abspath(_DEFAULT_FILE):
-            return "mlflow ui"
-        return f"mlflow ui --backend-store-uri {shlex.quote(_uri(self.location))}"
+        return f"mlflow ui{self._naming('--backend-store-uri ')}"
+
+    def report_command(self, experiment: str) -> str:
+        return f"tssqkp report tracking.experiment={shell_word(experiment)}{self._naming('tracking.uri=')}"
+
+    def _naming(self, option: str) -> str:
+        """The words that a command needs to find this store."""
+        is_default = self.location == os.path.abspath(_DEFAULT_FILE)
+        return "" if is_default else f" {option}{shell_word(_uri(self.location))}"
 
 
 def open_store(config: Mapping[Any, Any], *, create: bool = True) -> Store:
@@ -140,7 +146,7 @@ def explained(location: str) -> Iterator[None]:
         if "out-of-date database schema" in cause:
             cause = (
                 "another version of MLflow made it. If that was older, back the store up and run: "
-                f"mlflow db upgrade {shlex.quote(_uri(location))} (if it was newer: pip install -U mlflow)"
+                f"mlflow db upgrade {shell_word(_uri(location))} (if it was newer: pip install -U mlflow)"
             )
         failure = TrackingError(f"cannot use the MLflow store at {location}: {cause}")
         raise failure from (None if "***" in location else error)  # a traceback would have the password
@@ -187,6 +193,8 @@ def _open(uri: str, folder: str, create: bool) -> Store:
 
 def _create_database(path: Path) -> None:
     """MLflow's migrations can be neither shared nor cut short, so one process runs them on a draft."""
+    from unittest.mock import patch
+
     from filelock import FileLock
     from mlflow import MlflowClient
 
@@ -196,7 +204,9 @@ def _create_database(path: Path) -> None:
             prefix = f"{path.name}-draft-"
             with tempfile.TemporaryDirectory(None, prefix, path.parent, ignore_cleanup_errors=True) as folder:
                 draft = Path(folder, _DEFAULT_FILE)
-                MlflowClient(_uri(draft.as_posix()))
+                # A pool would keep the draft open, and Windows cannot remove an open file.
+                with patch.dict(os.environ, MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool"):
+                    MlflowClient(_uri(draft.as_posix()))
                 write_atomically(path, draft.read_bytes())
 
 
@@ -233,7 +243,7 @@ def _cause(error: BaseException, location: str) -> str:
         error = deeper
     cause = describe(error) if isinstance(error, OSError) else (str(error) or repr(error)).splitlines()[0]
     if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
-        cause += f". Install it with: pip install {shlex.quote(_PACKAGES.get(error.name, error.name))}"
+        cause += f". Install it with: pip install {shell_word(_PACKAGES.get(error.name, error.name))}"
     # SQLite reports some full disks as a mere "disk I/O error".
     folder = os.path.dirname(location)
     if "full" not in cause and os.path.isdir(folder) and shutil.disk_usage(folder).free < 1 << 20:

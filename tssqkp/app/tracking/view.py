@@ -6,17 +6,19 @@ not know in a view, so one that is newer or older still lists the runs.
 
 from __future__ import annotations
 
+import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from tssqkp.app.config.job import Job
 from tssqkp.app.tracking.store import Store, TrackingError, explained
 
-_KEY = "tssqkp"
 _WIDTHS = {
     "tags.`tssqkp.status`": 120,
+    "tags.`tssqkp.fallback`": 150,
     "metrics.`lower_bound`": 120,
     "metrics.`gap_percent`": 120,
     "metrics.`seconds`": 90,
@@ -26,53 +28,54 @@ _NAME, _DATASET = "attributes.`Run Name`", "attributes.`Dataset`"
 # Each follows from other parameters, and would be a second axis with the same values.
 _REPEATS = ("method.clusters", "instance_name", "instance_hash", "method_label", "method_choice")
 _MOST_AXES = 8  # a tag holds 5,000 characters
+_SHOWN_RUNS = 100  # the list's first page
+# A sweep is about a setting, if it varies one. Failing that, it is about the first of these that it varies.
+_LESSER_AXES = ("n", "omega", "density", "method", "instance", "repeat", "seed")
 
 
-def where_runs_are(store: Store, experiment_id: str, jobs: Sequence[Job], name: Callable[[Job], str]) -> str:
+def where_runs_are(store: Store, experiment_id: str, jobs: Sequence[Job]) -> str:
     """Save a view of the jobs' results and of the settings in which they differ, and say how to open it."""
-    view = _view(*_varied(jobs), max(len(name(job)) for job in jobs))
-    link = store.link(experiment_id)
+    link, advice = store.link(experiment_id), ""
     # A user who may add runs to a shared server may lack the right to change its experiments.
     with suppress(TrackingError), explained(store.location):
-        store.client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{_KEY}", json.dumps(view))
-        link += f"&viewStateShareKey={_KEY}"
-    return f"Runs: {link}" + (f" (after: {store.ui_command})" if store.ui_command else "")
+        shown = store.client.search_runs([experiment_id], max_results=_SHOWN_RUNS)
+        view = json.dumps(_view(jobs, max((len(run.info.run_name) for run in shown), default=0)))
+        key = f"tssqkp-{hashlib.sha256(view.encode()).hexdigest()[:8]}"  # no later command replaces it
+        store.client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{key}", view)
+        link += f"&viewStateShareKey={key}"
+        advice = '\n  Click "Override saved view" there, or MLflow drops the columns and charts on a reload.'
+    return f"Runs: {link}" + (f" (after: {store.ui_command})" if store.ui_command else "") + advice
 
 
-def _varied(jobs: Sequence[Job]) -> tuple[list[str], list[str]]:
-    """The parameters with several values, and those of them that every job has, as a chart's axes need."""
-    values: dict[str, list[str]] = {}
+def _view(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
+    values = defaultdict(list)
     for job in jobs:
         for key, value in job.parameters(None, None).items():
-            values.setdefault(key, []).append(value)
+            values[key].append(value)
     varied = [key for key, seen in values.items() if len(set(seen)) > 1 and key not in _REPEATS][:_MOST_AXES]
-    return varied, [key for key in varied if len(values[key]) == len(jobs)]
-
-
-def _view(varied: list[str], axes: list[str], longest_name: int) -> dict[str, Any]:
     widths = {
-        _NAME: min(max(70 + 7 * longest_name, 200), 520),
+        _NAME: min(100 + 7 * longest_name, 900),
         **_WIDTHS,
         _DATASET: 420,
         **{f"params.`{key}`": max(100, 40 + 7 * len(key)) for key in varied},
     }
-    charts: list[dict[str, Any]] = [
-        {"type": "LINE", "metricKey": "alpha", "xAxisKey": "step", "scaleType": "linear", "lineSmoothness": 0}
-    ]
-    if axes:
+    charts: list[dict[str, Any]] = []
+    if "method.rho" in values or not varied:
+        charts.append({"type": "LINE", "metricKey": "alpha", "xAxisKey": "step", "lineSmoothness": 0})
+    for key in sorted(varied, key=lambda key: _LESSER_AXES.index(key) if key in _LESSER_AXES else -1)[:1]:
+        for metric in ("gap_percent", "seconds", "lower_bound"):
+            across, up = {"type": "PARAM", "key": key}, {"type": "METRIC", "key": metric}
+            charts.append({"type": "SCATTER", "xaxis": across, "yaxis": up})
+    if axes := [key for key in varied if len(values[key]) == len(jobs)]:
         outcomes = ["lower_bound", "seconds"]
         charts.append({"type": "PARALLEL", "selectedParams": axes, "selectedMetrics": outcomes})
-    # A sweep over seeds and a setting is about the setting.
-    for key in sorted(varied, key=lambda key: key == "seed")[:1]:
-        across, up = {"type": "PARAM", "key": key}, {"type": "METRIC", "key": "gap_percent"}
-        charts.append({"type": "SCATTER", "xaxis": across, "yaxis": up})
-    common = {"metricSectionId": _KEY, "deleted": False, "isGenerated": False, "runsCountToCompare": 20}
+    common = {"metricSectionId": "tssqkp", "scaleType": "linear", "runsCountToCompare": _SHOWN_RUNS}
     return {
-        "selectedColumns": [key for key in widths if key != _NAME],
+        "selectedColumns": list(widths)[1:],
         "columnOrder": list(widths),
         "columnWidths": widths,
-        "runsHiddenMode": "FIRST_20_RUNS",
-        "compareRunSections": [{"uuid": _KEY, "name": "Comparison", "display": True, "columns": 1}],
-        "compareRunCharts": [{"uuid": f"{_KEY}-{chart['type']}", **common, **chart} for chart in charts],
+        "runsHiddenMode": "SHOWALL",
+        "compareRunSections": [{"uuid": "tssqkp", "name": "Comparison", "display": True, "columns": 1}],
+        "compareRunCharts": [{"uuid": f"tssqkp-{k}", **common, **chart} for k, chart in enumerate(charts)],
         "isAccordionReordered": True,
     }
