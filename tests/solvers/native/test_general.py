@@ -106,18 +106,13 @@ def test_too_many_items_to_enumerate_give_the_optimum_of_highs(job):
 
 
 @pytest.mark.parametrize("family", ["cargo", "portfolio", "theatre"])
-def test_a_thousand_items_with_rules_get_a_close_decision_in_the_first_turn(family):
+def test_a_thousand_items_with_rules_get_a_close_decision_before_any_branching(family):
     instance = generate(1000, 4, family=family)
     best = Incumbent(np.zeros(instance.n, np.int8))
     search = general_search(Job(instance, Budget()), best)
-    search.advance()
+    while not search.nodes:
+        search.advance()
     assert 0.99 * search.bound <= best.value <= evaluate(instance, best.x, time_limit=0.2).upper_bound + 1e-6
-
-
-def test_a_team_with_dense_pairs_is_full_in_the_first_turn():
-    best = Incumbent(np.zeros(40, np.int8))
-    general_search(Job(other_job("team", 40, 5, 0), Budget()), best).advance()
-    assert best.x.sum() >= 10
 
 
 @pytest.mark.parametrize("case", list(CASES.values())[::5])

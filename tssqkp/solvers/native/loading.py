@@ -22,17 +22,13 @@ from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.rounds import advance
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.general.blocks import new_pool
-from tssqkp.solvers.native.general.building import today_program
-from tssqkp.solvers.native.general.driver import WholeSearch
-from tssqkp.solvers.native.general.kernels.master import Master, balance
-from tssqkp.solvers.native.general.kernels.pricing import Prices, price
-from tssqkp.solvers.native.general.kernels.program import Integers
-from tssqkp.solvers.native.general.kernels.relaxation import first_point, relax
+from tssqkp.solvers.native.general import warming
+from tssqkp.solvers.native.general.kernels.master import balance
+from tssqkp.solvers.native.general.kernels.pricing import price
+from tssqkp.solvers.native.general.kernels.relaxation import relax
 from tssqkp.solvers.native.heuristic.driver import local_optimum
 from tssqkp.solvers.native.heuristic.moves import improve
 from tssqkp.solvers.native.linear.states import extend
-from tssqkp.solvers.native.runtime.meter import metered
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.model import first_iterate
 from tssqkp.solvers.native.sparse.subtree import Nodes, explore
@@ -97,25 +93,15 @@ def _use_tabu() -> None:
 
 
 def _use_pricing() -> None:
-    WholeSearch(*_smallest()).advance()
-
-
-def _smallest_master() -> tuple[Master, Prices, Integers]:
-    one = np.ones((1, 1))
-    prices = Prices(one, np.zeros(1, np.int8), np.zeros((1, 1), np.int8), np.ones((1, 1), np.int8))
-    return Master(one, one, one, one, one, one[0], one, one), prices, np.zeros(0, np.int64)
+    warming.use_pricing(_smallest()[0])
 
 
 def _use_master() -> None:
-    master, prices, items = _smallest_master()
-    balance(master, new_pool(1, 1, 1), prices, items, 0)
+    warming.use_master(_smallest()[0])
 
 
 def _use_relaxation() -> None:
-    (master, prices, items), programs = _smallest_master(), today_program(_smallest()[0].model)
-    point = first_point(programs, master.penalty, master.penalty)
-    with metered(Budget(), 0) as meter:
-        relax((programs, programs), (point, point), master, prices, master.penalty, items, 0, meter)
+    warming.use_relaxation(_smallest()[0])
 
 
 def _use_states() -> None:

@@ -42,7 +42,7 @@ class Plans:
         """
         self._rounds += 1
         if self._raises >= _RAISES_STALLED and not isinstance(self._planners[-1], GeneralPlanner):
-            self._planners.append(GeneralPlanner(self._model, self.x))
+            self._planners.append(GeneralPlanner(self.instance, self.x))
             self._untried[self._planners[-1]] = np.ones(self._model.omega, bool)
         for planner in self._planners[: None if self._rounds > _ROUNDS_ALONE else 1]:
             untried, unproven = self._untried[planner], self.upper > self.lower
@@ -75,7 +75,7 @@ def _planners(instance: Instance, x: Decision) -> list[Planner]:
     """The one that suits the data best comes first."""
     model = formulation_of(instance)
     if model.extensions:
-        return [GeneralPlanner(model, x)]
+        return [GeneralPlanner(instance, x)]
     if model.has_arrays and not is_sparse(model.R, model.T):
         return [DensePlanner(instance, x), SparsePlanner(instance, x)]
     if model.has_arrays and model.n <= _MOST_DENSE:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.formulation import EXTENSIONS
-from tssqkp.problem.instance import Decision, Instance, formulation_of
+from tssqkp.problem.instance import Decision, Instance
 from tssqkp.signals import imported, interruptible
 from tssqkp.solvers.protocol import RecoursePlans, Solution
 
@@ -91,4 +91,4 @@ def tidied(instance: Instance, x: Decision, moves: Decision) -> Decision:
     """Among plans that are as good as these, those with the fewest changes."""
     from tssqkp.solvers.native.general.planner import with_fewest_changes
 
-    return with_fewest_changes(formulation_of(instance), x, moves)
+    return with_fewest_changes(instance, x, moves)

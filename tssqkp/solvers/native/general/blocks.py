@@ -2,25 +2,58 @@
 
 from __future__ import annotations
 
-from typing import Any
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.executors.protocol import Executor
-from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.general.kernels.branching import MOST_LISTED, new_tree
+from tssqkp.problem.instance import Floats, Instance
+from tssqkp.solvers.native.engine import Job
+from tssqkp.solvers.native.general.kernels.branching import Goal, new_tree
+from tssqkp.solvers.native.general.kernels.enumeration import MOST_CORE_SIZE
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Priced, Prices, Workspace, price
 from tssqkp.solvers.native.general.kernels.program import Integers, Programs
 from tssqkp.solvers.native.general.kernels.simplex import new_simplex
 from tssqkp.solvers.native.runtime.meter import metered
 
-# Efforts, in nodes: for a first solution, for a first try at the optimum, and the factor for each next try.
-AT_ONCE, FIRST_NODES, GROWTH = 30, 3000, 4
-_WORK_FOR_THREADS = 2_000_000  # less is done before another thread has woken
-_TASKS_PER_THREAD = 4
-_MOST_AT_ROOT = 20_000_000
+# Less work than this is done before another thread has woken, or before another process has answered.
+_WORK_FOR_THREADS = 2_000_000
+_WORK_FOR_PROCESSES = 200_000_000
+_TASKS_PER_WORKER = 3
+_MOST_ROOT_WORK = 20_000_000
+
+
+class _Task(NamedTuple):
+    """The first arguments of `price`."""
+
+    programs: Programs
+    pool: Pool
+    prices: Prices
+    slack: Floats
+    priced: Priced
+    blocks: Integers
+    goal: Goal
+
+    def part(self, blocks: Integers) -> _Task:
+        """Some blocks, in rising order. Its arrays are views."""
+        span = slice(blocks[0], blocks[-1] + 1)
+        programs, pool, prices, priced = (
+            sliced(each, span) for each in (self.programs, self.pool, self.prices, self.priced)
+        )
+        return _Task(programs, pool, prices, self.slack[span], priced, blocks - span.start, self.goal)
+
+
+def sliced(arrays: Any, span: slice) -> Any:
+    """A named tuple of arrays by block, for some of the blocks."""
+    fields = arrays._asdict().items()
+    return arrays._make(each if name in ("pattern", "origin") else each[span] for name, each in fields)
+
+
+def assign(targets: tuple[Any, ...], sources: tuple[Any, ...]) -> None:
+    for target, source in zip(targets, sources, strict=True):
+        target[:] = source
 
 
 def new_pool(blocks: int, variables: int, columns: int) -> Pool:
@@ -30,67 +63,78 @@ def new_pool(blocks: int, variables: int, columns: int) -> Pool:
 
 
 class Blocks:
-    """What `solve` finds depends on its arguments and the pool, and not on the threads."""
+    """What `solve` finds depends on its arguments and on earlier calls, but not on the workers."""
 
     def __init__(self, programs: Programs, pool: Pool | None = None) -> None:
         count, variables = programs.profit.shape
-        self.programs, self.pool = programs, pool or new_pool(count, variables, 1)
+        rows = programs.rhs.shape[1]
+        self.programs = programs
+        self.pool = pool or new_pool(count, variables, 1)
         self.priced = Priced(
             np.full(count, -np.inf), np.full(count, np.inf), np.zeros((count, variables), np.int8)
         )
-        self.size = variables + programs.weights.shape[1] + 50
-        """About the work of one node."""
-        rows = programs.most.shape[1]
-        self._root = min(
-            rows * (variables + rows), _MOST_AT_ROOT
-        )  # the first relaxation has a pivot for many rows
-        self.work, self._scratch = 0, (4 * MOST_LISTED + 16) * (rows + 16) + 8 * variables
-        self._all, self._spaces, self._last_work = (
-            np.arange(count),
-            list[Workspace](),
-            self.size * count * 100,
-        )
+        self.space = _new_workspace(programs, self.pool)
+        self.work = 0
+        self.node_work = 4 * (variables + programs.weights.shape[1] + 50)
+        self._root_work = min(rows * (variables + rows), _MOST_ROOT_WORK)  # it has a pivot for many rows
+        self._block_work = 25.0 * self.node_work  # in the last search, on average
+        self._all = np.arange(count)
+        self._no_slack = np.zeros(count)
+
+    def goal(self, nodes: float, step: float = 0.0, cutoff: float = -np.inf) -> Goal:
+        """With the effort of the root and about so many nodes."""
+        return Goal(int(min(self._root_work + nodes * self.node_work, 2**60)), step, cutoff)
 
     def solve(
-        self,
-        prices: Prices,
-        slack: Floats,
-        nodes: float,
-        budget: Budget,
-        *,
-        which: Integers | None = None,
-        step: float = 0.0,
-        executor: Executor | None = None,
+        self, job: Job, prices: Prices, goal: Goal, slack: Floats | None = None, which: Integers | None = None
     ) -> Priced:
-        """Search each block for the work of about so many nodes. Even with no time, each gets a bound."""
-        which, effort = (
-            self._all if which is None else which,
-            int(min(self._root + nodes * 4 * self.size, 2**60)),
-        )
-
-        def run(_: Any, blocks: Integers, __: Any) -> int:
-            space = self._workspace()
-            with metered(budget, self._scratch) as meter:
-                price(
-                    self.programs, self.pool, prices, blocks, slack, step, effort, self.priced, space, meter
-                )
-            self._spaces.append(space)
-            return int(meter["work"])
-
-        threads = executor if isinstance(executor, LocalExecutor) else None  # the pools are in this process
-        if threads is None or threads.workers == 1 or len(which) == 1 or self._last_work < _WORK_FOR_THREADS:
-            self._last_work = run(None, which, None)
+        """Search each block, or those in `which`. Even with no time, each gets a bound."""
+        which = self._all if which is None else which
+        slack = self._no_slack if slack is None else slack
+        task = _Task(self.programs, self.pool, prices, slack, self.priced, which, goal)
+        executor = job.executor
+        least_work = _WORK_FOR_THREADS if isinstance(executor, LocalExecutor) else _WORK_FOR_PROCESSES
+        if (
+            executor is None
+            or min(executor.workers, len(which)) == 1
+            or self._block_work * len(which) < least_work
+        ):
+            work = _search(task, self.space, job.budget)
         else:
-            tasks = np.array_split(which, min(len(which), _TASKS_PER_THREAD * threads.workers))
-            works: list[Any] = threads.map(run, None, tasks, Budget())  # type: ignore[arg-type]
-            self._last_work = sum(works)
-        self.work += self._last_work
+            groups = np.array_split(which, min(len(which), _TASKS_PER_WORKER * executor.workers))
+            parts = [task.part(group) for group in groups]
+            answers = executor.map(_search_part, job.instance, parts, job.budget)
+            work = 0
+            for part, answer in zip(parts, answers, strict=True):
+                spent, pool, priced = answer or _search_part(job.instance, part, job.budget)
+                work += spent
+                assign(part.pool + part.priced, pool + priced)
+        self._block_work = work / len(which)
+        self.work += work
         return self.priced
 
-    def _workspace(self) -> Workspace:
-        try:
-            return self._spaces.pop()
-        except IndexError:
-            variables, rows = self.programs.profit.shape[1], self.programs.most.shape[1]
-            shifted = np.empty(variables), np.empty(variables, np.int8), np.empty(self.pool.worth.shape[1])
-            return Workspace(new_simplex(variables, rows), new_tree(variables), *shifted)
+
+def _search_part(_: Instance, task: _Task, budget: Budget) -> tuple[int, Pool, Priced]:
+    if not task.slack.flags.writeable:  # it comes from another process
+        task = copy.deepcopy(task)
+    return _search(task, _new_workspace(task.programs, task.pool), budget), task.pool, task.priced
+
+
+def _search(task: _Task, space: Workspace, budget: Budget) -> int:
+    """Returns the work."""
+    scratch = (4 * MOST_CORE_SIZE + 16) * (len(space.lp.dual) + 16) + 8 * len(space.shift)
+    with metered(budget, scratch) as meter:
+        price(*task, space, meter)
+    return int(meter["work"])
+
+
+def _new_workspace(programs: Programs, pool: Pool) -> Workspace:
+    variables = programs.profit.shape[1]
+    return Workspace(
+        new_simplex(variables, programs.rhs.shape[1]),
+        new_tree(variables),
+        shift=np.zeros(variables),
+        no_shift=np.zeros(variables),
+        origin=np.zeros(variables, np.int8),
+        scores=np.empty(pool.objective.shape[1]),
+    )

@@ -1,7 +1,7 @@
-"""Cycles of pairs that cannot all have their way, which McCormick's planes do not see.
+"""Frustrated cycles: those with an odd number of losses among their pairs. McCormick's planes miss them.
 
 A bonus wants its two items alike, and a loss wants them to differ. Around a cycle, items differ an even
-number of times. So with d = x_i + x_j − 2 x_i x_j for each pair, a cycle with an odd number of losses has
+number of times. So with d = x_i + x_j − 2 x_i x_j for each pair, a frustrated cycle has
 
     Σ d over its losses − Σ d over its bonuses ≤ its losses − 1
 
@@ -16,14 +16,15 @@ import numpy as np
 
 from tssqkp.problem.matrices import Matrices
 
-_MOST_PAIRS, _MOST_PER_ITEM = 5000, 6
+_MOST_PAIRS = 5000
+_MOST_PER_ITEM = 6
 _MOST_VISITS = 150  # in the search for one pair's cycle. Longer cycles cut off little.
 
 Neighbours = dict[int, list[tuple[int, int]]]
 
 
 def frustrated_cycles(matrices: Matrices) -> list[list[int]]:
-    """For each pair of a sparse matrix, a shortest such cycle through it, as the places of its pairs."""
+    """A shortest frustrated cycle through each pair of a sparse matrix, as the places of its pairs."""
     if matrices.pair_count > min(_MOST_PAIRS, _MOST_PER_ITEM * matrices.n) or (matrices.values >= 0).all():
         return []
     return _cycles(matrices.pairs.tobytes(), np.sign(matrices.values[0]).tobytes())
@@ -31,7 +32,8 @@ def frustrated_cycles(matrices: Matrices) -> list[list[int]]:
 
 @functools.lru_cache(4)  # hedging asks about one graph again and again
 def _cycles(pairs: bytes, signs: bytes) -> list[list[int]]:
-    ends, sign = np.frombuffer(pairs, np.int32).reshape(-1, 2).tolist(), np.frombuffer(signs).tolist()
+    ends = np.frombuffer(pairs, np.int32).reshape(-1, 2).tolist()
+    sign = np.frombuffer(signs).tolist()
     used = [pair for pair, own in enumerate(sign) if own]
     neighbours: Neighbours = {}
     for pair in used:
@@ -43,7 +45,8 @@ def _cycles(pairs: bytes, signs: bytes) -> list[list[int]]:
 
 def _shortest(neighbours: Neighbours, sign: list[float], pair: int, start: int, end: int) -> tuple[int, ...]:
     """Breadth first, over an item and the product of the signs on the way to it."""
-    queue, seen = [(start, sign[pair], [pair])], {(start, 1.0), (start, -1.0)}
+    queue = [(start, sign[pair], [pair])]
+    seen = {(start, 1.0), (start, -1.0)}
     for item, product, path in queue:
         for other, step in neighbours[item]:
             state = other, product * sign[step]

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tssqkp.problem import limits
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Floats
 
@@ -32,9 +31,9 @@ def scenario_step(model: Formulation) -> float:
     """Two plans of one scenario that differ by no more than this are equally good."""
     matrices = [model.first_stage, *(term.matrices for term in model.terms)]
     numbers = [array for each in matrices for array in (each.diagonal, 2 * each.values)]
-    for limit in model.limits:
-        if limit.overflow_price:
-            numbers += [limit.overflow_price * limit.a, limit.overflow_price * limits.capacities(limit)]
+    for row in model.final.limits:
+        if row.price < np.inf:
+            numbers += [row.price * row.weights, row.price * row.most]
     return USABLE * common_step(numbers)
 
 

@@ -21,6 +21,9 @@ from tssqkp.solvers.native.runtime.margins import TIE
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import integers, matrix, unset_records, vector
 
+# A core is enumerated if it is as hard as so many variables with no reduced cost, and is not too large.
+_MOST_EFFECTIVE_SIZE = 14
+MOST_CORE_SIZE = 60
 _FORBIDDEN = 1e200  # in place of the price ∞, which times an excess of 0 is no number
 _BETWEEN_POLLS = 2000
 # A set's last variable, what its reduced costs add up to, and the range of those that may still join it.
@@ -43,48 +46,75 @@ class Core(NamedTuple):
 
 
 @inlined
-def is_free(lp: Simplex, j: int, gap: float) -> bool:
-    return lp.low[j] < lp.high[j] and abs(lp.advantage[j]) < gap
+def _is_free(lp: Simplex, j: int, gap: float) -> bool:
+    return lp.low[j] < lp.high[j] and abs(lp.safe_reduced[j]) < gap
+
+
+@inlined
+def is_small(lp: Simplex, gap: float) -> bool:
+    """Whether few enough sets of variables can go against their reduced costs within the gap."""
+    effective_size = 0.0
+    size = 0
+    for j in range(len(lp.z)):
+        if _is_free(lp, j, gap):
+            effective_size += (1 - abs(lp.safe_reduced[j]) / gap) ** 2
+            size += 1
+    return effective_size <= _MOST_EFFECTIVE_SIZE and size <= MOST_CORE_SIZE
 
 
 @kernel
 def new_core(program: Program, lp: Simplex, gap: float, z: Decision, meter: Meter) -> Core:
     """Also sets z to what the reduced costs favour."""
-    pattern, count, size = program.pattern, len(z), 0
-    free, costs = integers(meter, count), vector(meter, count, 0.0)
+    pattern = program.pattern
+    count = len(z)
+    size = 0
+    free = integers(meter, count)
+    costs = vector(meter, count, 0.0)
     for j in range(count):
-        z[j] = lp.high[j] if lp.advantage[j] > 0 else lp.low[j]
-        free[size], costs[size] = j, abs(lp.advantage[j])
-        size += is_free(lp, j, gap)
-    lane, excess, lanes, settled = integers(meter, len(lp.dual)), vector(meter, len(lp.dual), 0.0), 0, 0.0
-    below, above = vector(meter, len(lp.dual), 0.0), vector(meter, len(lp.dual), 0.0)
+        z[j] = lp.high[j] if lp.safe_reduced[j] > 0 else lp.low[j]
+        free[size] = j
+        costs[size] = abs(lp.safe_reduced[j])
+        size += _is_free(lp, j, gap)
+    lane = integers(meter, len(lp.dual))
+    excess = vector(meter, len(lp.dual), 0.0)
+    lanes = 0
+    settled = 0.0
+    below = vector(meter, len(lp.dual), 0.0)
+    above = vector(meter, len(lp.dual), 0.0)
     for row in range(len(lp.dual)):
-        own, fall, rise = -program.most[row], 0.0, 0.0
+        own = -program.rhs[row]
+        fall = 0.0
+        rise = 0.0
         for entry in range(pattern.starts[row], pattern.starts[row + 1]):
             j = pattern.variable[entry]
-            change = program.weights[entry] * (1 - 2 * z[j]) * is_free(lp, j, gap)
-            own, fall, rise = (
-                own + program.weights[entry] * z[j],
-                fall + min(change, 0.0),
-                rise + max(change, 0.0),
-            )
-        under, over = -lp.dual[row], min(program.price[row] - lp.dual[row], _FORBIDDEN)
+            change = program.weights[entry] * (1 - 2 * z[j]) * _is_free(lp, j, gap)
+            own += program.weights[entry] * z[j]
+            fall += min(change, 0.0)
+            rise += max(change, 0.0)
+        under = -lp.dual[row]
+        over = min(program.price[row] - lp.dual[row], _FORBIDDEN)
         lane[row] = -1
         if fall < rise and ((under and own + fall < 0) or (over and own + rise > 0)):
-            lane[row], excess[lanes], below[lanes], above[lanes], lanes = lanes, own, under, over, lanes + 1
+            lane[row] = lanes
+            excess[lanes] = own
+            below[lanes] = under
+            above[lanes] = over
+            lanes += 1
         else:
             settled += max(under * own, over * own)
-    order, sets = ascending(meter, costs, 0, size), matrix(meter, size + 1, lanes, 0.0)
-    changes, falls = matrix(meter, size, lanes, 0.0), matrix(meter, size + 1, lanes, 0.0)
+    order = ascending(meter, costs, 0, size)
+    sets = matrix(meter, size + 1, lanes, 0.0)
+    changes = matrix(meter, size, lanes, 0.0)
+    falls = matrix(meter, size + 1, lanes, 0.0)
     rises = matrix(meter, size + 1, lanes, 0.0)
     for k in range(size):
-        j = order[k] = free[order[k]]
-        costs[k] = abs(lp.advantage[j])
+        j = free[order[k]]
+        order[k] = j
+        costs[k] = abs(lp.safe_reduced[j])
         for at in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
-            if lane[pattern.column_row[at]] >= 0:
-                changes[k, lane[pattern.column_row[at]]] += program.weights[pattern.column_entry[at]] * (
-                    1 - 2 * z[j]
-                )
+            r = lane[pattern.column_row[at]]
+            if r >= 0:
+                changes[k, r] += program.weights[pattern.column_entry[at]] * (1 - 2 * z[j])
         for r in range(0, lanes, LANES):
             store(falls, (k + 1, r), load(falls, (k, r)) + minimum(load(changes, (k, r)), 0.0))
             store(rises, (k + 1, r), load(rises, (k, r)) + maximum(load(changes, (k, r)), 0.0))
@@ -103,9 +133,13 @@ def enumerate_core(
 
     Returns the incumbent's value, and whether the search was complete.
     """
-    sets, width = unset_records(meter, (core.size + 1,), _SET), core.excess.shape[1]
-    sets[0].last, sets[0].spent = core.size, core.settled
-    depth, work, gap = 0, 0, (bound - cutoff) * (1 + TIE)
+    sets = unset_records(meter, (core.size + 1,), _SET)
+    width = core.excess.shape[1]
+    sets[0].last = core.size
+    sets[0].spent = core.settled
+    depth = 0
+    work = 0
+    gap = (bound - cutoff) * (1 + TIE)
     while True:
         own = sets[depth]
         if own.spent + _least_loss(core, depth, 0) < gap:
@@ -114,7 +148,8 @@ def enumerate_core(
             found, magnitude = evaluate(program, z)
             work += len(program.weights)
             if found > value:
-                value, gap = found, min(gap, (bound - found - max(least_gain, TIE * magnitude)) * (1 + TIE))
+                value = found
+                gap = min(gap, (bound - found - max(least_gain, TIE * magnitude)) * (1 + TIE))
                 for j in range(len(z)):
                     incumbent[j] = z[j]
             for member in range(1, depth + 1):
@@ -137,8 +172,10 @@ def enumerate_core(
                 return value, False
             work = 0
         k = sets[depth].next
-        sets[depth].next, depth = k + 1, depth + 1
-        sets[depth].last, sets[depth].spent = k, sets[depth - 1].spent + core.costs[k]
+        sets[depth].next = k + 1
+        depth += 1
+        sets[depth].last = k
+        sets[depth].spent = sets[depth - 1].spent + core.costs[k]
         for r in range(0, width, LANES):
             store(core.excess, (depth, r), load(core.excess, (depth - 1, r)) + load(core.changes, (k, r)))
 

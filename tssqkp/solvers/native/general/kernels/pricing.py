@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.general.kernels.branching import Tree, branch_and_bound
+from tssqkp.solvers.native.general.kernels.branching import Goal, Tree, branch_and_bound, offer
 from tssqkp.solvers.native.general.kernels.program import Integers, Program, Programs, evaluate
-from tssqkp.solvers.native.general.kernels.simplex import Simplex
+from tssqkp.solvers.native.general.kernels.simplex import Simplex, discard_basis, set_bounds
 from tssqkp.solvers.native.runtime.compiling import entry, inlined, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 
@@ -19,11 +19,11 @@ class Pool(NamedTuple):
 
     columns: Decision
     """(programs, variables, columns)"""
-    worth: Floats
-    """Each column's objective without a shift, or −∞ for an empty place."""
-    share: Floats
+    objective: Floats
+    """Each column's objective without a shift, or −∞ for an empty place. `price` works out any NaN."""
+    weight: Floats
     """Its weight in the master problem's mixture."""
-    idle: Floats
+    age: Floats
     """For how many pricings it has been of no use."""
 
 
@@ -42,12 +42,14 @@ class Priced(NamedTuple):
     value: Floats
     bound: Floats
     z: Decision
+    """The next search tries it first, so a caller may put a guess here."""
 
 
 class Workspace(NamedTuple):
     lp: Simplex
     tree: Tree
     shift: Floats
+    no_shift: Floats
     origin: Decision
     scores: Floats
 
@@ -55,15 +57,16 @@ class Workspace(NamedTuple):
 @kernel
 def score_columns(pool: Pool, prices: Prices, block: int, scores: Floats) -> int:
     """Each column's shifted objective, or −∞ if it is outside the bounds. Returns the best, or −1."""
-    columns, best = pool.columns[block], -1
+    columns = pool.columns[block]
     for k in range(len(scores)):
-        scores[k] = pool.worth[block, k]
+        scores[k] = pool.objective[block, k]
     for j in range(len(prices.origin)):
-        shift, origin, low = prices.shift[block, j], prices.origin[j], prices.low[block, j]
-        at_one = shift * (1 - origin) if prices.high[block, j] else -np.inf
-        at_zero = -np.inf if low else -shift * origin
+        shift = prices.shift[block, j]
+        at_one = shift * (1 - prices.origin[j]) if prices.high[block, j] else -np.inf
+        at_zero = -np.inf if prices.low[block, j] else -shift * prices.origin[j]
         for k in range(len(scores)):
             scores[k] += at_one if columns[j, k] else at_zero
+    best = -1
     for k in range(len(scores)):
         if scores[k] > (scores[best] if best >= 0 else -np.inf):
             best = k
@@ -72,49 +75,89 @@ def score_columns(pool: Pool, prices: Prices, block: int, scores: Floats) -> int
 
 @entry("general/kernels")
 def price(
-    programs: Programs,
-    pool: Pool,
-    prices: Prices,
-    blocks: Integers,
-    slack: Floats,
-    step: float,
-    effort: int,
-    priced: Priced,
-    space: Workspace,
-    meter: Meter,
-) -> None:
-    """Search each of `blocks`, from its best column. `branch_and_bound` explains the other arguments."""
-    lp, tree, n = space.lp, space.tree, len(prices.origin)
+    programs: Programs, pool: Pool, prices: Prices, slack: Floats, priced: Priced, blocks: Integers,
+    goal: Goal, space: Workspace, meter: Meter,
+) -> None:  # fmt: skip
+    """Search each of `blocks`, from its best column. `branch_and_bound` explains the slack."""
     for block in blocks:
-        best = score_columns(pool, prices, block, space.scores)
+        _price_block(programs, pool, prices, slack[block], priced, block, goal, space, meter)
+
+
+@inlined
+def _price_block(
+    programs: Programs, pool: Pool, prices: Prices, slack: float, priced: Priced, block: int, goal: Goal,
+    space: Workspace, meter: Meter,
+) -> None:  # fmt: skip
+    lp = space.lp
+    tree = space.tree
+    program = _program(programs, block, space.shift, space.origin)
+    _load(program, lp, prices, block)
+    unshifted = _program(programs, block, space.no_shift, space.origin)
+    _revalue(pool, block, unshifted, tree.candidate)
+    best = score_columns(pool, prices, block, space.scores)
+    tree.state[0].value = -np.inf
+    tree.state[0].magnitude = 0.0
+    if best >= 0:
         for j in range(len(lp.z)):
-            lp.low[j], lp.high[j] = (prices.low[block, j], prices.high[block, j]) if j < n else (0, 1)
-            space.shift[j], space.origin[j] = (
-                (prices.shift[block, j], prices.origin[j]) if j < n else (0.0, 0)
-            )
-            tree.incumbent[j] = pool.columns[block, j, best] if best >= 0 else lp.low[j]
-        data = programs.profit[block], programs.weights[block], programs.most[block], programs.price[block]
-        program = Program(programs.pattern, data[0], data[1], data[2], data[3], space.shift, space.origin)
-        value, bound = branch_and_bound(program, lp, tree, slack[block], step, effort, meter)
-        priced.value[block], priced.bound[block] = value, bound
+            tree.candidate[j] = pool.columns[block, j, best]
+        offer(program, tree)
+    for j in range(len(lp.z)):
+        tree.candidate[j] = min(max(priced.z[block, j], lp.low[j]), lp.high[j])
+    offer(program, tree)
+    priced.bound[block] = branch_and_bound(program, lp, tree, goal, slack, meter)
+    priced.value[block] = tree.state[0].value
+    if priced.value[block] > -np.inf:
         for j in range(len(lp.z)):
-            priced.z[block, j], space.shift[j] = tree.incumbent[j], 0.0
-        if value > -np.inf:
-            _keep(pool, block, best, program, tree.incumbent)
+            priced.z[block, j] = tree.incumbent[j]
+        _keep(pool, block, best, unshifted, tree.incumbent)
+
+
+@inlined
+def _program(programs: Programs, block: int, shift: Floats, origin: Decision) -> Program:
+    pattern, profit, weights, rhs, price = programs
+    return Program(pattern, profit[block], weights[block], rhs[block], price[block], shift, origin)
+
+
+@inlined
+def _load(program: Program, lp: Simplex, prices: Prices, block: int) -> None:
+    """Set the program's shift and bounds. A lone program at unchanged prices keeps its last basis."""
+    n = len(prices.origin)
+    for j in range(n):
+        if len(prices.shift) > 1 or program.shift[j] != prices.shift[block, j]:
+            discard_basis(lp)
+        program.shift[j] = prices.shift[block, j]
+        program.origin[j] = prices.origin[j]
+    for j in range(len(lp.z)):
+        low = prices.low[block, j] if j < n else np.int8(0)
+        high = prices.high[block, j] if j < n else np.int8(1)
+        set_bounds(program, lp, j, low, high)
+
+
+@inlined
+def _revalue(pool: Pool, block: int, program: Program, z: Decision) -> None:
+    for k in range(pool.objective.shape[1]):
+        if np.isnan(pool.objective[block, k]):
+            for j in range(len(z)):
+                z[j] = pool.columns[block, j, k]
+            pool.objective[block, k] = evaluate(program, z)[0]
 
 
 @inlined
 def _keep(pool: Pool, block: int, best: int, program: Program, z: Decision) -> None:
-    """A new column takes the place of the one that has been idle longest."""
-    idle, is_new, oldest = pool.idle[block], best < 0, 0
-    for k in range(len(idle)):
-        idle[k] = -pool.share[block, k] if pool.share[block, k] > 0 else idle[k] + 1
-        oldest = k if idle[k] > idle[oldest] else oldest
+    """A new column takes the place of the oldest."""
+    age = pool.age[block]
+    oldest = 0
+    for k in range(len(age)):
+        age[k] = -pool.weight[block, k] if pool.weight[block, k] > 0 else age[k] + 1
+        if age[k] > age[oldest]:
+            oldest = k
+    is_new = best < 0
     for j in range(len(z)):
         is_new = is_new or z[j] != pool.columns[block, j, best]
     if is_new:
         best = oldest
-        pool.worth[block, best], pool.share[block, best] = evaluate(program, z)[0], 0.0
+        pool.objective[block, best] = evaluate(program, z)[0]
+        pool.weight[block, best] = 0.0
         for j in range(len(z)):
             pool.columns[block, j, best] = z[j]
-    idle[best] = min(idle[best], 0.0)
+    age[best] = min(age[best], 0.0)

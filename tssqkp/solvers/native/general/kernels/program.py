@@ -1,6 +1,6 @@
 """The one kind of problem that this engine's kernels solve. For z in {0, 1}ᴺ:
 
-    maximise  profit·z + Σ bonuses − Σ price_r · max(0, weights_r·z − most_r)
+    maximise  profit·z + Σ bonuses − Σ price_r · max(0, weights_r·z − rhs_r)
 
 A price of ∞ makes a row a constraint. A pair of literals l and m, each a variable or its complement, is one
 row: a loss q·l·m is q·max(0, l + m − 1), and a bonus q·l·m is q·l − q·max(0, l − m). Over fractional z these
@@ -38,7 +38,7 @@ class Programs(NamedTuple):
     pattern: Pattern
     profit: Floats
     weights: Floats
-    most: Floats
+    rhs: Floats
     price: Floats
 
 
@@ -51,7 +51,7 @@ class Program(NamedTuple):
     pattern: Pattern
     profit: Floats
     weights: Floats
-    most: Floats
+    rhs: Floats
     price: Floats
     shift: Floats
     origin: Decision
@@ -60,23 +60,28 @@ class Program(NamedTuple):
 @kernel
 def evaluate(program: Program, z: Decision) -> tuple[float, float]:
     """The objective, or −∞ if z is not feasible, and the sum of its terms' sizes."""
-    pattern, value, magnitude = program.pattern, 0.0, 0.0
+    pattern = program.pattern
+    value = 0.0
+    magnitude = 0.0
     for j in range(len(program.profit)):
-        own, shifted = program.profit[j] * z[j], program.shift[j] * (z[j] - program.origin[j])
+        own = program.profit[j] * z[j]
+        shifted = program.shift[j] * (z[j] - program.origin[j])
         value += own + shifted
         magnitude += abs(own) + abs(shifted)
-    for row in range(len(program.most)):
-        activity, first, price = 0.0, pattern.starts[row], program.price[row]
+    for row in range(len(program.rhs)):
+        activity = 0.0
+        first = pattern.starts[row]
+        price = program.price[row]
         for entry in range(first, pattern.starts[row + 1]):
             activity += program.weights[entry] * z[pattern.variable[entry]]
-        passed = activity > program.most[row]
+        is_violated = activity > program.rhs[row]
         if row < pattern.bonuses:
-            if not passed and (program.weights[first] > 0) == (z[pattern.variable[first]] == 1):
+            if not is_violated and (program.weights[first] > 0) == (z[pattern.variable[first]] == 1):
                 value += price
                 magnitude += price
-        elif passed:
+        elif is_violated:
             if price == np.inf:
                 return -np.inf, 0.0
-            value -= price * (activity - program.most[row])
+            value -= price * (activity - program.rhs[row])
             magnitude += price * abs(activity)
     return value, magnitude

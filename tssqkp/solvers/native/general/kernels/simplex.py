@@ -22,9 +22,12 @@ from tssqkp.solvers.native.runtime.meter import Meter, spend
 
 BELOW, TIGHT, ABOVE = 1, 0, -1
 FEASIBLE = 1e-9  # rows are scaled to a greatest weight near 1
-_LEAST_PIVOT, _ZERO = 1e-9, 1e-13
+_LEAST_PIVOT = 1e-9
+_ZERO = 1e-13
 _MOST_ENTRIES = 1 << 24  # of a tableau. With a full one the method stops, and its bound still holds.
 _FEW_BREAKPOINTS = 24  # the least of so many is found sooner by looking at each than with a heap
+_PIVOTS_PER_BASIS = 3000  # and then a fresh one
+_NO_BASIS = 1 << 62  # in place of the count of pivots
 
 _STATE = np.dtype([("basics", "i8"), ("pivots", "i8"), ("objective", "f8"), ("noise", "f8")], align=True)
 
@@ -40,11 +43,11 @@ class Simplex(NamedTuple):
     high: Decision
     direction: Floats
     """1 at the upper bound, −1 at the lower, and 0 if fixed or basic."""
-    line: Integers
-    """Its line of the tableau, or −1."""
-    advantage: Floats
+    position: Integers
+    """Its position in the basis, or −1."""
+    safe_reduced: Floats
     """By how much the last safe bound is greater at 1 than at 0."""
-    stake: Floats
+    influence: Floats
     """The sum of its weights' sizes, at the last safe bound's duals."""
     # By column
     reduced: Floats
@@ -57,45 +60,61 @@ class Simplex(NamedTuple):
     excess: Floats
     side: Floats
     dual: Floats
-    # By line
+    # By position
     basic: Integers
     tableau: Floats
 
 
 def new_simplex(variables: int, rows: int) -> Simplex:
-    lines = min(variables, rows, max(_MOST_ENTRIES // variables, 16))
-    z, counted, direction, advantage, stake, reduced, pivot_row, ratio = np.empty((8, variables))
-    line, tight_row, breakpoints = np.empty((3, variables), np.int64)
-    (low, high), (excess, side, dual) = np.empty((2, variables), np.int8), np.empty((3, rows))
-    by_variable = z, counted, low, high, direction, line, advantage, stake
+    positions = min(variables, rows, max(_MOST_ENTRIES // variables, 16))
+    z, counted, direction, safe_reduced, influence, reduced, pivot_row, ratio = np.empty((8, variables))
+    position, tight_row, breakpoints = np.empty((3, variables), np.int64)
+    low, high = np.empty((2, variables), np.int8)
+    excess, side, dual = np.empty((3, rows))
+    by_variable = z, counted, low, high, direction, position, safe_reduced, influence
     by_column = reduced, tight_row, pivot_row, ratio, breakpoints
-    by_line = np.empty(lines, np.int64), np.empty((lines, variables))
-    return Simplex(np.zeros(1, _STATE), *by_variable, *by_column, excess, side, dual, *by_line)
+    by_position = np.empty(positions, np.int64), np.empty((positions, variables))
+    return Simplex(
+        np.array([(0, _NO_BASIS, 0, 0)], _STATE), *by_variable, *by_column, excess, side, dual, *by_position
+    )
+
+
+@inlined
+def discard_basis(lp: Simplex) -> None:
+    lp.state[0].pivots = _NO_BASIS
 
 
 @kernel
-def restart(program: Program, lp: Simplex) -> None:
+def _restart(program: Program, lp: Simplex) -> None:
     """The basis with no tight row. It also sheds the rounding error that pivots gather."""
-    pattern, state, least = program.pattern, lp.state[0], np.inf
-    state.basics, state.pivots, state.objective = 0, 0, 0.0
+    pattern = program.pattern
+    state = lp.state[0]
+    least = np.inf
+    state.basics = 0
+    state.pivots = 0
+    state.objective = 0.0
     for j in range(len(lp.z)):
         lp.reduced[j] = program.profit[j] + program.shift[j]
-        lp.z[j], lp.counted[j], lp.line[j] = 0.0, 0.0, -1
+        lp.z[j] = 0.0
+        lp.counted[j] = 0.0
+        lp.position[j] = -1
     for row in range(len(lp.excess)):
-        lp.excess[row], lp.side[row] = -program.most[row], BELOW
+        lp.excess[row] = -program.rhs[row]
+        lp.side[row] = BELOW
         if row < pattern.bonuses:
             first = pattern.starts[row]
             lp.reduced[pattern.variable[first]] += program.weights[first] * program.price[row]
     for j in range(len(lp.z)):
         least = min(least, abs(lp.reduced[j])) if lp.reduced[j] else least
-        confine(program, lp, j, lp.low[j], lp.high[j])
+        set_bounds(program, lp, j, lp.low[j], lp.high[j])
     state.noise = 1e-13 * least if least < np.inf else 1e-300
     state.objective = safe_bound(program, lp, -1, 0.0, 0.0)
 
 
 @inlined
-def _count(program: Program, lp: Simplex, j: int) -> None:
-    change, pattern = lp.z[j] - lp.counted[j], program.pattern
+def _update_excess(program: Program, lp: Simplex, j: int) -> None:
+    change = lp.z[j] - lp.counted[j]
+    pattern = program.pattern
     if change:
         lp.counted[j] = lp.z[j]
         for at in range(pattern.column_starts[j], pattern.column_starts[j + 1]):
@@ -103,24 +122,24 @@ def _count(program: Program, lp: Simplex, j: int) -> None:
 
 
 @inlined
-def _follow(lp: Simplex, column: int, change: float) -> None:
+def _move_basics(lp: Simplex, column: int, change: float) -> None:
     """The basic variables keep the other rows tight while one column moves."""
-    for line in range(lp.state[0].basics):
-        lp.z[lp.basic[line]] += change * lp.tableau[line, column]
+    for position in range(lp.state[0].basics):
+        lp.z[lp.basic[position]] += change * lp.tableau[position, column]
 
 
 @inlined
 def _move(program: Program, lp: Simplex, j: int, value: float) -> None:
-    _follow(lp, j, value - lp.z[j])
+    _move_basics(lp, j, value - lp.z[j])
     lp.z[j] = value
-    _count(program, lp, j)
+    _update_excess(program, lp, j)
 
 
 @inlined
-def confine(program: Program, lp: Simplex, j: int, low: np.int8, high: np.int8) -> None:
-    """Give a variable other bounds."""
-    lp.low[j], lp.high[j] = low, high
-    if lp.line[j] < 0:
+def set_bounds(program: Program, lp: Simplex, j: int, low: np.int8, high: np.int8) -> None:
+    lp.low[j] = low
+    lp.high[j] = high
+    if lp.state[0].pivots < _NO_BASIS and lp.position[j] < 0:
         up = lp.reduced[j] > 0
         value = high if up else low
         lp.direction[j] = (high - low) * (1.0 if up else -1.0)
@@ -133,9 +152,13 @@ def confine(program: Program, lp: Simplex, j: int, low: np.int8, high: np.int8) 
 def optimise(program: Program, lp: Simplex, cutoff: float, floor: float, meter: Meter, until: int) -> float:
     """A safe bound: the relaxation's optimum, or one that is at most `cutoff`, or the best by `until` work.
 
-    `floor` is below every feasible value, so a bound there shows that none is feasible.
+    An infeasible relaxation gets a bound below `floor`.
     """
-    state, variables, rows = lp.state[0], len(lp.z), len(lp.excess)
+    state = lp.state[0]
+    variables = len(lp.z)
+    rows = len(lp.excess)
+    if state.pivots > _PIVOTS_PER_BASIS + 10 * variables:
+        _restart(program, lp)
     for _ in range(50 + 4 * (variables + rows)):  # degenerate pivots could cycle
         row, j, violation = _most_violated(program, lp)
         if not violation or spend(meter, 60 + 2 * variables + rows) or meter.work > until:
@@ -151,7 +174,7 @@ def optimise(program: Program, lp: Simplex, cutoff: float, floor: float, meter: 
                 return bound
             if left == np.inf:
                 break
-        if row >= 0 and column >= 0 and lp.line[column] < 0 and state.basics == len(lp.basic):
+        if row >= 0 and column >= 0 and lp.position[column] < 0 and state.basics == len(lp.basic):
             break
         state.objective -= drop
         for at in range(variables - flips, variables):
@@ -171,37 +194,46 @@ def optimise(program: Program, lp: Simplex, cutoff: float, floor: float, meter: 
 @inlined
 def _most_violated(program: Program, lp: Simplex) -> tuple[int, int, float]:
     """A row or a basic variable, with −1 for the other, and by how much it is too high. 0 if none is."""
-    row, leaving, greatest, violation = -1, -1, FEASIBLE, 0.0
-    for line in range(lp.state[0].basics):
-        j = lp.basic[line]
-        _count(program, lp, j)
+    row = -1
+    leaving = -1
+    greatest = FEASIBLE
+    violation = 0.0
+    for position in range(lp.state[0].basics):
+        j = lp.basic[position]
+        _update_excess(program, lp, j)
         outside = lp.z[j] - min(max(lp.z[j], lp.low[j]), lp.high[j])
         if abs(outside) > greatest:
-            leaving, greatest, violation = j, abs(outside), outside
+            leaving = j
+            greatest = abs(outside)
+            violation = outside
     for each in range(len(lp.excess)):
         if lp.excess[each] * lp.side[each] > greatest:
-            row, greatest = each, lp.excess[each] * lp.side[each]
+            row = each
+            greatest = lp.excess[each] * lp.side[each]
     return (row, -1, lp.excess[row]) if row >= 0 else (-1, leaving, violation)
 
 
 @inlined
 def _fill_pivot_row(program: Program, lp: Simplex, row: int, j: int, sign: float) -> None:
     """How the violation grows with each column."""
-    pattern, pivot_row, tableau = program.pattern, lp.pivot_row, lp.tableau
+    pattern = program.pattern
+    pivot_row = lp.pivot_row
+    tableau = lp.tableau
     if row < 0:
-        line = lp.line[j]
+        position = lp.position[j]
         for column in range(len(pivot_row)):
-            pivot_row[column] = sign * tableau[line, column]
+            pivot_row[column] = sign * tableau[position, column]
         return
     for column in range(len(pivot_row)):
         pivot_row[column] = 0.0
     for entry in range(pattern.starts[row], pattern.starts[row + 1]):
-        weight, line = sign * program.weights[entry], lp.line[pattern.variable[entry]]
-        if line < 0:
+        weight = sign * program.weights[entry]
+        position = lp.position[pattern.variable[entry]]
+        if position < 0:
             pivot_row[pattern.variable[entry]] += weight
         else:
             for column in range(len(pivot_row)):
-                pivot_row[column] += weight * tableau[line, column]
+                pivot_row[column] += weight * tableau[position, column]
 
 
 @kernel
@@ -214,16 +246,22 @@ def _ratio_test(
     violation that they leave, and the objective's drop. If it falls for ever, ∞ is left, and the step takes
     it down by more than `depth`.
     """
-    variables, noise = len(lp.z), lp.state[0].noise
-    entering, limit, nearest, count = -1, span, span, 0
-    for line in range(lp.state[0].basics):
-        column = lp.basic[line]
+    variables = len(lp.z)
+    noise = lp.state[0].noise
+    entering = -1
+    limit = span
+    nearest = span
+    count = 0
+    for position in range(lp.state[0].basics):
+        column = lp.basic[position]
         rate = lp.pivot_row[column]
         if abs(rate) > _LEAST_PIVOT:  # the noise makes the larger pivot win a tie
             dual = lp.reduced[column]
             room = max(dual if rate > 0 else prices[lp.tight_row[column]] - dual, 0.0)
             if (room + noise) / abs(rate) < nearest:
-                entering, limit, nearest = column, room / abs(rate), (room + noise) / abs(rate)
+                entering = column
+                limit = room / abs(rate)
+                nearest = (room + noise) / abs(rate)
     for column in range(variables):
         lp.breakpoint[count] = column
         count += lp.pivot_row[column] * lp.direction[column] > _LEAST_PIVOT
@@ -232,7 +270,10 @@ def _ratio_test(
         lp.ratio[at] = (max(lp.reduced[column] * lp.direction[column], 0.0) + noise) / abs(
             lp.pivot_row[column]
         )
-    step, drop, flips, is_heap = 0.0, 0.0, 0, False
+    step = 0.0
+    drop = 0.0
+    flips = 0
+    is_heap = False
     while count:
         least = 0
         if not is_heap and flips > 2 and count > _FEW_BREAKPOINTS:
@@ -246,11 +287,15 @@ def _ratio_test(
             break
         rate = abs(lp.pivot_row[column])
         reached = max(lp.reduced[column] / lp.pivot_row[column], step)
-        drop, step = drop + slope * (reached - step), reached
+        drop += slope * (reached - step)
+        step = reached
         if slope - rate <= FEASIBLE:
             return column, step, flips, slope, drop
-        slope, count, flips = slope - rate, count - 1, flips + 1
-        lp.ratio[least], lp.breakpoint[least] = lp.ratio[count], lp.breakpoint[count]
+        slope -= rate
+        count -= 1
+        flips += 1
+        lp.ratio[least] = lp.ratio[count]
+        lp.breakpoint[least] = lp.breakpoint[count]
         lp.breakpoint[variables - flips] = column
         if is_heap:
             _sift(lp.ratio, lp.breakpoint, 0, count)
@@ -261,15 +306,19 @@ def _ratio_test(
 
 @kernel
 def _sift(keys: Floats, values: Integers, at: int, count: int) -> None:
-    key, value = keys[at], values[at]
+    key = keys[at]
+    value = values[at]
     while 2 * at + 1 < count:
         child = 2 * at + 1
         if child + 1 < count and keys[child + 1] < keys[child]:
             child += 1
         if keys[child] >= key:
             break
-        keys[at], values[at], at = keys[child], values[child], child
-    keys[at], values[at] = key, value
+        keys[at] = keys[child]
+        values[at] = values[child]
+        at = child
+    keys[at] = key
+    values[at] = value
 
 
 @kernel
@@ -277,43 +326,55 @@ def _pivot(
     program: Program, lp: Simplex, row: int, j: int, sign: float, column: int, step: float, left: float
 ) -> int:
     """The violated row becomes tight, or variable j meets its bound, in place of `column`. Gives the work."""
-    state, tableau, pivot_row, variables = lp.state[0], lp.tableau, lp.pivot_row, len(lp.z)
-    rate, work = pivot_row[column], 0
-    _follow(lp, column, -left / rate)
-    for line in range(state.basics):
-        share = tableau[line, column] / rate
+    state = lp.state[0]
+    tableau = lp.tableau
+    pivot_row = lp.pivot_row
+    variables = len(lp.z)
+    rate = pivot_row[column]
+    work = 0
+    _move_basics(lp, column, -left / rate)
+    for position in range(state.basics):
+        share = tableau[position, column] / rate
         if abs(share) > _ZERO:
             work += variables // 4
             for each in range(variables):
-                tableau[line, each] -= share * pivot_row[each]
-        tableau[line, column] = sign * share if abs(share) > _ZERO else 0.0
-    if lp.line[column] >= 0:
+                tableau[position, each] -= share * pivot_row[each]
+        tableau[position, column] = sign * share if abs(share) > _ZERO else 0.0
+    if lp.position[column] >= 0:
         lp.side[lp.tight_row[column]] = BELOW if rate > 0 else ABOVE
     else:
-        line = lp.line[j] if row < 0 else state.basics
+        position = lp.position[j] if row < 0 else state.basics
         state.basics += row >= 0
-        lp.line[column], lp.basic[line], lp.direction[column] = line, column, 0.0
+        lp.position[column] = position
+        lp.basic[position] = column
+        lp.direction[column] = 0.0
         lp.z[column] -= left / rate
         for each in range(variables):
-            tableau[line, each] = -pivot_row[each] / rate
-        tableau[line, column] = sign / rate
+            tableau[position, each] = -pivot_row[each] / rate
+        tableau[position, column] = sign / rate
     state.pivots += 1
     if row >= 0:
-        lp.side[row], lp.tight_row[column] = TIGHT, row
+        lp.side[row] = TIGHT
+        lp.tight_row[column] = row
         lp.reduced[column] = step if sign > 0 else program.price[row] - step
         return work
-    if lp.basic[lp.line[j]] == j:  # no variable took its line, so the last one does
+    if lp.basic[lp.position[j]] == j:  # no variable took its position, so the last one does
         state.basics -= 1
-        line, last = lp.line[j], lp.basic[state.basics]
-        lp.basic[line], lp.line[last] = last, line
+        position = lp.position[j]
+        last = lp.basic[state.basics]
+        lp.basic[position] = last
+        lp.position[last] = position
         for each in range(variables):
-            tableau[line, each] = tableau[state.basics, each]
-    for line in range(state.basics):  # j takes its own column back
-        tableau[line, column], tableau[line, j] = tableau[line, j], tableau[line, column]
-    lp.tight_row[column], lp.reduced[column] = lp.tight_row[j], lp.reduced[j]
-    lp.line[j], lp.reduced[j], lp.direction[j] = -1, sign * step, sign * (lp.high[j] - lp.low[j])
+            tableau[position, each] = tableau[state.basics, each]
+    for position in range(state.basics):  # j takes its own column back
+        tableau[position, column], tableau[position, j] = tableau[position, j], tableau[position, column]
+    lp.tight_row[column] = lp.tight_row[j]
+    lp.reduced[column] = lp.reduced[j]
+    lp.position[j] = -1
+    lp.reduced[j] = sign * step
+    lp.direction[j] = sign * (lp.high[j] - lp.low[j])
     lp.z[j] = lp.high[j] if sign > 0 else lp.low[j]
-    _count(program, lp, j)
+    _update_excess(program, lp, j)
     return work
 
 
@@ -324,16 +385,22 @@ def safe_bound(program: Program, lp: Simplex, violated: int, sign: float, step: 
     For a dual y in [0, price], price·max(0, e) ≥ y·e whatever the excess e. What is left is linear, and each
     variable takes its better value (Neumaier and Shcherbina, 2004).
     """
-    pattern, at_one, at_zero, bound = program.pattern, lp.advantage, lp.ratio, 0.0
+    pattern = program.pattern
+    at_one = lp.safe_reduced
+    at_zero = lp.ratio
+    bound = 0.0
     for j in range(len(lp.z)):
-        shift, origin = program.shift[j], program.origin[j]
+        shift = program.shift[j]
+        origin = program.origin[j]
         at_one[j] = _raised(program.profit[j]) + _raised(shift * (1 - origin))
-        at_zero[j], lp.stake[j] = _raised(-shift * origin), 0.0
-    for line in range(lp.state[0].basics):
-        column = lp.basic[line]
+        at_zero[j] = _raised(-shift * origin)
+        lp.influence[j] = 0.0
+    for position in range(lp.state[0].basics):
+        column = lp.basic[position]
         lp.dual[lp.tight_row[column]] = lp.reduced[column] - (step * lp.pivot_row[column] if step else 0.0)
     for row in range(len(lp.excess)):
-        price, first = program.price[row], pattern.starts[row]
+        price = program.price[row]
+        first = pattern.starts[row]
         dual = lp.dual[row] if lp.side[row] == TIGHT else 0.0 if lp.side[row] == BELOW else price
         dual = min(max(dual + (sign * step if row == violated else 0.0), 0.0), price)
         lp.dual[row] = dual
@@ -341,17 +408,18 @@ def safe_bound(program: Program, lp: Simplex, violated: int, sign: float, step: 
             for entry, share, literal in ((first, price - dual, 1.0), (first + 1, dual, -1.0)):
                 j = pattern.variable[entry]
                 (at_one if program.weights[entry] == literal else at_zero)[j] += _raised(share)
-                lp.stake[j] += dual
+                lp.influence[j] += dual
         elif dual:
-            bound += _raised(dual * program.most[row])
+            bound += _raised(dual * program.rhs[row])
             for entry in range(first, pattern.starts[row + 1]):
-                j, charge = pattern.variable[entry], dual * program.weights[entry]
+                j = pattern.variable[entry]
+                charge = dual * program.weights[entry]
                 at_one[j] += _raised(-charge)
-                lp.stake[j] += abs(charge)
+                lp.influence[j] += abs(charge)
     for j in range(len(lp.z)):
         better = max(at_one[j], at_zero[j])
         bound += at_one[j] if lp.low[j] else better if lp.high[j] else at_zero[j]
-        lp.advantage[j] = at_one[j] - at_zero[j]
+        lp.safe_reduced[j] = at_one[j] - at_zero[j]
     return bound
 
 

@@ -1,0 +1,51 @@
+"""The values that tune the dual decomposition. No bound depends on them for its truth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    turn_work: int = 3_000_000
+    blocks_per_turn: int = 64
+
+    # The master problem
+    columns: int = 32
+    """For each block."""
+    pool_bytes: int = 1 << 28
+    """For the columns in use, and again for those that the open nodes keep."""
+    penalty: float = 0.7
+    today_penalty: float = 0.05
+    """As shares of an item's size: of all scenarios together, and of today's block."""
+    penalty_rise: float = 1.5
+    """The first multipliers are good and the first columns are not. So the penalty starts low, and rises by
+    this in each round, divided by the number of items."""
+    master_steps: int = 5
+    """Between two pricings. More would trust the few columns too far."""
+
+    # Pricing
+    block_nodes: int = 50
+    """In a block's search, at first."""
+    today_effort: int = 10
+    """Today's block gets so many times as much."""
+    slack: float = 0.05
+    """The share of a node's gap that pricing may leave open."""
+
+    # Branching
+    first_tailing_off: float = 3.0
+    last_tailing_off: float = 0.5
+    tailing_off_nodes: int = 10
+    """A node is split once its bound is this near to the master's estimate, in units of the estimate's own
+    gap. The longer the search, the more its bounds matter, so that distance halves after so many nodes."""
+    root_rounds: int = 1000
+    node_rounds: int = 40
+
+    # Rounding
+    trial_period: int = 4
+    """In rounds."""
+    trial_nodes: int = 60
+    """In a block's search, to value a decision."""
+
+
+TUNING = Tuning()
