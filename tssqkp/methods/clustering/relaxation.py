@@ -42,17 +42,9 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
     if budget.expired:
         return None
     model = formulation_of(instance).of_scenario(scenario)
-    dual = _Dual([model.first_stage.plus_diagonal(_taken(model)), *_recourse(model)], budget)
-    x, u, v = dual.blocks[:3]
-    dual.constrain(np.column_stack([x, u]), [1, 1], 1.0)
-    dual.constrain(np.column_stack([v, x]), [1, -1], 0.0)
-    dual.constrain(np.append(u[~model.addable[0]], v[~model.removable[0]])[:, None], [1], 0.0)
-    for y, sign in product(dual.blocks[3:], (1, -1)):
-        dual.constrain(np.column_stack([y, x, u, v]), sign * np.array([1, -1, -1, 1]), 0.0)
+    dual = _relaxation(model, model.first_stage, budget)
     for row in model.today.each():
         dual.constrain_row(row, dual.blocks[:1], [1])
-    for row in model.final.each():
-        dual.constrain_row(row, dual.blocks[:3], [1, 1, -1])
     if (profit := dual.solve()) is None:
         return None
     best = dual.highs.getSolution().row_dual[: model.n] if profit > -math.inf else np.zeros(model.n)
@@ -62,46 +54,38 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
 def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budget: Budget) -> Floats | None:
     """The relaxed second-stage profit of each row of `decisions`. None if HiGHS did not get there."""
     model = formulation_of(instance).of_scenario(scenario)
-    dual = _Dual(_recourse(model), budget)
-    u, v = changes = dual.blocks[:2]
-    # Only the right-hand sides depend on x, so each solve starts from the last basis.
-    columns = [dual.constrain(changes.reshape(-1, 1), [1], 1.0)]
-    limits = [(1 - decisions) * model.addable, decisions * model.removable]
-    for y, sign in product(dual.blocks[2:], (1, -1)):
-        columns.append(dual.constrain(np.column_stack([y, u, v]), sign * np.array([1, -1, 1]), 0.0))
-        limits.append(sign * decisions)
-    for row in model.final.each():
-        columns.append(dual.constrain_row(row, changes, [1, -1]))
-        weights, most = _scaled(row)
-        limits.append(most - (decisions[:, row.items] * weights).sum(axis=1))
-    profits = decisions @ _taken(model)
-    changing = np.concatenate(columns)
-    for index, values in enumerate(np.column_stack(limits)):
-        dual.highs.changeColsCost(len(changing), changing, values)
+    dual = _relaxation(model, Matrices.of_diagonal(np.zeros(model.n)), budget)
+    # Only the bounds that fix x change, so each solve starts from the last basis.
+    fixing = np.concatenate([dual.constrain(dual.blocks[:1].T, [sign], 0.0) for sign in (1, -1)])
+    profits = []
+    for x in decisions:
+        dual.highs.changeColsCost(len(fixing), fixing, np.append(x, -x))
         if (profit := dual.solve()) is None:
             return None
-        profits[index] += profit
+        profits.append(profit)
         # The dual method is quicker from nothing, and the primal from a basis that is still feasible.
         dual.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
-    return profits
+    return np.array(profits)
 
 
-def _taken(model: Formulation) -> Floats:
-    """What each item of x earns in the scenario."""
-    taken = (term.matrices.diagonal[0] for term in model.terms if term.variable is Variable.TAKEN)
-    return sum(taken, np.zeros(model.n))
-
-
-def _recourse(model: Formulation) -> list[Matrices]:
-    """The profits of u and of v, and of the final load y if it has any."""
-    terms = (term for term in model.terms if term.variable is not Variable.TAKEN)
-    return [Matrices(sign * each.diagonal, each.pairs, sign * each.values) for _, sign, each in terms]
-
-
-def _scaled(row: Row) -> tuple[Floats, float]:
-    unit = unit_of(row.weights)
-    weights = clipped(row.weights / unit)
-    return weights, min(row.most / unit, max(np.abs(weights).sum(), len(weights)))
+def _relaxation(model: Formulation, first: Matrices, budget: Budget) -> _Dual:
+    """Of one scenario in which x earns `first` today. Its blocks are x, u, v, and y if that has profits."""
+    later = []
+    for variable, sign, each in model.terms:
+        if variable is Variable.TAKEN:
+            first = first.plus_diagonal(each.diagonal[0])
+        else:
+            later.append(Matrices(sign * each.diagonal, each.pairs, sign * each.values))
+    dual = _Dual([first, *later], budget)
+    x, u, v = dual.blocks[:3]
+    dual.constrain(np.column_stack([x, u]), [1, 1], 1.0)
+    dual.constrain(np.column_stack([v, x]), [1, -1], 0.0)
+    dual.constrain(np.append(u[~model.addable[0]], v[~model.removable[0]])[:, None], [1], 0.0)
+    for y, sign in product(dual.blocks[3:], (1, -1)):
+        dual.constrain(np.column_stack([y, x, u, v]), sign * np.array([1, -1, -1, 1]), 0.0)
+    for row in model.final.each():
+        dual.constrain_row(row, dual.blocks[:3], [1, 1, -1])
+    return dual
 
 
 class _Dual:
@@ -126,16 +110,16 @@ class _Dual:
             self.constrain(block[ends[profits < 0]], [1, 1], 1.0, -profits[profits < 0])
 
     def constrain(
-        self, variables: Indices, coefficients: ArrayLike, limit: float, prices: Floats | None = None
+        self, variables: Indices, coefficients: ArrayLike, limit: float, prices: ArrayLike = math.inf
     ) -> Indices:
-        """Add coefficients·y ≤ limit for each row y of `variables`. With `prices`, an excess is paid for."""
+        """Add coefficients·y ≤ limit for each row y of `variables`. An excess is paid for at `prices`."""
         first, (count, width) = self.highs.getNumCol(), variables.shape
         if count and not self._hopeless():
             status = self.highs.addCols(
                 count,
                 np.full(count, limit),
                 np.zeros(count),
-                np.full(count, math.inf) if prices is None else prices,
+                np.full(count, prices),
                 variables.size,
                 width * np.arange(count, dtype=np.int32),
                 variables.ravel(),
@@ -144,11 +128,12 @@ class _Dual:
             accepted(status)
         return np.arange(first, first + count, dtype=np.int32)
 
-    def constrain_row(self, row: Row, blocks: Indices, signs: list[int]) -> Indices:
+    def constrain_row(self, row: Row, blocks: Indices, signs: list[int]) -> None:
         """A limit or a rule, on the sum of some blocks with these signs."""
-        (weights, most), price = _scaled(row), row.price * unit_of(row.weights) / self._unit
-        variables = blocks[:, row.items].reshape(1, -1)
-        return self.constrain(variables, np.outer(signs, weights).ravel(), most, np.array([price]))
+        unit = unit_of(row.weights)
+        weights = np.outer(signs, clipped(row.weights / unit)).ravel()
+        most = min(row.most / unit, np.abs(weights).sum())
+        self.constrain(blocks[:, row.items].reshape(1, -1), weights, most, row.price * unit / self._unit)
 
     def solve(self) -> float | None:
         """The optimum, which is −∞ if nothing is feasible, or None if HiGHS did not get there."""
