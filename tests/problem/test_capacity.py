@@ -27,10 +27,10 @@ def knapsack(w, capacity):
 )
 def test_many_equal_weights_fill_the_capacity(weight, n, capacity, count):
     instance = knapsack([weight] * n, capacity)
-    whole = formulation_of(instance).knapsack
+    (row,) = formulation_of(instance).final.limits
     assert instance.fits(np.arange(n) < count)
     assert not instance.fits(np.arange(n) <= count)
-    assert whole.a[0, :count].sum() <= whole.a_limits[0] < whole.a[0, : count + 1].sum()
+    assert row.whole[0, :count].sum() <= row.whole_most[0] < row.whole[0, : count + 1].sum()
 
 
 def test_large_whole_weights_are_told_apart():

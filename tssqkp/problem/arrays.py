@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Pairs = NDArray[np.int32]
 
+DROPPED = -1
+"""The group of what belongs to none."""
 _BLOCK_ENTRIES = 1 << 20
 
 
@@ -28,6 +30,7 @@ def blocks(rows: int, width: int) -> Iterator[slice]:
 
 def grouped(array: np.ndarray, group: NDArray[np.intp]) -> Floats:
     """The sums of the last axis's entries by group. Every group from 0 on has some."""
-    order = np.argsort(group, kind="stable")
-    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
-    return frozen(np.add.reduceat(array[..., order].astype(np.float64), starts, axis=-1))
+    order = np.argsort(group, kind="stable")[np.count_nonzero(group == DROPPED) :]
+    starts = np.flatnonzero(np.diff(group[order], prepend=DROPPED))
+    entries = array[..., order].astype(np.float64)
+    return frozen(entries if len(starts) == len(order) else np.add.reduceat(entries, starts, axis=-1))

@@ -13,15 +13,14 @@ from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from enum import Enum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tssqkp.problem import limits
-from tssqkp.problem.arrays import Floats, frozen, grouped
+from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.bins import Layout
-from tssqkp.problem.capacity import WholeWeights
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import LimitRow, Positions, Rows, RuleRows, Source
@@ -96,6 +95,9 @@ class Formulation:
     """`today` and `final`, in a model that was derived. Its limits and rules then only name the rows."""
     bin_of: Positions | None = None
     """Each variable's bin, or −1, in a model that was derived from one with bins."""
+
+    shifted_from: ClassVar[tuple[Formulation, Floats] | None] = None
+    """The model and the profits that `with_linear` made it from."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in _STATED}
@@ -203,10 +205,9 @@ class Formulation:
         return Rows(tuple(rows), self.today.rules)
 
     @cached_property
-    def knapsack(self) -> WholeWeights:
-        """The one row of today and of each scenario, for engines that support no extension."""
-        (today,), (final,) = self.today.limits, self.final.limits
-        return WholeWeights(today.whole[0], float(today.whole_most[0]), final.whole, final.whole_most)
+    def is_one_knapsack(self) -> bool:
+        """Whether each stage has no rule, and one limit at most."""
+        return all(len(rows.limits) <= 1 and not len(rows.rules.most) for rows in (self.today, self.final))
 
     @cached_property
     def always_legal(self) -> bool:
@@ -230,6 +231,10 @@ class Formulation:
         for variable, sign, matrices in self.terms:
             values += sign * matrices.values_of(variable.of(x, loads))
         return values
+
+    def value(self, x: np.ndarray, loads: np.ndarray) -> float:
+        """The expected profit of x with these final loads, legal or not."""
+        return self.first_stage.value(x) + float(self.probabilities @ self.recourse(x, loads))
 
     def greatest_gains(self) -> Floats:
         """For each scenario, the sum of all that can add to `recourse`."""
@@ -307,7 +312,7 @@ class Formulation:
             values["rows"] = self.today, self.final.of_scenarios(rows)
         elif "final" in vars(self):
             values["final"] = self.final.of_scenarios(rows)
-        return self._changed(("extensions", "today", "first_stage"), values)
+        return self._changed(("extensions", "today", "first_stage", "is_one_knapsack"), values)
 
     def of_scenario(self, scenario: int, linear: ArrayLike | None = None) -> Formulation:
         """One scenario, as certain, with `linear`·x added to the objective. Quick enough for every round."""
@@ -332,7 +337,8 @@ class Formulation:
             if (each := vars(self)[name]) is not None:
                 values[name] = frozen(each + sign * shift)
         values |= {"gains": self.gains, "losses": self.losses, "today": self.today, "final": self.final}
-        return self._changed(("extensions", "addable", "removable"), values)
+        values["shifted_from"] = self, shift
+        return self._changed(("extensions", "addable", "removable", "is_one_knapsack"), values)
 
     def with_only(self, linear: ArrayLike) -> Formulation:
         """The same feasible decisions and legal plans, with `linear`·x as the whole objective."""
@@ -394,44 +400,6 @@ class Formulation:
             for name, each in (("add_fee", self.add_fee), ("remove_fee", self.remove_fee))
         }
         return self.changed(T=gains, R=losses, **bans)
-
-    def merged(self, group: np.ndarray) -> Formulation:
-        """With the items of each group as one. The groups are those that the rules `together` make."""
-        inner = self.Q.with_diagonal(np.zeros(self.n)).merged(group).diagonal  # what their own pairs earn
-        gains, losses = (each.merged(group) for each in (self.gains, self.losses))
-        if self.pairs_count == AT_THE_END:
-            gains, losses = (each.with_diagonal(each.diagonal + inner) for each in (gains, losses))
-        kept = (rule for rule in self.rules if rule.rule != "together")
-        rules = tuple(replace(rule, items=tuple(group[list(rule.items)].tolist())) for rule in kept)
-        values = {
-            "Q": self.Q.merged(group),
-            "T": gains,
-            "R": losses,
-            "rules": rules,
-            "profits": None if self.profits is None else frozen(grouped(self.profits, group) + inner),
-            "limits": tuple(
-                limits.changed(each, w=grouped(each.w, group), a=grouped(each.a, group))
-                for each in self.limits
-            ),
-        }
-        for name, allowed in (("add_fee", self.addable), ("remove_fee", self.removable)):
-            values[name] = frozen(np.where(grouped(~allowed, group) > 0, np.inf, np.nan))
-        for name, rows in (("today", self.today), ("final", self.final)):  # so that the same sets fit
-            values[name] = Rows(
-                tuple(
-                    row._replace(
-                        items=np.arange(group.max() + 1),
-                        weights=grouped(row.weights, group),
-                        whole=grouped(row.whole, group),
-                    )
-                    for row in (each.widened(self.n) for each in rows.limits)
-                ),
-                rows.rules._replace(items=group[rows.rules.items]).only(
-                    np.array([k < 0 or self.rules[k].rule != "together" for k in rows.rules.rule], bool)
-                ),
-            )
-        values["rows"] = values["today"], values["final"]
-        return self._changed((), values)
 
     def reordered(self, order: np.ndarray) -> Formulation:
         """With the items in another order: item `order[i]` becomes item i."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,10 @@ class Instance:
     scenarios: tuple[str, ...] | None = None
     # Whether a matrix came in a short form. If not, files keep to the form that every release reads.
     _short = False
+    units: Mapping[str, str] = MappingProxyType({})
+    """The units that its tables stated, by the limit's name, and under "profit"."""
+    usual_terms: Mapping[str, Any] = MappingProxyType({})
+    """For each fee, the scenarios in which an item has its usual one, as an (omega, n) mask."""
     _source: Any = None
     _placements: Placements | None = None
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tssqkp.problem.arrays import Floats, Pairs, blocks, frozen, grouped
+from tssqkp.problem.arrays import DROPPED, Floats, Pairs, blocks, frozen, grouped
 
 # An array of up to this many entries is copied or scanned in less time than a solve takes.
 _SMALL_MATRIX, _SMALL_STACK = 1 << 16, 1 << 22
@@ -175,13 +175,22 @@ class Matrices:
         values = np.broadcast_to(self.values, (count, self.pair_count))
         return Matrices(np.broadcast_to(diagonal, (count, self.n)), self.pairs, values)
 
-    def merged(self, group: np.ndarray) -> Matrices:
-        """With the items of each group as one. Their pairs with each other go to its diagonal."""
-        ends, diagonal = np.sort(group[self.pairs], axis=1), grouped(self.diagonal, group).copy()
-        inside = ends[:, 0] == ends[:, 1]
+    def merged(self, group: np.ndarray, ones: np.ndarray | None = None) -> Matrices:
+        """With the items of each group as one. Those that are `DROPPED` count as taken if `ones` marks them.
+
+        The pairs within a group go to its diagonal, and so do its pairs with `ones`.
+        """
+        ends, diagonal = group[self.pairs], grouped(self.diagonal, group).copy()
+        for own, other in ((0, 1), (1, 0)) if ones is not None else ():
+            ends[:, own] = np.where(ones[self.pairs[:, own]] == 1, ends[:, other], ends[:, own])
+        ends.sort(axis=1)
+        stays = ends[:, 0] != DROPPED
+        inside, between = stays & (ends[:, 0] == ends[:, 1]), stays & (ends[:, 0] < ends[:, 1])
         np.add.at(diagonal.T, ends[inside, 0], 2 * self.values[:, inside].T)
-        pairs, place = np.unique(ends[~inside], axis=0, return_inverse=True)
-        return Matrices(diagonal, pairs, grouped(self.values[:, ~inside], place.ravel()))
+        keys, place = np.unique(ends[between] @ [len(group), 1], return_inverse=True)
+        return Matrices(
+            diagonal, np.column_stack(np.divmod(keys, len(group))), grouped(self.values[:, between], place)
+        )
 
     def reordered(self, order: np.ndarray) -> Matrices:
         """With the items in another order: item `order[i]` becomes item i."""

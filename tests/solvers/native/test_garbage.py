@@ -4,9 +4,9 @@ import gc
 
 import pytest
 
+from tests.solvers.native.rosters import searched
 from tests.solvers.native.test_semidefinite import knapsack
-from tssqkp import Budget, NativeSolver, generate
-from tssqkp.solvers.native.semidefinite import schedule
+from tssqkp import generate
 
 
 def alive():
@@ -22,15 +22,14 @@ def alive():
     ],
     ids=["sparse", "dense", "no recourse"],
 )
-def test_a_solve_leaves_nothing_behind(instance, monkeypatch):
-    for name in ("_KNAPSACK_AFTER", "_SCENARIOS_AFTER", "_SCENARIOS_GAP"):
-        monkeypatch.setattr(schedule, name, 0)
-    NativeSolver().solve(instance, Budget())
+def test_a_solve_leaves_nothing_behind(instance):
+    engines = "dense", "sparse", "semidefinite", "general"
+    searched(instance, *engines)
     gc.collect()
     gc.disable()
     try:
         before = alive()
-        assert NativeSolver().solve(instance, Budget()).optimal
+        assert searched(instance, *engines).optimal
         assert alive() <= before
     finally:
         gc.enable()

@@ -9,7 +9,7 @@ from tests.restating import with_linear
 from tssqkp import Budget, Exact, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, read, solve
 from tssqkp.formats.example import write_example
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.general.driver import general_search
+from tssqkp.solvers.native.general.decomposition import Decomposition
 from tssqkp.solvers.native.solver import recourse_plans, tidied
 
 CASES = {
@@ -109,7 +109,7 @@ def test_too_many_items_to_enumerate_give_the_optimum_of_highs(job):
 def test_a_thousand_items_with_rules_get_a_close_decision_before_any_branching(family):
     instance = generate(1000, 4, family=family)
     best = Incumbent(np.zeros(instance.n, np.int8))
-    search = general_search(Job(instance, Budget()), best)
+    search = Decomposition(Job(instance, Budget()), best)
     while not search.nodes:
         search.advance()
     assert 0.99 * search.bound <= best.value <= evaluate(instance, best.x, time_limit=0.2).upper_bound + 1e-6

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from experiments.benchmark.hard_cases import GRAPHS, neighbours
+from tests.solvers.native.rosters import searched
 from tssqkp import Budget, FullMIP, Instance, NativeSolver, solve
-from tssqkp.solvers.native import scheduler
 
 
 @pytest.mark.parametrize("premium", [0, 100, -5])
@@ -24,9 +24,8 @@ def test_profits_that_follow_the_weights(seed, premium):
 
 @pytest.mark.parametrize("size", [(60, 1), (16, 3)])
 @pytest.mark.parametrize("graph", GRAPHS)
-def test_cycles_cut_off_no_optimum(monkeypatch, graph, size):
-    monkeypatch.setattr(scheduler, "_BEFORE_CYCLES", 0)
+def test_cycles_cut_off_no_optimum(graph, size):
     instance = neighbours(*size, 0, graph)
-    ours, theirs = NativeSolver().solve(instance, Budget(60)), solve(instance, FullMIP())
+    ours, theirs = searched(instance, "general"), solve(instance, FullMIP())
     assert (ours.optimal, theirs.status) == (True, "optimal")
     assert ours.value == pytest.approx(theirs.lower_bound)

@@ -1,6 +1,7 @@
 """The semidefinite bound with scenarios, against brute force and against optima that the searches prove."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from tests import brute_force
+from tests.solvers.native.rosters import roster_of
 from tests.solvers.native.strategies import far_apart_instances, instances, seeded
 from tssqkp import Budget, LocalExecutor, NativeSolver, generate
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.semidefinite import algebra, lifting, schedule
+from tssqkp.solvers.native.search import search
+from tssqkp.solvers.native.semidefinite import algebra, lifting
 from tssqkp.solvers.native.semidefinite.scenarios import ScenarioBound
 
 
@@ -77,14 +80,12 @@ def test_solves_that_overlap_leave_blas_as_it_was():
 def test_it_takes_turns_with_the_searches(monkeypatch):
     instance, advance, bounds = generate(n=30, omega=2, family="dense"), ScenarioBound.advance, []
     alone = NativeSolver().solve(instance, Budget())
-    for name, value in {
-        "_SCENARIOS_AFTER": 0,
-        "_SCENARIOS_GAP": 0,
-        "_AHEAD_SHARE": 1e3,
-        "_BEHIND_SHARE": 1e3,
-    }.items():
-        monkeypatch.setattr(schedule, name, value)
+    roster = [
+        replace(entry, least_gap=1e-9) if entry.least_gap else entry
+        for entry in roster_of("dense", "semidefinite")
+    ]
+    monkeypatch.setattr("tssqkp.solvers.native.semidefinite.scenarios.step_work", lambda _: 1)
     monkeypatch.setattr(ScenarioBound, "advance", lambda self: advance(self) or bounds.append(self.bound))
-    together = NativeSolver().solve(instance, Budget())
+    together = search(Job(instance, Budget()), roster=roster)
     assert (together.value, together.optimal) == (alone.value, True)
     assert alone.value <= min(bounds) < np.inf

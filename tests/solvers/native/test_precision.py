@@ -1,5 +1,6 @@
 """Magnitudes and probabilities far apart in one instance, and each engine alone past its thresholds."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,32 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import brute_force
+from tests.solvers.native.rosters import roster_of, searched
 from tests.solvers.native.strategies import SCENARIOS, far_apart, far_apart_instances, seeded
 from tssqkp import Budget, Exact, Instance, NativeSolver, Risk, evaluate, generate, read, solve
-from tssqkp.solvers.native import scheduler
-from tssqkp.solvers.native.dense.driver import DenseSearch
-from tssqkp.solvers.native.general.driver import general_search
+from tssqkp.solvers.native import search
 from tssqkp.solvers.native.sparse import driver as sparse
 
 FAULTS = Path(__file__).parents[4] / "shared" / "data" / "faults"
-ENGINES = {
-    "dense": lambda job, best: DenseSearch(job, best, None),
-    "sparse": sparse.SparseSearch,
-    "general": general_search,
-}
-each_engine = pytest.mark.parametrize("engine", ENGINES)
-
-
-def only(patch, engine):
-    """The scheduler gives every turn to this one, until it says that it lacks the precision."""
-
-    def next_engine(self):
-        if "chosen" not in vars(self):
-            self.chosen = ENGINES[engine](self._job, self._incumbent)
-            self._general = self.chosen if engine == "general" else None
-        return self._general or self.chosen
-
-    patch.setattr(scheduler.Scheduler, "next_engine", next_engine)
+each_engine = pytest.mark.parametrize("engine", ["dense", "sparse", "general"])
 
 
 def close(instance, x, value):
@@ -45,18 +28,15 @@ def close(instance, x, value):
 @settings(seeded, max_examples=120)
 @given(far_apart_instances)
 def test_a_proof_is_true_beside_huge_numbers(engine, instance):
-    with pytest.MonkeyPatch.context() as patch:
-        only(patch, engine)
-        found = NativeSolver().solve(instance, Budget())
+    found = searched(instance, engine)
     assert found.optimal
     assert found.value == close(instance, found.x, brute_force.optimum(instance))
 
 
 @each_engine
 @pytest.mark.parametrize("case", [(4805, 3, 3), (1000156, 4, 2), (1000883, 5, 9), (2002831, 4, 2)])
-def test_so_is_one_where_huge_numbers_cancel(engine, case, monkeypatch):
-    only(monkeypatch, engine)
-    found = NativeSolver().solve(far_apart(*case), Budget())
+def test_so_is_one_where_huge_numbers_cancel(engine, case):
+    found = searched(far_apart(*case), engine)
     assert found.optimal and found.value == pytest.approx(brute_force.optimum(far_apart(*case)))
 
 
@@ -65,7 +45,7 @@ def test_so_is_one_where_huge_numbers_cancel(engine, case, monkeypatch):
 @given(far_apart_instances, st.sampled_from([Risk(0.5, 0.1), Risk(1, 0.5)]))
 def test_so_is_one_under_risk(engine, instance, risk):
     with pytest.MonkeyPatch.context() as patch:
-        only(patch, engine)
+        patch.setattr(search, "search", partial(search.search, roster=roster_of(engine)))
         found = solve(instance, Exact(), risk=risk)
     best = brute_force.best(instance, weight=risk.weight, tail=risk.tail)
     assert found.status == "optimal"
@@ -88,18 +68,15 @@ def test_so_is_that_of_each_plan(instance, pick):
 @given(SCENARIOS, st.sampled_from(["orders", "projects", "stations"]), st.integers(0, 1000))
 def test_each_engine_alone_with_any_number_of_scenarios(engine, omega, family, seed):
     instance = generate(7, omega, seed=seed, family=family)
-    with pytest.MonkeyPatch.context() as patch:
-        only(patch, engine)
-        assert NativeSolver().solve(instance, Budget()).value == pytest.approx(brute_force.optimum(instance))
+    assert searched(instance, engine).value == pytest.approx(brute_force.optimum(instance))
 
 
 def test_the_sparse_search_depth_first(monkeypatch):
     instance, levels, deal = generate(24, 9, family="stations"), [], sparse.SparseSearch._deal
     best = NativeSolver().solve(instance, Budget())
-    only(monkeypatch, "sparse")
     monkeypatch.setattr(sparse, "_MEMORY", 0)
     monkeypatch.setattr(sparse.SparseSearch, "_deal", lambda *a: levels.append(dealt := deal(*a)) or dealt)
-    assert NativeSolver().solve(instance, Budget()).value == pytest.approx(best.value)
+    assert searched(instance, "sparse").value == pytest.approx(best.value)
     assert len(levels) > 1 and {level for *_, level in levels} == {-np.inf}
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
+from tests.solvers.native.rosters import searched
 from tests.solvers.native.strategies import first_stage, instances, seeded
 from tssqkp import Budget, Instance, NativeSolver
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.semidefinite import schedule
 from tssqkp.solvers.native.semidefinite.knapsack import SemidefiniteBound
 
 
@@ -47,10 +47,8 @@ def test_the_bound_is_valid_on_awkward_data(instance):
 def test_it_takes_turns_with_the_searches(monkeypatch):
     instance, advance, bounds = knapsack(90, 0.2, 0.1, 2), SemidefiniteBound.advance, []
     alone = NativeSolver().solve(instance, Budget())
-    monkeypatch.setattr(schedule, "_KNAPSACK_AFTER", 0)
-    monkeypatch.setattr("tssqkp.solvers.native.scheduler._LEAST_WORK", 0)
     monkeypatch.setattr("tssqkp.solvers.native.dense.driver._LEAST_TURN", 0)
     monkeypatch.setattr(SemidefiniteBound, "advance", lambda self: advance(self) or bounds.append(self.bound))
-    together = NativeSolver().solve(instance, Budget())
+    together = searched(instance, "dense", "semidefinite")
     assert (together.value, together.optimal) == (alone.value, True)
     assert alone.value <= min(bounds) < np.inf

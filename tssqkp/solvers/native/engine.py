@@ -9,7 +9,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.errors import InputError
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
@@ -46,8 +45,6 @@ class Job(NamedTuple):
         if within is None:
             return cls(instance, budget, hint, executor)
         low, high = (np.array(limit, np.int8) for limit in within)
-        if (low > high).any() or not (instance.extensions or instance.fits(low)):
-            raise InputError("no decision is within the limits: the items that must be taken do not fit")
         allowed = hint is not None and ((low <= hint) & (hint <= high)).all()
         return cls(instance, budget, hint if allowed else None, executor, low, high)
 
@@ -58,13 +55,21 @@ class Incumbent:
 
     x: Decision
     value: float = -math.inf
+    loads: Decision | None = None
+    """The final loads that earn it, if the search kept them."""
 
-    def offer(self, x: Decision, value: float) -> None:
+    def offer(self, x: Decision, value: float, loads: Decision | None = None) -> None:
         if value > self.value:
-            self.x, self.value = x, value
+            self.x, self.value, self.loads = x, value, loads
 
 
 class Engine(Protocol):
+    """It is made from a job, the incumbent, and the `memory` of an earlier search of its own, if any.
+
+    It may also have `nodes`, `memory`, `first_work` for the work of its first bound, `estimate` for a bound
+    that is yet to be proven, and `finished` once it can do no more.
+    """
+
     bound: float
     """On the decisions that may still beat the incumbent. −∞ once there are none."""
 
@@ -73,6 +78,11 @@ class Engine(Protocol):
 
     def advance(self) -> None:
         """Search for a short while. Where it stops depends on counted work alone, unless time runs out."""
+
+    @staticmethod
+    def supports(model: Formulation) -> bool: ...
+
+    def close(self) -> None: ...
 
 
 class Planner(Protocol):

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -26,9 +27,9 @@ from tssqkp.solvers.native.general import warming
 from tssqkp.solvers.native.general.kernels.master import balance
 from tssqkp.solvers.native.general.kernels.pricing import price
 from tssqkp.solvers.native.general.kernels.relaxation import relax
-from tssqkp.solvers.native.heuristic.driver import local_optimum
-from tssqkp.solvers.native.heuristic.moves import improve
 from tssqkp.solvers.native.linear.states import extend
+from tssqkp.solvers.native.local.annealing import anneal
+from tssqkp.solvers.native.local.driver import LocalSearch
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.model import first_iterate
 from tssqkp.solvers.native.sparse.subtree import Nodes, explore
@@ -58,20 +59,15 @@ def load(announce: Callable[[str], None] | None) -> None:
                 _mending(balance, _use_master, compilation.announce)
                 _mending(relax, _use_relaxation, compilation.announce)
                 _mending(extend, _use_states, compilation.announce)
+                _mending(anneal, _use_local, compilation.announce)
             _mending(explore, _use_sparse, compilation.announce)
             _mending(tabu_search, _use_tabu, compilation.announce)
             _mending(price, _use_pricing, compilation.announce)
         _loaded.set()
 
 
-def load_heuristic(announce: Callable[[str], None] | None) -> None:
-    """Few runs need it, so it is compiled apart, in a few seconds."""
-    with _lock:
-        _mending(improve, _use_heuristic, announce or (lambda _: None))
-
-
-def _use_heuristic() -> None:
-    local_optimum(_smallest()[0])
+def _use_local() -> None:
+    LocalSearch(*_smallest()).advance()
 
 
 def _smallest() -> tuple[Job, Incumbent]:
@@ -167,7 +163,8 @@ def _compiling_others() -> Iterator[None]:
     with subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment) as child:
         try:
             yield
-            child.wait()
+            while child.poll() is None:  # on Windows, Ctrl-C is not heard in an untimed wait
+                time.sleep(0.05)
         finally:
             child.kill()
 

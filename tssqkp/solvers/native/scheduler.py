@@ -1,162 +1,232 @@
-"""Which engine works next. That depends on the nonzeros, counted work and the bounds, and never on the clock.
+"""Which engines work next on one model.
 
-The general engine alone takes a model with extensions. In the paper's, the dense search bounds many pairs
-better, and the sparse one the scenarios' loads. The one that suits the nonzeros has a head start. After that,
-the one with the tighter bound gets most of the work. A plain knapsack goes to dynamic programming, and pairs
-that pull against each other bring in the general engine. Where none comes close, a semidefinite bound takes
-turns with them.
+An engine that supports the model joins once the search has done the work that it waits for, or when no other
+can go on. Those that have joined take turns, each with a share of the work in inverse proportion to its gap.
+The local search works beside them, for as long as it finds better decisions and in proportion to the gap.
+
+All of this goes by counted work and never by the clock, so a search that finishes can be repeated.
 """
 
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tssqkp.problem.arrays import Floats
-from tssqkp.problem.matrices import Matrices
-from tssqkp.solvers.native.dense.driver import DenseSearch
-from tssqkp.solvers.native.engine import SPARSE_SHARE, Engine, Incumbent, Job, is_sparse
-from tssqkp.solvers.native.general.cycles import frustrated_cycles
-from tssqkp.solvers.native.general.driver import WholeSearch, general_search
-from tssqkp.solvers.native.linear.driver import DynamicProgramme
-from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
-from tssqkp.solvers.native.semidefinite.schedule import Schedule
-from tssqkp.solvers.native.sparse.driver import SparseSearch
+from tssqkp.solvers.bounds import reconciled
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.local.driver import LocalSearch
+from tssqkp.solvers.native.precision import Precision
+from tssqkp.solvers.native.roster import Entry
 
-_FEW_ITEMS = 16  # up to here the dense search ends before the sparse one is set up
-_MANY_ITEMS, _FEW_PAIRS = 60, 9  # with more items, and fewer pairs a kind in Q, T and R, it is of no use
-_MOST_ENTRIES = 16_000_000  # of dense T and R. With more, the sparse search is not worth its memory.
-_HEAD_START = 8  # times the work that the other search needs for its first bound
-_LEAST_WORK = 30_000_000  # of the dense search, beside which setting up the sparse one counts for little
-_LEAST_SHARE, _FAVOUR = 0.03, 4  # the second for a sparse search on sparse data
-_BEFORE_CYCLES, _MOST_GENERAL = 10_000_000, 200_000  # work for each scenario, and items and pairs in all
-_SLIGHT_GAP = 0.01  # gaps below this say little about which search will end first
+
+@dataclass(frozen=True)
+class Tuning:
+    least_share: float = 0.03
+    """Of the work of the engine with the narrowest gap."""
+    slight_gap: float = 0.01
+    """Gaps below this share of the value say little about which engine will end first."""
+    head_start: int = 8
+    """A later engine waits for so many times the work of its first bound."""
+    local_waits: int = 20_000_000
+    """The work that the local search waits for, unless there is no decision."""
+    local_patience: int = 2
+    """It may have so many times the work that its last improvement took."""
+    local_share: tuple[float, float] = (0.05, 1.0)
+    wide_gap: float = 0.02
+    """At this gap it gets the greater of those shares of the others' work."""
+    wide_work: int = 1_000_000_000
+    """Before this much work, a wide gap says little."""
+
+
+TUNING = Tuning()
+
+
+class Remembered(NamedTuple):
+    """What the engine that ended a search leaves for the next one, which differs in linear profits."""
+
+    engine: str
+    memory: Any
+
+
+@dataclass(eq=False)
+class _Worker:
+    """An engine that has joined."""
+
+    entry: Entry
+    engine: Any
+    due: float
+    """The one for which this is least is next. A turn adds its work, divided by the engine's share."""
 
 
 class Scheduler:
-    def __init__(self, job: Job, incumbent: Incumbent, memory: Any) -> None:
-        self._job, self._incumbent, self._memory, instance = job, incumbent, memory, job.instance
-        model = job.model
-        self.dense: DenseSearch | None = None
-        self._sparse: SparseSearch | None = None
-        self._linear: DynamicProgramme | None = None
-        self._general = general_search(job, incumbent, memory) if model.extensions else None
-        self._is_alone = bool(model.extensions)  # whether the general engine is
-        self._semidefinite = Schedule(job, incumbent)
-        self._sparse_lead = 0.0 if model.has_arrays else math.inf  # its work before the dense one has any
-        if memory is None and instance.n > _FEW_ITEMS and is_sparse(model.Q, model.R, model.T):
-            self._sparse_lead += DenseSearch.first_work(instance)
+    def __init__(self, job: Job, roster: Sequence[Entry], remembered: Remembered | None = None) -> None:
+        self._job, self._remembered = job, remembered
+        self.best = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low)
+        self.bound = math.inf
+        self._waiting = dict.fromkeys(roster, -1.0)  # how long each waits, once that has been asked
+        self._workers: list[_Worker] = []
+        self._current: _Worker | None = None
+        self._work = self._last_turn = self._improved_at = 0
+        self._local: LocalSearch | None = None
+        self._local_best = replace(self.best)  # its own, since it may run in another thread
 
     @property
-    def memory(self) -> object:
-        """What a later solve can use, if only the diagonal of Q has changed."""
-        if isinstance(self._general, WholeSearch) and self._job.model.extensions:
-            return self._general.memory
-        return (self.dense and self.dense.memory) or self._memory
+    def is_done(self) -> bool:
+        return self.bound <= self.best.value
 
-    def next_engine(self) -> Engine:
-        if self._general is not None and self._is_alone:
-            return self._general
-        search, searches = self._next_search(), [each for each in (self.dense, self._sparse) if each]
-        work, bound = sum(each.work for each in searches), min(each.bound for each in searches)
-        has_recourse = self._sparse is None or self._sparse.model.omega > 0
-        if work and not has_recourse and not self._job.model.Q.pair_count:
-            self._linear = self._linear or DynamicProgramme(self._job, self._incumbent)
-            if not self._linear.finished:
-                return self._linear
-        if work > _BEFORE_CYCLES * self._job.model.omega and self._has_cycles:
-            general = self._general = self._general or general_search(self._job, self._incumbent)
-            share = max(self._advantage(general.bound, bound), 1.0) ** 2
-            if general.work < min(share, 1 / _LEAST_SHARE) * work:
-                return general
-            bound = min(bound, general.bound)
-        return self._semidefinite.due(work, bound, has_recourse) or search
+    @property
+    def nodes(self) -> int:
+        return sum(getattr(worker.engine, "nodes", 0) for worker in self._workers)
 
-    def bound_of(self, engine: Engine) -> float:
-        """What its last turn proved. Where it lacks the precision for a proof, the general one takes over."""
-        value = self._incumbent.value
-        bound = value if engine.bound == -math.inf else engine.bound
-        is_search = isinstance(engine, DenseSearch | SparseSearch)
-        size = min(abs(value), abs(bound)) / PROVABLE
-        is_coarse = is_search and self._greatest_gain > size and self._greatest_that_fits > size
-        doubt = DOUBT * self._greatest_that_fits if is_coarse else 0.0
-        if (is_coarse and bound <= value + doubt) or (isinstance(engine, SparseSearch) and engine.is_stalled):
-            self._general, self._is_alone = self._general or general_search(self._job, self._incumbent), True
-        return max(bound, value) + doubt if is_coarse else bound
+    @property
+    def remembered(self) -> Remembered | None:
+        memory = getattr(self._current and self._current.engine, "memory", None)
+        return Remembered(self._current.entry.name, memory) if self._current and memory else self._remembered
 
-    @cached_property
-    def _greatest_gain(self) -> float:
+    def turns(self) -> list[Callable[[], None]]:
+        """The next round's work, which may run side by side. `settle` ends the round."""
+        allowance = self._local_allowance()
+        if allowance <= self._local_work:
+            return [self._prove]
+        until = min(allowance, self._local_work + 2 * self._last_turn)
+        return [partial(self._improve, until), self._prove]
+
+    def settle(self) -> None:
+        """Share the round's decisions, and take in its bound."""
+        assert self._current is not None
+        best, local, engine = self.best, self._local_best, self._current.engine
+        if local.value > best.value:
+            self._improved_at = self._local_work
+        best.offer(local.x, local.value, local.loads)
+        local.offer(best.x, best.value, best.loads)
+        if self._job.budget.expired and engine.bound > best.value:
+            self._make_do()
+        self._work += self._last_turn
+        bound = best.value if engine.bound == -math.inf else engine.bound
+        if not self._current.entry.is_precise and bound > -math.inf:
+            doubt = self._precision.doubt(best.value, bound)
+            if (doubt and bound <= best.value + doubt) or getattr(engine, "is_stalled", False):
+                self._keep_only_precise()
+            bound = max(bound, best.value) + doubt if doubt else bound
+        self.bound = min(self.bound, bound)
+        if self.bound < best.value:
+            self.bound = reconciled(best.value, self.bound, self._job.model.Q.mapped(np.abs).value(best.x))
+
+    def _make_do(self) -> None:
+        """With no time left: take only what must be taken, and then change nothing or remove it all."""
         model = self._job.model
-        return float(max(model.Q.peaks()[0], (model.probabilities * model.T.peaks()).max()))
-
-    @cached_property
-    def _greatest_that_fits(self) -> float:
-        """An item that is too heavy even alone enters no sum. This takes longer to find."""
-        model, whole = self._job.model, self._job.model.knapsack
-        today = _greatest(model.Q, (whole.w <= whole.w_limit)[None])
-        later = _greatest(model.T, whole.a <= whole.a_limits[:, None])
-        return float(max(today[0], (model.probabilities * later).max()))
+        x = np.zeros(model.n, np.int8) if self._job.low is None else self._job.low
+        if (self.best.value > 0 and not x.any()) or not model.fits(x):
+            return
+        for load in (x, 0 * x)[: 1 + x.any()]:
+            loads = np.broadcast_to(load, (model.omega, model.n))
+            if model.legal(x, loads).all():
+                self.best.offer(x, model.value(x, loads), loads)
 
     def close(self) -> None:
         """An engine and its generator refer to each other, so their arrays would wait for the collector."""
-        self._semidefinite.close()
-        for search in (self._sparse, self._general):
-            if search is not None:
-                search.close()
+        for engine in filter(None, [self._local, *(worker.engine for worker in self._workers)]):
+            engine.close()
 
-    def _next_search(self) -> Engine:
-        instance, dense = self._job.instance, self.dense
-        if not self._sparse_lead:
-            if dense is None:
-                return self._new_dense()
-            if dense.work < _LEAST_WORK:
-                return dense
-            if (
-                self._job.model.T.size + self._job.model.R.size > _MOST_ENTRIES
-                and len(set(instance.w)) > _FEW_ITEMS
-            ):
-                return dense
-        sparse = self._sparse or self._new_sparse()
-        if sparse.work < self._sparse_lead:
-            return sparse
-        if dense is None:
-            return self._new_dense()
-        if sparse.work == 0:
-            return dense if dense.work < _HEAD_START * sparse.first_work else sparse
-        ratio = self._advantage(sparse.bound, dense.bound) * (_FAVOUR if self._sparse_lead else 1)
-        return sparse if sparse.work < min(max(ratio, _LEAST_SHARE), 1 / _LEAST_SHARE) * dense.work else dense
+    # The engines that prove
 
-    def _advantage(self, bound: float, other: float) -> float:
-        """How many times narrower the gap to one bound is than that to the other."""
-        value = max(self._incumbent.value, min(bound, other, 0.0) - 1)
-        slight = _SLIGHT_GAP * abs(value) + math.ulp(0)
-        return (other - value + slight) / (bound - value + slight)
+    def _prove(self) -> None:
+        self._admit()
+        active = self._active()
+        worker = self._current = min(active, key=lambda each: each.due)
+        before = worker.engine.work
+        worker.engine.advance()
+        self._last_turn = max(worker.engine.work - before, 1)
+        worker.due += self._last_turn / self._share(worker, active)
+
+    def _active(self) -> list[_Worker]:
+        value = self.best.value
+        gap = (self.bound - value) / value if value > 0 else 0.0
+        unfinished = (each for each in self._workers if not getattr(each.engine, "finished", False))
+        return [each for each in unfinished if each.due < math.inf and gap >= each.entry.least_gap]
+
+    def _admit(self) -> None:
+        """Let in one engine whose time has come."""
+        active = self._active()
+        if any(worker.entry.greatest_share == math.inf for worker in active):
+            return
+        can_prove = any(not worker.entry.least_gap for worker in active)
+        for entry in sorted(self._waiting, key=self._is_remembered, reverse=True):
+            is_wanted = not entry.least_gap or (can_prove and self.best.value > 0)
+            if is_wanted and self._waits(entry) <= self._work and self._join(entry, active):
+                return
+        provers = [] if can_prove else [entry for entry in self._waiting if not entry.least_gap]
+        for entry in sorted(provers, key=self._waits):
+            if self._join(entry, active):
+                return
+
+    def _is_remembered(self, entry: Entry) -> bool:
+        return self._remembered is not None and self._remembered.engine == entry.name
+
+    def _waits(self, entry: Entry) -> float:
+        if self._waiting[entry] < 0:
+            self._waiting[entry] = 0 if self._is_remembered(entry) else entry.waits(self._job.model)
+        return self._waiting[entry]
+
+    def _join(self, entry: Entry, active: list[_Worker]) -> bool:
+        del self._waiting[entry]
+        if not entry.engine.supports(self._job.model):
+            return False
+        memory = self._remembered.memory if self._remembered and self._is_remembered(entry) else None
+        engine = entry.engine(self._job, self.best, memory)
+        delay = max(TUNING.head_start * getattr(engine, "first_work", 0) - self._work, 0)
+        self._workers.append(_Worker(entry, engine, min((each.due + delay for each in active), default=0)))
+        return True
+
+    def _share(self, worker: _Worker, active: list[_Worker]) -> float:
+        if len(active) == 1:
+            return 1.0
+        bounds = [getattr(each.engine, "estimate", each.engine.bound) for each in active]
+        least = min((bound for bound in bounds if math.isfinite(bound)), default=0.0)
+        value = max(self.best.value, min(least, 0.0) - 1)
+        slight = TUNING.slight_gap * abs(value) + math.ulp(0)
+        shares = [
+            max((max(least - value, 0) + slight) / (max(bound - value, 0) + slight), TUNING.least_share)
+            if math.isfinite(bound)
+            else 1.0
+            for bound in bounds
+        ]
+        own = shares.pop(active.index(worker))
+        return float(min(own, worker.entry.greatest_share * max(shares)))
 
     @cached_property
-    def _has_cycles(self) -> bool:
-        model = self._job.model
-        entries = model.omega * (model.n + model.T.pair_count + model.R.pair_count)
-        return entries <= _MOST_GENERAL and bool(frustrated_cycles(model.Q))
+    def _precision(self) -> Precision:
+        return Precision(self._job.model)
 
-    def _new_dense(self) -> DenseSearch:
-        self.dense = DenseSearch(self._job, self._incumbent, self._memory)
-        return self.dense
+    def _keep_only_precise(self) -> None:
+        self._waiting = {entry: waits for entry, waits in self._waiting.items() if entry.is_precise}
+        for worker in self._workers:
+            worker.due = worker.due if worker.entry.is_precise else math.inf
 
-    def _new_sparse(self) -> SparseSearch:
-        """Data may be sparse only once copies of an item count as one."""
-        instance = self._job.instance
-        sparse = self._sparse = SparseSearch(self._job, self._incumbent)
-        if len(sparse.model.pairs) <= min(_FEW_PAIRS * sparse.model.n, 3 * SPARSE_SHARE * instance.n**2 / 2):
-            many = instance.n >= _MANY_ITEMS
-            self._sparse_lead += math.inf if many else _HEAD_START * DenseSearch.first_work(instance)
-        return sparse
+    # The local search
 
+    @property
+    def _local_work(self) -> int:
+        return 0 if self._local is None else self._local.work
 
-def _greatest(matrices: Matrices, fits: NDArray[np.bool_]) -> Floats:
-    """For each row of `fits`, the greatest entry among the items that it marks."""
-    own, pairs = matrices.diagonal * fits, matrices.values * fits[:, matrices.pairs].all(axis=2)
-    return np.asarray(np.maximum(own.max(axis=1), pairs.max(axis=1, initial=0)))
+    def _local_allowance(self) -> float:
+        """The work that it may have done by the end of this round."""
+        value, work = self.best.value, self._work + self._last_turn
+        if value == -math.inf:
+            return max(work, self._local_work + 1) if work or not self._job.model.is_one_knapsack else 0
+        if work < TUNING.local_waits:
+            return 0
+        gap = (self.bound - value) / (abs(value) + math.ulp(0))
+        share = np.clip(min(gap / TUNING.wide_gap, 1) * work / TUNING.wide_work, *TUNING.local_share)
+        return float(max(share * work, min(TUNING.local_patience * self._improved_at, work)))
+
+    def _improve(self, until: float) -> None:
+        self._local = self._local or LocalSearch(self._job, self._local_best)
+        self._local.advance()
+        while self._local.work < until and not self._job.budget.expired:
+            self._local.advance()

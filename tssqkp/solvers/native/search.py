@@ -1,18 +1,30 @@
-"""The native search: its engines take turns, until their bound meets the best decision or time runs out."""
+"""The native search: presolve, then rounds of work on each part, until the bounds meet or time runs out."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 
-from tssqkp.problem.instance import Decision
-from tssqkp.solvers.bounds import reconciled
-from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.scheduler import Scheduler
+from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
+from tssqkp.problem.instance import Decision, restated
+from tssqkp.solvers.native.engine import Job
+from tssqkp.solvers.native.roster import ROSTER, Entry
+from tssqkp.solvers.native.scheduler import Remembered, Scheduler
+from tssqkp.solvers.presolve.reduction import Reduction, presolved
 from tssqkp.solvers.protocol import Solution
+
+
+class Memory(tuple[Remembered | None, ...]):
+    """What each part's search remembers."""
+
+    @property
+    def nbytes(self) -> int:
+        return sum(getattr(each.memory, "nbytes", 0) for each in self if each)
 
 
 def search(
@@ -21,33 +33,79 @@ def search(
     memory: object = None,
     gap_limit: float = 0.0,
     on_decision: Callable[[Decision, float], None] | None = None,
+    roster: Sequence[Entry] = ROSTER,
 ) -> Solution:
     """`gap_limit` is in percent of the bound."""
-    best, bound = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low), math.inf
-    with closing(Scheduler(job, best, memory)) as scheduler:
+    reduction = presolved(job.model)
+    jobs = [job] if reduction is None else list(_jobs(job, reduction))
+    if not all(map(_has_room, jobs)) or not _agrees(job, reduction):
+        return Solution(np.zeros(job.model.n, np.int8), -math.inf, -math.inf, optimal=True)
+    memories = memory if isinstance(memory, Memory) and len(memory) == len(jobs) else [None] * len(jobs)
+    parts = [Scheduler(own, roster, remembered) for own, remembered in zip(jobs, memories, strict=True)]
+    constant, value = 0.0 if reduction is None else reduction.constant, -math.inf
+    with ExitStack() as stack:
+        for part in parts:
+            stack.callback(part.close)
         while True:
-            engine, before = scheduler.next_engine(), best.value
-            engine.advance()
-            if best.value == -math.inf and job.budget.expired and not job.model.extensions:
-                best.offer(best.x, _removing_everything(job, best.x))
-            bound = min(bound, scheduler.bound_of(engine))
-            if best.value == -math.inf:
-                if bound == -math.inf or job.budget.expired:
-                    return Solution(best.x, best.value, bound, bound == -math.inf)
-                continue
-            if bound < best.value:
-                bound = reconciled(best.value, bound, job.model.Q.mapped(np.abs).value(best.x))
-            if on_decision is not None and best.value > before:
-                on_decision(best.x, best.value)
-            if on_bounds is not None:
-                on_bounds(best.value, bound)
-            if bound <= best.value:
-                return Solution(best.x, best.value, bound, True, scheduler.memory)
-            if job.budget.expired or bound - best.value <= gap_limit / 100 * min(abs(bound), 1e300):
-                return Solution(best.x, best.value, bound, False)
+            _work_a_round(job, [part for part in parts if not part.is_done])
+            before, value = value, constant + sum(part.best.value for part in parts)
+            bounds = [part.bound for part in parts]
+            bound = -math.inf if -math.inf in bounds else constant + sum(bounds)
+            if on_decision is not None and value > before:
+                on_decision(_whole(reduction, [part.best.x for part in parts]), value)
+            if on_bounds is not None and value > -math.inf:
+                on_bounds(value, bound)
+            is_proven = bound == -math.inf or all(part.is_done for part in parts)
+            if is_proven or job.budget.expired or bound - value < gap_limit / 100 * min(abs(bound), 1e300):
+                break
+        kept = Memory(part.remembered for part in parts)
+        loads: list[Any] = [part.best.loads for part in parts]
+        return Solution(
+            _whole(reduction, [part.best.x for part in parts]),
+            value,
+            bound,
+            is_proven,
+            kept if is_proven and any(kept) else None,
+            nodes=sum(part.nodes for part in parts),
+            loads=None if any(each is None for each in loads) else _whole(reduction, loads, job.model.omega),
+        )
 
 
-def _removing_everything(job: Job, x: Decision) -> float:
-    """The value of the decision if every scenario removes all of it, which the paper's model allows."""
-    model = job.model
-    return model.Q.value(x) + float(model.probabilities @ model.recourse(x, np.zeros((model.omega, model.n))))
+def _jobs(job: Job, reduction: Reduction) -> Iterator[Job]:
+    for part in reduction.parts:
+        hint = None if job.hint is None else part.any_of(job.hint)
+        own = Job(restated(job.instance, part.model), job.budget, hint, job.executor)
+        if job.low is not None and job.high is not None:
+            own = own._replace(low=part.any_of(job.low), high=1 - part.any_of(1 - job.high))
+        yield own
+
+
+def _has_room(job: Job) -> bool:
+    """Whether what must be taken may be, as far as today's limits go."""
+    low, high = job.low, job.high
+    if low is None or high is None:
+        return True
+    return bool((low <= high).all()) and not any(row.passed(low[None])[0] for row in job.model.today.limits)
+
+
+def _agrees(job: Job, reduction: Reduction | None) -> bool:
+    """Whether the job allows what the rules force."""
+    if reduction is None or job.low is None or job.high is None:
+        return True
+    return bool((job.low <= reduction.high).all() and (reduction.low <= job.high).all())
+
+
+def _whole(reduction: Reduction | None, values: list[Decision], *rows: int) -> Decision:
+    return values[0] if reduction is None else reduction.restored(values, *rows)
+
+
+def _work_a_round(job: Job, parts: list[Scheduler]) -> None:
+    """No turn sees what another finds until the round ends, so the number of threads changes nothing."""
+    turns = [turn for part in parts for turn in part.turns()]
+    if len(turns) > 1 and isinstance(job.executor, LocalExecutor):
+        job.executor.map(lambda _, turn, __: turn(), job.instance, turns, Budget())
+    else:
+        for turn in turns:
+            turn()
+    for part in parts:
+        part.settle()

@@ -61,9 +61,6 @@ class HeuristicSolver:
 
     def prepare(self, announce: Callable[[str], None] | None = None) -> None:
         NativeSolver().prepare(announce)
-        from tssqkp.solvers.native.loading import load_heuristic
-
-        load_heuristic(announce)
 
     def solve(
         self,
@@ -74,17 +71,18 @@ class HeuristicSolver:
         within: tuple[Decision, Decision] | None = None,
     ) -> Solution:
         from tssqkp.solvers.native.engine import Job
-        from tssqkp.solvers.native.heuristic.driver import local_optimum
+        from tssqkp.solvers.native.local.driver import local_optimum
 
         with interruptible(budget):
             x, value = local_optimum(Job.of(instance, budget, hint, within=within))
         return Solution(x, value, math.inf, optimal=False, exhausted=not budget.expired)
 
 
-def recourse_plans(instance: Instance, x: Decision) -> RecoursePlans:
-    from tssqkp.solvers.native.plans import Plans
+def recourse_plans(instance: Instance, x: Decision, loads: Decision | None = None) -> RecoursePlans:
+    """For a decision that keeps today's rows. They begin from the `loads` that are legal."""
+    from tssqkp.solvers.native.plans import plans_for
 
-    return Plans(instance, x)
+    return plans_for(instance, x, loads)
 
 
 def tidied(instance: Instance, x: Decision, moves: Decision) -> Decision:

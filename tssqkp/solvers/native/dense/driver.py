@@ -66,10 +66,6 @@ class DenseSearch:
     def close(self) -> None:
         pass
 
-    @staticmethod
-    def first_work(instance: Instance) -> int:
-        return instance.omega * 2000 * instance.n**2
-
     def advance(self) -> None:
         instance, budget, _, executor, *_ = self._job
         batch, incumbent = self._batch, self._incumbent

@@ -1,1 +1,0 @@
-"""Local search in both stages at once."""

@@ -1,0 +1,114 @@
+"""A model as a constant and independent parts, and the way back to its own variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tssqkp.problem.arrays import DROPPED, Floats, grouped
+from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.instance import Decision
+from tssqkp.problem.rows import Positions, Rows
+from tssqkp.solvers.presolve import structure
+from tssqkp.solvers.presolve.redundancy import without_redundant_rows
+from tssqkp.solvers.presolve.substitution import substituted
+
+_MOST_ENTRIES = 20_000_000  # of a term. Copying more would not fit into a short time limit.
+
+
+class Part(NamedTuple):
+    model: Formulation
+    group: Positions
+    """For each variable of the whole, the part's variable that stands for it, or `DROPPED`."""
+
+    def any_of(self, marks: np.ndarray) -> Decision:
+        """Which of its variables stand for a marked one."""
+        return (grouped(marks, self.group) > 0).view(np.int8)
+
+
+class Reduction(NamedTuple):
+    """A decision is worth `constant` and the sum of what it is worth in the parts."""
+
+    parts: tuple[Part, ...]
+    low: Decision
+    high: Decision
+    """The range that the rules leave each variable. The parts have those that are free."""
+    constant: float
+
+    def restored(self, values: Sequence[np.ndarray], *rows: int) -> Decision:
+        """The whole's decision or `rows` final loads, from those of the parts."""
+        whole = np.tile(self.low, (*rows, 1))
+        for part, own in zip(self.parts, values, strict=True):
+            whole[..., part.group != DROPPED] = own[..., part.group[part.group != DROPPED]]
+        return whole
+
+    def with_linear(self, linear: Floats) -> Reduction:
+        parts = (Part(model.with_linear(grouped(linear, group)), group) for model, group in self.parts)
+        return Reduction(tuple(parts), self.low, self.high, self.constant + float(linear @ self.low))
+
+
+_known: WeakKeyDictionary[Formulation, Reduction | None] = WeakKeyDictionary()
+
+
+def presolved(model: Formulation) -> Reduction | None:
+    """None if nothing can be made smaller. It is worked out once for all that differ in linear profits."""
+    if model.is_one_knapsack:
+        return None
+    if model.shifted_from is not None:
+        base, linear = model.shifted_from
+        reduction = presolved(base)
+        return reduction and reduction.with_linear(linear)
+    if model not in _known:
+        _known[model] = _reduced(model)
+    return _known[model]
+
+
+def _reduced(stated: Formulation) -> Reduction | None:
+    model, n = without_redundant_rows(stated), stated.n
+    none, every = np.zeros(n, np.int8), np.ones(n, np.int8)
+    unchanged = None if model is stated else Reduction((Part(model, np.arange(n)),), none, every, 0.0)
+    if model.is_one_knapsack or max(term.matrices.size for term in model.terms) > _MOST_ENTRIES:
+        return unchanged
+    (low, high), first = structure.forced(model), structure.groups(model)
+    if not _is_consistent(model, low, high, first):  # then no decision is feasible, as an engine will prove
+        return unchanged
+    group = _numbered(first, low < high)
+    constant = model.value(low, np.broadcast_to(low, (model.omega, n))) if low.any() else 0.0
+    if group.max() == DROPPED:
+        return Reduction((), low, high, constant)
+    is_smaller = group.max() + 1 < n
+    free = without_redundant_rows(substituted(model, group, low)) if is_smaller else model
+    part_of = structure.parts(free)
+    if not part_of.any():
+        return Reduction((Part(free, group),), low, high, constant) if is_smaller else unchanged
+    parts = []
+    for part in range(part_of.max() + 1):
+        own = _numbered(np.arange(free.n), part_of == part)
+        from_whole = np.where(group == DROPPED, DROPPED, own[group])
+        parts.append(Part(substituted(free, own, none[: free.n]), from_whole))
+    return Reduction(tuple(parts), low, high, constant)
+
+
+def _numbered(labels: Positions, kept: np.ndarray) -> Positions:
+    """The labels of those that are kept, counted from 0."""
+    group = np.full(len(labels), DROPPED)
+    group[kept] = np.unique(labels[kept], return_inverse=True)[1]
+    return group
+
+
+def _is_consistent(model: Formulation, low: Decision, high: Decision, first: Positions) -> bool:
+    """Whether each group is forced alike, and each row can still be kept by itself."""
+    if (low > high).any() or (low != low[first]).any() or (high != high[first]).any():
+        return False
+    return _can_be_kept(model.today, low, high, 1) and _can_be_kept(model.final, low, high, model.omega)
+
+
+def _can_be_kept(rows: Rows, low: Decision, high: Decision, count: int) -> bool:
+    rules = rows.rules
+    weights = rules.weights
+    least = rules.sums(weights * np.where(weights > 0, low[rules.items], high[rules.items]))
+    sets = np.broadcast_to(low, (count, len(low)))
+    return bool((least <= rules.most).all()) and not any(row.passed(sets).any() for row in rows.hard().limits)
