@@ -39,6 +39,7 @@ from tssqkp.problem.limits import Limit
 from tssqkp.problem.risk import Risk
 from tssqkp.problem.rules import Rule
 from tssqkp.report.decision.files import write_analysis
+from tssqkp.solvers.mip.pyomo_form import to_pyomo
 from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.native.solver import HeuristicSolver, NativeSolver
 from tssqkp.solvers.protocol import Solution
@@ -96,6 +97,7 @@ __all__ = [
     "replan",
     "sample",
     "solve",
+    "to_pyomo",
     "to_tables",
     "write",
     "write_analysis",

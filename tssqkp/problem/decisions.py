@@ -70,18 +70,19 @@ def listed_decision(given: Any, instance: Instance) -> Decision:
 
 def read_items(key: str, given: Any, instance: Instance) -> Decision:
     """As a 0/1 vector. An integer is an index. A text is a name, or else the digits of an index."""
-    names, chosen = item_names(instance), np.zeros(instance.n, np.int8)
-    index_of = {str(index): index for index in range(instance.n)}
+    placements, chosen = placements_of(instance), np.zeros(instance.n, np.int8)
+    names = placements.items if placements else item_names(instance)
+    index_of = {str(index): index for index in range(len(names))}
     index_of |= {name: index for index, name in enumerate(names)}
     for entry in () if given is None else _entries(given):
         if isinstance(entry, str):
             if entry not in index_of:
                 raise InputError(f"{key}: {_unknown(entry, names)}")
             chosen[index_of[entry]] = 1
-        elif isinstance(entry, Integral) and not isinstance(entry, bool) and 0 <= int(entry) < instance.n:
+        elif isinstance(entry, Integral) and not isinstance(entry, bool) and 0 <= int(entry) < len(names):
             chosen[int(entry)] = 1
         else:
-            raise InputError(f"{key} takes names, or indices from 0 to {instance.n - 1}, not {shown(entry)}")
+            raise InputError(f"{key} takes names, or indices from 0 to {len(names) - 1}, not {shown(entry)}")
     return chosen
 
 
