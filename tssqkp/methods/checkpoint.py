@@ -42,16 +42,15 @@ class Checkpoint:
 
     def offer_bound(self, bound: float | None) -> None:
         if bound is not None and bound < self._arrays["bound"]:
-            self._arrays = {**self._arrays, "bound": bound}
+            self.offer_state(bound=bound)
 
     def offer_decision(self, x: Decision, value: float) -> None:
         if value > self._arrays["value"]:
-            self._arrays = {**self._arrays, "x": x.copy(), "value": value}
+            self.offer_state(x=x.copy(), value=value)
 
-    def offer_state(self, state: Callable[[], Arrays]) -> None:
-        """The method's state at a point from which it can go on. It must not change the arrays later."""
-        if self._path is not None:
-            self._arrays = {**self._arrays, **state()}
+    def offer_state(self, **state: Any) -> None:
+        """Arrays from which the run can go on. They must not change later, since a thread saves them."""
+        self._arrays = self._arrays | state
 
     @contextmanager
     def kept(self, notify: Callable[[str], None], interrupted: Callable[[], bool]) -> Iterator[None]:

@@ -105,10 +105,6 @@ class Result:
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False, compare=False)
     """What the method kept of its work. It is not in `result.json`."""
 
-    def __post_init__(self) -> None:
-        for name in ("estimated_upper_bound", "iterations", "clusters"):  # as the method gave them
-            object.__setattr__(self, name, _plain(getattr(self, name)))
-
     @property
     def gap_percent(self) -> float | None:
         """The proven gap, relative to the upper bound."""

@@ -20,7 +20,6 @@ from tssqkp.solvers.protocol import Solution, Solver, SolverRequest, ask
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
 _TRAVELLING_BYTES = 8_000_000  # of that, for one task on each worker process. More would hold up the driver.
-_SAVED = ("decisions", "answered", "_optimal", "_values", "_bounds", "_solved_at")
 
 
 class ScenarioProblems:
@@ -104,14 +103,6 @@ class ScenarioProblems:
             return -math.inf
         rounding = np.finfo(float).eps * np.abs(self._linear).sum(axis=1)
         return math.fsum(probabilities * (bounds + rounding))
-
-    def snapshot(self) -> dict[str, Any]:
-        """All that later answers depend on."""
-        return {"stopped_early": self.stopped_early} | {f"row{key}": vars(self)[key].copy() for key in _SAVED}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        vars(self).update({key: saved[f"row{key}"].copy() for key in _SAVED})
-        self.stopped_early = int(saved["stopped_early"])
 
 
 def _solve_scenario(

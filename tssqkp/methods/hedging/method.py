@@ -55,11 +55,11 @@ class PHA(Method):
 
     def run(self, instance: Instance, context: Context) -> Outcome:
         subproblems = Subproblems(instance, context)
-        history = History(subproblems, context)
-        state, status = history.resumed(), None
+        history = History(subproblems, context.observer)
+        state = status = None
         with context.phase("hedging"):
             try:
-                state = state or history.add(self._first_iteration(instance, subproblems))
+                state = history.add(self._first_iteration(instance, subproblems))
                 while not (status := self._stop_reason(state, subproblems, context)):
                     state = history.add(self._iteration(state, subproblems))
             except Unanswered:

@@ -11,6 +11,7 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.methods.bundle import FIRST_STEP, Bundle, Descent
+from tssqkp.methods.checkpoint import Arrays
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import select
 from tssqkp.methods.fallback import is_nothing
@@ -44,12 +45,13 @@ class Subproblems:
         self.best = Incumbent(instance, context)
         """Among the decisions that were valued on the way."""
         self.bound = math.inf
-        self._seen: dict[bytes, Decision] = {}
-        self._popular: list[Decision] = []  # of each round since the first solve was cut short
+        self._seen: set[bytes] = set()
+        self._rounds: list[Any] = []  # the decisions of each, as bits
+        self._popular: list[Decision] = []  # of the first round that was cut short, and of the last
         self._greatest_profit, self._began_in_time = 0.0, False
-        self._round_budgets = self._rounds(shares.main_step(instance, context.budget))
+        self._round_budgets = self._budgets(shares.main_step(instance, context.budget))
 
-    def _rounds(self, budget: Budget) -> Iterator[Budget]:
+    def _budgets(self, budget: Budget) -> Iterator[Budget]:
         """Once a solve is cut short, rounds are short and end sooner: their decisions are slow to compare."""
         while not self._problems.stopped_early:
             yield budget.share(shares.THIRD)
@@ -64,17 +66,13 @@ class Subproblems:
 
     def argmax(self, linear: Floats | None = None) -> tuple[Decision, Floats]:
         """For each scenario ω, the x that maximises f(x; ω) + `linear`[ω]·x, and their mean."""
-        problems = self._problems
-        whole = problems.solve(next(self._round_budgets), linear)
-        if linear is None or not linear.any():
-            self._offer_bound(problems)
-            self._greatest_profit = float(np.abs(problems.values[problems.answered]).max(initial=0))
-            self._began_in_time = not problems.stopped_early
-        for key in {x.tobytes() for x in problems.decisions[problems.answered]} - self._seen.keys():
-            self._seen[key] = np.frombuffer(key, dtype=np.int8)
+        problems, saved = self._problems, self._context.checkpoint.saved
+        is_saved = len(self._rounds) < len(saved.get("rounds", ()))
+        is_whole = self._replay_round(saved) if is_saved else self._solve_round(linear)
+        self._seen.update(x.tobytes() for x in problems.decisions[problems.answered])
         if problems.stopped_early and problems.answered.any():
-            self._popular += self._most_popular()
-        if not whole:
+            self._popular = self._popular[:2] + self._most_popular()
+        if not is_whole:
             raise Unanswered
         return problems.decisions.copy(), self._mean()
 
@@ -121,14 +119,29 @@ class Subproblems:
         lacks = is_nothing(x) or self.bound == math.inf or (searches and stopped_early > 0)
         return Outcome(x, "time_limit", self.bound, needs_fallback=lacks)
 
-    def snapshot(self) -> dict[str, Any]:
-        own = {"seen": list(self._seen.values()), "first_round": (self._greatest_profit, self._began_in_time)}
-        return own | self._problems.snapshot()
+    def _solve_round(self, linear: Floats | None) -> bool:
+        """False if some scenario has no decision."""
+        problems, context = self._problems, self._context
+        is_whole = problems.solve(next(self._round_budgets), linear)
+        if linear is None or not linear.any():
+            self._offer_bound(problems)
+            self._greatest_profit = np.abs(problems.values[problems.answered]).max(initial=0)
+            self._began_in_time = not problems.stopped_early
+        if is_whole and not context.budget.interrupted:  # that may have cut this round's solves short
+            self._rounds.append(np.packbits(problems.decisions))
+            facts = self._greatest_profit, self._began_in_time, problems.stopped_early
+            context.checkpoint.offer_state(rounds=list(self._rounds), facts=facts)
+        return is_whole
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._seen, self.bound = {x.tobytes(): x for x in saved["seen"]}, float(saved["bound"])
-        self._greatest_profit, self._began_in_time = saved["first_round"].tolist()
-        self._problems.restore(saved)
+    def _replay_round(self, saved: Arrays) -> bool:
+        """A resumed run goes through the same iterations, with the decisions of the checkpoint."""
+        problems = self._problems
+        self._rounds.append(saved["rounds"][len(self._rounds)])
+        problems.decisions.flat = np.unpackbits(self._rounds[-1])
+        problems.answered[:] = True
+        self._greatest_profit, self._began_in_time, stopped_early = saved["facts"]
+        problems.stopped_early, self.bound = int(stopped_early), float(saved["bound"])
+        return True
 
     def _mean(self) -> Floats:
         # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
@@ -148,8 +161,8 @@ class Subproblems:
         nearest = repaired(instance, self._closest_to_mean(), context, context.budget.share(shares.HALF))
         if agreed and nearest is not None:
             return nearest
-        favourites = self._popular[:2] + self._popular[-2:]
-        candidates = [*self._seen.values(), self._mean() >= 0.5, *favourites]
+        favourites = self._popular
+        candidates = [*(np.frombuffer(key, np.int8) for key in self._seen), self._mean() >= 0.5, *favourites]
         if nearest is not None and not formulation_of(instance).always_legal:
             favourites = [nearest]  # the only one known to be feasible
         return select(instance, candidates + favourites, context, favourites)
