@@ -65,8 +65,6 @@ def feasibility(instance: Instance, causes: list[Cause], budget: Budget) -> Solu
     else:
         model = model.first_stage_alone()
     low, excluded = (np.isin(range(model.n), kept(kind)).view(np.int8) for kind in ("include", "exclude"))
-    if any(row.passed(low[None])[0] for row in model.today.limits):
-        return Solution(low, -math.inf, -math.inf, optimal=True)
     return NativeSolver().solve(restated(instance, model), budget, within=(low, 1 - excluded))
 
 

@@ -17,7 +17,7 @@ from tssqkp.formats.decisions import read_decision
 from tssqkp.methods.checkpoint import Checkpoint
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Status
-from tssqkp.problem.instance import Decision, Instance, formulation_of, placed
+from tssqkp.problem.instance import Decision, Instance, placed
 from tssqkp.problem.request import PLAIN, Request
 from tssqkp.solvers.native.solver import recourse_plans
 from tssqkp.solvers.protocol import RecoursePlans, Solution, Solver, SolverRequest, ask
@@ -48,7 +48,7 @@ class Context:
         # So that a decision is not planned twice: the last that was valued, the best, and the last solved.
         self._last_plans: list[RecoursePlans] = []
         self._best_plans: list[RecoursePlans] = []
-        self._solved: tuple[Instance, Solution] | None = None
+        self._loads: dict[tuple[Instance, bytes], Decision] = {}
 
     @property
     def seconds(self) -> float:
@@ -85,7 +85,8 @@ class Context:
         """
         request = SolverRequest(hint, self.request.within, self.executor)._replace(**asked)
         solution = ask(solver or self.solver, instance, budget, request)
-        self._solved = instance, solution
+        if solution.loads is not None:
+            self._loads = {(instance, solution.x.tobytes()): (solution.loads > 0).view(np.int8)}
         self.note_solution(solution)
         self.note_cut(solution.cut_short)
         return solution
@@ -118,27 +119,15 @@ class Context:
 
     def plans(self, instance: Instance, x: Decision) -> RecoursePlans:
         """The best plans that are known for a decision, which may be none yet."""
-        kept = (each for each in self._last_plans + self._best_plans if each.instance is instance)
-        plans = next((each for each in kept if np.array_equal(each.x, x)), None)
-        plans = plans or recourse_plans(instance, x)
-        if self._solved and self._solved[0] is instance:
-            solution = self._solved[1]
-            if solution.loads is not None and np.array_equal(solution.x, x):
-                _adopt(plans, solution.loads > 0)
-        return plans
+        loads = self._loads.pop((instance, x.tobytes()), None)
+        for plans in self._last_plans + self._best_plans:
+            if plans.instance is instance and np.array_equal(plans.x, x) and (loads is None or plans.proven):
+                return plans
+        return recourse_plans(instance, x, loads)
 
     def keep(self, plans: RecoursePlans) -> None:
         """These are the plans of the decision that was valued last."""
         self._last_plans = [plans]
-
-
-def _adopt(plans: RecoursePlans, loads: np.ndarray) -> None:
-    """Take a solver's final loads where they are legal and better. It is not trusted on either."""
-    model = formulation_of(plans.instance)
-    profits = model.recourse(plans.x, loads)
-    better = model.legal(plans.x, loads) & (profits > plans.lower) & (plans.lower < plans.upper)
-    plans.lower[better] = profits[better]
-    plans.moves[better] = loads[better] - plans.x
 
 
 class Method:

@@ -46,6 +46,7 @@ from tssqkp.problem.risk import Risk, tail_profit
 from tssqkp.signals import abandonable, interruptible
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.native.solver import NativeSolver
+from tssqkp.solvers.presolve.redundancy import tightened
 from tssqkp.solvers.protocol import RecoursePlans, Solver, takes
 
 
@@ -118,7 +119,8 @@ def solve(
     check_honoured(method, solver, request.asked)
     _check_supported(instance, method, solver)
     with abandonable():
-        method.prepare(placed(instance))
+        variables = tightened(placed(instance))
+        method.prepare(variables)
         start_up(solver, executor, observer.on_notice)
 
     job = (
@@ -132,11 +134,11 @@ def solve(
         record.on_notice(f"The run was resumed from a checkpoint, after {saving.seconds:.0f} s.")
     budget = (budget or Budget()).within(time_limit - saving.seconds)
     context = Context(solver, executor, budget, record, request=request, fallback=fallback, checkpoint=saving)
-    record.on_start(partial(quick_look, placed(instance), request))
+    record.on_start(partial(quick_look, variables, request))
     result = None
     try:
         with interruptible(context.budget), saving.kept(record.on_notice, lambda: context.budget.interrupted):
-            result = _run(instance, method, context, record)
+            result = _run(instance, variables, method, context, record)
     except KeyboardInterrupt:
         if result is None:
             raise
@@ -170,8 +172,8 @@ def _settings(part: object) -> str:
     return f"{type(part).__qualname__}{ {key: _settings(value) for key, value in vars(part).items()} }"
 
 
-def _run(stated: Instance, method: Method, context: Context, record: Record) -> Result:
-    instance = placed(stated)
+def _run(stated: Instance, instance: Instance, method: Method, context: Context, record: Record) -> Result:
+    """`instance` is the `stated` one over variables of 0 and 1, with only the rows that can bind."""
     saved, request = context.checkpoint.saved, context.request
     cpu_before = _cpu_seconds(context)
     start = _start_plans(instance, context)
