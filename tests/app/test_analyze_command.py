@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import pytest
 
@@ -75,9 +76,8 @@ def test_items_without_names_go_by_their_numbers(command):
 def test_values_that_time_left_open_are_printed_as_intervals(command):
     printed = command("analyze", "instance=balanced", "n=40", "omega=20", "time_limit=0", "fresh_scenarios=0")
     assert "The optimum is not proven" in printed.err
-    assert (
-        "VSS                    between " in printed.out or "VSS                    at least " in printed.out
-    )
+    assert "Time ran out before the search was finished" in printed.out and "VSS" not in printed.out
+    assert re.search("optimum +(between|at least) ", printed.out)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import tssqkp
 from tests import business_brute_force as business
 from tests.report.test_decision import workbook
 from tssqkp import InputError, Instance, Limit, Risk, Rule, analyze
+from tssqkp.report.decision.facts import Facts
 
 CASES = business.cases(seeds=1, n=5, omega=3)
 
@@ -75,6 +76,7 @@ def test_every_figure_is_that_of_brute_force_or_a_range_around_it(name, time_lim
             assert found.lower == found.upper == pytest.approx(truth, abs=1e-9)
         else:
             assert found.lower - 1e-9 <= truth <= found.upper + 1e-9
+    assert sum(Facts(analysis, instance).parts.values()) == pytest.approx(analysis.distribution.mean)
     for s, plan in enumerate(analysis.plans):
         y = np.array(analysis.x)
         y[plan.add], y[plan.remove] = 1, 0
@@ -112,7 +114,8 @@ def firm(weights):
 
 def page(analysis, instance, folder):
     tssqkp.write_analysis(analysis, instance, folder / "page.html")
-    return " ".join(re.sub("<[^>]*>", " ", (folder / "page.html").read_text(encoding="utf-8")).split())
+    body = (folder / "page.html").read_text(encoding="utf-8").partition("<body>")[2].partition("<script>")[0]
+    return html.unescape(" ".join(re.sub("<[^>]*>", " ", body).split()))
 
 
 def test_the_plan_for_the_average_may_be_illegal_and_so_may_the_users(tmp_path):
@@ -120,9 +123,9 @@ def test_the_plan_for_the_average_may_be_illegal_and_so_may_the_users(tmp_path):
     analysis = analyze(instance)
     assert (analysis.x, analysis.mean_scenario_x, analysis.mean_scenario_illegal) == ([1, 0], [1, 1], [2])
     assert "cannot be used: in 1 of the 3 scenarios" in page(analysis, instance, tmp_path)
-    with pytest.raises(InputError, match=r"decision.*scenario.*2"):
+    with pytest.raises(tssqkp.InfeasibleError, match=r"decision.*scenario.*2"):
         analyze(instance, [1, 1])
-    with pytest.raises(InputError, match="no legal plan"):
+    with pytest.raises(tssqkp.InfeasibleError, match=r"no legal plan.*These conflict.*the capacity"):
         tssqkp.replan(instance, ["A", "B"], {"item": ["A"], "weight": [6]})
 
 
@@ -136,8 +139,8 @@ def test_held_out_scenarios_with_no_legal_plan_are_counted_and_shown(command, tm
     )
     tssqkp.write(instance, "firm.json")
     printed = command("plan", "firm.json", "holdout=0.5").out
-    assert "no legal plan found in 2 of 3, and a mean of 17 in the others" in printed
-    assert [row[2] for row in workbook("firm-decision.xlsx")["holdout"][1:]] == [
+    assert "no legal plan in 2 of 3, and a mean of 17 in the others" in printed
+    assert [row[2] for row in workbook("firm-holdout.xlsx")["holdout"][1:]] == [
         "no legal plan",
         17,
         "no legal plan",
@@ -169,7 +172,10 @@ def test_the_page_prices_overflow_a_unit_and_a_rule(tmp_path):
         (1, 1),
     )
     text = page(analysis, instance, tmp_path)
-    assert "minutes 10 10 11.5 13 50% 1.5 3.00 1.00" in text and "at most 1 of A, C 7.00 also takes C" in text
+    assert "Each unit above the capacity costs 2, with no cap" in text and "unit is worth 1.00" in text
+    assert (
+        "Minutes 10 10 11.5 13 of 10 50% 1.5 3.00" in text and "at most 1 of A, C 7.00 also takes C" in text
+    )
     with pytest.raises(InputError, match="it breaks the rule 'at most 1 of A, C'"):
         analyze(instance, [1, 0, 1])
 

@@ -56,6 +56,7 @@ def test_the_command_reads_our_workbook_and_writes_each_format(command, plant):
     words = ("replan", "plant.xlsx", "decision=plant-decision.xlsx", "actual=weighed.csv", "capacity=8")
     for out in ("day.csv", "day.xlsx", "day.json"):
         printed = command(*words, f"out={out}").out
+    assert "The decision in plant-decision.xlsx\n  items         press, kiln\n" in printed
     assert (
         "remove        kiln\n  add           =saw\n  final weight  8 of 8\n  profit        11 (proven"
         in printed

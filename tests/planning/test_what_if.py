@@ -1,6 +1,5 @@
 """An analysis under a planner's request, and the figures of the decision page, against brute force."""
 
-import copy
 import json
 
 import numpy as np
@@ -11,12 +10,11 @@ from tests import brute_force
 from tests.methods.cases import random_instance, repeated
 from tssqkp import InputError, Instance, Risk, analyze
 from tssqkp.formats.example import example
+from tssqkp.problem.instance import formulation_of, restated
 
 
 def with_capacity(instance, capacity):
-    other = copy.copy(instance)
-    other.capacity = capacity
-    return other
+    return restated(instance, formulation_of(instance).with_capacity(0, capacity))
 
 
 def figures(instance, analysis, include, exclude):
@@ -38,6 +36,13 @@ def figures(instance, analysis, include, exclude):
         (barred if analysis.x[item] else must).add(item)
         other = brute_force.best(instance, must, barred, weight, tail)
         yield cost, None if other is None else value - other
+        if (others := analysis.reversal_changes[item]) is not None and cost.is_exact:
+            x = np.array(analysis.x)
+            x[[item, *others]] ^= 1
+            assert brute_force.objective(instance, x, weight, tail) == pytest.approx(other)
+    if include:
+        free = brute_force.best(instance, [], [], weight, tail)
+        yield analysis.request_cost.cost, free - brute_force.best(instance, include, exclude, weight, tail)
     for row in analysis.capacities:
         yield (
             row.value,
@@ -69,7 +74,7 @@ def test_every_figure_is_that_of_brute_force_or_a_range_around_it(seed, time_lim
     assert (len(analysis.reversal_costs), len(analysis.capacities)) == (5, 4)
     for found, truth in figures(instance, analysis, include, exclude):
         if truth is None:
-            assert found is None
+            assert found is None or (not time_limit and np.isinf(found).any())
         elif time_limit:
             assert found.lower == found.upper == pytest.approx(truth, abs=1e-9)
         else:
@@ -81,7 +86,17 @@ def test_every_figure_is_that_of_brute_force_or_a_range_around_it(seed, time_lim
 def test_the_slow_figures_come_only_when_asked_for():
     assert not analyze(example()).capacities
     analysis = analyze(example(), sensitivity=True)
-    assert [row.capacity for row in analysis.capacities] == [1600, 1800, 2000, 2200, 2400]
+    assert [row.capacity for row in analysis.capacities] == [
+        1600,
+        1800,
+        1900,
+        1960,
+        2000,
+        2040,
+        2100,
+        2200,
+        2400,
+    ]
 
 
 def test_a_share_holds_out_the_last_scenarios():

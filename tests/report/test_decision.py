@@ -13,7 +13,7 @@ import tssqkp
 from tests.report.test_browser import CHROMIUM, page  # noqa: F401
 from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.formats.example import example
-from tssqkp.planning.findings import Interval, Plan, difference
+from tssqkp.planning.findings import Interval, difference
 from tssqkp.report.decision.wording import Money
 
 FREIGHT = ("analyze", "instance=file", "instance.path=freight.xlsx")
@@ -66,10 +66,10 @@ def test_the_example_goes_from_a_workbook_to_a_page_that_fetches_nothing(command
     worst = min(zip(expected.plans, expected.scenarios, strict=True), key=lambda pair: pair[0].profit)[1]
     assert page.locator("#scenarios td").first.inner_text() == worst
     assert (page.locator("#scenarios rect").count(), page.locator("#items tbody tr").count()) == (9, 10)
-    assert page.locator("#alternatives svg").count() == 2 and "2,200" in page.inner_text("#alternatives")
+    assert page.locator("#caution svg").count() == 1 and "2,200" in page.inner_text("#capacities")
     assert "Dec" in page.inner_text("#holdout") and "Dec" not in page.inner_text("#scenarios")
     assert not re.search("[Α-ω]|VSS|EVPI|CVaR", page.inner_text("body"))
-    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 3
+    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 4
 
 
 @in_browser
@@ -84,13 +84,15 @@ def test_names_stay_text_and_a_large_page_stays_short(tmp_path, hostile, page): 
 
     n, omega = 2000, 2000
     large = tssqkp.Instance(capacity=n, w=np.ones(n), Q=np.ones(n), a=np.ones((1, n)))
-    plans = [Plan(1 / omega, s % 977, [], list(range(0, 40, 2))) for s in range(omega)]
+    changes = {"probability": 1 / omega, "remove": list(range(0, 40, 2))}
+    plans = [replace(analysis.plans[0], profit=s % 977, **changes) for s in range(omega)]
     x, costs = [1, 0] * (n // 2), [Interval(1, np.inf)] * n
-    others = {"best_x": x, "mean_scenario_x": x[::-1], "capacities": [], "tradeoffs": [], "scenarios": None}
+    others = {"best_x": x, "mean_scenario_x": x[::-1], "capacities": [], "tradeoffs": []}
+    others |= {"scenarios": list(map(str, range(omega))), "reversal_changes": [[0]] * n}
     stretched = replace(analysis, instance_hash=large.hash, x=x, plans=plans, reversal_costs=costs, **others)
     tssqkp.write_analysis(stretched, large, tmp_path / "large.html")
     page.goto((tmp_path / "large.html").as_uri())
-    assert page.evaluate("document.body.scrollHeight") < 4500 and not overflows(page)
+    assert page.evaluate("document.body.scrollHeight") < 5000 and not overflows(page)
     assert (tmp_path / "large.html").stat().st_size < 5_000_000
     assert "at least 1" in page.inner_text("#items")
 
@@ -108,7 +110,23 @@ def test_your_plan_is_no_recommendation_and_has_the_best_beside_it(tmp_path, pag
     assert page.inner_text("#decision h2") == "Your plan takes 1 of the 2 items"
     assert page.locator("#decision tr.this td").all_inner_texts()[1:] == ["30.00", "50.00", "20.00"]
     assert (page.inner_text("#yours li"), page.inner_text("#best li")) == ("mine", "better")
-    assert "Your plan's expected profit is 30.00" in page.inner_text("#alternatives")
+    assert "Your plan's expected profit is 30.00" in page.inner_text("#capacities")
+    assert "Your plan earns 20.00 less" in page.inner_text("#alerts")
+    assert page.locator("#changes li").all_inner_texts() == ["Leave out mine.", "Take better."]
+    assert "Cost of" not in page.inner_text("#items")
+
+
+@in_browser
+def test_the_search_puts_exact_matches_first_and_ignores_accents(tmp_path, page):  # noqa: F811
+    names = [*(f"item {number}" for number in range(99, 0, -1)), "Müller"]
+    rule = tssqkp.Rule("at most", names[-8:], 8)
+    shop = tssqkp.Instance(capacity=100, w=[1] * 100, Q=[1] * 100, a=[[1] * 100], items=names, rules=[rule])
+    shown(page, tssqkp.analyze(shop), shop, tmp_path)
+    whole_rule = f"at most 8 of {', '.join(names[-8:])}"
+    for typed, first in (("7", "item 7"), ("Item 7", "item 7"), ("muller", "Müller")):
+        page.fill("#search input", typed)
+        found = page.locator("main tbody tr:visible td:first-child").all_inner_texts()
+        assert found[0] == first and whole_rule in found
 
 
 @in_browser
@@ -122,7 +140,7 @@ def test_every_plan_unfolds_can_be_searched_and_prints(tmp_path, page):  # noqa:
     page.locator("#scenarios td summary").first.click()
     assert "part 37, part 38" in page.inner_text("#scenarios")
     page.fill("#search input", "PART 37")
-    assert page.locator("main tbody tr:visible td:first-child").all_inner_texts() == ["29", "28", "part 37"]
+    assert page.locator("main tbody tr:visible td:first-child").all_inner_texts() == ["part 37", "29", "28"]
     page.fill("#search input", "")
     assert page.locator("#scenarios tbody tr:visible").count() == 12
     page.emulate_media(media="print")
@@ -136,7 +154,7 @@ def test_on_a_phone_bad_news_comes_first_and_text_keeps_its_size(tmp_path, page)
     weights = [[12 if month < 2 else 5, 5] for month in range(8)]
     shop = tssqkp.Instance(capacity=9, w=[5, 5], Q=[2e4, 1e4], a=weights, R=[9e4, 9e4], scenarios=months)
     shown(page, tssqkp.analyze(shop, holdout=0.25, sensitivity=True), shop, tmp_path, width=360)
-    verdict = page.locator("#verdict.alert")
+    verdict = page.locator("#alerts")
     assert "did worse than the plan for the average, by 10,000.00" in verdict.inner_text()
     assert sum(verdict.bounding_box()[key] for key in ("y", "height")) < 640 and not overflows(page)
     assert page.locator("#scenarios .label text").all_text_contents() == list("123456")
@@ -149,9 +167,8 @@ def test_a_capacity_that_was_never_solved_shows_no_proven_change(tmp_path):
     instance = tssqkp.generate(12, 5, family="balanced")
     analysis = tssqkp.analyze(instance, capacities=["50%", "200%"], time_limit=0)
     tssqkp.write_analysis(analysis, instance, tmp_path / "page.html")
-    table = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<th>Change")[2]
-    changes = re.findall(r"<td>([^<\n]*)\n(?=<tr|</table)", table.partition("</div>")[0])
-    assert len(changes) == 2 and all(re.search("at most|at least|not known| to ", each) for each in changes)
+    text = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "<th>Change" not in text and "2 other capacities of weight are left out" in text
     assert difference(Interval(-np.inf, 7), Interval(5, 5)) == (-np.inf, 2)
 
 
@@ -161,10 +178,10 @@ def test_the_workbook_and_the_csv_have_one_value_to_a_cell(tmp_path, hostile):
         tssqkp.write_analysis(analysis, hostile, tmp_path / name)
     sheets = workbook(tmp_path / "decision.xlsx")
     assert dict(sheets["summary"])["expected profit"] == 57
-    assert sheets["items"][1:] == [[name, "take", "no", 1, 10, 0.5, "", 9.5] for name in NAMES]
-    assert sheets["scenarios"][1:] == [["@May", 0.5, 54, 0, 6], ["</title>", 0.5, 60, 0, 0]]
+    assert sheets["items"][1:] == [[name, "take", "no", 1, 10, 0.5, 9.5] for name in NAMES]
+    assert sheets["scenarios"][1:] == [["@May", 0.5, 54, 0, 6, -6], ["</title>", 0.5, 60, 0, 0, 0]]
     assert sheets["changes"][1:] == [["@May", "remove", name] for name in NAMES]
-    assert sheets["capacities"][1:3] == [[4.8, 38], [5.4, 47.5]]
+    assert sheets["capacities"][1:3] == [[4.8, 38, "weight"], [5.4, 47.5, "weight"]]
     assert (tmp_path / "plans.csv").read_bytes().startswith(b"\xef\xbb\xbfscenario,")
     with (tmp_path / "plans.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [(row["scenario"], row["remove"]) for row in csv.DictReader(file)]
@@ -194,7 +211,7 @@ def test_ctrl_c_still_writes_the_page(command, monkeypatch):
     command("example", "out=freight.xlsx")
     command(*FREIGHT, "out=decision.html", status=130)
     text = (command.folder / "decision.html").read_text(encoding="utf-8")
-    assert f"{tssqkp.analyze(example()).value.lower:,.2f}" in text and "their figures are ranges" in text
+    assert f"{tssqkp.analyze(example()).value.lower:,.2f}" in text and "Time ran out before all the" in text
 
 
 def test_a_range_is_rounded_outwards_and_a_small_profit_is_not_zero():

@@ -3,47 +3,61 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
-from tssqkp.formats.decisions import read_decision
-from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import final_loads, magnitude, score, score_enough
+from tssqkp.methods.context import Context, read_request
+from tssqkp.methods.evaluation import (
+    Evaluation,
+    bins_of,
+    final_loads,
+    magnitude,
+    score,
+    score_enough,
+    score_feasible,
+)
 from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.exact import search
 from tssqkp.methods.fallback import quick_look
+from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.scenarios import ScenarioProblems
-from tssqkp.methods.timing import shares
+from tssqkp.methods.timing.shares import FIRST_DECISION_SECONDS, HALF, THIRD, at_least, main_step, scoring
 from tssqkp.planning import holdout as holding
 from tssqkp.planning.findings import Analysis as Analysis
-from tssqkp.planning.findings import Distribution, Interval, excess, interval, worth
-from tssqkp.planning.legality import check_planned, no_decision
-from tssqkp.planning.sensitivity import checked_capacities, with_sensitivity
-from tssqkp.planning.stability import LARGER, stability
-from tssqkp.planning.trials import estimate, same_first_stage, trial
-from tssqkp.planning.usage import limits_of, plans_of
+from tssqkp.planning.findings import Distribution, Holdout, excess, interval, worth
+from tssqkp.planning.sensitivity import WhatIfs, checked_capacities
+from tssqkp.planning.stability import stability
+from tssqkp.planning.trials import draws_that_fit, estimate, same_first_stage, trial
+from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.decisions import checked_decision, scenario_names
 from tssqkp.problem.drawing import redrawn
-from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, restated
-from tssqkp.problem.request import Items, Request
+from tssqkp.problem.instance import (
+    Decision,
+    Floats,
+    Instance,
+    formulation_of,
+    placed,
+    restated,
+    scenario_source,
+)
+from tssqkp.problem.request import Items
 from tssqkp.problem.risk import Risk, objective
 from tssqkp.signals import interruptible
 from tssqkp.solvers.native.solver import NativeSolver
 
 _PERCENTILES = (5, 25, 50, 75, 95)
-_FRESH = 1000
-_UNKNOWN = Interval(-math.inf, math.inf)
+_SEARCH = 0.85  # of the time. What a search that cannot finish leaves over plans its decision and tests it.
+_LEAST_DRAWS = 30
 
 
 class CutShort(KeyboardInterrupt):
@@ -56,7 +70,7 @@ class CutShort(KeyboardInterrupt):
 
 def analyze(
     instance: Instance,
-    x: ArrayLike | None = None,
+    x: Any = None,
     *,
     fresh: Instance | int | None = None,
     confidence: float = 0.95,
@@ -71,8 +85,9 @@ def analyze(
     holdout: holding.Given | None = None,
     capacities: Iterable[float | str] | None = None,
     sensitivity: bool = False,
+    on_decision: Callable[[Analysis], None] = lambda analysis: None,
 ) -> Analysis:
-    """Analyse the decision `x`, or else the best one. The native solver does all the work.
+    """Analyse the decision `x`, or else the best one. With bins, `x` is a dictionary from items to bins.
 
     `fresh` has the same first stage, and independent draws of the scenarios for a confidence interval.
     Scenarios that came from a history or from estimates are drawn again, so `fresh` may be their number.
@@ -81,48 +96,51 @@ def analyze(
 
     `capacities` are numbers or texts such as "110%". `sensitivity` adds the rest of the decision page, at
     one more solve for each item and each rule: their costs, the worth of a unit of each limit, trade-offs
-    with risk, by default 80% to 120% of each capacity, and for drawn scenarios 1,000 fresh ones.
+    with risk, by default 80% to 120% of each capacity, and for drawn scenarios up to 1,000 fresh ones.
+
+    The decision gets its time first, and `on_decision` is called as soon as it is known, with an analysis
+    that lacks the explanations. They follow, the most useful first, as far as the time lets them finish.
     """
-    record = Record(observer or Observer())
-    request = Request.of(
-        instance,
-        include=include,
-        exclude=exclude,
-        start=None if start is None else read_decision("start", start, instance, record.on_notice),
-        gap_limit=gap_limit,
-        risk=risk,
-    )
+    observer = observer or Observer()
+    record = Record(observer)
+    asked = {"include": include, "exclude": exclude, "gap_limit": gap_limit, "risk": risk}
+    request = read_request(placed(instance), record.on_notice, start, **asked)
     supplied = None if x is None else checked_decision(instance, x)
     if supplied is not None:
-        request.check("the decision", supplied, instance)
-    sample = _checked_fresh(instance, fresh, usual=sensitivity)
-    larger = redrawn(instance, LARGER * instance.omega, stream=2) if sample and sensitivity else None
+        request.check("the decision", supplied, placed(instance))
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
     checked_budget(time_limit)
-    levels = checked_capacities(capacities, instance, usual=sensitivity)
+    levels = checked_capacities(capacities, instance)
     for notice in instance.notices:
         record.on_notice(notice)
     seen, unseen = (instance, None) if holdout is None else holding.split(instance, holdout, record.on_notice)
+    sample = _checked_fresh(seen, draws_that_fit(seen) * sensitivity if fresh is None else fresh)
     executor = executor or LocalExecutor()
-    start_up(NativeSolver(), executor, (observer or Observer()).on_notice)
+    start_up(NativeSolver(), executor, observer.on_notice)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record, request=request)
-    record.on_start(partial(quick_look, seen, request))
+    record.on_start(partial(quick_look, placed(seen), request))
 
-    whole, done = context.budget, None
+    done = None
     try:
-        with interruptible(whole):
-            context.budget = shares.before_sensitivity(whole) if levels or sensitivity else whole
-            analysis = _analysis(seen, supplied, context)
+        with interruptible(context.budget):
+            steps = _Steps(seen, context, on_decision)
+            analysis = steps.with_foresight(steps.with_average(steps.decide(supplied)))
             with context.phase("evaluation"):
                 if unseen is not None:
-                    analysis = replace(analysis, holdout=holding.tested(unseen, analysis, context))
+                    analysis = replace(analysis, holdout=_held_out(unseen, analysis, context))
                 if sample is not None:
-                    analysis = _on_fresh(analysis, sample, larger, confidence, context)
-            context.budget = whole
-            if levels or sensitivity:
-                with context.phase("sensitivity"):
-                    analysis = with_sensitivity(analysis, seen, context, levels, everything=sensitivity)
+                    sample = steps.affordable(sample)
+                    on_fresh = trial(sample, analysis.bins or analysis.x, context)
+                    analysis = replace(analysis, fresh=estimate(on_fresh, confidence))
+            with context.phase("sensitivity"):
+                what_ifs = WhatIfs(analysis, seen, context, steps.search_seconds)
+                analysis = what_ifs.answered(levels, everything=sensitivity)
+                if sample is not None and sensitivity:
+                    found = stability(analysis, seen, sample, on_fresh, context, steps.search_seconds)
+                    analysis = replace(analysis, stability=found)
+            for doubt in _doubts(analysis):
+                record.on_notice(doubt)
             done = replace(
                 analysis, instance_hash=instance.hash, seconds=context.seconds, notices=record.notices
             )
@@ -133,113 +151,159 @@ def analyze(
     return done
 
 
-def _analysis(instance: Instance, supplied: Decision | None, context: Context) -> Analysis:
-    budget, request, risk = context.budget, context.request, context.request.risk
-    model, found = formulation_of(instance), []
-    with context.phase("evaluation"):  # first, since a decision with no legal plan is refused
-        for key, given in (("decision", supplied), ("start", request.start)):
-            if given is not None:
-                found.append(score(instance, given, context, shares.supplied_scoring(budget)))
-                check_planned(key, instance, found[-1])
-    with context.phase("mean_scenario"):
-        average = restated(instance, model.mean_scenario())
-        for_mean = NativeSolver().solve(average, shares.mean_scenario(budget), **request.confinement)
-        naive, illegal = None, []
-        if for_mean.value > -math.inf:
-            naive = score(instance, for_mean.x, context, shares.mean_scenario_scoring(budget))
-        if naive and naive.upper_bound == -math.inf:
-            part = shares.mean_scenario_scoring(budget)
-            illegal = trial(instance, naive.x.tolist(), risk.tail, context.executor, part).illegal
-    with context.phase("wait_and_see"):
-        scenarios = np.flatnonzero(instance.probabilities)
+class _Steps:
+    """The decision, and the two plans that it is measured against. Their times tell what else can finish."""
+
+    def __init__(self, instance: Instance, context: Context, announce: Callable[[Analysis], None]) -> None:
+        self._stated, self._instance = instance, placed(instance)
+        self._context, self._announce = context, announce
+        self._risk, self._found = context.request.risk, list[Evaluation]()
+        self.search_seconds = math.inf
+        """It stays ∞ if the search did not finish."""
+
+    def decide(self, supplied: Decision | None) -> Analysis:
+        instance, context, budget = self._instance, self._context, self._context.budget
+        self._supplied = supplied
+        with context.phase("evaluation"):  # first, since a decision with no legal plan is refused
+            for key, given in (("decision", supplied), ("start", context.request.start)):
+                if given is not None:
+                    self._found.append(score_feasible(key, instance, given, context, budget.share(THIRD)))
+        with context.phase("search"):
+            allowed = at_least(main_step(instance, budget, _SEARCH), FIRST_DECISION_SECONDS)
+            solution = search(instance, context, allowed)
+        self._bound = solution.bound
+        if not solution.cut_short or context.request.is_close(solution.value, solution.bound):
+            self.search_seconds = context.phase_seconds["search"]
+        with context.phase("evaluation"):
+            if solution.value > -math.inf:
+                plans = score_enough(
+                    instance, solution.x, solution.bound, context, scoring(instance, budget.share(HALF))
+                )
+                self._found.append(plans)
+        self._plan_seconds = context.phase_seconds["evaluation"] / instance.omega
+        if all(each.value == -math.inf for each in self._found):
+            raise no_decision(instance, context, proven=solution.bound == -math.inf)
+        return self._best_so_far()
+
+    def with_average(self, analysis: Analysis) -> Analysis:
+        stated, instance, context = self._stated, self._instance, self._context
+        with context.phase("mean_scenario"):
+            average = placed(restated(stated, formulation_of(stated).mean_scenario()))
+            allowed = context.budget.share(THIRD / 2)
+            solution = NativeSolver().solve(average, allowed, **context.request.confinement)
+        is_proven = solution.optimal or solution.bound == -math.inf
+        self._scenario_seconds = context.phase_seconds["mean_scenario"] if is_proven else math.inf
+        if solution.value == -math.inf:
+            return replace(analysis, mean_scenario_proven=is_proven)
+        with context.phase("evaluation"):
+            plans = score(instance, solution.x, context, context.budget.share(THIRD))
+            illegal = trial(stated, solution.x, context).illegal if plans.upper_bound == -math.inf else []
+        own = worth(instance, plans, self._risk)
+        if not analysis.optimum.is_exact and own.lower > analysis.optimum.lower:
+            self._found.append(plans)
+            analysis = self._best_so_far()
+        value = self._between(own.lower, min(own.upper, analysis.optimum.upper))
+        return replace(
+            analysis,
+            mean_scenario_x=solution.x[: stated.n].tolist(),
+            mean_scenario_bins=bins_of(stated, solution.x),
+            mean_scenario_value=value,
+            mean_scenario_proven=is_proven,
+            mean_scenario_illegal=illegal,
+            vss=excess(analysis.optimum, value),
+        )
+
+    def with_foresight(self, analysis: Analysis) -> Analysis:
+        instance, context = self._instance, self._context
+        scenarios, allowed = np.flatnonzero(instance.probabilities), context.budget.share(THIRD)
         alone = ScenarioProblems(instance, scenarios, context)
-        alone.solve(shares.wait_and_see(budget))
-    with context.phase("search"):
-        solution = search(instance, context, shares.optimum(budget), NativeSolver())
-    with context.phase("evaluation"):
-        if solution.value > -math.inf:
-            part = shares.optimum_scoring(budget)
-            found.append(score_enough(instance, solution.x, solution.bound, context, part))
-    if not (found := [each for each in (*found, naive) if each and each.value > -math.inf]):
-        raise no_decision(instance, context, solution.bound == -math.inf)
-    best = max(found, key=lambda evaluation: worth(instance, evaluation, risk).lower)
-    chosen = best if supplied is None or np.array_equal(best.x, supplied) else found[0]
+        if self._scenario_seconds * len(scenarios) <= allowed.remaining * context.executor.workers:
+            with context.phase("wait_and_see"):
+                alone.solve(allowed)
+        # A scenario's own optimum is at least what any decision earns in it.
+        reached, p = (
+            np.maximum(alone.values, self._best.profits[scenarios]),
+            instance.probabilities[scenarios],
+        )
+        foresight = self._between(objective(reached, p, self._risk), objective(alone.bounds, p, self._risk))
+        return replace(analysis, wait_and_see=foresight, evpi=excess(foresight, analysis.optimum))
 
-    # A scenario's own optimum is at least what any decision earns in it, so together they bound the optimum.
-    p = instance.probabilities[scenarios]
-    between = partial(interval, max(magnitude(instance, each.x, each.profits) for each in found))
-    reached = np.maximum(alone.values, best.profits[scenarios])
-    foresight = between(objective(reached, p, risk), objective(alone.bounds, p, risk))
-    optimum = between(worth(instance, best, risk).lower, min(solution.bound, foresight.upper))
-    value, naive_value = (
-        between(own.lower, min(own.upper, optimum.upper))
-        for own in (worth(instance, chosen, risk), worth(instance, naive, risk) if naive else _UNKNOWN)
-    )
-    context.report_bounds(*optimum)
-    why = "beyond gap_limit" if request.is_close(*optimum) else "in the time allowed"
-    mean_is_proven = for_mean.optimal or for_mean.bound == -math.inf
-    doubts = {
-        f"The optimum is not proven {why}": optimum.lower < optimum.upper,
-        "The wait-and-see value is not proven in the time allowed": foresight.lower < foresight.upper,
-        f"The plans are feasible, but not proven best {why}": not chosen.is_exact,
-        "The plan for the average is not proven best, so the gain may differ": not mean_is_proven,
+    def affordable(self, sample: Instance) -> Instance:
+        """As many of the scenarios as can be planned in a step's time, at the pace of the instance's own."""
+        count = max(self._context.budget.remaining * THIRD / 2 / self._plan_seconds, _LEAST_DRAWS)
+        return sample if count >= sample.omega else sample.subset(np.arange(int(count)))
+
+    def _best_so_far(self) -> Analysis:
+        stated, instance, request, risk = self._stated, self._instance, self._context.request, self._risk
+        best = self._best = max(self._found, key=lambda each: worth(instance, each, risk).lower)
+        chosen = best if self._supplied is None or np.array_equal(best.x, self._supplied) else self._found[0]
+        self._between = partial(
+            interval, max(magnitude(instance, each.x, each.profits) for each in self._found)
+        )
+        optimum = self._between(worth(instance, best, risk).lower, self._bound)
+        own = worth(instance, chosen, risk)
+        value = self._between(own.lower, min(own.upper, optimum.upper))
+        self._context.report_bounds(*optimum)
+        low, high = request.within or (np.zeros(0), np.zeros(0))
+        loads = final_loads(instance, chosen)
+        plans, limits = usage(stated, chosen.x, loads, chosen.profits)
+        can_occur, tail = instance.probabilities > 0, Risk(1, risk.tail)
+        analysis = Analysis(
+            instance_hash=instance.hash,
+            items=None if stated.items is None else list(stated.items),
+            x=chosen.x[: stated.n].tolist(),
+            bins=bins_of(stated, chosen.x),
+            value=value,
+            regret=excess(optimum, value),
+            plans=plans,
+            distribution=_distribution(chosen.profits[can_occur], instance.probabilities[can_occur]),
+            best_x=best.x[: stated.n].tolist(),
+            best_bins=bins_of(stated, best.x),
+            optimum=optimum,
+            cut_short=not (optimum.is_exact or request.is_close(*optimum)),
+            drawn_from=_drawn_from(instance),
+            scenarios=scenario_names(instance),
+            include=np.flatnonzero(low).tolist(),
+            exclude=np.flatnonzero(1 - high).tolist(),
+            risk=risk,
+            expected_profit=worth(instance, chosen) if risk.weight else value,
+            tail_profit=worth(instance, chosen, tail),
+            supplied=self._supplied is not None,
+            best_expected_profit=worth(instance, best),
+            best_tail_profit=worth(instance, best, tail),
+            limits=limits,
+            pairs_difference=formulation_of(instance).pairs_difference(chosen.x, loads),
+        )
+        self._announce(analysis)
+        return analysis
+
+
+def _held_out(unseen: Instance, analysis: Analysis, context: Context) -> Holdout:
+    own = trial(unseen, analysis.bins or analysis.x, context)
+    for_average = analysis.mean_scenario_bins or analysis.mean_scenario_x
+    average = trial(unseen, for_average, context) if for_average else None
+    return Holdout(scenario_names(unseen), unseen.probabilities.tolist(), own, average, _drawn_from(unseen))
+
+
+def _drawn_from(instance: Instance) -> str | None:
+    return getattr(scenario_source(instance), "described", None)
+
+
+def _doubts(analysis: Analysis) -> list[str]:
+    why = "in the time allowed" if analysis.cut_short else "beyond gap_limit"
+    proofs = {
+        f"The optimum is not proven {why}.": analysis.optimum.is_exact,
+        f"The plans are feasible, but not proven best {why}.": analysis.expected_profit.is_exact,
+        "The wait-and-see value is not proven in the time allowed.": analysis.wait_and_see.is_exact,
+        "The plan for the average is not proven best, so the gain may differ.": analysis.mean_scenario_proven,
     }
-    for doubt in filter(doubts.get, doubts):
-        context.observer.on_notice(f"{doubt}.")
-    low, high = request.within or (np.zeros(0), np.zeros(0))
-    loads = final_loads(instance, chosen)
-    return Analysis(
-        instance_hash=instance.hash,
-        items=None if instance.items is None else list(instance.items),
-        x=chosen.x.tolist(),
-        value=value,
-        regret=excess(optimum, value),
-        plans=plans_of(model, chosen.x, loads, chosen.profits),
-        distribution=_distribution(chosen.profits[scenarios], p),
-        fresh=None,
-        best_x=best.x.tolist(),
-        optimum=optimum,
-        mean_scenario_x=naive.x.tolist() if naive else [],
-        mean_scenario_value=naive_value,
-        wait_and_see=foresight,
-        vss=excess(optimum, naive_value),
-        evpi=excess(foresight, optimum),
-        seconds=context.seconds,
-        notices=[],
-        scenarios=scenario_names(instance),
-        include=np.flatnonzero(low).tolist(),
-        exclude=np.flatnonzero(1 - high).tolist(),
-        risk=risk,
-        expected_profit=worth(instance, chosen) if risk.weight else value,
-        tail_profit=worth(instance, chosen, Risk(1, risk.tail)),
-        supplied=supplied is not None,
-        best_expected_profit=worth(instance, best),
-        best_tail_profit=worth(instance, best, Risk(1, risk.tail)),
-        mean_scenario_proven=mean_is_proven,
-        mean_scenario_illegal=illegal,
-        limits=limits_of(model, chosen.x, loads),
-        pairs_difference=model.pairs_difference(chosen.x, loads),
-    )
+    return [doubt for doubt, is_proven in proofs.items() if not is_proven]
 
 
-def _on_fresh(
-    analysis: Analysis, fresh: Instance, larger: Instance | None, confidence: float, context: Context
-) -> Analysis:
-    budget = shares.holdout_scoring(context.budget) if larger else context.budget
-    own = trial(fresh, analysis.x, analysis.risk.tail, context.executor, budget)
-    return replace(
-        analysis,
-        fresh=estimate(own, confidence),
-        stability=stability(analysis, larger, fresh, own, confidence, context) if larger else None,
-    )
-
-
-def _checked_fresh(instance: Instance, fresh: Instance | int | None, *, usual: bool) -> Instance | None:
+def _checked_fresh(instance: Instance, fresh: Instance | int) -> Instance | None:
     if not isinstance(fresh, Instance):
-        count = _FRESH * usual if fresh is None else whole_number("fresh", fresh, 0)
-        fresh = redrawn(instance, count) if count else None
-    if fresh is None:
-        return None
+        sample = redrawn(instance, fresh) if whole_number("fresh", fresh, 0) else None
+        return sample and _checked_fresh(instance, sample)
     if not same_first_stage(instance, fresh):
         raise InputError("fresh must have the same capacity, w and Q as the instance, and the same rules")
     if fresh.omega < 2 or not np.allclose(fresh.probabilities * fresh.omega, 1):

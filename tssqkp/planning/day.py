@@ -5,39 +5,44 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.formats.decisions import read_choice
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import final_loads, score, start
+from tssqkp.methods.evaluation import bins_of, final_loads, score_feasible, start
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import FORMAT_VERSION
 from tssqkp.planning.findings import worth
-from tssqkp.planning.legality import check_planned
-from tssqkp.planning.usage import limits_of
-from tssqkp.problem import limits
-from tssqkp.problem.arrays import frozen
+from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import breach, item_names
-from tssqkp.problem.instance import Instance, formulation_of, restated
+from tssqkp.problem.instance import Instance, formulation_of, placed, restated
+from tssqkp.problem.rows import LimitRow
 from tssqkp.signals import interruptible
 from tssqkp.solvers.native.solver import NativeSolver
 
 
 @dataclass(frozen=True, kw_only=True)
 class Replan:
-    """The late changes to a decision. The dictionaries go by limit, and one with no name is "weight"."""
+    """The late changes to a decision.
+
+    The loads go by limit. One with no name is "weight", and one in a bin is named as "weight in lorry 2".
+    """
 
     items: list[str]
     x: list[int]
     """The decision, before the changes."""
+    decision_bins: list[str | None] | None
+    """Each item's bin before the changes, or None. None as a whole without bins."""
+    bins: list[str | None] | None
+    """The same after the changes."""
     add: list[str]
     remove: list[str]
+    move: list[str]
     final: list[str]
     """The items of the final load."""
     loads: dict[str, float]
@@ -63,7 +68,7 @@ def replan(
     instance: Instance,
     decision: Any,
     actual: Any,
-    capacity: float | Mapping[str, float] | None = None,
+    capacity: float | str | Mapping[str, float | str] | None = None,
     *,
     time_limit: float = TIME_LIMIT,
     observer: Observer | None = None,
@@ -72,7 +77,8 @@ def replan(
 
     `decision` is a list of names or of 0 and 1, a result, an analysis, a table, or the file of one. `actual`
     is a table or its file, with `item`, each limit's real figure and perhaps `profit`. `capacity` is the
-    day's, by the limit's name if there are several.
+    day's: a number, a share such as "95%", or either by the limit's name. An item with `yes` in the
+    table's column `fixed` is done or loaded, and stays as it is.
     """
     from tssqkp.formats.tables.actual import on_the_day
 
@@ -81,43 +87,46 @@ def replan(
     checked_budget(time_limit)
     record, executor = Record(observer or Observer()), LocalExecutor(1)
     x = read_choice("decision", decision, instance, record.on_notice)
-    if not instance.fits(x):  # it has been made, so the day still needs a plan
+    if not placed(instance).fits(x):  # it has been made, so the day still needs a plan
         record.on_notice(f"The decision was not allowed as planned: {breach(instance, x)}.")
-    day = _after_booking(on_the_day(instance, actual, capacity))
+    day = on_the_day(instance, actual, capacity)
     for notice in day.notices:
         record.on_notice(notice)
     start(NativeSolver(), executor, (observer or Observer()).on_notice)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record)
+    problem = _after_booking(placed(day))
     with interruptible(context.budget):
-        found = score(day, x, context)
-    check_planned("decision", day, found)
+        found = score_feasible("the decision", problem, x, context)
 
-    model, names = formulation_of(day), np.array(item_names(instance), dtype=object)
-    loads, profit = final_loads(day, found), worth(day, found)
-    uses = {use.name or "weight": use for use in limits_of(model, x, loads)}
+    loads, profit = final_loads(problem, found), worth(problem, found)
+    (plan,), limits = usage(day, x, loads, found.profits)
+    names = item_names(instance)
+    uses = {" in ".join(filter(None, (use.name or "weight", use.bin))): use for use in limits}
     return Replan(
-        items=names.tolist(),
-        x=x.tolist(),
-        add=names[loads[0] > x].tolist(),
-        remove=names[loads[0] < x].tolist(),
-        final=names[loads[0] > 0].tolist(),
+        items=names,
+        x=x[: day.n].tolist(),
+        decision_bins=bins_of(day, x),
+        bins=bins_of(day, loads[0]),
+        add=[names[item] for item in plan.add],
+        remove=[names[item] for item in plan.remove],
+        move=[names[item] for item in plan.move],
+        final=list(compress(names, loads[0])),
         loads={name: use.greatest for name, use in uses.items()},
-        capacities={name: use.capacity for name, use in uses.items()},
+        capacities={name: (use.scenario_capacities or [use.capacity])[0] for name, use in uses.items()},
         overflow={name: use.overflow for name, use in uses.items()},
-        overflow_cost=sum(use.overflow_cost for use in uses.values()),
+        overflow_cost=plan.overflow_cost,
         profit=profit.lower,
         upper_bound=profit.upper,
-        proven=profit.lower == profit.upper,
-        pairs_difference=model.pairs_difference(x, loads),
+        proven=profit.is_exact,
+        pairs_difference=formulation_of(problem).pairs_difference(x, loads),
         notices=record.notices,
     )
 
 
 def _after_booking(day: Instance) -> Instance:
-    """With the day's capacities as the only ones. What was planned and might be booked no longer matters."""
-    model, past = formulation_of(day), {"w": frozen(np.zeros(day.n)), "booking_limit": None}
-    today = (
-        limits.changed(each, capacity=float(limits.capacities(each)[0]), scenario_capacities=None, **past)
-        for each in model.limits
+    """What was planned no longer matters, and solvers assume that a decision's planned load fits."""
+    model = formulation_of(day)
+    weightless = (
+        LimitRow.of(row.limit, 0 * row.weights, row.most, items=row.items) for row in model.today.limits
     )
-    return restated(day, model.changed(limits=tuple(today)))
+    return restated(day, model.with_rows(model.today._replace(limits=tuple(weightless)), model.final))

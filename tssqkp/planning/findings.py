@@ -19,6 +19,14 @@ class Interval(NamedTuple):
     lower: float
     upper: float
 
+    @property
+    def is_exact(self) -> bool:
+        return self.lower == self.upper
+
+
+UNKNOWN = Interval(-math.inf, math.inf)
+ZERO = Interval(0.0, 0.0)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -28,9 +36,16 @@ class Plan:
     profit: float
     add: list[int]
     remove: list[int]
-    loads: list[float] = field(default_factory=list)
-    """What the final load uses of each limit."""
-    overflow_cost: float = 0.0
+    move: list[int]
+    to: dict[int, str]
+    """The bin for each item that is added or moved."""
+    loads: list[float]
+    """What the final load uses of each of `Analysis.limits`."""
+    overflow_cost: float
+    change_profit: float
+    """What the late changes earn or cost, without their effect on the overflow."""
+    unchanged_profit: float
+    """The profit if nothing could be changed. −∞ if the load would not be legal."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +64,14 @@ class Estimate:
     """The mean profit on fresh scenarios, and a confidence interval for its expectation."""
 
     scenarios: int
-    mean: float
+    mean: float | None
+    """None unless every scenario's plan is proven best."""
     confidence: float
     interval: Interval
-    illegal: int = 0
-    """In how many no legal plan was found. If any, `mean` and `interval` are −∞."""
-    mean_where_legal: float | None = None
+    """It is wider by what plans that are not proven best may lack."""
+    illegal: int
+    """How many are proven to have no legal plan. If any, `interval` is −∞."""
+    mean_where_legal: float | None
 
 
 @dataclass(frozen=True)
@@ -77,12 +94,12 @@ class Trial:
     expected_profit: Interval
     tail_profit: Interval
     profits: list[float]
-    ranges: list[Interval] = field(default_factory=list)
+    ranges: list[Interval]
     """What the best plan earns in each scenario. `profits` are their lower ends."""
-    illegal: list[int] = field(default_factory=list)
+    illegal: list[int]
     """The scenarios that are proven to have no legal plan, by position."""
-    mean_where_legal: float | None = None
-    """Of the scenarios that have a plan, if some have none."""
+    mean_where_legal: float | None
+    """Of the scenarios that have a plan. None unless all plans are proven best."""
 
     @property
     def unplanned(self) -> int:
@@ -99,6 +116,8 @@ class Holdout:
     decision: Trial
     mean_scenario: Trial | None
     """None if there is no plan for the average."""
+    drawn_from: str | None
+    """The days or cases behind these scenarios, in words, if they were drawn."""
 
 
 @dataclass(frozen=True)
@@ -108,16 +127,22 @@ class AtCapacity:
     capacity: float
     value: Interval | None
     x: list[int] | None
-    limit: int = 0
+    limit: int
     """Whose capacity it is, by position."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class LimitUse:
-    """What the decision and its plans use of one limit."""
+    """What the decision and its plans use of one limit, in one bin if there are bins."""
 
     name: str | None
+    limit: int
+    """Its position among the instance's limits."""
+    bin: str | None
+    """None without bins, and for a shared limit."""
     capacity: float
+    scenario_capacities: list[float] | None
+    """The capacity in each plan's scenario, if it varies."""
     booking_limit: float
     """∞ if there is none."""
     planned: float
@@ -132,8 +157,8 @@ class LimitUse:
 
 
 @dataclass(frozen=True)
-class RuleCost:
-    """How much the optimum rises without one rule, and the best decision found without it."""
+class Cost:
+    """How much the optimum rises without a rule or a request, and the best decision found without it."""
 
     cost: Interval
     x: list[int]
@@ -179,53 +204,72 @@ class Analysis:
     items: list[str] | None
     x: list[int]
     """The decision that was supplied, or else `best_x`. `value` to `fresh` are about it."""
+    bins: list[str | None] | None
+    """Each item's bin, or None if it is not taken. None as a whole without bins."""
     value: Interval
     regret: Interval
     """How far `value` is below the optimum."""
     plans: list[Plan]
     distribution: Distribution
-    fresh: Estimate | None
+    fresh: Estimate | None = None
     best_x: list[int]
+    best_bins: list[str | None] | None
     optimum: Interval
-    mean_scenario_x: list[int]
+    mean_scenario_x: list[int] = field(default_factory=list)
     """The best decision found for the one scenario that has the mean data. Empty if there is none."""
-    mean_scenario_value: Interval
+    mean_scenario_bins: list[str | None] | None = None
+    mean_scenario_value: Interval = UNKNOWN
     """What that decision earns on the real scenarios. −∞ if it has no legal plan in one of them."""
-    wait_and_see: Interval
-    vss: Interval
+    wait_and_see: Interval = UNKNOWN
+    vss: Interval = UNKNOWN
     """The value of the stochastic solution: the optimum less `mean_scenario_value`."""
-    evpi: Interval
+    evpi: Interval = UNKNOWN
     """The expected value of perfect information: `wait_and_see` less the optimum."""
-    seconds: float
-    notices: list[str]
-    scenarios: list[str] | None = None
+    seconds: float = 0.0
+    notices: list[str] = field(default_factory=list)
+    cut_short: bool
+    """Whether the search for the best decision ended for lack of time, or was interrupted."""
+    unproven: int = 0
+    """How many of the further solves that explain the decision were not finished, or not started."""
+    drawn_from: str | None
+    """The days or cases behind the scenarios, in words, if they were drawn."""
+    scenarios: list[str]
     """The name of each plan's scenario, or else its number in the instance."""
-    include: list[int] = field(default_factory=list)
-    exclude: list[int] = field(default_factory=list)
-    risk: Risk = NEUTRAL
-    expected_profit: Interval | None = None
-    tail_profit: Interval | None = None
+    include: list[int]
+    exclude: list[int]
+    request_cost: Cost | None = None
+    """Of `include` and `exclude` together."""
+    risk: Risk
+    expected_profit: Interval
+    tail_profit: Interval
     holdout: Holdout | None = None
     reversal_costs: list[Interval | None] = field(default_factory=list)
     """For each item, `value` less the best value with the opposite choice on it. None if impossible."""
+    reversal_changes: list[list[int] | None] = field(default_factory=list)
+    """For each item, the other items whose choice changes with it. None if no such decision was found."""
     capacities: list[AtCapacity] = field(default_factory=list)
     tradeoffs: list[Tradeoff] = field(default_factory=list)
     replications: GapEstimate | None = None
     """The command fills this in from `estimate_gap`."""
-    supplied: bool = False
+    supplied: bool
     """Whether `x` is the user's own."""
-    best_expected_profit: Interval | None = None
-    best_tail_profit: Interval | None = None
-    mean_scenario_proven: bool = True
+    best_expected_profit: Interval
+    best_tail_profit: Interval
+    mean_scenario_proven: bool = False
     """Whether `mean_scenario_x` is proven best for the mean data."""
     mean_scenario_illegal: list[int] = field(default_factory=list)
     """The scenarios in which it is proven to have no legal plan, by position."""
-    limits: list[LimitUse] = field(default_factory=list)
-    rule_costs: list[RuleCost] = field(default_factory=list)
-    pairs_difference: float | None = None
+    limits: list[LimitUse]
+    rule_costs: list[Cost] = field(default_factory=list)
+    pairs_difference: float | None
     """How much more the plans would earn if pairs counted at the end. None unless `pairs count` is absent
     and they break up or form a pair."""
     stability: Stability | None = None
+
+    @property
+    def is_best(self) -> bool:
+        """Whether the decision is the best one found."""
+        return (self.x, self.bins) == (self.best_x, self.best_bins)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""

@@ -16,12 +16,11 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import magnitude, score, start
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP
-from tssqkp.methods.timing import shares
 from tssqkp.planning.findings import GapEstimate
 from tssqkp.planning.trials import same_first_stage
 from tssqkp.problem.checks import is_number, shown, whole_number
 from tssqkp.problem.decisions import checked_decision
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Decision, Instance, placed
 from tssqkp.problem.request import Items, Request
 from tssqkp.signals import interruptible
 from tssqkp.solvers.bounds import reconciled
@@ -53,17 +52,17 @@ def estimate_gap(
         raise InputError(f"draw must be a function from a number to an instance, not {shown(draw)}")
     checked_budget(time_limit)
     executor, record = executor or LocalExecutor(), Record(observer or Observer())
-    request = Request.of(instance, include=include, exclude=exclude)
-    request.check("x", decision, instance)
+    request = Request.of(placed(instance), include=include, exclude=exclude)
+    request.check("x", decision, placed(instance))
     start(NativeSolver(), executor, record.on_notice)
     budget, found = checked_budget(time_limit), []
     record.on_phase("replications")
     with interruptible(budget):
         for number in range(1, count + 1):
             sample = _checked_sample(instance, draw(number))
-            part = shares.one_of_several(budget, count + 1 - number)
+            part = budget.share(2 / (count + 2 - number))  # nearly twice its fair share: few need all of it
             context = Context(NativeSolver(), executor, part, Observer(), request=request)
-            found.append(_replicate(sample, decision, context))
+            found.append(_replicate(placed(sample), decision, context))
             if budget.interrupted:
                 raise KeyboardInterrupt
             record.on_progress(number, count)
@@ -100,7 +99,7 @@ def _replicate(sample: Instance, x: Decision, context: Context) -> tuple[float, 
     A sample's optimum is no less than the true one on average, and the decision's value is unbiased. Taking
     both from the same scenarios cancels most of their noise.
     """
-    evaluation = score(sample, x, context, shares.supplied_scoring(context.budget))
+    evaluation = score(sample, x, context, context.budget.share(0.5))
     if evaluation.value == -math.inf:
         return -math.inf, math.inf, evaluation.upper_bound == -math.inf
     solution = context.solve(sample, context.budget, x)

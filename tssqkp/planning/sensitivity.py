@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +17,12 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer
-from tssqkp.methods.timing import shares
-from tssqkp.methods.timing.slices import solve_each
+from tssqkp.methods.timing.shares import THIRD
 from tssqkp.planning.findings import (
     Analysis,
     AtCapacity,
+    Cost,
     Interval,
-    RuleCost,
     Tradeoff,
     difference,
     excess,
@@ -31,34 +30,34 @@ from tssqkp.planning.findings import (
     worth,
 )
 from tssqkp.problem.checks import shown
-from tssqkp.problem.formulation import Formulation
-from tssqkp.problem.instance import Decision, Instance, formulation_of, restated
+from tssqkp.problem.decisions import listed_decision
+from tssqkp.problem.instance import Instance, formulation_of, placed, restated
 from tssqkp.problem.request import Request
-from tssqkp.problem.risk import Risk, objective
+from tssqkp.problem.risk import Risk
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
-_USUAL_CAPACITIES = ("80%", "90%", "100%", "110%", "120%")
+_NEAR_CAPACITIES = ("95%", "100%", "105%")
+_OTHER_CAPACITIES = ("80%", "90%", "98%", "102%", "110%", "120%")
 _RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_LEAST_CHART_SIZE = 2  # a chart's solve gets this many times an item's time, or more among many items
 
 
-Capacity = tuple[int, float]
-"""A limit's position, and a capacity for it."""
-
-
-class _Change(NamedTuple):
-    capacity: Capacity | None = None
+class Change(NamedTuple):
+    limit: int | None = None
+    capacity: float = 0.0
     weight: float | None = None
     item: int | None = None
+    """The choice on it is reversed, even if that was requested."""
     rule: int | None = None
+    """It is lifted."""
+    without_request: bool = False
 
 
-def checked_capacities(given: Any, instance: Instance, *, usual: bool) -> list[Capacity]:
+def checked_capacities(given: Any, instance: Instance) -> list[Change] | None:
     """In rising order. A number is for the first limit, and a text such as "110%" for each limit in turn."""
     if given is None:
-        given = _USUAL_CAPACITIES if usual else ()
-    capacities = set()
+        return None
+    changes = set()
     for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         try:
             number = float(str(entry).removesuffix("%"))
@@ -69,33 +68,177 @@ def checked_capacities(given: Any, instance: Instance, *, usual: bool) -> list[C
                 f"capacities takes numbers from 0 up, or shares such as 110%, not {shown(entry)}"
             )
         if not str(entry).endswith("%"):
-            capacities.add((0, number))
+            changes.add(Change(0, number))
             continue
         for position, limit in enumerate(instance.limits):
             own = limit.capacity
-            capacities.add((position, own if number == 100 else float(f"{own * number / 100:.15g}")))
-    return sorted(capacities)
+            changes.add(Change(position, own if number == 100 else float(f"{own * number / 100:.15g}")))
+    return sorted(changes)
 
 
-def with_sensitivity(
-    analysis: Analysis, instance: Instance, context: Context, capacities: list[Capacity], *, everything: bool
-) -> Analysis:
-    """The analysis with its values at `capacities`, and if `everything`, the rest of the page's figures."""
-    weights = sorted({*_RISK_WEIGHTS, analysis.risk.weight}) if everything else []
-    items, rules = range(instance.n * everything), range(len(instance.rules) * everything)
-    units = [_Change((k, limit.capacity + 1)) for k, limit in enumerate(instance.limits) if everything]
-    changes = [*(_Change(weight=weight) for weight in weights), *map(_Change, capacities), *units]
-    changes += [*(_Change(rule=rule) for rule in rules), *(_Change(item=item) for item in items)]
-    answers = _Answers(analysis, instance, context, list(dict.fromkeys(changes)))
-    worths = [answers.rise(unit)[0] for unit in units] if units else [None for _ in analysis.limits]
-    return replace(
-        analysis,
-        capacities=[answers.at_capacity(capacity) for capacity in capacities],
-        reversal_costs=[answers.reversal_cost(item) for item in items],
-        tradeoffs=_best_of([found for weight in weights if (found := answers.tradeoff(weight))]),
-        limits=[replace(use, unit_worth=each) for use, each in zip(analysis.limits, worths, strict=True)],
-        rule_costs=[RuleCost(*answers.rise(_Change(rule=rule))) for rule in rules],
-    )
+class WhatIfs:
+    """Solves one kind of change after another. `seconds` is how long the unchanged problem took."""
+
+    def __init__(self, analysis: Analysis, instance: Instance, context: Context, seconds: float) -> None:
+        self._analysis, self._instance, self._context, self._seconds = analysis, instance, context, seconds
+        self._size = max(abs(analysis.distribution.minimum), abs(analysis.distribution.maximum))
+        self._best = listed_decision(analysis.best_bins or analysis.best_x, instance)
+        best = Solution(self._best, *analysis.optimum, analysis.optimum.is_exact)
+        present = [Change(position, limit.capacity) for position, limit in enumerate(instance.limits)]
+        self._found = dict.fromkeys([*present, Change(weight=analysis.risk.weight)], best)
+        self._unproven = 0
+
+    def answered(self, capacities: list[Change] | None, *, everything: bool) -> Analysis:
+        """With the request's cost and the values at `capacities`, and if `everything`, the page's others."""
+        analysis, instance = self._analysis, self._instance
+        lifted = [Change(without_request=True)] if self._context.request.within else []
+        self._solve(lifted + (capacities or []), asked_for=True)
+        if everything:
+            near, other = (
+                [] if capacities is not None else checked_capacities(shares, instance) or []
+                for shares in (_NEAR_CAPACITIES, _OTHER_CAPACITIES)
+            )
+            capacities = sorted({*(capacities or []), *near, *other})
+            items = [Change(item=item) for item in range(instance.n)]
+            rules = [Change(rule=rule) for rule in range(len(instance.rules))]
+            units = [Change(position, limit.capacity + 1) for position, limit in enumerate(instance.limits)]
+            weights = sorted({*_RISK_WEIGHTS, analysis.risk.weight})
+            for kind in (near, items, rules, other + units, [Change(weight=weight) for weight in weights]):
+                self._solve(kind)
+            analysis = replace(
+                analysis,
+                reversal_costs=list(map(self._reversal_cost, items)),
+                reversal_changes=list(map(self._changes_beside, items)),
+                rule_costs=list(map(self._cost, rules)),
+                tradeoffs=_best_of([row for row in map(self._tradeoff, weights) if row]),
+                limits=[
+                    replace(use, unit_worth=self._cost(units[use.limit]).cost) for use in analysis.limits
+                ],
+            )
+        return replace(
+            analysis,
+            request_cost=next(map(self._cost, lifted), None),
+            capacities=list(map(self._at_capacity, capacities or [])),
+            unproven=self._unproven,
+        )
+
+    def _solve(self, changes: list[Change], *, asked_for: bool = False) -> None:
+        """What the user asked for is begun even if it will only give a range."""
+        context = self._context
+        changes = [change for change in dict.fromkeys(changes) if change not in self._found]
+        known = sorted(self._found.values(), key=lambda solution: -solution.value)
+        share = 1 / (len(changes) + 1) if asked_for and self._analysis.cut_short else THIRD
+        task = _Task(self._analysis, context.request, known, share, None if asked_for else [self._seconds])
+        solutions = context.executor.map(task, self._instance, changes, context.budget)
+        for change, solution in zip(changes, solutions, strict=True):
+            if solution is not None:
+                self._found[change] = solution
+            is_settled = solution and (
+                solution.optimal or context.request.is_close(solution.value, solution.bound)
+            )
+            self._unproven += not is_settled
+
+    def _value(self, change: Change) -> tuple[Interval | None, list[int] | None]:
+        """The best value after a change, or None if no decision is possible, and the best decision found."""
+        analysis, found = self._analysis, self._found.get(change)
+        lower, upper = (found.value, found.bound) if found else (-math.inf, math.inf)
+        if upper == -math.inf:
+            return None, None
+        x = found.x[: self._instance.n].tolist() if found and lower > -math.inf else None
+        if _restricts(change, analysis, self._instance):
+            upper = min(upper, analysis.optimum.upper)
+        elif change.item is None and lower <= analysis.optimum.lower:  # more room never loses anything
+            lower, x = analysis.optimum.lower, analysis.best_x
+        return interval(self._size, lower, upper), x
+
+    def _at_capacity(self, change: Change) -> AtCapacity:
+        return AtCapacity(change.capacity, *self._value(change), change.limit or 0)
+
+    def _cost(self, change: Change) -> Cost:
+        value, x = self._value(change)
+        assert value and x
+        return Cost(excess(value, self._analysis.optimum), x)
+
+    def _reversal_cost(self, change: Change) -> Interval | None:
+        value, _ = self._value(change)
+        return value and difference(self._analysis.value, value)
+
+    def _changes_beside(self, change: Change) -> list[int] | None:
+        _, x = self._value(change)
+        return x and [
+            item for item, taken in enumerate(self._analysis.x) if taken != x[item] and item != change.item
+        ]
+
+    def _tradeoff(self, weight: float) -> Tradeoff | None:
+        analysis, instance, context = self._analysis, placed(self._instance), self._context
+        if (found := self._found.get(Change(weight=weight))) is None or found.value == -math.inf:
+            return None
+        if analysis.is_best and np.array_equal(found.x, self._best):
+            return Tradeoff(weight, analysis.x, analysis.expected_profit, analysis.tail_profit, found.optimal)
+        plans = score(instance, found.x, context, context.budget.share(THIRD))
+        if plans.value == -math.inf:
+            return None
+        tail = worth(instance, plans, Risk(1, analysis.risk.tail))
+        return Tradeoff(
+            weight, found.x[: self._instance.n].tolist(), worth(instance, plans), tail, found.optimal
+        )
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Solves a change on one worker, unless others of its kind took longer than it could be given."""
+
+    analysis: Analysis
+    request: Request
+    known: list[Solution]
+    """Those of the earlier kinds, the best first. This kind's would make ties depend on the workers' pace."""
+    share: float
+    times: list[float] | None
+    """Of the unchanged problem, and of the changes so far. None to begin regardless."""
+
+    def __call__(self, stated: Instance, change: Change, whole: Budget) -> Solution | None:
+        budget, optimum = whole.share(self.share), self.analysis.optimum
+        if self.times and budget.remaining < fmean(self.times):
+            return None
+        instance, request = self._changed(stated, change)
+        assert request.within is not None
+        taken = request.within[0]
+        if any(row.passed(taken[None])[0] for row in formulation_of(instance).today.limits):
+            return Solution(taken, -math.inf, -math.inf, optimal=True)
+        usable = (each.x for each in self.known if request.allows(each.x) and instance.fits(each.x))
+        request = replace(request, start=next(usable, None))
+        context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), request=request)
+        if request.start is not None and _restricts(change, self.analysis, stated):
+            reached = worth(instance, score(instance, request.start, context), request.risk).lower
+            if reached >= optimum.upper:  # the restriction costs nothing
+                return Solution(request.start, reached, reached, optimal=True)
+        solution = search(instance, context, budget)
+        if self.times:
+            self.times.append(context.seconds)
+        return replace(solution, memory=None)
+
+    def _changed(self, instance: Instance, change: Change) -> tuple[Instance, Request]:
+        model, request = formulation_of(instance), self.request
+        low = np.zeros(len(self.known[0].x), np.int8)
+        high = 1 - low
+        if request.within and not change.without_request:
+            low[:], high[:] = request.within
+        if change.limit is not None:
+            model = model.with_capacity(change.limit, change.capacity)
+        if change.rule is not None:
+            model = model.changed(rules=model.rules[: change.rule] + model.rules[change.rule + 1 :])
+        if change.weight is not None:
+            request = replace(request, risk=Risk(change.weight, request.risk.tail))
+        if change.item is not None:
+            low[change.item] = high[change.item] = 1 - self.analysis.x[change.item]
+        return placed(restated(instance, model)), replace(request, within=(low, high))
+
+
+def _restricts(change: Change, analysis: Analysis, instance: Instance) -> bool:
+    """Whether the changed problem's optimum can be no higher than the present one."""
+    if change.limit is not None:
+        return change.capacity < instance.limits[change.limit].capacity
+    return change.item not in (None, *analysis.include, *analysis.exclude)
 
 
 def _best_of(tradeoffs: list[Tradeoff]) -> list[Tradeoff]:
@@ -108,157 +251,3 @@ def _best_of(tradeoffs: list[Tradeoff]) -> list[Tradeoff]:
         return replace(found, weight=weight, proven=False)
 
     return [row if row.proven else best(row.weight) for row in tradeoffs]
-
-
-class _Answers:
-    """Solves every change that is possible, sharing the time and the workers among them."""
-
-    def __init__(
-        self, analysis: Analysis, instance: Instance, context: Context, changes: list[_Change]
-    ) -> None:
-        self._analysis, self._instance, self._context = analysis, instance, context
-        self._size = max(abs(analysis.distribution.minimum), abs(analysis.distribution.maximum))
-        request = replace(context.request, start=np.array(analysis.best_x, np.int8))
-        best = Solution(
-            np.array(analysis.best_x, np.int8), *analysis.optimum, optimal=len(set(analysis.optimum)) == 1
-        )
-        as_now = [_Change((position, limit.capacity)) for position, limit in enumerate(instance.limits)]
-        self._found: dict[_Change, Solution | None] = dict.fromkeys(
-            (*as_now, _Change(weight=analysis.risk.weight)), best
-        )
-        x = analysis.x
-        asked = [c for c in changes if c not in self._found and _changed(instance, request, x, c) is not None]
-        self._reached = _with_same_plans(
-            analysis, instance, request, asked, shares.same_plans(context.budget)
-        )
-        chart_size = max(_LEAST_CHART_SIZE, instance.n / 20)
-        solutions, _ = solve_each(
-            partial(_solve, request, x),
-            instance,
-            asked,
-            context,
-            shares.sensitivity(context.budget),
-            sizes=[1 if (change.item, change.rule) != (None, None) else chart_size for change in asked],
-        )
-        # As with a change that was never possible, there is no entry for one that was proven not to be.
-        solved = {c: s for c, s in zip(asked, solutions, strict=True) if s is None or s.bound > -math.inf}
-        self._found.update(solved)
-        if unproven := sum(found is None or not found.optimal for found in solved.values()):
-            context.observer.on_notice(
-                f"{unproven:,} of the {len(asked):,} solves with an item, a capacity, a rule or the weight "
-                "on risk changed are not proven, so their figures are ranges."
-            )
-
-    def at_capacity(self, capacity: Capacity) -> AtCapacity:
-        change, (position, amount) = _Change(capacity), capacity
-        if change not in self._found:
-            return AtCapacity(amount, None, None, position)
-        if amount >= self._instance.limits[position].capacity:
-            return AtCapacity(amount, *self._with_more_room(change), position)
-        lower, upper, x = self._reached_by(change)
-        value = interval(self._size, lower, min(upper, self._analysis.optimum.upper))
-        return AtCapacity(amount, value, x, position)
-
-    def rise(self, change: _Change) -> tuple[Interval, list[int]]:
-        """Of the optimum, after a change that gives more room, and the best decision then."""
-        value, x = self._with_more_room(change)
-        return excess(value, self._analysis.optimum), x
-
-    def reversal_cost(self, item: int) -> Interval | None:
-        change, analysis = _Change(item=item), self._analysis
-        if change not in self._found:
-            return None
-        lower, upper, _ = self._reached_by(change)
-        lower = max(lower, self._reached.get(item, -math.inf))
-        if item not in analysis.include and item not in analysis.exclude:
-            upper = min(upper, analysis.optimum.upper)
-        return difference(analysis.value, interval(self._size, lower, upper))
-
-    def _with_more_room(self, change: _Change) -> tuple[Interval, list[int]]:
-        """More room never loses anything."""
-        analysis, (lower, upper, x) = self._analysis, self._reached_by(change)
-        if x is None or analysis.optimum.lower >= lower:
-            lower, x = analysis.optimum.lower, analysis.best_x
-        return interval(self._size, lower, upper), x
-
-    def _reached_by(self, change: _Change) -> tuple[float, float, list[int] | None]:
-        if (found := self._found[change]) is None:
-            return -math.inf, math.inf, None
-        return found.value, found.bound, found.x.tolist() if found.value > -math.inf else None
-
-    def tradeoff(self, weight: float) -> Tradeoff | None:
-        analysis, instance, context = self._analysis, self._instance, self._context
-        if (found := self._found[_Change(weight=weight)]) is None or found.value == -math.inf:
-            return None
-        if found.x.tolist() == analysis.x and analysis.expected_profit and analysis.tail_profit:
-            return Tradeoff(weight, analysis.x, analysis.expected_profit, analysis.tail_profit, found.optimal)
-        plans = score(instance, found.x, context, shares.one_of_several(context.budget, len(_RISK_WEIGHTS)))
-        if plans.value == -math.inf:
-            return None
-        tail = worth(instance, plans, Risk(1, analysis.risk.tail))
-        return Tradeoff(weight, found.x.tolist(), worth(instance, plans), tail, found.optimal)
-
-
-def _changed(
-    instance: Instance, request: Request, x: list[int], change: _Change
-) -> tuple[Instance, Request] | None:
-    """None if the items that must then be taken do not fit. An item's own include or exclude is lifted."""
-    nothing = np.zeros(instance.n, np.int8)
-    low, high = (limit.copy() for limit in request.within or (nothing, 1 - nothing))
-    model = formulation_of(instance)
-    if change.capacity is not None:
-        model = model.with_capacity(*change.capacity)
-    if change.rule is not None:
-        model = model.changed(rules=model.rules[: change.rule] + model.rules[change.rule + 1 :])
-    if change.weight is not None:
-        request = replace(request, risk=Risk(change.weight, request.risk.tail))
-    if change.item is not None:
-        low[change.item] = high[change.item] = 1 - x[change.item]
-    if any(row.passed(low[None])[0] for row in model.today.limits):
-        return None
-    start = _fitted(model, np.clip(nothing if request.start is None else request.start, low, high), low)
-    return restated(instance, model), replace(request, within=(low, high), start=start)
-
-
-def _fitted(model: Formulation, x: Decision, kept: Decision) -> Decision | None:
-    """Less the items that earn least for their weight, until it fits. None if it then breaks a rule."""
-    for row in model.today.limits:
-        if row.passed(x[None])[0]:
-            loose = np.flatnonzero((x > kept) & (row.weights[0] > 0))
-            for item in loose[np.argsort(model.Q.row_sums()[0, loose] / row.weights[0, loose])]:
-                x[item] = 0
-                if not row.passed(x[None])[0]:
-                    break
-    return x if model.fits(x) else None
-
-
-def _with_same_plans(
-    analysis: Analysis, instance: Instance, request: Request, changes: list[_Change], budget: Budget
-) -> dict[int, float]:
-    """For each reversed item, a value that needs no search: every scenario ends up with the load it has now,
-    or with that load less the item. It keeps a range narrow when the search gets little time.
-    """
-    packed, reached = np.tile(np.array(analysis.x, np.int8), (instance.omega, 1)), {}
-    model = formulation_of(instance)
-    for row, plan in zip(packed, analysis.plans, strict=True):
-        row[plan.add], row[plan.remove] = 1, 0
-    for change in changes:
-        if budget.expired:
-            break
-        if change.item is not None and (changed := _changed(instance, request, analysis.x, change)):
-            if (x := changed[1].start) is None:
-                continue
-            loads = packed, packed * (np.arange(instance.n) != change.item)
-            best = np.max([np.where(model.legal(x, y), model.recourse(x, y), -np.inf) for y in loads], axis=0)
-            if np.isfinite(best).all():
-                later = objective(best, instance.probabilities, request.risk)
-                reached[change.item] = model.first_stage.value(x) + later
-    return reached
-
-
-def _solve(request: Request, x: list[int], instance: Instance, change: _Change, budget: Budget) -> Solution:
-    changed = _changed(instance, request, x, change)
-    assert changed is not None
-    context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), request=changed[1])
-    found = search(changed[0], context, budget, NativeSolver())
-    return replace(found, memory=None, exhausted=request.is_close(found.value, found.bound))

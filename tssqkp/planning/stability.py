@@ -9,46 +9,50 @@ import numpy as np
 from tssqkp.methods.context import Context
 from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer
-from tssqkp.methods.timing import shares
-from tssqkp.planning.findings import Analysis, Interval, Stability, Trial
-from tssqkp.planning.trials import margin, trial
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.planning.findings import ZERO, Analysis, Interval, Stability, Trial
+from tssqkp.planning.trials import draws_that_fit, margin, trial
+from tssqkp.problem.decisions import listed_decision
+from tssqkp.problem.drawing import redrawn
+from tssqkp.problem.instance import Floats, Instance, placed
 from tssqkp.problem.risk import Risk, objective
 
-LARGER = 4
-"""How many times as many scenarios the other decision is made on."""
+_LARGER = 4  # times as many scenarios, for the other decision
+_SEARCH = 0.7  # of the time left. The rest tests that decision.
 _BATCHES = 20  # under risk a single scenario has no value of its own, but a batch of them has
 
 
 def stability(
-    analysis: Analysis, larger: Instance, fresh: Instance, own: Trial, confidence: float, context: Context
-) -> Stability:
-    """Decide again on `larger`, and compare the two decisions on `fresh`, which neither has seen.
+    analysis: Analysis, instance: Instance, fresh: Instance, own: Trial, context: Context, seconds: float
+) -> Stability | None:
+    """Decide again on a larger sample, and compare the two decisions on `fresh`, which neither has seen.
 
-    `own` is how `analysis.x` did on `fresh`.
+    `own` is how `analysis.x` did on `fresh`, and `seconds` is how long the decision took. None if the
+    scenarios were not drawn, or if the time or the memory would not do for the larger sample.
     """
-    request = replace(context.request, start=np.array(analysis.best_x, np.int8))
-    budget = shares.larger_sample(context.budget)
+    assert analysis.fresh is not None
+    budget, count = context.budget.share(_SEARCH), _LARGER * instance.omega
+    is_possible = budget.remaining > _LARGER * seconds and draws_that_fit(instance, count) == count
+    if not is_possible or (larger := redrawn(instance, count, stream=2)) is None:
+        return None
+    best = listed_decision(analysis.best_bins or analysis.best_x, instance)
+    request = replace(context.request, start=best)
     quiet = Context(context.solver, context.executor, budget, Observer(), request=request)
-    found = search(larger, quiet, budget, context.solver)
+    found = search(placed(larger), quiet, budget)
     if found.value == -np.inf:
         impossible = found.bound == -np.inf
         return Stability(larger.omega, None, impossible, None, impossible or None)
-    x, settled = found.x.tolist(), found.optimal or request.is_close(found.value, found.bound)
-    if x == analysis.best_x:
-        return Stability(larger.omega, x, found.optimal, Interval(0.0, 0.0), False if settled else None)
-
-    def tried(decision: list[int]) -> Trial:
-        part = shares.holdout_scoring(context.budget)
-        return trial(fresh, decision, request.risk.tail, context.executor, part)
-
-    other, own = tried(x), own if analysis.x == analysis.best_x else tried(analysis.best_x)
-    if any(ends.lower < ends.upper for each in (own, other) for ends in each.ranges):
+    x, settled = found.x[: instance.n].tolist(), found.optimal or request.is_close(found.value, found.bound)
+    if np.array_equal(found.x, best):
+        return Stability(larger.omega, x, found.optimal, ZERO, False if settled else None)
+    other = trial(fresh, found.x, context)
+    if not analysis.is_best:
+        own = trial(fresh, best, context)
+    if not all(each.is_exact for each in own.ranges + other.ranges):
         return Stability(larger.omega, x, found.optimal, None, None)
     if own.illegal or other.illegal:
         return Stability(larger.omega, x, found.optimal, None, len(other.illegal) < len(own.illegal))
     gains = _by_batch(other, request.risk) - _by_batch(own, request.risk)
-    error = margin(gains, confidence)
+    error = margin(gains, analysis.fresh.confidence)
     gain = Interval(float(gains.mean() - error), float(gains.mean() + error))
     return Stability(larger.omega, x, found.optimal, gain, gain.lower > 0 or (False if settled else None))
 

@@ -3,18 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from tssqkp.budget import Budget
-from tssqkp.executors.protocol import Executor
+from tssqkp.methods.context import Context
+from tssqkp.methods.timing.shares import THIRD
 from tssqkp.planning.findings import Estimate, Interval, Trial, interval
-from tssqkp.problem.instance import Floats, Instance, formulation_of
+from tssqkp.problem.decisions import listed_decision
+from tssqkp.problem.instance import Floats, Instance, formulation_of, placed
 from tssqkp.problem.limits import bookable
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.solvers.native.solver import recourse_plans
-from tssqkp.solvers.protocol import RecoursePlans
+
+_USUAL_DRAWS = 1000
+_MOST_ENTRIES = 20_000_000  # in a drawn sample, which is 160 MB
+_COPIES = 4  # of a load, while it is drawn
+
+
+def draws_that_fit(instance: Instance, wanted: int = _USUAL_DRAWS) -> int:
+    """How many more scenarios may be drawn, at this instance's size."""
+    model = formulation_of(placed(instance))
+    entries = _COPIES * model.n * len(instance.limits) + model.scenario_size
+    return min(wanted, max(_MOST_ENTRIES // entries, 2))
 
 
 def same_first_stage(instance: Instance, other: Instance) -> bool:
@@ -24,42 +35,46 @@ def same_first_stage(instance: Instance, other: Instance) -> bool:
     return terms[0] == terms[1] and one.rules == two.rules and one.Q.equals(two.Q)
 
 
-def best_plans(instance: Instance, x: Sequence[int], executor: Executor, budget: Budget) -> RecoursePlans:
-    """For every scenario, even after one is known to have none."""
-    plans = recourse_plans(instance, np.array(x, np.int8))
+def trial(instance: Instance, decision: Any, context: Context) -> Trial:
+    """Every scenario gets its plan, even after one is known to have none."""
+    plans = recourse_plans(placed(instance), listed_decision(decision, instance))
+    budget = context.budget.share(THIRD)
     while not plans.proven:
-        plans.refine(executor, budget)
+        plans.refine(context.executor, budget)
         if budget.expired:
             break
-    return plans
-
-
-def trial(instance: Instance, x: Sequence[int], tail: float, executor: Executor, budget: Budget) -> Trial:
-    plans, p = best_plans(instance, x, executor, budget), instance.probabilities
-    first_stage = formulation_of(instance).first_stage
+    first_stage, p = formulation_of(plans.instance).first_stage, instance.probabilities
     today, legal = first_stage.value(plans.x), plans.lower > -math.inf
     size = first_stage.mapped(abs).value(plans.x) + abs(plans.lower[legal]).max(initial=0)
     lower, upper = today + plans.lower, today + plans.upper
 
     def worth(risk: Risk) -> Interval:
-        return interval(size, *(_objective(ends, p, risk) for ends in (lower, upper)))
+        return interval(size, _objective(lower, p, risk), _objective(upper, p, risk))
 
+    ranges = [interval(size, *ends) for ends in zip(lower.tolist(), upper.tolist(), strict=True)]
+    has_mean = p[legal].any() and all(each.is_exact for each in ranges)
     return Trial(
-        worth(NEUTRAL),
-        worth(Risk(1, tail)),
-        lower.tolist(),
-        [interval(size, *ends) for ends in zip(lower.tolist(), upper.tolist(), strict=True)],
-        np.flatnonzero(upper == -math.inf).tolist(),
-        float(p[legal] @ lower[legal] / p[legal].sum()) if p[legal].any() else None,
+        expected_profit=worth(NEUTRAL),
+        tail_profit=worth(Risk(1, context.request.risk.tail)),
+        profits=lower.tolist(),
+        ranges=ranges,
+        illegal=np.flatnonzero(upper == -math.inf).tolist(),
+        mean_where_legal=float(np.average(lower[legal], weights=p[legal])) if has_mean else None,
     )
 
 
 def estimate(found: Trial, confidence: float) -> Estimate:
-    """Of equally likely scenarios. The top rises by what plans that are not proven best may lack."""
-    mean, most = found.expected_profit
+    """Of equally likely scenarios."""
+    mean = found.expected_profit
     error = 0.0 if found.unplanned else margin(np.array(found.profits), confidence)
-    ends = Interval(mean - error, most + error)
-    return Estimate(len(found.profits), mean, confidence, ends, found.unplanned, found.mean_where_legal)
+    return Estimate(
+        scenarios=len(found.profits),
+        mean=mean.lower if mean.is_exact else None,
+        confidence=confidence,
+        interval=Interval(mean.lower - error, mean.upper + error),
+        illegal=len(found.illegal),
+        mean_where_legal=found.mean_where_legal,
+    )
 
 
 def margin(samples: Floats, confidence: float) -> float:

@@ -41,6 +41,13 @@ def check_replaceable(paths: Iterable[Path], is_ours: IsOurs) -> None:
         )
 
 
+def check_writable(path: Path) -> None:
+    """Find out before long work that a file cannot be replaced, as when Excel has it open on Windows."""
+    with _explained(path):
+        if path.is_file():
+            path.open("r+b").close()
+
+
 def marked(*marks: bytes) -> IsOurs:
     """Knows our files by some words, all of which they have."""
 
@@ -57,20 +64,26 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """An empty file with the same suffix, which takes the place of `path` if the block succeeds."""
     target = Path(os.path.realpath(os.path.expanduser(path)))  # write through a link, not over it
     draft = target.parent / f".tssqkp-{secrets.token_hex(8)}{target.suffix}"
-    try:
+    with _explained(path), ExitStack() as cleanup:
         if target.exists() and not target.is_file():
             raise TssqkpError(f"cannot write {path}: it is a folder or a device, not a file")
         if not target.parent.exists():
             target.parent.mkdir(parents=True, exist_ok=True)
         draft.touch(exist_ok=False)
+        cleanup.callback(draft.unlink, missing_ok=True)
         yield draft
         with draft.open("r+b") as file:
             os.fsync(file.fileno())  # a full disk may only show now
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
+
+
+@contextmanager
+def _explained(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise TssqkpError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+        is_held = isinstance(error, PermissionError) and os.path.isfile(path)
+        advice = ". If it is open in Excel or another program, close it" if is_held else ""
+        raise TssqkpError(f"cannot write {path}: {error.strerror or error}{advice}") from error

@@ -1,9 +1,11 @@
 """Aversion to risk: a mix of the expected profit and the mean profit of the worst cases, or CVaR."""
 
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
+from tssqkp.errors import InputError
 from tssqkp.problem.arrays import Floats
 from tssqkp.settings import check_settings, setting
 
@@ -16,6 +18,11 @@ class Risk:
     tail: float = setting(0.1, "the share of the probability that is the worst cases", above=0, most=1)
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, Real) and 1 < value <= 100:
+                raise InputError(
+                    f"risk.{name} is a share, at most 1, not {value:g}. For {value:g}%, write {value / 100:g}"
+                )
         check_settings(self, "risk.")
 
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import shlex
-
 from tssqkp.app.config.objects import Config
 from tssqkp.app.output.console import say
 from tssqkp.formats.example import write_example
 from tssqkp.formats.example_tables import EXAMPLES
+from tssqkp.problem.shell import shell_word
 
 
 def run(config: Config) -> None:
@@ -16,7 +15,7 @@ def run(config: Config) -> None:
     path = str(config["out"] or f"{name}.xlsx")
     kind = write_example(path, name)
     say(f"Wrote {path}: the {name} example as {kind}. Put your own figures in it, or try it as it is:")
-    say(f"  tssqkp plan {shlex.quote(path)}")
+    say(f"  tssqkp plan {shell_word(path)}")
     if name == "freight":
         others = ", ".join(f"instance={other}" for other in EXAMPLES if other != name)
         say(f"For limits, rules and overtime, there are other examples: {others}.")

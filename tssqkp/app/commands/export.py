@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from tssqkp.app.commands.places import checked_out
 from tssqkp.app.config.objects import Config, build_instance, build_solver, request_keywords
 from tssqkp.app.output.console import say, tell
 from tssqkp.errors import InputError
@@ -17,7 +18,7 @@ _IN_A_MODEL = {"within": "the included and excluded items", "risk": "the weight 
 
 
 def run(config: Config) -> None:
-    path = Path(config["out"] or "").expanduser()
+    path = checked_out(config) or Path()
     suffix = path.suffix.lower()
     if suffix not in _INSTANCE_SUFFIXES + _MODEL_SUFFIXES:
         raise InputError(
@@ -39,10 +40,8 @@ def run(config: Config) -> None:
         linearisation = (solver if isinstance(solver, MipSolver) else MipSolver()).linearisation
         write_model(instance, path, linearisation, request, minimise=config["sense"] == "min")
         content = "the extensive form, with " + " and ".join([f"the {linearisation} linearisation", *asked])
-        if config["sense"] == "min":
+        if config["sense"] == "min" or suffix == ".smps":
             content += ", which minimises the negated profit"
-        elif suffix == ".smps":
-            tell("note: some readers of SMPS only minimise. For them, add sense=min.")
         elif suffix == ".mps":
             tell("note: GLPK refuses this file, and CBC minimises it. For them, add sense=min.")
     say(f"Wrote {path}: {content} (n={instance.n}, omega={instance.omega}, hash {instance.hash}).")

@@ -2,41 +2,58 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from pathlib import Path
 
 from tssqkp.app.config.objects import Config
 from tssqkp.errors import InputError
-from tssqkp.problem.atomic import check_replaceable
+from tssqkp.problem.atomic import check_replaceable, check_writable
 from tssqkp.report.decision.files import PAGES, is_ours
 
 
-def checked_out(config: Config, **more_inputs: str | None) -> Path | None:
-    """The file that `out` names, unless that is one of the inputs or a table in a folder of them."""
+def checked_out(config: Config) -> Path | None:
+    """The file that `out` names, unless that is one of the inputs or cannot be written."""
     if not config["out"]:
         return None
-    out, inputs = Path(config["out"]).expanduser(), {"instance.path": config["instance"].get("path")}
-    inputs |= {key: config[key] for key in ("holdout", "decision", "start")} | more_inputs
-    for key, given in inputs.items():
-        if isinstance(given, str) and os.path.exists(source := Path(given).expanduser()) and out.is_file():
-            if source.is_dir():
-                is_table = out.suffix.lower() == ".csv" and not is_ours(out)
-                is_input = is_table and any(os.path.samefile(t, out) for t in source.iterdir() if t.exists())
-            else:
-                is_input = source.samefile(out)
-            if is_input:
-                raise InputError(f"out={out} would overwrite the data in {key}. Choose another name")
+    out = Path(config["out"]).expanduser()
+    if key := _input_at(out, config):
+        raise InputError(f"out={out} would overwrite the data in {key}. Choose another name")
+    check_writable(out)
     return out
 
 
-def beside(data: str) -> list[Path]:
-    """The page and the workbook for a file or a folder, if they would replace nothing of the user's."""
-    source = Path(data).expanduser()
+def beside(config: Config, kind: str) -> list[Path]:
+    """The page and the workbook, named after the data, if they would replace nothing of the user's.
+
+    A number is added to their name if one of them is an input, as when a what-if is tried again.
+    """
+    source = Path(config["instance"]["path"]).expanduser()
     source = source.resolve() if source.name in ("", "..") else source
-    stem = source.name if source.is_dir() else source.stem
-    paths = [source.parent / f"{stem}-decision{suffix}" for suffix in PAGES]
+    stem = f"{source.name if source.is_dir() else source.stem}-{kind}"
+    for number in itertools.count(1):
+        paths = [source.with_name(stem + f"-{number}" * (number > 1) + suffix) for suffix in PAGES]
+        if not any(_input_at(path, config) for path in paths):
+            break
+    for path in paths:
+        check_writable(path)
     try:
         check_replaceable(paths, is_ours)
     except InputError as error:
         raise InputError(f"{error} with out=") from None
     return paths
+
+
+def _input_at(path: Path, config: Config) -> str | None:
+    """The key that names this file, or a folder in which it is a table."""
+    inputs = {key: config.get(key) for key in ("holdout", "decision", "start", "actual")}
+    for key, given in {"instance.path": config["instance"].get("path"), **inputs}.items():
+        if isinstance(given, str) and path.is_file():
+            source = Path(given).expanduser()
+            is_table = os.path.isdir(source) and path.suffix.lower() == ".csv" and not is_ours(path)
+            if any(
+                os.path.exists(each) and each.samefile(path)
+                for each in (source.iterdir() if is_table else [source])
+            ):
+                return key
+    return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from tssqkp.app.config.objects import Config, build_executor, factory
+from tssqkp.app.config.objects import SAMPLED, Config, build_executor, factory
 from tssqkp.errors import InputError
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.planning.analysis import Analysis, CutShort
@@ -24,8 +24,8 @@ def sampler(config: Config, instance: Instance) -> Callable[[int], Instance] | N
     if config["risk"]["weight"]:
         raise InputError("replications needs risk.weight=0: a sample's tail gives no unbiased value")
     build, target = factory(config, "instance"), config["instance"]["_target_"]
-    is_drawn = scenario_source(instance) is not None and target != "tssqkp.app.build.sample_file"
-    if not is_drawn and target not in ("tssqkp.generate", "tssqkp.app.build.sample_file"):
+    is_drawn = scenario_source(instance) is not None and target != SAMPLED
+    if not is_drawn and target not in ("tssqkp.generate", SAMPLED):
         raise InputError(
             "replications needs a distribution to draw from: a generated family, instance=sampled, or a "
             "table 'history'. For known scenarios in a file, use holdout"

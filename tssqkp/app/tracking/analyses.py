@@ -8,9 +8,11 @@ from __future__ import annotations
 import json
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from tssqkp import signals
+from tssqkp.app.config.objects import Config
 from tssqkp.app.config.subject import Subject, as_text, joined
 from tssqkp.app.tracking.entry import BATCH, Entry
 from tssqkp.app.tracking.store import open_store
@@ -19,8 +21,8 @@ from tssqkp.planning.findings import Analysis, Interval
 from tssqkp.problem.instance import Instance
 
 _IN_NAME = ("holdout", "capacities")
-_WHERE_SET = (*_IN_NAME, "decision", "replication_omega")
-_ALWAYS = ("time_limit", "sensitivity", "fresh_scenarios", "replications")
+_WHERE_SET = (*_IN_NAME, "decision", "fresh_scenarios", "replication_omega")
+_ALWAYS = ("time_limit", "sensitivity", "replications")
 _INTERVALS = (
     *("value", "expected_profit", "tail_profit", "regret", "optimum"),
     *("mean_scenario_value", "wait_and_see", "vss", "evpi"),
@@ -28,10 +30,16 @@ _INTERVALS = (
 
 
 def record_analysis(
-    subject: Subject, instance: Instance, analysis: Analysis, *, started: float, interrupted: bool
+    config: Config,
+    choices: Mapping[str, Any],
+    instance: Instance,
+    analysis: Analysis,
+    *,
+    started: float,
+    interrupted: bool,
 ) -> str:
     """Record an analysis that has ended, and say how to open its run. `started` is from `time.time`."""
-    config, loaded = subject.config, (instance, analysis.instance_hash)
+    subject, loaded = Subject(config, choices), (instance, analysis.instance_hash)
     parameters = _parameters(subject, *loaded)
     asked = (f"{key}={parameters[key]}" for key in _IN_NAME if key in parameters)
     name = " ".join(["analyze", *asked, "on", as_text(subject.instance_label)])
@@ -72,8 +80,8 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, float, int]]:
         yield from _ends(name, getattr(analysis, name))
     if held := analysis.holdout:
         for name, trial in (("holdout", held.decision), ("holdout_mean_scenario", held.mean_scenario)):
-            if trial and trial.unplanned:
-                yield f"{name}_illegal", trial.unplanned, 0
+            if trial and trial.illegal:
+                yield f"{name}_illegal", len(trial.illegal), 0
             elif trial:
                 yield from _ends(f"{name}_expected_profit", trial.expected_profit)
                 yield from _ends(f"{name}_tail_profit", trial.tail_profit)

@@ -55,13 +55,13 @@ class Bars:
     """The scenarios from worst to best, each as wide as it is likely. Of very many, evenly spaced ones."""
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
-        possible = [scenario for scenario in scenarios if scenario.probability > 0]
-        shares = np.array([scenario.probability for scenario in possible])
+        possible = [scenario for scenario in scenarios if scenario.plan.probability > 0]
+        shares = np.array([scenario.plan.probability for scenario in possible])
         self.sampled = len(possible) > _MOST_BARS
         if self.sampled:
             ranks = np.searchsorted(shares.cumsum(), np.linspace(0, 1, _MOST_BARS)).clip(max=len(shares) - 1)
             possible, shares = [possible[rank] for rank in ranks], np.full(_MOST_BARS, 1 / _MOST_BARS)
-        self.y = y = Axis([0, *(scenario.profit for scenario in possible)], _BOTTOM, _TOP)
+        self.y = y = Axis([0, *(scenario.plan.profit for scenario in possible)], _BOTTOM, _TOP)
         self.labelled = len(possible) <= _MOST_LABELS
         self.numbered = self.labelled and any(len(each.name) > _LONGEST_LABEL for each in possible)
         """Names that were cut could look alike, so bars then go by their rows in the table."""
@@ -69,7 +69,7 @@ class Bars:
         widths, self.bars = 100 * shares, []
         for scenario, end, width in zip(possible, widths.cumsum().tolist(), widths.tolist(), strict=True):
             gap = min(width / 6, 1) if len(possible) <= 100 else 0
-            level, zero = y(scenario.profit), y(0)
+            level, zero = y(scenario.plan.profit), y(0)
             label = rows[id(scenario)] if self.numbered else scenario.name
             box = end - width + gap / 2, width - gap, min(level, zero), max(abs(level - zero), 1)
             shown = label if self.labelled and width >= 2 else ""

@@ -19,8 +19,10 @@ def check_suffix(path: Path) -> None:
 
 def write_replan(day: Replan, path: Path) -> None:
     """A CSV file has a row for each change, each limit and the profit, and a workbook has sheets of them."""
-    check_suffix(path)
-    changes = [[name, verb] for verb, names in (("remove", day.remove), ("add", day.add)) for name in names]
+    to = dict(zip(day.items, day.bins or (), strict=False))
+    changes = [
+        [name, verb, to.get(name)] for verb in ("remove", "move", "add") for name in getattr(day, verb)
+    ]
     limits = [[name, load, day.capacities[name], day.overflow[name]] for name, load in day.loads.items()]
     figures: list[list[Any]] = [["profit", day.profit], ["overflow cost", day.overflow_cost]]
     figures.append(["proven best", "yes" if day.proven else "no"])
@@ -29,21 +31,23 @@ def write_replan(day: Replan, path: Path) -> None:
     elif path.suffix.lower() == ".csv":
         rows: list[Any] = [
             ["what", "name", "value"],
-            *([verb, name, None] for name, verb in changes),
+            *([verb, name, there] for name, verb, there in changes),
             *(["final load", name, load] for name, load in day.loads.items()),
             *([label, None, value] for label, value in figures),
         ]
         write_atomically(path, csv_text(rows).encode("utf-8-sig"))
     else:
         final = set(day.final)
-        items = (
-            [name, "take" if taken else "leave", "yes" if name in final else "no"]
-            for name, taken in zip(day.items, day.x, strict=True)
-        )
+        columns: dict[str, Any] = {
+            "item": day.items,
+            "decision": ["take" if taken else "leave" for taken in day.x],
+            "in the final load": ["yes" if name in final else "no" for name in day.items],
+            **({"bin": day.decision_bins, "final bin": day.bins} if day.bins else {}),
+        }
         sheets: dict[str, Any] = {
-            "changes": [["item", "change"], *changes],
+            "changes": [["item", "change", "to" if to else None], *changes],
             "limits": [["limit", "final load", "capacity", "overflow"], *limits],
             "summary": [["figure", "value"], *figures, *(["note", notice] for notice in day.notices)],
-            "items": [["item", "decision", "in the final load"], *items],
+            "items": [list(columns), *zip(*columns.values(), strict=True)],
         }
         write_atomically(path, workbook_bytes(sheets))

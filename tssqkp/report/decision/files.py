@@ -37,23 +37,24 @@ def write_analysis(analysis: Analysis, instance: Instance, path: str | os.PathLi
 
     The first two are whole if `analyze` was given `sensitivity=True`.
     """
-    write_atomically(path, analysis_bytes(analysis, instance, path))
+    if analysis.instance_hash != instance.hash:
+        raise InputError("the analysis is of another instance")
+    write_atomically(path, analysis_bytes(Facts(analysis, instance), path))
 
 
-def analysis_bytes(analysis: Analysis, instance: Instance, path: str | os.PathLike[str]) -> bytes:
+def analysis_bytes(facts: Facts, path: str | os.PathLike[str]) -> bytes:
     from tssqkp.formats.tables.writing import workbook_bytes
+    from tssqkp.report.decision.rendering import page_text
     from tssqkp.report.decision.sheets import plans_csv, sheets
 
-    suffix, facts = checked_suffix(path), Facts(analysis, instance)
+    suffix = checked_suffix(path)
     if suffix == ".html":
-        from tssqkp.report.decision.page import page_text
-
         return page_text(facts).encode()
     if suffix == ".xlsx":
         return workbook_bytes(sheets(facts))
     if suffix == ".csv":
         return plans_csv(facts).encode("utf-8-sig")  # Excel needs the mark
-    return (json.dumps(analysis.to_dict(), indent=1) + "\n").encode()
+    return (json.dumps(facts.analysis.to_dict(), indent=1) + "\n").encode()
 
 
 def is_ours(path: Path) -> bool:

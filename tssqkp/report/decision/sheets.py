@@ -3,55 +3,61 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
-from tssqkp.formats.tables.writing import MAX_ROWS
+from tssqkp.formats.tables.writing import MAX_ROWS, csv_text
 from tssqkp.planning.findings import Interval
-from tssqkp.report.decision.facts import Facts
+from tssqkp.report.decision.facts import VERBS, Facts, Item
+from tssqkp.report.decision.rendering import alerts
 from tssqkp.report.decision.wording import NO_PLAN
-from tssqkp.report.table import Column, Table, Value
 
 Rows = list[list[Any]]
+Record = dict[str, Any]
+"""A row by its headers. A cell may be an interval."""
+
+_LONGEST_TITLE = 31
 
 
 def sheets(facts: Facts) -> dict[str, Rows]:
     analysis = facts.analysis
-    tables = {
-        "summary": _table(["figure", "value"], _summary(facts)),
-        "items": _table(
-            [
-                "item",
-                "decision",
-                "by request",
-                *facts.limits,
-                "profit",
-                "how often removed",
-                "how often added",
-                "cost of reversing",
-                *(["in the best plan found"] if analysis.supplied else []),
-            ],
-            _items(facts),
-        ),
-        "scenarios": _scenarios(facts),
-        "changes": _table(["scenario", "change", "item"], _changes(facts)),
+    records: dict[str, Iterable[Record]] = {
+        "summary": ({"figure": label, "value": value} for label, value in _summary(facts)),
+        "items": (_item(facts, item) for item in facts.items),
         "limits": _limits(facts),
-        "rules": _table(
-            ["rule", "cost"],
-            ([rule, row.cost] for rule, row in zip(facts.rules, analysis.rule_costs, strict=False)),
+        "pairs": ({"item": facts.names[i], "with": facts.names[j], "profit": p} for i, j, p in facts.pairs),
+        "scenarios": _scenarios(facts),
+        "loads": _loads(facts),
+        "changes": _changes(facts),
+        "rules": (
+            {"rule": rule, "cost": row.cost}
+            for rule, row in zip(facts.rules, analysis.rule_costs, strict=False)
         ),
-        "capacities": _capacities(facts),
-        "risk": _table(
-            ["weight on the worst cases", "expected profit", "profit in the worst cases", "proven best"],
-            ([r.weight, r.expected_profit, r.tail_profit, _yes(r.proven)] for r in analysis.tradeoffs),
+        "capacities": (
+            {
+                "capacity": row.capacity,
+                f"best {facts.measure}": row.value or "no decision is possible",
+                "limit": facts.limits[row.limit],
+            }
+            for row in analysis.capacities
         ),
-        "other decisions": _table(["decision", "at", "change", "item"], _other_decisions(facts)),
-        "holdout": _table(
-            ["scenario", "probability", "this decision", "plan for the average"], _holdout(facts)
+        "risk": (
+            {
+                "weight on the worst cases": row.weight,
+                "expected profit": row.expected_profit,
+                "profit in the worst cases": row.tail_profit,
+                "proven best": _yes(row.proven),
+            }
+            for row in analysis.tradeoffs
         ),
-        "notes": _table(["note"], ([notice] for notice in analysis.notices)),
+        "other decisions": _other_decisions(facts),
+        "holdout": _holdout(facts),
+        "notes": ({"note": notice} for notice in analysis.notices),
     }
-    return {
+    tables = {title: _table(rows) for title, rows in records.items()}
+    return {"summary": [], **_bin_sheets(facts)} | {
         title + f" {part + 1}" * (part > 0): [rows[0], *rows[start : start + MAX_ROWS - 1]]
         for title, rows in tables.items()
         for part, start in enumerate(range(1, len(rows), MAX_ROWS - 1))
@@ -60,36 +66,32 @@ def sheets(facts: Facts) -> dict[str, Rows]:
 
 def plans_csv(facts: Facts) -> str:
     """A row for each change, and one for a scenario with none, in the instance's order of scenarios."""
-    keys, names, plans = (
-        ("scenario", "probability", "profit", "add", "remove"),
-        facts.names,
-        facts.analysis.plans,
-    )
-    rows: list[dict[str, Value]] = []
-    for scenario, plan in zip(facts.analysis.scenarios or range(len(plans)), plans, strict=True):
-        changes: list[tuple[Value, Value]] = [
-            *((names[i], None) for i in plan.add),
-            *((None, names[i]) for i in plan.remove),
+    analysis = facts.analysis
+    header = ["scenario", "probability", "profit", "add", "remove", "proven best"]
+    header += ["move", "to"] if facts.bins else []
+    rows = [header]
+    for scenario, plan in zip(analysis.scenarios, analysis.plans, strict=True):
+        common = {"scenario": scenario, "proven best": _yes(analysis.expected_profit.is_exact), **vars(plan)}
+        changes = [
+            {verb: facts.names[item], "to": plan.to.get(item)} for verb in VERBS for item in common[verb]
         ]
-        for change in changes or [(None, None)]:
-            rows.append(dict(zip(keys, (str(scenario), plan.probability, plan.profit, *change), strict=True)))
-    return Table("plans", "Plans", [Column(key) for key in keys], rows).to_csv()
+        common |= dict.fromkeys((*VERBS, "to"))
+        rows += ([(common | change)[key] for key in header] for change in changes or [{}])
+    return csv_text(rows)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Rows:
-    """A column that has a range in it becomes two."""
-    body = list(rows)
-    ranged = [
-        any(isinstance(row[column], Interval) and row[column].lower != row[column].upper for row in body)
-        for column in range(len(header))
-    ]
-    titles = (
-        [f"{t}, at least", f"{t}, at most"] if two else [t] for t, two in zip(header, ranged, strict=True)
-    )
-    lines = (
-        [end for cell, two in zip(row, ranged, strict=True) for end in _ends(cell)[: 1 + two]] for row in body
-    )
-    return [[title for pair in titles for title in pair], *lines]
+def _table(records: Iterable[Record]) -> Rows:
+    """A column that has a range in it becomes two, and one with nothing in it is left out."""
+    rows = list(records)
+    columns: Rows = []
+    for title in rows[0] if rows else ():
+        cells = [row[title] for row in rows]
+        lowers, uppers = zip(*map(_ends, cells), strict=True)
+        if any(isinstance(cell, Interval) and not cell.is_exact for cell in cells):
+            columns += [[f"{title}, at least", *lowers], [f"{title}, at most", *uppers]]
+        else:
+            columns.append([title, *lowers])
+    return list(map(list, zip(*(each for each in columns if set(each[1:]) != {None}), strict=True)))
 
 
 def _ends(cell: Any) -> list[Any]:
@@ -102,139 +104,173 @@ def _yes(holds: bool) -> str:
     return "yes" if holds else "no"
 
 
-def _scenarios(facts: Facts) -> Rows:
-    header = ["scenario", "probability", "profit", "items added", "items removed"]
-    header += [f"final {limit}" for limit in facts.limits if facts.instance.extensions]
-    header += ["overflow cost"] if facts.overflows else []
-    rows = (
-        [s.name, s.probability, s.profit, len(s.add), len(s.remove), *s.loads, s.overflow_cost]
-        for s in facts.scenarios
-    )
-    return _table(header, (row[: len(header)] for row in rows))
-
-
-def _limits(facts: Facts) -> Rows:
-    header = ["limit", "capacity", "booking limit", "planned", "mean final use", "greatest final use"]
-    header += ["how often above the capacity", "expected overflow", "expected overflow cost"]
-    rows = (
-        [
-            *(name, use.capacity, use.booking_limit if use.booking_limit < math.inf else "none", use.planned),
-            *(
-                use.mean,
-                use.greatest,
-                use.overflow_probability,
-                use.overflow,
-                use.overflow_cost,
-                use.unit_worth,
-            ),
-        ]
-        for name, use in zip(facts.limits, facts.analysis.limits, strict=False)
-    )
-    return _table([*header, "worth of one more unit"], rows)
-
-
-def _capacities(facts: Facts) -> Rows:
-    header = ["capacity", f"best {facts.measure}", "limit"][: 2 + (len(facts.limits) > 1)]
-    rows = (
-        [row.capacity, row.value or "no decision is possible", facts.limits[row.limit]][: len(header)]
-        for row in facts.analysis.capacities
-    )
-    return _table(header, rows)
-
-
 def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
     analysis, measure = facts.analysis, facts.measure
-    yield "name", facts.instance.name
-    yield "the decision is", "your plan" if analysis.supplied else "the best found"
-    yield "items taken", sum(analysis.x)
-    if len(facts.limits) == 1:
-        yield "load", facts.loads(analysis.x)[0]
-        yield "capacity", facts.instance.capacity
-    yield "expected profit", analysis.expected_profit
-    yield "profit in the worst cases", analysis.tail_profit
-    yield "share that is the worst cases", analysis.risk.tail
-    if analysis.risk.weight:
-        yield "weight on the worst cases", analysis.risk.weight
-        yield measure, analysis.value
-    yield f"best possible {measure}", analysis.optimum
-    yield "below the best by", analysis.regret
-    yield f"{measure} of the plan for the average", analysis.mean_scenario_value
-    if analysis.mean_scenario_illegal:
-        yield "scenarios in which it has no legal plan", len(analysis.mean_scenario_illegal)
-    elif analysis.mean_scenario_x:
-        yield "gain over the plan for the average", facts.gain
-    yield f"{measure} if the future were known", analysis.wait_and_see
-    yield "what knowing the future would add to the best", analysis.evpi
-    if held := analysis.holdout:
+    held, fresh = analysis.holdout, analysis.fresh
+    yield from (("take note", alert) for alert in alerts(facts))
+    figures = {
+        "name": facts.instance.name,
+        "the decision is": "your plan" if analysis.supplied else "the best found",
+        "items taken": sum(analysis.x),
+        "expected profit": analysis.expected_profit,
+        **{f"of which {label}": part for label, part in facts.parts.items()},
+        "late changes assume": "that all figures are known before any change is made",
+        "scenarios with no legal load if nothing can be changed": facts.unchanged_illegal,
+        "mean profit if nothing can be changed, where that is legal": facts.unchanged,
+        "profit in the worst cases": analysis.tail_profit,
+        "share that is the worst cases": analysis.risk.tail,
+        "weight on the worst cases": analysis.risk.weight,
+        measure: analysis.value,
+        f"best possible {measure}": analysis.optimum,
+        "below the best by": analysis.regret,
+        "cost of include and exclude": analysis.request_cost and analysis.request_cost.cost,
+        f"{measure} of the plan for the average": analysis.mean_scenario_value,
+        "scenarios in which it has no legal plan": len(analysis.mean_scenario_illegal) or None,
+        "gain over the plan for the average": facts.gain,
+        f"{measure} if the future were known": analysis.wait_and_see,
+        "what knowing the future would add to the best": analysis.evpi,
+        "the scenarios are drawn from": analysis.drawn_from,
+        "change in expected profit if 'pairs count' were 'at the end'": analysis.pairs_difference,
+    }
+    if held:
+        figures["the held-out scenarios are drawn from"] = held.drawn_from
         for whose, trial in (
             ("this decision", held.decision),
             ("the plan for the average", held.mean_scenario),
         ):
-            if trial and trial.unplanned:
-                yield f"held out: scenarios with no legal plan found for {whose}", trial.unplanned
             if trial:
-                yield f"held out: expected profit of {whose}", trial.expected_profit
-                yield f"held out: profit in the worst cases of {whose}", trial.tail_profit
-    if fresh := analysis.fresh:
-        yield "fresh scenarios", fresh.scenarios
-        if fresh.illegal:
-            yield "fresh scenarios with no legal plan found", fresh.illegal
-        else:
-            yield "mean profit on them", fresh.mean
-            yield f"low end of its {fresh.confidence:.0%} confidence interval", fresh.interval.lower
-            yield f"high end of its {fresh.confidence:.0%} confidence interval", _ends(fresh.interval)[1]
-    if analysis.stability and (likely := analysis.stability.likely_to_change) is not None:
-        yield "more scenarios would be likely to change the decision", _yes(likely)
-    if analysis.pairs_difference is not None:
-        yield "change in expected profit if 'pairs count' were 'at the end'", analysis.pairs_difference
-    yield "fingerprint of the data", analysis.instance_hash
+                figures[f"held out: scenarios with no legal plan for {whose}"] = len(trial.illegal) or None
+                figures[f"held out: expected profit of {whose}"] = trial.expected_profit
+                figures[f"held out: profit in the worst cases of {whose}"] = trial.tail_profit
+    if fresh and facts.is_narrow(fresh.interval):
+        low, high = _ends(fresh.interval)
+        figures["fresh scenarios"] = fresh.scenarios
+        figures["mean profit on them"] = None if fresh.illegal else fresh.mean
+        figures[f"low end of its {fresh.confidence:.0%} confidence interval"] = low
+        figures[f"high end of its {fresh.confidence:.0%} confidence interval"] = high
+    figures["fingerprint of the data"] = analysis.instance_hash
+    yield from ((label, value) for label, value in figures.items() if _ends(value) != [None, None])
 
 
-def _items(facts: Facts) -> Iterator[list[Any]]:
-    for item, in_best in zip(facts.items, facts.analysis.best_x, strict=True):
-        often = [item.changed, None] if item.taken else [None, item.changed]
-        cost = item.reversal or (facts.impossible if facts.analysis.reversal_costs else None)
-        yield [
-            item.name,
-            "take" if item.taken else "leave",
-            _yes(item.fixed),
-            *item.weights,
-            item.profit,
-            *often,
-            cost,
-            *(["take" if in_best else "leave"] if facts.analysis.supplied else []),
+def _item(facts: Facts, item: Item) -> Record:
+    analysis, at = facts.analysis, item.position
+    return {
+        "item": item.name,
+        "decision": "take" if item.taken else "leave",
+        "bin": item.bin,
+        "by request": _yes(at in analysis.include or at in analysis.exclude),
+        **{f"planned {limit}": weight for limit, weight in zip(facts.limits, item.weights, strict=True)},
+        "profit": item.profit,
+        "how often changed late": item.changed,
+        "cost of reversing": (analysis.reversal_costs[at] or "not possible") if facts.has_costs else None,
+        "in the best plan found": ("take" if analysis.best_x[at] else "leave") if facts.beaten else None,
+        "its bin there": analysis.best_bins[at] if analysis.best_bins and facts.beaten else None,
+    }
+
+
+def _limits(facts: Facts) -> Iterator[Record]:
+    for use in facts.analysis.limits:
+        limit, varying = facts.instance.limits[use.limit], use.scenario_capacities
+        yield {
+            "bin": use.bin,
+            "limit": facts.limits[use.limit],
+            "unit": facts.units.get(facts.limits[use.limit]),
+            "capacity": use.capacity,
+            "capacity in the scenarios": varying and Interval(min(varying), max(varying)),
+            "booking limit": use.booking_limit if use.booking_limit < math.inf else "none",
+            "overflow price": limit.overflow_price,
+            "overflow limit": limit.overflow_limit,
+            "planned": use.planned,
+            "mean final use": use.mean,
+            "how often above the capacity": use.overflow_probability,
+            "expected overflow": use.overflow,
+            "expected overflow cost": use.overflow_cost,
+            "worth of one more unit": use.unit_worth,
+        }
+
+
+def _bin_sheets(facts: Facts) -> dict[str, Rows]:
+    """A sheet for each bin, so that it prints by itself."""
+
+    def listed(heading: str, items: list[Item]) -> Rows:
+        return [
+            [heading, *facts.limits, "profit"],
+            *([each.name, *each.weights, each.profit] for each in items),
         ]
 
+    found = {}
+    for number, each in enumerate(facts.bins, 1):
+        rows = listed(each.name, each.items)
+        rows += [[], ["limit", "planned load", "capacity", "chance of overflow", "expected charge"]]
+        rows += (
+            [facts.limits[use.limit], use.planned, use.capacity, use.overflow_probability, use.overflow_cost]
+            for use in each.uses
+        )
+        found[re.sub(r"[^\w .-]", " ", f"{number}. {each.name}")[:_LONGEST_TITLE]] = rows
+    if facts.bins:
+        found["waiting"] = listed("waiting", [item for item in facts.items if not item.taken])
+    return found
 
-def _changes(facts: Facts) -> Iterator[list[Any]]:
-    for scenario in facts.scenarios:
-        for verb, items in (("add", scenario.add), ("remove", scenario.remove)):
-            yield from ([scenario.name, verb, facts.names[item]] for item in items)
+
+def _scenarios(facts: Facts) -> Iterator[Record]:
+    for name, plan, _, _ in facts.scenarios:
+        yield {
+            "scenario": name,
+            "probability": plan.probability,
+            "profit" if facts.analysis.expected_profit.is_exact else "profit, at least": plan.profit,
+            "items added": len(plan.add),
+            "items removed": len(plan.remove),
+            "profit of the changes": plan.change_profit,
+            "overflow cost": plan.overflow_cost if facts.overflows else None,
+        }
 
 
-def _other_decisions(facts: Facts) -> Iterator[list[Any]]:
+def _loads(facts: Facts) -> Iterator[Record]:
+    for name, plan, capacities, _ in facts.scenarios:
+        for use, load, capacity in zip(facts.analysis.limits, plan.loads, capacities, strict=True):
+            limit = facts.limits[use.limit]
+            yield {"scenario": name, "bin": use.bin, "limit": limit, "final load": load, "capacity": capacity}
+
+
+def _changes(facts: Facts) -> Iterator[Record]:
+    for name, plan, _, _ in facts.scenarios:
+        for verb in VERBS:
+            for item in getattr(plan, verb):
+                yield {"scenario": name, "change": verb, "item": facts.names[item], "to": plan.to.get(item)}
+
+
+def _other_decisions(facts: Facts) -> Iterator[Record]:
     analysis = facts.analysis
-    capacities = [f"capacity of {limit}" for limit in facts.limits] if facts.limits[1:] else ["capacity"]
     others = [
         ("the best found", None, analysis.best_x),
+        ("without include and exclude", None, analysis.request_cost and analysis.request_cost.x),
         ("plan for the average", None, analysis.mean_scenario_x),
-        *((capacities[row.limit], row.capacity, row.x) for row in analysis.capacities),
+        *((f"capacity of {facts.limits[row.limit]}", row.capacity, row.x) for row in analysis.capacities),
         *(
             ("without the rule", rule, row.x)
             for rule, row in zip(facts.rules, analysis.rule_costs, strict=False)
         ),
         *(("weight on the worst cases", row.weight, row.x) for row in analysis.tradeoffs),
     ]
-    for what, at, x in others:
-        for verb, items in zip(("take", "leave"), facts.changes(x or analysis.x), strict=True):
-            yield from ([what, at, verb, facts.names[item]] for item in items)
+    changed: list[tuple[str, Any, Any]] = [
+        (what, at, chain(*facts.changes(x))) for what, at, x in others if x
+    ]
+    if facts.has_costs:
+        changed += (
+            ("reversing", *each) for each in zip(facts.names, analysis.reversal_changes, strict=False)
+        )
+    for what, at, items in changed:
+        for item in items or ():
+            verb = "leave" if analysis.x[item] else "take"
+            yield {"decision": what, "at": at, "change": verb, "item": facts.names[item]}
 
 
-def _holdout(facts: Facts) -> Iterable[Sequence[Any]]:
-    if (held := facts.analysis.holdout) is None:
-        return []
-    columns = (
-        [trial and trial.ranges[s] for s in range(len(held.scenarios))]
-        for trial in (held.decision, held.mean_scenario)
-    )
-    return zip(held.scenarios, held.probabilities, *columns, strict=True)
+def _holdout(facts: Facts) -> Iterator[Record]:
+    if held := facts.analysis.holdout:
+        for position, name in enumerate(held.scenarios):
+            yield {
+                "scenario": name,
+                "probability": held.probabilities[position],
+                "this decision": held.decision.ranges[position],
+                "plan for the average": held.mean_scenario and held.mean_scenario.ranges[position],
+            }

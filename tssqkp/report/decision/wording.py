@@ -26,7 +26,7 @@ class Money:
         # Rounded outwards, so that the range still holds the figure.
         lower, upper = self._number(value.lower, math.floor), self._number(value.upper, math.ceil)
         if lower and upper:
-            return f"{lower} to {upper}"
+            return f"{lower} to {upper}" if value.lower else f"at most {upper}"
         return f"at least {lower}" if lower else f"at most {upper}" if upper else "not known in time"
 
     def _number(self, value: float, rounding: Callable[[float], int]) -> str:
@@ -58,13 +58,3 @@ def amount(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def pairs_notice(difference: str, *, more: bool) -> str:
-    """`difference` is how much more, or less, the plans would earn with pairs counted at the end."""
-    return (
-        "The plans break up or form a pair, and pairs count when chosen. If a pair earned its profit only "
-        f"when both items are in the final load, the profit would be {difference} "
-        f"{'higher' if more else 'lower'}. Say which holds with the setting 'pairs count': 'when chosen' or "
-        "'at the end'."
-    )

@@ -1,0 +1,79 @@
+"""The templates: the page, the console's text, and the alerts that the page, workbook and console share.
+
+The page is one HTML file, with nothing to fetch. Its one script is the search, and it is whole without it.
+"""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import math
+from typing import Any
+
+import jinja2
+
+from tssqkp._version import __version__
+from tssqkp.planning.findings import ZERO, Interval, difference
+from tssqkp.problem.shell import shell_word
+from tssqkp.report.decision.charts import Bars, Point, Scatter
+from tssqkp.report.decision.facts import Facts
+from tssqkp.report.decision.wording import Money, amount, counted, percent, quantity
+from tssqkp.report.text import printable
+
+_LOADER = jinja2.PackageLoader(__package__, ".")
+_TEMPLATES = jinja2.Environment(
+    loader=_LOADER,
+    autoescape=jinja2.select_autoescape(),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters.update({each.__name__: each for each in (amount, counted, percent, quantity, shell_word)})
+_TEMPLATES.filters.update(count="{:,}".format, printable=printable)
+_TEMPLATES.globals.update(difference=difference, inf=math.inf, zero=ZERO, zip=zip)
+
+
+def rendered(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)
+
+
+def about(facts: Facts, template: str, **values: Any) -> str:
+    common = {"facts": facts, "a": facts.analysis, "instance": facts.instance, "money": Money(facts.scale)}
+    return rendered(template, **common, **values)
+
+
+def alerts(facts: Facts) -> list[str]:
+    """All the bad news, in a sentence or two each."""
+    paragraphs = about(facts, "alerts.txt").split("\n\n")
+    return [" ".join(words) for each in paragraphs if (words := each.split())]
+
+
+def page_text(facts: Facts) -> str:
+    script, _, _ = _LOADER.get_source(_TEMPLATES, "page.js")
+    text = about(
+        facts,
+        "page.html",
+        alerts=alerts(facts),
+        bars=Bars(facts.scenarios),
+        by_capacity=[Scatter(_capacity_points(facts, limit)) for limit in range(len(facts.limits))],
+        by_risk=Scatter(_risk_points(facts)),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        version=__version__,
+    )
+    return "\n".join(line if line.isprintable() else printable(line) for line in text.split("\n"))
+
+
+def _capacity_points(facts: Facts, limit: int) -> list[Point]:
+    now = facts.instance.limits[limit].capacity
+    return [
+        Point(Interval(row.capacity, row.capacity), row.value, row.capacity == now)
+        for row in facts.analysis.capacities
+        if row.value and row.limit == limit and facts.is_narrow(row.value)
+    ]
+
+
+def _risk_points(facts: Facts) -> list[Point]:
+    analysis = facts.analysis
+    points = {Point(row.tail_profit, row.expected_profit, is_this=False) for row in analysis.tradeoffs}
+    return [*sorted(points), Point(analysis.tail_profit, analysis.expected_profit, True, is_best=False)]
