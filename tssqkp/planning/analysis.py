@@ -36,7 +36,7 @@ from tssqkp.planning.findings import Analysis as Analysis
 from tssqkp.planning.findings import Distribution, Holdout, excess, interval, worth
 from tssqkp.planning.sensitivity import WhatIfs, checked_capacities
 from tssqkp.planning.stability import stability
-from tssqkp.planning.trials import draws_that_fit, estimate, same_first_stage, trial
+from tssqkp.planning.trials import allowance, draws_that_fit, estimate, same_first_stage, trial
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.decisions import checked_decision, scenario_names
@@ -189,7 +189,7 @@ class _Steps:
         stated, instance, context = self._stated, self._instance, self._context
         with context.phase("mean_scenario"):
             average = placed(restated(stated, formulation_of(stated).mean_scenario()))
-            allowed = context.budget.share(THIRD / 2)
+            allowed = allowance(context.budget, self.search_seconds)
             solution = NativeSolver().solve(average, allowed, **context.request.confinement)
         is_proven = solution.optimal or solution.bound == -math.inf
         self._scenario_seconds = context.phase_seconds["mean_scenario"] if is_proven else math.inf
@@ -215,7 +215,10 @@ class _Steps:
 
     def with_foresight(self, analysis: Analysis) -> Analysis:
         instance, context = self._instance, self._context
-        scenarios, allowed = np.flatnonzero(instance.probabilities), context.budget.share(THIRD)
+        scenarios, allowed = (
+            np.flatnonzero(instance.probabilities),
+            allowance(context.budget, self.search_seconds),
+        )
         alone = ScenarioProblems(instance, scenarios, context)
         if self._scenario_seconds * len(scenarios) <= allowed.remaining * context.executor.workers:
             with context.phase("wait_and_see"):

@@ -149,6 +149,8 @@ class LimitUse:
     mean: float
     greatest: float
     overflow_probability: float
+    unchanged_overflow_probability: float
+    """The same if nothing could be changed late."""
     overflow: float
     """Expected, as is its cost."""
     overflow_cost: float

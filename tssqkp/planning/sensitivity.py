@@ -29,6 +29,7 @@ from tssqkp.planning.findings import (
     interval,
     worth,
 )
+from tssqkp.planning.trials import allowance
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import listed_decision
 from tssqkp.problem.instance import Instance, formulation_of, placed, restated
@@ -127,8 +128,7 @@ class WhatIfs:
         context = self._context
         changes = [change for change in dict.fromkeys(changes) if change not in self._found]
         known = sorted(self._found.values(), key=lambda solution: -solution.value)
-        share = 1 / (len(changes) + 1) if asked_for and self._analysis.cut_short else THIRD
-        task = _Task(self._analysis, context.request, known, share, None if asked_for else [self._seconds])
+        task = _Task(self._analysis, context.request, known, [] if asked_for else [self._seconds])
         solutions = context.executor.map(task, self._instance, changes, context.budget)
         for change, solution in zip(changes, solutions, strict=True):
             if solution is not None:
@@ -192,12 +192,11 @@ class _Task:
     request: Request
     known: list[Solution]
     """Those of the earlier kinds, the best first. This kind's would make ties depend on the workers' pace."""
-    share: float
-    times: list[float] | None
-    """Of the unchanged problem, and of the changes so far. None to begin regardless."""
+    times: list[float]
+    """What the unchanged problem needed, and then the changes so far. Empty to begin regardless."""
 
     def __call__(self, stated: Instance, change: Change, whole: Budget) -> Solution | None:
-        budget, optimum = whole.share(self.share), self.analysis.optimum
+        budget, optimum = allowance(whole, next(iter(self.times), math.inf)), self.analysis.optimum
         if self.times and budget.remaining < fmean(self.times):
             return None
         instance, request = self._changed(stated, change)
@@ -213,8 +212,8 @@ class _Task:
             if reached >= optimum.upper:  # the restriction costs nothing
                 return Solution(request.start, reached, reached, optimal=True)
         solution = search(instance, context, budget)
-        if self.times:
-            self.times.append(context.seconds)
+        if self.times:  # one that was cut short would have needed much longer
+            self.times.append(context.seconds * (2 if budget.expired else 1))
         return replace(solution, memory=None)
 
     def _changed(self, instance: Instance, change: Change) -> tuple[Instance, Request]:

@@ -10,14 +10,13 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer
 from tssqkp.planning.findings import ZERO, Analysis, Interval, Stability, Trial
-from tssqkp.planning.trials import draws_that_fit, margin, trial
+from tssqkp.planning.trials import allowance, draws_that_fit, margin, trial
 from tssqkp.problem.decisions import listed_decision
 from tssqkp.problem.drawing import redrawn
 from tssqkp.problem.instance import Floats, Instance, placed
 from tssqkp.problem.risk import Risk, objective
 
 _LARGER = 4  # times as many scenarios, for the other decision
-_SEARCH = 0.7  # of the time left. The rest tests that decision.
 _BATCHES = 20  # under risk a single scenario has no value of its own, but a batch of them has
 
 
@@ -30,7 +29,7 @@ def stability(
     scenarios were not drawn, or if the time or the memory would not do for the larger sample.
     """
     assert analysis.fresh is not None
-    budget, count = context.budget.share(_SEARCH), _LARGER * instance.omega
+    budget, count = allowance(context.budget, seconds), _LARGER * instance.omega
     is_possible = budget.remaining > _LARGER * seconds and draws_that_fit(instance, count) == count
     if not is_possible or (larger := redrawn(instance, count, stream=2)) is None:
         return None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.timing.shares import THIRD
 from tssqkp.planning.findings import Estimate, Interval, Trial, interval
@@ -16,9 +17,15 @@ from tssqkp.problem.limits import bookable
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.solvers.native.solver import recourse_plans
 
+_PATIENCE = 20
 _USUAL_DRAWS = 1000
 _MOST_ENTRIES = 20_000_000  # in a drawn sample, which is 160 MB
 _COPIES = 4  # of a load, while it is drawn
+
+
+def allowance(budget: Budget, seconds: float) -> Budget:
+    """For one solve that explains a decision, which took `seconds`. The page must not wait long for any."""
+    return budget.share(THIRD).within(max(_PATIENCE * max(seconds, 1.0), budget.remaining / _PATIENCE))
 
 
 def draws_that_fit(instance: Instance, wanted: int = _USUAL_DRAWS) -> int:

@@ -55,7 +55,8 @@ def usage(
 
 def _use(instance: Instance, share: Share, x: Decision, loads: Decision, used: Floats) -> LimitUse:
     limit, p = share.limit, instance.probabilities
-    excess = LimitRow.of(0, limit.a, capacities(limit)).excess(loads[:, share.variables])
+    row = LimitRow.of(0, limit.a, capacities(limit), items=share.variables)
+    excess = row.excess(loads)
     return LimitUse(
         name=limit.name,
         limit=share.position,
@@ -67,6 +68,7 @@ def _use(instance: Instance, share: Share, x: Decision, loads: Decision, used: F
         mean=float(p @ used),
         greatest=float(used[p > 0].max()),
         overflow_probability=round(float(p @ (excess > 0)), 12),
+        unchanged_overflow_probability=round(float(p @ row.passed(x[None])), 12),
         overflow=float(p @ excess),
         overflow_cost=float(p @ excess) * (limit.overflow_price or 0.0),
     )

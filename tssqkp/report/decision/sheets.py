@@ -201,9 +201,26 @@ def _bin_sheets(facts: Facts) -> dict[str, Rows]:
     found = {}
     for number, each in enumerate(facts.bins, 1):
         rows = listed(each.name, each.items)
-        rows += [[], ["limit", "planned load", "capacity", "chance of overflow", "expected charge"]]
+        rows += [
+            [],
+            [
+                "limit",
+                "planned load",
+                "capacity",
+                "chance of overflow",
+                "after late changes",
+                "expected charge",
+            ],
+        ]
         rows += (
-            [facts.limits[use.limit], use.planned, use.capacity, use.overflow_probability, use.overflow_cost]
+            [
+                facts.limits[use.limit],
+                use.planned,
+                use.capacity,
+                use.unchanged_overflow_probability,
+                use.overflow_probability,
+                use.overflow_cost,
+            ]
             for use in each.uses
         )
         found[re.sub(r"[^\w .-]", " ", f"{number}. {each.name}")[:_LONGEST_TITLE]] = rows
