@@ -66,9 +66,9 @@ def test_frames_and_analyses_are_decisions():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("item\nSage\n", "A2: there is no item 'Sage'. Did you mean 'Säge'"),
-        ("item\n007\n007\n", "A3: the item '007' is repeated"),
-        ("item,decision\n007,maybe\n", "B2: 'maybe' is neither"),
+        ("item\nSage\n", "A2, .*no item 'Sage'. The nearest is 'Säge'"),
+        ("item\n007\n007\n", "A3, .*the item '007' is repeated"),
+        ("item,decision\n007,maybe\n", "B2, .*'maybe' is neither"),
         ("name,weight\n007,1\n", "column 'item'"),
         ('{"x": [1, 0], "items": ["007"]}', "a name for each"),
         ('{"x": "007"}', "list of 0 and 1"),

@@ -26,12 +26,12 @@ def stated(instance):
 
 @pytest.mark.parametrize("suffix", ["json", "npz"])
 @pytest.mark.parametrize("name", [*CASES, "cargo", "portfolio", "theatre"])
-def test_each_extension_reads_back_and_only_it_takes_the_new_version(tmp_path, name, suffix):
+def test_each_extension_reads_back_in_version_3(tmp_path, name, suffix):
     instance = business.instance(CASES[name]) if name in CASES else generate(9, 9, family=name)
     write(instance, path := tmp_path / f"job.{suffix}")
     again = read(path)
     version = (np.load(path) if suffix == "npz" else json.loads(path.read_text()))["format_version"]
-    assert (version == 3) == bool(instance.extensions)
+    assert version == 3
     assert again.hash == instance.hash and not again.notices
     if instance.extensions:
         assert stated(again) == stated(instance)
@@ -72,13 +72,13 @@ def test_wrong_json_is_refused(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"limits": None}, "needs the array limits"),
+        ({"limits": None}, "one such for each of limits"),
         ({"limits": ["weight"]}, "but there are 1 limits"),
         ({"rule_items": None}, "'rule_items' is missing"),
         ({"rule_items": [0]}, "rule_sizes must be whole numbers that sum to 1"),
         ({"profits": np.ones((9, 2))}, "profits has shape"),
         ({"booking_limit": ["soon", ""]}, "booking_limit must be a number"),
-        ({"scenario_capacities": [1, 2]}, "scenario_capacities has shape"),
+        ({"scenario_capacities": [1, 2]}, "scenario_capacities must be a list"),
     ],
 )
 def test_a_wrong_archive_is_refused(tmp_path, change, message):

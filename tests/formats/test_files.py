@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import json
 import random
 import re
 import tracemalloc
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 from tests import brute_force
-from tssqkp import InputError, generate, read, sample, write
+from tssqkp import InputError, Instance, generate, read, sample, write
 
 ROOT = Path(__file__).parents[2]
 PUBLIC = ROOT.parent / "shared" / "data" / "qkp"
@@ -122,7 +123,7 @@ REFUSALS = [
     ("w,Q\n1,2\n", "line 1: no known format"),
     (gzip.compress(JSON.encode()), "gzip"),
     (JSON[:70], "cut short"),
-    (JSON.encode("cp1252"), "line 1 is in an unknown encoding"),
+    (JSON.encode("cp1252"), "line 1 of the file is not in the encoding utf-8"),
     (JSON.replace("15],\n", "15,],\n"), "line 1, column"),
     (JSON.replace("probability", "probabilty"), "in scenarios[0]. Did you mean 'probability'?"),
     (JSON.replace('"Q"', '"q"'), "Did you mean 'Q'?"),
@@ -135,7 +136,7 @@ REFUSALS = [
     (JSON.replace('"a": [20', '"a": [-20'), "scenarios[0].a[0] must not be negative"),
     (JSON.replace("35", "9" * 10_000), "capacity must be a finite number"),
     (JSON.replace('"probability": 1', '"probability": 0.9'), "sum to 0.9"),
-    (JSON.replace("[{", '[{"a": 1, "T": 1, "R": 1}, {'), "scenarios[0] has no probability"),
+    (JSON.replace("[{", '[{"a": [1, 1, 1]}, {'), "scenarios[0] has no probability"),
     ("[" * 100_000, "nested too deeply"),
     ("[1]", "one JSON object"),
     (TRIANGLE.replace("\n3\n", "\n1000000000\n"), "line 2: n=1000000000 with omega=1 is too large"),
@@ -157,9 +158,9 @@ REFUSALS = [
     (npz(w=["1"]), "w must hold numbers"),
     (npz(T=(10**5, 10**3, 10**3)), "T claims shape"),
     (npz(T=np.zeros((1, 2000, 2000))), "T has shape (1, 2000, 2000), but must have shape (1, 1, 1)"),
-    (npz(w=np.zeros(10**5), a=np.zeros((10**4, 0))), "too large"),
+    (npz(w=np.zeros(10**5), a=np.zeros((10**4, 0))), "a has shape (10000, 0)"),
     (npz(name="x" * 5 * 10**6), "name would unpack to 20 MB"),
-    (npz(capacity=[1, 2]), "capacity must be a single value"),
+    (npz(capacity=[1, 2]), "capacity has shape (2,)"),
     (npz(R=[[[np.inf]]]), "R[0][0][0] must be a finite number"),
 ]
 
@@ -277,3 +278,15 @@ def test_nothing_in_an_npz_file_is_unpickled(tmp_path):
         assert not folder.exists()
     with np.load(path, allow_pickle=True) as archive:
         assert archive[key].dtype == object and folder.exists()
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz"])
+def test_a_stored_file_with_no_t_and_no_r_keeps_its_meaning(tmp_path, suffix):
+    data = {"capacity": 100, "w": [50, 50], "Q": [100, 100]}
+    (tmp_path / "a.json").write_text(json.dumps(data | {"scenarios": [{"a": [90, 90]}]}))
+    np.savez(tmp_path / "a.npz", a=[[90, 90]], **data)
+    instance = read(tmp_path / f"a.{suffix}")
+    assert instance.hash == Instance(a=[[90, 90]], T=[0, 0], R=[0, 0], **data).hash
+    assert "R was left out, so it is zero: removing an item is free." in instance.notices
+    write(new := Instance(a=[[90, 90]], **data), tmp_path / f"b.{suffix}")
+    assert read(tmp_path / f"b.{suffix}").hash == new.hash != instance.hash

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tssqkp.errors import InputError
+from tssqkp.formats.opening import naming
 from tssqkp.problem.decisions import checked_decision, item_names, listed_decision
 from tssqkp.problem.instance import Decision, Instance
 
@@ -19,50 +19,45 @@ Notify = Callable[[str], None]
 def read_decision(key: str, given: Any, instance: Instance, notify: Notify) -> Decision:
     """From 0 and 1, item names, a result, an analysis, a table, or the file of one. Errors name `key`."""
     x = read_choice(key, given, instance, notify)
-    try:
+    with naming(key):
         return checked_decision(instance, x)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 def read_choice(key: str, given: Any, instance: Instance, notify: Notify) -> Decision:
     """The same, whether or not it keeps today's limits and rules."""
-    try:
+    source = "The decision"
+    with naming(key):
         if isinstance(given, os.PathLike) or (isinstance(given, str) and given not in item_names(instance)):
-            given = _in_file(os.fspath(given), instance, notify)
-        elif hasattr(given, "columns") or (isinstance(given, Mapping) and "x" not in given):
-            from tssqkp.formats.tables import choices
-
-            given = choices.in_frame(given, instance, notify)
-        elif isinstance(given, Mapping):
-            given = _in_result(given, "The decision", instance, notify)
+            source, given = str(given), _opened(given)
         elif hasattr(given, "instance_hash"):
-            given = _in_result(vars(given), "The decision", instance, notify)
+            given = vars(given)
+        if isinstance(given, Mapping) and "x" in given:
+            given = _in_result(given, source, instance, notify)
+        elif hasattr(given, "columns") or isinstance(given, Mapping | Path):
+            from tssqkp.formats.tables.choices import read_choices
+
+            given = read_choices(given, source, instance, notify)
         return listed_decision(given, instance)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
-def _in_file(path: str, instance: Instance, notify: Notify) -> Any:
-    try:
-        data = Path(path).expanduser().read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{path} is neither an item nor a file") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+def _opened(name: str | os.PathLike[str]) -> Mapping[str, Any] | Path:
+    """A result, or the path of what must be a table."""
+    path = Path(name).expanduser()
+    if not os.path.exists(path):
+        raise InputError(f"{name} is neither an item nor a file")
+    with naming(name):
+        data = path.read_bytes()
     if data.startswith(b"<!DOCTYPE html>"):
-        raise InputError(f"{path} is a page. Give the decision's workbook, which out=decision.xlsx writes")
-    if Path(path).suffix.lower() != ".json" and not data.lstrip().startswith(b"{"):
-        from tssqkp.formats.tables import choices
-
-        return choices.in_file(io.BytesIO(data), path, instance, notify)
+        raise InputError(f"{name} is a page. Give the decision's workbook, which out=decision.xlsx writes")
+    if path.suffix.lower() != ".json" and not data.lstrip().startswith(b"{"):
+        return path
     try:
         result = json.loads(data)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not JSON: {error}") from None
+        raise InputError(f"{name} is not JSON: {error}") from None
     if not isinstance(result, dict) or "x" not in result:
-        raise InputError(f'{path} has no "x", so it is not a result.json')
-    return _in_result(result, path, instance, notify)
+        raise InputError(f'{name} has no "x", so it is not a result.json')
+    return result
 
 
 def _in_result(result: Mapping[str, Any], source: str, instance: Instance, notify: Notify) -> Any:

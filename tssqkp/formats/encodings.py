@@ -1,11 +1,18 @@
-"""Text in the encoding that the user names."""
+"""Bytes as text."""
 
 from __future__ import annotations
 
 import json
+import re
 
 from tssqkp.errors import InputError
 from tssqkp.problem.checks import shown
+
+# UTF-8, and the code pages in which Windows saves a CSV file.
+_CANDIDATES = "utf-8 cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp932 gb18030 cp949 big5hkscs"
+# An accent or two, as in Café, tell chardet next to nothing, and then it may answer Greek.
+_TOO_UNSURE = 0.06
+_SEPARATORS = bytes.maketrans(b",;", b"  ")
 
 
 def checked_encoding(name: object) -> str:
@@ -18,12 +25,30 @@ def checked_encoding(name: object) -> str:
     return encoding
 
 
-def decode_as(data: bytes, encoding: str, what: str) -> str:
-    """A byte-order mark knows better than `encoding`."""
-    marked = json.detect_encoding(data)
-    encoding = marked if marked in ("utf-8-sig", "utf-16", "utf-32") else encoding
+def detected(data: bytes) -> str:
+    """The encoding of text that has no byte-order mark. chardet does best on just the words that tell."""
+    if data.isascii() or json.detect_encoding(data) != "utf-8":
+        return "utf-8"
+    import chardet
+
+    words = (word for word in dict.fromkeys(data.translate(_SEPARATORS).split()) if not word.isascii())
+    sample = b" %b " % b" ".join(words)
+    found = chardet.detect(sample, include_encodings=_CANDIDATES.split())
+    is_western = found["confidence"] < _TOO_UNSURE and re.search(b"[a-z]{2}", sample)
+    return "cp1252" if is_western else found["encoding"] or "utf-8"
+
+
+def decoded(data: bytes, encoding: str) -> str:
+    """The text, with Unix line ends. A byte-order mark knows better than `encoding`."""
+    if (marked := json.detect_encoding(data)) != "utf-8":
+        encoding = marked
     try:
-        return data.decode(encoding)
+        text = data.decode(encoding)
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise InputError(f"line {line} of {what} is not in the encoding {encoding}") from None
+        raise InputError(
+            f"line {line} of the file is not in the encoding {encoding}: "
+            "save it as UTF-8, or give instance.encoding"
+        ) from None
+    # A second save may double a byte-order mark or a carriage return, and DOS tools mark the file's end.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")

@@ -1,43 +1,44 @@
-"""Writes a filled example to start from."""
+"""Filled examples to start from. Each is a folder of tables in `examples`, and all figures are made up."""
 
 from __future__ import annotations
 
+import csv
 import os
-import shlex
+import re
 from pathlib import Path
+from typing import Any
 
 from tssqkp.errors import InputError, TssqkpError
 from tssqkp.formats import json_format
-from tssqkp.formats.example_tables import EXAMPLES, instance_of
+from tssqkp.formats.files import read
 from tssqkp.formats.tables.writing import csv_text, workbook_bytes
 from tssqkp.problem.instance import Instance
+from tssqkp.problem.shell import shell_word
+
+EXAMPLES = ("freight", "cargo", "portfolio", "theatre")
+_FOLDER = Path(__file__).with_name("examples")
+_ORDER = ("items", "bins", "options", "limits", "rules", "pairs", "scenarios", "history", "settings")
 
 
 def example(name: str = "freight") -> Instance:
-    return instance_of(EXAMPLES[name].tables())
+    return read(_FOLDER / name)
 
 
 def write_example(path: str | os.PathLike[str], name: str = "freight") -> str:
     """Write a workbook, JSON, or a folder of CSV files if `path` has no suffix. Returns which it was."""
-    target, tables = Path(path).expanduser(), EXAMPLES[name].tables()
+    target, folder = Path(path).expanduser(), _FOLDER / name
     suffix = "" if os.fspath(path).endswith(("/", os.sep)) else target.suffix.lower()
-    notes = [
-        EXAMPLES[name].question,
-        "The figures are made up. Replace them with your own, and keep the headers.",
-        "",
-        *EXAMPLES[name].notes,
-        "",
-        f"Then run: tssqkp plan {shlex.quote(target.name)}",
-    ]
+    tables = {title: _rows(file) for title in _ORDER if (file := folder / f"{title}.csv").exists()}
+    notes = f"{(folder / 'notes.txt').read_text()}\nThen run: tssqkp plan {shell_word(target.name)}\n"
     if suffix == ".xlsx":
-        sheets = tables | {"read me": [[line] for line in notes]}
-        kind, files = "a workbook", {target: workbook_bytes(sheets, headerless=["settings", "read me"])}
+        tables["read me"] = [[line] for line in notes.splitlines()]
+        kind, files = "a workbook", {target: workbook_bytes(tables, headerless=["settings", "read me"])}
     elif suffix == ".json":
-        kind, files = "JSON", {target: json_format.dump(instance_of(tables))}
+        kind, files = "JSON", {target: json_format.dump(example(name))}
     elif not suffix or target.is_dir():
         kind = "a folder of CSV files"
         files = {target / f"{title}.csv": csv_text(rows).encode() for title, rows in tables.items()}
-        files[target / "read me.txt"] = "\n".join([*notes, ""]).encode()
+        files[target / "read me.txt"] = notes.encode()
     else:
         raise InputError(
             f"{path}: the example is an .xlsx workbook, a .json file, "
@@ -45,6 +46,11 @@ def write_example(path: str | os.PathLike[str], name: str = "freight") -> str:
         )
     _create(files)
     return kind
+
+
+def _rows(path: Path) -> list[list[Any]]:
+    rows = csv.reader(path.read_text().splitlines())
+    return [[float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell for cell in row] for row in rows]
 
 
 def _create(files: dict[Path, bytes]) -> None:

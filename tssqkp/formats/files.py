@@ -2,63 +2,45 @@
 
 from __future__ import annotations
 
-import io
-import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from tssqkp.errors import InputError
 from tssqkp.formats import json_format, knapsack, npz_format
-from tssqkp.formats.encodings import checked_encoding, decode_as
-from tssqkp.problem import checks
+from tssqkp.formats.capacities import stand_in, with_capacity
+from tssqkp.formats.encodings import checked_encoding, decoded, detected
+from tssqkp.formats.opening import contents, is_workbook, naming
 from tssqkp.problem.atomic import replacing, write_atomically
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
 
 _OTHER_FORMATS = {
     b"\x1f\x8b": "the file is compressed with gzip: unpack it first",
     b"\x93NUMPY": "the file is a single NumPy array: save all of the instance's arrays with numpy.savez",
 }
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-# Byte-order marks that a second save has doubled, and the end-of-file mark of DOS tools.
-_INVISIBLE = "\ufeff\x1a"
 
 
 def read(
     path: str | os.PathLike[str],
-    capacity: float | None = None,
+    capacity: float | str | Mapping[str, float | str] | None = None,
     *,
     encoding: str | None = None,
     omega: int = 100,
     seed: int = 0,
 ) -> Instance:
-    """Read tables, JSON, npz, a Billionnet–Soutif file or an edge list, recognised by content.
+    """Read tables, JSON, npz or a public knapsack file, recognised by content.
 
     Tables are a workbook, a folder of CSV files, or one CSV file.
 
-    `capacity` replaces the file's own, and chooses one where the file has several. `encoding` is that of
-    text files, which is otherwise guessed. `omega` and `seed` set the draws from a history or estimates.
+    `capacity` replaces the file's own, and chooses one where the file has several. It is a number, a share of
+    every limit such as "95%", or either by the limit's name. `encoding` is that of text files, which is
+    otherwise detected. `omega` and `seed` set the draws from a history or estimates.
     """
     encoding = None if encoding is None else checked_encoding(encoding)
-    if capacity is not None:
-        capacity = float(checks.weights("capacity", capacity, ()))
-    source, draws = os.path.expanduser(path), Draws(omega, seed)
-    try:
-        if os.path.isdir(source):
-            from tssqkp.formats.tables import sources
-
-            return sources.read_folder(
-                Path(source), _valid(Path(source).resolve().name), capacity, encoding, draws
-            )
-        with open(source, "rb") as file:
-            return _read(file, Path(path), capacity, encoding, draws)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file (looked for {os.path.abspath(path)})") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    number = stand_in(capacity)
+    with naming(path):
+        return with_capacity(_read(Path(path).expanduser(), number, encoding, Draws(omega, seed)), capacity)
 
 
 def write(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -77,79 +59,42 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: an instance is written as .json or .npz, or as an .xlsx workbook")
 
 
-def _read(
-    file: io.BufferedReader, path: Path, capacity: float | None, encoding: str | None, draws: Draws
-) -> Instance:
-    start, stem = file.peek(8), _valid(path.stem)
-    for signature, message in _OTHER_FORMATS.items():
-        if start.startswith(signature):
-            raise InputError(message)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06", _OLD_OFFICE)):
-        from tssqkp.formats.tables import sources, workbook
+def _read(path: Path, capacity: float | None, encoding: str | None, draws: Draws) -> Instance:
+    from tssqkp.formats.tables import assembly, delimited, sources, workbook
 
-        is_named_so = path.suffix.lower() in workbook.SUFFIXES
-        if start.startswith(_OLD_OFFICE) or workbook.is_workbook(file, damaged=is_named_so):
-            return sources.read_workbook(file, stem, capacity, draws)
-        return _with_capacity(npz_format.load(file), capacity)
-    data = _text_bytes(file)
-    if encoding:
-        data = decode_as(data, encoding, "the file").encode(errors="replace")
+    if path.is_dir():
+        readers = sources.in_folder(path, encoding)
+        return sources.read_tables(readers, "file", _valid(path.resolve().name), capacity, draws)
+    name = _valid(path.stem)
+    with path.open("rb") as file:
+        start = file.peek(8)
+        for signature, message in _OTHER_FORMATS.items():
+            if start.startswith(signature):
+                raise InputError(message)
+        if is_workbook(file, path):
+            return sources.read_tables(workbook.open_sheets(file), "sheet", name, capacity, draws)
+        if start.startswith(b"PK") and not start[2:3].isalnum():
+            return npz_format.load(file)
+        data = contents(file)
+    found = encoding or ("utf-8" if data.startswith(b"{") else detected(data))
+    text = decoded(data, found)
     try:
-        return _parse(data, stem, capacity)
+        return _parse(text, name, capacity)
     except InputError:
-        from tssqkp.formats.tables import delimited, sources
-
         # Last, since a comment in a knapsack file may read like a header.
-        if not delimited.is_table(data, path.suffix):
+        if not delimited.is_table(text, path.suffix):
             raise
-    return sources.read_table(data, stem, capacity, draws)
+    sheet = delimited.read_sheet(text, "", None if encoding else found)
+    return assembly.assemble({"items": sheet}, name, capacity, draws)
 
 
-def _parse(data: bytes, stem: str, capacity: float | None) -> Instance:
-    text, bad_line = _decode(data)
+def _parse(text: str, name: str, capacity: float | None) -> Instance:
     if not text.strip():
         raise InputError("the file is empty")
-    if not text.lstrip().startswith(("{", "[", "//", "/*")):
-        # Here only the name and the comments can hold letters, so their code page does not matter.
-        return knapsack.parse(text, stem, capacity)
-    if bad_line:
-        raise InputError(
-            f"line {bad_line} is in an unknown encoding: save the file as UTF-8, or give instance.encoding"
-        )
-    return _with_capacity(json_format.parse(text), capacity)
+    if text.lstrip().startswith(("{", "[", "//", "/*")):
+        return json_format.parse(text)
+    return knapsack.parse(text, name, capacity)
 
 
 def _valid(name: str) -> str:
     return name.encode(errors="replace").decode()
-
-
-def _with_capacity(instance: Instance, capacity: float | None) -> Instance:
-    if capacity is not None and len(instance.limits) > 1:
-        raise InputError("capacity does not say which of the limits it is for: change it in the file")
-    if capacity is not None and capacity != instance.capacity:
-        instance.notices += (
-            f"The capacity {capacity:.15g} replaces the file's own ({instance.capacity:.15g}).",
-        )
-        instance.capacity = capacity
-    return instance
-
-
-def _text_bytes(file: io.BufferedReader) -> bytes:
-    data = bytearray()
-    while max(len(data), os.fstat(file.fileno()).st_size) <= MAX_TEXT_BYTES:  # a pipe does not know its size
-        chunk = file.read(1 << 20)
-        if not chunk:
-            return bytes(data)
-        data += chunk
-    raise InputError(f"a text file may have at most {format_bytes(MAX_TEXT_BYTES)}: use .npz for more")
-
-
-def _decode(data: bytes) -> tuple[str, int | None]:
-    """The text with Unix line ends, and the first line that could not be decoded."""
-    encoding = json.detect_encoding(data)  # UTF-8, 16 or 32, with a byte-order mark or without
-    try:
-        text, bad_line = data.decode(encoding), None
-    except UnicodeDecodeError as error:
-        text = data.decode(encoding, errors="replace")
-        bad_line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-    return text.replace("\r\n", "\n").replace("\r", "\n").strip(_INVISIBLE), bad_line

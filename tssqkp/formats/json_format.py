@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import json
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.formats import FORMAT_VERSION, check_version, is_written_sparse, version_needed
+from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance
 from tssqkp.problem import checks, forms
 from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.limits import Limit
@@ -20,6 +22,8 @@ from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
 # A parsed list takes 25 times the memory of its brackets.
 _MAX_CONTAINERS = 8_000_000
 _ADVICE = "JSON has double quotes, decimal points, no comments and no comma after the last entry."
+# A listed pair takes about as much room as this many entries of a full matrix.
+_ENTRIES_PER_PAIR = 4
 # Keys that are passed to `Instance` as they are.
 _AS_GIVEN = ("name", "items", "pairs_count", "profits", "add_fee", "remove_fee")
 
@@ -48,25 +52,17 @@ def parse(text: str) -> Instance:
         checks.keys(
             f"scenarios[{index}]", scenario, () if limits else ("a",), ("T", "R", "probability", "name")
         )
-    probabilities, names = _for_all_or_none(scenarios, "probability"), _for_all_or_none(scenarios, "name")
-    instance = Instance(
-        capacity=document.get("capacity"),
-        w=document.get("w"),
-        Q=reader.shared("Q", _matrix("Q", document["Q"], n, signed=True), signed=True),
-        a=None
-        if limits
-        else [checks.numbers(f"scenarios[{i}].a", each["a"], (n,)) for i, each in enumerate(scenarios)],
-        T=_recourse(reader, document, "T"),
-        R=_recourse(reader, document, "R"),
-        probabilities=probabilities
-        and [checks.number(f"scenarios[{i}].probability", each) for i, each in enumerate(probabilities)],
-        limits=limits,
-        rules=_objects(document, "rules", Rule),
-        **{key: document.get(key) for key in _AS_GIVEN},
-        scenarios=names and [checks.text(f"scenarios[{i}].name", each) for i, each in enumerate(names)],
-    )
-    instance.notices += tuple(reader.notices)
-    return instance
+    arguments = {key: document.get(key) for key in ("capacity", "w", *_AS_GIVEN)} | {
+        "Q": reader.shared("Q", _matrix("Q", document["Q"], n, signed=True), signed=True),
+        "a": _of_each(scenarios, "a", partial(checks.numbers, shape=(n,))),
+        "T": _recourse(reader, document, "T"),
+        "R": _recourse(reader, document, "R"),
+        "probabilities": _of_each(scenarios, "probability", checks.number),
+        "scenarios": _of_each(scenarios, "name", checks.text),
+        "limits": limits,
+        "rules": _objects(document, "rules", Rule),
+    }
+    return stored_instance(arguments, n, reader.notices)
 
 
 def _objects(document: dict[str, Any], key: str, kind: type) -> list[Any] | None:
@@ -82,28 +78,28 @@ def _objects(document: dict[str, Any], key: str, kind: type) -> list[Any] | None
     return [kind(**each) for each in given]
 
 
-def _for_all_or_none(scenarios: list[dict[str, Any]], key: str) -> list[Any] | None:
+def _of_each(scenarios: list[dict[str, Any]], key: str, check: Callable[..., Any]) -> list[Any] | None:
+    """The value of a key that all of the scenarios have, or none."""
     given = [scenario.get(key) is not None for scenario in scenarios]
     if any(given) and not all(given):
         raise InputError(
             f"scenarios[{given.index(False)}] has no {key}, but scenarios[{given.index(True)}] has. "
             "Give one for every scenario, or for none."
         )
-    return [scenario[key] for scenario in scenarios] if all(given) else None
+    if not any(given):
+        return None
+    return [check(f"scenarios[{index}].{key}", scenario[key]) for index, scenario in enumerate(scenarios)]
 
 
 def _recourse(reader: forms.Reader, document: dict[str, Any], key: str) -> Matrices | None:
-    own, places = [scenario.get(key) for scenario in document["scenarios"]], "scenarios[{}]." + key
-    if document.get(key) is None and all(each is None for each in own):
-        return None
-    if document.get(key) is None:
-        return reader.each(
-            key, [_matrix(places.format(i), each, reader.n) for i, each in enumerate(own)], places
-        )
-    for index, each in enumerate(own):
-        if each is not None:
-            raise InputError(f"{key} is given for all scenarios, and again in scenarios[{index}]. Keep one.")
-    return reader.shared(key, _matrix(key, document[key], reader.n))
+    own, place = [scenario.get(key) for scenario in document["scenarios"]], "scenarios[{}]." + key
+    having = [index for index, each in enumerate(own) if each is not None]
+    if (shared := document.get(key)) is None:
+        matrices = [_matrix(place.format(index), each, reader.n) for index, each in enumerate(own)]
+        return reader.each(key, matrices, place) if having else None
+    if having:
+        raise InputError(f"{key} is given for all scenarios, and again in scenarios[{having[0]}]. Keep one.")
+    return reader.shared(key, _matrix(key, shared, reader.n))
 
 
 def _matrix(label: str, given: Any, n: int, *, signed: bool = False) -> Any:
@@ -123,14 +119,21 @@ def _matrix(label: str, given: Any, n: int, *, signed: bool = False) -> Any:
 def dump(instance: Instance) -> bytes:
     """JSON with one scenario a line, which `parse` reads back exactly."""
     model = formulation_of(instance)
-    sparse, recourse = is_written_sparse(instance), {"T": model.T, "R": model.R}
-    form = _sparse_form if sparse else _full_form
-    shared = {key: form(each) for key, each in recourse.items() if sparse and len(each.diagonal) == 1}
-    header = {
-        "format_version": version_needed(instance),
-        "name": instance.name,
-        "items": instance.items,
-        **(_extensions(instance) if instance.extensions else _knapsack(instance)),
+    has_limits = instance.extensions or instance.limits[0].name
+    form = partial(_form, may_be_full=model.has_arrays)
+    recourse = {"T": model.T, "R": model.R}
+    shared = {key: form(each) for key, each in recourse.items() if len(each.diagonal) == 1}
+    header = {"format_version": FORMAT_VERSION, "name": instance.name, "items": instance.items}
+    if has_limits:
+        header["limits"] = list(map(_fields, instance.limits))
+    else:
+        header |= {"capacity": _plain(instance.capacity), "w": _plain(instance.w)}
+    header |= {
+        "rules": list(map(_fields, instance.rules)) or None,
+        "pairs_count": model.pairs_count,
+        "profits": _plain(model.profits),
+        "add_fee": _fees(model.add_fee),
+        "remove_fee": _fees(model.remove_fee),
         "Q": form(model.Q),
         **shared,
     }
@@ -138,7 +141,7 @@ def dump(instance: Instance) -> bytes:
     data = bytearray(("{\n" + "".join(lines) + '  "scenarios": [').encode())
     for index, (p, a) in enumerate(zip(instance.probabilities, instance.a, strict=True)):
         scenario: dict[str, Any] = {} if instance.scenarios is None else {"name": instance.scenarios[index]}
-        scenario |= {"probability": float(p)} | ({} if instance.extensions else {"a": _plain(a)})
+        scenario |= {"probability": float(p)} | ({} if has_limits else {"a": _plain(a)})
         scenario |= {
             key: form(each.of_scenario(index)) for key, each in recourse.items() if key not in shared
         }
@@ -151,29 +154,8 @@ def dump(instance: Instance) -> bytes:
     return bytes(data)
 
 
-def _knapsack(instance: Instance) -> dict[str, Any]:
-    """Without `pairs_count`, which can only be the default here, and which earlier releases would refuse."""
-    return {"capacity": _plain(np.array(instance.capacity)), "w": _plain(instance.w)}
-
-
-def _extensions(instance: Instance) -> dict[str, Any]:
-    model = formulation_of(instance)
-    return {
-        "limits": list(map(_fields, model.limits)),
-        "rules": list(map(_fields, model.rules)) or None,
-        "pairs_count": model.pairs_count,
-        "profits": None if model.profits is None else _plain(model.profits),
-        "add_fee": _fees(model.add_fee),
-        "remove_fee": _fees(model.remove_fee),
-    }
-
-
-def _fields(stated: Limit | Rule) -> dict[str, Any]:
-    return {
-        key: _plain(np.asarray(value)) if isinstance(value, float | np.ndarray) else value
-        for key, value in vars(stated).items()
-        if value is not None or key == "name"
-    }
+def _fields(stated: Any) -> dict[str, Any]:
+    return {key: _plain(value) for key, value in vars(stated).items() if value is not None or key == "name"}
 
 
 def _fees(fees: Floats | None) -> Any:
@@ -191,11 +173,10 @@ def _laid_out(value: object) -> str:
     return _compact(value)
 
 
-def _full_form(matrix: Matrices) -> Any:
-    return _plain(next(matrix.dense_runs(1))[0])
-
-
-def _sparse_form(matrix: Matrices) -> Any:
+def _form(matrix: Matrices, *, may_be_full: bool) -> Any:
+    """Whichever is the shortest: full, with a list of pairs, or the diagonal alone."""
+    if may_be_full and _ENTRIES_PER_PAIR * matrix.pair_count >= matrix.n**2:
+        return _plain(next(matrix.dense_runs(1))[0])
     used = matrix.values[0] != 0
     diagonal, values = _plain(matrix.diagonal[0]), _plain(matrix.values[0, used])
     if not values:
@@ -230,7 +211,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
-def _plain(array: Floats) -> Any:
+def _plain(value: Any) -> Any:
+    """Numbers as lists, and with no decimal point if all are whole."""
+    if not isinstance(value, float | np.ndarray):
+        return value
+    array = np.asarray(value)
     whole = (array % 1 == 0).all() and np.abs(array).max(initial=0) < 2**53
     return (array.astype(np.int64) if whole else array).tolist()
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.formats.lines import Line, Lines
+from tssqkp.formats.opening import naming
 from tssqkp.problem.checks import shown
 from tssqkp.problem.forms import listed
-from tssqkp.problem.instance import Instance, marked_short
+from tssqkp.problem.instance import Instance
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.sizes import check_sparse_size
 
@@ -31,7 +32,7 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
     elif second and len(second.words) == 1 and second.is_numeric:
         knapsack = _billionnet_soutif(lines.take("the number of items"), lines)
         title = " ".join(first.words)
-        name = title if title.isprintable() and "\N{REPLACEMENT CHARACTER}" not in title else name
+        name = title if title.isprintable() else name
     elif len(first.words) == 1 and first.is_numeric:  # the name line is blank
         knapsack = _billionnet_soutif(first, lines)
     else:
@@ -40,25 +41,20 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
             "('n m int' or 'n m float'), or a Billionnet–Soutif file (a name, then n on a line of its own)."
         )
 
-    notices = lines.doubts()
-    own = ", ".join(f"{each:.15g}" for each in knapsack.capacities[:50])
-    if capacity is None:
-        if len(set(knapsack.capacities)) > 1:
-            raise InputError(f"the file has several capacities: {own}. Choose one with instance.capacity.")
+    if capacity is None and len(set(knapsack.capacities)) > 1:
+        own = ", ".join(f"{each:.15g}" for each in knapsack.capacities[:50])
+        raise InputError(f"the file has several capacities: {own}. Choose one with instance.capacity.")
+    if capacity not in knapsack.capacities:
         capacity = knapsack.capacities[0]
-    elif capacity not in knapsack.capacities:
-        notices += (f"The capacity {capacity:.15g} replaces the file's own ({own}).",)
-    w, nothing = knapsack.weights, Matrices.of_diagonal(np.zeros(len(knapsack.weights)))
+    w, nothing = knapsack.weights, np.zeros(len(knapsack.weights))
     instance = Instance(capacity=capacity, w=w, Q=knapsack.Q, a=[w], T=nothing, R=nothing, name=name)
-    instance.notices += notices
-    return marked_short(instance, False)
+    instance.notices += lines.doubts()
+    return instance
 
 
 def _check_size(line: Line, n: int, pairs: int) -> None:
-    try:
+    with naming(f"line {line.number}"):
         check_sparse_size(n, 1, pairs)
-    except InputError as error:
-        raise line.error(str(error)) from None
 
 
 def _row(lines: Lines, what: str, count: int | None, *, signed: bool = False) -> list[float]:

@@ -15,17 +15,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tssqkp.errors import InputError
-from tssqkp.formats import check_version, is_written_sparse, npz_extensions, version_needed
+from tssqkp.formats import npz_extensions
+from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance
 from tssqkp.problem import checks, forms
 from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.sizes import (
-    MAX_ARRAY_BYTES,
-    MAX_SPARSE_BYTES,
-    check_size,
-    check_sparse_size,
-    format_bytes,
-)
+from tssqkp.problem.sizes import MAX_SPARSE_BYTES, check_size, check_sparse_size, format_bytes
 
 _REQUIRED = ("capacity", "w", "a")
 _PARTS = ("diagonal", "pairs", "values")
@@ -35,7 +30,6 @@ _OPTIONAL = (
     *"QTR",
     "probabilities",
     *_NAMES,
-    "format_version",
     *(f"{m}_{part}" for m in "QTR" for part in _PARTS),
     *npz_extensions.KEYS,
 )
@@ -55,61 +49,50 @@ def load(file: BinaryIO) -> Instance:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
         if len(members) < len(archive.infolist()):
             raise InputError("the archive holds two arrays of the same name")
-        if "format_version" in members:
-            _shape(archive, "format_version", members["format_version"])
-            check_version(_array(archive, "format_version", members["format_version"]))
+        if version := members.pop("format_version", None):
+            _shape(archive, "format_version", version)
+            check_version(_array(archive, "format_version", version))
         checks.keys("the npz archive", members, _REQUIRED, _OPTIONAL)
-        members.pop("format_version", None)
-        shapes = {key: _shape(archive, key, member) for key, member in members.items()}
-        _check_shapes(npz_extensions.of_one_limit(shapes))
-        if (needed := 8 * sum(map(math.prod, shapes.values()))) > MAX_SPARSE_BYTES:
-            most = format_bytes(MAX_SPARSE_BYTES)
-            raise InputError(f"the arrays would need {format_bytes(needed)}, and the limit is {most}")
+        reader = _checked_size({key: _shape(archive, key, member) for key, member in members.items()})
         arrays = {key: _array(archive, key, member) for key, member in members.items()}
-    notices: list[str] = []
-    omega, n = arrays["a"].shape[-2:]
-    if "limits" not in arrays:
-        arrays["capacity"] = arrays["capacity"].reshape(-1)[0]
     for key in "QTR":
-        if f"{key}_diagonal" in arrays:
-            arrays[key] = _listed(key, arrays)
-        elif omega == n and key != "Q" and key in arrays and arrays[key].ndim == 2:
-            reader = forms.Reader(n, omega)  # here a square is always one matrix
-            arrays[key] = reader.shared(key, arrays[key])
-            notices += reader.notices
-    instance = Instance(**npz_extensions.arguments(arrays))
-    instance.notices += tuple(notices)
-    return instance
+        if any(f"{key}_{part}" in arrays for part in _PARTS):
+            arrays[key] = _listed(key, arrays, reader)
+        elif np.ndim(arrays.get(key)) == 2:  # here that is always one matrix, and no diagonals
+            arrays[key] = reader.shared(key, arrays[key], signed=key == "Q")
+    if "Q" not in arrays:
+        raise InputError("the key 'Q' is missing from the npz archive")
+    return stored_instance(npz_extensions.arguments(arrays), reader.n, reader.notices)
 
 
 def save(instance: Instance, file: BinaryIO) -> None:
     """Write an archive that `load` reads back exactly."""
     arrays = {key: getattr(instance, key) for key in (*_REQUIRED, "probabilities", *_NAMES)}
-    model, sparse = formulation_of(instance), is_written_sparse(instance)
-    if model.extensions:
-        arrays |= npz_extensions.arrays_of(model)
-    for key, matrices in zip("QTR", (model.Q, model.T, model.R), strict=True):
-        if sparse:
-            rows = 0 if len(matrices.diagonal) == 1 else slice(None)
-            parts = matrices.diagonal[rows], matrices.pairs, matrices.values[rows]
-            arrays |= {f"{key}_{part}": array for part, array in zip(_PARTS, parts, strict=True)}
-        else:
-            arrays[key] = getattr(instance, key)
+    arrays |= npz_extensions.arrays_of(instance)
+    for key in "QTR":
+        matrices = getattr(formulation_of(instance), key)
+        rows = 0 if len(matrices.diagonal) == 1 else slice(None)
+        parts = matrices.diagonal[rows], matrices.pairs, matrices.values[rows]
+        arrays |= {f"{key}_{part}": array for part, array in zip(_PARTS, parts, strict=True)}
     present = {key: value for key, value in arrays.items() if value is not None}
-    np.savez_compressed(file, format_version=version_needed(instance), **present)
+    np.savez_compressed(file, format_version=FORMAT_VERSION, **present)
 
 
-def _listed(key: str, arrays: dict[str, Any]) -> Matrices:
+def _listed(key: str, arrays: dict[str, Any], reader: forms.Reader) -> Matrices:
     """Takes the sparse form of one matrix out of `arrays`."""
-
-    def checked(part: str) -> Any:
-        array = arrays.pop(f"{key}_{part}")
-        return checks.numbers(f"{key}_{part}", array, array.shape, signed=key == "Q")
-
-    diagonal = np.atleast_2d(checked("diagonal"))
-    if f"{key}_pairs" not in arrays:
-        return Matrices.of_diagonal(diagonal)
-    return forms.listed(f"{key}_pairs", diagonal, checked("pairs"), np.atleast_2d(checked("values")))
+    diagonal, pairs, values = names = [f"{key}_{part}" for part in _PARTS]
+    if key in arrays:
+        raise InputError(f"the archive has both {key} and its sparse form. Keep one form.")
+    if diagonal not in arrays or (pairs in arrays) != (values in arrays):
+        raise InputError(f"the sparse form is {diagonal}, with both {pairs} and {values} or with neither")
+    rows = (reader.omega,) if key != "Q" and arrays[diagonal].ndim == 2 else ()
+    count = np.size(arrays.get(pairs, ())) // 2
+    shapes = (*rows, reader.n), (count, 2), (*rows, count)
+    parts = [
+        np.atleast_2d(checks.numbers(name, arrays.pop(name, np.zeros(shape)), shape, signed=key == "Q"))
+        for name, shape in zip(names, shapes, strict=True)
+    ]
+    return forms.listed(pairs, *parts)
 
 
 @contextmanager
@@ -136,66 +119,35 @@ def _shape(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> tuple
         raise InputError(f"{key} holds Python objects, which are never unpickled. Save a plain array.")
     if dtype.kind not in ("U" if key in _TEXT else "biuf"):
         raise InputError(f"{key} must hold {'text' if key in _TEXT else 'numbers'}, not {dtype}")
-    if key in _SCALARS and math.prod(shape) != 1:
+    size = math.prod(shape)
+    if key in _SCALARS and size != 1:
         raise InputError(f"{key} must be a single value, but has shape {shape}")
-    claimed = math.prod(shape) * dtype.itemsize
-    if claimed != stored or min(shape, default=0) < 0:
+    if size * dtype.itemsize != stored or min(shape, default=0) < 0:
         raise InputError(f"{key} claims shape {shape}, but holds {format_bytes(stored)}")
-    room = min(max(_MAX_NAME_BYTES, _BYTES_PER_NAME * math.prod(shape)), MAX_ARRAY_BYTES)
-    if key in _TEXT and claimed > room:
-        raise InputError(f"{key} would unpack to {format_bytes(claimed)}, far too much for names")
+    if key in _TEXT and stored > min(max(_MAX_NAME_BYTES, _BYTES_PER_NAME * size), MAX_SPARSE_BYTES):
+        raise InputError(f"{key} would unpack to {format_bytes(stored)}, far too much for names")
     return shape
 
 
-def _check_shapes(shapes: dict[str, tuple[int, ...]]) -> None:
-    if math.prod(shapes["capacity"]) != 1:
-        raise InputError(f"capacity must be a single value, but has shape {shapes['capacity']}")
-    if len(shapes["w"]) != 1 or len(shapes["a"]) != 2:
-        raise InputError(f"w and a must have shapes (n,) and (omega, n), not {shapes['w']} and {shapes['a']}")
-    n, omega = shapes["w"][0], shapes["a"][0]
-    check_sparse_size(n, omega)
-    if "Q" not in shapes and "Q_diagonal" not in shapes:
-        raise InputError("the key 'Q' is missing from the npz archive")
-    square = [(n, n), (n,)]
-    allowed: dict[str, list[tuple[int, ...]]] = {
-        "a": [(omega, n)],
-        "Q": [*square],
-        "T": [(omega, n, n), *square],
-        "R": [(omega, n, n), *square],
-        "probabilities": [(omega,)],
-        "items": [(n,)],
-        "scenarios": [(omega,)],
-        **npz_extensions.allowed_shapes(shapes, n, omega),
-    }
+def _checked_size(shapes: dict[str, tuple[int, ...]]) -> forms.Reader:
+    """Refuses what would take too much memory. `Instance` checks the other shapes."""
+    if len(shapes["a"]) != 2 + ("limits" in shapes) or 0 in shapes["a"]:
+        raise InputError(f"a has shape {shapes['a']}, but is (omega, n), or one such for each of limits")
+    omega, n = shapes["a"][-2:]
     for key in "QTR":
-        allowed |= _sparse_shapes(key, shapes, n, omega)
-    for key, options in allowed.items():
-        if shapes.get(key, options[0]) not in options:
-            raise InputError(f"{key} has shape {shapes[key]}, but must have shape {options[0]}")
-    full = sum(math.prod(shapes[key][:-2]) for key in "QTR" if len(shapes.get(key, ())) > 1)
-    if full:
-        check_size(n, omega, full)
+        if shapes.get(key, (n,)) not in ((n,), (n, n), (omega, n, n)):
+            raise InputError(
+                f"{key} has shape {shapes[key]}, but must have shape {(omega, n, n)} or {(n, n)}"
+            )
     sizes = {key: math.prod(shape) for key, shape in shapes.items()}
     recourse = sum(size for key, size in sizes.items() if key.startswith(("T_", "R_")))
     check_sparse_size(n, omega, sizes.get("Q_values", 0), recourse)
-
-
-def _sparse_shapes(
-    key: str, shapes: dict[str, tuple[int, ...]], n: int, omega: int
-) -> dict[str, list[tuple[int, ...]]]:
-    diagonal, pairs, values = (f"{key}_{part}" for part in _PARTS)
-    present = [name for name in (diagonal, pairs, values) if name in shapes]
-    if not present:
-        return {}
-    if key in shapes:
-        raise InputError(f"the archive has both {key} and {present[0]}. Keep one form.")
-    if present not in ([diagonal], [diagonal, pairs, values]):
-        raise InputError(f"the sparse form is {diagonal}, with both {pairs} and {values} or with neither")
-    count = next(iter(shapes.get(pairs, ())), 0)
-    if count > n * (n - 1) // 2:
-        raise InputError(f"{pairs} has {count} rows, more than {n} items have pairs")
-    rows = (omega,) if key != "Q" and len(shapes[diagonal]) == 2 else ()
-    return {diagonal: [(*rows, n)], pairs: [(count, 2)], values: [(*rows, count)]}
+    if full := sum(sizes.get(key, 0) // n**2 for key in "QTR"):
+        check_size(n, omega, full)
+    if (needed := 8 * sum(sizes.values())) > MAX_SPARSE_BYTES:
+        most = format_bytes(MAX_SPARSE_BYTES)
+        raise InputError(f"the arrays would need {format_bytes(needed)}, and the limit is {most}")
+    return forms.Reader(n, omega)
 
 
 def _array(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> Any:

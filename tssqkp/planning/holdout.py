@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,76 +11,65 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
+from tssqkp.formats.capacities import number_or_share
 from tssqkp.formats.files import read
-from tssqkp.methods.context import Context
-from tssqkp.methods.timing import shares
-from tssqkp.planning.dates import orders_in_time
-from tssqkp.planning.findings import Analysis, Holdout, Trial
-from tssqkp.planning.trials import trial
+from tssqkp.formats.opening import naming
 from tssqkp.problem import limits
 from tssqkp.problem.checks import is_number, shown
+from tssqkp.problem.dates import oldest_first
 from tssqkp.problem.decisions import item_names, scenario_names
+from tssqkp.problem.drawing import held_out, with_cases_split
 from tssqkp.problem.formulation import AT_THE_END
-from tssqkp.problem.instance import Instance, formulation_of, restated
+from tssqkp.problem.instance import Instance, formulation_of, restated, scenario_source, with_scenario_source
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
 
 Given = float | str | os.PathLike[str] | Instance
 
+_SHARE = re.compile(r"\s*[\d.]+\s*%?")
+# Planned figures that differ by this factor are taken for another unit.
+_FAR = 10
+
 
 def split(instance: Instance, given: Given, notify: Callable[[str], None]) -> tuple[Instance, Instance]:
-    """The problem to decide on, and the same first stage with the scenarios to test on."""
-    if isinstance(given, str | os.PathLike):
-        try:
+    """The problem to decide on, and the same first stage with the scenarios to test on.
+
+    With a history, its cases are divided before drawing, and each side has as many draws as the instance.
+    """
+    with naming("holdout"):
+        if isinstance(given, str) and _SHARE.fullmatch(given) and not os.path.exists(given):
+            given, _ = number_or_share("the share", given)
+        if isinstance(given, str | os.PathLike):
             given = read(given, None if instance.limits[1:] else instance.capacity)
-        except InputError as error:
-            raise InputError(f"holdout: {error}") from None
-    if isinstance(given, Instance):
-        return instance, _with_scenarios_of(given, instance, notify)
-    if not is_number(given) or not 0 < given < 1:
-        raise InputError(
-            f"holdout must be a share between 0 and 1, such as 0.25, or a file, not {shown(given)}"
-        )
-    count = max(1, int(given * instance.omega + 0.5))
-    seen, unseen = _older_and_latest(scenario_names(instance), count, notify)
-    if not (instance.probabilities[seen].any() and instance.probabilities[unseen].any()):
-        raise InputError(
-            f"holdout={given:g} of {instance.omega} scenarios must leave one that can occur on each side"
-        )
-    named = instance.__copy__()
-    named.scenarios = tuple(scenario_names(instance))
-    return named.subset(seen), named.subset(unseen)
-
-
-def tested(unseen: Instance, analysis: Analysis, context: Context) -> Holdout:
-    def tried(x: list[int]) -> Trial:
-        return trial(unseen, x, analysis.risk.tail, context.executor, shares.holdout_scoring(context.budget))
-
-    own, naive = tried(analysis.x), None
-    if analysis.mean_scenario_x:
-        naive = own if analysis.mean_scenario_x == analysis.x else tried(analysis.mean_scenario_x)
-    if any(ends.lower < ends.upper for each in (own, naive) if each for ends in each.ranges):
-        context.observer.on_notice(
-            "The plans for the held-out scenarios are not proven best in the time allowed."
-        )
-    return Holdout(scenario_names(unseen), unseen.probabilities.tolist(), own, naive)
+        if isinstance(given, Instance):
+            return instance, _with_scenarios_of(given, instance, notify)
+        if not is_number(given) or not 0 < given < 1:
+            raise InputError(
+                f"give a share between 0 and 1, such as 0.25 or 25%, or a file, not {shown(given)}"
+            )
+        if halves := with_cases_split(instance, given):
+            notify(f"The holdout sets aside {scenario_source(halves[1]).described}.")
+            return halves[0], halves[1]
+        return _older_and_latest(instance, given, notify)
 
 
 def _older_and_latest(
-    names: list[str], count: int, notify: Callable[[str], None]
-) -> tuple[list[int], list[int]]:
-    """By their dates, or else the last ones, since in a history those are the latest."""
-    orders, order = orders_in_time(names), list(range(len(names)))
-    if len({frozenset(each[-count:]) for each in orders}) > 1:
-        notify(
-            "The scenarios' dates can be read in several ways, so holdout sets aside the last ones in the "
-            "table. Write dates as 2026-01-31."
-        )
-    elif orders:
-        order = orders[0]
-        span = " to ".join(dict.fromkeys((names[order[-count:][0]], names[order[-1]])))
+    instance: Instance, share: float, notify: Callable[[str], None]
+) -> tuple[Instance, Instance]:
+    """By the scenarios' dates, or else the last ones, since records are usually kept in that order."""
+    names, count = scenario_names(instance), held_out(share, instance.omega)
+    if order := oldest_first(names, count):
+        span = " to ".join(dict.fromkeys((names[order[-count]], names[order[-1]])))
         notify(f"The scenarios' names are dates, so holdout sets aside the latest: {span}.")
-    return sorted(order[:-count]), sorted(order[-count:])
+    order = order or list(range(instance.omega))
+    seen, unseen = sorted(order[:-count]), sorted(order[-count:])
+    if not (instance.probabilities[seen].any() and instance.probabilities[unseen].any()):
+        raise InputError(
+            f"{share:g} of {instance.omega} scenarios must leave one that can occur on each side"
+        )
+    named = instance.__copy__()
+    named.scenarios = tuple(names)
+    return named.subset(seen), named.subset(unseen)
 
 
 def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[str], None]) -> Instance:
@@ -89,6 +79,11 @@ def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[st
         if notice not in instance.notices:
             notify(f"In the holdout: {notice}")
     matched = list(zip(ours.limits, _matching(theirs.limits, ours.limits), strict=True))
+    _check_unit("profit", instance.units.get("profit"), other.units.get("profit"))
+    for own, its in matched:
+        own_unit, its_unit = instance.units.get(own.name or "weight"), other.units.get(its.name or "weight")
+        is_far = own.w.sum() > _FAR * its.w.sum() or its.w.sum() > _FAR * own.w.sum()
+        _check_unit(own.name or "weight", own_unit, its_unit, is_far=is_far)
     if not (all(np.array_equal(own.w, its.w) for own, its in matched) and theirs.Q.equals(ours.Q)):
         notify("The holdout has other planned weights or profits. Only its scenarios were used.")
     stated: dict[str, Any] = {"probabilities": theirs.probabilities, "profits": theirs.profits}
@@ -103,9 +98,18 @@ def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[st
     stated["limits"] = tuple(
         limits.changed(own, a=its.a, scenario_capacities=its.scenario_capacities) for own, its in matched
     )
-    unseen = restated(instance, ours.changed(**stated))
+    if ours.move_fee is not None and len(ours.move_fee) > 1:
+        stated["move_fee"] = theirs.move_fee
+    unseen = with_scenario_source(restated(instance, ours.changed(**stated)), scenario_source(other))
     unseen.scenarios = other.scenarios
     return unseen
+
+
+def _check_unit(kind: str, ours: str | None, theirs: str | None, *, is_far: bool = False) -> None:
+    """A unit that is not stated is taken to be the other, unless the planned figures are far apart."""
+    if ours != theirs and (is_far or (ours and theirs)):
+        cause = f"its {kind} is in {theirs or 'another unit'}, but the plan's is in {ours or 'another unit'}"
+        raise InputError(f"{cause}. Units are not converted: use one for all")
 
 
 def _matching(theirs: tuple[Limit, ...], ours: tuple[Limit, ...]) -> list[Limit]:
@@ -113,7 +117,7 @@ def _matching(theirs: tuple[Limit, ...], ours: tuple[Limit, ...]) -> list[Limit]
     if len(ours) == len(theirs) == 1:
         return list(theirs)
     if lacking := [limit for limit in ours if limit.name not in by_name]:
-        raise InputError(f"holdout must have the same limits, and it lacks {limits.label(lacking[0])}")
+        raise InputError(f"it must have the same limits, and it lacks {limits.label(lacking[0])}")
     return [by_name[limit.name] for limit in ours]
 
 
@@ -122,7 +126,7 @@ def _order(other: Instance, instance: Instance) -> NDArray[np.intp]:
     place = {name: index for index, name in enumerate(item_names(other))}
     names = item_names(instance)
     if lacking := [name for name in names if name not in place]:
-        raise InputError(f"holdout must have the same items, and it lacks {lacking[0]!r}")
+        raise InputError(f"it must have the same items, and it lacks {lacking[0]!r}")
     if extra := sorted(place.keys() - names):
-        raise InputError(f"holdout must have the same items, and it also has {extra[0]!r}")
+        raise InputError(f"it must have the same items, and it also has {extra[0]!r}")
     return np.array([place[name] for name in names])

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tssqkp.problem import checks, limits
+from tssqkp.errors import InputError
+from tssqkp.problem import checks, dates, limits
 from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.families.generator import MAX_SEED
-from tssqkp.problem.instance import Instance, formulation_of, restated, scenario_source
+from tssqkp.problem.instance import Instance, formulation_of, restated, scenario_source, with_scenario_source
 from tssqkp.problem.sizes import check_sparse_size
 
 Indices = NDArray[np.intp]
@@ -36,35 +40,83 @@ class History:
     """Past cases by kind. Their order, and what their days are called, make no difference to the draws."""
 
     def __init__(
-        self, item_kinds: Indices, kinds: Indices, real: Floats, planned: Floats, days: Indices | None
+        self,
+        item_kinds: Indices,
+        kinds: Indices,
+        real: Floats,
+        planned: Floats,
+        days: Indices | None = None,
+        day_names: Sequence[str] = (),
     ) -> None:
-        """`real` and `planned` are (limits, cases). A limit with no planned figures has NaN for them."""
-        keys = np.vstack([kinds, real, np.nan_to_num(planned)])
+        """`real` and `planned` are (limits, cases). A limit with no planned figures has NaN for them.
+
+        `days` are positions in `day_names`. An item whose kind has no case is certain.
+        """
+        keys = np.vstack([kinds, *_ratios(real, planned), _is_no_show(real, planned)])
         order = np.lexsort(keys[::-1])
         self.item_kinds, self.kinds = item_kinds, kinds[order]
         self.real, self.planned = real[:, order], planned[:, order]
-        self.days = None
-        if days is not None:
-            ranks = np.cumsum(np.diff(keys[:, order], prepend=-1.0).any(axis=0), dtype=np.intp)
-            self.days = _numbered_by_cases(days[order], ranks)
+        self.days = None if days is None else days[order]
+        self.day_names = day_names
+        self._ranks = np.cumsum(np.diff(keys[:, order], prepend=-1.0).any(axis=0), dtype=np.intp)
 
     def draw(self, random: np.random.RandomState, omega: int, w: Floats) -> Drawn:
         chances = random.random_sample((omega, 1 + len(self.item_kinds)))
-        kinds = np.maximum(self.item_kinds, 0)
+        is_drawn = np.isin(self.item_kinds, self.kinds)
+        kinds = np.where(is_drawn, self.item_kinds, self.kinds[0])
         cases, _ = _one_of(self.kinds, kinds, chances[:, 1:])
         if self.days is not None:
-            width = self.kinds[-1] + 1
-            day = (chances[:, :1] * (self.days.max() + 1)).astype(np.intp)
-            order = np.argsort(self.days, kind="stable")
-            of_day, has_any = _one_of(
-                (self.days * width + self.kinds)[order], day * width + kinds, chances[:, 1:]
-            )
+            days, width = _numbered_by_cases(self.days, self._ranks), self.kinds[-1] + 1
+            day = (chances[:, :1] * len(self.day_names)).astype(np.intp)
+            order = np.argsort(days, kind="stable")
+            of_day, has_any = _one_of((days * width + self.kinds)[order], day * width + kinds, chances[:, 1:])
             cases[has_any] = order[of_day[has_any]]
-        loads = self.real[:, cases]
-        for load, own, planned in zip(loads, w, self.planned, strict=True):
-            if not np.isnan(planned[0]):
-                load[:] = own * load / planned[cases]
-        return Drawn(np.where(self.item_kinds == NO_KIND, w[:, None], loads))
+        real, planned = _ratios(self.real, self.planned)
+        loads = real[:, cases]
+        for load, own, plan in zip(loads, w, planned, strict=True):
+            if plan[0]:
+                load[:] = own * load / plan[cases]
+        loads = np.where(is_drawn, loads, w[:, None])
+        no_shows, may_miss = _is_no_show(self.real, self.planned), is_drawn & w.any(axis=0)
+        if not np.isin(self.kinds[no_shows], kinds[may_miss]).any():
+            return Drawn(loads)
+        shows = ~(no_shows[cases] & may_miss)
+        return Drawn(loads * shows, shows)
+
+    def split(self, share: float, random: np.random.RandomState) -> tuple[History, History]:
+        """The cases to decide on, and those to test on: of the latest days, or some of each kind."""
+        if self.days is None:
+            sizes = np.bincount(self.kinds)[self.kinds]
+            shuffled = np.lexsort([random.random_sample(len(sizes)), self.kinds])
+            place = shuffled - np.searchsorted(self.kinds, self.kinds)
+            is_held = place < np.minimum(held_out(share, sizes), sizes - 1)
+        else:
+            count = held_out(share, len(self.day_names))
+            order = dates.oldest_first(self.day_names, count) or range(len(self.day_names))
+            is_held = np.isin(self.days, order[-count:])
+        if is_held.all() or not is_held.any():
+            raise InputError(f"{share:g} of {self.described} must leave some on each side")
+        return self._part(~is_held), self._part(is_held)
+
+    def _part(self, is_kept: NDArray[np.bool_]) -> History:
+        cases = self.kinds[is_kept], self.real[:, is_kept], self.planned[:, is_kept]
+        if self.days is None:
+            return History(self.item_kinds, *cases)
+        kept, days = np.unique(self.days[is_kept], return_inverse=True)
+        return History(self.item_kinds, *cases, days, [self.day_names[day] for day in kept])
+
+    @cached_property
+    def described(self) -> str:
+        """Such as `75 past cases on 15 days, from 2026-01-06 to 2026-04-14`."""
+        text = _counted(len(self.kinds), "past case")
+        if names := self.day_names:
+            text += f" on {_counted(len(names), 'day')}"
+            with suppress(InputError):  # dates in no certain order have no span
+                order = dates.oldest_first(names, 1) or [0, -1]
+                text += f", from {names[order[0]]} to {names[order[-1]]}" if names[1:] else f", {names[0]}"
+        if lacking := np.isin(self.item_kinds, [NO_KIND, *self.kinds], invert=True).sum():
+            text += f" (with no case of their kind, {_counted(lacking, 'item')} kept the planned figures)"
+        return text
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +128,7 @@ class Estimates:
     """(limits, n)"""
     no_show: Floats
     """(n,)"""
+    described = "the estimates"
 
     def draw(self, random: np.random.RandomState, omega: int, w: Floats) -> Drawn:
         chances = random.random_sample((omega, 1 + len(w), w.shape[1]))
@@ -93,6 +146,10 @@ class Source:
 
     data: History | Estimates
     seed: int
+
+    @property
+    def described(self) -> str:
+        return self.data.described
 
     def draw(self, omega: int, w: Floats, stream: int = 0) -> Drawn:
         """`w` is (limits, n). A larger sample extends a smaller one, and each stream is another sample."""
@@ -118,8 +175,38 @@ def redrawn(instance: Instance, omega: int, stream: int = 1) -> Instance | None:
     return twin
 
 
+def with_cases_split(instance: Instance, share: float) -> list[Instance] | None:
+    """The instance drawn from each part of `History.split`, or None if it has no history."""
+    source = scenario_source(instance)
+    if source is None or not isinstance(source.data, History):
+        return None
+    parts = source.data.split(share, np.random.RandomState(source.seed))
+    halves = (with_scenario_source(instance, Source(part, source.seed)) for part in parts)
+    return [redrawn(half, instance.omega, stream=0) or half for half in halves]
+
+
+def held_out(share: float, total: Any) -> Any:
+    """How many a share sets aside: at least one."""
+    return np.maximum(1, np.floor(share * total + 0.5)).astype(int)
+
+
 def names_of_draws(omega: int) -> tuple[str, ...]:
     return tuple(f"draw {number}" for number in range(1, omega + 1))
+
+
+def _ratios(real: Floats, planned: Floats) -> tuple[Floats, Floats]:
+    """Numerators and denominators, with 0 for no plan. What was to be 0, and was, went as planned."""
+    as_planned = planned == 0
+    return real + as_planned, np.nan_to_num(planned) + as_planned
+
+
+def _is_no_show(real: Floats, planned: Floats) -> NDArray[np.bool_]:
+    """The cases that had no load at all, though some was expected."""
+    return np.asarray(~real.any(axis=0) & (planned != 0).any(axis=0))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
 def _one_of(keys: Indices, wanted: Indices, chances: Floats) -> tuple[Indices, NDArray[np.bool_]]:

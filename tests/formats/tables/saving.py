@@ -28,6 +28,7 @@ def clean():
         a=WEIGHTS,
         T=np.zeros((3, 3, 3)),
         R=[np.diag([60, 50, 0])] * 3,
+        remove_fee=[None, None, 0],
     )
 
 

@@ -11,7 +11,8 @@ import pytest
 
 from tests import business_brute_force as business
 from tests.formats.tables.saving import ITEMS, WIDE, save_folder, save_workbook, told, with_column
-from tssqkp import InputError, Instance, Limit, Rule, from_tables, read, to_tables, write
+from tssqkp import Exact, InputError, Instance, Limit, Rule, from_tables, read, solve, to_tables, write
+from tssqkp.problem.instance import formulation_of
 
 JOBS = Path(__file__).parents[4] / "shared" / "tools" / "jobs.py"
 TABLES = {
@@ -118,16 +119,28 @@ def test_as_people_save_them(tmp_path, tables):
         ("limits", "volume,4", "Weight,4", "cell A3, under 'limit': the limit 'Weight' is repeated"),
         ("limits", "volume,4", "profit,4", "cell A3, under 'limit': 'profit' is the header of another"),
         ("limits", "125%", "lots", "cell C2, under 'booking limit': 'lots' is not a number, a share"),
+        (
+            "limits",
+            "125%",
+            "1.25",
+            "cell C2, under 'booking limit': 1.25 is far below the capacity. Did you mean 125%",
+        ),
+        (
+            "limits",
+            "70,125%",
+            "2400,125",
+            "cell C2, under 'booking limit': 125 is far below the capacity. Did you",
+        ),
         ("limits", "none,30", "none,", "cell E3, under 'overflow limit': an overflow needs an 'overflow pr"),
         ("limits", "booking", "boking", "cell C1: unknown column 'boking limit'"),
         ("limits", "Feb", "Mar", "cell F4, under 'scenario': there is no scenario 'Mar'"),
         ("limits", "weight,65", "height,65", "cell A4, under 'limit': the limit 'height' has no usual row"),
         ("limits", "65,,", "65,,9", "cell D4, under 'overflow price': a scenario's row replaces only the"),
-        ("limits", "Feb\n", "Feb\nweight,6,,,,Feb", "cell A5, under 'limit': the limit is repeated for this"),
+        ("limits", "Feb\n", "Feb\nweight,6,,,,Feb", "cell A5, under 'limit': for this scenario, the limit"),
         ("limits", "70,125%", "70 t,90 kg", "cell C2, under 'booking limit': this is in kg, but"),
         ("rules", "needs", "requires", "cell A2, under 'rule': there is no rule 'requires'. The rules are"),
         ("rules", "Ash,Oak,", "Ash,Oka,", "cell D2, under 'item 2': there is no item 'Oka'"),
-        ("rules", "Ash,Oak,", "Ash,Ash,", "cell D2, under 'item 2': the rule names 'Ash' twice"),
+        ("rules", "Ash,Oak,", "Ash,Ash,", "cell C2, under 'item 1': the rule names an item twice"),
         ("rules", "Ash,Oak,", "Ash,,", "cell C2, under 'item 1': 'needs' takes two items or more"),
         ("rules", "Ash,Oak,", ",Ash,Oak", "cell C2, under 'item 1': the cell is empty"),
         ("rules", "Ash,Oak,", ",,", "cell C2, under 'item 1': the rule names no item"),
@@ -146,6 +159,13 @@ def test_as_people_save_them(tmp_path, tables):
         ),
         ("pairs", "t\nOak,Ash,10", "t,remove fee\nOak,Ash,10,3", "cell D1: a pair has no 'remove fee'"),
         ("settings", "at the end", "late", "cell B1: pairs count 'when chosen' or 'at the end', not 'late'"),
+        (
+            "settings",
+            "\n",
+            "\nvolume,10",
+            "cell A2: unknown setting 'volume'. If it is a limit, give a table",
+        ),
+        ("settings", "\n", "\nMax pallets,10", "cell A2: unknown setting 'Max pallets'. If it is a limit"),
         ("settings", "pairs count", "count pairs", "cell A1: unknown setting 'count pairs'"),
         ("settings", "\n", "\ncapacity,70", "cell B2: the table 'limits' gives the capacity"),
         (
@@ -165,13 +185,14 @@ def test_a_change_is_stated_in_one_way(tmp_path):
     items = with_column(TABLES["items"], "add profit", "", "", 3)
     assert read(save_folder(tmp_path, **TABLES | {"items": items})).T[0, 2, 2] == 3
     items = with_column(TABLES["items"], "add profit", 3, "", "")
-    with pytest.raises(InputError, match="cell E2, under 'add fee': the item also has an 'add profit'"):
+    with pytest.raises(InputError, match="cell E2, under 'add fee': the item also has a figure under 'add"):
         read(save_folder(tmp_path, **TABLES | {"items": items}))
 
 
 def test_one_plain_limit_is_the_papers_model_under_any_name(tmp_path):
-    paper = read(save_folder(tmp_path))
-    tables = {"items": ITEMS.replace("weight", "cost"), "limits": "limit,capacity\ncost,70", "settings": None}
+    items = ITEMS.replace("-5", "5")
+    paper = read(save_folder(tmp_path, items=items))
+    tables = {"items": items.replace("weight", "cost"), "limits": "limit,capacity\ncost,70", "settings": None}
     (tmp_path / "settings.csv").write_text("pairs count,when chosen")
     instance = read(save_folder(tmp_path, **tables))
     assert (instance.hash, instance.extensions) == (paper.hash, frozenset())
@@ -245,3 +266,51 @@ def test_the_jobs_mean_what_the_brute_force_takes_them_for(tmp_path, job):
     tables = jobs["make"](job, 11, 8, 0)
     expected = business.instance(business.of_tables(tables)).hash
     assert read(jobs["write"](tables, tmp_path)).hash == from_tables(**tables).hash == expected
+
+
+@pytest.mark.parametrize(
+    ("title", "content", "meant"),
+    [
+        ("constraints", TABLES["rules"], "rules"),
+        ("constraints", "type,first,second\nnever together,Oak,Ash", "rules"),
+        ("synergies", TABLES["pairs"], "pairs"),
+        ("resources", "limit,capacity\nweight,5", "limits"),
+        ("weighings", WIDE, "scenarios"),
+    ],
+)
+def test_a_table_under_another_name_is_not_passed_over(tmp_path, title, content, meant):
+    with pytest.raises(InputError, match=f"'{title}.csv' would not be read. Call it '{meant}'"):
+        read(save_folder(tmp_path, scenarios=None, **{title: content}))
+
+
+def test_a_booking_limit_that_looks_like_a_share_can_be_stated_and_written(tmp_path):
+    instance = Instance(limits=[Limit("weight", 100, [1], [[1]], booking_limit=1.25)], Q=[1])
+    write(instance, tmp_path / "job.xlsx")
+    assert read(tmp_path / "job.xlsx").hash == instance.hash
+
+
+def test_a_capacity_may_be_a_share_of_every_limit_or_go_by_name(tmp_path):
+    folder = save_folder(tmp_path, **TABLES)
+    for capacity, expected in (("95%", [66.5, 3.8]), ({"Volume": 5}, [70, 5])):
+        assert [limit.capacity for limit in read(folder, capacity).limits] == expected
+    with pytest.raises(InputError, match="a number, or a share such as 95%, not 'lots'"):
+        read(folder, "lots")
+
+
+@pytest.mark.parametrize(("columns", "value"), [({}, 400), ({"add profit": [None]}, 590)])
+def test_pairs_count_at_the_end_unless_their_table_prices_late_changes(columns, value):
+    items = {"item": list("ABC"), "weight": [50, 50, 100], "profit": [100, 100, 400]}
+    items |= {"remove cost": [110, 110, 440], "Jan": [60, 60, 100], "Feb": [70, 70, 100]}
+    instance = from_tables(
+        items, pairs={"item": ["A"], "with": ["B"], "profit": [500]} | columns, capacity=100
+    )
+    assert solve(instance, Exact()).lower_bound == value
+
+
+@pytest.mark.parametrize("rules", [None, [{"rule": "at most", "count": 2, "item 1": "A", "item 2": "B"}]])
+@pytest.mark.parametrize("certain", [{}, {"Jan": [9, 9]}])
+def test_an_item_with_no_prices_has_one_default_whatever_else_is_in_use(rules, certain):
+    items = {"item": ["A", "B"], "weight": [5, 5], "profit": [100, -7]} | certain
+    pairs = {"item": ["A"], "with": ["B"], "profit": [0], "add profit": [50]}
+    model = formulation_of(from_tables(items, pairs=pairs, rules=rules, capacity=10))
+    assert model.losses.diagonal.tolist() == [[100, -7]] and not model.addable.any()

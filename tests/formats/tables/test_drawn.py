@@ -130,6 +130,12 @@ def test_known_scenarios_cannot_be_drawn_again(tmp_path):
             text.replace("2026-01-05", "Mon").replace("2026-01-06", "Tue").replace("2026-02-01", "Fri")
         ),
         lambda text: text.replace("planned minutes", "Minutes (planned)").replace("eye", " EYE.", 1),
+        lambda text: re.sub(
+            r"(\d{4})-(\d\d)-(\d\d)", lambda m: f"{m[3]}.{m[2]}.{m[1]} 08.{m.end() % 60:02}", text
+        ),
+        lambda text: re.sub(r"(-\d\d),", lambda m: f"{m[1]} {m.end() % 12 + 1}:30 PM,", text),
+        lambda text: text.replace("2026-01-05", "5 Januar 2026", 1).replace("2026-01-05", "Jan 5 2026"),
+        lambda text: text.replace("date", "Timestamp"),
         lambda text: text + "Total,,487,415,21\n",
         lambda text: with_column(text, "Surgeon", *"ABCDEF"),
     ],
@@ -156,7 +162,7 @@ def test_a_history_as_people_save_it(tmp_path, change):
         (HISTORY, "history", "26,20", "26,0", "cell D4, under 'planned minutes': the planned figure is 0"),
         (HISTORY, "history", "beds", "rooms", "row 1: the header has no column 'beds'"),
         (HISTORY, "history", "planned", "planed", "cell D1: unknown column 'planed minutes'"),
-        (HISTORY, "history", "date", "day", "cell A1: unknown column 'day'. Did you mean 'date'?"),
+        (HISTORY, "history", "date", "operated", "cell A1: 'operated' would not be read. Call it 'date'"),
         (HISTORY, "history", "2026-01-06", "", "cell A5, under 'date': the date is empty"),
         (
             HISTORY,
@@ -166,24 +172,23 @@ def test_a_history_as_people_save_it(tmp_path, change):
             "cell A5, under 'date': '5/1/2026' is not written like",
         ),
         (HISTORY, "history", HISTORY["history"], "kind,minutes,beds", "row 1: there are no cases"),
-        (ESTIMATES, "items", "30,20", "30,31", "cell C2, under 'low weight': 31 is above the planned figure"),
+        (
+            ESTIMATES,
+            "items",
+            "30,20",
+            "30,31",
+            "cell C2, under 'low weight': '31' is above the planned figure",
+        ),
         (
             ESTIMATES,
             "items",
             "20,70",
             "20,29",
-            "cell D2, under 'high weight': 29 is below the planned figure",
+            "cell D2, under 'high weight': '29' is below the planned figure",
         ),
-        (ESTIMATES, "items", "20,70", "20,", "cell D2, under 'high weight': the item has no 'high weight'"),
-        (ESTIMATES, "items", "25%", "25", "cell E2, under 'no-show': 25 is not a probability"),
+        (ESTIMATES, "items", "20,70", "20,", "cell C2, under 'low weight': give both a low and a high"),
+        (ESTIMATES, "items", "25%", "25", "cell E2, under 'no-show': '25' is not a probability"),
         (ESTIMATES, "items", "high weight", "hihg weight", "cell D1: unknown column 'hihg weight'"),
-        (
-            ESTIMATES,
-            "items",
-            "no-show",
-            "Jan",
-            "cell E1: 'Jan' looks like a scenario, but scenarios are drawn",
-        ),
     ],
 )
 def test_a_fault_is_named_with_its_place(tmp_path, tables, table, old, new, message):
@@ -196,6 +201,7 @@ def test_a_fault_is_named_with_its_place(tmp_path, tables, table, old, new, mess
     [
         HISTORY | {"scenarios": WIDE},
         ESTIMATES | {"scenarios": WIDE},
+        ESTIMATES | {"items": ESTIMATES["items"].replace("no-show", "Jan")},
         ESTIMATES | {"history": "kind,weight\na,1"},
     ],
 )
@@ -208,3 +214,17 @@ def test_scenarios_have_one_source(tmp_path, tables):
 def test_the_keys_are_checked(tmp_path, keys):
     with pytest.raises(InputError, match=next(iter(keys))):
         read(folder(tmp_path, ESTIMATES), **keys)
+
+
+@pytest.mark.parametrize("planned", [{}, {"planned weight": [100, 100, 100, 0]}])
+def test_a_past_case_with_no_load_is_a_no_show_and_earns_nothing(planned):
+    items = {
+        "item": list("ABC"),
+        "kind": ["flaky", "firm", "free"],
+        "weight": [100, 100, 0],
+        "profit": [9, 7, 5],
+    }
+    history = {"kind": ["flaky", "flaky", "firm", "free"], "weight": [0, 100, 100, 0]} | planned
+    for instance in (drawn := from_tables(items, history=history, capacity=100), redrawn(drawn, 50)):
+        assert set(map(tuple, instance.profits)) == {(0, 7, 5), (9, 7, 5)}
+        assert np.array_equal(instance.profits[:, 0] == 0, instance.a[:, 0] == 0)

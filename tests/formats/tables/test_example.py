@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from tssqkp import InputError, generate, read
@@ -38,3 +40,9 @@ def test_the_commands_take_the_example(command):
     command("export", "instance=file", "instance.path=freight.xlsx", "out=copy.xlsx")
     assert read(command.folder / "copy.xlsx").hash == example().hash
     assert "a folder of CSV files" in command("example", "out=freight.csv", status=2).err
+
+
+def test_the_theatre_cancels_no_case_in_the_light_of_its_duration():
+    theatre = example("theatre")
+    assert (theatre.add_fee == math.inf).all() and (theatre.remove_fee == math.inf).all()
+    assert (theatre.limits[0].overflow_price, theatre.limits[0].overflow_limit) == (33, None)

@@ -73,7 +73,7 @@ def test_a_float32_of_any_kind_is_the_decimal_that_it_prints_as(dtype):
         pd.array([60, None, None], dtype="Int64"),
         pd.Series([60, None, None], dtype="int64[pyarrow]"),
         pd.arrays.SparseArray([60, np.nan, np.nan]),
-        pd.arrays.SparseArray([60, 50, 0]),
+        pd.arrays.SparseArray([60, 50, np.nan]),
     ],
 )
 def test_a_missing_value_of_any_kind_is_an_empty_cell(kind, costs):
@@ -114,7 +114,7 @@ def encoded(text, code_page):
 
 @pytest.mark.parametrize("code_page", TREES)
 def test_a_folder_has_one_code_page(tmp_path, code_page):
-    tables = {"items": ITEMS, "scenarios": WIDE, "pairs": "item,with,profit\nOak,Ash,0"}
+    tables = {"items": ITEMS, "scenarios": WIDE, "pairs": "item,with,profit,add profit\nOak,Ash,0,"}
     folder = save_folder(tmp_path, **{title: encoded(text, code_page) for title, text in tables.items()})
     guessed, stated = read(folder), read(folder, encoding=code_page)
     assert guessed.hash == stated.hash == clean().hash

@@ -1,6 +1,7 @@
 """What a workbook says of its cells besides their values."""
 
 import datetime
+import struct
 import zipfile
 
 import openpyxl
@@ -119,7 +120,7 @@ def test_a_tables_row_of_totals_is_left_out_even_if_filtered(tmp_path, label):
 
 
 def with_zeros(path, formulas, calculation):
-    """A workbook whose remove costs are formulas, saved as 0. LibreOffice leaves such a `calculation`."""
+    """A workbook whose remove costs are formulas, saved as 0. `calculation` is what it says of that."""
     with xlsxwriter.Workbook(path) as book:
         sheet = book.add_worksheet("items")
         for row, (line, cost) in enumerate(zip(cells(ONE), ["remove cost", *formulas], strict=True)):
@@ -133,37 +134,53 @@ def with_zeros(path, formulas, calculation):
     return path
 
 
-LOOKUPS = ["=VLOOKUP(A2,A2:C4,3,FALSE)"] * 3
-
-
-@pytest.mark.parametrize(
-    ("formulas", "calculation"),
-    [
-        (["=C2*1.5", 1, 2], 'iterate="false"'),
-        (["=ROUND(AVERAGE($D$2:F2),0)", 1, 2], ""),
-        (["='my data'!A1", 1, 2], ""),
-        (["=B2-B2", "=IF(B3>20,5,0)", 2], 'calcId="191029" calcMode="manual"'),
-        ([LOOKUPS[0], 1, 2], 'calcMode="manual" calcOnSave="0"'),
-        (LOOKUPS, ""),
-    ],
-)
-def test_a_zero_that_was_never_calculated_is_refused(tmp_path, formulas, calculation):
+@pytest.mark.parametrize("calculation", ['fullCalcOnLoad="1"', 'calcMode="manual" calcOnSave="0"'])
+def test_a_zero_that_was_never_calculated_is_refused(tmp_path, calculation):
     with pytest.raises(InputError, match=r"cell G2, under 'remove cost': .*never calculated"):
-        read(with_zeros(tmp_path / "book.xlsx", formulas, calculation), 70)
+        read(with_zeros(tmp_path / "book.xlsx", ["=C2*1.5", 1, 2], calculation), 70)
+
+
+@pytest.mark.parametrize("calculation", ["", 'calcId="124519"', 'calcId="191029" calcMode="manual"'])
+def test_a_zero_that_was_calculated_is_read(tmp_path, calculation):
+    formulas = ["=MAX(0,13-ROUND(25/2,0))", "=PRODUCT(X1:X9)", "=VLOOKUP(A2,A2:C4,3,FALSE)"]
+    assert not read(with_zeros(tmp_path / "book.xlsx", formulas, calculation), 70).R.any()
+
+
+def rezipped(path, rename):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(rename(name), part if "xl" in rename("xl/") else part.replace(b"xl/", b""))
+    return path
 
 
 @pytest.mark.parametrize(
-    ("formulas", "calculation", "is_doubted"),
-    [
-        (["=B2-B2", "=IF(B3>50,5,0)", "=MAX(C4,0)"], "", False),
-        (LOOKUPS, 'calcId="191029"', False),
-        ([LOOKUPS[0], 0, 0], "", True),
-    ],
+    "rename", [lambda name: name.replace("/", "\\"), lambda name: name.removeprefix("xl/")]
 )
-def test_a_zero_that_may_be_right_is_read(tmp_path, formulas, calculation, is_doubted):
-    instance = read(with_zeros(tmp_path / "book.xlsx", formulas, calculation), 70)
-    assert not instance.R.any()
-    assert ("the formula is saved as 0" in told(instance)) == is_doubted
+def test_the_parts_of_a_workbook_may_be_anywhere(tmp_path, rename):
+    rows, path = cells(ONE), tmp_path / "book.xlsx"
+    rows[1][1] = Shown(40, "kg")
+    other_workbooks.xlsx(path, rows)
+    instance = read(rezipped(path, rename), 70)
+    assert (instance.hash, instance.units) == (clean().hash, {"weight": "kg"})
+
+
+def test_an_old_workbook_may_miscount_its_texts(tmp_path):
+    other_workbooks.xls(path := tmp_path / "a.xls", cells(ONE))
+    counts = struct.pack("<II", 9, 9)
+    assert counts in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(counts, struct.pack("<II", 12, 12)))
+    assert read(path, 70).hash == clean().hash
+
+
+def test_a_duration_is_the_same_in_a_workbook_that_counts_from_1904(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx", {"date_1904": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["item", "profit", "weight"])
+        sheet.write_row(1, 0, ["Kiln", 7])
+        sheet.write(1, 2, 27.25 / 24, book.add_format({"num_format": "h:mm"}))
+    assert read(tmp_path / "a.xlsx", 60).w.tolist() == [27.25]
 
 
 @pytest.mark.parametrize("state", ["hidden", "veryHidden"])
@@ -177,11 +194,11 @@ def test_a_hidden_sheet_is_announced(tmp_path, state):
 
 def test_a_document_that_is_no_workbook_is_refused(tmp_path):
     (tmp_path / "a.xls").write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600))
-    with pytest.raises(InputError, match="an Office document with a password, or damaged"):
+    with pytest.raises(InputError, match="damaged, or has a password, or is no workbook"):
         read(tmp_path / "a.xls", 70)
     with zipfile.ZipFile(tmp_path / "a.odt", "w") as archive:
         archive.writestr("content.xml", "<text/>")
-    with pytest.raises(InputError, match="no worksheet"):
+    with pytest.raises(InputError, match="is no workbook"):
         read(tmp_path / "a.odt", 70)
 
 
@@ -189,12 +206,3 @@ def test_an_open_document_has_durations_of_over_a_day(tmp_path):
     rows = [[datetime.timedelta(hours=c) if c in (40, 20) else c for c in row] for row in cells(ONE)]
     other_workbooks.ods(tmp_path / "a.ods", rows)
     assert read(tmp_path / "a.ods", 70).hash == clean().hash
-
-
-def test_an_old_workbook_with_formulas_of_zero_is_refused(tmp_path):
-    formula = pytest.importorskip("xlwt").Formula
-    rows = [[*row, formula("1+1") if index else "remove cost"] for index, row in enumerate(cells(ONE))]
-    other_workbooks.xls(path := tmp_path / "a.xls", rows)
-    path.write_bytes(path.read_bytes().replace(b"\3\0\0\0\0\0\xff\xff", bytes(8)))  # xlwt saves empty texts
-    with pytest.raises(InputError, match=r"cell G2, under 'remove cost': .*never calculated"):
-        read(path, 70)

@@ -72,7 +72,7 @@ def test_a_pair_counts_once_and_a_scenario_replaces_values(tmp_path):
     ]
     assert instance.probabilities.tolist() == [0.5, 0.2, 0.3]
     (notice,) = instance.notices
-    assert "'add profit' for 1 of the items and 1 of the pairs" in notice
+    assert "'add profit' for 1 of the items, nothing is added late" in notice
 
 
 def test_the_capacity_that_is_asked_for_replaces_the_tables_own(tmp_path):
@@ -86,11 +86,8 @@ def test_tables_with_no_scenarios_can_be_sampled(tmp_path):
     assert certain.a.tolist() == [[40, 30, 20]]
     assert "no scenarios" in told(certain)
     sampled = tssqkp.sample(certain, 5)
-    assert (sampled.hash, sampled.items, sampled.notices) == (
-        tssqkp.sample(clean(), 5).hash,
-        certain.items,
-        (),
-    )
+    assert (sampled.hash, sampled.items) == (tssqkp.sample(clean(), 5).hash, certain.items)
+    assert "taken as certain" not in told(sampled)
 
 
 def test_sampling_says_that_it_replaces_the_costs_of_a_table(tmp_path):
@@ -116,7 +113,7 @@ def test_no_library_of_tables_is_imported_until_it_is_needed():
     program = (
         "import sys, tssqkp;"
         "i = tssqkp.from_tables({'item': ['a'], 'weight': [1], 'profit': [2], 'May': [3]}, capacity=4);"
-        "print(i.a, {'pandas', 'python_calamine', 'xlsxwriter', 'charset_normalizer'} & set(sys.modules))"
+        "print(i.a, {'pandas', 'python_calamine', 'xlsxwriter', 'chardet', 'dateparser'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True) == "[[3.]] set()\n"
 

@@ -115,7 +115,7 @@ def test_no_name_in_a_csv_file_starts_like_a_formula():
     names, numbers = csv.reader(io.StringIO(text))
     assert not any(name.startswith(tuple("=+-@")) for name in names)
     assert numbers == ["-1.5", "2", "", "", "3"]
-    assert read_sheet(text.encode()).rows[0] == NAMES
+    assert read_sheet(text).rows[0] == NAMES
 
 
 def test_an_instance_that_fits_no_sheet_is_refused(tmp_path):

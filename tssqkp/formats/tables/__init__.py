@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from tssqkp.errors import InputError
+from tssqkp.formats.capacities import stand_in, with_capacity
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
 
@@ -17,7 +19,7 @@ def from_tables(
     items: Any,
     scenarios: Any = None,
     pairs: Any = None,
-    capacity: float | None = None,
+    capacity: float | str | None = None,
     *,
     limits: Any = None,
     rules: Any = None,
@@ -32,10 +34,22 @@ def from_tables(
     `settings` may also be a dictionary of values. `omega` and `seed` set the draws from a history or from
     estimates. With neither of those and no `scenarios`, the further columns of `items` are the scenarios.
     """
-    from tssqkp.formats.tables.sources import read_frames
+    from tssqkp.formats.tables.assembly import assemble
+    from tssqkp.formats.tables.frames import read_sheet
 
-    tables = {"items": items, "scenarios": scenarios, "pairs": pairs, "limits": limits, "rules": rules}
-    return read_frames(tables | {"settings": settings, "history": history}, capacity, Draws(omega, seed))
+    if capacity is None and limits is None and settings is None:
+        raise InputError("from_tables needs a capacity, as in capacity=1200, or limits")
+    given = (  # each table, and the column that a data frame may keep in its index
+        ("scenarios", scenarios, "scenario"),
+        ("pairs", pairs, "item"),
+        ("limits", limits, "limit"),
+        ("rules", rules, "rule"),
+        ("settings", settings, "setting"),
+        ("history", history, "kind"),
+    )
+    sheets = {"items": read_sheet("items", items, "item")}
+    sheets |= {title: read_sheet(title, frame, key) for title, frame, key in given if frame is not None}
+    return with_capacity(assemble(sheets, None, stand_in(capacity), Draws(omega, seed)), capacity)
 
 
 def to_tables(instance: Instance) -> dict[str, dict[str, list[Any]]]:

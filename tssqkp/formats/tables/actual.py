@@ -2,153 +2,125 @@
 
 from __future__ import annotations
 
-import io
-import os
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tssqkp.errors import InputError
-from tssqkp.formats.tables import delimited, sources, workbook
-from tssqkp.formats.tables.cells import Sheet, folded, listed, without_brackets
+from tssqkp.formats import capacities
+from tssqkp.formats.tables.cells import folded, without_brackets
 from tssqkp.formats.tables.figures import Figures
-from tssqkp.formats.tables.headers import find_header
-from tssqkp.formats.tables.items import drop_totals_of_items, other_columns
-from tssqkp.formats.tables.names import Names, first_repeat, nearest
+from tssqkp.formats.tables.names import Names
+from tssqkp.formats.tables.sources import one_table
 from tssqkp.formats.tables.table import Book, Table
-from tssqkp.problem import checks
+from tssqkp.formats.tables.totals import drop_totals_of_items
 from tssqkp.problem.arrays import Floats, frozen
-from tssqkp.problem.decisions import item_names
-from tssqkp.problem.formulation import Formulation
+from tssqkp.problem.decisions import item_names, named
 from tssqkp.problem.instance import Instance, formulation_of, restated, with_scenario_source
 
 _FAR = 10
 
 
-def on_the_day(instance: Instance, actual: Any, capacity: Any = None) -> Instance:
+def on_the_day(instance: Instance, actual: Any, capacity: Any = None, taken: Any = None) -> Instance:
     """The instance with one scenario, and with only the day's notices.
 
-    `actual` is a file or a data frame. `capacity` is the day's: a number, or one by each limit's name. A
-    late change whose terms differ between the scenarios gets their mean.
+    `actual` is a file or a data frame. `capacity` is the day's, in any form that `read` takes. `taken` is
+    today's choice. An item that `actual` calls fixed can be neither added nor removed.
     """
-    figures = Figures([limit.name or "weight" for limit in instance.limits])
-    capacities = _capacities(capacity, figures)
-    is_file = isinstance(actual, str | os.PathLike)
-    try:
-        sheet = _of_file(Path(actual).expanduser()) if is_file else sources.of_frame("actual", actual, "item")
-        loads, profits = _read(Table(Book(), sheet, "item"), instance, figures)
-    except InputError as error:
-        raise InputError(f"{actual}: {error}" if is_file else str(error)) from None
-    model = _with_profits(formulation_of(instance), profits)
-    for limit, own in enumerate(loads):
-        most = frozen([capacities[limit]]) if limit in capacities else None
-        model = model.with_limit(limit, a=frozen(own[None]), scenario_capacities=most)
-    day = with_scenario_source(restated(instance, model), None)
-    day.scenarios = ("actual",)
-    day.notices = tuple(f"{actual}: {notice}" if is_file else notice for notice in sheet.notices)
-    return day
+    asked = capacities.by_limit(instance, capacity)
+    book = Book(units={kind: (unit, "the plan") for kind, unit in instance.units.items()})
+    with one_table(actual, "actual", "actuals") as sheet:
+        loads, profits, is_fixed = _read(Table(book, sheet, "item"), instance)
+    if taken is not None and (left := is_fixed & (np.asarray(taken) == 0)).any():
+        sheet.notice(f"these are fixed but not in the decision, so they stay out: {named(instance, left)}.")
+    model = formulation_of(instance)
+    day = model.mean_scenario().changed(
+        profits=None if (profits == model.Q.diagonal).all() else frozen(profits[None]),
+        **_usual_terms(instance, "T", "add_fee", profits, is_fixed),
+        **_usual_terms(instance, "R", "remove_fee", profits, is_fixed),
+    )
+    for position, limit in enumerate(instance.limits):
+        most = capacities.amount(asked.get(position, limit.capacity), limit.capacity)
+        own = None if most == limit.capacity else frozen([most])
+        day = day.with_limit(position, a=frozen(loads[position, None]), scenario_capacities=own)
+    today = with_scenario_source(restated(instance, day), None)
+    today.scenarios = ("actual",)
+    today.notices = tuple(
+        notice if sheet.labels is not None else f"{actual}: {notice}" for notice in sheet.notices
+    )
+    return today
 
 
-def _capacities(given: Any, figures: Figures) -> dict[int, float]:
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping):
-        if len(figures) > 1:
-            raise InputError(
-                f"capacity does not say which of the limits {listed(figures.names)} it is for. "
-                f"Give it by name, as in {{{figures.names[0]}: {given}}}."
-            )
-        given = {figures.names[0]: given}
-    positions = {folded(name): limit for limit, name in enumerate(figures.names)}
-    for name in map(str, given):
-        if folded(name) not in positions:
-            raise InputError(
-                f"capacity: there is no limit {name!r}. The nearest is {nearest(name, figures.names)!r}."
-            )
-    return {
-        positions[folded(str(name))]: float(checks.weights("capacity", most, ()))
-        for name, most in given.items()
-    }
-
-
-def _of_file(path: Path) -> Sheet:
-    file = io.BytesIO(sources.contents(path))
-    is_named_so = path.suffix.lower() in workbook.SUFFIXES
-    if not (workbook.is_workbook(file, damaged=is_named_so) or is_named_so):
-        return delimited.read_sheet(file.getvalue())
-    readers = workbook.open_sheets(file)
-    titles = [title for title in readers if folded(title) in ("actual", "actuals")]
-    titles = titles or [title for title, read in readers.items() if find_header(read(), "item") is not None]
-    if len(titles) > 1:
-        raise InputError(f"the sheets {listed(titles)} could each hold the day's figures: call one 'actual'")
-    return readers[next(iter(titles or readers))]()
-
-
-def _read(table: Table, instance: Instance, figures: Figures) -> tuple[Floats, Floats]:
-    """What each item uses of each limit, and its profit. What the table does not give is as planned."""
-    columns = table.columns("item", "profit")
+def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """What each item uses of each limit, its profit, and whether it is fixed. The rest is as planned."""
+    figures, columns = Figures(capacities.limit_names(instance)), table.columns("item", "profit", "fixed")
     # Beside a planned `weight`, the day's figure may stand under `actual weight`.
     real = figures.find(table, "actual") | figures.find(table, "real")
-    if len(real) < len(figures):
-        real = (dict(enumerate(figures.require(table))) if not real else figures.find(table)) | real
-    if missing := [name for limit, name in enumerate(figures.names) if limit not in real]:
-        raise table.sheet.error(f"the header has no column {listed(missing)}", table.top)
-    others = [column for column in other_columns(table, columns) if column not in real.values()]
-    for column in others:
+    real = figures.find(table) | real
+    figures.check_all(table, real)
+    for column in table.others:
         if folded(without_brackets(table.headers[column])[0]) in ("actual", "real", "weighed"):
             cause = f"{table.headers[column]!r} would not be read. Call it 'actual {figures.names[0]}'."
-            raise table.error(cause, table.top, column)
-    key = columns["item"]
-    names = Names("item", item_names(instance), table, [(table.top, key)] * instance.n)
+            raise table.header_error(cause, column)
+    key, names = columns["item"], Names("item", item_names(instance))
     drop_totals_of_items(table, names, [key], [key])
-    table.leave_out(others, ["profit"])
-    item = names.look_up(table, key)
-    if repeat := first_repeat(item):
-        again, first = table.rows[list(repeat)]
-        cause = (
-            f"the item {names.names[item[repeat[0]]]!r} is repeated: it is also in {table.sheet.place(first)}"
-        )
-        raise table.error(cause, again, key)
+    table.leave_out(["profit", "fixed"])
+    item = names.look_up_once(table, key)
     table.advice_if_empty = "Write 0 for a no-show, or delete the row to keep the planned figures."
     loads = np.array([limit.w for limit in instance.limits])
     for limit, column in real.items():
-        planned, loads[limit, item] = loads[limit, item], figures.read(table, limit, column)
-        if len(item) > 1 and planned.any() and not 1 / _FAR < loads[limit, item].sum() / planned.sum() < _FAR:
-            table.sheet.notice(
-                "these are far from the planned figures. Is the unit the same?", table.top, column
-            )
-    profits = formulation_of(instance).Q.diagonal[0].copy()
-    if "profit" in columns:
-        given = table.numbers([columns["profit"]], "profit", optional=True, signed=True)[:, 0]
-        profits[item] = np.where(np.isnan(given), profits[item], given)
+        planned, kind = loads[limit, item].sum(), figures.names[limit]
+        loads[limit, item] = table.column_of(column, kind)
+        total = loads[limit, item].sum()
+        if total and planned and not 1 / _FAR < total / planned < _FAR:
+            doubt = "these are far from the planned figures"
+            if kind in table.book.units and kind not in instance.units:
+                raise table.header_error(f"{doubt}, which have no unit. Units are not converted.", column)
+            table.sheet.notice(f"{doubt}. Is the unit the same?", table.top, column)
+    profits, is_fixed = formulation_of(instance).Q.diagonal[0].copy(), np.zeros(instance.n, bool)
+    given = table.optional("profit", "profit", signed=True)
+    profits[item] = np.where(np.isnan(given), profits[item], given)
+    if "fixed" in columns:
+        is_fixed[item] = table.flags(columns["fixed"])
     if unlisted := instance.n - len(item):
         keep = "is not listed, and keeps its" if unlisted == 1 else "are not listed, and keep their"
         table.sheet.notice(f"{unlisted:,} of the {instance.n:,} items {keep} planned figures.")
-    return loads, profits
+    return loads, profits, is_fixed
 
 
-def _with_profits(model: Formulation, profits: Floats) -> Formulation:
-    """One scenario with these profits. A fee stays a fee, so what a change earns moves with the profit."""
-    mean, p = model.mean_scenario(), model.probabilities
+def _usual_terms(
+    instance: Instance, key: str, name: str, profits: Floats, is_fixed: NDArray[np.bool_]
+) -> dict[str, Any]:
+    """The matrix `key` and the fees `name` of one late change, for a day with these profits.
+
+    They are the item's own, from which some scenarios may depart. If it has none, they are the mean of the
+    scenarios that allow the change. A fee stays a fee, so what a change earns moves with the profit.
+    """
+    model, shape = formulation_of(instance), (instance.omega, instance.n)
+    matrices, stated = getattr(model, key), getattr(instance, name)
+    fees = np.full(shape, np.nan) if stated is None else stated
+    is_usual = instance.usual_terms.get(name, ())
+    if np.shape(is_usual) != shape:
+        is_usual = np.zeros(shape, bool)
+    counts = np.where(is_usual.any(axis=0), is_usual, fees != np.inf)
+    # Only where all else is 0 does a scenario that cannot occur have a say.
+    weights = counts * (model.probabilities[:, None] + 1e-200) + 1e-300
+
+    def mean(values: Floats) -> Floats:
+        own = np.broadcast_to(values, shape)[counts.argmax(axis=0), range(instance.n)]
+        return np.asarray(own + np.average((values - own) * counts, axis=0, weights=weights))
+
     planned = model.Q.diagonal[0]
-    stated: dict[str, Any] = {"profits": None if (profits == planned).all() else frozen(profits[None])}
-    for key, name, sign in (("T", "add_fee", -1), ("R", "remove_fee", 1)):
-        amounts, fees = getattr(model, key).mean(p), getattr(model, name)
-        fees = np.full((1, model.n), np.nan) if fees is None else fees
-        is_fee, is_never = ~np.isnan(fees).all(axis=0), (fees == np.inf).any(axis=0)
-        own = model.Q.diagonal if model.profits is None else model.profits
-        # Where scenarios state a change in both ways, an amount counts as the fee that it comes to.
-        each = np.where(
-            np.isnan(fees), sign * (getattr(model, key).diagonal - own), np.nan_to_num(fees, posinf=0)
-        )
-        fee = each[0] if (each == each[0]).all() else p @ each
-        if key == "R":  # the default remove cost is the profit, and so it is on the day
-            is_default = ~is_fee & (profits != planned) & (amounts.diagonal[0] == np.maximum(planned, 0))
-            fee, is_fee = np.where(is_default, 0.0, fee), is_fee | is_default
-        stated[key] = amounts.with_diagonal(np.where(is_fee, 0.0, amounts.diagonal))
-        stated[name] = (
-            frozen(np.where(is_never, np.inf, np.where(is_fee, fee, np.nan))[None]) if is_fee.any() else None
-        )
-    return mean.changed(**stated)
+    # Where scenarios state a change in both ways, an amount counts as the fee that it comes to.
+    as_fee = (planned if model.profits is None else model.profits) - matrices.diagonal
+    fee = mean(np.where(np.isnan(fees), as_fee if key == "T" else -as_fee, np.nan_to_num(fees, posinf=0)))
+    is_fee = (counts & ~np.isnan(fees)).any(axis=0)
+    if key == "R":  # a removal that gave back just the profit gives back the day's
+        is_fee |= (fee == 0) & (profits != planned)
+    is_never = is_fixed | ((fees == np.inf) | ~counts).all(axis=0)
+    fee = np.where(is_never, np.inf, np.where(is_fee, fee, np.nan))
+    amounts = np.where(np.isnan(fee), mean(matrices.diagonal), 0.0)
+    return {
+        key: matrices.mean(model.probabilities).with_diagonal(amounts),
+        name: None if np.isnan(fee).all() else frozen(fee[None]),
+    }

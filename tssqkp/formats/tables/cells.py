@@ -6,7 +6,7 @@ import datetime
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,15 +23,16 @@ NAME_HEADERS = ("item", "with", "scenario", "limit", "rule", "kind", "date")
 _OF_LIMITS = ("capacity", "booking limit", "overflow price", "overflow limit", "unit")
 _KEYWORDS = {
     re.sub("[ -]", "", word) + ending: word
-    for word in (*HEADERS, *NAME_HEADERS, *_OF_LIMITS, "count", "name", "value", "pairs count")
+    for word in (*HEADERS, *NAME_HEADERS, *_OF_LIMITS, "count", "name", "value", "pairs count", "fixed")
     for ending in ("", "s")
 } | {"probabilities": "probability", "capacities": "capacity", "paircount": "pairs count"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _LAST_WORD = re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?([^\s_,/]+)")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u2060\ufeff"))
 _LONGEST_HEADER = 200
-# Spreadsheets count time from here, so a duration of 29:30 in a clock's format is a moment in January 1900.
-_DAY_ZERO, _LONGEST_DURATION = datetime.datetime(1899, 12, 31), datetime.timedelta(days=59)
+# Workbooks count time from one of these days, so 29:30 in a clock's format is a date soon after.
+_DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
+_LONGEST_DURATION = datetime.timedelta(days=59)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Area(NamedTuple):
 class Sheet:
     title: str
     """What messages call it. Empty if the file is the sheet."""
-    rows: Sequence[Sequence[Any]]
+    rows: list[list[Any]]
     """From cell A1 on. An empty cell is an empty text."""
     separator: str | None = None
     """Of a text file."""
@@ -67,6 +68,9 @@ class Sheet:
     labels: Sequence[Any] | None = None
     """A data frame's index, by which its rows are known."""
     merged: Sequence[Area] = ()
+
+    def cell(self, row: int, column: int) -> Any:
+        return self.rows[row][column] if row < len(self.rows) and column < len(self.rows[row]) else ""
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         parts = [self.title]
@@ -85,6 +89,10 @@ class Sheet:
         place = self.place(row, column)
         whole = f"{place}: {text}" if place else text
         self.notices += (whole if place.startswith(self.title or "\0") else whole[0].upper() + whole[1:],)
+
+
+Readers = Mapping[str, Callable[[], Sheet]]
+"""For the name of each sheet or file, a function that reads it."""
 
 
 def check_cells(title: str, height: int, width: int) -> None:
@@ -112,12 +120,12 @@ def _as_duration(cell: Any) -> Any:
     if isinstance(cell, datetime.timedelta):
         return Quantity.of_duration(cell, cell)
     if isinstance(cell, datetime.time):
-        moment = datetime.datetime.combine(_DAY_ZERO, cell, None)
-    elif isinstance(cell, datetime.date) and cell.year == 1900:
-        moment = datetime.datetime.fromisoformat(cell.isoformat()).replace(tzinfo=None)
+        length = datetime.datetime.combine(datetime.date.min, cell, None) - datetime.datetime.min
+    elif isinstance(cell, datetime.date) and cell.year in _DAY_ZERO:
+        length = datetime.datetime.fromisoformat(cell.isoformat()).replace(tzinfo=None) - _DAY_ZERO[cell.year]
     else:
         return cell
-    return Quantity.of_duration(moment - _DAY_ZERO, cell) if moment - _DAY_ZERO < _LONGEST_DURATION else cell
+    return Quantity.of_duration(length, cell) if length < _LONGEST_DURATION else cell
 
 
 def name_of(cell: Any) -> str:

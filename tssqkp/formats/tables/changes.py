@@ -10,35 +10,31 @@ from tssqkp.problem.instance import Floats
 AMOUNTS = ("add profit", "remove cost")
 FEES = ("add fee", "remove fee")
 CHANGES = (*AMOUNTS, *FEES)
+_OTHER_WAY = dict(zip(CHANGES, (*FEES, *AMOUNTS), strict=True))
 
 
 def read_changes(table: Table, headers: tuple[str, ...] = CHANGES) -> dict[str, Floats]:
     """By header, for each row. NaN where the table gives nothing, and ∞ for `never`."""
     values = {header: np.full(len(table.rows), np.nan) for header in headers}
-    columns = table.columns(*headers)
-    for header, column in columns.items():
-        never = table.says(column, ["never"])
-        if header in AMOUNTS and never.any():
-            cause = f"'never' belongs under an item's {FEES[AMOUNTS.index(header)]!r}"
-            raise table.error(cause, table.rows[never.argmax()], column)
+    for header, column in table.columns(*headers).items():
+        never = table.says(column, "never")
+        if header in AMOUNTS:
+            table.refuse(never, f"'never' belongs under an item's {_OTHER_WAY[header]!r}", column)
         values[header][never] = np.inf
-        rows, is_fee = table.rows[~never], header in FEES
-        values[header][~never] = table.numbers([column], "profit", rows=rows, optional=True, signed=is_fee)[
-            :, 0
-        ]
+        values[header][~never] = table.column_of(
+            column, "profit", rows=table.rows[~never], optional=True, signed=header not in AMOUNTS
+        )
         if (negative := values[header] < 0).any():
             table.sheet.notice("a fee below 0 is money received.", table.rows[negative.argmax()], column)
-    for amount, fee in zip(AMOUNTS, FEES, strict=True):
-        if fee in columns and amount in columns:
-            check_one_way(table, fee, values[fee], values[amount])
+    check_one_way(table, {fee: values[fee] for fee in FEES if fee in values}, values)
     return values
 
 
-def check_one_way(table: Table, header: str, values: Floats, others: Floats) -> None:
-    """`values` are under `header`, and `others` state the same rows' change in the other way."""
-    if (both := ~np.isnan(values) & ~np.isnan(others)).any():
-        other = CHANGES[CHANGES.index(header) - 2]
-        cause = (
-            f"the item also has {'an' if other[0] == 'a' else 'a'} {other!r}. State the change in one way."
+def check_one_way(table: Table, values: dict[str, Floats], others: dict[str, Floats]) -> None:
+    """`values` are the table's, and `others` may not state the same rows' changes in the other way."""
+    for header, column in table.columns(*values).items():
+        other = _OTHER_WAY[header]
+        is_twice = ~np.isnan(values[header]) & ~np.isnan(others.get(other, np.nan))
+        table.refuse(
+            is_twice, f"the item also has a figure under {other!r}. State the change in one way.", column
         )
-        raise table.error(cause, table.rows[both.argmax()], table.columns(header)[header])

@@ -1,4 +1,8 @@
-"""Which further columns of a table of items are scenarios, and which are notes or totals."""
+"""Which further columns of a table of items are scenarios, and which are notes or totals.
+
+A column is left out if it holds no numbers, or if its header names a note, another quantity or a total. It is
+a scenario if its header names one, or if its numbers resemble the weights. Any other is refused.
+"""
 
 from __future__ import annotations
 
@@ -6,133 +10,102 @@ import re
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tssqkp.formats.tables import numerals, totals
-from tssqkp.formats.tables.cells import listed, without_brackets
+from tssqkp.formats.tables import totals
+from tssqkp.formats.tables.cells import listed
 from tssqkp.formats.tables.changes import CHANGES
-from tssqkp.formats.tables.headers import is_notes
+from tssqkp.formats.tables.figures import without_unit
+from tssqkp.formats.tables.headers import is_notes, names_another_quantity, names_scenario
 from tssqkp.formats.tables.items import Items
-from tssqkp.formats.tables.likeness import FAR, named_as_scenarios, names_another_quantity, unlike
 from tssqkp.formats.tables.names import Names
-from tssqkp.formats.tables.numerals import unit_named
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.sizes import MAX_SCENARIOS
 
+IF_EMPTY = "Write 0 for a no-show. If items have unequal numbers of past figures, give a 'history' by kind."
 # More headers than this that differ only in a number are a series of scenarios, whatever their words.
 _FEW = 12
-IF_EMPTY = "Write 0 for a no-show. If items have unequal numbers of past figures, give a 'history' by kind."
+# A figure resembles the planned weight if it is within this factor of it.
+_NEAR = 2
 
 
-def in_columns(
-    table: Table, columns: list[int], items: Items, order: NDArray[np.intp] | None = None
-) -> tuple[Names, Floats] | None:
-    """The names and weights of the scenarios among these columns.
-
-    `order` has the item of each row of a table of scenarios. Without it, this is the table of items, where
-    a column may well be something else.
-    """
-    weights = items.loads[0] if order is None else items.loads[0, order]
-    chosen, unread, summaries = _sorted_out(table, columns, is_of_items=order is None)
-    table.advice_if_empty = IF_EMPTY
-    values = table.numbers(chosen, "weight").T
-    kept = []
-    for column in summaries:
-        header = table.headers[column]
-        # Between Low and High, Average is a scenario.
-        is_beside = not chosen or not chosen[0] < column < chosen[-1]
-        if totals.names_total(header) or (is_beside and _sums_up(table, column, values)):
-            table.headers[column] = header or "(a total with no header)"
-            unread.append(column)
-        elif not header:
-            unread.append(column)
-        else:
-            kept.append(column)
-            if is_beside and chosen:
-                table.sheet.notice(
-                    f"{header!r} does not sum up the other columns, so it is a scenario.", table.top, column
-                )
-    if kept:
-        chosen = sorted(chosen + kept)
-        values = table.numbers(chosen, "weight").T
-    table.leave_out(sorted(unread), ())
-    if not chosen:
-        return None
-    labels = [_without_unit(table.headers[column]) for column in chosen]
-    names = Names("scenario", labels, table, [(table.top, column) for column in chosen])
-    _check_sums(table, chosen, values)
-    if order is None:
-        _check_likeness(table, chosen, values, items)
-    loads, planned = values.sum(axis=1), weights.sum()
-    if planned and len(far := np.flatnonzero((loads > FAR * planned) | (loads < planned / FAR**2))):
-        table.sheet.notice(
-            f"the numbers under {listed([table.headers[chosen[index]] for index in far])} are far from the "
-            "items' weights. Delete any column that is not a scenario."
-        )
-    count = (
-        "1 column was read as a scenario"
-        if len(chosen) == 1
-        else f"{len(chosen)} columns were read as scenarios"
-    )
-    table.sheet.notice(f"{count}: {listed(labels, most=24)}.")
-    return names, values
-
-
-def _sorted_out(
-    table: Table, columns: list[int], *, is_of_items: bool
-) -> tuple[list[int], list[int], list[int]]:
-    """By their headers: the scenarios, the columns that are not, and those that may sum up the others."""
-    chosen, unread, summaries = [], [], []
-    unit = table.book.units.get("weight", ("", ""))[0]
-    stems = [re.sub(r"\d+", "0", table.headers[column]) for column in columns]
-    uses = Counter(stems)
-    for column, stem in zip(columns, stems, strict=True):
-        header = table.headers[column]
-        is_numbered = uses[stem] > _FEW and "0" in stem
+def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Names, Floats] | None:
+    """The scenarios in the table's other columns. `weights` are the planned ones of its rows."""
+    kind, is_of_items = items.figures.names[0], table.column("profit") is not None
+    stems = {column: re.sub(r"\d+", "0", table.headers[column]) for column in table.others}
+    uses = Counter(stem for stem in stems.values() if "0" in stem)
+    chosen, summaries = [], []
+    for column, stem in stems.items():
+        header, is_numbered = table.headers[column], uses[stem] > _FEW
         table.check_spelling(column, () if is_numbered else CHANGES)
         if table.keywords[column] in ("probability", "scenario", "with"):
-            cause = (
-                f"a column {header!r} belongs in a table of {'pairs' if header == 'with' else 'scenarios'}"
-            )
-            raise table.error(cause, table.top, column)
-        if re.fullmatch(r"(Unnamed: \d+)?", header) and table.counts_rows(column):
+            place = "pairs" if table.keywords[column] == "with" else "scenarios"
+            raise table.header_error(f"a column {header!r} belongs in a table of {place}", column)
+        if is_notes(header) or totals.names_total(header) or table.first_number(column) is None:
             continue
-        is_other = is_of_items and not is_numbered and names_another_quantity(header, unit)
-        is_other = is_other or (is_of_items and unit != "h" and _has_clock_times(table, column))
-        if (
-            is_other
-            or is_notes(header)
-            or table.keywords[column] == "kind"
-            or table.first_number(column) is None
-        ):
-            unread.append(column)
-        elif not header or (totals.may_sum_up(header) and (not is_numbered or totals.names_total(header))):
-            summaries.append(column)
-        else:
-            chosen.append(column)
+        if is_of_items and not is_numbered and _is_another_quantity(table, column, kind):
+            continue
+        is_summary = not header or (totals.may_sum_up(header) and not is_numbered)
+        (summaries if is_summary else chosen).append(column)
         if len(chosen) > MAX_SCENARIOS:
-            raise table.error(f"there may be at most {MAX_SCENARIOS:,} scenarios", table.top, column)
-    return chosen, unread, summaries
+            raise table.header_error(f"there may be at most {MAX_SCENARIOS:,} scenarios", column)
+    table.advice_if_empty = IF_EMPTY
+    values = table.numbers(chosen, kind).T
+    if kept := [column for column in summaries if _is_scenario(table, column, chosen, values)]:
+        chosen = sorted(chosen + kept)
+        values = table.numbers(chosen, kind).T
+    table.known.update(chosen)
+    table.leave_out(())
+    if not chosen:
+        return None
+    _check_sums(table, chosen, values)
+    for column, own in zip(chosen, values, strict=True):
+        header = table.headers[column]
+        if is_of_items and uses[stems[column]] < 2 and not (names_scenario(header) or _resemble(own, items)):
+            raise table.header_error(
+                f"the numbers under {header!r} are unlike the items' weights. "
+                f"If they are a scenario's weights, call the column {'scenario ' + header!r}. "
+                f"If not, call it {f'notes ({header})'!r}.",
+                column,
+            )
+    labels = [without_unit(table.headers[column]) for column in chosen]
+    is_far = values.sum(axis=1) > _NEAR * weights.sum()
+    if far := [label for label, each in zip(labels, is_far, strict=True) if each]:
+        table.sheet.notice(f"the numbers under {listed(far)} are far from the items' weights.")
+    count = (
+        f"{len(chosen)} columns were read as scenarios" if chosen[1:] else "1 column was read as a scenario"
+    )
+    table.sheet.notice(f"{count}: {listed(labels, most=24)}.")
+    return Names.in_cells("scenario", labels, table, [(table.top, column) for column in chosen]), values
 
 
-def _has_clock_times(table: Table, column: int) -> bool:
-    """08:30 may be a duration only under a scenario's name, or beside weights that are in hours."""
-    cell = table.cells[table.rows[0], column]
-    numeral = numerals.parse(cell) if isinstance(cell, str) and ":" in cell else None
-    return bool(numeral and numeral.is_duration and not named_as_scenarios([table.headers[column]])[0])
+def _is_another_quantity(table: Table, column: int, kind: str) -> bool:
+    header, (unit, _) = table.headers[column], table.book.units.get(kind, ("", ""))
+    # 08:30 may be a duration only under a scenario's name, or beside weights that are in hours.
+    is_clock = unit != "h" and ":" in str(table.cells[table.rows[0], column])
+    return not names_scenario(header) and (is_clock or names_another_quantity(header, unit))
 
 
-def _sums_up(table: Table, column: int, values: Floats) -> bool:
-    readings = [table.guesses(table.rows, [column], mark)[:, 0] for mark in ".,"]
-    return totals.sums_up(table.headers[column], readings, values)
+def _is_scenario(table: Table, column: int, chosen: list[int], values: Floats) -> bool:
+    """Of a column that may sum up the others. Between Low and High, Average is a scenario."""
+    header = table.headers[column]
+    if chosen and chosen[0] < column < chosen[-1]:
+        return bool(header)
+    if totals.sums_up(header, [table.guesses(table.rows, [column], mark)[:, 0] for mark in ".,"], values):
+        table.headers[column] = header or "(a total with no header)"
+        return False
+    if header and chosen:
+        table.sheet.notice(
+            f"{header!r} does not sum up the other columns, so it is a scenario.", table.top, column
+        )
+    return bool(header)
 
 
 def _check_sums(table: Table, columns: list[int], values: Floats) -> None:
     """A total at either end, or after a quarter or a year. High = Low + Base may be chance."""
     loads = values.sum(axis=1)
-    before = np.concatenate([[0], np.cumsum(loads)])
-    for index in np.flatnonzero(loads > 1.5 * np.median(loads)).tolist() if values.shape[1] > 1 else ():
+    before = np.append(0, loads.cumsum())
+    for index in np.flatnonzero(loads > 1.5 * np.median(loads)).tolist():
         spans = [(max(index - count, 0), index) for count in (3, 4, 6, 12, index)]
         for start, stop in [*spans, (index + 1, len(loads))]:
             may_be = (
@@ -140,22 +113,13 @@ def _check_sums(table: Table, columns: list[int], values: Floats) -> None:
             )
             if may_be and totals.is_sum(values[index], values[start:stop]):
                 cause = "this column is the sum of other scenarios. Call it Total, or delete it."
-                raise table.error(cause, table.top, columns[index])
+                raise table.header_error(cause, columns[index])
 
 
-def _check_likeness(table: Table, columns: list[int], values: Floats, items: Items) -> None:
-    headers = [table.headers[column] for column in columns]
-    sure = named_as_scenarios(headers)
-    if not sure.all() and (strange := unlike(values, items.loads[0], items.profits, sure)).any():
-        header = headers[strange.argmax()]
-        raise table.error(
-            f"the numbers under {header!r} are unlike the items' weights. If they are a scenario's weights, "
-            f"call the column {'scenario ' + header!r}. If not, call it {f'notes ({header})'!r}.",
-            table.top,
-            columns[strange.argmax()],
-        )
-
-
-def _without_unit(header: str) -> str:
-    name, unit = without_brackets(header)
-    return name if unit_named(unit) else header
+def _resemble(values: Floats, items: Items) -> bool:
+    """Whether most figures but 0 are near the planned weights, and they are no multiple of the profits."""
+    is_used = values > 0
+    of_weight, of_profit = items.loads[0, is_used] / values[is_used], items.profits[is_used] / values[is_used]
+    if len(of_weight) > 3 and of_profit.std() < abs(of_profit.mean()) / 50 and of_weight.std() > 0.02:
+        return False
+    return bool(2 * ((of_weight <= _NEAR) & (of_weight >= 1 / _NEAR)).sum() >= len(of_weight))

@@ -1,4 +1,8 @@
-"""The late changes of an instance, with a default wherever its tables are silent."""
+"""The late changes of an instance, with a default wherever its tables are silent.
+
+An item with no price for adding is never added, and one with no price for removing loses its profit. Where
+the paper's model says the same, they are stated in its terms, which every solver supports.
+"""
 
 from __future__ import annotations
 
@@ -13,76 +17,64 @@ from tssqkp.problem.instance import Floats
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.notices import DEFAULTS_USED
 
-_PLAIN = {
-    "add profit": "adding late earns nothing",
-    "remove cost": "a removal gives back the positive part of the profit",
-}
+_EFFECTS = ("nothing is added late", "a removal loses just the profit")
 
 
-def late_changes(
-    items: Items,
-    pairs: Pairs,
-    own: dict[str, Floats],
-    omega: int,
-    *,
-    is_extended: bool,
-    at_the_end: bool,
-    is_certain: bool,
-) -> tuple[dict[str, Any], list[str]]:
-    """The arguments `profits`, `T`, `R` and the fees of `Instance`, and a notice of any defaults.
+def late_changes(items: Items, pairs: Pairs, own: dict[str, Floats], *, is_plain: bool) -> dict[str, Any]:
+    """The arguments `profits`, `T`, `R` and the fees of `Instance`.
 
-    `own` has the scenarios' own values. `is_extended` tells of the extensions that these do not show.
+    `own` has the scenarios' own values. `is_plain` says that the other tables use nothing beyond the paper.
     """
-    given = {header: _in_scenarios(values, own.get(header)) for header, values in items.changes.items()}
+    add_profit, remove_cost, add_fee, remove_fee = given = _given(items, own)
     profits = _in_scenarios(items.profits, own.get("profit"))
-    varies = bool((profits != items.profits).any()) or ("profit" in own and is_extended)
-    has_fees = {header: not np.isnan(given[header]).all() for header in FEES}
-    is_extended = is_extended or varies or any(has_fees.values())
-    # With certain weights in the paper's model nothing is removed, so a default would only pose as data.
-    is_idle = is_certain and not is_extended
-    arguments: dict[str, Any] = {"profits": profits if varies else None}
-    told = []
-    for amount, fee, key, default_fee in zip(AMOUNTS, FEES, "TR", (np.inf, 0.0), strict=True):
-        diagonal, values = _with_pairs(given[amount], pairs, amount, omega)
-        silent, silent_pairs = np.isnan(diagonal) & np.isnan(given[fee]), np.isnan(values) & (not at_the_end)
-        share = 1.0 if key == "R" and not is_idle else 0.0
-        fees = given[fee]
-        if is_extended if key == "T" else varies or has_fees[fee]:
-            if lacking := _lacking(silent, silent_pairs[:, :0]):
-                effect = "nothing is added late" if key == "T" else "a removal loses just the profit"
-                told.append(f"With no {fee!r} or {amount!r}{lacking}, {effect}.")
-            fees, silent = np.where(silent, default_fee, fees), np.zeros_like(silent)
-        if lacking := _lacking(silent, silent_pairs[:, : 0 if at_the_end else None]):
-            told.append(f"With no {amount!r}{lacking}, {_PLAIN[amount]}.")
-        diagonal = np.where(silent, share * np.maximum(items.profits, 0), np.nan_to_num(diagonal))
-        values = np.where(silent_pairs, share * np.maximum(pairs.profits, 0), np.nan_to_num(values))
-        values = np.broadcast_to(values, (len(diagonal), values.shape[1]))
-        arguments[key] = Matrices(diagonal, pairs.items, values / 2).compact()
-        arguments[fee.replace(" ", "_")] = fees
-    return arguments, [
-        DEFAULTS_USED + " ".join(told).replace(" anywhere", "")
-    ] if told and not is_idle else []
+    varies = (profits != items.profits).any() or ("profit" in own and not is_plain)
+    has_fees = varies or not all(np.isnan(fees).all() for fees in given[2:])
+    added, removed = (pairs.recourse[header] for header in AMOUNTS)
+    # Adding an item for nothing is of no use, unless a pair or a rule needs it.
+    if has_fees or not is_plain or (added > 0).any():
+        add_fee = np.where(np.isnan(add_profit) & np.isnan(add_fee), np.inf, add_fee)
+    is_silent = np.isnan(remove_cost) & np.isnan(remove_fee)
+    as_amount = is_silent & (items.profits >= 0) & (not varies and np.isnan(remove_fee).all())
+    remove_cost = np.where(as_amount, items.profits, remove_cost)
+    removed = np.where(np.isnan(removed) & (not pairs.at_the_end), np.maximum(pairs.profits, 0), removed)
+    return {
+        "profits": profits if varies else None,
+        "T": _matrices(add_profit, pairs, added),
+        "R": _matrices(remove_cost, pairs, removed),
+        "add_fee": add_fee,
+        "remove_fee": np.where(is_silent & ~as_amount, 0.0, remove_fee),
+    }
+
+
+def told(items: Items, pairs: Pairs, own: dict[str, Floats]) -> list[str]:
+    """A notice of the defaults that were used, if any."""
+    given, parts = np.isnan(np.broadcast_arrays(*_given(items, own))), []
+    for amount, fee, effect, is_silent in zip(AMOUNTS, FEES, _EFFECTS, given[:2] & given[2:], strict=True):
+        if count := is_silent.any(axis=0).sum():
+            whom = "" if is_silent.all() else f" for {count:,} of the items"
+            parts.append(f"With no {fee!r} or {amount!r}{whom}, {effect}.")
+    if not pairs.at_the_end and np.isnan(pairs.recourse["remove cost"]).any():
+        parts.append("A pair with no 'remove cost' gives back its profit if both are removed.")
+    return [DEFAULTS_USED + " ".join(parts)] if parts else []
+
+
+def usual_terms(own: dict[str, Floats]) -> dict[str, Any]:
+    """For each kind of fee, where a scenario leaves an item's own terms as they are."""
+    return {
+        fee.replace(" ", "_"): np.isnan(own.get(amount, np.nan)) & np.isnan(own.get(fee, np.nan))
+        for amount, fee in zip(AMOUNTS, FEES, strict=True)
+    }
+
+
+def _given(items: Items, own: dict[str, Floats]) -> list[Floats]:
+    return [_in_scenarios(values, own.get(header)) for header, values in items.changes.items()]
 
 
 def _in_scenarios(usual: Floats, own: Floats | None) -> Floats:
     return usual[None] if own is None else np.where(np.isnan(own), usual, own)
 
 
-def _with_pairs(diagonal: Floats, pairs: Pairs, header: str, omega: int) -> tuple[Floats, Floats]:
-    """The values of the items and of the pairs: one row, or one a scenario if any scenario has its own."""
-    count = omega if header in pairs.changes else len(diagonal)
-    values = np.tile(pairs.recourse[header], (count, 1))
-    if header in pairs.changes:
-        scenario, pair, changed = pairs.changes[header]
-        values[scenario, pair] = changed
-    return np.broadcast_to(diagonal, (count, diagonal.shape[1])), values
-
-
-def _lacking(of_items: np.ndarray, of_pairs: np.ndarray) -> str:
-    if of_items.all() and of_pairs.all():
-        return " anywhere"
-    parts = []
-    for kind, missing in (("item", of_items), ("pair", of_pairs)):
-        if count := int(missing.any(axis=0).sum()):
-            parts.append(f"the {kind}s" if missing.all() else f"{count:,} of the {kind}s")
-    return " for " + " and ".join(parts) if parts else ""
+def _matrices(diagonal: Floats, pairs: Pairs, values: Floats) -> Matrices:
+    """A table counts a pair once, and a matrix twice."""
+    of_pairs = Matrices(np.zeros((len(values), diagonal.shape[1])), pairs.items, np.nan_to_num(values) / 2)
+    return of_pairs.with_diagonal(np.nan_to_num(diagonal)).compact()

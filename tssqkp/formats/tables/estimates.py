@@ -10,44 +10,31 @@ from tssqkp.formats.tables.values import hundredth
 from tssqkp.problem.drawing import Estimates
 from tssqkp.problem.instance import Floats
 
-SIDES = ("low", "high")
-
 
 def estimate_columns(table: Table, figures: Figures) -> list[int]:
-    columns = [column for side in SIDES for column in figures.find(table, side).values()]
-    return sorted([*columns, *table.columns("no-show").values()])
+    found = figures.find(table, "low"), figures.find(table, "high"), table.columns("no-show")
+    return sorted(column for columns in found for column in columns.values())
 
 
 def read_estimates(table: Table, figures: Figures, planned: Floats) -> Estimates:
-    low, high = ends = np.full((2, *planned.shape), np.nan)
-    columns = [figures.find(table, side) for side in SIDES]
-    for side, end, own in zip(SIDES, ends, columns, strict=True):
-        for limit, column in own.items():
-            end[limit] = figures.read(table, limit, column, optional=True)
-            wrong = end[limit] > planned[limit] if side == "low" else end[limit] < planned[limit]
-            if wrong.any():
-                at, beyond = wrong.argmax(), "above" if side == "low" else "below"
-                cause = f"{end[limit, at]:g} is {beyond} the planned figure, {planned[limit, at]:g}"
-                raise table.error(cause, table.rows[at], column)
-    for limit, at in np.argwhere(np.isnan(low) != np.isnan(high))[:1]:
-        lacking = 0 if np.isnan(low[limit, at]) else 1
-        header = f"{SIDES[lacking]} {figures.names[limit]}"
-        cause = f"the item has no {header!r}. Give both or neither. The planned figure may serve as one."
-        raise table.error(cause, table.rows[at], columns[lacking].get(limit, columns[1 - lacking][limit]))
-    low, high = np.where(np.isnan(ends), planned, ends)
+    low, high = figures.read_some(table, "low"), figures.read_some(table, "high")
+    sides = ("low", low, high, low > planned, "above"), ("high", high, low, high < planned, "below")
+    for side, own, other, is_wrong, beyond in sides:
+        for limit, column in figures.find(table, side).items():
+            table.refuse(is_wrong[limit], f"{{}} is {beyond} the planned figure", column)
+            cause = "give both a low and a high figure, or neither. The planned figure may serve as one."
+            table.refuse(np.isnan(other[limit]) & ~np.isnan(own[limit]), cause, column)
+    low, high = np.where(np.isnan(low), planned, [low, high])
     return Estimates(low, high, _no_shows(table))
 
 
 def _no_shows(table: Table) -> Floats:
-    column = table.column("no-show")
-    if column is None:
-        return np.zeros(len(table.rows))
-    chances = np.nan_to_num(table.numbers([column], "probability", optional=True)[:, 0])
-    if table.unit(column) == "%":
-        is_bare = ["%" not in str(cell) for cell in table.cells[table.rows, column]]
-        chances[is_bare] = list(map(hundredth, chances[is_bare]))
-    if (chances > 1).any():
-        at = (chances > 1).argmax()
-        cause = f"{chances[at]:g} is not a probability. Write one from 0 to 1, or from 0% to 100%."
-        raise table.error(cause, table.rows[at], column)
+    chances = np.nan_to_num(table.optional("no-show", "probability"))
+    for column in table.columns("no-show").values():
+        if table.unit(column) == "%":
+            is_bare = ["%" not in str(cell) for cell in table.cells[table.rows, column]]
+            chances[is_bare] = list(map(hundredth, chances[is_bare]))
+        table.refuse(
+            chances > 1, "{} is not a probability. Write one from 0 to 1, or from 0% to 100%.", column
+        )
     return chances

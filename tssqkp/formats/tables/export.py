@@ -5,51 +5,55 @@ from __future__ import annotations
 import io
 import math
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import product, zip_longest
 from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
+from tssqkp.formats.capacities import limit_names
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.assembly import assemble
-from tssqkp.formats.tables.cells import MAX_CELLS, Sheet, keyword_of, name_of
+from tssqkp.formats.tables.cells import MAX_CELLS, Sheet, keyword_of, name_of, without_brackets
 from tssqkp.formats.tables.changes import AMOUNTS, FEES
-from tssqkp.formats.tables.limits import OPTIONAL
+from tssqkp.formats.tables.limits import OPTIONAL, may_be_a_share
 from tssqkp.formats.tables.workbook import check_unpacked_size
-from tssqkp.formats.tables.writing import MAX_COLUMNS, check_fits, workbook_bytes
+from tssqkp.formats.tables.writing import MAX_COLUMNS, MAX_ROWS, workbook_bytes
+from tssqkp.problem.decisions import item_names, scenario_names
+from tssqkp.problem.drawing import Draws
 from tssqkp.problem.formulation import AT_THE_END, Formulation
 from tssqkp.problem.instance import Floats, Instance, formulation_of
-from tssqkp.problem.limits import Limit, bookable
-from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.limits import Limit, bookable, capacities
 from tssqkp.problem.rules import Rule
+from tssqkp.problem.sizes import check_sparse_size
 
 Tables = dict[str, list[list[Any]]]
+Columns = list[tuple[str, Any]]
+"""Each has a header and its cells."""
 
 
 def dump(instance: Instance) -> bytes:
-    data = workbook_bytes(tables_of(instance), headerless=["settings"])
+    tables = tables_of(instance)
+    headers = tables["items"][0]
+    for at, header in enumerate(headers):
+        if header in instance.units and not without_brackets(header)[1]:
+            headers[at] += f" ({instance.units[header]})"
+    data = workbook_bytes(tables, headerless=["settings"])
     check_unpacked_size(zipfile.ZipFile(io.BytesIO(data)))
     return data
 
 
 def tables_of(instance: Instance) -> Tables:
     """The rows of each table. Nameless items and scenarios are called by their index."""
-    items = instance.items or [str(index) for index in range(instance.n)]
-    scenarios = instance.scenarios or [str(index) for index in range(instance.omega)]
-    limits = ["weight" if limit.name is None else limit.name for limit in instance.limits]
-    is_plain = limits == ["weight"] and not instance.extensions
-    if is_plain and not any(map(_is_awkward, (*items, *scenarios))):
+    items, scenarios, limits = item_names(instance), scenario_names(instance), limit_names(instance)
+    if limits == ["weight"] and not instance.extensions and not any(map(_is_awkward, items + scenarios)):
         return _tables(instance, items, scenarios, limits)
-    numbered = _numbered("item", items), _numbered("scenario", scenarios)
-    plain = [f"limit{index}{''.join(filter(str.isalnum, name))}" for index, name in enumerate(limits)]
-    for names in (
-        (items, scenarios, limits),
-        (*numbered, limits),
-        (items, scenarios, plain),
-        (*numbered, plain),
+    numbered = _numbered("item", items, _is_awkward), _numbered("scenario", scenarios, _is_awkward)
+    for own_limits, names in product(
+        (limits, _numbered("limit", limits, lambda _: True)), ((items, scenarios), numbered)
     ):
-        tables = _tables(instance, *names)
+        tables = _tables(instance, *names, own_limits)
         if (fault := _fault(tables, instance)) is None:
             return tables
     raise InputError(f"the instance cannot be stated as tables: {fault}. Write it as .json or .npz.")
@@ -58,39 +62,28 @@ def tables_of(instance: Instance) -> Tables:
 def columns_of(instance: Instance) -> dict[str, dict[str, list[Any]]]:
     """A data frame's column has one type, so the words that stand among numbers become numbers."""
     tables = tables_of(instance)
-    tables["settings"] = [list(row) for row in zip(*tables.pop("settings"), strict=True)] or [
-        ["name"],
-        [None],
-    ]
-    found = {
-        title: {header: [row[at] if at < len(row) else None for row in rows] for at, header in enumerate(top)}
-        for title, (top, *rows) in tables.items()
-    }
+    settings = tables.pop("settings") or [["name", None]]
+    found = {title: {top: cells for top, *cells in zip_longest(*rows)} for title, rows in tables.items()}
     for title in ("items", "scenarios"):
-        for header in set(FEES) & set(found[title]):
+        for header in filter(found[title].get, FEES):
             found[title][header] = [math.inf if fee == "never" else fee for fee in found[title][header]]
-    booking = found.get("limits", {}).get("booking limit", [])
-    if any(isinstance(cell, float) for cell in booking):
-        for at, limit in enumerate(instance.limits):
-            booking[at] = booking[at] and bookable(limit)
-    return found
+    for header, cells in found.get("limits", {}).items():
+        if header.startswith("booking") and float in map(type, cells):
+            cells[: len(instance.limits)] = [
+                limit.booking_limit and bookable(limit) for limit in instance.limits
+            ]
+    return found | {"settings": {key: [value] for key, value in settings}}
 
 
 def _is_awkward(name: str) -> bool:
     """Whether the reader might not take this for a name, or for one of its own."""
-    return (
-        name != name_of(name)
-        or not name
-        or name[0] == "#"
-        or totals.may_sum_up(name)
-        or bool(keyword_of(name))
-    )
+    return name != name_of(name) or name[:1] in "#" or totals.may_sum_up(name) or bool(keyword_of(name))
 
 
-def _numbered(kind: str, names: Sequence[str]) -> list[str]:
+def _numbered(kind: str, names: Sequence[str], is_changed: Callable[[str], bool]) -> list[str]:
     # With nothing between them, so that `Total` is no word of its own.
     return [
-        f"{kind}{index}{''.join(filter(str.isalnum, name))}" if _is_awkward(name) else name
+        f"{kind}{index}{''.join(filter(str.isalnum, name))}" if is_changed(name) else name
         for index, name in enumerate(names)
     ]
 
@@ -102,7 +95,9 @@ def _fault(tables: Tables, instance: Instance) -> str | None:
         for title, rows in tables.items()
     }
     try:
-        return None if assemble(sheets, None, None).hash == instance.hash else "they would mean another"
+        return (
+            None if assemble(sheets, None, None, Draws()).hash == instance.hash else "they would mean another"
+        )
     except InputError as error:
         return str(error).rstrip(".")
 
@@ -111,44 +106,38 @@ def _tables(
     instance: Instance, items: Sequence[str], scenarios: Sequence[str], limits: Sequence[str]
 ) -> Tables:
     model = formulation_of(instance)
-    Q, T, R = (matrices.compact() for matrices in (model.Q, model.T, model.R))
     usual, varying = _changes(model)
-    _check_fits("items", instance.n + 1, 2 + len(limits) + len(usual))
+    loads = dict(zip(limits, (limit.w for limit in model.limits), strict=True))
     tables = {
-        "items": [
-            ["item", *limits, "profit", *usual],
-            *_rows(items, *(limit.w for limit in model.limits), Q.diagonal[0], *usual.values()),
-        ],
-        "pairs": _pairs(Q, T, R, items, scenarios),
+        "items": _table("items", [("item", items), *loads.items(), ("profit", model.Q.diagonal[0]), *usual]),
+        "pairs": _pairs(model, items, scenarios),
         "scenarios": _scenarios(model, varying, items, scenarios, limits),
     }
-    if model.pairs_count == AT_THE_END:
-        tables["pairs"] = [row[:3] for row in tables["pairs"]]
-    # A release that knows no extension finds no capacity in `settings`, and so refuses the tables.
-    has_limits = model.extensions or list(limits) != ["weight"]
-    if has_limits:
+    settings = {
+        "capacity": instance.capacity,
+        "name": instance.name or None,
+        "pairs count": model.pairs_count,
+    }
+    if model.extensions or limits != ["weight"]:
         tables["limits"] = _limits(model.limits, limits, scenarios)
+        del settings["capacity"]
     if model.rules:
         tables["rules"] = _rules(model.rules, items)
-    settings = {"capacity": None if has_limits else instance.capacity, "name": instance.name or None}
-    settings["pairs count"] = model.pairs_count
     return tables | {"settings": [[key, value] for key, value in settings.items() if value is not None]}
 
 
-def _changes(model: Formulation) -> tuple[dict[str, Any], dict[str, Any]]:
-    """By header, the columns of the items, and those of the scenarios."""
-    usual: dict[str, Any] = {}
-    varying: dict[str, Any] = {} if model.profits is None else {"profit": model.profits.ravel()}
+def _changes(model: Formulation) -> tuple[Columns, Columns]:
+    """The columns of the items, and those of the scenarios."""
+    usual: Columns = []
+    varying: Columns = [] if model.profits is None else [("profit", model.profits.ravel())]
     stated = zip(AMOUNTS, FEES, (model.T, model.R), (model.add_fee, model.remove_fee), strict=True)
     for amount, fee, matrices, fees in stated:
         fees = np.full((1, model.n), np.nan) if fees is None else fees
         for header, values in ((amount, np.where(np.isnan(fees), matrices.diagonal, np.nan)), (fee, fees)):
-            if np.isnan(values).all():
-                continue
-            if len(fees) == 1:  # otherwise a scenario may state the change in the other way
-                usual[header] = _cells(values[0])
-            if len(fees) > 1 or (np.nan_to_num(values) != np.nan_to_num(values[0])).any():
-                varying[header] = _cells(values.ravel())
+            if not np.isclose(values, values[0], rtol=0, atol=0, equal_nan=True).all():
+                varying.append((header, _cells(values.ravel())))
+            elif not np.isnan(values).all():
+                usual.append((header, _cells(values[0])))
     return usual, varying
 
 
@@ -157,98 +146,93 @@ def _cells(values: Floats) -> list[Any]:
 
 
 def _limits(limits: Sequence[Limit], names: Sequence[str], scenarios: Sequence[str]) -> list[list[Any]]:
-    rows: list[list[Any]] = [
-        [name, limit.capacity, limit.booking_limit, limit.overflow_price, limit.overflow_limit, None]
-        for name, limit in zip(names, limits, strict=True)
-    ]
+    rows: list[list[Any]] = []
+    varying: list[list[Any]] = []
     for name, limit in zip(names, limits, strict=True):
-        if limit.scenario_capacities is not None:
-            own = zip(limit.scenario_capacities.tolist(), scenarios, strict=True)
-            rows += [[name, most, None, None, None, of] for most, of in own if most != limit.capacity]
-    _check_fits("limits", len(rows) + 1, 6)
-    used = [at for at in range(6) if any(row[at] is not None for row in rows)]
-    return [[row[at] for at in used] for row in (["limit", "capacity", *OPTIONAL, "scenario"], *rows)]
+        rows.append(
+            [name, limit.capacity, None, limit.booking_limit, limit.overflow_price, limit.overflow_limit]
+        )
+        own = zip(capacities(limit).tolist(), scenarios, strict=True)
+        varying += ([name, most, scenario] for most, scenario in own if most != limit.capacity)
+    headers = ["limit", "capacity", "scenario", *OPTIONAL]
+    if any(may_be_a_share(limit.booking_limit, limit.capacity) for limit in limits):
+        headers[3] += " (amount)"
+    return _without_empty_columns("limits", headers, rows + varying)
 
 
 def _rules(rules: Sequence[Rule], items: Sequence[str]) -> list[list[Any]]:
     width = max(len(rule.items) for rule in rules)
-    _check_fits("rules", len(rules) + 1, width + 2)
+    _check_fits("rules", len(rules), width + 2)
     header = ["rule", "count", *(f"item {number + 1}" for number in range(width))]
     return [header, *([rule.rule, rule.count, *(items[item] for item in rule.items)] for rule in rules)]
 
 
-def _pairs(
-    Q: Matrices, T: Matrices, R: Matrices, items: Sequence[str], scenarios: Sequence[str]
-) -> list[list[Any]]:
+def _pairs(model: Formulation, items: Sequence[str], scenarios: Sequence[str]) -> list[list[Any]]:
     """Each pair with its values in the first scenario, and again for each scenario where they differ."""
-    keys = [matrices.pairs.astype(np.int64) @ [len(items), 1] for matrices in (Q, T, R)]
+    stated = [each.compact() for each in (model.Q, model.T, model.R)]
+    keys = [each.pairs.astype(np.int64) @ [model.n, 1] for each in stated]
     union = np.unique(np.concatenate(keys))
-    _check_fits("pairs", len(union) + 1, 6)
-
-    def whole(matrices: Matrices, own_keys: np.ndarray, scenario: int) -> Floats:
-        values = np.zeros(len(union))
-        values[np.searchsorted(union, own_keys)] = 2 * matrices.values[scenario % len(matrices.values)]
-        return values
-
-    changes = [np.empty(0, dtype=np.intp)]
-    for scenario in range(1, max(len(T.values), len(R.values)) if len(union) else 0):
-        changed = [
-            own[m.values[scenario % len(m.values)] != m.values[0]] for m, own in ((T, keys[1]), (R, keys[2]))
-        ]
-        changes.append(np.searchsorted(union, np.union1d(*changed)))
-    _check_fits("pairs", len(union) + sum(map(len, changes)) + 1, 6)
-
-    firsts, seconds = (np.array(items, dtype=object)[ends] for ends in np.divmod(union, len(items)))
-    general = [whole(matrices, own, 0) for matrices, own in zip((Q, T, R), keys, strict=True)]
-    rows = [["item", "with", "profit", *AMOUNTS], *_rows(firsts, seconds, *general)]
-    for scenario, at in enumerate(changes):
-        if len(at):
-            own = whole(T, keys[1], scenario)[at], whole(R, keys[2], scenario)[at]
-            rows += _rows(firsts[at], seconds[at], [None] * len(at), *own, [scenarios[scenario]] * len(at))
-    if len(rows) > len(union) + 1:
-        rows[0].append("scenario")
-    return rows
+    count = max(len(each.values) for each in stated)
+    check_sparse_size(model.n, count, recourse=3 * count * len(union))
+    values = np.zeros((3, count, len(union)))
+    for own, own_keys, matrices in zip(values, keys, stated, strict=True):
+        own[:, np.searchsorted(union, own_keys)] = 2 * matrices.values
+    is_listed = (values != values[:, :1]).any(axis=0)
+    is_listed[0] = True
+    _check_fits("pairs", is_listed.sum(), 6)
+    scenario, pair = np.nonzero(is_listed)
+    ends = np.array(items, dtype=object)[np.array(np.divmod(union[pair], model.n))]
+    headers = ["item", "with", "profit", *(() if model.pairs_count == AT_THE_END else AMOUNTS)]
+    columns = list(zip(headers, [*ends, *values[:, scenario, pair]], strict=False))
+    if scenario.any():
+        columns.append(("scenario", np.array([None, *scenarios[1:]], dtype=object)[scenario]))
+    return _table("pairs", columns)
 
 
 def _scenarios(
     model: Formulation,
-    varying: dict[str, Any],
+    varying: Columns,
     items: Sequence[str],
     scenarios: Sequence[str],
     limits: Sequence[str],
 ) -> list[list[Any]]:
     """Wide if only one limit's weights vary."""
-    n, omega, loads = model.n, model.omega, [limit.a for limit in model.limits]
-    chances = {} if (model.probabilities == 1 / omega).all() else {"probability": model.probabilities}
-    is_wide = len(loads) == 1 and not varying and n + 1 + len(chances) <= MAX_COLUMNS
-    if is_wide and not any(map(keyword_of, items)):
-        _check_fits("scenarios", omega + 1, n + 1 + len(chances))
-        labels = _rows(scenarios, *chances.values())
-        weights = loads[0].tolist()
-        return [["scenario", *chances, *items], *(a + b for a, b in zip(labels, weights, strict=True))]
-    header = ["scenario", "item", *limits, *chances, *varying]
-    _check_fits("scenarios", omega * n + 1, len(header))
-    columns = (
-        np.repeat(np.array(scenarios, dtype=object), n),
-        list(items) * omega,
-        *(each.ravel() for each in loads),
-        *(np.repeat(values, n) for values in chances.values()),
-        *varying.values(),
+    n, omega, p = model.n, model.omega, model.probabilities
+    columns: Columns = [("scenario", np.array(scenarios, dtype=object))]
+    if (p != 1 / omega).any():
+        columns.append(("probability", p))
+    if (
+        len(limits) == 1
+        and not varying
+        and n + len(columns) <= MAX_COLUMNS
+        and not any(map(keyword_of, items))
+    ):
+        return _table("scenarios", [*columns, *zip(items, model.limits[0].a.T, strict=True)])
+    _check_fits("scenarios", omega * n, 3)
+    key, *chances = ((header, np.repeat(cells, n)) for header, cells in columns)
+    loads = zip(limits, (limit.a.ravel() for limit in model.limits), strict=True)
+    return _table("scenarios", [key, ("item", list(items) * omega), *loads, *chances, *varying])
+
+
+def _without_empty_columns(
+    title: str, headers: Sequence[str], rows: Sequence[Sequence[Any]]
+) -> list[list[Any]]:
+    columns = zip(headers, zip_longest(*rows), strict=False)
+    return _table(title, [(header, cells) for header, cells in columns if set(cells) != {None}])
+
+
+def _table(title: str, columns: Columns) -> list[list[Any]]:
+    _check_fits(title, len(columns[0][1]), len(columns))
+    lists = (
+        [header, *(cells.tolist() if isinstance(cells, np.ndarray) else cells)] for header, cells in columns
     )
-    return [header, *_rows(*columns)]
-
-
-def _rows(*columns: Any) -> list[list[Any]]:
-    lists = (column.tolist() if isinstance(column, np.ndarray) else column for column in columns)
     return list(map(list, zip(*lists, strict=True)))
 
 
-def _check_fits(title: str, height: int, width: int) -> None:
-    try:
-        check_fits(title, height, width)
-        if height * width > MAX_CELLS:
-            raise InputError(
-                f"the table {title!r} needs {height * width:,} cells, and may have {MAX_CELLS:,}"
-            )
-    except InputError as error:
-        raise InputError(f"the instance does not fit in a workbook: {error}. Write it as .npz.") from None
+def _check_fits(title: str, rows: int, width: int) -> None:
+    if rows >= MAX_ROWS or width > MAX_COLUMNS or (rows + 1) * width > MAX_CELLS:
+        raise InputError(
+            f"the instance does not fit in a workbook: the table {title!r} needs {rows + 1:,} rows and "
+            f"{width:,} columns. A sheet has {MAX_ROWS:,} and {MAX_COLUMNS:,}, and {MAX_CELLS:,} cells. "
+            "Write it as .npz."
+        )

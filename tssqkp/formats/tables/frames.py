@@ -3,26 +3,38 @@
 from __future__ import annotations
 
 import datetime
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables.cells import Sheet, keyword_of, with_durations
+from tssqkp.formats.opening import naming
+from tssqkp.formats.tables.cells import Sheet, folded, keyword_of, with_durations
 from tssqkp.problem import checks, labels
+
+_PERIODS = ("date", "day", "week", "month", "quarter", "year", "period", "case")
 
 
 def read_sheet(title: str, frame: Any, key: str) -> Sheet:
-    """A frame of pandas or Polars, or a dictionary of columns. A nameless index may hold the column `key`."""
+    """A frame of pandas or Polars, a dictionary of columns, or a list of rows that are dictionaries.
+
+    A nameless index may hold the column `key`. Settings may also be their values by name.
+    """
+    if title == "settings" and labels.is_of(frame, "pandas", "Series"):
+        frame = frame.to_dict()
+    if title == "settings" and isinstance(frame, Mapping) and not any(map(np.ndim, frame.values())):
+        frame = {"setting": list(frame), "value": list(frame.values())}
+    if isinstance(frame, list) and all(isinstance(row, Mapping) for row in frame):
+        headers = dict.fromkeys(header for row in frame for header in row)
+        frame = {header: [row.get(header) for row in frame] for header in headers}
     if hasattr(frame, "columns") and hasattr(frame, "iloc"):
         return _from_pandas(title, frame, key)
     if hasattr(frame, "columns") and hasattr(frame, "get_column"):
         frame = {header: frame.get_column(header) for header in frame.columns}
     if not isinstance(frame, Mapping):
-        advice = (
-            " To read a file, use tssqkp.read." if isinstance(frame, str) or hasattr(frame, "suffix") else ""
-        )
+        advice = " To read a file, use tssqkp.read." if isinstance(frame, str | os.PathLike) else ""
         raise InputError(
             f"{title} must be a data frame or a dictionary of columns, not {checks.shown(frame)}.{advice}"
         )
@@ -36,10 +48,8 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
     order, columns = labels.Axis("", None, notices), []
     for header, column in frame.items():
         if labels.is_of(column, "pandas", "Series"):
-            try:
+            with naming(title):
                 column = order.align(f"column {header!r}", column, 0)
-            except InputError as error:
-                raise InputError(f"{title}: {error}") from None
         columns.append(_cells(column))
     sheet = Sheet(title, [_cells(list(frame)), *map(list, zip(*columns, strict=True))])
     sheet.labels = range(len(sheet.rows) - 1)
@@ -61,7 +71,7 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
     elif len(frame) and not present & {key, "item"} and frame.index.nlevels == 1:
         is_default = frame.index.name is None and frame.index.dtype.kind == "i"
         texts = [header for header, dtype in frame.dtypes.items() if dtype.kind in "OM"]
-        if key == "scenario" and is_default and len(texts) == 1 and _names_rows(texts[0]):
+        if key == "scenario" and is_default and len(texts) == 1 and folded(str(texts[0])) in _PERIODS:
             frame = frame.rename(columns={texts[0]: key})
         elif key == "scenario" or not is_default:
             frame = frame.rename_axis(key).reset_index()
@@ -86,19 +96,6 @@ def _cells(column: Any) -> list[Any]:
         if dtype.kind == "f":
             column = column.to_numpy(dtype=dtype, na_value=np.nan)
     return with_durations(list(map(_cell, column)))
-
-
-def _names_rows(header: Any) -> bool:
-    return str(header).strip().lower() in (
-        "date",
-        "day",
-        "week",
-        "month",
-        "quarter",
-        "year",
-        "period",
-        "case",
-    )
 
 
 def _cell(value: Any) -> Any:

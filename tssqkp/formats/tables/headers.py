@@ -1,8 +1,9 @@
-"""Where a table's header is, and which headers stand over notes."""
+"""Where a table's header is, and what a header that is no keyword says of its column."""
 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from tssqkp.errors import InputError
@@ -15,14 +16,31 @@ from tssqkp.formats.tables.cells import (
     name_of,
     without_brackets,
 )
+from tssqkp.formats.tables.numerals import unit_named
 
 HEADER_WITHIN = 100
 
 _NOTES = re.compile(
-    r"(notes?|comments?|remarks?|description|category|group|type|id|sku|code|ref|no|nr|number|index|row|#"
+    r"(notes?|comments?|remarks?|description|category|group|kind|type|id|sku|code|ref|no|nr|number|index|row|#"
     r"|notiz|kommentar|bemerkung(en)?|name|status|priority|rank|price|cost|value|quantity|qty|count|volume"
-    r"|capacity|std|stdev|variance|ratio|(item|order|part|article) (id|no|nr|number|code))[.:]?"
+    r"|capacity|unnamed: \d+|std|stdev|variance|ratio|(item|order|part|article) (id|no|nr|number|code))[.:]?"
 )
+_SCENARIO = re.compile(
+    r"^\W*\d[\d\W]*$|^\d{4}-\d\d-\d\d|^(s|w|kw|cw|wk|q|h|fy)\W?\d+$|^(mo|tu|we|th|fr|sa|su|di|mi|do|so)\.?$"
+    r"|(?<![^\W\d])(jan(uary?)?|feb(ruary?)?|mar(ch)?|märz?|mrz|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?"
+    r"|sep(t|tember)?|o[ck]t(ober)?|nov(ember)?|de[cz](ember)?|mon|tue|wed|thu|fri|sat|sun"
+    r"|(mon|tues|wednes|thurs|fri|satur|sun)day|spring|summer|autumn|fall|winter|s[cz]enario"
+    r"|low|high|base|best|worst|optimistic|pessimistic|(day|week|month|year|case) ?\d+)(?![^\W\d])"
+)
+# A ratio, or a header that ends in a quantity or begins with one and a preposition. `Price war` is neither.
+_QUANTITY = re.compile(
+    r"\b(profit|penalt(y|ie)|fee|fine|cost|price|value|revenue|margin|income|bonus|discount|tax|rate|ratio"
+    r"|share|score|rank|priority|density|volume|length|width|height|depth|area|distance|quantity|qty|count"
+    r"|piece|pallet|deadline|probability|gewinn|preis|kosten|strafe|umsatz|volumen|menge|anzahl)s?"
+    r"([\W\d]*([ck]?m[23]?|kg|t|l|eur|usd|gbp|chf)?\W*$| (of|if|for|per) | ?/)"
+    r"|^\W+/|\bper\b|weight ?/|/ ?(weight|kg|t|h)$"
+)
+_MONEY = ("%", "chf", "kr", "zł", "kč", "cad", "aud")
 
 
 def find_header(sheet: Sheet, *keywords: str) -> int | None:
@@ -31,6 +49,23 @@ def find_header(sheet: Sheet, *keywords: str) -> int | None:
         if set(keywords) <= set(map(keyword_of, row)) and sum(not is_blank(cell) for cell in row) > 1:
             return index
     return None
+
+
+def names_scenario(header: str) -> bool:
+    """A period, a date, or a case such as `Worst`."""
+    return _SCENARIO.search(folded(without_brackets(header)[0])) is not None
+
+
+def names_another_quantity(header: str, unit_of_weights: str) -> bool:
+    """Such as `late penalty`, `profit/weight`, `m3` or `Insured (€)`."""
+    name, brackets = without_brackets(header)
+    is_letter = len(name) == 1 and name.isalpha()  # scenarios may be called A to T
+    if _QUANTITY.search(folded(name)) or (unit_named(name) and not is_letter):
+        return True
+    unit = unit_named(brackets) or unit_of_weights
+    if unit_of_weights or not unit:
+        return unit != unit_of_weights
+    return unit.lstrip("M") in _MONEY or unicodedata.category(unit[-1]) == "Sc"
 
 
 def is_notes(header: str) -> bool:
@@ -42,13 +77,9 @@ def no_header(sheet: Sheet, required: Sequence[str]) -> InputError:
     rows = sheet.rows[:HEADER_WITHIN]
     if all(is_blank(cell) for row in rows for cell in row):
         return sheet.error(f"the table is empty. It needs the columns {listed(required)}.")
-    best = max(
-        range(len(rows)),
-        key=lambda row: (
-            len(set(required) & set(map(keyword_of, rows[row]))),
-            sum(not is_blank(c) for c in rows[row]),
-        ),
+    missing = [[word for word in required if word not in map(keyword_of, row)] for row in rows]
+    found = [list(filter(None, map(name_of, row))) for row in rows]
+    best = min(range(len(rows)), key=lambda row: (len(missing[row]), -len(found[row])))
+    return sheet.error(
+        f"the header has no column {listed(missing[best])}. It has {listed(found[best])}.", best
     )
-    missing = [word for word in required if word not in map(keyword_of, rows[best])]
-    found = [name for name in map(name_of, rows[best]) if name]
-    return sheet.error(f"the header has no column {listed(missing)}. It has {listed(found)}.", best)

@@ -1,8 +1,7 @@
-"""The names of the items or of the scenarios, and how other tables refer to them."""
+"""The names of items, scenarios and the like, and how other tables refer to them."""
 
 from __future__ import annotations
 
-import copy
 import difflib
 import re
 from collections.abc import Iterable, Sequence
@@ -10,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from tssqkp.formats.tables.cells import folded
+from tssqkp.formats.tables.cells import folded, listed
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.labels import plain_label
 
@@ -18,42 +17,42 @@ UNKNOWN = -1
 
 
 class Names:
-    def __init__(
-        self, kind: str, names: Sequence[str], table: Table, cells: Sequence[tuple[int, int]]
-    ) -> None:
-        """`cells` are where the table gives each name."""
+    """Letter case, spacing and the end of `1001.0` count only where they tell two names apart."""
+
+    def __init__(self, kind: str, names: Sequence[str]) -> None:
         self.kind, self.names = kind, list(names)
-        self._exact: dict[str, int] = {}
+        self._exact = {name: index for index, name in enumerate(names)}
         self._folded: dict[str, int] = {}
-        for index, name in enumerate(names):
+        for index, key in enumerate(map(_key, names)):
+            self._folded[key] = UNKNOWN if key in self._folded else index
+
+    @classmethod
+    def in_cells(
+        cls, kind: str, names: Sequence[str], table: Table, cells: Sequence[tuple[int, int]]
+    ) -> Names:
+        """`cells` are where the table gives each name."""
+        if not names:
+            raise table.sheet.error(f"there are no {kind}s under the header", table.top)
+        found, seen = cls(kind, names), dict[str, tuple[int, int]]()
+        for name, cell in zip(names, cells, strict=True):
             if not name:
-                raise table.error(_nameless(kind, table), *cells[index])
-            if (first := self._exact.setdefault(name, index)) != index:
-                cause = f"the {kind} {name!r} is repeated: it is also in {table.sheet.place(*cells[first])}"
-                raise table.error(cause, *cells[index])
-            if (first := self._folded.setdefault(_key(name), index)) not in (index, UNKNOWN):
-                self._folded[_key(name)] = UNKNOWN
-                table.sheet.notice(f"{name!r} and {names[first]!r} were read as two {kind}s.", *cells[index])
+                raise table.error(_nameless(kind, table), *cell)
+            if seen.setdefault(name, cell) != cell:
+                cause = f"the {kind} {name!r} is repeated: it is also in {table.sheet.place(*seen[name])}"
+                raise table.error(cause, *cell)
+        if len(found._folded) < len(names):
+            alike = [name for name in names if found._folded[_key(name)] == UNKNOWN]
+            table.sheet.notice(f"these names are alike, but were read as different {kind}s: {listed(alike)}.")
+        return found
 
     @classmethod
     def down(cls, kind: str, table: Table, column: int) -> Names:
-        if len(table.rows) == 0:
-            raise table.sheet.error(f"there are no {kind}s under the header", table.top)
-        return cls(kind, table.names(column), table, [(row, column) for row in table.rows])
-
-    def reordered(self, order: NDArray[np.intp]) -> Names:
-        twin, place = copy.copy(self), [*np.argsort(order).tolist(), UNKNOWN]
-        twin.names = [self.names[index] for index in order]
-        twin._exact, twin._folded = (
-            {name: place[index] for name, index in each.items()} for each in (self._exact, self._folded)
-        )
-        return twin
+        return cls.in_cells(kind, table.names(column), table, [(row, column) for row in table.rows.tolist()])
 
     def __len__(self) -> int:
         return len(self.names)
 
     def find(self, name: str) -> int:
-        """Letter case, spacing and the end of `1001.0` count only where they tell two names apart."""
         return self._exact[name] if name in self._exact else self._folded.get(_key(name), UNKNOWN)
 
     def find_all(self, names: Sequence[str]) -> NDArray[np.intp]:
@@ -70,8 +69,24 @@ class Names:
                 raise table.error(cause, table.rows[index], column)
         return found
 
+    def look_up_once(self, table: Table, column: int) -> NDArray[np.intp]:
+        """The same, where no two rows may refer to one."""
+        found = self.look_up(table, column)
+        table.check_distinct(found, column, f"the {self.kind} {{}}")
+        return found
+
+    def of_rows(self, table: Table) -> NDArray[np.intp]:
+        """By the column of this kind. UNKNOWN for a row that names none, and so holds for all."""
+        column = table.column(self.kind)
+        return (
+            np.full(len(table.rows), UNKNOWN)
+            if column is None
+            else self.look_up(table, column, optional=True)
+        )
+
     def unknown(self, name: str) -> str:
-        return f"there is no {self.kind} {name[:100]!r}. The nearest is {nearest(name, self.names)!r}."
+        advice = f"The nearest is {nearest(name, self.names)!r}" if self.names else "The tables name none"
+        return f"there is no {self.kind} {name[:100]!r}. {advice}."
 
 
 def nearest(name: str, names: Iterable[str]) -> str:
@@ -85,31 +100,10 @@ def by_name(name: str) -> tuple[list[str], str]:
     return [part.zfill(20) if at % 2 else part for at, part in enumerate(parts)], name
 
 
-def scenario_of_rows(table: Table, column: int | None, scenarios: Names | None) -> NDArray[np.intp]:
-    """UNKNOWN for a row that names none, and so holds in all."""
-    if column is not None and scenarios is not None:
-        return scenarios.look_up(table, column, optional=True)
-    for row, name in zip(table.rows, [] if column is None else table.names(column), strict=False):
-        if name and column is not None:
-            raise table.error(f"there is no scenario {name!r}: the tables name no scenarios", row, column)
-    return np.full(len(table.rows), UNKNOWN)
-
-
-def first_repeat(keys: NDArray[np.intp]) -> tuple[int, int] | None:
-    """The first position whose key came before, and where that was."""
-    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    repeats = np.flatnonzero(firsts[groups] != np.arange(len(keys)))
-    return (int(repeats[0]), int(firsts[groups[repeats[0]]])) if len(repeats) else None
-
-
 def _key(name: str) -> str:
     return plain_label(folded(name))
 
 
 def _nameless(kind: str, table: Table) -> str:
-    advice = (
-        ""
-        if table.sheet.labels is None
-        else ". pandas reads a name such as NA only with keep_default_na=False"
-    )
-    return f"the {kind}'s name is empty{advice}"
+    advice = ". pandas reads a name such as NA only with keep_default_na=False"
+    return f"the {kind}'s name is empty{advice * (table.sheet.labels is not None)}"

@@ -44,6 +44,7 @@ _PARTS = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?)(?:[.,]-{0,2})?(?P<exponent>[eE][-+]?[0-9]+)?(?P<after>.*)"
 )
 _DURATION = re.compile(r"(?:([0-9]+) days?,? )?([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?(?: ?h)?")
+_ISO_DURATION = re.compile(r"^PT(\d+)H(\d\d)M([\d.]+)S$")  # in an OpenDocument spreadsheet
 _PLAIN = str.maketrans("−–’`", "--''")
 _LONGEST = 100
 
@@ -113,7 +114,7 @@ def parse(text: str) -> Numeral | None:
     if len(text) > _LONGEST or re.search(r"[0-9][²³¹½¼¾]", text):  # these would turn into plain digits
         return None
     text = unicodedata.normalize("NFKC", text).translate(_PLAIN).removeprefix("'")
-    if duration := _DURATION.fullmatch(text):
+    if duration := _DURATION.fullmatch(_ISO_DURATION.sub(r"\1:\2:\3", text)):
         days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
         hours = (((24 * days + hours) * 60 + minutes) * 60 + seconds) / 3600
         return Numeral(hours, hours, "h", is_duration=True)

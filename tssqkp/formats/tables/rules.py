@@ -8,12 +8,10 @@ import numpy as np
 
 from tssqkp.formats.tables.cells import item_number, listed, squeezed
 from tssqkp.formats.tables.headers import is_notes
-from tssqkp.formats.tables.items import other_columns
 from tssqkp.formats.tables.names import UNKNOWN, Names
 from tssqkp.formats.tables.table import Table
-from tssqkp.problem.rules import KINDS, Rule
+from tssqkp.problem.rules import COUNTED, KINDS, Rule
 
-REQUIRED = ("rule",)
 _SPELLINGS = {squeezed(kind): kind for kind in KINDS} | {"need": "needs"}
 
 
@@ -21,80 +19,60 @@ def read_rules(table: Table, items: Names) -> list[Rule]:
     columns, places = table.columns("rule", "count"), _item_columns(table)
     if len(table.rows) == 0:
         return []
-    others = [column for column in other_columns(table, columns) if column not in places]
-    _check_no_items(table, others, items, len(places))
-    table.leave_out(others, ["count"])
-    members = np.column_stack([items.look_up(table, column, optional=True) for column in places])
-    counts = np.full(len(table.rows), np.nan)
-    if "count" in columns:
-        counts = table.numbers([columns["count"]], "count", optional=True)[:, 0]
+    for (
+        column
+    ) in table.others:  # an item under no header, or under a misspelt one, would drop out of its rule
+        if not (is_notes(table.headers[column]) or table.counts_rows(column)):
+            advice = f"Call the column 'item {len(places) + 1}', or 'notes'."
+            is_item = items.find_all(table.names(column)) != UNKNOWN
+            table.refuse(is_item, f"this item is in a column that is not read. {advice}", column)
+    table.leave_out(["count"])
+    kinds = [_SPELLINGS.get(squeezed(word), "") for word in table.names(columns["rule"])]
+    cause = f"there is no rule {{}}. The rules are {listed(KINDS)}."
+    table.refuse([not kind for kind in kinds], cause, columns["rule"])
+    members = np.column_stack([items.look_up(table, column, optional=True) for column in places]).tolist()
     rules = []
-    for row, word, count, named in zip(
-        table.rows, table.names(columns["rule"]), counts, members, strict=True
-    ):
-        if not (kind := _SPELLINGS.get(squeezed(word), "")):
-            cause = f"there is no rule {word[:60]!r}" if word else "the rule is empty"
-            raise table.error(f"{cause}. The rules are {listed(KINDS)}.", row, columns["rule"])
-        own = _members(table, row, kind, dict(zip(places, named.tolist(), strict=True)), items)
+    for row, kind, count, named in zip(table.rows, kinds, table.optional("count", ""), members, strict=True):
+        own = tuple(item for item in named if item != UNKNOWN)
+        if wrong := _wrong_items(kind, own, named[0]):
+            raise table.error(wrong, row, places[0])
         if wrong := _wrong_count(kind, count, len(own)):
             raise table.error(wrong, row, columns.get("count", columns["rule"]))
         rules.append(Rule(kind, own, None if math.isnan(count) else int(count)))
     return rules
 
 
-def in_one_order(rules: list[Rule]) -> list[Rule]:
-    """The same whatever the order of the rows."""
-    return sorted(rules, key=lambda rule: (rule.rule, rule.count or 0, rule.items))
-
-
 def _item_columns(table: Table) -> list[int]:
     """In the order of their numbers, since `needs` starts with `item 1` wherever that column stands."""
-    found: dict[int, int] = {}
+    found: dict[int, list[int]] = {}
     for column, header in enumerate(table.headers):
         number = 1 if table.keywords[column] == "item" else item_number(header)
-        if number is not None and found.setdefault(number, column) != column:
-            first = table.sheet.place(table.top, found[number])
-            raise table.error(f"there is already a column 'item {number}' ({first})", table.top, column)
+        if number is not None:
+            found.setdefault(number, []).append(column)
     if min(found, default=2) > 1:
-        present = listed([header for header in table.headers if header])
-        raise table.sheet.error(f"the header has no column 'item 1'. It has {present}.", table.top)
-    return [found[number] for number in sorted(found)]
+        raise table.lacks("'item 1'")
+    return [table.only(found[number], f"item {number}") for number in sorted(found)]
 
 
-def _check_no_items(table: Table, columns: list[int], items: Names, count: int) -> None:
-    """An item under no header, or under a misspelt one, would drop out of its rule."""
-    for column in columns:
-        if is_notes(table.headers[column]) or table.counts_rows(column):
-            continue
-        if (named := items.find_all(table.names(column)) != UNKNOWN).any():
-            cause = (
-                f"this item is in a column that is not read. Call the column 'item {count + 1}', or 'notes'."
-            )
-            raise table.error(cause, table.rows[named.argmax()], column)
-
-
-def _members(table: Table, row: int, kind: str, named: dict[int, int], items: Names) -> tuple[int, ...]:
-    own: dict[int, int] = {}
-    for column, item in named.items():
-        if item != UNKNOWN and own.setdefault(item, column) != column:
-            raise table.error(f"the rule names {items.names[item]!r} twice", row, column)
-    first = next(iter(named))
-    if not own:
-        raise table.error("the rule names no item", row, first)
-    if kind == "needs" and named[first] == UNKNOWN:
-        raise table.error("the cell is empty. It is for the item that needs the others.", row, first)
-    if kind in ("needs", "together") and len(own) < 2:
-        raise table.error(f"{kind!r} takes two items or more", row, next(iter(own.values())))
-    return tuple(own)
+def _wrong_items(kind: str, items: tuple[int, ...], first: int) -> str | None:
+    if not items:
+        return "the rule names no item"
+    if len(set(items)) < len(items):
+        return "the rule names an item twice"
+    if kind == "needs" and first == UNKNOWN:
+        return "the cell is empty. It is for the item that needs the others."
+    if kind not in ("must", *COUNTED) and len(items) < 2:
+        return f"{kind!r} takes two items or more"
+    return None
 
 
 def _wrong_count(kind: str, count: float, size: int) -> str | None:
-    if not kind.startswith("at "):
-        return None if math.isnan(count) else f"{kind!r} takes no count. Use 'at least' or 'at most'."
+    if kind not in COUNTED:
+        return None if math.isnan(count) else f"{kind!r} takes no count. Use {listed(COUNTED)}."
     if math.isnan(count):
         return f"{kind!r} needs a number under 'count'"
     if count % 1:
         return f"{count:g} is not a whole number"
-    if kind == "at least" and count > size:
-        return f"the rule asks for at least {count:g} items, and names only {size}"
+    if kind != "at most" and count > size:
+        return f"the rule asks for {kind} {count:g} items, and names only {size}"
     return None

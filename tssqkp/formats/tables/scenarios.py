@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from tssqkp.errors import InputError
+from tssqkp.formats.opening import naming
 from tssqkp.formats.tables import totals
-from tssqkp.formats.tables.cells import Sheet, folded, keyword_of, listed, name_of, without_brackets
-from tssqkp.formats.tables.changes import AMOUNTS, CHANGES, FEES, check_one_way, read_changes
+from tssqkp.formats.tables.cells import folded, keyword_of, listed, name_of, without_brackets
+from tssqkp.formats.tables.changes import CHANGES, check_one_way, read_changes
 from tssqkp.formats.tables.columns import IF_EMPTY, in_columns
-from tssqkp.formats.tables.headers import find_header, is_notes
-from tssqkp.formats.tables.items import Items, drop_totals_of_items, other_columns
-from tssqkp.formats.tables.names import UNKNOWN, Names, first_repeat
-from tssqkp.formats.tables.table import Book, Table
+from tssqkp.formats.tables.headers import is_notes
+from tssqkp.formats.tables.items import Items
+from tssqkp.formats.tables.names import UNKNOWN, Names
+from tssqkp.formats.tables.table import Table
 from tssqkp.formats.tables.values import hundredth
 from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
@@ -25,6 +24,7 @@ from tssqkp.problem.instance import Floats
 @dataclass
 class Scenarios:
     names: Names
+    """Empty if the tables name none."""
     loads: Floats
     """(limits, omega, n)"""
     probabilities: Floats | None = None
@@ -32,151 +32,114 @@ class Scenarios:
     """Profits and late changes by header, for each scenario and item. NaN where the item's own holds."""
 
 
-def open_scenarios(book: Book, sheet: Sheet) -> Table:
-    is_by_item = find_header(sheet, "scenario") is None and find_header(sheet, "item") is not None
-    return Table(book, sheet, "item" if is_by_item else "scenario")
-
-
 def read_scenarios(table: Table, items: Items) -> Scenarios:
     table.advice_if_empty = IF_EMPTY
-    if len(items.figures) > 1:
-        if not {"scenario", "item"} <= set(table.keywords):
-            headers = listed(["scenario", "item", *items.figures.names])
-            cause = f"with several limits, the table has a row for each scenario and item, under {headers}"
-            raise table.sheet.error(cause, table.top)
-        return _long(table, items)
+    has_keys = {"scenario", "item"} <= set(table.keywords)
+    if len(items.figures) > 1 and not has_keys:
+        headers = listed(["scenario", "item", *items.figures.names])
+        cause = f"with several limits, the table has a row for each scenario and item, under {headers}"
+        raise table.sheet.error(cause, table.top)
     if "scenario" not in table.keywords:
         return _by_item(table, items)
-    is_wide = (
-        "item" not in table.keywords or items.names.find(table.headers[table.keywords.index("item")]) >= 0
-    )
-    return _wide(table, items) if is_wide and not _has_long_header(table, items) else _long(table, items)
+    return _long(table, items) if has_keys and _lists_items(table, items) else _wide(table, items)
 
 
-def _has_long_header(table: Table, items: Items) -> bool:
-    """Items may be called `item` and `weight`. Then the column `item` holds weights, and not names."""
-    if "item" not in table.keywords or not items.figures.find(table) or len(table.rows) == 0:
-        return False
-    return items.names.find(name_of(table.cells[table.rows[0], table.keywords.index("item")])) != UNKNOWN
+def _lists_items(table: Table, items: Items) -> bool:
+    """An item may be called `item`. Then that column may hold its weights, and not names."""
+    column = table.keywords.index("item")
+    if len(items.figures) > 1 or items.names.find(table.headers[column]) == UNKNOWN:
+        return True
+    first = name_of(table.cells[table.rows[0], column]) if len(table.rows) else ""
+    return items.names.find(first) != UNKNOWN and bool(items.figures.find(table))
 
 
 def _by_item(table: Table, items: Items) -> Scenarios:
-    columns = table.columns("item")
+    key = table.columns("item")["item"]
+    totals.drop_totals_of_items(table, items.names, [key], [key])
     if items.figures.find(table):
-        raise table.sheet.error("the header has no column 'scenario'", table.top)
-    drop_totals_of_items(table, items.names, [columns["item"]], [columns["item"]])
-    Names.down("item", table, columns["item"])
-    order = items.names.look_up(table, columns["item"])
-    if repeat := first_repeat(order):
-        raise table.error("the item is repeated", table.rows[repeat[0]], columns["item"])
-    _require_items(table, items, order, "row")
-    found = in_columns(table, other_columns(table, columns), items, order)
+        raise table.lacks("'scenario'")
+    order = items.names.look_up_once(table, key)
+    _require_items(table, items, order, "there is no row of weights")
+    found = in_columns(table, items, items.loads[0, order])
     if found is None:
-        raise table.sheet.error("the header has no column 'scenario', and no column holds weights", table.top)
-    return Scenarios(found[0], found[1][:, np.argsort(order)][None])
+        raise table.lacks("'scenario', and no column holds weights")
+    return Scenarios(found[0], found[1][None, :, np.argsort(order)])
 
 
 def _wide(table: Table, items: Items) -> Scenarios:
-    key = table.keywords.index("scenario")
+    key = table.only([table.keywords.index("scenario")], "scenario")
     of_item: dict[int, int] = {}
-    unread: list[int] = []
-    probability: list[int] = []
-    for column, header in enumerate(table.headers):
-        if column == key:
-            continue
+    for column in table.others:
+        header = table.headers[column]
         item = items.names.find(header)
         if item == UNKNOWN:
             item = items.names.find(without_brackets(header)[0])
         else:
             table.unitless.add(column)  # the brackets in `Cement (t)` are part of the item's name
-        if item == UNKNOWN:
-            (probability if keyword_of(header) == "probability" else unread).append(column)
-        elif of_item.setdefault(item, column) != column:
+        if item != UNKNOWN and of_item.setdefault(item, column) != column:
             first = table.sheet.place(table.top, of_item[item])
             cause = f"the item {items.names.names[item]!r} is repeated: it is also in {first}"
-            raise table.error(cause, table.top, column)
-    if probability[1:]:
-        table.column("probability")
-    for column in unread:
+            raise table.header_error(cause, column)
+    table.known.update(of_item.values())
+    chances = [column for column in table.others if keyword_of(table.headers[column]) == "probability"]
+    chances = chances and [table.only(chances, "probability")]
+    for column in table.others:
         header = table.headers[column]
         table.check_spelling(column, ["probability"])
-        is_aside = is_notes(header) or totals.may_sum_up(header) or re.fullmatch(r"(Unnamed: \d+)?", header)
-        if not is_aside and table.first_number(column) is not None:
-            raise table.error(items.names.unknown(header), table.top, column)
-    _require_items(table, items, np.array(list(of_item), dtype=np.intp), "column")
+        if header and not (
+            is_notes(header) or totals.may_sum_up(header) or table.first_number(column) is None
+        ):
+            raise table.header_error(items.names.unknown(header), column)
+    _require_items(table, items, list(of_item), "there is no column of weights")
     columns = [of_item[item] for item in range(len(items.names))]
-    totals.drop_total_rows(table, key, columns + probability)
+    totals.drop_total_rows(table, key, columns + chances)
     names = Names.down("scenario", table, key)
-    weights = table.numbers(columns, "weight")
+    weights = table.numbers(columns, items.figures.names[0])
     totals.check_last_row(table, key, weights)
-    for column in unread:
+    for column in table.others:
         if not table.headers[column] and totals.is_sum(
             table.guesses(table.rows, [column], ".")[:, 0], weights.T
         ):
             table.headers[column] = "(a total with no header)"
-    table.leave_out(unread, ())
-    if not probability:
-        return Scenarios(names, weights[None])
-    return Scenarios(
-        names, weights[None], _checked(table, probability[0], table.numbers(probability, "probability")[:, 0])
-    )
+    table.leave_out(())
+    scenarios = Scenarios(names, weights[None])
+    for column in chances:
+        scenarios.probabilities = _checked(table, column, table.column_of(column, "probability"))
+    return scenarios
 
 
 def _long(table: Table, items: Items) -> Scenarios:
     columns = table.columns("scenario", "item", "probability", "profit", *CHANGES)
-    load_columns = items.figures.require(table)
-    key = columns["scenario"]
-    drop_totals_of_items(table, items.names, [columns["item"]], [key, columns["item"]])
-    if len(table.rows) == 0:
-        raise table.sheet.error("there are no scenarios under the header", table.top)
-    others = [column for column in other_columns(table, columns) if column not in load_columns]
-    table.leave_out(others, ("probability", "profit", *CHANGES))
-    item = items.names.look_up(table, columns["item"])
-    names, scenario = _distinct(table, key, len(items.names))
-    shape = len(names), len(items.names)
-    if repeat := first_repeat(scenario * shape[1] + item):
-        again, first = repeat
-        raise table.error(
-            f"the item {items.names.names[item[again]]!r} is repeated in the scenario "
-            f"{names.names[scenario[again]]!r}: it is also in {table.sheet.place(table.rows[first])}",
-            table.rows[again],
-            columns["item"],
+    key, item_key = columns["scenario"], columns["item"]
+    items.figures.require(table)
+    totals.drop_totals_of_items(table, items.names, [item_key], [key, item_key])
+    table.leave_out(("probability", "profit", *CHANGES))
+    item, n = items.names.look_up(table, item_key), len(items.names)
+    names, scenario = _distinct(table, key, n)
+    place = scenario * n + item
+    table.check_distinct(place, item_key, "in this scenario, the item {}")
+    for short in np.flatnonzero(np.bincount(scenario) < n):
+        _require_items(
+            table, items, item[scenario == short], f"the scenario {names.names[short]!r} has no row"
         )
-    if len(item) < shape[0] * shape[1]:
-        short = int(np.argmax(np.bincount(scenario) < shape[1]))
-        missing = [
-            items.names.names[index] for index in np.setdiff1d(range(shape[1]), item[scenario == short])
-        ]
-        cause = f"the scenario {names.names[short]!r} has no row for {listed(missing)}"
-        raise table.error(cause, table.rows[np.argmax(scenario == short)], key)
 
     def spread(values: Floats) -> Floats:
-        matrix = np.empty(shape)
-        matrix[scenario, item] = values
-        return matrix
+        full = np.empty_like(values)
+        full[..., place] = values
+        return full.reshape(*values.shape[:-1], -1, n)
 
-    loads = np.array([spread(values) for values in items.figures.read_all(table, load_columns)])
-    weights = loads[0]
+    loads = spread(items.figures.read(table))
     for index, name in enumerate(names.names):
-        if totals.says_total(name) and totals.sums_up(name, [weights[index]], np.delete(weights, index, 0)):
-            cause = f"{name!r} is the sum of the other scenarios. Delete its rows."
-            raise table.error(cause, table.rows[np.argmax(scenario == index)], key)
-    own = {header: spread(values) for header, values in _own_values(table, items, item).items()}
-    probabilities = None
-    if "probability" in columns:
-        probabilities = _one_each(table, columns["probability"], names, scenario)
-    return Scenarios(names, loads, probabilities, own)
-
-
-def _own_values(table: Table, items: Items, item: NDArray[np.intp]) -> dict[str, Floats]:
-    """What the rows give in place of their items' own values, by header."""
+        if totals.says_total(name) and totals.sums_up(name, [loads[0, index]], np.delete(loads[0], index, 0)):
+            table.refuse(scenario == index, "{} is the sum of the other scenarios. Delete its rows.", key)
     own = read_changes(table, tuple(table.columns(*CHANGES)))
-    for header, other in zip(CHANGES, (*FEES, *AMOUNTS), strict=True):
-        if header in own:
-            check_one_way(table, header, own[header], items.changes[other][item])
-    if (column := table.column("profit")) is not None:
-        own["profit"] = table.numbers([column], "profit", optional=True, signed=True)[:, 0]
-    return own
+    check_one_way(table, own, {header: values[item] for header, values in items.changes.items()})
+    if "profit" in columns:
+        own["profit"] = table.optional("profit", "profit", signed=True)
+    scenarios = Scenarios(names, loads, own={header: spread(values) for header, values in own.items()})
+    if "probability" in columns:
+        scenarios.probabilities = _one_each(table, columns["probability"], scenario)
+    return scenarios
 
 
 def _distinct(table: Table, key: int, n: int) -> tuple[Names, NDArray[np.intp]]:
@@ -187,36 +150,30 @@ def _distinct(table: Table, key: int, n: int) -> tuple[Names, NDArray[np.intp]]:
         labels = list(map({name: first[folded(name)] for name in spellings}.__getitem__, labels))
     first_rows = dict(zip(reversed(labels), table.rows[::-1].tolist(), strict=True))
     distinct = sorted(first_rows, key=first_rows.__getitem__)
-    names = Names("scenario", distinct, table, [(first_rows[name], key) for name in distinct])
+    names = Names.in_cells("scenario", distinct, table, [(first_rows[name], key) for name in distinct])
     return names, names.find_all(labels)
 
 
-def _one_each(table: Table, column: int, names: Names, scenario: NDArray[np.intp]) -> Floats:
+def _one_each(table: Table, column: int, scenario: NDArray[np.intp]) -> Floats:
     """A scenario's probability stands in one of its rows, or is the same in several."""
-    values = table.numbers([column], "probability", optional=True)[:, 0]
-    given = np.flatnonzero(~np.isnan(values))
-    probabilities = np.full(len(names), np.nan)
-    having, firsts = np.unique(scenario[given], return_index=True)
-    probabilities[having] = values[given[firsts]]
-    wrong = np.isnan(probabilities[scenario])
-    wrong[given] = values[given] != probabilities[scenario[given]]
-    if wrong.any():
-        index = wrong.argmax()
-        earlier = probabilities[scenario[index]]
-        fault = "has no probability" if np.isnan(earlier) else f"already has the probability {earlier:g}"
-        raise table.error(f"the scenario {names.names[scenario[index]]!r} {fault}", table.rows[index], column)
+    values = table.optional("probability", "probability")
+    is_given = ~np.isnan(values)
+    probabilities = np.full(scenario.max() + 1, np.nan)
+    probabilities[scenario[is_given][::-1]] = values[is_given][::-1]
+    table.refuse(np.isnan(probabilities[scenario]), "the scenario has no probability", column)
+    table.refuse(
+        is_given & (values != probabilities[scenario]), "the scenario has another probability", column
+    )
     return _checked(table, column, probabilities)
 
 
 def _checked(table: Table, column: int, probabilities: Floats) -> Floats:
     if table.unit(column) == "%" and probabilities.sum() > 2:
         probabilities = np.array([hundredth(value) for value in probabilities])
-    try:
+    with naming(table.sheet.place(table.top, column)):
         return checks.probabilities(probabilities, len(probabilities))
-    except InputError as error:
-        raise table.error(str(error), table.top, column) from None
 
 
-def _require_items(table: Table, items: Items, found: NDArray[np.intp], line: str) -> None:
+def _require_items(table: Table, items: Items, found: ArrayLike, lack: str) -> None:
     if missing := [items.names.names[index] for index in np.setdiff1d(range(len(items.names)), found)]:
-        raise table.sheet.error(f"there is no {line} of weights for {listed(missing)}", table.top)
+        raise table.sheet.error(f"{lack} for {listed(missing)}")

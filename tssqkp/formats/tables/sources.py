@@ -4,186 +4,172 @@ from __future__ import annotations
 
 import difflib
 import functools
-from collections.abc import Callable, Mapping
+import json
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
-
-import numpy as np
+from typing import Any
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables import delimited, frames, items, workbook
-from tssqkp.formats.tables.assembly import assemble
-from tssqkp.formats.tables.cells import Sheet, folded, is_blank, listed
+from tssqkp.formats.encodings import decoded, detected
+from tssqkp.formats.opening import WORKBOOK_SUFFIXES, contents, is_workbook, naming
+from tssqkp.formats.tables import delimited, frames, workbook
+from tssqkp.formats.tables.assembly import HEADERS, assemble, item_headers
+from tssqkp.formats.tables.cells import Readers, Sheet, folded, is_blank, listed
 from tssqkp.formats.tables.headers import HEADER_WITHIN, find_header
-from tssqkp.problem import checks, labels
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
+from tssqkp.problem.notices import NO_SCENARIOS
 
-_KEYS = {
-    "items": "item",
-    "pairs": "item",
-    "scenarios": "scenario",
-    "settings": "setting",
-    "limits": "limit",
-    "rules": "rule",
-    "history": "kind",
-}
-"""Each table, and the column that a data frame may keep in its index."""
+_TABLES = ("items", "settings", *HEADERS)
 # A workbook may have sheets of its own with such a name, so these count only if their headers agree.
-_BY_HEADER = {"limits": ("limit", "capacity"), "rules": ("rule",), "history": ("kind",)}
+_COMMON_WORDS = ("limits", "rules", "history")
 _FOR_PEOPLE = ("read me", "readme", "notes")
 
 
-def read_frames(tables: Mapping[str, Any], capacity: float | None, draws: Draws) -> Instance:
-    if capacity is not None:
-        capacity = float(checks.weights("capacity", capacity, ()))
-    elif tables["limits"] is None and tables["settings"] is None:
-        raise InputError("from_tables needs a capacity, as in capacity=1200, or limits")
-    sheets = {
-        title: _settings(frame) if title == "settings" else of_frame(title, frame, _KEYS[title])
-        for title, frame in tables.items()
-        if frame is not None or title == "items"
-    }
-    return assemble(sheets, None, capacity, draws)
-
-
-def of_frame(title: str, frame: Any, key: str) -> Sheet:
-    """A data frame, a dictionary of columns, or a list of rows that are dictionaries."""
-    if isinstance(frame, list) and all(isinstance(row, Mapping) for row in frame):
-        headers = dict.fromkeys(header for row in frame for header in row)
-        frame = {header: [row.get(header) for row in frame] for header in headers}
-    return frames.read_sheet(title, frame, key)
-
-
-def _settings(given: Any) -> Sheet:
-    """A table, or the values by name."""
-    if labels.is_of(given, "pandas", "Series"):
-        given = given.to_dict()
-    if isinstance(given, Mapping) and all(np.ndim(value) == 0 for value in given.values()):
-        given = {"setting": list(given), "value": list(given.values())}
-    return of_frame("settings", given, "setting")
-
-
-def read_workbook(file: IO[bytes], name: str, capacity: float | None, draws: Draws) -> Instance:
-    return _read(workbook.open_sheets(file), "sheet", name, capacity, draws)
-
-
-def read_table(data: bytes, name: str, capacity: float | None, draws: Draws) -> Instance:
-    return assemble({"items": delimited.read_sheet(data)}, name, capacity, draws)
-
-
-def read_folder(
-    folder: Path, name: str, capacity: float | None, encoding: str | None, draws: Draws
-) -> Instance:
-    paths = [
+def in_folder(folder: Path, encoding: str | None) -> Readers:
+    paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~"))]
+    texts = [
         path
-        for path in sorted(folder.iterdir())
-        if not path.name.startswith((".", "~"))
-        and (
-            path.suffix.lower() in delimited.SUFFIXES or (path.suffix.lower() == ".txt" and _table(path.stem))
-        )
+        for path in paths
+        if path.suffix.lower() in delimited.SUFFIXES or (path.suffix.lower() == ".txt" and _table(path.name))
     ]
-    guess = functools.cache(lambda: delimited.guess_code_page(contents(p) for p in paths if _table(p.stem)))
-    readers = {
-        path.name: functools.cache(functools.partial(_read_file, path, encoding, guess)) for path in paths
-    }
-    if not readers:
+    if not texts:
         raise InputError("the folder has no items.csv. Name a file, or a folder of tables as CSV files.")
-    for path in (path for path in folder.iterdir() if path.suffix.lower() in workbook.SUFFIXES):
-        if _table(path.stem) and not any(_table(_stem(other)) == _table(path.stem) for other in readers):
+    present = {None, *(_table(path.name) for path in texts)}
+    for path in paths:
+        if path.suffix.lower() in WORKBOOK_SUFFIXES and _table(path.stem) not in present:
             raise InputError(
                 f"{path.name} is a workbook, and a folder's tables are CSV files: save it as CSV"
             )
-    return _read(readers, "file", name, capacity, draws)
+
+    @functools.cache
+    def data(path: Path) -> bytes:
+        with naming(path.name), path.open("rb") as file:
+            return contents(file)
+
+    @functools.cache
+    def shared_encoding() -> str:
+        """One for all of the tables with no byte-order mark, so that a name reads the same in each."""
+        tables = [data(path) for path in texts if _table(path.name)]
+        return detected(b"\n".join(each for each in tables if json.detect_encoding(each) == "utf-8"))
+
+    def read(path: Path) -> Sheet:
+        found = encoding or detected(data(path))
+        if not encoding and "utf" not in found.lower() and _table(path.name):
+            found = shared_encoding()
+        with naming(path.name):
+            text = decoded(data(path), found)
+        return delimited.read_sheet(text, path.name, None if encoding else found)
+
+    return {path.name: functools.cache(functools.partial(read, path)) for path in texts}
 
 
-def _read_file(path: Path, encoding: str | None, guess: Callable[[], str | None]) -> Sheet:
-    return delimited.read_sheet(contents(path), path.name, encoding, guess)
-
-
-def contents(path: Path) -> bytes:
-    try:
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(
-                f"{path.name} may have at most {format_bytes(MAX_TEXT_BYTES)}: use .npz for more"
-            )
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path.name} cannot be read: {error.strerror or error}") from None
-
-
-def _read(
-    readers: Mapping[str, Callable[[], Sheet]], kind: str, name: str, capacity: float | None, draws: Draws
-) -> Instance:
+def read_tables(readers: Readers, kind: str, name: str, capacity: float | None, draws: Draws) -> Instance:
+    """`kind` is what holds a table: a file or a sheet."""
     chosen: dict[str, str] = {}
     for title in readers:
-        table = _table(_stem(title))
-        if table in _BY_HEADER and _is_something_else(table, readers[title]()):
+        table = _table(title)
+        if not table or (table in _COMMON_WORDS and _is_something_else(table, readers[title]())):
             continue
-        if table and chosen.setdefault(table, title) != title:
+        if chosen.setdefault(table, title) != title:
             raise InputError(f"the {kind}s {chosen[table]!r} and {title!r} both hold the {table}: keep one")
-    others = [title for title in readers if title not in chosen.values()]
     if "items" not in chosen:
-        chosen["items"] = _find_items(readers, others, kind, has_limits="limits" in chosen)
-        others.remove(chosen["items"])
-    if "history" not in chosen and find_header(readers[chosen["items"]](), "item", "kind") is not None:
-        for title in [
-            title for title in others if _table(_stem(title)) == "history" and "scenarios" not in chosen
-        ]:
-            chosen["history"] = title  # it lacks its column `kind`, and will be refused for that
+        filled = {
+            title: read for title, read in readers.items() if title not in chosen.values() and read().rows
+        }
+        chosen["items"] = _find(filled, item_headers(chosen), kind, "items")
+    others = [title for title in readers if title not in chosen.values()]
+    has_kinds = _has_header(readers[chosen["items"]], ("item", "kind"))
     for title in others:
-        missing = [table for table in _KEYS if table not in chosen]
-        words = folded(_stem(title))
-        close = difflib.get_close_matches(words, missing, n=1, cutoff=0.75)
-        close = [
-            table
-            for table in close or [table for table in missing if table in words]
-            if table not in _BY_HEADER or find_header(readers[title](), *_BY_HEADER[table]) is not None
-        ]
-        if close:
-            raise InputError(
-                f"the {kind} {title!r} would not be read. Call it {close[0]!r} if it holds the {close[0]}, "
-                "and something else if it does not."
-            )
+        if _table(title) == "history" and has_kinds and not {"history", "scenarios"} & set(chosen):
+            chosen["history"] = title  # it lacks its column `kind`, and will be refused for that
     instance = assemble({table: readers[title]() for table, title in chosen.items()}, name, capacity, draws)
-    if unread := [title for title in others if folded(_stem(title)) not in _FOR_PEOPLE]:
+    missing = [table for table in _TABLES if table not in chosen]
+    unread = [title for title in others if _stem(title) not in _FOR_PEOPLE]
+    for title in unread:
+        if meant := _meant(title, readers[title], missing, is_certain=NO_SCENARIOS in instance.notices):
+            raise InputError(
+                f"the {kind} {title!r} would not be read. Call it {meant!r} if it holds the {meant}, "
+                "and 'notes' if it does not."
+            )
+    if unread:
         instance.notices += (
             f"Only the {kind}s {listed(list(chosen.values()))} were read, not {listed(unread)}.",
         )
     return instance
 
 
+@contextmanager
+def one_table(given: Any, *titles: str) -> Iterator[Sheet]:
+    """A table with a column `item`, from a frame or a file. Among sheets, these titles come first."""
+    if not isinstance(given, str | os.PathLike):
+        yield frames.read_sheet(titles[0], given, "item")
+        return
+    path = Path(given).expanduser()
+    with naming(given), path.open("rb") as file:
+        if not is_workbook(file, path):
+            data = contents(file)
+            found = detected(data)
+            yield delimited.read_sheet(decoded(data, found), "", found)
+            return
+        readers = workbook.open_sheets(file)
+        named = [title for word in titles for title in readers if folded(title) == word]
+        yield readers[named[0] if named else _find(readers, ("item",), "sheet", titles[0])]()
+
+
+def _meant(title: str, read: Callable[[], Sheet], missing: list[str], *, is_certain: bool) -> str | None:
+    """The table that one with another name probably holds, by its header or else by that name."""
+    stem = _stem(title)
+    close = difflib.get_close_matches(stem, missing, cutoff=0.75) + [each for each in missing if each in stem]
+    for table in missing:
+        # Many a sheet has a column `scenario` or `kind`, so those count only where scenarios are lacking.
+        by_header = table in close or is_certain or table not in ("scenarios", "history")
+        if by_header and table in HEADERS and _has_header(read, HEADERS[table]):
+            return table
+    if (
+        re.search("constraint|restriction", stem)
+        and "rules" in missing
+        and not _is_something_else("rules", read())
+    ):
+        return "rules"
+    return next((table for table in close if table not in _COMMON_WORDS), None)
+
+
+def _has_header(read: Callable[[], Sheet], headers: tuple[str, ...]) -> bool:
+    with suppress(InputError):
+        return find_header(read(), *headers) is not None
+    return False
+
+
 def _is_something_else(table: str, sheet: Sheet) -> bool:
     """Such as rules in prose, or a file's own history of changes."""
-    if find_header(sheet, *_BY_HEADER[table]) is not None:
+    if find_header(sheet, *HEADERS[table]) is not None:
         return False
-    widest = max((sum(not is_blank(cell) for cell in row) for row in sheet.rows[:HEADER_WITHIN]), default=0)
-    return table == "history" or (widest < 2 and sheet.separator is None)
+    is_prose = all(sum(not is_blank(cell) for cell in row) < 2 for row in sheet.rows[:HEADER_WITHIN])
+    return table == "history" or (is_prose and sheet.separator is None)
 
 
-def _find_items(
-    readers: Mapping[str, Callable[[], Sheet]], titles: list[str], kind: str, *, has_limits: bool
-) -> str:
-    """One table needs no name."""
-    required = items.required(has_limits=has_limits)
-    filled = [title for title in titles if readers[title]().rows]
-    fitting = [title for title in filled if find_header(readers[title](), *required) is not None]
+def _find(readers: Readers, headers: tuple[str, ...], kind: str, table: str) -> str:
+    """A table needs no name if it is the only one with its headers."""
+    fitting = [title for title, read in readers.items() if _has_header(read, headers)]
     if len(fitting) > 1:
-        raise InputError(f"the {kind}s {listed(fitting)} could each hold the items: call one of them 'items'")
-    if not fitting and len(filled) != 1:
+        raise InputError(f"the {kind}s {listed(fitting)} could each hold the {table}: call one {table!r}")
+    if not fitting and len(readers) != 1:
         raise InputError(
-            f"no {kind} is called 'items' or has the columns {listed(required)}. "
+            f"no {kind} is called {table!r} or has the columns {listed(headers)}. "
             f"The {kind}s are {listed(list(readers))}."
         )
-    return (fitting or filled)[0]
+    return next(iter(fitting or readers))
 
 
 def _stem(title: str) -> str:
-    return Path(title).stem if title.lower().endswith((*delimited.SUFFIXES, ".txt")) else title
+    return re.sub(r"\.(csv|tsv|txt)$", "", folded(title))
 
 
-def _table(stem: str) -> str | None:
+def _table(title: str) -> str | None:
     """Spreadsheet programs save the sheet `items` of `freight` as `freight - items` or `freight-items`."""
-    word = folded(stem).rpartition("-")[2].strip()
-    return next((table for table in _KEYS if word in (table, table[:-1])), None)
+    word = _stem(title).rpartition("-")[2].strip()
+    return next((table for table in _TABLES if word in (table, table[:-1])), None)

@@ -37,6 +37,8 @@ from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.sizes import MAX_MAGNITUDE
 
+_YES, _NO = ("yes", "y", "true", "1", "1.0", "x"), ("no", "n", "false", "0", "0.0", "")
+
 
 @dataclass
 class Book:
@@ -44,7 +46,7 @@ class Book:
 
     tables: list[Table] = field(default_factory=list)
     units: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """For weights and for profits, the first unit seen and where."""
+    """For each limit and for profits, the first unit seen and where."""
     has_durations: bool = False
 
 
@@ -56,6 +58,8 @@ class Table:
     def __init__(self, book: Book, sheet: Sheet, *required: str) -> None:
         self.book, self.sheet = book, sheet
         top = find_header(sheet, *required)
+        if top is None and required == ("item",):  # a list of items has no other column
+            top = next((at for at, row in enumerate(sheet.rows) if "item" in map(keyword_of, row)), None)
         if top is None:
             raise no_header(sheet, required)
         self.top = top
@@ -65,6 +69,8 @@ class Table:
         names = {column for column, word in enumerate(self.keywords) if word in NAME_HEADERS}
         spread_merged(sheet, self.cells, top, names)
         self._present = set(self.keywords)
+        self.known: set[int] = set()
+        """Columns that a reader has asked for."""
         self.unitless: set[int] = set()
         """Columns whose header has brackets that hold no unit."""
         self.figures: set[int] = set()
@@ -74,16 +80,51 @@ class Table:
         self._check_widths()
         book.tables.append(self)
 
+    @property
+    def others(self) -> list[int]:
+        """The columns that no reader has asked for so far."""
+        return sorted(set(range(len(self.headers))) - self.known - self.figures)
+
     def column(self, keyword: str) -> int | None:
         columns = [column for column, word in enumerate(self.keywords) if word == keyword]
-        if len(columns) > 1:
+        return self.only(columns, keyword) if columns else None
+
+    def only(self, columns: Sequence[int], header: str) -> int:
+        """The one column that has this header."""
+        if columns[1:]:
             first = self.sheet.place(self.top, columns[0])
-            raise self.sheet.error(f"there is already a column {keyword!r} ({first})", self.top, columns[1])
-        return columns[0] if columns else None
+            raise self.header_error(f"there is already a column {header!r} ({first})", columns[1])
+        self.known.add(columns[0])
+        return columns[0]
 
     def columns(self, *keywords: str) -> dict[str, int]:
         """Those of these columns that the table has."""
         return {word: column for word in keywords if (column := self.column(word)) is not None}
+
+    def refuse(self, is_wrong: Any, cause: str, column: int) -> None:
+        """Raise for the first row that is wrong. `{}` in the cause stands for its cell."""
+        if np.any(is_wrong):
+            row = self.rows[np.argmax(is_wrong)]
+            raise self.error(cause.replace("{}", repr(name_of(self.cells[row, column])[:60]), 1), row, column)
+
+    def check_distinct(self, keys: Any, column: int, what: str, advice: str = "") -> None:
+        """Refuse a row whose key an earlier row has."""
+        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        is_repeat = firsts[groups] != np.arange(len(groups))
+        if is_repeat.any():
+            first = self.sheet.place(self.rows[firsts[groups[is_repeat.argmax()]]])
+            self.refuse(is_repeat, f"{what} is repeated: it is also in {first}{advice}", column)
+
+    def lacks(self, what: str) -> InputError:
+        present = listed(list(filter(None, self.headers)))
+        return self.sheet.error(f"the header has no column {what}. It has {present}.", self.top)
+
+    def misspelt(self, column: int, meant: str) -> InputError:
+        cause = f"unknown column {self.headers[column]!r}. Did you mean {meant!r}? If not, rename it."
+        return self.header_error(cause, column)
+
+    def header_error(self, cause: str, column: int) -> InputError:
+        return self.sheet.error(cause, self.top, column)
 
     def error(self, cause: str, row: int, column: int) -> InputError:
         header = self.headers[column]
@@ -102,6 +143,24 @@ class Table:
                 raise self.error(cause, self.rows[cells.index(cell)], column)
         return list(map(known.__getitem__, cells))
 
+    def flags(self, column: int, yes: str = "yes", no: str = "no") -> NDArray[np.bool_]:
+        """Whether each row says `yes`, in any usual way. An empty cell says `no`."""
+        words = list(map(folded, self.names(column)))
+        is_yes = np.isin(words, [yes, *_YES])
+        self.refuse(~is_yes & ~np.isin(words, [no, *_NO]), f"{{}} is neither {yes!r} nor {no!r}", column)
+        return is_yes
+
+    def column_of(self, column: int, kind: str, **options: Any) -> Floats:
+        """The `numbers` of one column."""
+        return self.numbers([column], kind, **options)[:, 0]
+
+    def optional(self, keyword: str, kind: str, *, signed: bool = False) -> Floats:
+        """The numbers under a header, with NaN for an empty cell, and for all if there is no such column."""
+        column = self.column(keyword)
+        if column is None:
+            return np.full(len(self.rows), np.nan)
+        return self.column_of(column, kind, optional=True, signed=signed)
+
     def numbers(
         self,
         columns: Sequence[int],
@@ -111,7 +170,10 @@ class Table:
         optional: bool = False,
         signed: bool = False,
     ) -> Floats:
-        """A weight, a profit or a probability from each cell. Empty cells are NaN if they are `optional`."""
+        """A number from each cell. Empty cells are NaN if they are `optional`.
+
+        The numbers of one `kind` share a unit: it is a limit's name, `profit` or `probability`.
+        """
         rows = self.rows if rows is None else rows
         for column in columns:
             self.check_unit(kind, self.unit(column), self.top, column)
@@ -120,11 +182,11 @@ class Table:
         if values is None:
             values, known = np.empty(len(cells)), dict[str, float]()
             for index, cell in enumerate(cells):
-                if type(cell) is float:
-                    value = cell
-                elif not isinstance(cell, str) or (value := known.get(cell)) is None:  # type: ignore[assignment]
-                    row, column = rows[index // len(columns)], columns[index % len(columns)]
-                    value = self._number(row, column, kind, optional)
+                value = cell if type(cell) is float else known.get(cell)
+                if value is None:
+                    value = self._number(
+                        rows[index // len(columns)], columns[index % len(columns)], kind, optional
+                    )
                     if isinstance(cell, str):
                         known[cell] = value
                 values[index] = value
@@ -137,9 +199,7 @@ class Table:
             raise self.error(f"{values[i, j]:g} {cause}", rows[i], columns[j])
         return values
 
-    def says(
-        self, column: int, words: Sequence[str], rows: NDArray[np.intp] | None = None
-    ) -> NDArray[np.bool_]:
+    def says(self, column: int, *words: str, rows: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
         """Which cells hold one of these words for what has no bound, such as `never`, or a frame's ∞."""
         cells = self.cells[self.rows if rows is None else rows, column].tolist()
         spellings = set(map(squeezed, words))
@@ -158,10 +218,8 @@ class Table:
         cells = self.cells[np.ix_(rows, np.array(columns, dtype=np.intp))].ravel().tolist()
         values = plain_numbers(cells)
         if values is None:
-            guess = functools.cache(functools.partial(guess_number, mark=mark))
-            values = np.array(
-                [guess(cell) if isinstance(cell, str) else guess_number(cell, mark) for cell in cells]
-            )
+            guess = functools.lru_cache(None, typed=True)(functools.partial(guess_number, mark=mark))
+            values = np.array(list(map(guess, cells)))
         return values.reshape(len(rows), len(columns))
 
     def first_number(self, column: int) -> int | None:
@@ -174,7 +232,7 @@ class Table:
                 return int(row)
         return None
 
-    def unit(self, column: int) -> str:
+    def unit(self, column: int) -> str | None:
         cell = self.cells[self.top, column]
         keyword, unit = keyword_and_unit(cell)
         unit = unit if keyword or column in self.figures else without_brackets(self.headers[column])[1]
@@ -182,20 +240,20 @@ class Table:
             unit = ""
         if not unit and self._unit_row is not None:
             unit = name_of(self.cells[self._unit_row, column]).strip("()[]")
-        return (unit and numerals.unit_named(unit)) or ""
+        return numerals.unit_named(unit) if unit else None
 
-    def check_unit(self, kind: str, unit: str, row: int, column: int) -> None:
-        if not unit or kind == "probability":
+    def check_unit(self, kind: str, unit: str | None, row: int, column: int) -> None:
+        if not unit or kind in ("", "probability"):
             return
         first, place = self.book.units.setdefault(kind, (unit, self.sheet.place(row, column)))
         if unit != first:
             cause = f"this is in {unit}, but {place} is in {first}. Units are not converted: use one for all"
             raise self.error(cause, row, column)
 
-    def leave_out(self, columns: Sequence[int], expected: Sequence[str]) -> None:
+    def leave_out(self, expected: Sequence[str]) -> None:
         """Say which columns are not read, unless that would lose one that was meant to be."""
         names = []
-        for column in columns:
+        for column in self.others:
             self.check_spelling(column, expected)
             if self.headers[column]:
                 names.append(self.headers[column])
@@ -211,12 +269,15 @@ class Table:
 
     def check_spelling(self, column: int, expected: Sequence[str]) -> None:
         if isinstance(cell := self.cells[self.top, column], Unreadable):
-            raise self.error(cell.cause, self.top, column)
+            raise self.header_error(cell.cause, column)
+        if close := self.close_to(column, expected):
+            raise self.misspelt(column, close[0])
+
+    def close_to(self, column: int, expected: Sequence[str]) -> list[str]:
+        """Those of the expected headers that the table lacks, and that this one is close to."""
         missing = [word for word in expected if word not in self._present]
         header = folded(without_brackets(self.headers[column])[0])[:100] if missing else ""
-        if header and (close := difflib.get_close_matches(header, missing, n=1, cutoff=0.75)):
-            cause = f"unknown column {self.headers[column]!r}. Did you mean {close[0]!r}? If not, rename it."
-            raise self.error(cause, self.top, column)
+        return difflib.get_close_matches(header, missing, cutoff=0.75)
 
     def counts_rows(self, column: int) -> bool:
         """Whether the column numbers the rows, as a data frame's saved index does."""

@@ -7,13 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tssqkp.formats.tables.cells import folded, is_blank, without_brackets
+from tssqkp.formats.tables.cells import folded, is_blank, name_of, without_brackets
+from tssqkp.formats.tables.names import UNKNOWN, Names
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
 
 _TOTAL = (
-    r"(grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|insgesamt|zwischensumme|totale|totaal|totalt|somme"
-    r"|suma|summa|soma|razem|celkem|итого|всего|合计|合計|σ|∑"
+    r"(grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|insgesamt|ergebnis|zwischensumme|totale|totaal|totalt"
+    r"|somme|suma|summa|soma|razem|celkem|итого|всего|合计|合計|集計|σ|∑"
 )
 _STATISTICS: dict[str, Callable[..., Floats]] = {
     r"average|avg|mean|mittel(wert)?|durchschnitt|moyenne|media|promedio|ø": np.mean,
@@ -105,3 +106,17 @@ def check_last_row(table: Table, key: int, values: Floats) -> None:
             table.rows[-1],
             key,
         )
+
+
+def drop_totals_of_items(
+    table: Table, items: Names, item_columns: list[int], label_columns: list[int]
+) -> None:
+    """In a table that refers to items, a total is a row that is called one and lacks an item."""
+    lacks_item = np.any([items.find_all(table.names(column)) == UNKNOWN for column in item_columns], axis=0)
+    dropped = []
+    for row in table.rows[lacks_item]:
+        labels = map(name_of, table.cells[row, label_columns])
+        if not any(items.find(label) == UNKNOWN and names_total(label) for label in labels):
+            break  # an error, which whoever looks up the item will report
+        dropped.append(row)
+    table.drop_totals(dropped)

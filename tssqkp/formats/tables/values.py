@@ -14,7 +14,7 @@ from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.sizes import MAX_MAGNITUDE
 
-ERRORS = re.compile(r"#(N/A|NV|[A-ZÄÖÜ/0]{3,}[!?])")
+ERRORS = re.compile(r"#(N/A|NV|GETTING_DATA|[A-ZÄÖÜ/0]{3,}[!?])")
 # A decimal mark that cannot be a separator of thousands, in numbers that are joined by line breaks.
 _SURELY_DECIMAL = re.compile(r"\.(?![0-9]{3}\s)[0-9]|\n0\.|[0-9]{4}\.")
 

@@ -8,32 +8,21 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO
 from xml.etree import ElementTree
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables.cells import Sheet, with_durations
-from tssqkp.formats.tables.markup import Markup, Scans, formulas, ods, xlsb, xlsx
+from tssqkp.formats.tables.cells import Area, Readers, Sheet, with_durations
+from tssqkp.formats.tables.markup import Markup, ods, xlsb
+from tssqkp.formats.tables.markup.package import Package
 from tssqkp.formats.tables.numerals import Quantity
 from tssqkp.problem.sizes import format_bytes
 
 MAX_UNPACKED_BYTES = 500 * 10**6
-SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-
-_ARCHIVES = {xlsx.INDEX: xlsx.scans, xlsb.INDEX: xlsb.scans, ods.INDEX: ods.scans}
-
-
-def is_workbook(file: IO[bytes], *, damaged: bool) -> bool:
-    """Whether a zip archive is a spreadsheet, or `damaged` if it is too broken to tell. Rewinds the file."""
-    if not file.seekable():
-        return False
-    try:
-        with zipfile.ZipFile(file) as archive:
-            return not _ARCHIVES.keys().isdisjoint(archive.namelist())
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return damaged
-    finally:
-        file.seek(0)
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError, struct.error),
+    *(EOFError, RuntimeError, LookupError, ValueError, StopIteration),
+)
 
 
 def check_unpacked_size(archive: zipfile.ZipFile) -> None:
@@ -45,83 +34,90 @@ def check_unpacked_size(archive: zipfile.ZipFile) -> None:
         )
 
 
-def open_sheets(file: IO[bytes]) -> dict[str, Callable[[], Sheet]]:
-    """For each sheet's name, a function that reads it."""
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+def open_sheets(file: IO[bytes]) -> Readers:
+    from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
     with _as_damage():
-        scans = _scans(file)
+        scan, has_merged = _scanner(file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
-        hidden = {each.name for each in book.sheets_metadata if each.visible != SheetVisibleEnum.Visible}
 
-    @functools.cache
-    def load(name: str) -> tuple[Markup, list[list[Any]]]:
+    def read(name: str, is_visible: bool) -> Sheet:
         with _as_damage():
-            markup = scans[name](f"sheet {name!r}")
-            cells = book.get_sheet_by_name(name, load_merged_cells=False)  # the markup has them
-            return markup, cells.to_python(skip_empty_area=False) if cells.start else []
-
-    def read(name: str) -> Sheet:
-        markup, rows = load(name)
-        sheet = Sheet(f"sheet {name!r}", [], merged=markup.merged)
-        if name in hidden:
+            markup = scan(name)
+            cells = book.get_sheet_by_name(name, load_merged_cells=has_merged)
+            rows = cells.to_python(skip_empty_area=False, preserve_errors=True) if cells.start else []
+        sheet = Sheet(f"sheet {name!r}", list(map(with_durations, rows)), merged=markup.merged)
+        if has_merged:
+            sheet.merged = [Area(*first, *last) for first, last in cells.merged_cell_ranges]
+        for row in sheet.rows:
+            if CellError in map(type, row):
+                row[:] = [cell.value if type(cell) is CellError else cell for cell in row]
+        if not is_visible:
             sheet.notice("it is hidden, but was read. To leave it out, delete it or rename it.")
-        if markup.has_hidden:
-            sheet.notice("hidden rows and columns were read like the others.")
-        if stale := formulas.why_stale(sheet, markup, lambda other: load(other or name)[1]):
-            markup.replaced |= dict.fromkeys(markup.zeros, stale)
-        sheet.rows = _marked(sheet, [with_durations(row) for row in rows], markup)
-        return sheet
+        return _marked(sheet, markup)
 
-    return {name: functools.cache(functools.partial(read, name)) for name in scans}
+    worksheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    if not worksheets:
+        raise InputError("the document has no worksheet")
+    return {
+        each.name: functools.cache(
+            functools.partial(read, each.name, each.visible == SheetVisibleEnum.Visible)
+        )
+        for each in worksheets
+    }
 
 
-def _scans(file: IO[bytes]) -> Scans:
-    is_archive = file.read(2) == b"PK"
-    file.seek(0)
-    if not is_archive:
+def _scanner(file: IO[bytes]) -> tuple[Callable[[str], Markup], bool]:
+    """What reads a sheet's markup by its name, and whether calamine knows this format's merged cells."""
+    if not zipfile.is_zipfile(file):
         from tssqkp.formats.tables.markup import xls
 
-        return xls.scans(file.read(MAX_UNPACKED_BYTES))
+        file.seek(0)
+        return functools.partial(xls.scan, file.read(MAX_UNPACKED_BYTES)), True
+    from tssqkp.formats.tables.markup import xlsx
+
     archive = zipfile.ZipFile(file)
     check_unpacked_size(archive)
-    for entry in archive.namelist():
-        if entry.endswith((".xml", ".rels", ".bin")) and not entry.startswith("xl/worksheets/"):
-            archive.read(entry)  # fails if it is larger than it claims, which calamine would not
-    index = next((index for index in _ARCHIVES if index in archive.namelist()), xlsx.INDEX)
-    if scans := _ARCHIVES[index](archive):
-        return scans
-    raise InputError("the document has no worksheet")
+    package = Package(archive)
+    for part in package.names:
+        if part.endswith((".xml", ".rels", ".bin")) and "worksheets/" not in part:
+            package.read(part)  # fails if it is larger than it claims, which calamine would not
+    if ods.INDEX in package.names:
+        return ods.scan_all(package).__getitem__, False
+    index = next(iter(package.links("", "officeDocument").values()), "xl/workbook.xml")
+    return functools.partial(xlsb.scan if index.endswith(".bin") else xlsx.scan, package, index), True
 
 
-def _marked(sheet: Sheet, rows: list[list[Any]], markup: Markup) -> list[list[Any]]:
+def _marked(sheet: Sheet, markup: Markup) -> Sheet:
+    rows = sheet.rows
+    if markup.has_hidden:
+        sheet.notice("hidden rows and columns were read like the others.")
     for (row, column), display in markup.displays.items():
-        if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
-            rows[row][column] = Quantity.of_number(rows[row][column], *display)
-    for (row, column), cell in markup.replaced.items():
+        if display and type(number := sheet.cell(row, column)) in (int, float):
+            rows[row][column] = Quantity.of_number(number, *display)
+    for (row, column), cell in markup.unreadable.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = cell
-    for area in markup.totals:
-        for cells in rows[area.top : area.bottom + 1]:
-            cells[area.left : area.right + 1] = [""] * len(cells[area.left : area.right + 1])
-            sheet.notice("this is the table's row of totals, and was left out.", area.top)
-    return rows
+    for _, left, bottom, right in markup.totals:
+        for cells in rows[bottom : bottom + 1]:
+            cells[left : right + 1] = [""] * (right + 1 - left)
+            sheet.notice("this is the table's row of totals, and was left out.", bottom)
+    return sheet
 
 
 @contextmanager
 def _as_damage() -> Iterator[None]:
     from python_calamine import CalamineError
 
-    damage = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, CalamineError, EOFError, RuntimeError)
     try:
         yield
     except InputError:
         raise
     except BaseException as error:
         # A panic in Rust arrives as a class that cannot be imported, and is no Exception.
-        is_panic = type(error).__name__ == "PanicException"
-        if is_panic or isinstance(error, (*damage, LookupError, ValueError, struct.error)):
-            raise InputError(f"the workbook is damaged ({error}): open it and save it again") from None
+        if isinstance(error, (*_DAMAGE, CalamineError)) or type(error).__name__ == "PanicException":
+            cause = f"the workbook is damaged, or has a password, or is no workbook ({error})"
+            raise InputError(f"{cause}: open it and save it again as plain .xlsx") from None
         raise

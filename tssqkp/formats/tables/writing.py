@@ -31,7 +31,7 @@ def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()
     import xlsxwriter
 
     for title, rows in sheets.items():
-        check_fits(title, len(rows), max(map(len, rows), default=0))
+        _check_fits(title, len(rows), max(map(len, rows), default=0))
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
         # As text, so that a name such as 007 also stays one when it is typed over.
@@ -56,7 +56,7 @@ def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()
     return output.getvalue()
 
 
-def check_fits(title: str, height: int, width: int) -> None:
+def _check_fits(title: str, height: int, width: int) -> None:
     if height > MAX_ROWS or width > MAX_COLUMNS:
         raise InputError(
             f"the table {title!r} needs {height:,} rows and {width:,} columns, "
