@@ -21,7 +21,7 @@ _MOST_SPARSE = (
 )
 _MOST_GENERAL = 200_000  # items and pairs in all scenarios, where another engine has the model too
 _MOST_LIFTED = 250  # items
-_SET_UP = 30_000_000  # work beside which setting up another engine counts for little
+_SET_UP = 10_000_000  # work beside which setting up another engine counts for little
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class Entry:
     """Where the engine is. It is imported when it joins, since some need SciPy, which is slow to import."""
     waits: Callable[[Formulation], float]
     """How much work the search does without it. With ∞ it joins only if no other can go on."""
+    pace: float = 1.0
+    """About how many nanoseconds a unit of its work takes."""
     greatest_share: float = 30.0
     """How many times the work of any other it may get, however far ahead it is. With ∞ it works alone."""
     least_gap: float = 0.0
@@ -55,7 +57,7 @@ def _dense_waits(model: Formulation) -> float:
         return 0
     if model.n >= _MANY_ITEMS and _pair_count(model) <= _FEW_PAIRS * model.n:
         return math.inf
-    return 18_000 * model.omega * model.n**2  # nine times the work of its first bound
+    return 3_000 * model.omega * model.n**2  # nine times the work of its first bound
 
 
 def _sparse_waits(model: Formulation) -> float:
@@ -68,29 +70,30 @@ def _sparse_waits(model: Formulation) -> float:
 def _general_waits(model: Formulation) -> float:
     """It bounds rows and frustrated cycles best, so long as there are few pairs."""
     if not model.is_one_knapsack:
-        return 0 if _pair_count(model) <= 2 * model.n else 10 * _SET_UP
+        return 0 if _pair_count(model) <= 2 * model.n else 30 * _SET_UP
     is_small = model.omega * model.scenario_size <= _MOST_GENERAL
-    return 10_000_000 * model.omega if is_small and frustrated_cycles(model.first_stage) else math.inf
+    return 2_000_000 * model.omega if is_small and frustrated_cycles(model.first_stage) else math.inf
 
 
 def _lifting_waits(model: Formulation) -> float:
-    """For the work of 80 of its steps: on many items in all, and on few for each scenario."""
+    """For the work of some of its steps: on many items in all, and on few for each scenario."""
     if model.n > _MOST_LIFTED:
         return math.inf
-    return 80 * step_work(max(model.n, _MANY_ITEMS // 2)) * (model.omega if model.n < _MANY_ITEMS else 1)
+    return 25 * step_work(max(model.n, _MANY_ITEMS // 2)) * (model.omega if model.n < _MANY_ITEMS else 1)
 
 
 ROSTER = (
-    Entry("linear.driver.DynamicProgramme", lambda _: 0, math.inf),
-    Entry("dense.driver.DenseSearch", _dense_waits, is_precise=False),
-    Entry("sparse.driver.SparseSearch", _sparse_waits, is_precise=False),
+    Entry("linear.driver.DynamicProgramme", lambda _: 0, greatest_share=math.inf),
+    Entry("dense.driver.DenseSearch", _dense_waits, 0.35, is_precise=False),
+    Entry("sparse.driver.SparseSearch", _sparse_waits, 0.15, is_precise=False),
     Entry("general.decomposition.Decomposition", _general_waits),
     Entry("general.whole.WholeSearch", _general_waits),
     Entry(
         "semidefinite.knapsack.SemidefiniteBound",
-        lambda model: 2e9 if model.n >= _MANY_ITEMS else math.inf,
+        lambda model: 6e8 if model.n >= _MANY_ITEMS else math.inf,
+        0.35,
         2,
         0.003,
     ),
-    Entry("semidefinite.scenarios.ScenarioBound", _lifting_waits, 4, 0.02),
+    Entry("semidefinite.scenarios.ScenarioBound", _lifting_waits, 0.35, 4, 0.02),
 )

@@ -30,17 +30,19 @@ class Tuning:
     """Of the work of the engine with the narrowest gap."""
     slight_gap: float = 0.01
     """Gaps below this share of the value say little about which engine will end first."""
-    head_start: int = 8
+    favour: float = 2.5
+    """For the engine that joined first, which suits the data best."""
+    head_start: int = 18
     """A later engine waits for so many times the work of its first bound."""
-    local_waits: int = 20_000_000
+    local_waits: int = 30_000_000
     """The work that the local search waits for, unless there is no decision."""
     local_patience: int = 2
     """It may have so many times the work that its last improvement took."""
-    local_share: tuple[float, float] = (0.05, 1.0)
     wide_gap: float = 0.02
-    """At this gap it gets the greater of those shares of the others' work."""
     wide_work: int = 1_000_000_000
-    """Before this much work, a wide gap says little."""
+    """With so wide a gap after so much work, it works as much as the others together."""
+    behind_share: float = 0.1
+    """Of that, while the best decision is another engine's."""
 
 
 TUNING = Tuning()
@@ -59,8 +61,13 @@ class _Worker:
 
     entry: Entry
     engine: Any
-    due: float
-    """The one for which this is least is next. A turn adds its work, divided by the engine's share."""
+    credit: float
+    """The work that it counts as having done when it joined."""
+    is_retired: bool = False
+
+    @property
+    def work(self) -> float:
+        return float(self.credit + self.engine.work * self.entry.pace)
 
 
 class Scheduler:
@@ -71,7 +78,8 @@ class Scheduler:
         self._waiting = dict.fromkeys(roster, -1.0)  # how long each waits, once that has been asked
         self._workers: list[_Worker] = []
         self._current: _Worker | None = None
-        self._work = self._last_turn = self._improved_at = 0
+        self._work = self._last_turn = self._improved_at = 0.0
+        self._is_local_ahead = False
         self._local: LocalSearch | None = None
         self._local_best = replace(self.best)  # its own, since it may run in another thread
 
@@ -102,6 +110,8 @@ class Scheduler:
         best, local, engine = self.best, self._local_best, self._current.engine
         if local.value > best.value:
             self._improved_at = self._local_work
+        if local.value != best.value:
+            self._is_local_ahead = local.value > best.value
         best.offer(local.x, local.value, local.loads)
         local.offer(best.x, best.value, best.loads)
         if self._job.budget.expired and engine.bound > best.value:
@@ -138,17 +148,21 @@ class Scheduler:
     def _prove(self) -> None:
         self._admit()
         active = self._active()
-        worker = self._current = min(active, key=lambda each: each.due)
-        before = worker.engine.work
+        ready = [each for each in active if self._is_ready(each)] or active
+        worker = self._current = min(ready, key=lambda each: each.work / self._share(each, ready))
+        before = worker.work
         worker.engine.advance()
-        self._last_turn = max(worker.engine.work - before, 1)
-        worker.due += self._last_turn / self._share(worker, active)
+        self._last_turn = max(worker.work - before, 1)
+
+    def _is_ready(self, worker: _Worker) -> bool:
+        first_work = getattr(worker.engine, "first_work", 0) * worker.entry.pace
+        return bool(worker is self._workers[0] or TUNING.head_start * first_work <= self._work)
 
     def _active(self) -> list[_Worker]:
         value = self.best.value
         gap = (self.bound - value) / value if value > 0 else 0.0
         unfinished = (each for each in self._workers if not getattr(each.engine, "finished", False))
-        return [each for each in unfinished if each.due < math.inf and gap >= each.entry.least_gap]
+        return [each for each in unfinished if not each.is_retired and gap >= each.entry.least_gap]
 
     def _admit(self) -> None:
         """Let in one engine whose time has come."""
@@ -158,11 +172,11 @@ class Scheduler:
         can_prove = any(not worker.entry.least_gap for worker in active)
         for entry in sorted(self._waiting, key=self._is_remembered, reverse=True):
             is_wanted = not entry.least_gap or (can_prove and self.best.value > 0)
-            if is_wanted and self._waits(entry) <= self._work and self._join(entry, active):
+            if is_wanted and self._waits(entry) <= self._work and self._join(entry):
                 return
         provers = [] if can_prove else [entry for entry in self._waiting if not entry.least_gap]
         for entry in sorted(provers, key=self._waits):
-            if self._join(entry, active):
+            if self._join(entry):
                 return
 
     def _is_remembered(self, entry: Entry) -> bool:
@@ -173,14 +187,13 @@ class Scheduler:
             self._waiting[entry] = 0 if self._is_remembered(entry) else entry.waits(self._job.model)
         return self._waiting[entry]
 
-    def _join(self, entry: Entry, active: list[_Worker]) -> bool:
+    def _join(self, entry: Entry) -> bool:
         del self._waiting[entry]
         if not entry.engine.supports(self._job.model):
             return False
         memory = self._remembered.memory if self._remembered and self._is_remembered(entry) else None
         engine = entry.engine(self._job, self.best, memory)
-        delay = max(TUNING.head_start * getattr(engine, "first_work", 0) - self._work, 0)
-        self._workers.append(_Worker(entry, engine, min((each.due + delay for each in active), default=0)))
+        self._workers.append(_Worker(entry, engine, self._work if entry.least_gap else 0.0))
         return True
 
     def _share(self, worker: _Worker, active: list[_Worker]) -> float:
@@ -196,6 +209,7 @@ class Scheduler:
             else 1.0
             for bound in bounds
         ]
+        shares[0] *= TUNING.favour
         own = shares.pop(active.index(worker))
         return float(min(own, worker.entry.greatest_share * max(shares)))
 
@@ -206,7 +220,7 @@ class Scheduler:
     def _keep_only_precise(self) -> None:
         self._waiting = {entry: waits for entry, waits in self._waiting.items() if entry.is_precise}
         for worker in self._workers:
-            worker.due = worker.due if worker.entry.is_precise else math.inf
+            worker.is_retired = not worker.entry.is_precise
 
     # The local search
 
@@ -218,11 +232,13 @@ class Scheduler:
         """The work that it may have done by the end of this round."""
         value, work = self.best.value, self._work + self._last_turn
         if value == -math.inf:
-            return max(work, self._local_work + 1) if work or not self._job.model.is_one_knapsack else 0
+            is_needed = work or not (self._job.model.is_one_knapsack or self._job.hint is not None)
+            return max(work, self._local_work + 1) if is_needed else 0
         if work < TUNING.local_waits:
             return 0
         gap = (self.bound - value) / (abs(value) + math.ulp(0))
-        share = np.clip(min(gap / TUNING.wide_gap, 1) * work / TUNING.wide_work, *TUNING.local_share)
+        share = min(gap / TUNING.wide_gap, 1) * min(work / TUNING.wide_work, 1)
+        share = max(share * (1 if self._is_local_ahead else TUNING.behind_share), TUNING.least_share)
         return float(max(share * work, min(TUNING.local_patience * self._improved_at, work)))
 
     def _improve(self, until: float) -> None:
