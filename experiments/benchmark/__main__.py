@@ -15,7 +15,7 @@ from experiments.benchmark.measuring import in_fresh_process, machine
 NAMES = (
     "peers",
     "exact",
-    "releases",
+    "last_release",
     "shapes",
     "jobs",
     "knapsack_files",

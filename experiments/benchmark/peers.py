@@ -1,6 +1,8 @@
 """exact beside Gurobi, CPLEX, CP-SAT, HiGHS and SCIP, which get the exported model and their own defaults.
 
 Each has the same time and threads. HiGHS and SCIP search on one thread, so those two run at once.
+ Gurobi and CPLEX get each
+model that fits their free editions. The others mostly use up their time, so they get five of each group.
 """
 
 from __future__ import annotations
@@ -21,9 +23,8 @@ import numpy as np
 
 from experiments.benchmark import hard_cases
 from experiments.benchmark.bench import Bench, Row, Unavailable
-from experiments.benchmark.knapsack_files import public_files, shuffled
 from experiments.benchmark.measuring import measure, warm_up
-from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, SHAPES, SPARSE, TWISTS, drawn, twisted
+from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, SHAPES, drawn
 from tssqkp import Exact, Instance, LocalExecutor, generate
 from tssqkp.problem.instance import formulation_of
 from tssqkp.solvers.mip.model import plain_model
@@ -37,9 +38,11 @@ _PACKAGES = {
 }
 _FREE_EDITIONS = {"gurobi": 2000, "cplex": 1000}  # variables, and rows
 _TURNS = (("gurobi",), ("cplex",), ("cp_sat",), ("highs", "scip"))
-_SECONDS, _PATIENCE = 3.0, 12.0  # the second is for reading the file, and for a peer that overruns
+_SECONDS, _PATIENCE = 10.0, 12.0  # the second is for reading the file, and for a peer that overruns
+_COLUMNS = ("status", "value", "bound", "seconds")
 _TOLERANCE = 1e-6
-_GUROBI_RATIO = 3
+_GUROBI_RATIOS = {"theatre, 20 by 10": 3}
+_FOR_ALL = 5  # instances of a group
 
 
 def run(bench: Bench) -> None:
@@ -47,10 +50,13 @@ def run(bench: Bench) -> None:
         raise Unavailable(f"it needs {', '.join(missing)}: pip install -e '.[benchmark]'")
     warm_up(Exact())
     limit = bench.choose(_SECONDS, 0.5)
-    for group, threads, instances in _groups(bench):
+    for group, threads, has_open_peers, instances in _groups(bench):
+        for_all = np.linspace(0, len(instances) - 1, _FOR_ALL).round().tolist() if has_open_peers else []
         rows = [
-            bench.record(group=group, instance=instance.name, **_runs(instance, limit, threads))
-            for instance in instances[: bench.choose(None, 1)]
+            bench.record(
+                group=group, instance=instance.name, **_runs(instance, limit, threads, place in for_all)
+            )
+            for place, instance in enumerate(instances[: bench.choose(None, 1)])
         ]
         proven, middle = (
             sum(row["status"] == "optimal" for row in rows),
@@ -58,48 +64,47 @@ def run(bench: Bench) -> None:
         )
         bench.verdict(f"{group}, exact", f"proves {proven} of {len(rows)}, with a median of {middle:.3f} s")
         for peer in _PACKAGES:
-            if having := [row for row in rows if row[f"{peer}_status"] != "too_large"]:
+            if having := [row for row in rows if row[f"{peer}_status"] not in ("too_large", None)]:
                 _verdicts(bench, group, peer, having, limit)
 
 
-def _groups(bench: Bench) -> Iterator[tuple[str, int, list[Instance]]]:
-    """Each group's name, threads and instances."""
+def _groups(bench: Bench) -> Iterator[tuple[str, int, bool, list[Instance]]]:
+    """Each group's name, its threads, whether the open solvers get some of it, and its instances."""
+    seeds = range(FIRST_SEED, FIRST_SEED + bench.seeds)
 
-    def sized(families: Sequence[str], *sizes: tuple[int, int]) -> list[Instance]:
-        seeded = enumerate(bench.choose(sizes, [(6, 4)]), FIRST_SEED)
-        return [generate(*size, seed=seed, family=family) for seed, size in seeded for family in families]
+    def families(names: Sequence[str], n: int, omega: int) -> list[Instance]:
+        return [instance for _, instance in drawn(bench, n, omega, names)]
 
-    yield "jobs, 20 by 10", 1, [instance for _, instance in drawn(bench, 20, 10, JOBS)]
-    yield "jobs, 40 by 30 and 200 by 100", 2, sized(JOBS, (40, 30), (200, 100))
-    for size in ((20, 10), (40, 30)):
-        others = [
-            hard_cases.other_job(job, *bench.choose(size, (8, 2)), FIRST_SEED)
-            for job in hard_cases.OTHER_JOBS
-        ]
-        yield "other jobs, {} by {}".format(*size), 1 if size[0] == 20 else 2, others
-    for size in ((200, 1), (100, 30)):
-        graphs = [hard_cases.neighbours(*size, FIRST_SEED, graph) for graph in hard_cases.GRAPHS]
-        yield "neighbours, {} by {}".format(*size), 2, graphs
-    yield "shapes, one scenario", 1, sized(SHAPES, (40, 1))
-    yield "shapes, 30 scenarios", 2, sized(SHAPES, (20, 30), (40, 30), (200, 30))
-    plain = cycle(sized((*SPARSE, "pallets"), (40, 30)))
-    yield "twists", 2, [twisted(next(plain), twist) for twist in TWISTS]
-    yield "knapsacks, one limit", 2, [instance for instance, _ in hard_cases.one_limit()]
-    yield "knapsacks, five limits", 2, [instance for instance, _ in hard_cases.several_limits("mknapcb1.txt")]
-    files = public_files("IMDB", "DBLP", "qkp_new")[::3]
-    yield "quadratic knapsack files", 2, [shuffled(entry, instance) for entry, instance in files]
+    def mixed(names: Sequence[str], *size: int) -> list[Instance]:
+        """One draw for each seed, of each family in turn."""
+        size = bench.choose(size, (8, 4))
+        return [generate(*size, seed=seed, family=name) for seed, name in zip(seeds, cycle(names))]
+
+    for job in JOBS:
+        yield f"{job}, 20 by 10", 1, False, families([job], 20, 10)
+    yield "jobs, 40 by 30", 2, True, mixed(JOBS, 40, 30)
+    for job in hard_cases.OTHER_JOBS:
+        size = bench.choose((20, 10), (8, 2))
+        yield f"{job}, 20 by 10", 1, job == "firm", [hard_cases.other_job(job, *size, seed) for seed in seeds]
+    graphs = [hard_cases.neighbours(200, 1, seed, graph) for graph in hard_cases.GRAPHS for seed in seeds]
+    yield "neighbours, 200 by 1", 2, True, graphs
+    yield "shapes, 40 by 1", 1, False, families(tuple(SHAPES), 40, 1)
+    yield "shapes, 40 by 30", 2, True, mixed(tuple(SHAPES)[1:], 40, 30)
+    yield "knapsacks, one limit", 2, True, [instance for instance, _ in hard_cases.one_limit()]
+    yield "knapsacks, five limits", 2, True, [each for each, _ in hard_cases.several_limits("mknapcb1.txt")]
 
 
-def _runs(instance: Instance, limit: float, threads: int) -> Row:
+def _runs(instance: Instance, limit: float, threads: int, for_all: bool) -> Row:
     row = measure(instance, Exact(), limit, executor=LocalExecutor(threads))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
         path = Path(folder) / "model.mps"
         size = _write(instance, path)
-        for turn in _TURNS:
+        row |= {f"{peer}_{key}": None for peer in _PACKAGES for key in _COLUMNS}
+        for turn in _TURNS[: None if for_all else 2]:
             for peer, found in zip(
                 turn, pool.map(partial(_peer, path, size, limit, threads), turn), strict=True
             ):
-                row |= {f"{peer}_{key}": found.get(key) for key in ("status", "value", "bound", "seconds")}
+                row |= {f"{peer}_{key}": found.get(key) for key in _COLUMNS}
     return row
 
 
@@ -154,7 +159,7 @@ def _verdicts(bench: Bench, group: str, peer: str, rows: Sequence[Row], limit: f
         times = [(min(row[f"{peer}_seconds"], limit), row["seconds"]) for row in ended]
         ratio = geometric_mean(theirs / ours for theirs, ours in times)
         theirs, ours = map(sum, zip(*times, strict=True))
-        wanted = _GUROBI_RATIO if (group, peer) == ("jobs, 20 by 10", "gurobi") else 1
+        wanted = _GUROBI_RATIOS.get(group, 2) if peer == "gurobi" else 1
         measured = (
             f"{ratio:.2f} times over the {len(ended)} that either proves; {ours:.2f} s against {theirs:.2f} s"
         )

@@ -1,4 +1,4 @@
-"""Whether each method ends within 10% plus 2 s of its time limit, up to the largest sizes allowed."""
+"""Whether each method ends within 10% plus 1 s of its time limit, up to the largest sizes allowed."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def run(bench: Bench) -> None:
                 columns = {"status": "too_large", "seconds": time.perf_counter() - started}
             bench.record(**labels, **columns, call_seconds=time.perf_counter() - started)
         del instance  # two of the largest need not be held at once
-    allowed, worst = 1.1 * limit + 2, max(bench.rows, key=lambda row: row["seconds"])
+    allowed, worst = 1.1 * limit + 1, max(bench.rows, key=lambda row: row["seconds"])
     measured = (
         f"{sum(row['seconds'] <= allowed for row in bench.rows)} of {len(bench.rows)}; the latest was "
         f"{worst['method']} with {worst['solver']} at n={worst['n']}, omega={worst['omega']}, "

@@ -54,8 +54,6 @@ class Instance:
     """
 
     scenarios: tuple[str, ...] | None = None
-    # Whether a matrix came in a short form. If not, files keep to the form that every release reads.
-    _short = False
     units: Mapping[str, str] = MappingProxyType({})
     """The units that its tables stated, by the limit's name, and under "profit"."""
     usual_terms: Mapping[str, Any] = MappingProxyType({})
@@ -92,12 +90,10 @@ class Instance:
         self.items, self.scenarios = statement.items, statement.scenarios
         given = {"Q": Q, "T": T, "R": R, "probabilities": probabilities}
         given |= {"profits": profits, "add_fee": add_fee, "remove_fee": remove_fee, "move_fee": move_fee}
-        model = self._model = statement.formulation(
+        self._model = statement.formulation(
             given, rules, pairs_count, bins=bins, options=options, groups=groups
         )
         self.notices: tuple[str, ...] = tuple(statement.notices)
-        held = sum(each.size * each.is_array for each in (model.Q, model.T, model.R))
-        self._short = held < (2 * self.omega + 1) * self.n**2
 
     def __repr__(self) -> str:
         return f"Instance(name={self.name!r}, n={self.n}, omega={self.omega})"
@@ -119,10 +115,6 @@ class Instance:
     def capacity(self) -> float:
         """The first limit's capacity."""
         return self._model.limits[0].capacity
-
-    @capacity.setter
-    def capacity(self, capacity: float) -> None:
-        self._model = self._model.with_capacity(0, capacity)
 
     @property
     def w(self) -> Floats:
@@ -305,17 +297,6 @@ def described(instance: Instance, source: tuple[str, int]) -> str:
     if kind == "limit":
         return limits.label(instance.limits[position])
     return f"the rule {rules.described(instance.rules[position], instance.items)!r}"
-
-
-def came_short(instance: Instance) -> bool:
-    """Whether a matrix was given in a short form: sparse, as a diagonal, or once for all scenarios."""
-    return instance._short
-
-
-def marked_short(instance: Instance, short: bool) -> Instance:
-    twin = instance.__copy__()
-    twin._short = short
-    return twin
 
 
 def scenario_source(instance: Instance) -> Any:

@@ -75,10 +75,8 @@ class _PartCompiler(Compiler):
         return [passes]
 
 
-# Those classes rest on Numba's internals, so versions that they were not tried with take the slow way.
-_INTERNAL = {"no_cpython_wrapper": True} | (
-    {"pipeline_class": _PartCompiler} if numba.version_info.short <= (0, 68) else {}
-)
+# Those classes rest on Numba's internals, which is why pyproject.toml caps its version.
+_INTERNAL = {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
 
 
 def _compiled(function: Callable[..., Any], **options: Any) -> Any:
