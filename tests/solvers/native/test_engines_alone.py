@@ -15,7 +15,7 @@ from tssqkp.solvers.native.linear.driver import DynamicProgramme
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
-N = 7
+N, SEEDS = 7, 30
 
 
 def drawn(seed, *features, omega=3):
@@ -51,13 +51,19 @@ KINDS = {
     "fees and profits": lambda seed: drawn(seed, "profits", "fees"),
     "never added": never_added,
     "no recourse": lambda seed: without_recourse(seed, "at the end", "profits"),
+    "rules": lambda seed: drawn(seed, "rules"),
+    "limits": lambda seed: drawn(seed, "limits", "booking", "capacities"),
+    "one scenario": lambda seed: drawn(seed, "limits", "rules", "fees", omega=1),
+    "everything": lambda seed: drawn(seed, "limits", "booking", "rules", "profits", "fees", "never"),
+    "items that lose": lambda seed: brute_force.draw(seed, ("rules", "fees"), N, 2),
+    "rules and no recourse": lambda seed: without_recourse(seed, "limits", "rules"),
     "plain knapsack": lambda seed: without_pairs(without_recourse(seed)),
 }
 
 
 def supported(solver, kind):
     """The kind's cases, of which the solver must take a good share."""
-    cases = [KINDS[kind](seed) for seed in range(30)]
+    cases = [KINDS[kind](seed) for seed in range(SEEDS)]
     pairs = [(case, brute_force.instance(case)) for case in cases]
     pairs = [(case, instance) for case, instance in pairs if solver.supports(formulation_of(instance))]
     assert len(pairs) >= 8

@@ -16,6 +16,7 @@ SLICE = [
     "test_memory.py::test_every_optimum_is_that_of_a_fresh_search",
     "test_sparse.py::test_both_searches_keep_within_limits",
     "test_sparse.py::test_the_plans_are_feasible_and_bracket_the_recourse",
+    "test_engines_alone.py",
     "test_general.py::test_dense_pairs_merged_groups_and_huge_numbers",
     "test_invariance.py::test_decimal_weights_fill_the_capacity_exactly",
 ]
@@ -25,7 +26,8 @@ from tssqkp.solvers.native.engine import Job, Incumbent
 from tssqkp.solvers.native.dense.driver import DenseSearch
 instance = generate(n=6, omega=2)
 search = DenseSearch(Job(instance, Budget()), Incumbent(instance.w.astype("int8")), None)
-search._tree = search._tree._replace(probed=search._tree.probed[:2])
+pool = search._search.pool
+search._search.pool = pool._replace(probed=pool.probed[:2])
 search.advance()
 """
 

@@ -30,7 +30,7 @@ def test_lanes_compute_what_numpy_does():
     assert out.tolist() == expected.tolist()
 
 
-FLAT, TABLE, ROWS = float64[::1], float64[:, ::1], Packed(sides.Rows._fields, 1)
+FLAT, TABLE, ROWS = float64[::1], float64[:, ::1], Packed(sides.SideItems._fields, 1)
 
 
 def specimen(kind, **others):
@@ -38,10 +38,10 @@ def specimen(kind, **others):
     return types.NamedTuple([others.get(name, TABLE) for name in kind._fields], kind)
 
 
-SIDE = specimen(Side, size=int64, reach=int64, rounding=float64, rows=ROWS)
-PATH = specimen(enumeration._Path, picks=from_dtype(enumeration._PICK)[::1])
-KNAPSACK = specimen(Knapsack, size=int64, linear=FLAT, weight=FLAT)
-PACKING = specimen(Packing, chosen=FLAT, gain=FLAT, totals=from_dtype(local_search.TOTALS)[::1])
+SIDE = specimen(Side, size=int64, reach=int64, rounding=float64, items=ROWS)
+PATH = specimen(enumeration.Enumeration, levels=from_dtype(enumeration._LEVEL)[::1])
+KNAPSACK = specimen(Knapsack, size=int64, width=int64, linear=FLAT, weight=FLAT)
+PACKING = specimen(Packing, chosen=FLAT, gain=FLAT, slack=FLAT, totals=from_dtype(local_search.TOTALS)[::1])
 HOT_LOOPS = {
     tangents._set_slope: (SIDE, int64),
     sides.factorise: (TABLE, ROWS, int64, float64, TABLE, TABLE, from_dtype(METER)),

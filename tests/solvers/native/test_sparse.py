@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 from tests import brute_force
 from tests.solvers.native.strategies import Countdown, first_stage, instances, seeded, tolerance
 from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, evaluate, generate
+from tssqkp.problem.instance import formulation_of
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime import meter
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.greedy import greedy_plans
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
+from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 
 def search(instance, budget, within=None):
@@ -113,7 +115,7 @@ def test_copies_are_one_kind_unless_a_pair_tells_them_apart():
     Q = np.diag([5.0, 7, 5, 9])
     Q[3, :2] = Q[:2, 3] = 1
     instance = Instance(capacity=3, w=[1, 1, 1, 2], Q=Q, a=[[2, 2, 2, 1]], T=np.ones(4), R=np.ones(4))
-    model, copies = build(instance)
+    model, copies = build(two_stage_knapsack(formulation_of(instance)))
     assert (model.n, list(copies.kind), list(copies.rank)) == (3, [0, 0, 1, 2], [1, 0, 0, 0])
 
 

@@ -1,13 +1,13 @@
 """A model as the dense, sparse, linear and semidefinite engines read it: the paper's terms, under rows.
 
-Many models are the paper's in other words. Profits by scenario are earned today at their expected value. An
-item that is never added gains nothing by it. Where nothing can change, the final load is today's choice, so
-its pairs and its rows are today's too.
+Many models are the paper's in other words. Profits by scenario are earned today at their expected value.
+Where nothing can change, the final load is today's choice, so its pairs and its rows are today's too.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -19,38 +19,108 @@ from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Decision
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import LimitRow, Rows, RuleRows
+from tssqkp.problem.rows import LimitRow, RuleRows
+from tssqkp.solvers.native.runtime.scratch import Integers
+
+_NO_RULES = RuleRows.of(())
+
+
+class Stage:
+    """The rows of today (k = 1) or of k scenarios, in whole numbers.
+
+    The first limit is the knapsack's own. All other limits and the rules are *side constraints*.
+    """
+
+    def __init__(self, limits: Sequence[LimitRow], rules: RuleRows, k: int, n: int) -> None:
+        self.limits, self.rules = limits, rules
+        self.side_count = len(limits[1:]) + len(rules.most)
+        self.weights = limits[0].widened(n).whole if limits else frozen(np.zeros((k, n)))
+        self.capacity = limits[0].whole_most if limits else frozen(np.zeros(k))
+
+    @cached_property
+    def side(self) -> tuple[Integers, Integers, Floats, Floats]:
+        """The side constraints' entries as rows, items and (k, entries) weights, and (k, rows) capacities."""
+        limits, rules, each = self.limits[1:], self.rules, np.ones((len(self.capacity), 1))
+        lengths = [*(len(row.items) for row in limits), *np.diff(rules.starts).tolist()]
+        rows = np.repeat(np.arange(self.side_count), lengths)
+        items = np.concatenate([*(row.items for row in limits), rules.items])
+        weights = np.hstack([*(row.whole for row in limits), each * rules.weights])
+        return rows, items, weights, np.column_stack([*(row.whole_most for row in limits), each * rules.most])
+
+    @cached_property
+    def arrays(self) -> tuple[Floats, Floats]:
+        """All rows, as (k, rows, n) weights and (k, rows) capacities.
+
+        Several rows are brought to one scale by powers of two, which keeps their sums exact.
+        """
+        if not self.side_count:
+            return self.weights[:, None], self.capacity[:, None]
+        rows, items, entries, capacities = self.side
+        k, n = self.weights.shape
+        weights = np.zeros((k, 1 + self.side_count, n))
+        weights[:, 0] = self.weights
+        weights[:, 1 + rows, items] = entries
+        scales = 2 ** np.ceil(np.log2(np.abs(weights).max(axis=2, initial=1)))
+        return frozen(weights / scales[..., None]), frozen(
+            np.column_stack([self.capacity, capacities]) / scales
+        )
 
 
 @dataclass(frozen=True)
 class TwoStageKnapsack:
-    """Maximise xᵀ`profits`x + E[uᵀ`gains`u − vᵀ`losses`v], for additions u and removals v."""
+    """Maximise xᵀ`profits`x + E[uᵀ`gains`u − vᵀ`losses`v], for additions u and removals v.
+
+    Only the diagonals of `gains` and `losses` may be negative. An item that is not addable has no gains.
+    """
 
     profits: Matrices
     gains: Matrices
     losses: Matrices
     probabilities: Floats
     addable: NDArray[np.bool_]
-    today: Rows
-    final: Rows
+    removable: NDArray[np.bool_]
+    today: Stage
+    final: Stage
+
+    @classmethod
+    def of_one_stage(cls, profits: Matrices, today: Stage) -> TwoStageKnapsack:
+        n = profits.n
+        nothing, never = Matrices.of_diagonal(np.zeros(n)), np.zeros((1, n), bool)
+        return cls(profits, nothing, nothing, frozen([1.0]), never, never, today, Stage((), _NO_RULES, 1, n))
+
+    @cached_property
+    def has_complete_recourse(self) -> bool:
+        """Whether every decision has a plan in every scenario."""
+        rules = self.final.rules
+        if self.removable.all() and (rules.most >= 0).all():
+            return True
+        return _implies(self.today.rules, rules) and not _not_implied(self.final.limits, self.today.limits)
 
     @cached_property
     def has_recourse(self) -> bool:
-        """False if the best plan of every decision is worth nothing."""
-        if self.gains.peaks().any():
+        """False if every decision has a best plan that is worth nothing."""
+        if self.gains.peaks().any() or has_negative(self.losses) or not self.has_complete_recourse:
             return True
-        return bool(self.losses.peaks().any()) and bool(_not_implied(self.final, self.today))
+        may_not_fit = _not_implied(self.final.limits, self.today.limits) or not _implies(
+            self.today.rules, self.final.rules
+        )
+        return bool(may_not_fit and self.losses.peaks().any())
 
-    @cached_property
-    def first_limit(self) -> tuple[Floats, float]:
-        """Today's weights and capacity, in whole numbers."""
-        weights, capacities = _only_limit(self.today, 1, self.profits.n)
-        return weights[0], float(capacities[0])
+    @property
+    def reduced(self) -> TwoStageKnapsack:
+        """Without its scenarios if they have no recourse."""
+        return self if self.has_recourse else self.of_one_stage(self.profits, self.today)
 
-    @cached_property
-    def final_limit(self) -> tuple[Floats, Floats]:
-        """Each scenario's weights and capacity, in whole numbers."""
-        return _only_limit(self.final, len(self.probabilities), self.profits.n)
+    def scenarios_for(self, which: Integers) -> Integers:
+        """Its scenarios that stand for these of the model. Where nothing can change, one stands for all."""
+        return np.minimum(which, len(self.probabilities) - 1)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has the paper's form: one limit, always a plan, and no negative gain or loss."""
+        if self.today.side_count or self.final.side_count or not self.has_complete_recourse:
+            return False
+        return not (has_negative(self.gains) or has_negative(self.losses))
 
 
 _known: WeakKeyDictionary[Formulation, TwoStageKnapsack | None] = WeakKeyDictionary()
@@ -68,84 +138,66 @@ def two_stage_knapsack(model: Formulation) -> TwoStageKnapsack:
     return problem
 
 
-def as_plans(
-    model: Formulation, x: Decision, which: np.ndarray, answer: tuple[Floats, Floats, Decision]
-) -> tuple[Floats, Floats, Decision]:
-    """A planner's answer in the model's own terms, which count in each scenario what was moved to today."""
-    lower, upper, moves = answer
-    addable = np.broadcast_to(two_stage_knapsack(model).addable, (model.omega, model.n))
-    moves = np.minimum(moves, addable[which])
-    if len(model.terms) == 2 and model.removable.all():
-        return lower, upper, moves
+def idle_recourse(model: Formulation, x: Decision) -> Floats:
+    """What each scenario counts as recourse, of the terms and rows that were moved to today."""
+    if len(model.terms) == 2 and not _is_frozen(model):
+        return np.zeros(model.omega)
     unchanged = np.broadcast_to(x, (model.omega, model.n))
-    earned = model.recourse(x, unchanged)
-    if not model.removable.any():
-        earned[~model.legal(x, unchanged)] = -np.inf
-        moves[:] = 0
-    lost = earned[which] == -np.inf
-    return lower + earned[which], np.where(lost, 0.0, upper) + earned[which], moves
+    is_infeasible = _is_frozen(model) & ~model.legal(x, unchanged)
+    return np.where(is_infeasible, -np.inf, model.recourse(x, unchanged))
+
+
+def has_negative(matrices: Matrices) -> bool:
+    """For gains and losses. An array holds them as the user stated them, and so has none."""
+    return not matrices.is_array and bool(matrices.diagonal.min() < 0)
+
+
+def _is_frozen(model: Formulation) -> bool:
+    is_fixed = not (model.removable.any() or model.addable.any())
+    return is_fixed and _implies(model.today.rules, model.final.rules)
 
 
 def _restated(model: Formulation) -> TwoStageKnapsack | None:
-    today, final, gains, losses = model.today, model.final, model.gains, model.losses
-    if len(today.rules.most) or len(final.rules.most) or any(row.price < math.inf for row in final.limits):
+    today, final, profits, n = model.today, model.final, model.first_stage, model.n
+    is_frozen = _is_frozen(model)
+    if any(row.price < math.inf for row in final.limits):
         return None
-    is_frozen, profits, addable = (
-        not (model.addable.any() or model.removable.any()),
-        model.first_stage,
-        model.addable,
-    )
-    for variable, sign, matrices in model.terms[2:]:
+    for variable, _, matrices in model.terms[2:]:
         if variable is Variable.LOADED and not is_frozen:
             return None
-        profits = _plus(profits, sign, matrices.mean(model.probabilities))
+        term = matrices.mean(model.probabilities)
+        # Pairs count either today or at the end, so at most one of the two has any.
+        profits = (term if term.pair_count else profits).with_diagonal(profits.diagonal + term.diagonal)
     if is_frozen:
-        gains = losses = Matrices.of_diagonal(np.zeros(model.n))
-        today, final = (
-            Rows((*today.limits, *_not_implied(final, today)), today.rules),
-            Rows((), RuleRows.of(())),
-        )
-    elif not model.removable.all():
-        return None
-    if not gains.is_array and not gains.pair_count:
-        addable = addable & (gains.diagonal >= 0)
-    if not addable.all():
-        gains = _among(gains, addable)
-    if _has_negative(gains) or _has_negative(losses) or max(len(today.limits), len(final.limits)) > 1:
-        return None
-    return TwoStageKnapsack(profits, gains, losses, model.probabilities, addable, today, final)
-
-
-def _has_negative(matrices: Matrices) -> bool:
-    if matrices.is_array:  # listing its pairs would take longer
-        return bool(matrices.dense(matrices.size // matrices.size_of_one).min() < 0)
-    return bool(min(matrices.diagonal.min(), matrices.values.min(initial=0)) < 0)
+        limits = (*today.limits, *_not_implied(final.limits, today.limits))
+        return TwoStageKnapsack.of_one_stage(profits, Stage(limits, today.rules, 1, n))
+    gains, losses = _among(model.gains, model.addable), _among(model.losses, model.removable)
+    stages = Stage(*today, 1, n), Stage(*final, model.omega, n)
+    problem = TwoStageKnapsack(
+        profits, gains, losses, model.probabilities, model.addable, model.removable, *stages
+    )
+    # The searches pass over scenarios that cannot happen, although those need a plan too.
+    return problem if model.probabilities.all() or problem.has_complete_recourse else None
 
 
 def _among(matrices: Matrices, items: NDArray[np.bool_]) -> Matrices:
     """With zeros for all other items."""
+    if items.all():
+        return matrices
     values = matrices.values * items[:, matrices.pairs].all(axis=2)
     return Matrices(matrices.diagonal * items, matrices.pairs, values).compact()
 
 
-def _plus(profits: Matrices, sign: float, term: Matrices) -> Matrices:
-    """Pairs count either today or at the end, so at most one of the two has any."""
-    paired = profits if profits.pair_count else term.mapped(lambda values: sign * values)
-    return paired.with_diagonal(profits.diagonal + sign * term.diagonal)
+def _implies(rules: RuleRows, others: RuleRows) -> bool:
+    return not len(others.most) or all(map(np.array_equal, rules, others))
 
 
-def _not_implied(final: Rows, today: Rows) -> list[LimitRow]:
+def _not_implied(final: Sequence[LimitRow], today: Sequence[LimitRow]) -> list[LimitRow]:
     """The scenarios' limits that a set may pass although it keeps today's, one scenario to a row."""
-    rows = []
-    for row in final.limits:
+    rows, booked = [], {(row.limit, row.items.tobytes()): row for row in today}
+    for row in final:
         implied = np.zeros(len(row.most), bool)
-        for other in today.limits:
-            implied |= (row.whole <= other.whole).all(axis=1) & (row.whole_most >= other.whole_most)
+        if other := booked.get((row.limit, row.items.tobytes())):
+            implied = (row.whole <= other.whole).all(axis=1) & (row.whole_most >= other.whole_most)
         rows += [row.of_scenarios(slice(s, s + 1)) for s in np.flatnonzero(~implied)]
     return rows
-
-
-def _only_limit(rows: Rows, count: int, n: int) -> tuple[Floats, Floats]:
-    if not rows.limits:
-        return frozen(np.zeros((count, n))), frozen(np.zeros(count))
-    return rows.limits[0].whole, rows.limits[0].whole_most

@@ -3,7 +3,7 @@
 The two sides share only the room. With a price on it they come apart, since a plan that fits is worth at
 most its two priced worths and the price of the room. The pair with the greatest such bound is always next:
 it gets tangent planes, on a large side a better price and better shifts, then exact priced worths, and at
-last a search that respects the room.
+last a search that respects the room and the side constraints.
 """
 
 from __future__ import annotations
@@ -11,9 +11,16 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.dense.enumeration import ALL, JOINED, PRICED, Goal, enumerate_sets
-from tssqkp.solvers.native.dense.fronts import Front, append, best_within, drop_dominated, new_front
-from tssqkp.solvers.native.dense.knapsack import Knapsack, Moves, just_above, value_of
+from tssqkp.solvers.native.dense.enumeration import choose_picks, next_set, start_enumeration
+from tssqkp.solvers.native.dense.fronts import (
+    Front,
+    append,
+    best_entry,
+    best_worth,
+    drop_dominated,
+    new_front,
+)
+from tssqkp.solvers.native.dense.knapsack import Knapsack, Moves, just_above, trivial_bound, value_of
 from tssqkp.solvers.native.dense.local_search import Packing
 from tssqkp.solvers.native.dense.prices import Multipliers, downhill, new_multipliers, reprice
 from tssqkp.solvers.native.dense.shifts import refit
@@ -21,7 +28,7 @@ from tssqkp.solvers.native.dense.sides import LARGE, Side, new_side
 from tssqkp.solvers.native.dense.tangents import tighten
 from tssqkp.solvers.native.runtime.arrays import ascending, copy_into
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
-from tssqkp.solvers.native.runtime.lanes import LANES, load, smallest
+from tssqkp.solvers.native.runtime.lanes import LANES, load, smallest, store
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR, WORTH_ERROR
 from tssqkp.solvers.native.runtime.meter import FRONT_DOUBLES, Meter, spend
 from tssqkp.solvers.native.runtime.scratch import give_back, mark, matrix, vector
@@ -34,23 +41,30 @@ _LEAST_FALL = 0.08  # that another price must promise, as a share of a side's sh
 
 
 @kernel
-def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Meter) -> float:
-    """Put any better plan above the cutoff in `plan.chosen`. Returns a bound, or −∞ if nothing is better."""
-    knapsack, multipliers = moves.knapsack, new_multipliers(moves, plan, meter)
+def improve(moves: Moves, room: float, plan: Packing, cutoff: float, effort: int, meter: Meter) -> float:
+    """Returns a bound, or −∞ if nothing beats both the plan and the cutoff.
+
+    A plan that is not feasible has the value −∞. A better one replaces only its `chosen` and its value.
+    """
+    knapsack = moves.knapsack
+    multipliers = new_multipliers(moves, room, plan, meter)
     keys = _sureness(moves, plan, multipliers.prices[3], meter)  # the surest are decided first
     order = ascending(meter, keys, 0, moves.removals_from)
     add = new_side(knapsack, order, keys, moves.most_added, multipliers.prices, meter)
     order = ascending(meter, keys, moves.removals_from, moves.reliefs_from)
     remove = new_side(knapsack, order, keys, moves.most_removed, multipliers.prices, meter)
-    entries = min(256 + (effort >> 14), FRONT_DOUBLES // (knapsack.size + LANES))
-    partners, best = new_front(meter, entries, knapsack.size), new_front(meter, 1, knapsack.size)
+    entries = min(256 + (effort >> 14), FRONT_DOUBLES // (knapsack.size + knapsack.width + LANES))
+    partners = new_front(meter, entries, knapsack)
     # Bounds on the plans with k additions, and on those with r removals too. They only ever fall.
     bounds, caps = vector(meter, add.most + 1, np.inf), matrix(meter, add.most + 1, remove.most + 1, np.inf)
-    cutoff, top = max(cutoff, just_above(value_of(knapsack, plan.chosen))), np.inf
+    if plan.totals[0].value == -np.inf:  # an aim can only come down in steps towards a finite cutoff
+        cutoff = max(cutoff, -2 * trivial_bound(knapsack, -1.0) - 1)
     repricings = _MOST_REPRICINGS if max(add.size, remove.size) > LARGE else 0
-    taken = mark(meter)
+    top, taken = np.inf, mark(meter)
     while not spend(meter, 40 + 2 * add.most + 6 * remove.most):
         give_back(meter, taken)
+        value = plan.totals[0].value
+        cutoff = max(cutoff, just_above(value))
         k = moves.fewest_added
         for other in range(k, add.most + 1):
             k = other if bounds[other] > bounds[k] else k
@@ -73,28 +87,27 @@ def improve(moves: Moves, plan: Packing, cutoff: float, effort: int, meter: Mete
         # The side with the longer search is joined to a list of the other side's sets.
         add_is_long = min(k, add.size - k) * add.size > min(r, remove.size - r) * remove.size
         long, many, short, few = (add, k, remove, r) if add_is_long else (remove, r, add, k)
-        counts = (many, few, p)
+        price, until = multipliers.prices[p], work + effort
         # The list of partners is short only once the long side's bound is attained.
         has_partners = few > 0 or moves.reliefs_from < knapsack.size
         if many > 0 and long.size > (_TINY if has_partners else LARGE) and long.spent[many, p] < np.inf:
             if short.size > _TINY and few > 0 and short.spent[few, p] < long.spent[many, p]:
                 long, many, short, few = short, few, long, many
             needed = cutoff - multipliers.credit[p] - short.bounds[few, p]
-            complete = _shave(
-                knapsack, long, many, p, multipliers.prices[p], needed, work + effort, best, meter
-            )
+            complete = _shave(knapsack, long, many, p, price, needed, until, meter)
         else:
             # A cutoff far below the pair's best would make it long too, so the aim comes down in steps.
             aim = max(cutoff, top - max(_AIM_STEP * (add.shift + remove.shift), (top - cutoff) / 4))
             aim = aim if (long.size > LARGE or (few > 0 and short.size > _TINY)) and aim < top else cutoff
-            complete = _join(
-                moves, long, short, counts, multipliers, aim, work + effort, partners, best, meter
+            floor = aim - multipliers.credit[p] - long.bounds[many, p]
+            heaviest = multipliers.widest + long.releases[long.size, many + 1]
+            complete = (
+                _list_partners(knapsack, short, few, price, floor, heaviest, until, partners, meter)
+                and _relieve(moves, price, floor, partners, meter)
+                and _join(knapsack, room, long, many, price, aim, until, partners, plan, meter)
             )
             if complete:
-                caps[k, r] = -np.inf if best.length[0] else aim
-            if best.length[0]:
-                _adopt(partners, best, moves.room, plan.chosen)
-                cutoff = max(cutoff, just_above(value_of(knapsack, plan.chosen)))
+                caps[k, r] = -np.inf if plan.totals[0].value > value else aim
         effort -= meter.work - work
         if not complete or effort < 0:
             break
@@ -155,75 +168,92 @@ def _tighten_pair(
 
 @kernel
 def _shave(
-    knapsack: Knapsack, side: Side, k: int, p: int, price: float, needed: float, until: int, best: Front,
-    meter: Meter,
-) -> bool:  # fmt: skip
+    knapsack: Knapsack, side: Side, k: int, p: int, price: float, needed: float, until: int, meter: Meter
+) -> bool:
     """Lower a bound by searching below it, on a large side in steps. False if that gave up."""
     work, floor, gap = meter.work, needed, side.bounds[k, p] - needed
     if side.size > _SMALL and gap < side.size * side.shift:
         floor = max(floor, side.bounds[k, p] - max(side.shift * 18 / side.size, gap / 10))
-    if not enumerate_sets(
-        knapsack, side, k, Goal(PRICED, price, floor, np.inf, 0.0, 0.0, until), best, best, meter
-    ):
-        return False
-    side.spent[k, p] += meter.work - work
-    if best.length[0] or floor >= side.bounds[k, p]:
-        side.spent[k, p] = np.inf
-    if best.length[0]:
-        floor = best.worth[0] - price * best.weight[0] + WORTH_ERROR * abs(best.worth[0])
-    side.bounds[k, p] = min(side.bounds[k, p], floor)
+    is_attained = floor >= side.bounds[k, p]
+    sets = start_enumeration(knapsack, side, k, price, np.inf, until, meter)
+    found = sets.status[0]
+    while next_set(knapsack, side, sets, floor, meter):
+        if found.worth - price * found.weight > floor:
+            floor = found.worth - price * found.weight + WORTH_ERROR * abs(found.worth)
+            is_attained = True
+    if found.complete:
+        side.spent[k, p] += np.inf if is_attained else meter.work - work
+        side.bounds[k, p] = min(side.bounds[k, p], floor)
+    return found.complete != 0
+
+
+@kernel
+def _list_partners(
+    knapsack: Knapsack, side: Side, k: int, price: float, floor: float, heaviest: float, until: int,
+    partners: Front, meter: Meter,
+) -> bool:  # fmt: skip
+    """List the sets whose priced worth is above the floor. False if that gave up."""
+    sets = start_enumeration(knapsack, side, k, price, heaviest, until, meter)
+    found, nothing = sets.status[0], vector(meter, knapsack.size, 0.0)
+    partners.length[0] = 0
+    while next_set(knapsack, side, sets, floor, meter):
+        is_wanted = found.worth - price * found.weight > floor
+        if is_wanted and found.worth > best_worth(partners, found.weight, sets.usage):
+            if partners.length[0] % 32 == 0:
+                drop_dominated(partners)
+            if not append(partners, found.weight, found.worth, sets.usage, nothing):
+                return False
+            choose_picks(side, sets, partners.chosen[partners.length[0] - 1])
+    return found.complete != 0
+
+
+@kernel
+def _relieve(moves: Moves, price: float, floor: float, partners: Front, meter: Meter) -> bool:
+    """Offer each relief to each partner. The floor counts on all that pay. False if that gave up."""
+    knapsack = moves.knapsack
+    usage = vector(meter, knapsack.width, 0.0)
+    for move in range(moves.reliefs_from, knapsack.size):
+        floor += max(knapsack.linear[move] - price * knapsack.weight[move], 0.0)
+        length = partners.length[0]
+        for entry in range(length):
+            weight = partners.weight[entry] + knapsack.weight[move]
+            worth = partners.worth[entry] + knapsack.linear[move]
+            for row in range(0, knapsack.width, LANES):
+                store(usage, row, load(partners.usage, (entry, row)) + load(knapsack.usage, (move, row)))
+            if worth - price * weight > floor and worth > best_worth(partners, weight, usage):
+                if not append(partners, weight, worth, usage, partners.chosen[entry]):
+                    return False
+                partners.chosen[partners.length[0] - 1, move] = 1.0
+        if partners.length[0] > length:
+            drop_dominated(partners)
+        if spend(meter, length * (10 + length // 2)):
+            return False
     return True
 
 
 @kernel
 def _join(
-    moves: Moves, long: Side, short: Side, counts: tuple[int, int, int], multipliers: Multipliers,
-    cutoff: float, until: int, partners: Front, best: Front, meter: Meter,
+    knapsack: Knapsack, room: float, side: Side, k: int, price: float, cutoff: float, until: int,
+    partners: Front, plan: Packing, meter: Meter,
 ) -> bool:  # fmt: skip
-    """Leave in `best` the long side's part of the best plan above the cutoff. False if that gave up."""
-    many, few, p = counts
-    price, best.length[0] = multipliers.prices[p], 0
-    floor = cutoff - multipliers.credit[p] - long.bounds[many, p]
-    goal = Goal(ALL, price, floor, multipliers.widest + long.releases[long.size, many + 1], 0.0, 0.0, until)
-    if not enumerate_sets(moves.knapsack, short, few, goal, partners, partners, meter):
-        return False
+    """Make `plan` the best set of k items with a partner, if that beats the cutoff. False if that gave up."""
     if partners.length[0] == 0:
         return True
-    if not _relieve(moves, price, floor, partners, meter):
-        return False
+    # A set and its partner are worth at most the set's priced worth and this credit.
     credit, lightest = -np.inf, np.inf
     for entry in range(partners.length[0]):
-        credit = max(credit, partners.worth[entry] + price * (moves.room - partners.weight[entry]))
+        credit = max(credit, partners.worth[entry] + price * (room - partners.weight[entry]))
         lightest = min(lightest, partners.weight[entry])
-    credit += SUM_ERROR * abs(price * moves.room)
-    goal = Goal(JOINED, price, cutoff - credit, moves.room - lightest, moves.room, credit, until)
-    return enumerate_sets(moves.knapsack, long, many, goal, partners, best, meter)
-
-
-@kernel
-def _relieve(moves: Moves, price: float, floor: float, partners: Front, meter: Meter) -> bool:
-    """Offer each relief to each partner. The floor counts on all that pay. False if space ran out."""
-    for move in range(moves.reliefs_from, moves.knapsack.size):
-        weight, worth = moves.knapsack.weight[move], moves.knapsack.linear[move]
-        floor, length = floor + max(worth - price * weight, 0.0), partners.length[0]
-        for entry in range(length):
-            lighter, less = partners.weight[entry] + weight, partners.worth[entry] + worth
-            if less - price * lighter > floor and less > best_within(partners, lighter):
-                if not append(partners, lighter, less):
-                    return False
-                copy_into(partners.chosen[partners.length[0] - 1], partners.chosen[entry])
-                partners.chosen[partners.length[0] - 1, move] = 1.0
-        if partners.length[0] > length:
-            drop_dominated(partners)
-        spend(meter, length * (10 + length // 2))
-    return True
-
-
-@kernel
-def _adopt(partners: Front, best: Front, room: float, chosen: Floats) -> None:
-    left, entry = room - best.weight[0], 0
-    worth = best_within(partners, left)
-    while partners.weight[entry] > left or partners.worth[entry] < worth:
-        entry += 1
-    for move in range(len(chosen)):
-        chosen[move] = best.chosen[0, move] + partners.chosen[entry, move]
+    credit += SUM_ERROR * abs(price * room)
+    sets = start_enumeration(knapsack, side, k, price, room - lightest, until, meter)
+    found, rooms = sets.status[0], vector(meter, knapsack.width, 0.0)
+    while next_set(knapsack, side, sets, cutoff - credit, meter):
+        for row in range(0, knapsack.width, LANES):
+            store(rooms, row, load(knapsack.usage, (knapsack.size, row)) - load(sets.usage, row))
+        worth = found.worth + best_worth(partners, room - found.weight, rooms)
+        if worth > cutoff:
+            cutoff = worth + WORTH_ERROR * abs(found.worth)
+            copy_into(plan.chosen, partners.chosen[best_entry(partners, room - found.weight, rooms)])
+            choose_picks(side, sets, plan.chosen)
+            plan.totals[0].value = value_of(knapsack, plan.chosen)
+    return found.complete != 0

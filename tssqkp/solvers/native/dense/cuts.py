@@ -14,12 +14,13 @@ from __future__ import annotations
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.dense.first_stage import FirstStage, solve_first_stage
+from tssqkp.solvers.native.dense.first_stage import FirstStage, free_part, packing_of, solve_first_stage
 from tssqkp.solvers.native.dense.knapsack import FREE
+from tssqkp.solvers.native.dense.surrogate import charge, duals
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
-from tssqkp.solvers.native.runtime.scratch import decision, vector
+from tssqkp.solvers.native.runtime.scratch import decision, give_back, mark, vector
 
 # A penalty is a share of its item's margin, and a smaller share of what exceeds enough to deter a scenario.
 _SHARE, _LEAST_SHARE = 0.55, 0.45
@@ -34,32 +35,39 @@ _PRICES = 20  # are tried for the margins, up to twice the mean profit for a uni
 def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> Floats:
     """About what the first stage loses by differing from x in each free item.
 
-    An item's worth is its profit beside x, less a price on its weight. The price is the one that best parts
-    the items of x from the others, and a margin is the distance from the line between them.
+    An item's worth is its profit beside x, less the duals of the side constraints and a price on its weight.
+    The price is the one that best parts the items of x from the others, and a margin is the distance from the
+    line between them.
     """
-    n = len(x)
-    margin, slack, profit, weight = vector(meter, n, 0.0), problem.limit, 0.0, FEATHER
-    for i in range(n):
-        slack -= problem.weight[i] * x[i]
-        if state[i] == FREE:
-            margin[i] = problem.Q[i, i] * (1 - 2 * x[i])
-            for j in range(n):
-                margin[i] += 2 * problem.Q[i, j] * x[j]
-            profit, weight = profit + abs(margin[i]), weight + problem.weight[i]
+    margin = vector(meter, len(x), 0.0)
+    taken = mark(meter)
+    free = free_part(problem, margin, state, 0, len(x), meter)
+    knapsack, packing = free.knapsack, packing_of(free, x, meter)
+    size, worth, weight = knapsack.size, packing.gain, knapsack.weight
+    profit, total_weight = 0.0, FEATHER
+    for i in range(size):
+        profit += abs(worth[i])
+        total_weight += weight[i]
+    if knapsack.width:
+        multipliers = duals(knapsack, packing, meter)
+        multipliers[0] = 0.0
+        for i in range(size):
+            worth[i] -= charge(knapsack, i, multipliers)
     widest, price, line = -np.inf, 0.0, 0.0
     for step in range(_PRICES):
-        trial, worst_in, best_out = 2 * step / _PRICES * profit / weight, np.inf, -np.inf
-        for i in range(n):
-            if state[i] == FREE and x[i]:
-                worst_in = min(worst_in, margin[i] - trial * problem.weight[i])
-            elif state[i] == FREE:
-                best_out = max(best_out, margin[i] - trial * problem.weight[i])
-        if worst_in == np.inf or best_out == -np.inf:
-            break
-        if worst_in - best_out - trial * slack > widest:
-            widest, price, line = worst_in - best_out - trial * slack, trial, (worst_in + best_out) / 2
-    for i in range(n):
-        margin[i] = (margin[i] - price * problem.weight[i] - line) * (2 * x[i] - 1)
+        trial = 2 * step / _PRICES * profit / total_weight
+        worst_in, best_out = np.inf, -np.inf
+        for i in range(size):
+            if packing.chosen[i]:
+                worst_in = min(worst_in, worth[i] - trial * weight[i])
+            else:
+                best_out = max(best_out, worth[i] - trial * weight[i])
+        distance = worst_in - best_out - trial * (free.limits.room - packing.totals[0].load)
+        if widest < distance < np.inf:
+            widest, price, line = distance, trial, (worst_in + best_out) / 2
+    for i in range(size):
+        margin[free.items[i]] = (worth[i] - price * weight[i] - line) * (2 * packing.chosen[i] - 1)
+    give_back(meter, taken)
     return margin
 
 
@@ -84,7 +92,7 @@ def choose_penalties(
     fixed, rival = decision(meter, n), decision(meter, n)
     for attempt in range(_ATTEMPTS):
         for i in range(n):
-            penalties[i] = np.floor(penalties[i]) if problem.whole else penalties[i]
+            penalties[i] = np.floor(penalties[i]) if problem.is_integral else penalties[i]
             fixed[i], rival[i] = state[i], x[i]
         at_x = set_slopes(penalties, x, slopes)
         best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, 0, rival, meter)

@@ -8,7 +8,7 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.margins import TIE
 from tssqkp.solvers.native.runtime.meter import Meter
-from tssqkp.solvers.native.runtime.scratch import matrix, vector
+from tssqkp.solvers.native.runtime.scratch import matrix, padded, vector
 
 # What a node of the search has decided about an item.
 OUT, IN, FREE = 0, 1, 2
@@ -17,17 +17,21 @@ OUT, IN, FREE = 0, 1, 2
 class Knapsack(NamedTuple):
     """A set of items is worth its linear profits, and pair[i, j] once for each pair in it.
 
-    Profits and weights have any sign. The diagonal of `pair` and all padding are zero.
+    The bounds know one constraint, `weight`. Where there are several, it is one that they imply, and only
+    `usage` decides whether a set is feasible. Profits and weights have any sign. The diagonal of `pair` and
+    all padding are zero.
     """
 
     size: int
+    width: int  # the columns of `usage` to check, in whole lanes. It is 0 if there is only one constraint.
     pair: Floats
     linear: Floats
     weight: Floats
+    usage: Floats  # [item, constraint]. The row after the last item's has the capacities.
 
 
 class Limits(NamedTuple):
-    """A set is feasible if it weighs at most `room` and has from `fewest` to `most` items."""
+    """A feasible set weighs at most `room`, and has from `fewest` to `most` items."""
 
     room: float
     fewest: int
@@ -43,7 +47,6 @@ class Moves(NamedTuple):
     fewest_added: int
     most_added: int
     most_removed: int
-    room: float
 
 
 @inlined
@@ -61,8 +64,19 @@ def just_above(value: float) -> float:
 
 
 @kernel
-def blank_knapsack(meter: Meter, size: int) -> Knapsack:
-    return Knapsack(size, matrix(meter, size, size, 0.0), vector(meter, size, 0.0), vector(meter, size, 0.0))
+def blank_knapsack(meter: Meter, size: int, constraints: int) -> Knapsack:
+    width = padded(constraints) if constraints > 1 else 0
+    pair = matrix(meter, size, size, 0.0)
+    usage = matrix(meter, size + 1, constraints, 0.0)
+    return Knapsack(size, width, pair, vector(meter, size, 0.0), vector(meter, size, 0.0), usage)
+
+
+@kernel
+def weigh_by_first_constraint(knapsack: Knapsack) -> float:
+    """Returns the room."""
+    for i in range(knapsack.size):
+        knapsack.weight[i] = knapsack.usage[i, 0]
+    return knapsack.usage[knapsack.size, 0]
 
 
 @kernel
@@ -78,11 +92,11 @@ def value_of(knapsack: Knapsack, chosen: Floats) -> float:
 
 
 @kernel
-def every_gain(knapsack: Knapsack) -> float:
-    """The bound that there is always time for."""
-    gain = 0.0
+def trivial_bound(knapsack: Knapsack, sign: float) -> float:
+    """No set's worth, times the sign, is greater."""
+    bound = 0.0
     for i in range(knapsack.size):
-        gain += max(knapsack.linear[i], 0.0)
+        bound += max(sign * knapsack.linear[i], 0.0)
         for j in range(i):
-            gain += max(knapsack.pair[i, j], 0.0)
-    return gain
+            bound += max(sign * knapsack.pair[i, j], 0.0)
+    return bound

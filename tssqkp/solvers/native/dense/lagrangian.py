@@ -1,4 +1,4 @@
-"""A Lagrangian bound on the quadratic knapsack with non-negative weights, after Caprara, Pisinger and Toth.
+"""A Lagrangian bound on the quadratic knapsack, after Caprara, Pisinger and Toth.
 
 A feasible x has x_i (room − w·x) ≥ 0 and x_i (most − Σx) ≥ 0 for each item i. Adding these to the profit
 with multipliers μ_i, ν_i ≥ 0 can only raise it. The pair {i, j} is then worth

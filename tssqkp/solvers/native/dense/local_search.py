@@ -9,8 +9,8 @@ import numpy as np
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into, next_random
-from tssqkp.solvers.native.runtime.compiling import kernel
-from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store
+from tssqkp.solvers.native.runtime.compiling import inlined, kernel
+from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store, total
 from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.margins import TIE
 from tssqkp.solvers.native.runtime.meter import Meter, spend
@@ -23,6 +23,7 @@ _WANDER = 0.5  # how much worse a packing the walk accepts, in items' mean worth
 class Packing(NamedTuple):
     chosen: Floats  # 0 or 1
     gain: Floats  # what each item is worth beside the chosen ones
+    slack: Floats  # of each constraint, if there are several
     totals: Records  # one
 
 
@@ -30,13 +31,17 @@ class Packing(NamedTuple):
 def empty_packing(meter: Meter, knapsack: Knapsack) -> Packing:
     gain = vector(meter, knapsack.size, 0.0)
     copy_into(gain, knapsack.linear)
-    return Packing(vector(meter, knapsack.size, 0.0), gain, records(meter, (1,), TOTALS))
+    slack = vector(meter, knapsack.width, 0.0)
+    for row in range(knapsack.width):
+        slack[row] = knapsack.usage[knapsack.size, row]
+    return Packing(vector(meter, knapsack.size, 0.0), gain, slack, records(meter, (1,), TOTALS))
 
 
 @kernel
 def copy_packing(target: Packing, source: Packing) -> None:
     copy_into(target.chosen, source.chosen)
     copy_into(target.gain, source.gain)
+    copy_into(target.slack, source.slack)
     target.totals[0] = source.totals[0]
 
 
@@ -49,22 +54,59 @@ def flip(knapsack: Knapsack, packing: Packing, item: int) -> None:
     packing.totals[0].count += sign
     for j in range(0, knapsack.size, LANES):
         store(packing.gain, j, load(packing.gain, j) + load(knapsack.pair, (item, j)) * sign)
+    for row in range(0, knapsack.width, LANES):
+        store(packing.slack, row, load(packing.slack, row) - load(knapsack.usage, (item, row)) * sign)
+
+
+@kernel
+def _violation(knapsack: Knapsack, packing: Packing, first: int, second: int) -> float:
+    """By how much several constraints are exceeded in all, after two flips. −1 stands for no item."""
+    violation = splat(0.0)
+    for row in range(0, knapsack.width, LANES):
+        slack = load(packing.slack, row)
+        for item in (first, second):
+            if item >= 0:
+                slack -= load(knapsack.usage, (item, row)) * (1 - 2 * packing.chosen[item])
+        violation += maximum(0.0 - slack, 0.0)
+    return total(violation)
+
+
+@inlined
+def _keeps_constraints(knapsack: Knapsack, packing: Packing, first: int, second: int) -> bool:
+    return knapsack.width == 0 or _violation(knapsack, packing, first, second) == 0
+
+
+@inlined
+def _excess(knapsack: Knapsack, packing: Packing, room: float) -> float:
+    return _violation(knapsack, packing, -1, -1) if knapsack.width else packing.totals[0].load - room
+
+
+@kernel
+def is_feasible(knapsack: Knapsack, packing: Packing, limits: Limits) -> bool:
+    return (
+        _excess(knapsack, packing, limits.room) <= 0
+        and limits.fewest <= packing.totals[0].count <= limits.most
+    )
 
 
 @kernel
 def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) -> bool:
-    """Shed weight where a unit of it costs least. Tells whether the packing fits in the end."""
-    while packing.totals[0].load > room:
+    """Shed the excess where a unit of it costs least. Tells whether the packing fits in the end."""
+    while True:
+        excess = _excess(knapsack, packing, room)
+        if excess <= 0:
+            return True
         best, best_rate = -1, -np.inf
         for i in range(knapsack.size):
             sign = 1 - 2 * packing.chosen[i]
-            shed = min(-sign * knapsack.weight[i], packing.totals[0].load - room)
+            shed = min(-sign * knapsack.weight[i], excess)
+            if knapsack.width:
+                shed = excess - _violation(knapsack, packing, i, -1)
             if shed > 0 and not frozen[i] and sign * packing.gain[i] > best_rate * shed:
                 best, best_rate = i, sign * packing.gain[i] / shed
         if best < 0:
             return False
         flip(knapsack, packing, best)
-    return True
 
 
 @kernel
@@ -76,7 +118,7 @@ def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -
             weight = knapsack.weight[i]
             if packing.chosen[i] + frozen[i] == 0 and 0 <= weight <= limits.room - packing.totals[0].load:
                 rate = packing.gain[i] / (weight + FEATHER)
-                if rate > best_rate:
+                if rate > best_rate and _keeps_constraints(knapsack, packing, i, -1):
                     best, best_rate = i, rate
         if best < 0:
             return
@@ -93,7 +135,7 @@ def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floa
         own = sign * packing.gain[i]
         room = limits.room - packing.totals[0].load - sign * knapsack.weight[i]
         low, high = limits.fewest - count - sign, limits.most - count - sign
-        if own > best and room >= 0 and low <= 0 <= high:
+        if own > best and room >= 0 and low <= 0 <= high and _keeps_constraints(knapsack, packing, i, -1):
             best, first, second = own, i, -1
         top = splat(-np.inf)
         for j in range(0, i, LANES):
@@ -105,7 +147,7 @@ def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floa
             top = maximum(top, change)
         if own + largest(top) > best:
             for j in range(i):
-                if own + worth[j] > best:
+                if own + worth[j] > best and _keeps_constraints(knapsack, packing, i, j):
                     best, first, second = own + worth[j], i, j
     return first, second
 
@@ -120,7 +162,7 @@ def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) 
             flip(knapsack, packing, first)
         if second >= 0:
             flip(knapsack, packing, second)
-        if spend(meter, knapsack.size * (knapsack.size // 2 + 30)) or first < 0:
+        if spend(meter, knapsack.size * (knapsack.size // 2 + 30 + knapsack.width)) or first < 0:
             break
     give_back(meter, taken)
 
@@ -129,11 +171,13 @@ def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) 
 def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, meter: Meter) -> None:
     """Iterated local search from a feasible packing: kick a few items, repair, fill and descend."""
     size, until = knapsack.size, meter.work + effort
+    if effort == 0:
+        return
     current, trial = empty_packing(meter, knapsack), empty_packing(meter, knapsack)
     copy_packing(current, best)
     frozen, nothing = vector(meter, size, 0.0), vector(meter, size, 0.0)
     random = effort & 0xFFFFFFF  # another effort takes another walk
-    while size > 0 and meter.work < until and not spend(meter, 60 * size):
+    while size > 0 and meter.work < until and not spend(meter, size * (60 + 2 * knapsack.width)):
         copy_packing(trial, current)
         copy_into(frozen, nothing)
         random = next_random(random)
@@ -145,7 +189,7 @@ def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, mete
         if not repair(knapsack, trial, limits.room, frozen):
             continue
         fill(knapsack, trial, limits, frozen)
-        if not limits.fewest <= trial.totals[0].count <= limits.most:
+        if not is_feasible(knapsack, trial, limits):
             continue
         descend(knapsack, trial, limits, meter)
         # Walking on from slightly worse packings gets out of deep local optima.

@@ -12,7 +12,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.knapsack import FREE, IN
-from tssqkp.solvers.native.dense.nodes import NODE, Tree
+from tssqkp.solvers.native.dense.nodes import NODE, Pool
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.layouts import Records
 from tssqkp.solvers.native.runtime.meter import Meter
@@ -20,7 +20,7 @@ from tssqkp.solvers.native.runtime.scratch import unset_vector
 
 
 class Memory(NamedTuple):
-    """Nodes as in the tree, a row each."""
+    """Nodes as in the pool, a row each."""
 
     nodes: Records
     states: Decision
@@ -50,34 +50,34 @@ NO_MEMORY = _unset(0, 0)
 
 
 @kernel
-def recall(memory: Memory, Q: Floats, tree: Tree, meter: Meter) -> None:
-    """Give a new tree the incumbent and, from node 1 on, the nodes that might beat it."""
-    totals, n = tree.totals[0], len(Q)
+def recall(memory: Memory, Q: Floats, pool: Pool, meter: Meter) -> None:
+    """Give a new pool the incumbent and, from node 1 on, the nodes that might beat it."""
+    totals, n = pool.totals[0], len(Q)
     for row in range(len(memory.nodes)):
-        if memory.nodes[row].exact:
+        if memory.nodes[row].is_exact:
             first = first_stage_value(Q, memory.states[row])
-            if first + memory.nodes[row].upper > totals.incumbent:
-                totals.incumbent, totals.incumbent_first = first + memory.nodes[row].upper, first
+            if first + memory.nodes[row].intercept > totals.incumbent:
+                totals.incumbent, totals.incumbent_first_stage = first + memory.nodes[row].intercept, first
                 for i in range(n):
-                    tree.best[i] = memory.states[row, i]
+                    pool.best[i] = memory.states[row, i]
     falling = unset_vector(meter, n)
     for row in range(len(memory.nodes)):
         kept = memory.nodes[row]
-        bound = -np.inf if kept.exact else _new_bound(memory, row, Q, falling)
+        bound = -np.inf if kept.is_exact else _new_bound(memory, row, Q, falling)
         if bound > totals.incumbent:
-            tree.recalled[totals.recalled] = row
+            pool.recalled[totals.recalled] = row
             totals.recalled += 1
             index = totals.recalled
-            tree.nodes[index] = tree.nodes[0]
-            node = tree.nodes[index]
-            node.bound, node.upper, node.cost = bound, kept.upper, kept.cost
+            pool.nodes[index] = pool.nodes[0]
+            node = pool.nodes[index]
+            node.bound, node.intercept, node.cost = bound, kept.intercept, kept.cost
             node.fewest, node.most = kept.fewest, kept.most
             for i in range(n):
-                tree.states[index, i], tree.decisions[index, i] = (
+                pool.states[index, i], pool.decisions[index, i] = (
                     memory.states[row, i],
                     memory.decisions[row, i],
                 )
-                tree.slopes[index, i] = memory.slopes[row, i]
+                pool.slopes[index, i] = memory.slopes[row, i]
 
 
 @kernel
@@ -109,26 +109,26 @@ def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
     return bound
 
 
-def remembered(memory: Memory, Q: Floats, tree: Tree) -> Memory | None:
-    """The nodes that a finished tree had no need of, and its own. None if no decision's value is exact."""
-    totals = tree.totals[0]
+def remembered(memory: Memory, Q: Floats, pool: Pool) -> Memory | None:
+    """The nodes that a finished pool had no need of, and its own. None if no decision's value is exact."""
+    totals = pool.totals[0]
     still_open, used, recalled = totals["open"], totals["used"], totals["recalled"]
     if used == 1:  # no node was worth reopening
         return memory
-    closed = tree.nodes["closed"][:used].copy()
-    closed[tree.heap[:still_open]] = True
+    closed = pool.nodes["is_closed"][:used].copy()
+    closed[pool.heap[:still_open]] = True
     pruned = closed.nonzero()[0]
-    nodes = tree.nodes.take(pruned)
-    if not (len(memory.nodes) or nodes["exact"].any()):
+    nodes = pool.nodes.take(pruned)
+    if not (len(memory.nodes) or nodes["is_exact"].any()):
         return None
     untouched = np.ones(len(memory.nodes), bool)
-    untouched[tree.recalled[:recalled]] = False
+    untouched[pool.recalled[:recalled]] = False
     old = len(rows := untouched.nonzero()[0])
     new = _unset(old + len(nodes), len(Q))
     arrays: Any = zip(new, memory if old else (), strict=False)
     for target, source in arrays:
         source.take(rows, axis=0, out=target[:old], mode="clip")
     new.nodes[old:] = nodes
-    new.states[old:], new.decisions[old:] = tree.states[pruned], tree.decisions[pruned]
-    new.slopes[old:], new.diagonals[old:] = tree.slopes[pruned], Q.diagonal()
+    new.states[old:], new.decisions[old:] = pool.states[pruned], pool.decisions[pruned]
+    new.slopes[old:], new.diagonals[old:] = pool.slopes[pruned], Q.diagonal()
     return new

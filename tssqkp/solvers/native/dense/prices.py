@@ -30,19 +30,19 @@ class Multipliers(NamedTuple):
 
 
 @kernel
-def new_multipliers(moves: Moves, plan: Packing, meter: Meter) -> Multipliers:
-    knapsack, profit, weight, widest = moves.knapsack, 0.0, FEATHER, moves.room
+def new_multipliers(moves: Moves, room: float, plan: Packing, meter: Meter) -> Multipliers:
+    knapsack, profit, weight, widest = moves.knapsack, 0.0, FEATHER, room
     for move in range(knapsack.size):
         if plan.chosen[move] or plan.totals[0].count == 0:
             profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
     prices, credit = vector(meter, LANES, 0.0), vector(meter, LANES, 0.0)
     for p in range(LANES):
         prices[p] = _LADDER[p] * profit / weight
-    earned = load(prices, 0) * moves.room
+    earned = load(prices, 0) * room
     for move in range(moves.reliefs_from, knapsack.size):
         widest -= knapsack.weight[move]
         earned += maximum(knapsack.linear[move] - load(prices, 0) * knapsack.weight[move], 0.0)
-    magnitude = abs(moves.room)
+    magnitude = abs(room)
     for move in range(knapsack.size):
         magnitude += abs(knapsack.weight[move])
     store(credit, 0, earned + load(prices, 0) * (SUM_ERROR * magnitude))  # with the prices' rounding error

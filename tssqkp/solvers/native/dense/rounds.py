@@ -13,17 +13,17 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.batches import Batch, Requests, bracket
-from tssqkp.solvers.native.dense.branching import expand, probe, solve_node
+from tssqkp.solvers.native.dense.branching import probe, solve_node, visit
 from tssqkp.solvers.native.dense.cuts import choose_penalties, set_slopes
 from tssqkp.solvers.native.dense.first_stage import SEARCHED, FirstStage
 from tssqkp.solvers.native.dense.knapsack import FREE, IN, count
 from tssqkp.solvers.native.dense.memory import Memory, first_stage_value, recall
 from tssqkp.solvers.native.dense.nodes import (
     STEPS,
-    Tree,
+    Pool,
     clone,
     close,
-    cramped,
+    is_cramped,
     pop,
     push,
     release,
@@ -35,66 +35,50 @@ from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
 
 LONGEST_ROUND = 300_000_000
-_WORTH_SHARING = 600_000  # less work than this is done before another thread has woken
 _LEAST_SPREAD = 0.1  # of an item's mean worth
-
-# What Python asks for: only to answer a batch; or to search, and then either to leave long rounds waiting
-# for the workers, to do them all, or also to keep the pruned nodes.
-ANSWER, SHARE, SEARCH, KEEP = range(4)
 
 
 class Problem(NamedTuple):
     Q: Floats
-    w: Floats  # whole numbers
-    limit: float
+    weights: Floats  # [constraint, item]
+    capacities: Floats
     probabilities: Floats
     scenarios: Scenarios
-
-
-# The two bounds, how many of the batch's requests the caller must answer, whether the tree is cramped, the
-# work so far, and whether the search has ended with its pruned nodes kept.
-Progress = tuple[float, float, int, bool, int, bool]
+    is_always_feasible: bool  # then the first round gives a decision, and is finished however late it is
 
 
 @entry("dense")
 def advance(
-    job: int, pause: int, problem: Problem, tree: Tree, memory: Memory, batch: Batch, meter: Meter
-) -> Progress:
-    """Do a job, or search until the work passes `pause`. One entry serves all, to compile once.
+    problem: Problem, pool: Pool, memory: Memory, batch: Batch, pause: int, shared_from: int, meter: Meter
+) -> tuple[float, bool]:
+    """Search until the work passes `pause`. Returns the bound, and whether the pool must be enlarged.
 
-    A search's batch lists the scenarios that can happen. A new tree has node 0's state, and a hint in `best`.
+    A round that is expected to take `shared_from` or more is left waiting, for the caller's workers. They
+    call this with an empty pool, and so only answer their batch. One entry serves both, to compile once.
+
+    A search's batch lists the scenarios that can happen. A new pool has node 0's state, and a hint in `best`.
     """
-    totals = tree.totals[0]
-    if job == ANSWER:
+    if len(pool.best) == 0:
         bracket(problem.scenarios, batch, len(batch.requests.states), meter)
-        return -np.inf, np.inf, 0, False, 0, False
-    if totals.used == 0:
-        totals.keeping = job == KEEP
+        return np.inf, False
+    totals = pool.totals[0]
     spread = _spread(problem.scenarios, batch.which)
-    first_stage = FirstStage(problem.Q, problem.w, problem.limit, _is_whole(problem.Q), spread)
+    first_stage = FirstStage(problem.Q, problem.weights, problem.capacities, _is_integral(problem.Q), spread)
     if totals.used == 0:
-        _plant(first_stage, tree, memory, _every_addition(problem), meter)
+        _plant(first_stage, pool, memory, _every_addition(problem), meter)
     while True:
-        _absorb(problem, tree, batch)
-        stopped = meter.stopped and totals.incumbent > -np.inf
-        if (
-            totals.open == 0
-            or cramped(tree)
-            or stopped
-            or (totals.work > pause and totals.incumbent > -np.inf)
-        ):
+        _absorb(problem, pool, batch)
+        may_pause = totals.incumbent > -np.inf or not problem.is_always_feasible
+        if totals.open == 0 or is_cramped(pool) or (may_pause and (meter.stopped or totals.work > pause)):
             break
-        expected = _select(first_stage, tree, len(batch.which), batch.requests, meter)
-        if job == SHARE and expected >= _WORTH_SHARING:
+        if _select(first_stage, pool, len(batch.which), batch.requests, meter) >= shared_from:
             break
         bracket(problem.scenarios, batch, totals.waiting, meter)
-    upper = upper_bound(tree)
-    kept = totals.keeping != 0 and upper <= totals.incumbent and meter.stopped == 0
-    return totals.incumbent, upper, totals.waiting, cramped(tree), totals.work, kept
+    return upper_bound(pool), is_cramped(pool)
 
 
 @kernel
-def _is_whole(Q: Floats) -> bool:
+def _is_integral(Q: Floats) -> bool:
     """Whether every xᵀQx is an integer, and small enough to be summed exactly."""
     magnitude = 0.0
     for i in range(len(Q)):
@@ -111,7 +95,7 @@ def _every_addition(problem: Problem) -> float:
     for scenario in range(len(T)):
         own = 0.0
         for i in range(T.shape[1]):
-            row = T[scenario, i, i]
+            row = max(T[scenario, i, i], 0.0)
             for j in range(i):
                 row += 2 * T[scenario, i, j]
             own += row
@@ -122,7 +106,7 @@ def _every_addition(problem: Problem) -> float:
 @kernel
 def _spread(scenarios: Scenarios, which: Integers) -> float:
     """From the first scenarios: how much items differ in worth beside half the others."""
-    n, sample, mean, square = scenarios.a.shape[1], min(len(which), 3), 0.0, 0.0
+    n, sample, mean, square = scenarios.T.shape[1], min(len(which), 3), 0.0, 0.0
     for place in range(sample):
         T, R = scenarios.T[which[place]], scenarios.R[which[place]]
         for i in range(n):
@@ -134,50 +118,50 @@ def _spread(scenarios: Scenarios, which: Integers) -> float:
 
 
 @kernel
-def _plant(problem: FirstStage, tree: Tree, memory: Memory, gain: float, meter: Meter) -> None:
+def _plant(problem: FirstStage, pool: Pool, memory: Memory, gain: float, meter: Meter) -> None:
     """Node 0 stays as the whole problem, and is copied for the root and for local search."""
-    totals, whole, n = tree.totals[0], tree.nodes[0], len(tree.best)
-    whole.bound, whole.upper, whole.most = np.inf, gain, n
-    whole.value = first_stage_value(problem.Q, tree.best)
+    totals, problem_node, n = pool.totals[0], pool.nodes[0], len(pool.best)
+    problem_node.bound, problem_node.intercept, problem_node.most = np.inf, gain, n
+    problem_node.value = first_stage_value(problem.Q, pool.best)
     for i in range(n):
-        tree.decisions[0, i], tree.slopes[0, i] = tree.best[i], 0.0
+        pool.decisions[0, i], pool.slopes[0, i] = pool.best[i], 0.0
     for size in range(n + 1):
-        tree.probed[size] = -np.inf
-    totals.incumbent, totals.incumbent_first = -np.inf, -np.inf
-    recall(memory, problem.Q, tree, meter)
+        pool.probed[size] = -np.inf
+    totals.incumbent, totals.incumbent_first_stage = -np.inf, -np.inf
+    recall(memory, problem.Q, pool, meter)
     totals.used = 1 + totals.recalled
     if totals.incumbent > -np.inf:
-        totals.top_size = count(tree.best, IN)
+        totals.root_size = count(pool.best, IN)
         for index in range(1, totals.used):
-            push(tree, index)
+            push(pool, index)
         return
-    if count(tree.best, IN) > 0:
-        probe(tree, clone(tree, 0))
-    root = clone(tree, 0)
-    solve_node(problem, tree, root, 0 if n <= SEARCHED else 200 * n * n, meter)
-    totals.top_size = count(tree.decisions[root], IN)
-    push(tree, root)
+    if count(pool.best, IN) > 0:
+        probe(pool, clone(pool, 0))  # it is not solved, so it is checked first
+    root = clone(pool, 0)
+    solve_node(problem, pool, root, 0 if n <= SEARCHED else 200 * n * n, meter)
+    totals.root_size = count(pool.decisions[root], IN)
+    push(pool, root)
 
 
 @kernel
-def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, meter: Meter) -> int:
+def _select(problem: FirstStage, pool: Pool, omega: int, requests: Requests, meter: Meter) -> int:
     """Work on the best nodes until enough of them wait, and return the work that they are expected to take.
 
     Rounds grow with the work done: a long search keeps its workers busy, and a short one wastes little on
     nodes that a better incumbent would have removed.
     """
-    totals, expected, work, taken = tree.totals[0], 0, meter.work, mark(meter)
-    if len(tree.best) > SEARCHED and totals.first_work > 6 * totals.explored + 10_000_000:
-        _explore_again(problem, tree, meter)
+    totals, expected, work, taken = pool.totals[0], 0, meter.work, mark(meter)
+    if len(pool.best) > SEARCHED and totals.first_work > 6 * totals.explored + 10_000_000:
+        _explore_again(problem, pool, meter)
     for _ in range(STEPS - 1):
         give_back(meter, taken)
         full = expected > min(totals.work // 32, LONGEST_ROUND) or meter.work - work > LONGEST_ROUND
-        if totals.open == 0 or cramped(tree) or full:
+        if totals.open == 0 or is_cramped(pool) or full:
             break
-        index = pop(tree)
-        if expand(problem, tree, index, omega, meter):
-            _request(problem, tree, index, omega, requests, meter)
-            expected += max(tree.nodes[index].cost, omega * 30 * len(tree.best) ** 2)
+        index = pop(pool)
+        if visit(problem, pool, index, omega, meter):
+            _request(problem, pool, index, omega, requests, meter)
+            expected += max(pool.nodes[index].cost, omega * 30 * len(pool.best) ** 2)
     give_back(meter, taken)
     totals.work += meter.work - work
     totals.first_work += meter.work - work
@@ -186,12 +170,12 @@ def _select(problem: FirstStage, tree: Tree, omega: int, requests: Requests, met
 
 @kernel
 def _request(
-    problem: FirstStage, tree: Tree, index: int, omega: int, requests: Requests, meter: Meter
+    problem: FirstStage, pool: Pool, index: int, omega: int, requests: Requests, meter: Meter
 ) -> None:
     """Ask for a cut around the node's decision, and bound the first stage under it."""
-    totals, node, state, x = tree.totals[0], tree.nodes[index], tree.states[index], tree.decisions[index]
+    totals, node, state, x = pool.totals[0], pool.nodes[index], pool.states[index], pool.decisions[index]
     row, size = totals.waiting, count(x, IN)
-    tree.waiting[row], totals.waiting = index, row + 1
+    pool.waiting[row], totals.waiting = index, row + 1
     terms, reference, penalties = requests.terms[row], requests.decisions[row], requests.penalties[row]
     for i in range(len(x)):
         requests.states[row, i], reference[i], penalties[i] = state[i], x[i], 0.0
@@ -204,43 +188,47 @@ def _request(
 
 
 @kernel
-def _explore_again(problem: FirstStage, tree: Tree, meter: Meter) -> None:
+def _explore_again(problem: FirstStage, pool: Pool, meter: Meter) -> None:
     """Give local search its share of the work on the first stage."""
-    totals, index = tree.totals[0], clone(tree, 0)
+    totals, index = pool.totals[0], clone(pool, 0)
     effort = totals.first_work // 6
     totals.explored += effort
-    solve_node(problem, tree, index, effort, meter)
-    if tree.nodes[index].value > totals.incumbent_first:
-        probe(tree, index)
+    solve_node(problem, pool, index, effort, meter)
+    if pool.nodes[index].value > totals.incumbent_first_stage:
+        probe(pool, index)
     else:
-        release(tree, index)
+        release(pool, index)
 
 
 @kernel
-def _absorb(problem: Problem, tree: Tree, batch: Batch) -> None:
-    totals, (which, requests, results, _) = tree.totals[0], batch
+def _absorb(problem: Problem, pool: Pool, batch: Batch) -> None:
+    totals, (which, requests, results, _) = pool.totals[0], batch
     for row in range(totals.waiting):
-        index, terms = tree.waiting[row], requests.terms[row]
-        node, lower, upper, cost = tree.nodes[index], 0.0, 0.0, 0.0
+        index, terms = pool.waiting[row], requests.terms[row]
+        node, lower, upper, cost = pool.nodes[index], 0.0, 0.0, 0.0
         for place in range(len(which)):
             probability = problem.probabilities[which[place]] if len(which) > 1 else 1.0
             lower += probability * results[place, row].lower
             upper += probability * results[place, row].upper
             cost += results[place, row].cost
-        node.attainable, node.loose, node.cost = terms.first + lower, upper > lower, cost
+        node.attainable = terms.first + lower
+        node.is_unfinished = upper > lower
+        node.cost = cost
         totals.work += node.cost
-        is_leaf = count(tree.states[index], FREE) == 0
-        node.exact = is_leaf and upper <= lower
-        if node.exact or (terms.first + upper <= node.bound and upper < np.inf):
-            at_x = set_slopes(requests.penalties[row], requests.decisions[row], tree.slopes[index])
-            node.bound, node.upper, node.fresh = terms.first + upper, upper - at_x, True
+        is_leaf = count(pool.states[index], FREE) == 0
+        node.is_exact = is_leaf and upper <= lower
+        if node.is_exact or (terms.first + upper <= node.bound and upper < np.inf):
+            at_x = set_slopes(requests.penalties[row], requests.decisions[row], pool.slopes[index])
+            node.bound = terms.first + upper
+            node.intercept = upper - at_x
+            node.has_new_cut = True
         if is_leaf and node.attainable > totals.incumbent:
-            totals.incumbent, totals.incumbent_first = node.attainable, node.value
-            node.probe = False  # it now answers for its decision
-            for i in range(len(tree.best)):
-                tree.best[i] = tree.states[index, i]
-        if node.exact or upper <= terms.enough:
-            close(tree, index)
+            totals.incumbent, totals.incumbent_first_stage = node.attainable, node.value
+            node.is_probe = False  # it now answers for its decision
+            for i in range(len(pool.best)):
+                pool.best[i] = pool.states[index, i]
+        if node.is_exact or upper <= terms.enough:
+            close(pool, index)
         else:
-            push(tree, index)
+            push(pool, index)
     totals.waiting = 0

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.dense.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack
+from tssqkp.solvers.native.dense.knapsack import FREE, IN, Knapsack, Moves, blank_knapsack, count
 from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter
-from tssqkp.solvers.native.runtime.scratch import Integers, integers, vector
+from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, vector
 
 _RELIEF_PRICE = 0.7  # what the weight τ is taken to be worth, as a share of an addition's usual gain
 _OUTLIER = 2.5  # times the mean penalty of a pair
 
 
 class Scenarios(NamedTuple):
-    limits: Floats
-    a: Floats  # whole numbers
+    weights: Floats  # [scenario, constraint, item]. The first constraint has none that is negative.
+    capacities: Floats
     T: Floats
     R: Floats
+    addable: NDArray[np.bool_]
+    removable: NDArray[np.bool_]
 
 
 class Neighbourhood(NamedTuple):
@@ -47,56 +52,89 @@ def moves_of(
 
     An item that moves has no relief, which the knapsack cannot say. So where a relief is likely to pay, the
     item's moves undo it: a true plan takes both, and a plan that takes only the move gains nothing by that.
+
+    The match keeps the final load, so it serves every constraint alike, each with a τ of its own. Only an
+    item of N that the plan keeps can become an addition, so only those may be added although they are banned.
     """
     state, x, penalties, n = around.state, around.x, around.penalties, len(around.state)
-    weight, limit = scenarios.a[scenario], scenarios.limits[scenario]
-    room, tau, exchangeable, held = limit, 0.0, 0, 0
-    for i in range(n):
-        room, held = room - weight[i] * x[i], held + x[i]
-        if state[i] == FREE:
-            exchangeable += x[i]
-    most_added, left = 0, limit
-    for i in ascending(meter, weight, 0, n):
-        if state[i] == FREE and exchangeable > 0:  # this τ makes the reliefs least
-            tau, exchangeable = weight[i], exchangeable - 1
-        if state[i] != IN and weight[i] <= left:
-            most_added, left = most_added + 1, left - weight[i]
-    room, most_added = room + tau * around.shortfall, min(n - held + around.shortfall, most_added)
+    weights, capacities = scenarios.weights[scenario], scenarios.capacities[scenario]
+    taus, most_added = _exchange_weights(weights, capacities[0], around, meter)
+    has_tau = 0
+    for row in range(len(weights)):
+        has_tau += taus[row] > 0
     items, size = integers(meter, 3 * n), 0
     for i in range(n):
-        if state[i] != IN and weight[i] <= limit:
-            items[size], size = i, size + 1
+        may_be_added = scenarios.addable[scenario, i] or (state[i] == FREE and not x[i])
+        if state[i] != IN and may_be_added and weights[0, i] <= capacities[0]:
+            items[size] = i
+            size += 1
     additions = size
     for i in range(n):
-        if x[i] or (state[i] == FREE and tau > 0):
-            items[size], size = i, size + 1
-    reliefs_from, relief, gift = size, vector(meter, n, 0.0), vector(meter, n, 0.0)
-    price = _RELIEF_PRICE * _usual_gain(scenarios.T[scenario], items, additions) / tau if tau else 0.0
+        if scenarios.removable[scenario, i] and (x[i] or (state[i] == FREE and has_tau)):
+            items[size] = i
+            size += 1
+    reliefs_from = size
+    price = _RELIEF_PRICE * _usual_gain(scenarios.T[scenario], items, additions) / max(has_tau, 1)
+    reliefs, is_undone = matrix(meter, len(weights), n, 0.0), vector(meter, n, 0.0)
     for i in range(n):
-        relief[i] = (weight[i] - tau if x[i] else tau - weight[i]) if state[i] == FREE else 0.0
-        if relief[i] > 0 and penalties[i] > 0:
-            items[size], size = i, size + 1
-            gift[i] = relief[i] if penalties[i] < price * relief[i] else 0.0
-        elif relief[i] > 0:
-            # It is free, so it is taken at once, and any other move of the item gives it back.
-            gift[i], room = relief[i], room + relief[i]
-    knapsack = blank_knapsack(meter, size)
+        has_relief, worth = False, 0.0
+        for row in range(len(weights) if state[i] == FREE else 0):
+            reliefs[row, i] = max((weights[row, i] - taus[row]) * (2 * x[i] - 1), 0.0)
+            has_relief |= reliefs[row, i] > 0
+            worth += price * reliefs[row, i] / taus[row] if taus[row] else 0.0
+        # A relief with no penalty is taken at once, and any other move of the item gives it back.
+        is_undone[i] = has_relief and (penalties[i] == 0 or penalties[i] < worth)
+        if has_relief and penalties[i] > 0:
+            items[size] = i
+            size += 1
+    knapsack = blank_knapsack(meter, size, len(weights))
     _copy_profits(knapsack, items, 0, additions, scenarios.T[scenario], 1.0)
     _copy_profits(knapsack, items, additions, reliefs_from, scenarios.R[scenario], -1.0)
-    if tau > 0:
+    if has_tau:
         _flatten(knapsack, additions, reliefs_from)
     for move in range(size):
         i, sign = items[move], 1.0 if move < additions else -1.0
         if move >= reliefs_from:
-            knapsack.weight[move], knapsack.linear[move] = -relief[i], -penalties[i]
-        elif (move < additions) == (x[i] == 1):
-            knapsack.weight[move] = sign * tau + gift[i]
-            knapsack.linear[move] -= penalties[i]
-        else:
-            knapsack.weight[move] = sign * weight[i] + gift[i]
-        if move < reliefs_from and gift[i] > 0:
-            knapsack.linear[move] += penalties[i]
-    return Moves(knapsack, additions, reliefs_from, 0, most_added, held, room), items
+            knapsack.linear[move] = -penalties[i]
+            for row in range(len(weights)):
+                knapsack.usage[move, row] = -reliefs[row, i]
+            continue
+        departs = (move < additions) == (x[i] == 1)  # from x: the item is one of P or N
+        if move < additions and state[i] == FREE and not departs:
+            knapsack.linear[move] = max(knapsack.linear[move], 0.0)  # keeping an item of N loses nothing
+        knapsack.linear[move] += penalties[i] * (is_undone[i] - departs)
+        for row in range(len(weights)):
+            weight = taus[row] if departs else weights[row, i]
+            knapsack.usage[move, row] = sign * weight + reliefs[row, i] * is_undone[i]
+    for row in range(len(weights)):
+        room = capacities[row] + taus[row] * around.shortfall
+        for i in range(n):
+            room += reliefs[row, i] * (penalties[i] == 0) - weights[row, i] * x[i]
+        knapsack.usage[size, row] = room
+    held = count(x, IN)
+    most_added = min(most_added, n - held + around.shortfall, additions)
+    return Moves(knapsack, additions, reliefs_from, 0, most_added, min(held, reliefs_from - additions)), items
+
+
+@kernel
+def _exchange_weights(
+    weights: Floats, capacity: float, around: Neighbourhood, meter: Meter
+) -> tuple[Floats, int]:
+    """For each constraint, the τ that makes its reliefs least. And how many additions fit the first."""
+    state, n = around.state, len(around.state)
+    taus, exchangeable, most_added = vector(meter, len(weights), 0.0), 0, 0
+    for i in range(n):
+        exchangeable += state[i] == FREE and around.x[i] == 1
+    for row in range(len(weights) if exchangeable else 1):
+        left = exchangeable
+        for i in ascending(meter, weights[row], 0, n):
+            if state[i] == FREE and left > 0:
+                taus[row] = max(weights[row, i], 0.0)
+                left -= 1
+            if row == 0 and state[i] != IN and weights[0, i] <= capacity:
+                most_added += 1
+                capacity -= weights[0, i]
+    return taus, most_added
 
 
 @kernel

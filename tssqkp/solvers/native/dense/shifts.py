@@ -16,8 +16,8 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.sides import (
-    Rows,
     Side,
+    SideItems,
     factorise,
     set_shift,
 )
@@ -41,7 +41,7 @@ _LEAST_PULL = 1e-9
 @kernel
 def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     """Try for shifts that suit k items at the p-th price. False if that was not worth trying."""
-    size, rows = side.size, side.rows
+    size, items = side.size, side.items
     if size <= _FITTED_ABOVE or side.shift == 0 or not 2 < k < size - 2:
         return False
     if side.seen[k].fitted or side.spent[k, p] == np.inf:
@@ -50,8 +50,8 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
         side.seen[count].fitted = True
     tangent(side, k, prices[p], False, meter)
     for i in range(0, size, LANES):
-        store(rows.scratch, i, load(rows.slope, i) + load(rows.release, i) * prices[p])
-    _mix(side, k, prices[p], top_sum(rows.scratch, size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
+        store(items.scratch, i, load(items.slope, i) + load(items.release, i) * prices[p])
+    _mix(side, k, prices[p], top_sum(items.scratch, size, k)[1], matrix(meter, size + 1, LANES, 0.0), meter)
     if _adopt_shifts(side, meter):
         for count in range(side.most + 1):
             store(side.loads, (count, 0), splat(np.inf))
@@ -61,16 +61,16 @@ def refit(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
 
 @kernel
 def _adopt_shifts(side: Side, meter: Meter) -> bool:
-    """Take the shifts in `rows.scratch`, raised until they are proven. Or else change nothing.
+    """Take the shifts in `items.scratch`, raised until they are proven. Or else change nothing.
 
     The items also get a new order, in which enumeration decides those with the greatest shifts first.
     """
     size, keys = side.size, vector(meter, side.size, 0.0)
     for i in range(size):
-        keys[i] = 3 * side.rows.scratch[i] / side.shift - side.rows.point[i]
+        keys[i] = 3 * side.items.scratch[i] / side.shift - side.items.point[i]
     order, moves = ascending(meter, keys, 0, size), integers(meter, size)
-    rows, centred = packed(meter, (padded(size),), Rows), matrix(meter, size, size, 0.0)
-    old, new = side.rows.block, rows.block  # type: ignore[attr-defined]  # all the rows as one array
+    items, centred = packed(meter, (padded(size),), SideItems), matrix(meter, size, size, 0.0)
+    old, new = side.items.block, items.block  # type: ignore[attr-defined]  # all the rows as one array
     for i in range(size):
         moves[i] = side.moves[order[i]]
         for row in range(len(new)):
@@ -80,23 +80,23 @@ def _adopt_shifts(side: Side, meter: Meter) -> bool:
     upper = matrix(meter, size, size, 0.0)
     for attempt in range(8):
         for i in range(size):
-            rows.scratch[i] += _FIRST_RAISE * side.shift * (1 << attempt)
-        if factorise(centred, rows, size, side.shift, upper, side.factor, meter):
+            items.scratch[i] += _FIRST_RAISE * side.shift * (1 << attempt)
+        if factorise(centred, items, size, side.shift, upper, side.factor, meter):
             for i in range(size):
-                set_shift(rows, i, rows.scratch[i], side.shift)
+                set_shift(items, i, items.scratch[i], side.shift)
                 copy_into(side.centred[i], centred[i])
                 side.moves[i] = moves[i]
             for row in range(len(new)):
                 copy_into(old[row], new[row])
-            top_sums(rows.release, size, side.most, side.releases)
+            top_sums(items.release, size, side.most, side.releases)
             return True
     return False
 
 
 @kernel
 def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: Meter) -> None:
-    """Improve the point, and leave the shifts in `rows.scratch`. `level` is about the k-th priced gain."""
-    size, rows = side.size, side.rows
+    """Improve the point, and leave the shifts in `items.scratch`. `level` is about the k-th priced gain."""
+    size, items = side.size, side.items
     units[size, 0] = 1.0
     axis, stiffness = load(units, (size, 0)), 3 * side.shift / size
     surplus, count_price, random = axis * (size - 2 * k), axis * level, 1
@@ -104,7 +104,7 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
         for lane in range(1, LANES):
             random = next_random(random)
             units[i, lane] = random / 2**31 - 0.5
-        along, across = _START_LENGTH * (rows.point[i] - 0.5), load(units, (i, 0))
+        along, across = _START_LENGTH * (items.point[i] - 0.5), load(units, (i, 0))
         store(units, (i, 0), axis * along + across * math.sqrt((1 - along * along) / total(across * across)))
         surplus += load(units, (i, 0))
     for _ in range(min(size // 4, _SWEEPS)):
@@ -113,14 +113,14 @@ def _mix(side: Side, k: int, price: float, level: float, units: Floats, meter: M
             for j in range(0, size, 2):  # an odd size ends on the padding of C, which is zero
                 even += load(units, (j, 0)) * side.centred[i, j]
                 odd += load(units, (j + 1, 0)) * side.centred[i, j + 1]
-            linear = rows.linear[i] + (k - 1) * rows.mean[i] + price * rows.release[i]
+            linear = items.linear[i] + (k - 1) * items.mean[i] + price * items.release[i]
             pull = (even + odd) * 0.5 + axis * linear - count_price - (surplus - old) * stiffness
             strength = math.sqrt(total(pull * pull)) + stiffness * _LEAST_PULL
             turned = pull * ((1 + _OVERSHOOT) / strength) - old * _OVERSHOOT
             store(units, (i, 0), turned * (1 / math.sqrt(total(turned * turned))))
             surplus += load(units, (i, 0)) - old
             count_price += surplus * (stiffness / size)
-            rows.scratch[i] = min(max(strength - stiffness, 0.0), GREATEST_SHIFT * side.shift)
-            rows.point[i] = (1 + units[i, 0]) / 2
+            items.scratch[i] = min(max(strength - stiffness, 0.0), GREATEST_SHIFT * side.shift)
+            items.point[i] = (1 + units[i, 0]) / 2
         if spend(meter, size * (size + 60)):
             return

@@ -37,7 +37,7 @@ _LEAST_SHIFT, _FIRST_GUESS = 1e-3, 0.92
 _LONGEST_FALL, _LONGEST_RISE, _CLOSE_ENOUGH = 0.88, 1.2, 0.98
 
 
-class Rows(NamedTuple):
+class SideItems(NamedTuple):
     """By item. The first six describe the items, and the others are the latest tangent plane's."""
 
     linear: Floats
@@ -59,10 +59,10 @@ class Side(NamedTuple):
     reach: int  # up to how many items their greatest pairs bound them better than g does
     rounding: float  # more than the rounding error in any of its bounds at a price of zero
     moves: Integers  # each item's place in the knapsack
-    rows: Rows
+    items: SideItems
     centred: Floats  # C
     factor: Floats  # lower triangular, with L Lᵀ = diag(σ_i) − ½ C + ½ σ 11ᵀ
-    releases: Floats  # `top_sums` of `rows.release`
+    releases: Floats  # `top_sums` of `items.release`
     sums: Floats  # `top_sums` of whatever is at hand
     bounds: Floats  # [k, p]: no k items have a greater worth − prices[p] · weight
     spent: Floats  # [k, p]: the work that went into lowering that bound, or ∞ once it is attained
@@ -76,65 +76,65 @@ def new_side(
 ) -> Side:
     """The side with its first bounds. It is void if the meter has stopped."""
     size = len(moves)
-    rows = packed(meter, (padded(size),), Rows)
+    items = packed(meter, (padded(size),), SideItems)
     centred, factor = matrix(meter, size, size, 0.0), matrix(meter, size, size, 0.0)
-    norm, whole, magnitude = _centre(knapsack, moves, most, rows, centred)
+    norm, whole, magnitude = _centre(knapsack, moves, most, items, centred)
     curved = norm > 0 and whole > FLAT * magnitude
     shift, excess = 0.0, 1e-300
     if curved:
-        _share_shifts(rows, moves, sureness, norm)
-        shift = _least_shift(centred, rows, size, norm, factor, meter)
+        _share_shifts(items, moves, sureness, norm)
+        shift = _least_shift(centred, items, size, norm, factor, meter)
     for i in range(size):
-        set_shift(rows, i, rows.shift[i] * shift, shift)
-        excess += (rows.greatest[i] - 2 * rows.mean[i]) / size
+        set_shift(items, i, items.shift[i] * shift, shift)
+        excess += (items.greatest[i] - 2 * items.mean[i]) / size
     reach = int(min(_REACH * shift / abs(excess), size))
     rounding = SUM_ERROR * (magnitude + size * size * shift * GREATEST_SHIFT / 4) + (
         0.0 if curved else 2 * whole
     )
     releases = matrix(meter, size + 1, most + LANES + 1, -np.inf)
     side = Side(
-        size, most, shift, reach if reach > 2 else 0, rounding, moves, rows, centred, factor,
+        size, most, shift, reach if reach > 2 else 0, rounding, moves, items, centred, factor,
         releases, matrix(meter, size + 1, most + LANES + 1, -np.inf),
         matrix(meter, most + 1, LANES, -np.inf), matrix(meter, most + 1, LANES, 0.0),
         matrix(meter, most + 1, LANES, np.inf), records(meter, (most + 1,), _SEEN),
     )  # fmt: skip
-    top_sums(rows.release, size, most, side.releases)
+    top_sums(items.release, size, most, side.releases)
     _first_bounds(side, prices)
     spend(meter, 1500 + size * (6 * size + 6 * most + 100))
     return side
 
 
 @inlined
-def set_shift(rows: Rows, item: int, own: float, shift: float) -> None:
+def set_shift(items: SideItems, item: int, own: float, shift: float) -> None:
     """Set an item's shift, and the length of a gradient step that suits it."""
-    rows.shift[item], rows.step[item] = own, 1 / (_STIFFNESS * (own + shift)) if shift > 0 else 0.0
+    items.shift[item], items.step[item] = own, 1 / (_STIFFNESS * (own + shift)) if shift > 0 else 0.0
 
 
 @kernel
 def _centre(
-    knapsack: Knapsack, moves: Integers, most: int, rows: Rows, centred: Floats
+    knapsack: Knapsack, moves: Integers, most: int, items: SideItems, centred: Floats
 ) -> tuple[float, float, float]:
     """Fill in the items and C. Returns the Frobenius norm of C, Σ |C_ij|, and the sum of |profit|.
 
-    `rows.shift` is left holding each row's sum of squares.
+    `items.shift` is left holding each row's sum of squares.
     """
     size, whole, magnitude, squares = len(moves), 0.0, 0.0, 0.0
     for i in range(size):
-        rows.linear[i], rows.release[i] = knapsack.linear[moves[i]], -knapsack.weight[moves[i]]
+        items.linear[i], items.release[i] = knapsack.linear[moves[i]], -knapsack.weight[moves[i]]
         row, greatest = 0.0, -np.inf
         for j in range(size if most > 1 else 0):
             pair = knapsack.pair[np.uint64(moves[i]), np.uint64(moves[j])]
             centred[i, j], row = pair, row + pair
             magnitude += abs(pair)
             greatest = pair if pair > greatest and i != j else greatest
-        rows.mean[i], rows.greatest[i], whole = row, greatest if most > 1 else 0.0, whole + row
-        magnitude += abs(rows.linear[i])
+        items.mean[i], items.greatest[i], whole = row, greatest if most > 1 else 0.0, whole + row
+        magnitude += abs(items.linear[i])
     for i in range(size):
-        row = rows.mean[i]
-        rows.mean[i] = (row - whole / (2 * size - 2)) / (size - 2) if size > 2 else row / 2
+        row = items.mean[i]
+        items.mean[i] = (row - whole / (2 * size - 2)) / (size - 2) if size > 2 else row / 2
     for i in range(size):
         for j in range(0, size, LANES):
-            store(centred, (i, j), load(centred, (i, j)) - (load(rows.mean, j) + rows.mean[i]))
+            store(centred, (i, j), load(centred, (i, j)) - (load(items.mean, j) + items.mean[i]))
         centred[i, i] = 0.0
         for j in range(size, centred.shape[1]):
             centred[i, j] = 0.0
@@ -144,34 +144,36 @@ def _centre(
         for j in range(0, size, LANES):
             entry = load(centred, (i, j))
             square, absolute = square + entry * entry, absolute + maximum(entry, 0.0 - entry)
-        rows.shift[i] = total(square)
-        squares += rows.shift[i]
+        items.shift[i] = total(square)
+        squares += items.shift[i]
     return math.sqrt(squares), total(absolute), magnitude
 
 
 @kernel
-def _share_shifts(rows: Rows, moves: Integers, sureness: Floats, norm: float) -> None:
-    """Make `rows.shift` each item's multiple of σ: more for a heavy row, and for a sure item."""
+def _share_shifts(items: SideItems, moves: Integers, sureness: Floats, norm: float) -> None:
+    """Make `items.shift` each item's multiple of σ: more for a heavy row, and for a sure item."""
     size, whole = len(moves), 0.0
     for i in range(size):
-        heaviness = math.sqrt(rows.shift[i] * size) / norm
+        heaviness = math.sqrt(items.shift[i] * size) / norm
         sure = sureness[moves[i]] * math.sqrt(size + 4) / norm
-        rows.shift[i] = _EVEN_SHARE + (1 - _EVEN_SHARE) * heaviness + _SURE_SHARE * min(sure, _SUREST)
-        whole += rows.shift[i]
+        items.shift[i] = _EVEN_SHARE + (1 - _EVEN_SHARE) * heaviness + _SURE_SHARE * min(sure, _SUREST)
+        whole += items.shift[i]
     for i in range(size):
-        rows.shift[i] *= size / whole
+        items.shift[i] *= size / whole
 
 
 @kernel
-def _least_shift(centred: Floats, rows: Rows, size: int, norm: float, factor: Floats, meter: Meter) -> float:
+def _least_shift(
+    centred: Floats, items: SideItems, size: int, norm: float, factor: Floats, meter: Meter
+) -> float:
     """A σ near the least that makes g concave, with its factor. Larger sides repay a closer look."""
     # The first guess is about half the greatest eigenvalue of a random matrix.
     low, high, guess = _LEAST_SHIFT * norm / size, np.inf, _FIRST_GUESS * norm / math.sqrt(size + 4)
     taken, upper = mark(meter), matrix(meter, size, size, 0.0)
     while (high == np.inf or low < high * (_CLOSE_ENOUGH - 25 / size**2)) and not spend(meter, 0):
         for i in range(size):
-            rows.scratch[i] = guess * rows.shift[i]
-        if factorise(centred, rows, size, guess, upper, factor, meter):
+            items.scratch[i] = guess * items.shift[i]
+        if factorise(centred, items, size, guess, upper, factor, meter):
             high = guess
         else:
             low = guess
@@ -182,9 +184,9 @@ def _least_shift(centred: Floats, rows: Rows, size: int, norm: float, factor: Fl
 
 @kernel
 def factorise(
-    centred: Floats, rows: Rows, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
+    centred: Floats, items: SideItems, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
 ) -> bool:
-    """Whether diag(σ_i) − ½ C + ½ σ 11ᵀ is positive definite, with σ_i in `rows.scratch`, and its factor.
+    """Whether diag(σ_i) − ½ C + ½ σ 11ᵀ is positive definite, with σ_i in `items.scratch`, and its factor.
 
     The last term is constant among the vectors that sum to k. Row i of the factor comes from those above.
     """
@@ -194,7 +196,7 @@ def factorise(
             for above in range(i):
                 remainder -= load(upper, (above, j)) * upper[above, i]
             store(upper, (i, j), remainder)
-        pivot = upper[i, i] + rows.scratch[i]
+        pivot = upper[i, i] + items.scratch[i]
         if spend(meter, 80 + i * (size - i + LANES) // 3) or not pivot > LEAST_PIVOT * shift:
             return False
         root = math.sqrt(pivot)
@@ -213,12 +215,12 @@ def priced_sums(side: Side, profits: Floats, most: int, prices: Floats, sums: Fl
 
     Items come two at a time. With one, LLVM would use masked stores, which are slow on AMD's processors.
     """
-    rows = side.rows
+    items = side.items
     for k in range(most + 1):
         store(sums, (k, 0), splat(-np.inf if k else 0.0))
     for i in range(0, side.size, 2):
-        first = load(prices, 0) * rows.release[i] + profits[i]
-        second = load(prices, 0) * rows.release[i + 1] + (profits[i + 1] if i + 1 < side.size else -np.inf)
+        first = load(prices, 0) * items.release[i] + profits[i]
+        second = load(prices, 0) * items.release[i + 1] + (profits[i + 1] if i + 1 < side.size else -np.inf)
         without, with_first = splat(0.0), splat(0.0)  # the sums of k − 1 items
         for k in range(1, min(i + 2, most) + 1):
             before = load(sums, (k, 0))
@@ -235,16 +237,16 @@ def _first_bounds(side: Side, prices: Floats) -> None:
     is the share k / size. That sum is s² Σ σ_i + (1 − 2s) Σ σ_i v_i.
     """
     size, most, bounds = side.size, side.most, side.bounds
-    priced_sums(side, side.rows.linear, most, prices, bounds)
-    top_sums(side.rows.greatest, size, most, side.sums)
+    priced_sums(side, side.items.linear, most, prices, bounds)
+    top_sums(side.items.greatest, size, most, side.sums)
     for k in range(1, most + 1):
-        side.rows.scratch[k - 1] = (k - 1) * side.sums[size, k + 1] / 2
-    top_sums(side.rows.mean, size, most, side.sums)
+        side.items.scratch[k - 1] = (k - 1) * side.sums[size, k + 1] / 2
+    top_sums(side.items.mean, size, most, side.sums)
     least, greatest = np.inf, 0.0
     for i in range(size):
-        least, greatest = min(least, side.rows.shift[i]), max(greatest, side.rows.shift[i])
+        least, greatest = min(least, side.items.shift[i]), max(greatest, side.items.shift[i])
     for k in range(1, most + 1):
         share = k / size
         distance = k * share * side.shift + k * (1 - 2 * share) * (greatest if share < 0.5 else least)
         concave = (k - 1) * side.sums[size, k + 1] + distance + side.rounding
-        store(bounds, (k, 0), load(bounds, (k, 0)) + min(side.rows.scratch[k - 1], concave))
+        store(bounds, (k, 0), load(bounds, (k, 0)) + min(side.items.scratch[k - 1], concave))

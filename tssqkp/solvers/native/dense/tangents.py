@@ -35,8 +35,8 @@ def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
     if not sketch:
         side.loads[k, p] = 0.0
         for i in range(side.size):
-            side.loads[k, p] -= side.rows.point[i] * side.rows.release[i]
-    priced_sums(side, side.rows.slope, k, prices, side.sums)
+            side.loads[k, p] -= side.items.point[i] * side.items.release[i]
+    priced_sums(side, side.items.slope, k, prices, side.sums)
     store(side.bounds, (k, 0), minimum(load(side.bounds, (k, 0)), load(side.sums, (k, 0)) + height))
     spend(meter, 2 * side.size * k)
     return True
@@ -45,68 +45,68 @@ def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
 @kernel
 def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> float:
     """Leave a good point and the slope of g there in the side's rows. Returns the plane's height at 0."""
-    size, rows, held = side.size, side.rows, 0.0
+    size, items, held = side.size, side.items, 0.0
     for j in range(size):
-        held += rows.point[j]
+        held += items.point[j]
     curved = side.shift > 0 and 0 < k < size
     warm = curved and size > LARGE and abs(held - k) < _WARM * k
     for j in range(size):
-        rows.point[j] = rows.previous[j] = rows.point[j] + (k - held) / size if warm else k / size
+        items.point[j] = items.previous[j] = items.point[j] + (k - held) / size if warm else k / size
     steps = min(2 + size * 3 // 20, 1 if sketch else 10 if warm else 24) if curved else 0
     height, level = _set_slope(side, k), 0.0
     for step in range(steps):
         for j in range(0, size, LANES):
-            climb = load(rows.slope, j) + load(rows.release, j) * price
-            store(rows.scratch, j, load(rows.point, j) + climb * load(rows.step, j))
-        for j in range(size, len(rows.scratch)):
-            rows.scratch[j] = -1e300
+            climb = load(items.slope, j) + load(items.release, j) * price
+            store(items.scratch, j, load(items.point, j) + climb * load(items.step, j))
+        for j in range(size, len(items.scratch)):
+            items.scratch[j] = -1e300
         level = _level(side, k, price, level, step == 0)
         momentum = step / (step + 3) if step < steps - 1 else 0.0
         for j in range(0, size, LANES):
-            projected = minimum(maximum(load(rows.scratch, j) - load(rows.step, j) * level, 0.0), 1.0)
-            store(rows.point, j, projected + (projected - load(rows.previous, j)) * momentum)
-            store(rows.previous, j, projected)
+            projected = minimum(maximum(load(items.scratch, j) - load(items.step, j) * level, 0.0), 1.0)
+            store(items.point, j, projected + (projected - load(items.previous, j)) * momentum)
+            store(items.previous, j, projected)
         height = _set_slope(side, k)
     spend(meter, (steps + 1) * (250 + size * (size + LANES) // 4))
     # g is concave only with the factor's term in 11ᵀ, which is worth this much if the point's sum misses k.
     surplus = -float(k)
     for j in range(size):
-        surplus += rows.point[j]
+        surplus += items.point[j]
     return height + side.shift * surplus * surplus / 2 + side.rounding
 
 
 @kernel
 def _set_slope(side: Side, k: int) -> float:
-    rows, height = side.rows, splat(0.0)
+    items, height = side.items, splat(0.0)
     for j in range(0, side.size, LANES):
         even, odd = splat(0.0), splat(0.0)
         for i in range(0, side.size - 1, 2):
-            even += load(side.centred, (i, j)) * rows.point[i]
-            odd += load(side.centred, (i + 1, j)) * rows.point[i + 1]
+            even += load(side.centred, (i, j)) * items.point[i]
+            odd += load(side.centred, (i + 1, j)) * items.point[i + 1]
         if side.size & 1:
-            even += load(side.centred, (side.size - 1, j)) * rows.point[side.size - 1]
-        here, shift, product = load(rows.point, j), load(rows.shift, j), even + odd
+            even += load(side.centred, (side.size - 1, j)) * items.point[side.size - 1]
+        here, shift, product = load(items.point, j), load(items.shift, j), even + odd
         height += here * (here * shift - product * 0.5)
-        linear = load(rows.linear, j) + load(rows.mean, j) * (k - 1)
-        store(rows.slope, j, linear + product + (1.0 - here * 2.0) * shift)
+        linear = load(items.linear, j) + load(items.mean, j) * (k - 1)
+        store(items.slope, j, linear + product + (1.0 - here * 2.0) * shift)
     return total(height)
 
 
 @kernel
 def _level(side: Side, k: int, price: float, level: float, afresh: bool) -> float:
-    """About how many steps to take off each of `rows.scratch` so that, clipped to [0, 1], they sum to k.
+    """About how many steps to take off each of `items.scratch` so that, clipped to [0, 1], they sum to k.
 
     Newton's steps, or bisection where those leave what is known to hold the level.
     """
-    rows, low, high = side.rows, -np.inf, np.inf
+    items, low, high = side.items, -np.inf, np.inf
     if afresh:
         for j in range(side.size):
-            level += (rows.slope[j] + price * rows.release[j]) / side.size
+            level += (items.slope[j] + price * items.release[j]) / side.size
     for attempt in range(60):
         mass, between = splat(0.0), splat(0.0)
         for j in range(0, side.size, LANES):
-            step = load(rows.step, j)
-            value = load(rows.scratch, j) - step * level
+            step = load(items.step, j)
+            value = load(items.scratch, j) - step * level
             mass += minimum(maximum(value, 0.0), 1.0)
             between += if_less(0.0, value, if_less(value, 1.0, step, 0.0), 0.0)
         excess = total(mass) - k

@@ -31,7 +31,7 @@ class DynamicProgramme:
         self._job, self._best, model = job, best, job.model
         self._low = np.zeros(model.n, np.int8) if job.low is None else job.low
         problem = two_stage_knapsack(model)
-        (row,), profits = problem.today.limits, problem.profits.diagonal[0]
+        row, profits = problem.today.limits[0].widened(model.n), problem.profits.diagonal[0]
         self._profits = profits
         weights, most = row.whole[0], row.whole_most[0]
         if unit := common_step([row.weights]):  # decimals, and a common divisor
@@ -57,7 +57,9 @@ class DynamicProgramme:
         if not is_two_stage_knapsack(model):
             return False
         problem = two_stage_knapsack(model)
-        return len(problem.today.limits) == 1 and not problem.has_recourse and not problem.profits.pair_count
+        return bool(problem.today.limits) and not (
+            problem.today.side_count or problem.has_recourse or problem.profits.pair_count
+        )
 
     def close(self) -> None:
         pass

@@ -42,7 +42,8 @@ class SemidefiniteBound:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         instance, self._budget, self._incumbent = job.instance, job.budget, incumbent
         problem = two_stage_knapsack(job.model)
-        (w, capacity), Q = problem.first_limit, problem.profits.dense(1)[0]
+        w, capacity, Q = problem.today.weights[0], problem.today.capacity[0], problem.profits.dense(1)[0]
+        self._model = job.model
         taken = np.zeros(instance.n) if job.low is None else job.low.astype(float)
         self._room = capacity - w @ taken
         free = (w <= self._room) & (True if job.high is None else job.high > taken)
@@ -72,7 +73,11 @@ class SemidefiniteBound:
         n, value, bounds = len(x), self._incumbent.value, []
         self._mean_pair = 2 * float(self._Q[self._Q > 0].mean())
         # If no item can lose, some optimum has no room for another item.
-        gainful = self._Q.min() >= 0 and self._linear.min() >= 0
+        gainful = (
+            self._Q.min() >= 0
+            and self._linear.min() >= 0
+            and not two_stage_knapsack(self._model).today.side_count
+        )
         self._widest_slack = self._w.max() if gainful else self._room
         self._price, self._shift = value / self._room, _FIRST_SHIFT
         vectors = np.random.RandomState(0).normal(0, 1 / _RANK, (n, _RANK))

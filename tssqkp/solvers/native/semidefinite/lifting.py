@@ -104,8 +104,8 @@ def _lifted(instance: Instance, task: Task) -> _Lifting:
     greatest[0], greatest[states] = _CONSTANT, _HEIGHTS[:, None]
     greatest[taken[:, task.high == 0]] = greatest[states[_ADDED:, task.low == 1]] = 0.0
     capacities = (
-        (taken, *problem.first_limit),
-        (loaded, *(each[task.scenario] for each in problem.final_limit)),
+        (taken, problem.today.weights[0], problem.today.capacity[0]),
+        (loaded, problem.final.weights[task.scenario], problem.final.capacity[task.scenario]),
     )
     for slack, (places, weights, limit) in enumerate(capacities):
         greatest[places[:, weights > limit]] = 0.0
@@ -113,8 +113,8 @@ def _lifted(instance: Instance, task: Task) -> _Lifting:
         limit, length = min(limit, weights.sum()), max(float(np.linalg.norm(weights)), 1.0)
         row = constraints[n + slack]
         row[0], row[places], row[slack - _SLACKS] = -limit / length / _CONSTANT, weights / length, 1.0
-        # No addition loses and no removal gains, so some best plan has no room for another item.
-        greatest[slack - _SLACKS] = (weights.max() if slack else limit) / length
+        # If no addition loses and no removal gains, some best plan has no room for another item.
+        greatest[slack - _SLACKS] = (weights.max() if slack and problem.is_plain else limit) / length
     greatest[-1] = greatest[-2]
     constraints[-1, 0], constraints[-1, -2:] = -greatest[-1] / _CONSTANT, 1.0
     ranges = np.outer(greatest, greatest)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.arrays import Floats
-from tssqkp.solvers.native.runtime.compiling import kernel
-from tssqkp.solvers.native.runtime.lanes import LANES, load, minimum, store
+from tssqkp.solvers.native.runtime.compiling import inlined, kernel
+from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, minimum, store
 from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, packed, records, vector
-from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Model
+from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, packed, padded, records, vector
+from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Model, later_entries, today_entries
 
 GREATEST_PENALTY = 2.0  # of a pair, in usual profits, that the relaxation's steps allow for
 
@@ -23,6 +23,7 @@ _ITEM = record(
     slope=float,  # of its pairs' planes
     extrapolated=float,  # z one step ahead, as a share of its range
     degree=float,  # the size of its open pairs
+    side_inertia=float,  # what today's side constraints add to that
 )
 
 
@@ -40,6 +41,7 @@ class Loads(NamedTuple):
     at_low: Floats
     extrapolated: Floats  # beyond that
     swing: Floats  # the most by which it can vary
+    least: Floats  # of a side constraint
 
 
 class Box(NamedTuple):
@@ -60,7 +62,10 @@ class Box(NamedTuple):
 def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
     n, today, later = model.n, model.today, min(model.omega, 1)
     most, items = matrix(meter, 3, n, 0.0), records(meter, (n,), _ITEM)
-    moves, loads = packed(meter, (n, 2, today), Moves), packed(meter, (today + LANES,), Loads)
+    moves, loads = (
+        packed(meter, (n, 2, today), Moves),
+        packed(meter, (padded(len(model.limits) + LANES),), Loads),
+    )
     profit = 0.0
     for i in range(n):
         width, addable = high[i] - low[i], model.starts[i + 1] - model.starts[i] - low[i]
@@ -76,6 +81,7 @@ def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
             store(loads.swing, s, load(loads.swing, s) + a * (addable + high[i]))
             store(moves.slope, (i, REMOVED, s), load(model.worth, (i, REMOVED, s)))
             store(moves.slope, (i, ADDED, s), load(model.worth, (i, ADDED, s)))
+        _load_side_constraints(model, loads, i, low[i], width, addable + high[i])
     pairs, count, first_pairs = integers(meter, len(model.pairs)), 0, 0
     cap = GREATEST_PENALTY * model.usual_profit
     for place in range(len(model.pairs)):
@@ -98,6 +104,24 @@ def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
             size = minimum(load(model.later_pairs, (place - model.first_pairs, s)), greatest)
             store(degree, (i, variable, s), load(degree, (i, variable, s)) + size * most[variable, j])
             store(degree, (j, variable, s), load(degree, (j, variable, s)) + size * most[variable, i])
-    spend(meter, 300 + (n + count) * (20 + 2 * today) + 10 * len(model.pairs))
+    spend(meter, 300 + (n + count + len(model.entries)) * (20 + 2 * today) + 10 * len(model.pairs))
     charges = vector(meter, model.first_pairs, 0.0)
     return Box(profit, first_pairs, pairs, count, most, items, moves, loads, charges)
+
+
+@inlined
+def _load_side_constraints(
+    model: Model, loads: Loads, item: int, low: float, width: float, copies: float
+) -> None:
+    """A final load is taken to have any number up to `copies` of the item: those kept and those added."""
+    for place in today_entries(model, item):
+        k, weight = model.entries[place].limit, model.entries[place].weight
+        loads.at_low[k] += weight * low
+        loads.swing[k] += abs(weight) * width
+        loads.least[k] += weight * low + min(weight, 0.0) * width
+    for place in later_entries(model, item):
+        for s in range(0, model.today, LANES):
+            k, a = model.entries[place].limit + s, load(model.entry_weights, (place, s))
+            store(loads.at_low, k, load(loads.at_low, k) + a * low)
+            store(loads.swing, k, load(loads.swing, k) + maximum(a, 0.0 - a) * copies)
+            store(loads.least, k, load(loads.least, k) + minimum(a, 0.0) * copies)

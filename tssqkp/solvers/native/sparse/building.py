@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.arrays import Floats, Pairs
-from tssqkp.problem.instance import Decision, Instance, formulation_of
+from tssqkp.problem.instance import Decision
 from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.kinds import kinds_of
-from tssqkp.solvers.native.sparse.model import ADDED, LIMIT, PAIR, REMOVED, TAKEN, Model
-from tssqkp.solvers.native.two_stage import two_stage_knapsack
+from tssqkp.solvers.native.sparse.model import ADDED, BANNED, ENTRY, LIMIT, PAIR, REMOVED, TAKEN, Model
+from tssqkp.solvers.native.two_stage import TwoStageKnapsack
 
+_NARROW = 8  # items
+_MOST_COMPARED = 2_000_000
 _OUTLIER = 50  # times the median. Greater profits do not count towards the usual one.
 
 
@@ -32,28 +34,29 @@ class Copies(NamedTuple):
 
 
 def build(
-    instance: Instance, precedence: np.ndarray | None = None, every: bool = False
+    problem: TwoStageKnapsack, precedence: np.ndarray | None = None, which: Integers | None = None
 ) -> tuple[Model, Copies]:
-    """Copies of greater `precedence` are taken first. With `every`, all scenarios count, and equally."""
-    problem = two_stage_knapsack(formulation_of(instance))
-    Q, p, (w, capacity), (a, capacities) = (
-        problem.profits,
-        problem.probabilities,
-        problem.first_limit,
-        problem.final_limit,
-    )
-    p = np.full(len(p), 1 / len(p)) if every else p
-    rows = slice(None) if p.all() else np.flatnonzero(p)
-    R, T, a, p = problem.losses.of_scenarios(rows), problem.gains.of_scenarios(rows), a[rows], p[rows]
-    graphs = [_nonzero(matrices) for matrices in (Q, R, T)]
-    columns = [w[None], a, R.diagonal, T.diagonal]
-    omega = len(p) if every or problem.has_recourse else 0
+    """Copies of greater `precedence` are taken first. With `which`, those scenarios count, and equally."""
+    if which is None:
+        p = problem.probabilities * problem.has_recourse
+        which = np.flatnonzero(p)
+        p = p[which]
+    else:
+        p = np.full(len(which), 1 / len(which))
+    rows = slice(None) if np.array_equal(which, np.arange(len(problem.probabilities))) else which
+    Q, omega = problem.profits, len(p)
     if omega == 0:
-        graphs[1:], columns = 2 * [(Q.pairs[:0], Q.values[:, :0])], columns[:1]
-    own, kind = Q.diagonal[0], kinds_of(columns, graphs)
+        problem = problem.reduced
+        rows = slice(None)
+    R, T = problem.losses.of_scenarios(rows), problem.gains.of_scenarios(rows)
+    graphs = [_nonzero(matrices) for matrices in (Q, R, T)]
+    removed = _unless_banned(-R.diagonal, problem.removable, rows)
+    added = _unless_banned(T.diagonal, problem.addable, rows)
+    columns = [problem.today.weights, problem.final.weights[rows], removed, added]
+    own, kind = Q.diagonal[0], _kinds(problem, rows, columns, graphs)
     if kind is None:
-        starts = np.arange(instance.n + 1)
-        copies = Copies(starts[:-1], np.zeros(instance.n, np.int64))
+        starts = np.arange(Q.n + 1)
+        copies = Copies(starts[:-1], np.zeros(Q.n, np.int64))
     else:
         order = np.lexsort((-own, np.zeros_like(own) if precedence is None else -precedence, kind))
         starts = np.searchsorted(kind[order], np.arange(kind.max() + 2))
@@ -65,26 +68,88 @@ def build(
     w, profits, counts = columns[0][0].copy(), 2 * first[0], starts[1:] - starts[:-1]
     weights, worth = np.zeros((n, today)), np.zeros((n, 2, today))
     later = np.zeros((len(removal_ends) + len(addition_ends), today))
-    limits, probability = np.zeros(today + 1, LIMIT), np.zeros(today + 1)
-    limits["most"][today], probability[today] = capacity, 1.0
+    limits = np.zeros((1 + max(problem.today.side_count, problem.final.side_count), today + 1), LIMIT)
+    probability = np.zeros(limits.shape)
+    limits["most"][0, today], probability[:, today] = problem.today.capacity[0], 1.0
     if omega:
-        weights[:, :omega], worth[:, ADDED, :omega] = columns[1].T, columns[3].T
-        np.negative(columns[2].T, out=worth[:, REMOVED, :omega])
+        weights[:, :omega] = columns[1].T
+        worth[:, REMOVED, :omega], worth[:, ADDED, :omega] = columns[2].T, columns[3].T
         later[: len(removal_ends), :omega], later[len(removal_ends) :, :omega] = removals.T, additions.T
         later *= 2
-        limits["most"][:omega], probability[:omega] = capacities[rows], p
-    too_heavy = weights > limits["most"][:today]
+        limits["most"][0, :omega], probability[:, :omega] = problem.final.capacity[rows], p
+    too_heavy = weights > limits["most"][0, :today]
     if too_heavy.any():  # the relaxation would add a part of such an item
-        worth[:, ADDED][too_heavy] = 0.0
+        worth[:, ADDED][too_heavy] = -BANNED
         later[len(removal_ends) :][too_heavy[addition_ends].any(axis=1)] = 0.0
     usual = _usual_profit(own[starts[:-1]], profits, ends, counts, worth)
-    limits["usual_price"] = usual * instance.n / np.maximum(np.append(counts @ weights, counts @ w), 1.0)
+    limits["usual_price"] = usual
+    limits["usual_price"][0] *= Q.n / np.maximum(np.append(counts @ weights, counts @ w), 1.0)
     first_stage, recourse_step = np.append(profits, own), float(_is_whole(worth) and _is_whole(later))
-    step = float(recourse_step * _is_whole(first_stage) * (p.min() == p.max()) / max(omega, 1))
-    scalars = usual, min(map(_least, (first_stage, worth, later))), step, recourse_step
+    step = float(recourse_step * _is_whole(first_stage) * (omega == 0 or p.min() == p.max()) / max(omega, 1))
+    floor = -1 - 2 * float(
+        sum(np.abs(each.diagonal).sum() + 2 * np.abs(each.values).sum() for each in (Q, R, T))
+    )
+    scalars = usual, min(map(_least, (first_stage, worth, later))), step, recourse_step, floor
     today_arrays = w, starts, np.array(own), _pairs(ends, profits, removal_ends, addition_ends)
-    later_arrays = weights, worth, later, limits, probability
-    return Model(n, omega, today, len(ends), *scalars, *today_arrays, *later_arrays), copies
+    side_arrays = _side_constraints(problem, rows, copies, limits)
+    later_arrays = weights, worth, later, limits.ravel(), probability.ravel()
+    return Model(n, omega, today, len(ends), *scalars, *today_arrays, *later_arrays, *side_arrays), copies
+
+
+def _unless_banned(worth: Floats, allowed: np.ndarray, rows: slice | Integers) -> Floats:
+    return (
+        worth if allowed.all() else np.where(allowed if len(allowed) == 1 else allowed[rows], worth, -BANNED)
+    )
+
+
+def _kinds(
+    problem: TwoStageKnapsack,
+    rows: slice | Integers,
+    columns: list[Floats],
+    graphs: list[tuple[Pairs, Floats]],
+) -> Integers | None:
+    """Copies also agree in the side constraints. Where those are too many to compare, none are sought."""
+    for stage, scenarios in ((problem.today, slice(None)), (problem.final, rows)):
+        if stage.side_count * stage.weights.size > _MOST_COMPARED:
+            return None
+        if stage.side_count:
+            columns = [*columns, *stage.arrays[0][scenarios].swapaxes(0, 1)]
+    return kinds_of(columns, graphs)
+
+
+def _side_constraints(
+    problem: TwoStageKnapsack, rows: slice | Integers, copies: Copies, limits: np.ndarray
+) -> tuple[Integers, np.ndarray, Floats]:
+    """The model's three arrays of entries. It also fills in their `limits`, which has a row a constraint."""
+    today = limits.shape[1] - 1
+    keys, places, weights = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)], [np.zeros((0, today + 1))]
+    for is_later, (stage, scenarios, lane) in enumerate(
+        ((problem.today, slice(None), today), (problem.final, rows, 0))
+    ):
+        if not stage.side_count:
+            continue
+        row, item, weight, capacities = stage.side
+        weight, capacities = weight[scenarios].T, capacities[scenarios].T
+        lanes = slice(lane, lane + weight.shape[1])
+        own = limits[1 : 1 + stage.side_count, lanes]
+        sizes, totals = np.zeros((2, *own.shape))
+        np.add.at(sizes, row, weight != 0)
+        np.add.at(totals, row, np.abs(weight))
+        own["most"], own["is_narrow"] = capacities, sizes <= _NARROW
+        own["usual_price"] *= np.maximum(sizes, 1) / np.maximum(totals, 1)
+        kept = (copies.rank[item] == 0) & weight.any(axis=1)
+        keys.append(2 * copies.kind[item[kept]] + is_later)
+        places.append((1 + row[kept]) * (today + 1) + lane)
+        weights.append(np.zeros((kept.sum(), today + 1)))
+        weights[-1][:, lanes] = weight[kept]
+    order = np.argsort(key := np.concatenate(keys), kind="stable")
+    by_lane, entries = np.concatenate(weights)[order], np.zeros(len(key), ENTRY)
+    entries["limit"], entries["weight"] = np.concatenate(places)[order], by_lane[:, today]
+    return (
+        np.searchsorted(key[order], np.arange(2 * copies.kind.max() + 3)),
+        entries,
+        by_lane[:, :today].copy(),
+    )
 
 
 def _pairs(ends: Pairs, profits: Floats, removals: Pairs, additions: Pairs) -> np.ndarray:

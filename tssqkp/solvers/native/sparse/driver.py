@@ -20,7 +20,7 @@ from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, first_iterate
 from tssqkp.solvers.native.sparse.subtree import STALLED, Nodes, least_gain
 from tssqkp.solvers.native.sparse.tasks import Explored, ModelHandle, Subtree, TabuSearch, copied, run_task
-from tssqkp.solvers.native.two_stage import is_two_stage_knapsack
+from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
 _MEMORY = 150_000_000  # bytes of open nodes. Past it the search goes depth first, which needs little.
 _ROOT_PERIOD, _LEAF_PERIOD, _NODE_PERIOD = 20, 8, 2  # steps of the relaxation between looks at its progress
@@ -39,9 +39,9 @@ _WORTH_SHARING = 3_000_000
 
 class SparseSearch:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
-        self._job, self._incumbent, instance = job, incumbent, job.instance
+        self._job, self._incumbent, self._problem = job, incumbent, two_stage_knapsack(job.model)
         self._precedence = None if job.low is None or job.high is None else job.low + job.high
-        self.model, self._copies = build(instance, self._precedence)
+        self.model, self._copies = build(self._problem, self._precedence)
         model = self.model
         low, high = np.zeros(model.n), model.starts[1:] - model.starts[:-1]
         if job.low is not None and job.high is not None:
@@ -53,6 +53,7 @@ class SparseSearch:
         self.step_work = (
             50 * model.n + 20 * model.first_pairs + (12 * model.n + 3 * len(model.later_pairs)) * lanes
         )
+        self.step_work += len(model.entries) * (10 + 3 * lanes)
         self.first_work = 100 * self.step_work
         self._turns = self._search()
 
@@ -89,7 +90,7 @@ class SparseSearch:
     def _bound_root(self, small: bool) -> Iterator[None]:
         """Bound it and round its point. A large one is bounded more closely for as long as that pays."""
         hint = self._job.hint
-        if self._job.low is None:
+        if self._job.low is None and self._problem.is_plain:
             self._incumbent.offer(np.zeros(self._job.instance.n, np.int8), 0.0)
         period = _ROOT_PERIOD if small else _LEAF_PERIOD
         budget = Budget() if self.step_work < _QUICK_STEP else self._job.budget
@@ -161,7 +162,11 @@ class SparseSearch:
         if turn % 2 == 0 and self.model.n > incumbents.MOST_FREED:
             around = incumbents.neighbourhood(self.model, self._root, counts, self._reduced, random)
             yield Subtree(around, value, _NODE_PERIOD, _EFFORT, allowance)
-        if self.model.omega == 0 and self._walked < self._improved_at + self.work // 8:
+        if (
+            self.model.omega == 0
+            and not len(self.model.entries)
+            and self._walked < self._improved_at + self.work // 8
+        ):
             self._walked += 2 * allowance
             for seed in random.randint(1, 2**30, 2).tolist():
                 yield TabuSearch(self._root, counts, seed, allowance)

@@ -18,7 +18,7 @@ from tssqkp.solvers.native.runtime.layouts import LANES_FIELD, Record, Records, 
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import integers, records, unset_records, vector
 from tssqkp.solvers.native.sparse.box import Box
-from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Iterate, Model
+from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Iterate, Model, later_entries
 
 # How each lane's prices differ from the relaxation's, as shares of them: where one capacity has a price, and
 # for the scenario's and the first stage's where both have.
@@ -188,8 +188,14 @@ def _price(
             sureness, wanted, bound = min(sureness, abs(own)), wanted + (own > 0), bound - max(own, 0.0)
         if today:
             a = model.a[i, scenario]
-            removal = variables[i, REMOVED].reduced[0] + model.worth[i, REMOVED, scenario] + price * a
-            addition = variables[i, ADDED].reduced[0] + model.worth[i, ADDED, scenario] - price * a
+            cost = price * a
+            for place in later_entries(model, i):
+                cost += (
+                    iterate.prices[model.entries[place].limit + scenario]
+                    * model.entry_weights[place, scenario]
+                )
+            removal = variables[i, REMOVED].reduced[0] + model.worth[i, REMOVED, scenario] + cost
+            addition = variables[i, ADDED].reduced[0] + model.worth[i, ADDED, scenario] - cost
             removals, additions = dearer * a + removal, addition - dearer * a
             store(variables[i, REMOVED].reduced, 0, removals)
             store(variables[i, ADDED].reduced, 0, additions)
@@ -198,9 +204,14 @@ def _price(
             bound += removals * item.low + additions * addable
             reduced += removals - additions - dearer * a
             sureness = min(sureness, abs(removal) if item.low + wanted > 0 else np.inf)
-            sureness, cost = min(sureness, abs(addition) if wanted < addable else np.inf), price * a
+            sureness = min(sureness, abs(addition) if wanted < addable else np.inf)
         store(variables[i, TAKEN].reduced, 0, reduced)
         bound += best_gain(model, reduced, first, width)
         keys[i] = -sureness - _HEAVINESS * cost
+        for place in range(model.entry_starts[2 * i], model.entry_starts[2 * i + 2]):
+            if model.limits[
+                model.entries[place].limit
+            ].is_narrow:  # its loss is known only once all are decided
+                keys[i] = -np.inf
     store(bounds, 0, bound)
     return keys

@@ -29,7 +29,7 @@ def _plan_block(
     which, x = task
     problem = two_stage_knapsack(formulation_of(instance))
     T, R = problem.gains.of_scenarios(which), problem.losses.of_scenarios(which)
-    a, capacities = problem.final_limit
+    a, capacities = problem.final.weights, problem.final.capacity
     moves, taken, left = np.zeros((len(which), len(x)), np.int8), np.flatnonzero(x), np.flatnonzero(x == 0)
     gains, costs = (np.broadcast_to(matrices.row_sums(), moves.shape) for matrices in (T, R))
     for plan, scenario, gain, cost in zip(moves, which, gains, costs, strict=True):

@@ -23,7 +23,7 @@ from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import unset_records
 from tssqkp.solvers.native.sparse.box import Box
 from tssqkp.solvers.native.sparse.graph import best_gain, follow, new_graph, restore
-from tssqkp.solvers.native.sparse.model import REMOVED, TAKEN, Iterate, Model
+from tssqkp.solvers.native.sparse.model import REMOVED, TAKEN, Iterate, Model, later_entries, today_entries
 
 # A level of the search decides one variable. Its values are counted in steps from the lightest, and tried
 # outwards from the best.
@@ -38,9 +38,10 @@ _LEVEL = record(
     above_bound=float,
     room=float,  # in the scenario
     first_room=float,
+    steps=float,  # that are being tried
 )
 _BETWEEN_POLLS = 20_000
-_FIRST_DIVE = 300  # work for each level, beside the effort
+_FIRST_DIVE = 100  # work for each level, pair and entry, which the search has beside its effort
 
 
 class Loss(NamedTuple):
@@ -57,14 +58,17 @@ def least_loss(
 ) -> Loss:  # fmt: skip
     """Look for plans above the cutoff, each better than the last by more than `step`. The best is in `plan`.
 
-    Without a cutoff, one is found however small the effort.
+    The first dive is finished however small the effort, and however late it is.
     """
     graph, today = new_graph(model, iterate, box, scenario, meter), model.today
     variables, levels = graph.variables, unset_records(meter, (graph.depth + 1,), _LEVEL)
     levels[0].room = model.limits[scenario].most
     levels[0].first_room = model.limits[today].most - box.loads.at_low[today]
-    bound, until = load(graph.bound, 0), meter.work + effort + _FIRST_DIVE * graph.depth
+    bound = load(graph.bound, 0) + _certain_losses(model, iterate, box, scenario)
+    dived = meter.work + _FIRST_DIVE * (3 * graph.depth + box.pair_count + len(model.entries))
     first_bound, found, depth, entering, work = smallest(bound), -np.inf, 0, True, 0
+    if first_bound == -np.inf:
+        return Loss(found, first_bound)
     while depth >= 0:
         level = levels[depth]
         if depth == graph.depth:
@@ -78,8 +82,8 @@ def least_loss(
                         plan[variable, i] = variables[i, variable].value
             depth, entering = depth - 1, False
             continue
-        if work > _BETWEEN_POLLS and cutoff > -np.inf:
-            if spend(meter, work) or meter.work > until:
+        if work > _BETWEEN_POLLS and meter.work + work > dived:
+            if spend(meter, work) or meter.work > dived + effort:
                 return Loss(found, first_bound)
             work = 0
         i, variable, work = graph.order[depth].item, graph.order[depth].variable, work + 60
@@ -96,12 +100,17 @@ def least_loss(
             _enter(model, level, rate, first, weight)
         else:
             restore(graph, i, variable)
-        steps = _next_steps(model, level, rate, first, cutoff)
+            if len(model.entries):
+                _use_side_constraints(model, iterate, box, scenario, i, variable, level.steps, -1.0)
+        steps = level.steps = _next_steps(model, level, rate, first, cutoff)
         if steps < 0:
             depth, entering = depth - 1, False
             continue
         value = own.value = level.top - steps if variable == REMOVED else steps
         bound = _bound_after(model, level, rate, first, steps) + (own.height + own.rise * value)
+        if len(model.entries):
+            bound += _use_side_constraints(model, iterate, box, scenario, i, variable, steps, 1.0)
+            work += 10 * (model.entry_starts[2 * i + 2] - model.entry_starts[2 * i])
         edge = own.first_edge
         while edge >= 0:
             bound += follow(model, box, graph, graph.edges[edge], variable, value)
@@ -113,6 +122,48 @@ def least_loss(
             levels[depth].first_room = level.first_room - (variable == TAKEN) * weight * steps
     spend(meter, work)
     return Loss(found, found if found > -np.inf else min(cutoff, first_bound))
+
+
+@inlined
+def _certain_loss(model: Model, iterate: Iterate, box: Box, k: int) -> float:
+    """The price of what a side constraint must leave unused, or ∞ if it must be passed."""
+    slack = model.limits[k].most - box.loads.least[k]
+    return iterate.prices[k] * max(slack - box.loads.swing[k], 0.0) if slack >= 0 else np.inf
+
+
+@inlined
+def _certain_losses(model: Model, iterate: Iterate, box: Box, scenario: int) -> float:
+    """Minus those of all side constraints, before anything is decided."""
+    change = 0.0
+    for first in range(model.today + 1, len(model.limits), model.today + 1):
+        change -= _certain_loss(model, iterate, box, first + model.today)
+        if model.omega:
+            change -= _certain_loss(model, iterate, box, first + scenario)
+    return change
+
+
+@inlined
+def _use_side_constraints(
+    model: Model,
+    iterate: Iterate,
+    box: Box,
+    scenario: int,
+    item: int,
+    variable: int,
+    steps: float,
+    sign: float,
+) -> float:
+    """Decide a variable in the box's loads, or with the sign −1 undo that. Returns the bound's change."""
+    change, width, is_today = 0.0, box.most[variable, item], variable == TAKEN
+    for place in today_entries(model, item) if is_today else later_entries(model, item):
+        entry = model.entries[place]
+        k = entry.limit if is_today else entry.limit + scenario
+        weight = entry.weight if is_today else model.entry_weights[place, scenario]
+        change += _certain_loss(model, iterate, box, k)
+        box.loads.least[k] += sign * (weight * steps - min(weight, 0.0) * width)
+        box.loads.swing[k] -= sign * abs(weight) * width
+        change -= _certain_loss(model, iterate, box, k)
+    return change
 
 
 @inlined

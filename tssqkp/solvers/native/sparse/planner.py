@@ -17,7 +17,7 @@ from tssqkp.solvers.native.sparse.greedy import greedy_plans
 from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, first_iterate
 from tssqkp.solvers.native.sparse.subtree import MOST_RETRIES, Nodes
 from tssqkp.solvers.native.sparse.tasks import Subtree
-from tssqkp.solvers.native.two_stage import as_plans, is_two_stage_knapsack
+from tssqkp.solvers.native.two_stage import idle_recourse, is_two_stage_knapsack, two_stage_knapsack
 
 _PLANNED_ENTRIES = 4000  # items times scenarios, in one task
 _MOST_AT_ONCE = 400_000  # entries. With no time left, greedy plans are about as good and far quicker.
@@ -39,9 +39,13 @@ class SparsePlanner:
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
         model = formulation_of(self._instance)
-        n, entries = model.n, model.scenario_size
-        if at_once and entries * len(which) > _MOST_AT_ONCE:
-            return as_plans(model, self._x, which, greedy_plans(self._instance, self._x, which, executor))
+        problem, n = two_stage_knapsack(model), model.n
+        idle = idle_recourse(model, self._x)[which]
+        which = problem.scenarios_for(which)
+        is_large = model.scenario_size * len(which) > _MOST_AT_ONCE
+        if at_once and is_large and problem.is_plain and model.removable.all():
+            lower, upper, moves = greedy_plans(self._instance, self._x, which, executor)
+            return lower + idle, upper + idle, moves
         size = LANES * min(max(_PLANNED_ENTRIES // (LANES * n), 1), 16)
         blocks = [slice(start, start + size) for start in range(0, len(which), size)]
         tasks = [(which[block], self._x, self._retries, at_once) for block in blocks]
@@ -52,18 +56,25 @@ class SparsePlanner:
         ):
             if answer is not None:
                 lower[block], upper[block], moves[block] = answer
-        return as_plans(model, self._x, which, (lower, upper, moves))
+        return lower + idle, upper + idle, moves
 
 
 def _plan_block(
     instance: Instance, task: tuple[Integers, Decision, int, bool], budget: Budget
 ) -> tuple[Floats, Floats, Decision]:
     which, x, retries, at_once = task
-    model, copies = build(instance.subset(which), x, every=True)
+    model, copies = build(two_stage_knapsack(formulation_of(instance)), x, which)
     counts = copies.counts(x)
     leaf = Subtree(Nodes.of_range(counts, counts), -math.inf, _PERIOD, _EFFORT)
     leaf.nodes.marks["retries"] = retries
-    found = leaf.run(model, first_iterate(model), Budget(0) if at_once else budget, with_plans=True).found
+    explored = leaf.run(model, first_iterate(model), Budget(0) if at_once else budget, with_plans=True)
+    found = explored.found
+    if explored.value == -math.inf and len(which) > 1:  # a scenario without a plan ends the whole block
+        answers = [_plan_block(instance, (one, x, retries, at_once), budget) for one in which[:, None]]
+        lower, upper, moves = map(np.concatenate, zip(*answers, strict=True))
+        return lower, upper, moves
+    if explored.value == -math.inf and not len(explored.nodes.marks):
+        found.upper[:] = -math.inf
     added, removed = found.plans[:, ADDED, copies.kind], found.plans[:, REMOVED, copies.kind]
     moves = np.where(x, -1 * (copies.rank < removed), copies.rank - counts[copies.kind] < added)
     return found.lower, found.upper, moves.astype(np.int8)

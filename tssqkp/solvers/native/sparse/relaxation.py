@@ -9,7 +9,7 @@ Two items are removed only if both were taken. So up to their profit in Q, a sha
 charges for (width − z)(width′ − z′), which stops the relaxation from taking half of each and removing that.
 The reason: with k and k′ copies kept, (x − k)(x′ − k′) ≥ x x′ − h′ k − h k′.
 
-With those planes for the pairs, and a price on each capacity, the items come apart: each makes the moves
+With those planes for the pairs, and a price on each limit, the items come apart: each makes the moves
 that pay, and is taken if its reduced profit is positive. So any shares and prices give a valid bound.
 Chambolle and Pock's primal-dual steps look for good ones.
 """
@@ -26,7 +26,15 @@ from tssqkp.solvers.native.runtime.lanes import LANES, if_less, load, maximum, m
 from tssqkp.solvers.native.runtime.margins import INHERITED_PRICE, SUM_ERROR
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.sparse.box import GREATEST_PENALTY, Box
-from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Iterate, Model
+from tssqkp.solvers.native.sparse.model import (
+    ADDED,
+    REMOVED,
+    TAKEN,
+    Iterate,
+    Model,
+    later_entries,
+    today_entries,
+)
 
 # Step lengths and when to stop. They affect how fast the bound falls, never its validity.
 _DUAL_STEP = 0.5  # the primal steps are longer by as much as this is shorter than 1
@@ -53,7 +61,8 @@ def relax(model: Model, iterate: Iterate, box: Box, cutoff: float, period: int, 
         0,
     )
     work = 100 + 20 * box.first_pairs + later_pairs * (8 + 3 * lanes) + model.n * (50 + 12 * lanes)
-    for k in range(lanes + 1):
+    work += (len(model.entries) + len(model.limits) // (lanes + 1) - 1) * (10 + 3 * lanes)
+    for k in range(len(model.limits)):
         if iterate.prices[k] > INHERITED_PRICE * model.limits[k].usual_price:
             iterate.prices[k] = iterate.paces[k] = model.limits[k].usual_price
     for step in range(1 << 40):
@@ -78,8 +87,9 @@ def relax(model: Model, iterate: Iterate, box: Box, cutoff: float, period: int, 
 def _move_prices(model: Model, iterate: Iterate, box: Box, stride: float) -> None:
     """A price that keeps rising quickens its pace, since a prohibitive penalty needs a very high one."""
     loads = box.loads
-    for place in range(model.omega + 1 if stride else 0):
-        k = place if place < model.omega else model.today
+    for k in range(len(model.limits) if stride else 0):
+        if model.probability[k] == 0:
+            continue
         excess = (loads.at_low[k] + loads.extrapolated[k] - model.limits[k].most) / (loads.swing[k] + 1)
         price = iterate.prices[k] = max(
             iterate.prices[k] + stride * iterate.paces[k] * max(excess, -1.0), 0.0
@@ -155,11 +165,11 @@ def _share_later_pairs(model: Model, iterate: Iterate, box: Box, stride: float) 
 def _move_items(model: Model, iterate: Iterate, box: Box, bound: float) -> tuple[float, float]:
     """Take a step in each item's variables, and complete the bound. The slopes are left as without pairs."""
     today, loads, prices, magnitude = model.today, box.loads, iterate.prices, abs(bound)
-    for k in range(today + 1):
+    for k in range(len(model.limits)):
         p, limit = model.probability[k], model.limits[k]
         bound += p * prices[k] * (limit.most - loads.at_low[k])
         dearest = p * max(prices[k], limit.usual_price)  # `graph` tries that one too
-        magnitude, loads.extrapolated[k] = magnitude + dearest * (loads.at_low[k] + loads.swing[k]), 0.0
+        magnitude, loads.extrapolated[k] = magnitude + dearest * (abs(loads.at_low[k]) + loads.swing[k]), 0.0
     for i in range(model.n):
         item, width, addable = box.items[i], box.most[TAKEN, i], box.most[ADDED, i]
         z, moved = min(max(iterate.taken[i] - item.low, 0.0), width), 0.0
@@ -167,20 +177,37 @@ def _move_items(model: Model, iterate: Iterate, box: Box, bound: float) -> tuple
         if width > 0:
             w, first = model.w[i], model.starts[i] + int(item.low)
             own = item.beside + item.slope - prices[today] * w
-            inertia = iterate.paces[today] * w + item.degree + _LEAST_INERTIA * model.usual_profit
+            item.side_inertia = 0.0
+            for place in today_entries(model, i):
+                entry = model.entries[place]
+                own -= prices[entry.limit] * entry.weight
+                item.side_inertia += iterate.paces[entry.limit] * abs(entry.weight)
+            inertia = (
+                iterate.paces[today] * w
+                + item.side_inertia
+                + item.degree
+                + _LEAST_INERTIA * model.usual_profit
+            )
             reduced, force, step = own + slope, own + pull, 1 / (stiffness + _DUAL_STEP * inertia / width)
             for copy in range(int(width)):
                 earned += max(reduced + model.own[first + copy], 0.0)
                 moved += min(max(z - copy + (force + model.own[first + copy]) * step, 0.0), 1.0)
             item.reduced, item.slope, item.extrapolated = reduced, 0.0, (2 * moved - z) / width
             loads.extrapolated[today] += w * (2 * moved - z)
+            for place in today_entries(model, i):
+                entry = model.entries[place]
+                loads.extrapolated[entry.limit] += entry.weight * (2 * moved - z)
         iterate.taken[i], bound, magnitude = item.low + moved, bound + earned, magnitude + earned
         per_held, per_addable = 1 / max(box.most[REMOVED, i], 1.0), 1 / max(addable, 1.0)
+        entries = later_entries(model, i)
         for s in range(0, today, LANES):
             removed = _settle(model, iterate, box, (i, REMOVED, s), item.low + moved, per_held)
             added = _settle(model, iterate, box, (i, ADDED, s), addable - moved, per_addable)
-            change = load(model.a, (i, s)) * (added - removed + (2 * moved - z))
-            store(loads.extrapolated, s, load(loads.extrapolated, s) + change)
+            change = added - removed + (2 * moved - z)
+            store(loads.extrapolated, s, load(loads.extrapolated, s) + load(model.a, (i, s)) * change)
+            for place in entries:
+                k, a = model.entries[place].limit + s, load(model.entry_weights, (place, s))
+                store(loads.extrapolated, k, load(loads.extrapolated, k) + a * change)
     return bound + SUM_ERROR * magnitude, magnitude
 
 
@@ -195,10 +222,15 @@ def _step_moves(
     moves, low, width, addable = box.moves, box.items[i].low, box.most[TAKEN, i], box.most[ADDED, i]
     per_held, per_addable = 1 / max(box.most[REMOVED, i], 1.0), 1 / max(addable, 1.0)
     gain, slope, pull, stiffness = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    entries = later_entries(model, i)
     for s in range(0, model.today, LANES):
         a, p, out, into = load(model.a, (i, s)), load(model.probability, s), (i, REMOVED, s), (i, ADDED, s)
         cost = a * load(iterate.prices, s)
         inertia = a * load(iterate.paces, s) + _LEAST_INERTIA * model.usual_profit
+        for place in entries:
+            k, a = model.entries[place].limit + s, load(model.entry_weights, (place, s))
+            cost += a * load(iterate.prices, k)
+            inertia += maximum(a, 0.0 - a) * load(iterate.paces, k)
         removal, addition = load(moves.slope, out) + cost, load(moves.slope, into) - cost
         firm_v = (inertia + load(moves.degree, out)) * (_DUAL_STEP * per_held)
         firm_u = (inertia + load(moves.degree, into)) * (_DUAL_STEP * per_addable)

@@ -23,7 +23,7 @@ from tssqkp.solvers.native.sparse.model import (
     Model,
     first_stage_value,
     plan_value,
-    trim,
+    propagate,
 )
 from tssqkp.solvers.native.sparse.relaxation import Relaxed, relax
 
@@ -78,7 +78,7 @@ def explore(model: Model, iterate: Iterate, search: Record, nodes: Nodes, found:
         for i in range(n):
             low[i], high[i] = nodes.low[node, i], nodes.high[node, i]
         bound, retries = nodes.marks[node].bound, nodes.marks[node].retries
-        if bound <= threshold(model, search.incumbent) or not trim(model, low, high):
+        if bound <= threshold(model, search.incumbent) or not propagate(model, low, high, meter):
             continue
         if bound < search.level and not diving:
             _keep(search, nodes, low, high, bound, retries, True)
@@ -110,7 +110,7 @@ def explore(model: Model, iterate: Iterate, search: Record, nodes: Nodes, found:
 @inlined
 def threshold(model: Model, incumbent: float) -> float:
     """What a bound must exceed to promise more than the incumbent."""
-    return incumbent + least_gain(model.step, incumbent)
+    return max(incumbent + least_gain(model.step, incumbent), model.floor)
 
 
 @inlined
@@ -145,7 +145,7 @@ def _solve(
     cutoff = threshold(model, search.incumbent)
     least = PROVABLE * relaxed.magnitude if PROVABLE * relaxed.magnitude > model.least_profit else 0.0
     if abs(cutoff) < least:
-        cutoff = -np.inf
+        cutoff = model.floor - least
     bound, recourse, doubt, taken = relaxed.bound, 0.0, 0.0, mark(meter)
     for scenario in range(max(model.omega, 1)):
         if meter.stopped and scenario > 0 and len(found.plans) == 0:
@@ -205,6 +205,7 @@ def _branch(
             z = min(max(iterate.taken[i] - low[i], 0.0), width)
             reduced = abs(box.items[i].reduced + model.own[model.starts[i] + int(low[i] + min(z, width - 1))])
             size = model.w[i] * model.limits[model.today].usual_price + box.items[i].degree
+            size += box.items[i].side_inertia
             score = size * (z * (width - z) / width + _LEAST_DOUBT * width) + _SURENESS * reduced
             if score > most:
                 item, most = i, score

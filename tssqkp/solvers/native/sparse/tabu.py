@@ -17,7 +17,7 @@ from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, m
 from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import Integers, integers, packed, padded, unset_records
-from tssqkp.solvers.native.sparse.model import Model, first_stage_value, trim
+from tssqkp.solvers.native.sparse.model import Model, first_stage_value, propagate
 
 # Each phase of so many moves draws the longest stay from so many, each twice the last.
 _PHASE, _TENURES, _LEAST_TENURE = 2000, 4, 4
@@ -45,7 +45,7 @@ def tabu_search(
     model: Model, low: Floats, high: Floats, best: Floats, random: int, effort: int, meter: Meter
 ) -> float:
     """Start from `best`, and leave there the best decision seen that fits. Returns its value."""
-    trim(model, low, high)
+    propagate(model, low, high, meter)
     n, neighbours, items = model.n, _neighbours(model, meter), packed(meter, (padded(model.n),), _Items)
     room, value = model.limits[model.today].most, first_stage_value(model, best)
     for i in range(padded(n)):

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.solvers.native.runtime.meter import metered
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, Model, scratch_doubles
 from tssqkp.solvers.native.sparse.subtree import SEARCH, Found, Nodes, explore
 from tssqkp.solvers.native.sparse.tabu import tabu_search
+from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 _MOST_NEW_NODES, _MOST_NEW_ENTRIES = 4000, 4_000_000
 
@@ -66,7 +67,9 @@ class TabuSearch(NamedTuple):
 
 
 def _nothing_found(n: int, omega: int = 0) -> Found:
-    return Found(np.zeros(n), np.zeros(n), np.zeros(omega), np.zeros(omega), np.zeros((omega, 2, n)))
+    return Found(
+        np.zeros(n), np.zeros(n), np.full(omega, -np.inf), np.full(omega, np.inf), np.zeros((omega, 2, n))
+    )
 
 
 def copied(iterate: Iterate) -> Iterate:
@@ -90,7 +93,10 @@ class ModelHandle:
             return self._model
         last = ModelHandle._last
         if last is None or last[0] != self._token:
-            last = ModelHandle._last = self._token, build(instance, self._precedence)[0]
+            last = ModelHandle._last = (
+                self._token,
+                build(two_stage_knapsack(formulation_of(instance)), self._precedence)[0],
+            )
         return last[1]
 
 
