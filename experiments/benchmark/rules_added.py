@@ -47,7 +47,8 @@ def _judge(bench: Bench, what: str, rows: list[Row], times: float) -> None:
         geometric_mean(row["ratio"] for row in rows),
         sum(row["status"] == "optimal" for row in rows),
     )
-    measured = f"{ratio:.2f} times, and {max(row['ratio'] for row in rows):.0f} at worst; {proven} of {len(rows)} proven"
+    worst = max(row["ratio"] for row in rows)
+    measured = f"{ratio:.2f} times, and {worst:.0f} at worst; {proven} of {len(rows)} proven"
     bench.verdict(f"{what}, at most {times} times the plain time", measured, ratio <= times)
 
 
