@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -46,12 +46,7 @@ def parse(text: str) -> Instance:
         if (count := checks.length("scenarios", scenarios)) != omega:
             raise InputError(f"there are {count} scenarios, but limits[0].a has {omega} rows")
     reader = forms.Reader(n, checks.length("scenarios", scenarios))
-    for index, scenario in enumerate(scenarios):
-        if not isinstance(scenario, dict):
-            raise InputError(f"scenarios[{index}] must be an object with the keys a, T and R")
-        checks.keys(
-            f"scenarios[{index}]", scenario, () if limits else ("a",), ("T", "R", "probability", "name")
-        )
+    _checked_objects("scenarios", scenarios, () if limits else ("a",), ("T", "R", "probability", "name"))
     arguments = {key: document.get(key) for key in ("capacity", "w", *_AS_GIVEN)} | {
         "Q": reader.shared("Q", _matrix("Q", document["Q"], n, signed=True), signed=True),
         "a": _of_each(scenarios, "a", partial(checks.numbers, shape=(n,))),
@@ -66,16 +61,20 @@ def parse(text: str) -> Instance:
 
 
 def _objects(document: dict[str, Any], key: str, kind: type) -> list[Any] | None:
-    """The limits or the rules, from objects that have their fields as keys."""
+    """Such as the limits or the rules, from objects that have their fields as keys."""
     if (given := document.get(key)) is None:
         return None
+    fields = {field.name: field.default for field in dataclasses.fields(kind)}
+    required = [name for name in fields if fields[name] is dataclasses.MISSING]
+    return [kind(**each) for each in _checked_objects(key, given, required, list(fields)[len(required) :])]
+
+
+def _checked_objects(key: str, given: Any, required: Sequence[str], optional: Sequence[str]) -> list[Any]:
     if not isinstance(given, list) or not all(isinstance(each, dict) for each in given):
         raise InputError(f"{key} must be a list of objects, not {checks.shown(given)}")
-    fields = dataclasses.fields(kind)
-    required = [field.name for field in fields if field.default is dataclasses.MISSING]
     for index, each in enumerate(given):
-        checks.keys(f"{key}[{index}]", each, required, [field.name for field in fields[len(required) :]])
-    return [kind(**each) for each in given]
+        checks.keys(f"{key}[{index}]", each, required, optional)
+    return given
 
 
 def _of_each(scenarios: list[dict[str, Any]], key: str, check: Callable[..., Any]) -> list[Any] | None:
@@ -107,13 +106,11 @@ def _matrix(label: str, given: Any, n: int, *, signed: bool = False) -> Any:
     if not isinstance(given, dict):
         return given
     checks.keys(label, given, (), ("diagonal", "pairs"))
-    diagonal, pairs = np.zeros(n), np.empty((0, 3))
-    if "diagonal" in given:
-        diagonal = checks.numbers(f"{label}.diagonal", given["diagonal"], (n,), signed=signed)
-    if given.get("pairs", []) != []:
-        shape = (checks.length(f"{label}.pairs", given["pairs"]), 3)
-        pairs = checks.numbers(f"{label}.pairs", given["pairs"], shape, signed=signed)
-    return forms.listed(f"{label}.pairs", diagonal[None], pairs[:, :2], pairs[None, :, 2])
+    diagonal = checks.numbers(f"{label}.diagonal", given.get("diagonal", np.zeros(n)), (n,), signed=signed)
+    place, listed = f"{label}.pairs", given.get("pairs", [])
+    count = len(checks.listed(place, listed))
+    pairs = checks.numbers(place, listed or np.empty((0, 3)), (count, 3), signed=signed)
+    return forms.listed(place, diagonal[None], pairs[:, :2], pairs[None, :, 2])
 
 
 def dump(instance: Instance) -> bytes:
@@ -149,8 +146,7 @@ def dump(instance: Instance) -> bytes:
         data += f"\n    {_compact(scenario)}{ending}".encode()
         if len(data) > MAX_TEXT_BYTES:
             raise InputError(f"as JSON the instance takes over {format_bytes(MAX_TEXT_BYTES)}: write .npz")
-    if data.count(b"[") + data.count(b"{") > _MAX_CONTAINERS:
-        raise InputError(f"as JSON the instance has over {_MAX_CONTAINERS:,} lists: write .npz")
+    _check_containers(data.decode())
     return bytes(data)
 
 
@@ -161,8 +157,7 @@ def _fields(stated: Any) -> dict[str, Any]:
 def _fees(fees: Floats | None) -> Any:
     if fees is None:
         return None
-    cells = np.array(_plain(np.nan_to_num(fees, posinf=0)), dtype=object)
-    cells[np.isnan(fees)], cells[fees == np.inf] = None, "never"
+    cells = np.where(fees == np.inf, "never", np.where(np.isnan(fees), None, fees))
     return (cells[0] if len(cells) == 1 else cells).tolist()
 
 
@@ -184,9 +179,13 @@ def _form(matrix: Matrices, *, may_be_full: bool) -> Any:
     return {"diagonal": diagonal, "pairs": list(zip(*matrix.pairs[used].T.tolist(), values, strict=True))}
 
 
-def _load(text: str) -> Any:
+def _check_containers(text: str) -> None:
     if text.count("[") + text.count("{") > _MAX_CONTAINERS:
         raise InputError(f"the JSON has over {_MAX_CONTAINERS:,} lists: use .npz for more")
+
+
+def _load(text: str) -> Any:
+    _check_containers(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_int=_integer)
     except json.JSONDecodeError as error:

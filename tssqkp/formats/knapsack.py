@@ -26,14 +26,13 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
     """The instance with one scenario, in which nothing changes. `name` serves if the file has none."""
     lines = Lines(text)
     first = lines.take("the header")
-    second = lines.upcoming
     if len(first.words) == 3 and first.words[2].lower() in ("int", "float"):
         knapsack = _edge_list(first, lines)
-    elif second and len(second.words) == 1 and second.is_numeric:
+    elif lines.numbers_ahead == 1:
         knapsack = _billionnet_soutif(lines.take("the number of items"), lines)
         title = " ".join(first.words)
         name = title if title.isprintable() else name
-    elif len(first.words) == 1 and first.is_numeric:  # the name line is blank
+    elif first.size == 1:  # the name line is blank
         knapsack = _billionnet_soutif(first, lines)
     else:
         raise first.error(
@@ -57,27 +56,23 @@ def _check_size(line: Line, n: int, pairs: int) -> None:
         check_sparse_size(n, 1, pairs)
 
 
-def _row(lines: Lines, what: str, count: int | None, *, signed: bool = False) -> list[float]:
-    return lines.take(what).numbers(what, count, signed=signed)
-
-
 def _billionnet_soutif(header: Line, lines: Lines) -> _Knapsack:
     n = header.whole("the number of items", 0, least=1)
     _check_size(header, n, 0)
-    diagonal = np.array([_row(lines, "the linear profits", n, signed=True)])
+    diagonal = np.array([lines.row("the linear profits", n, signed=True)])
     pairs, profits, count = [np.empty((0, 2), dtype=np.int32)], [np.empty(0)], 0
     for i in range(n - 1):
-        row = np.array(_row(lines, f"row {i + 1} of the pair profits", n - 1 - i, signed=True))
+        row = np.array(lines.row(f"row {i + 1} of the pair profits", n - 1 - i, signed=True))
         used = np.flatnonzero(row)
         count += len(used)
         _check_size(header, n, count)
-        pairs.append(np.column_stack([np.full(len(used), i), i + 1 + used]).astype(np.int32))
+        pairs.append(np.column_stack([np.full(len(used), i), i + 1 + used]))
         profits.append(row[used])
     Q = Matrices(diagonal, np.concatenate(pairs), np.concatenate(profits)[None] / 2)
 
     kind, capacity = lines.take("the constraint type"), lines.take("the capacity")
-    if n > 1 and lines.upcoming and len(lines.upcoming.words) == 1 and lines.upcoming.is_numeric:
-        kind.numbers("the best value", 1, signed=True)  # annotated copies have it before the type
+    if n > 1 and lines.numbers_ahead == 1:
+        # Annotated copies have the best value before the type.
         kind, capacity = capacity, lines.take("the capacity")
     if kind.numbers("the constraint type", 1, signed=True) != [0]:
         raise kind.error(
@@ -85,11 +80,11 @@ def _billionnet_soutif(header: Line, lines: Lines) -> _Knapsack:
             "Files of type 1 count pairs differently."
         )
     capacities = capacity.numbers("the capacity", 1)
-    weights = _row(lines, "the weights", n)
+    weights = lines.row("the weights", n)
 
     # Comments are free, but more numbers mean a second constraint, or that a line was taken for another.
     after = lines.upcoming
-    if after and after.is_numeric and not (len(after.words) == n and {*map(float, after.words)} <= {0, 1}):
+    if after and after.size and not (after.size == n and {*map(float, after.words)} <= {0, 1}):
         raise after.error(f"only a solution of {n} zeros and ones, or comments, may follow the weights")
     return _Knapsack(Q, weights, capacities)
 
@@ -115,10 +110,10 @@ def _edge_list(header: Line, lines: Lines) -> _Knapsack:
         if earlier != line.number:
             raise line.error(f"the pair {i} {j} is already on line {earlier}. List each pair once.")
         profits.append(profit)
-    weights = _row(lines, "the weights", n)
-    capacities = _row(lines, "the capacities", None)
-    if lines.upcoming and lines.upcoming.is_numeric:
-        raise lines.upcoming.error(f"numbers follow the capacities: are there more than {edges} edges?")
+    weights = lines.row("the weights", n)
+    capacities = lines.row("the capacities", None)
+    if lines.numbers_ahead:
+        raise lines.take("more").error(f"numbers follow the capacities: are there more than {edges} edges?")
     pairs = np.column_stack(np.divmod(np.fromiter(listed_on, np.int64), n))
     values, linear, diagonal = np.array(profits), pairs[:, 0] == pairs[:, 1], np.zeros((1, n))
     diagonal[0, pairs[linear, 0]] = values[linear]

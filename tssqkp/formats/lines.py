@@ -24,8 +24,9 @@ class Line(NamedTuple):
         return InputError(f"line {self.number}: {message}")
 
     @property
-    def is_numeric(self) -> bool:
-        return all(map(_NUMBER.fullmatch, self.words))
+    def size(self) -> int:
+        """How many numbers it has, or 0 if it has anything else."""
+        return len(self.words) * all(map(_NUMBER.fullmatch, self.words))
 
     def numbers(self, what: str, count: int | None = None, *, signed: bool = False) -> list[float]:
         """The line's numbers: `count` of them, or any number of them."""
@@ -69,6 +70,13 @@ class Lines:
             raise InputError(f"the file ends after line {self._last}, before {what}: was it cut short?")
         self._last, self.upcoming = line.number, next(self._lines, None)
         return line
+
+    def row(self, what: str, count: int | None, *, signed: bool = False) -> list[float]:
+        return self.take(what).numbers(what, count, signed=signed)
+
+    @property
+    def numbers_ahead(self) -> int:
+        return self.upcoming.size if self.upcoming else 0
 
     def doubts(self) -> tuple[str, ...]:
         """A notice if the file ends on the last number taken, since 145 cut short reads as 14."""

@@ -3,12 +3,7 @@
 from __future__ import annotations
 
 import math
-import tokenize
-import warnings
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -16,6 +11,7 @@ from numpy.lib import format as npy
 
 from tssqkp.errors import InputError
 from tssqkp.formats import npz_extensions
+from tssqkp.formats.opening import as_damage
 from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance
 from tssqkp.problem import checks, forms
 from tssqkp.problem.instance import Instance, formulation_of
@@ -35,17 +31,12 @@ _OPTIONAL = (
 )
 _SCALARS = ("name", "pairs_count", "format_version")
 _MAX_NAME_BYTES, _BYTES_PER_NAME = 10**7, 1_000
-# What zipfile and NumPy's header parser raise on damaged input.
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-    *(ValueError, TypeError, OverflowError, SyntaxError, tokenize.TokenError),
-    SystemError,  # from Python 3.13's tokenizer, on a NUL
-)
+_DAMAGED = " is damaged or cut short ({})"
 
 
 def load(file: BinaryIO) -> Instance:
     """The instance in an open archive."""
-    with _naming_damage("the npz archive"), zipfile.ZipFile(file) as archive:
+    with as_damage("the npz archive" + _DAMAGED), zipfile.ZipFile(file) as archive:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
         if len(members) < len(archive.infolist()):
             raise InputError("the archive holds two arrays of the same name")
@@ -95,22 +86,11 @@ def _listed(key: str, arrays: dict[str, Any], reader: forms.Reader) -> Matrices:
     return forms.listed(pairs, *parts)
 
 
-@contextmanager
-def _naming_damage(what: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the header parser warns of what it then rejects
-            yield
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"{what} is damaged or cut short ({str(error)[:200]})") from None
-
-
 def _shape(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> tuple[int, ...]:
     """The shape in an array's header, once its type and size are known to be sound."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others unpack unbounded
         raise InputError(f"{key} is compressed in a way that NumPy does not write")
-    with _naming_damage(key), archive.open(member) as stream:
+    with as_damage(key + _DAMAGED), archive.open(member) as stream:
         if npy.read_magic(stream) != (1, 0):
             raise InputError(f"{key} is not a plain array: save it with numpy.savez")
         shape, _, dtype = npy.read_array_header_1_0(stream)
@@ -151,6 +131,6 @@ def _checked_size(shapes: dict[str, tuple[int, ...]]) -> forms.Reader:
 
 
 def _array(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> Any:
-    with _naming_damage(key), archive.open(member) as stream:
+    with as_damage(key + _DAMAGED), archive.open(member) as stream:
         array = npy.read_array(stream, allow_pickle=False)
         return array.item() if key in _SCALARS else array

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import io
 import os
+import struct
+import tokenize
+import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tssqkp.errors import InputError
@@ -14,6 +18,26 @@ from tssqkp.problem.sizes import MAX_TEXT_BYTES, format_bytes
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _OLD_OFFICE, _ARCHIVE = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+# What the readers of archives, of XML and of NumPy's headers raise on damaged input.
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, struct.error, tokenize.TokenError, EOFError, OSError, RuntimeError),
+    *(ValueError, TypeError, OverflowError, SyntaxError, LookupError, StopIteration, SystemError),
+)
+
+
+@contextmanager
+def as_damage(message: str, *others: type[Exception]) -> Iterator[None]:
+    """A reader's failure becomes this message, with the cause at `{}`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # NumPy warns of what it then rejects
+            yield
+    except InputError:
+        raise
+    except BaseException as error:
+        # A panic in Rust arrives as a class that cannot be imported, and is no Exception.
+        if isinstance(error, _DAMAGE + others) or type(error).__name__ == "PanicException":
+            raise InputError(message.replace("{}", str(error)[:200])) from None
+        raise
 
 
 @contextmanager
@@ -42,15 +66,10 @@ def contents(file: io.BufferedReader) -> bytes:
 
 def is_workbook(file: io.BufferedReader, path: Path) -> bool:
     """By its content, or by its suffix if it is too damaged to tell."""
-    if not file.peek(4).startswith(_ARCHIVE):
-        return file.peek(4).startswith(_OLD_OFFICE)
-    try:
-        return any(name.endswith(".xml") for name in zipfile.ZipFile(file).namelist()) or _is_named_so(path)
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        return _is_named_so(path)
-    finally:
-        file.seek(0)
-
-
-def _is_named_so(path: Path) -> bool:
-    return path.suffix.lower() in WORKBOOK_SUFFIXES
+    start, names = file.peek(4), []
+    if not start.startswith(_ARCHIVE):
+        return start.startswith(_OLD_OFFICE)
+    with suppress(*_DAMAGE):
+        names = zipfile.ZipFile(file).namelist()
+    file.seek(0)
+    return path.suffix.lower() in WORKBOOK_SUFFIXES or any(name.endswith(".xml") for name in names)

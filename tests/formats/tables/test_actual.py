@@ -58,7 +58,7 @@ def test_a_removal_that_gave_back_the_profit_gives_back_the_days():
         ("elm", "Elk", "cell A2, under 'item': there is no item 'Elk'. The nearest is 'Elm'"),
         ("elm", "oak", "cell A3, under 'item': the item 'Oak' is repeated: it is also in row 2"),
         ("22", "", "cell B2, under 'weight': the cell is empty"),
-        ("22", "-1", "cell B2, under 'weight': -1 must not be negative"),
+        ("22", "-1", "cell B2, under 'weight': '-1' must not be negative"),
         ("volume", "space", "row 1: the header has no column 'volume'"),
         ("profit", "proft", "cell D1: unknown column 'proft'"),
         ("profit", "Actual", "cell D1: 'Actual' would not be read"),

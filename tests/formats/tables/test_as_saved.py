@@ -137,13 +137,17 @@ def test_a_doubt_is_told(tmp_path, content, scenarios, notice):
             "cell B2, under 'weight': '1.200' is ambig",
         ),
         ("items", ITEMS.replace("40", "1,200"), "cell D2: the row has 4 cells, and others have 3"),
-        ("items", "item,weight,profit,notes\nOak,1,200,60\nAsh,3,5", "cell D2: the row has 4 cells"),
+        (
+            "items",
+            "item,weight,profit,notes\nOak,1,200,60\nAsh,3,5",
+            "cell D2, under 'notes': the row has 4 cells",
+        ),
         ("items", 'item,weight,profit\nOak,1.125,"2,5"', "cell B2, under 'weight': '1.125' is ambiguous"),
         ("items", "item,weight,profit\nOak,1,5,60\n", "cell D2: this number is in a column with no header"),
         ("items", ITEMS.replace("30", ""), "cell B3, under 'weight': the cell is empty"),
         ("items", ITEMS.replace("30", "#N/A"), "cell B3, under 'weight': the cell holds the error #N/A"),
         ("items", ITEMS.replace("30", "=B2"), "cell B3, under 'weight': the formula was never calculated"),
-        ("items", ITEMS.replace("30", "-30"), "cell B3, under 'weight': -30 must not be negative"),
+        ("items", ITEMS.replace("30", "-30"), "cell B3, under 'weight': '-30' must not be negative"),
         *[
             ("items", ITEMS.replace("30", text), f"cell B3, under 'weight': '{text}' is not a number")
             for text in ("nan", "inf", "3_0", "30%", "3k", "5m", "3 0", "1.2.3", "3²", "3-4", "T3", "-")
@@ -183,7 +187,7 @@ def test_a_doubt_is_told(tmp_path, content, scenarios, notice):
         ("pairs", with_column(PAIRS + "Oak,Ash,9\n", "scenario", "", "Jan"), "cell C3, under 'profit': the"),
         ("settings", "capacity,1,200", "cell B1: the capacity has more than one value"),
         ("settings", "capacity;1,200", "cell B1: '1,200' is ambiguous"),
-        ("settings", "capacity,70\ncapacity,80", "cell A2: the setting 'capacity' is repeated"),
+        ("settings", "capacity,70\ncapacity,80", "cell B2: there is already a column 'capacity'"),
     ],
 )
 def test_a_fault_is_named_with_its_place(tmp_path, table, content, message):

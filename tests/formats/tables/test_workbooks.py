@@ -39,7 +39,7 @@ def test_a_formula_is_read_by_its_saved_value(tmp_path):
     [
         ("=1+1", "never calculated"),
         ("#N/A", "the error #N/A"),
-        (True, "TRUE is not a number"),
+        (True, "'TRUE' is not a number"),
         (datetime.date(2026, 5, 1), "is a date"),
     ],
 )

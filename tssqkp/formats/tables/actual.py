@@ -5,10 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.formats import capacities
-from tssqkp.formats.tables.cells import folded, without_brackets
+from tssqkp.formats.tables.cells import Mask, bare
 from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.sources import one_table
@@ -51,7 +50,7 @@ def on_the_day(instance: Instance, actual: Any, capacity: Any = None, taken: Any
     return today
 
 
-def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     """What each item uses of each limit, its profit, and whether it is fixed. The rest is as planned."""
     figures, columns = Figures(capacities.limit_names(instance)), table.columns("item", "profit", "fixed")
     # Beside a planned `weight`, the day's figure may stand under `actual weight`.
@@ -59,7 +58,7 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, NDArray[np.
     real = figures.find(table) | real
     figures.check_all(table, real)
     for column in table.others:
-        if folded(without_brackets(table.headers[column])[0]) in ("actual", "real", "weighed"):
+        if bare(table.headers[column]) in ("actual", "real", "weighed"):
             cause = f"{table.headers[column]!r} would not be read. Call it 'actual {figures.names[0]}'."
             raise table.header_error(cause, column)
     key, names = columns["item"], Names("item", item_names(instance))
@@ -88,9 +87,7 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, NDArray[np.
     return loads, profits, is_fixed
 
 
-def _usual_terms(
-    instance: Instance, key: str, name: str, profits: Floats, is_fixed: NDArray[np.bool_]
-) -> dict[str, Any]:
+def _usual_terms(instance: Instance, key: str, name: str, profits: Floats, is_fixed: Mask) -> dict[str, Any]:
     """The matrix `key` and the fees `name` of one late change, for a day with these profits.
 
     They are the item's own, from which some scenarios may depart. If it has none, they are the mean of the

@@ -58,7 +58,14 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
     items = read_items(tables["items"], figures, is_sorted=is_drawn)
     source = _source(tables, items, draws.seed) if is_drawn else None
     scenarios = _drawn(source, items, draws.omega) if source else _known(tables, items)
-    settings = read_settings(sheets.get("settings"), tables, capacity)
+    settings = {}
+    if "settings" in sheets:
+        settings = read_settings(
+            sheets["settings"],
+            tables["items"],
+            has_limits="limits" in tables,
+            needs_capacity=capacity is None,
+        )
     pairs = read_pairs(tables.get("pairs"), items.names, scenarios.names, settings.get("pairs count"))
     rules = read_rules(tables["rules"], items.names) if "rules" in tables else []
     if is_drawn:
@@ -136,7 +143,7 @@ def _source(tables: Mapping[str, Table], items: Items, seed: int) -> Source:
     given += [
         f"the scenario {table.headers[column]!r} among the items"
         for column in table.others
-        if names_scenario(table.headers[column]) and table.first_number(column) is not None
+        if names_scenario(table.headers[column]) and table.has_numbers(column)
         if not table.close_to(column, _expected(table, figures))
     ]
     if given[1:]:

@@ -10,6 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tssqkp.errors import InputError
 from tssqkp.formats.tables.numerals import Quantity, unit_named
 
@@ -35,16 +38,11 @@ _DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904
 _LONGEST_DURATION = datetime.timedelta(days=59)
 
 
-@dataclass(frozen=True)
-class Unreadable:
-    """A cell that holds something, but no value: an error, or a formula that was never calculated."""
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands, like an error value, for a formula with no saved value."""
 
-    cause: str
-
-
-UNCALCULATED = Unreadable(
-    "the formula was never calculated. Open the file in a spreadsheet program, recalculate it and save it"
-)
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class Area(NamedTuple):
@@ -69,9 +67,6 @@ class Sheet:
     """A data frame's index, by which its rows are known."""
     merged: Sequence[Area] = ()
 
-    def cell(self, row: int, column: int) -> Any:
-        return self.rows[row][column] if row < len(self.rows) and column < len(self.rows[row]) else ""
-
     def place(self, row: int | None = None, column: int | None = None) -> str:
         parts = [self.title]
         if self.labels is not None:
@@ -85,10 +80,9 @@ class Sheet:
         place = self.place(row, column)
         return InputError(f"{place}: {cause}" if place else cause)
 
-    def notice(self, text: str, row: int | None = None, column: int | None = None) -> None:
-        place = self.place(row, column)
-        whole = f"{place}: {text}" if place else text
-        self.notices += (whole if place.startswith(self.title or "\0") else whole[0].upper() + whole[1:],)
+    def notice(self, text: str, *cell: int) -> None:
+        told = str(self.error(text, *cell))
+        self.notices += (told if self.title else told[0].upper() + told[1:],)
 
 
 Readers = Mapping[str, Callable[[], Sheet]]
@@ -134,8 +128,6 @@ def name_of(cell: Any) -> str:
         cell = cell.source
     if isinstance(cell, str):
         return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
-    if isinstance(cell, Unreadable):
-        return ""
     if isinstance(cell, bool):
         return str(cell).upper()
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
@@ -169,23 +161,24 @@ def without_brackets(header: str) -> tuple[str, str]:
     return header[: match.start()].rstrip(" _\n"), match[1].strip()
 
 
+def bare(header: str) -> str:
+    """A header folded, and without what it has in brackets."""
+    return folded(without_brackets(header)[0])
+
+
 def keyword_of(cell: Any) -> str | None:
     """The header or setting that the cell names, however it is spelt."""
-    return keyword_and_unit(cell)[0]
-
-
-def keyword_and_unit(cell: Any) -> tuple[str | None, str]:
-    if not isinstance(cell, str) or len(cell) > _LONGEST_HEADER or cell[:1].isdigit():
-        return None, ""
-    return _keyword_and_unit(cell)
+    may_be = isinstance(cell, str) and len(cell) <= _LONGEST_HEADER and not cell[:1].isdigit()
+    return _KEYWORDS.get(squeezed(word_and_unit(cell)[0])) if may_be else None
 
 
 @functools.lru_cache(maxsize=4096)
-def _keyword_and_unit(cell: str) -> tuple[str | None, str]:
-    word, unit = without_brackets(name_of(cell).strip(":* "))
+def word_and_unit(header: str) -> tuple[str, str]:
+    """`Weight (kg)` or `Weight in kg` as `Weight` and `kg`."""
+    word, unit = without_brackets(name_of(header).strip(":* "))
     if not unit and (match := _LAST_WORD.fullmatch(word)) and unit_named(match[2]):
-        word, unit = match.groups()
-    return _KEYWORDS.get(squeezed(word)), unit
+        return match[1], match[2]
+    return word, unit
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -21,8 +21,8 @@ def read_changes(table: Table, headers: tuple[str, ...] = CHANGES) -> dict[str, 
         if header in AMOUNTS:
             table.refuse(never, f"'never' belongs under an item's {_OTHER_WAY[header]!r}", column)
         values[header][never] = np.inf
-        values[header][~never] = table.column_of(
-            column, "profit", rows=table.rows[~never], optional=True, signed=header not in AMOUNTS
+        values[header][~never] = table.part(~never).column_of(
+            column, "profit", optional=True, signed=header not in AMOUNTS
         )
         if (negative := values[header] < 0).any():
             table.sheet.notice("a fee below 0 is money received.", table.rows[negative.argmax()], column)

@@ -21,15 +21,14 @@ def read_choices(given: Any, source: str, instance: Instance, notify: Callable[[
     """The names of the items that a frame or a file takes."""
     with one_table(given, "decision", "items") as sheet:
         table = Table(Book(), sheet, "item")
-        key, headers = table.columns("item")["item"], list(map(folded, table.headers))
+        key, headers = table.key("item"), list(map(folded, table.headers))
         table.rows = table.rows[np.array(table.names(key), dtype=object) != ""]
         choice = next((headers.index(word) for word in _CHOICE_HEADERS if word in headers), None)
         is_taken = np.ones(len(table.rows), bool) if choice is None else table.flags(choice, "take", "leave")
         names = Names("item", item_names(instance))
         # An item that is left may since have been deleted from the instance.
         is_kept = is_taken | (names.find_all(table.names(key)) != UNKNOWN)
-        table.rows = table.rows[is_kept]
-        chosen = names.look_up_once(table, key)[is_taken[is_kept]]
+        chosen = names.look_up_once(table.part(is_kept), key)[is_taken[is_kept]]
     for notice in sheet.notices:
         notify(f"{source}: {notice}")
     if choice is None and sum(map(bool, headers)) > 1:

@@ -41,7 +41,7 @@ def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Names, Floa
         if table.keywords[column] in ("probability", "scenario", "with"):
             place = "pairs" if table.keywords[column] == "with" else "scenarios"
             raise table.header_error(f"a column {header!r} belongs in a table of {place}", column)
-        if is_notes(header) or totals.names_total(header) or table.first_number(column) is None:
+        if is_notes(header) or totals.names_total(header) or not table.has_numbers(column):
             continue
         if is_of_items and not is_numbered and _is_another_quantity(table, column, kind):
             continue
@@ -91,7 +91,7 @@ def _is_scenario(table: Table, column: int, chosen: list[int], values: Floats) -
     header = table.headers[column]
     if chosen and chosen[0] < column < chosen[-1]:
         return bool(header)
-    if totals.sums_up(header, [table.guesses(table.rows, [column], mark)[:, 0] for mark in ".,"], values):
+    if totals.sums_up(header, [table.guesses([column], mark)[:, 0] for mark in ".,"], values):
         table.headers[column] = header or "(a total with no header)"
         return False
     if header and chosen:

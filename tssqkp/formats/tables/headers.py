@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from tssqkp.errors import InputError
 from tssqkp.formats.tables.cells import (
     Sheet,
+    bare,
     folded,
     is_blank,
     keyword_of,
@@ -53,7 +54,7 @@ def find_header(sheet: Sheet, *keywords: str) -> int | None:
 
 def names_scenario(header: str) -> bool:
     """A period, a date, or a case such as `Worst`."""
-    return _SCENARIO.search(folded(without_brackets(header)[0])) is not None
+    return _SCENARIO.search(bare(header)) is not None
 
 
 def names_another_quantity(header: str, unit_of_weights: str) -> bool:
@@ -70,7 +71,7 @@ def names_another_quantity(header: str, unit_of_weights: str) -> bool:
 
 def is_notes(header: str) -> bool:
     """Whether a header says that its column holds no weights."""
-    return _NOTES.fullmatch(folded(without_brackets(header)[0])) is not None
+    return _NOTES.fullmatch(bare(header)) is not None
 
 
 def no_header(sheet: Sheet, required: Sequence[str]) -> InputError:

@@ -20,7 +20,7 @@ _DATE_HEADER = re.compile(r"day|datum|time ?stamp|date ?(/|&|and)? ?time")
 
 
 def read_history(table: Table, figures: Figures, items: Table) -> History:
-    key, planned_columns = table.columns("kind")["kind"], figures.find(table, "planned")
+    key, planned_columns = table.key("kind"), figures.find(table, "planned")
     for column in set(figures.require(table)) & set(planned_columns.values()):
         raise table.header_error("the planned figures have no column of real ones beside them", column)
     wanted = _kinds_of_items(items)
@@ -91,8 +91,7 @@ def _drop_totals(table: Table, column: int, wanted: set[str]) -> None:
 def _kinds(table: Table, column: int, items: Table, wanted: list[str]) -> tuple[Indices, Indices]:
     """The kind of each item and of each case, numbered in the order of their names."""
     names = table.names(column)
-    if "" in names:
-        raise table.error("the kind is empty", table.rows[names.index("")], column)
+    table.refuse([not name for name in names], "the kind is empty", column)
     spellings = {name: _kind(name) for name in dict.fromkeys(names)}
     shown = {kind: name for name, kind in spellings.items()}
     numbers = {kind: number for number, kind in enumerate(sorted(shown))}
@@ -101,7 +100,7 @@ def _kinds(table: Table, column: int, items: Table, wanted: list[str]) -> tuple[
             cause = (
                 f"the history has no case of the kind {kind!r}. The nearest is {nearest(kind, spellings)!r}."
             )
-            raise items.error(cause, row, items.keywords.index("kind"))
+            raise items.error(cause, row, items.key("kind"))
     kinds = np.array([numbers[spellings[name]] for name in names])
     sizes, used = np.bincount(kinds), set(wanted)
     if few := [shown[kind] for kind, at in numbers.items() if kind in used and sizes[at] < _FEW_CASES]:
@@ -114,8 +113,7 @@ def _kinds(table: Table, column: int, items: Table, wanted: list[str]) -> tuple[
 def _days(table: Table, column: int) -> tuple[Indices, list[str]]:
     """The day of each case, and the days' names."""
     names = table.names(column)
-    if "" in names:
-        raise table.error("the date is empty", table.rows[names.index("")], column)
+    table.refuse([not name for name in names], "the date is empty", column)
     try:
         days = dates.days_of(names)
     except dates.DateError as error:

@@ -7,9 +7,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tssqkp.formats.tables.cells import folded, listed
+from tssqkp.formats.tables.cells import Indices, folded, listed
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.labels import plain_label
 
@@ -55,11 +54,11 @@ class Names:
     def find(self, name: str) -> int:
         return self._exact[name] if name in self._exact else self._folded.get(_key(name), UNKNOWN)
 
-    def find_all(self, names: Sequence[str]) -> NDArray[np.intp]:
+    def find_all(self, names: Sequence[str]) -> Indices:
         known = {name: self.find(name) for name in set(names)}
         return np.fromiter(map(known.__getitem__, names), np.intp, len(names))
 
-    def look_up(self, table: Table, column: int, *, optional: bool = False) -> NDArray[np.intp]:
+    def look_up(self, table: Table, column: int, *, optional: bool = False) -> Indices:
         """What each row refers to in this column. UNKNOWN stands for an empty cell, if that is `optional`."""
         names = table.names(column)
         found = self.find_all(names)
@@ -69,13 +68,13 @@ class Names:
                 raise table.error(cause, table.rows[index], column)
         return found
 
-    def look_up_once(self, table: Table, column: int) -> NDArray[np.intp]:
+    def look_up_once(self, table: Table, column: int) -> Indices:
         """The same, where no two rows may refer to one."""
         found = self.look_up(table, column)
         table.check_distinct(found, column, f"the {self.kind} {{}}")
         return found
 
-    def of_rows(self, table: Table) -> NDArray[np.intp]:
+    def of_rows(self, table: Table) -> Indices:
         """By the column of this kind. UNKNOWN for a row that names none, and so holds for all."""
         column = table.column(self.kind)
         return (

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tssqkp.formats.tables.cells import Indices, Mask
 from tssqkp.formats.tables.changes import AMOUNTS, FEES, read_changes
 from tssqkp.formats.tables.names import UNKNOWN, Names
 from tssqkp.formats.tables.table import Table
@@ -20,7 +20,7 @@ from tssqkp.problem.sizes import check_sparse_size
 class Pairs:
     """Values are those of the table, where a pair counts once. NaN stands for what it does not give."""
 
-    items: NDArray[np.intp]
+    items: Indices
     """(m, 2), the lower index first."""
     profits: Floats
     recourse: dict[str, Floats]
@@ -68,7 +68,7 @@ def read_pairs(table: Table | None, items: Names, scenarios: Names, pairs_count:
     return Pairs(np.column_stack(np.divmod(keys, len(items))), profits, recourse, at_the_end)
 
 
-def _profits(table: Table, column: int, pair: NDArray[np.intp], is_usual: NDArray[np.bool_]) -> Floats:
+def _profits(table: Table, column: int, pair: Indices, is_usual: Mask) -> Floats:
     """A pair's profit is earned before the scenario is known, so a scenario's row can only repeat it."""
     values = table.optional("profit", "profit", signed=True)
     is_given = ~np.isnan(values)

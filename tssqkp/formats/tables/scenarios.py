@@ -5,11 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tssqkp.formats.opening import naming
 from tssqkp.formats.tables import totals
-from tssqkp.formats.tables.cells import folded, keyword_of, listed, name_of, without_brackets
+from tssqkp.formats.tables.cells import (
+    Indices,
+    folded,
+    keyword_of,
+    listed,
+    name_of,
+    without_brackets,
+)
 from tssqkp.formats.tables.changes import CHANGES, check_one_way, read_changes
 from tssqkp.formats.tables.columns import IF_EMPTY, in_columns
 from tssqkp.formats.tables.headers import is_notes
@@ -54,7 +61,7 @@ def _lists_items(table: Table, items: Items) -> bool:
 
 
 def _by_item(table: Table, items: Items) -> Scenarios:
-    key = table.columns("item")["item"]
+    key = table.key("item")
     totals.drop_totals_of_items(table, items.names, [key], [key])
     if items.figures.find(table):
         raise table.lacks("'scenario'")
@@ -86,9 +93,7 @@ def _wide(table: Table, items: Items) -> Scenarios:
     for column in table.others:
         header = table.headers[column]
         table.check_spelling(column, ["probability"])
-        if header and not (
-            is_notes(header) or totals.may_sum_up(header) or table.first_number(column) is None
-        ):
+        if header and not (is_notes(header) or totals.may_sum_up(header) or not table.has_numbers(column)):
             raise table.header_error(items.names.unknown(header), column)
     _require_items(table, items, list(of_item), "there is no column of weights")
     columns = [of_item[item] for item in range(len(items.names))]
@@ -97,9 +102,7 @@ def _wide(table: Table, items: Items) -> Scenarios:
     weights = table.numbers(columns, items.figures.names[0])
     totals.check_last_row(table, key, weights)
     for column in table.others:
-        if not table.headers[column] and totals.is_sum(
-            table.guesses(table.rows, [column], ".")[:, 0], weights.T
-        ):
+        if not table.headers[column] and totals.is_sum(table.guesses([column])[:, 0], weights.T):
             table.headers[column] = "(a total with no header)"
     table.leave_out(())
     scenarios = Scenarios(names, weights[None])
@@ -142,7 +145,7 @@ def _long(table: Table, items: Items) -> Scenarios:
     return scenarios
 
 
-def _distinct(table: Table, key: int, n: int) -> tuple[Names, NDArray[np.intp]]:
+def _distinct(table: Table, key: int, n: int) -> tuple[Names, Indices]:
     """The scenarios in the order in which they first appear, and that of each row."""
     labels = table.names(key)
     if len(spellings := dict.fromkeys(labels)) * n > len(labels):  # some scenario is spelt in two ways
@@ -154,7 +157,7 @@ def _distinct(table: Table, key: int, n: int) -> tuple[Names, NDArray[np.intp]]:
     return names, names.find_all(labels)
 
 
-def _one_each(table: Table, column: int, scenario: NDArray[np.intp]) -> Floats:
+def _one_each(table: Table, column: int, scenario: Indices) -> Floats:
     """A scenario's probability stands in one of its rows, or is the same in several."""
     values = table.optional("probability", "probability")
     is_given = ~np.isnan(values)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import difflib
 import functools
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,26 +19,34 @@ from tssqkp.errors import InputError
 from tssqkp.formats.tables import numerals
 from tssqkp.formats.tables.cells import (
     NAME_HEADERS,
+    Mask,
     Sheet,
-    Unreadable,
+    bare,
     check_cells,
     folded,
     is_blank,
     item_number,
-    keyword_and_unit,
     keyword_of,
     listed,
     name_of,
     squeezed,
     without_brackets,
+    word_and_unit,
 )
 from tssqkp.formats.tables.headers import find_header, is_notes, no_header
-from tssqkp.formats.tables.merged import spread_merged
-from tssqkp.formats.tables.values import ERRORS, guess_number, hundredth, plain_numbers, why_no_number
+from tssqkp.formats.tables.values import (
+    ERRORS,
+    guess_number,
+    hundredth,
+    is_number,
+    plain_numbers,
+    why_no_number,
+)
 from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.sizes import MAX_MAGNITUDE
 
+_IN_UNIT_ROW = re.compile(r"[(\[]\D*[)\]]|units?|-", re.IGNORECASE)
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "x"), ("no", "n", "false", "0", "0.0", "")
 
 
@@ -47,7 +57,6 @@ class Book:
     tables: list[Table] = field(default_factory=list)
     units: dict[str, tuple[str, str]] = field(default_factory=dict)
     """For each limit and for profits, the first unit seen and where."""
-    has_durations: bool = False
 
 
 class Table:
@@ -66,8 +75,7 @@ class Table:
         self.cells = _rectangle(sheet)
         self.headers = [name_of(cell) for cell in self.cells[top]]
         self.keywords = [keyword_of(cell) for cell in self.cells[top]]
-        names = {column for column, word in enumerate(self.keywords) if word in NAME_HEADERS}
-        spread_merged(sheet, self.cells, top, names)
+        self._spread_merged()
         self._present = set(self.keywords)
         self.known: set[int] = set()
         """Columns that a reader has asked for."""
@@ -75,8 +83,9 @@ class Table:
         """Columns whose header has brackets that hold no unit."""
         self.figures: set[int] = set()
         """Columns that hold what items use of a limit, which may have any name."""
-        self.rows = self._filled_rows()
-        self._unit_row = self._take_unit_row()
+        below = range(top + 1, len(sheet.rows))
+        self.rows = np.array([row for row in below if _is_filled(sheet.rows[row])], dtype=np.intp)
+        self._units = self._take_units() or [""] * len(self.headers)
         self._check_widths()
         book.tables.append(self)
 
@@ -84,6 +93,16 @@ class Table:
     def others(self) -> list[int]:
         """The columns that no reader has asked for so far."""
         return sorted(set(range(len(self.headers))) - self.known - self.figures)
+
+    def part(self, rows: Any) -> Table:
+        """The same table with only some of its rows, by their positions or a mask."""
+        twin = copy.copy(self)
+        twin.rows = self.rows[rows]
+        return twin
+
+    def key(self, keyword: str) -> int:
+        """A column that the table is known to have."""
+        return self.columns(keyword)[keyword]
 
     def column(self, keyword: str) -> int | None:
         columns = [column for column, word in enumerate(self.keywords) if word == keyword]
@@ -135,15 +154,12 @@ class Table:
     def names(self, column: int) -> list[str]:
         """One for each row, empty where the cell is."""
         cells = self.cells[self.rows, column].tolist()
-        known: dict[Any, str] = {}
-        for cell in dict.fromkeys(cells):
-            known[cell] = name_of(cell)
-            if isinstance(cell, Unreadable) or ERRORS.fullmatch(known[cell]):
-                cause = cell.cause if isinstance(cell, Unreadable) else f"the cell holds the error {cell}"
-                raise self.error(cause, self.rows[cells.index(cell)], column)
+        known = {cell: name_of(cell) for cell in dict.fromkeys(cells)}
+        for cell in filter(ERRORS.fullmatch, known.values()):
+            self.refuse([known[each] == cell for each in cells], why_no_number(cell), column)
         return list(map(known.__getitem__, cells))
 
-    def flags(self, column: int, yes: str = "yes", no: str = "no") -> NDArray[np.bool_]:
+    def flags(self, column: int, yes: str = "yes", no: str = "no") -> Mask:
         """Whether each row says `yes`, in any usual way. An empty cell says `no`."""
         words = list(map(folded, self.names(column)))
         is_yes = np.isin(words, [yes, *_YES])
@@ -162,49 +178,50 @@ class Table:
         return self.column_of(column, kind, optional=True, signed=signed)
 
     def numbers(
-        self,
-        columns: Sequence[int],
-        kind: str,
-        *,
-        rows: NDArray[np.intp] | None = None,
-        optional: bool = False,
-        signed: bool = False,
+        self, columns: Sequence[int], kind: str, *, optional: bool = False, signed: bool = False
     ) -> Floats:
         """A number from each cell. Empty cells are NaN if they are `optional`.
 
         The numbers of one `kind` share a unit: it is a limit's name, `profit` or `probability`.
         """
-        rows = self.rows if rows is None else rows
         for column in columns:
             self.check_unit(kind, self.unit(column), self.top, column)
-        cells = self.cells[np.ix_(rows, np.array(columns, dtype=np.intp))].ravel().tolist()
-        values = plain_numbers(cells)
-        if values is None:
-            values, known = np.empty(len(cells)), dict[str, float]()
-            for index, cell in enumerate(cells):
-                value = cell if type(cell) is float else known.get(cell)
-                if value is None:
-                    value = self._number(
-                        rows[index // len(columns)], columns[index % len(columns)], kind, optional
-                    )
-                    if isinstance(cell, str):
-                        known[cell] = value
-                values[index] = value
-        values = values.reshape(len(rows), len(columns))
-        wrong = (values > MAX_MAGNITUDE) | (values < (-MAX_MAGNITUDE if signed else 0))
-        if wrong.any():
-            i, j = divmod(int(wrong.argmax()), len(columns))
-            huge = abs(values[i, j]) > MAX_MAGNITUDE
-            cause = f"is beyond the limit of ±{MAX_MAGNITUDE:g}" if huge else "must not be negative"
-            raise self.error(f"{values[i, j]:g} {cause}", rows[i], columns[j])
+        known: dict[str, float] = {}
+
+        def number(cell: Any, row: int, column: int) -> float:
+            if isinstance(cell, str):
+                if cell not in known:
+                    known[cell] = self._typed_number(cell, row, column, kind, optional)
+                return known[cell]
+            if not checks.is_number(cell):
+                raise self.error(why_no_number(cell), row, column)
+            return float(max(min(cell, 10**300), -(10**300)))
+
+        values = self._values(columns, number)
+        for at in np.flatnonzero((np.abs(values) > MAX_MAGNITUDE).any(axis=0)):
+            cause = f"{{}} is beyond the limit of ±{MAX_MAGNITUDE:g}"
+            self.refuse(np.abs(values[:, at]) > MAX_MAGNITUDE, cause, columns[at])
+        for at in np.flatnonzero((values < 0).any(axis=0) & (not signed)):
+            self.refuse(values[:, at] < 0, "{} must not be negative", columns[at])
         return values
 
-    def says(self, column: int, *words: str, rows: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
+    def guesses(self, columns: Sequence[int], mark: str = ".") -> Floats:
+        """The cells as numbers with this decimal mark, and NaN for the rest. Only to recognise totals."""
+        return self._values(columns, lambda cell, *_: guess_number(cell, mark))
+
+    def _values(self, columns: Sequence[int], number: Callable[[Any, int, int], float]) -> Floats:
+        cells = self.cells[np.ix_(self.rows, np.array(columns, dtype=np.intp))].ravel().tolist()
+        values = plain_numbers(cells)
+        if values is None:
+            places = itertools.product(self.rows.tolist(), columns)
+            values = np.array([number(cell, *place) for cell, place in zip(cells, places, strict=True)])
+        return values.reshape(len(self.rows), len(columns))
+
+    def says(self, column: int, *words: str) -> Mask:
         """Which cells hold one of these words for what has no bound, such as `never`, or a frame's ∞."""
-        cells = self.cells[self.rows if rows is None else rows, column].tolist()
-        spellings = set(map(squeezed, words))
+        cells = self.cells[self.rows, column].tolist()
         texts = {cell for cell in set(cells) if isinstance(cell, str) and not cell[:1].isdigit()}
-        found = {math.inf, *(text for text in texts if squeezed(name_of(text)) in spellings)}
+        found = {math.inf, *(text for text in texts if squeezed(name_of(text)) in words)}
         return np.fromiter(map(found.__contains__, cells), bool, len(cells))
 
     def drop_totals(self, rows: Sequence[int]) -> None:
@@ -213,33 +230,16 @@ class Table:
             self.sheet.notice(f"this row is a total, and was left out{more}.", rows[0])
             self.rows = np.setdiff1d(self.rows, rows)
 
-    def guesses(self, rows: NDArray[np.intp], columns: Sequence[int], mark: str) -> Floats:
-        """The cells as numbers with this decimal mark, and NaN for the rest. Only to recognise totals."""
-        cells = self.cells[np.ix_(rows, np.array(columns, dtype=np.intp))].ravel().tolist()
-        values = plain_numbers(cells)
-        if values is None:
-            guess = functools.lru_cache(None, typed=True)(functools.partial(guess_number, mark=mark))
-            values = np.array(list(map(guess, cells)))
-        return values.reshape(len(rows), len(columns))
-
-    def first_number(self, column: int) -> int | None:
-        """The first row where the column has a number, or a failed attempt at one."""
-        for row in self.rows:
-            cell = self.cells[row, column]
-            if isinstance(cell, Unreadable) or not np.isnan(guess_number(cell, ".")):
-                return int(row)
-            if isinstance(cell, str) and (cell.startswith("=") or ERRORS.fullmatch(cell.strip())):
-                return int(row)
-        return None
+    def has_numbers(self, column: int) -> bool:
+        """Whether a cell of the column is a number, or a failed attempt at one."""
+        cells = self.cells[self.rows, column]
+        return any(is_number(cell) or str(cell).startswith("=") or ERRORS.match(str(cell)) for cell in cells)
 
     def unit(self, column: int) -> str | None:
-        cell = self.cells[self.top, column]
-        keyword, unit = keyword_and_unit(cell)
-        unit = unit if keyword or column in self.figures else without_brackets(self.headers[column])[1]
-        if column in self.unitless:
-            unit = ""
-        if not unit and self._unit_row is not None:
-            unit = name_of(self.cells[self._unit_row, column]).strip("()[]")
+        is_known = self.keywords[column] or column in self.figures
+        _, unit = (word_and_unit if is_known else without_brackets)(self.headers[column])
+        if column in self.unitless or not unit:
+            unit = self._units[column].strip("()[]")
         return numerals.unit_named(unit) if unit else None
 
     def check_unit(self, kind: str, unit: str | None, row: int, column: int) -> None:
@@ -252,36 +252,32 @@ class Table:
 
     def leave_out(self, expected: Sequence[str]) -> None:
         """Say which columns are not read, unless that would lose one that was meant to be."""
-        names = []
         for column in self.others:
             self.check_spelling(column, expected)
-            if self.headers[column]:
-                names.append(self.headers[column])
-            elif (row := self.first_number(column)) is not None and not self.counts_rows(column):
-                advice = "Name the column or delete it"
-                if self.sheet.separator == ",":
-                    advice += ", and put quotes around any number that has a comma"
-                raise self.sheet.error(f"this number is in a column with no header. {advice}.", row, column)
-        if names:
+            if not (self.headers[column] or self.counts_rows(column)):
+                advice = ", and put quotes around any number that has a comma" * (self.sheet.separator == ",")
+                cause = f"this number is in a column with no header. Name the column or delete it{advice}."
+                self.refuse(list(map(is_number, self.cells[self.rows, column])), cause, column)
+        if names := [self.headers[column] for column in self.others if self.headers[column]]:
             self.sheet.notice(
                 f"{'these columns were' if names[1:] else 'this column was'} not read: {listed(names)}."
             )
 
     def check_spelling(self, column: int, expected: Sequence[str]) -> None:
-        if isinstance(cell := self.cells[self.top, column], Unreadable):
-            raise self.header_error(cell.cause, column)
+        if ERRORS.fullmatch(self.headers[column]):
+            raise self.header_error(why_no_number(self.headers[column]), column)
         if close := self.close_to(column, expected):
             raise self.misspelt(column, close[0])
 
     def close_to(self, column: int, expected: Sequence[str]) -> list[str]:
         """Those of the expected headers that the table lacks, and that this one is close to."""
         missing = [word for word in expected if word not in self._present]
-        header = folded(without_brackets(self.headers[column])[0])[:100] if missing else ""
+        header = bare(self.headers[column])[:100] if missing else ""
         return difflib.get_close_matches(header, missing, cutoff=0.75)
 
     def counts_rows(self, column: int) -> bool:
         """Whether the column numbers the rows, as a data frame's saved index does."""
-        values = self.guesses(self.rows, [column], ".")[:, 0]
+        values = self.guesses([column])[:, 0]
         return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
     @functools.cached_property
@@ -309,94 +305,90 @@ class Table:
         is_of_rules = "rule" in self._present and item_number(self.headers[column]) is not None
         return is_of_rules or self.keywords[column] in NAME_HEADERS
 
-    def _number(self, row: int, column: int, kind: str, optional: bool) -> float:
-        cell = self.cells[row, column]
-        if checks.is_number(cell):
-            return float(max(min(cell, 10**300), -(10**300)))
+    def _typed_number(self, cell: str, row: int, column: int, kind: str, optional: bool) -> float:
         if is_blank(cell):
             if optional:
                 return np.nan
             raise self.error(f"the cell is empty. {self.advice_if_empty}", row, column)
-        numeral = numerals.parse(cell) if isinstance(cell, str) else None
+        numeral = numerals.parse(cell)
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
             raise self.error(why_no_number(cell), row, column)
         self.check_unit(kind, numeral.unit, row, column)
-        if numeral.is_duration and not self.book.has_durations:
-            self.book.has_durations = True
-            self.sheet.notice(f"durations were read as hours: {cell} is {numeral.value():g}.", row, column)
-        value = numeral.value(self._settle(numeral, row, column) if numeral.is_ambiguous else ".")
+        if numeral.is_duration:
+            self._tell_once("durations were read as hours", f"{cell} is {numeral.value():g}", row, column)
+        value = numeral.value(
+            self._settle(cell.strip(), numeral, row, column) if numeral.is_ambiguous else "."
+        )
         return hundredth(value) if numeral.unit == "%" and kind == "probability" else value
 
-    def _settle(self, numeral: numerals.Numeral, row: int, column: int) -> str:
-        text = self.cells[row, column].strip()
+    def _tell_once(self, fact: str, example: str, *cell: int) -> None:
+        if not any(fact in notice for notice in self.sheet.notices):
+            self.sheet.notice(f"{fact}: {example}.", *cell)
+
+    def _settle(self, text: str, numeral: numerals.Numeral, *cell: int) -> str:
+        """The decimal mark of a number such as 1.200."""
         # Between commas, one stray "2,5" must not turn each 1.125 into 1125.
         is_plain_csv = self.sheet.separator == "," and "," not in text
         if self.mark and not (is_plain_csv and self.mark == ","):
             return self.mark
         if is_plain_csv and not self.marks and not self.mark:
-            if not any("decimal point" in notice for notice in self.sheet.notices) and text.endswith("0"):
-                self.sheet.notice(
-                    f"{text} was read as {numeral.value():g}, with a decimal point.", row, column
+            if text.endswith("0"):
+                self._tell_once(
+                    "a point was read as the decimal point", f"{text} is {numeral.value():g}", *cell
                 )
             return "."
-        small, large = sorted((numeral.value("."), numeral.value(",")), key=abs)
-        mark = "," if "," in text else "."
+        small, large = sorted(map(numeral.value, ".,"), key=abs)
         raise self.error(
             f"{text!r} is ambiguous: it can mean {large:g} or {small:g}, and the other numbers do not tell "
-            f"which. Write {large:g} or {f'{small:.4f}'.replace('.', mark)}.",
-            row,
-            column,
+            f"which. Write {large:g}, or {text} with one more 0.",
+            *cell,
         )
 
-    def _filled_rows(self) -> NDArray[np.intp]:
-        # One look at a column of names settles most rows.
-        key = next((column for column, word in enumerate(self.keywords) if word in NAME_HEADERS), 0)
-        cells = self.cells[self.top + 1 :, key].tolist()
-        filled = np.ones(len(cells), dtype=bool)
-        if blanks := {cell for cell in set(cells) if is_blank(cell)}:
-            for index, cell in enumerate(cells):
-                if cell in blanks:
-                    filled[index] = not all(map(is_blank, self.sheet.rows[self.top + 1 + index]))
-        return np.flatnonzero(filled) + self.top + 1
+    def _spread_merged(self) -> None:
+        """Give a merged value, which a workbook keeps in the first cell, to each cell that it covers.
 
-    def _take_unit_row(self) -> int | None:
+        Merging may be mere layout, so a row with nothing of its own and a column with no header stay empty,
+        and a name such as `Total` does not spread sideways.
+        """
+        height, width = self.cells.shape
+        for top, left, bottom, right in self.sheet.merged:
+            if self.top < top < height and left < width:
+                span = [left] if self.keywords[left] in NAME_HEADERS else range(width)[left : right + 1]
+                for row in range(height)[top : bottom + 1]:
+                    if _is_filled(self.sheet.rows[row]):
+                        self.cells[row, [at for at in span if self.headers[at]]] = self.cells[top, left]
+
+    def _take_units(self) -> list[str] | None:
+        """The first row, if it has nothing but units."""
         if len(self.rows) == 0:
             return None
-        row = int(self.rows[0])
-        texts = {name_of(cell) for cell in self.cells[row, :50]} - {""}
-        if not texts or not all(
-            numerals.unit_named(text) or re.fullmatch(r"[(\[]\D*[)\]]|units?|-", text.lower())
-            for text in texts
-        ):
-            return None
-        named = (self.cells[row, column] for column, word in enumerate(self.keywords) if word in NAME_HEADERS)
-        if len(texts) == 1 and texts & set(map(name_of, named)):
+        units = list(map(name_of, self.cells[self.rows[0]]))
+        texts = set(units) - {""}
+        named = {unit for unit, word in zip(units, self.keywords, strict=True) if word in NAME_HEADERS}
+        if len(texts) == 1 and texts & named:
             return None  # an item called T, whose numbers are missing
+        if not all(numerals.unit_named(text) or _IN_UNIT_ROW.fullmatch(text) for text in texts):
+            return None
         self.rows = self.rows[1:]
-        return row
+        return units
 
     def _check_widths(self) -> None:
         """A comma in a number moves the rest of its row along, and that may leave no other trace."""
         if self.sheet.separator != "," or len(self.rows) == 0:
             return
         widths = np.fromiter(map(len, self.sheet.rows), int)
-        longer = widths[self.rows] > max(widths[self.top], widths[self.rows].min())
-        is_fixed = "limit" in self._present or "rule" in self._present  # their last column is no note
-        if (
-            not is_fixed
-            and is_notes(self.headers[widths[self.top] - 1])
-            and widths[self.rows].min() < widths[self.top]
-        ):
-            # Rows without a note may end early, and then a moved number would pass for one.
-            longer |= ~np.isnan(self.guesses(self.rows, [widths[self.top] - 1], ".")[:, 0])
-        if longer.any():
-            row = self.rows[longer.argmax()]
-            raise self.sheet.error(
-                f"the row has {widths[row]} cells, and others have {widths[self.rows].min()}. "
-                "Put quotes around any number or name that has a comma.",
-                row,
-                widths[row] - 1,
-            )
+        own, last = widths[self.rows], widths[self.top] - 1
+        is_longer = own > max(last + 1, own.min())
+        # Rows without a note may end early, and then a moved number would pass for one.
+        if is_notes(self.headers[last]) and own.min() <= last and not self._present & {"limit", "rule"}:
+            is_longer |= ~np.isnan(self.guesses([last])[:, 0])
+        width = own[is_longer.argmax()]
+        advice = "Put quotes around any number or name that has a comma."
+        self.refuse(is_longer, f"the row has {width} cells, and others have {own.min()}. {advice}", width - 1)
+
+
+def _is_filled(row: list[Any]) -> bool:
+    return bool(row) and not (is_blank(row[0]) and all(map(is_blank, row)))
 
 
 def _rectangle(sheet: Sheet) -> NDArray[np.object_]:

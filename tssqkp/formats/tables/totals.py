@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from tssqkp.formats.tables.cells import folded, is_blank, name_of, without_brackets
+from tssqkp.formats.tables.cells import bare, folded, is_blank, name_of
 from tssqkp.formats.tables.names import UNKNOWN, Names
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.instance import Floats
@@ -26,13 +26,13 @@ _SUMMARY = re.compile(rf"(?<!\w)({'|'.join([_TOTAL, *_STATISTICS])})(?!\w)")
 
 
 def says_total(label: str) -> bool:
-    return re.fullmatch(_TOTAL, folded(without_brackets(label)[0]).rstrip(":. ")) is not None
+    return re.fullmatch(_TOTAL, bare(label).rstrip(":. ")) is not None
 
 
 def names_total(label: str) -> bool:
     """Such as `Total`, `Jan Total` or `Total 2026`."""
-    words = label.split() or [""]
-    return any(map(says_total, (label, words[0], words[-1])))
+    words = label.split()
+    return any(map(says_total, (label, *words[:1], *words[-1:])))
 
 
 def may_sum_up(label: str) -> bool:
@@ -46,9 +46,8 @@ def sums_up(label: str, readings: Sequence[Floats], others: Floats) -> bool:
         return says_total(label)
     if len(others) < (1 if says_total(label) else 2):
         return False
-    word = match[1] if (match := _SUMMARY.search(folded(label))) else ""
     statistic = next(
-        (function for words, function in _STATISTICS.items() if re.fullmatch(words, word)), np.sum
+        (each for words, each in _STATISTICS.items() if re.search(rf"\b({words})\b", folded(label))), np.sum
     )
     expected = statistic(np.nan_to_num(others), axis=0)
     # A saved table shows rounded numbers, and a line of totals may hold an average among its sums.
@@ -71,18 +70,17 @@ def drop_total_rows(table: Table, key: int, columns: Sequence[int]) -> None:
     suspects = [index for index, label in enumerate(labels) if not label.strip() or may_sum_up(label)]
     if not suspects:
         return
-    values = table.guesses(rows, columns, table.mark or ".")
+    values = table.guesses(columns, table.mark or ".")
     kept, section = np.ones(len(rows), dtype=bool), 0
-    ordinary = np.ones(len(rows), dtype=bool)
-    ordinary[suspects] = False
+    ordinary = ~np.isin(range(len(rows)), suspects)
     for index in suspects:
         label, row = labels[index].strip(), rows[index]
         if not label and all(map(is_blank, table.cells[row, list(columns)])):
             kept[index] = False  # only a note beside the table
             continue
-        readings = [table.guesses(rows[index : index + 1], columns, mark)[0] for mark in ".,"]
+        readings = [table.part([index]).guesses(columns, mark)[0] for mark in ".,"]
         is_below = not ordinary[index:].any()
-        groups = [values[:index][kept[:index]], values[section:index][kept[section:index]]]
+        groups = [values[start:index][kept[start:index]] for start in (0, section)]
         groups += [values[ordinary]] if index == 0 else []
         # Between Low and High, Average is a scenario.
         may_be = is_below or not label or re.search(_TOTAL, folded(label))
@@ -90,7 +88,7 @@ def drop_total_rows(table: Table, key: int, columns: Sequence[int]) -> None:
             kept[index], section = False, index + 1
             sheet.notice(f"{repr(label) if label else 'this row'} sums up other rows, and was left out.", row)
         elif says_total(label) and is_below:
-            table.numbers(columns, "probability", rows=rows[ordinary], signed=True, optional=True)
+            table.part(ordinary).numbers(columns, "", signed=True, optional=True)
             cause = f"{label!r} is not the sum of the rows above it. Delete the row, or give it another name."
             raise sheet.error(cause, row, key)
         elif label and (says_total(label) or (is_below and _SUMMARY.fullmatch(folded(label)))):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tssqkp.formats.tables import numerals
-from tssqkp.formats.tables.cells import UNCALCULATED, Unreadable, name_of
+from tssqkp.formats.tables.cells import UNCALCULATED, name_of
 from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.sizes import MAX_MAGNITUDE
@@ -46,17 +46,18 @@ def guess_number(cell: Any, mark: str) -> float:
     return float(cell) if checks.is_number(cell) and abs(cell) <= MAX_MAGNITUDE else np.nan
 
 
+def is_number(cell: Any) -> bool:
+    return not np.isnan(guess_number(cell, "."))
+
+
 def why_no_number(cell: Any) -> str:
-    if isinstance(cell, Unreadable):
-        return cell.cause
-    if not isinstance(cell, str):
-        is_date = hasattr(cell, "isoformat")
-        return f"{name_of(cell)} is {'a date or a time, ' if is_date else ''}not a number"
-    if cell.startswith("="):
-        return UNCALCULATED.cause
-    if ERRORS.fullmatch(cell.strip()):
-        return f"the cell holds the error {cell.strip()}"
-    return f"{checks.shown(cell.strip())} is not a number"
+    text = cell.strip() if isinstance(cell, str) else name_of(cell)
+    if text.startswith(("=", UNCALCULATED)):
+        advice = "Open the file in a spreadsheet program, recalculate it and save it"
+        return f"the formula was never calculated. {advice}"
+    if ERRORS.fullmatch(text):
+        return f"the cell holds the error {text}"
+    return f"{checks.shown(text)} is {'a date or a time, ' * hasattr(cell, 'isoformat')}not a number"
 
 
 def hundredth(value: float) -> float:

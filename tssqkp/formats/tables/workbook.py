@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import functools
-import struct
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from typing import IO
-from xml.etree import ElementTree
 
 from tssqkp.errors import InputError
+from tssqkp.formats.opening import as_damage
 from tssqkp.formats.tables.cells import Area, Readers, Sheet, with_durations
 from tssqkp.formats.tables.markup import Markup, ods, xlsb
 from tssqkp.formats.tables.markup.package import Package
@@ -19,9 +17,9 @@ from tssqkp.formats.tables.numerals import Quantity
 from tssqkp.problem.sizes import format_bytes
 
 MAX_UNPACKED_BYTES = 500 * 10**6
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError, struct.error),
-    *(EOFError, RuntimeError, LookupError, ValueError, StopIteration),
+_DAMAGED = (
+    "the workbook is damaged, or has a password, or is no workbook ({}): "
+    "open it and save it again as plain .xlsx"
 )
 
 
@@ -35,15 +33,15 @@ def check_unpacked_size(archive: zipfile.ZipFile) -> None:
 
 
 def open_sheets(file: IO[bytes]) -> Readers:
-    from python_calamine import CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineError, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
-    with _as_damage():
+    with as_damage(_DAMAGED, CalamineError):
         scan, has_merged = _scanner(file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
 
     def read(name: str, is_visible: bool) -> Sheet:
-        with _as_damage():
+        with as_damage(_DAMAGED, CalamineError):
             markup = scan(name)
             cells = book.get_sheet_by_name(name, load_merged_cells=has_merged)
             rows = cells.to_python(skip_empty_area=False, preserve_errors=True) if cells.start else []
@@ -93,31 +91,16 @@ def _marked(sheet: Sheet, markup: Markup) -> Sheet:
     rows = sheet.rows
     if markup.has_hidden:
         sheet.notice("hidden rows and columns were read like the others.")
-    for (row, column), display in markup.displays.items():
-        if display and type(number := sheet.cell(row, column)) in (int, float):
-            rows[row][column] = Quantity.of_number(number, *display)
-    for (row, column), cell in markup.unreadable.items():
+    for (row, column), error in markup.errors.items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = cell
+        rows[row][column] = error
+    for (row, column), display in markup.displays.items():
+        with suppress(IndexError):  # an empty cell may have a format
+            if display and type(rows[row][column]) in (int, float):
+                rows[row][column] = Quantity.of_number(rows[row][column], *display)
     for _, left, bottom, right in markup.totals:
         for cells in rows[bottom : bottom + 1]:
             cells[left : right + 1] = [""] * (right + 1 - left)
             sheet.notice("this is the table's row of totals, and was left out.", bottom)
     return sheet
-
-
-@contextmanager
-def _as_damage() -> Iterator[None]:
-    from python_calamine import CalamineError
-
-    try:
-        yield
-    except InputError:
-        raise
-    except BaseException as error:
-        # A panic in Rust arrives as a class that cannot be imported, and is no Exception.
-        if isinstance(error, (*_DAMAGE, CalamineError)) or type(error).__name__ == "PanicException":
-            cause = f"the workbook is damaged, or has a password, or is no workbook ({error})"
-            raise InputError(f"{cause}: open it and save it again as plain .xlsx") from None
-        raise

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from tssqkp.formats.tables.cells import Area, Unreadable
+from tssqkp.formats.tables.cells import Area
 from tssqkp.formats.tables.markup.number_formats import Display
 
 Position = tuple[int, int]
@@ -18,7 +18,8 @@ Position = tuple[int, int]
 @dataclass
 class Markup:
     displays: dict[Position, Display | None] = field(default_factory=dict)
-    unreadable: dict[Position, Unreadable] = field(default_factory=dict)
+    errors: dict[Position, str] = field(default_factory=dict)
+    """Those that calamine gives as empty cells."""
     merged: list[Area] = field(default_factory=list)
     """Where calamine does not know them."""
     totals: list[Area] = field(default_factory=list)

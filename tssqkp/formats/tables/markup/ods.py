@@ -6,7 +6,7 @@ import itertools
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from tssqkp.formats.tables.cells import UNCALCULATED, Area, Unreadable, check_cells
+from tssqkp.formats.tables.cells import UNCALCULATED, Area, check_cells
 from tssqkp.formats.tables.markup import Markup
 from tssqkp.formats.tables.markup.number_formats import PERCENT, Display, display_with
 from tssqkp.formats.tables.markup.package import Package
@@ -60,9 +60,9 @@ def _scan(sheet: Element, displays: dict[Any, Display | None]) -> Markup:
                 if down or across:
                     markup.merged.append(Area(row, column, row + down, column + across))
                 if not (cell.get("value-type") or len(cell)):
-                    markup.unreadable[row, column] = UNCALCULATED
+                    markup.errors[row, column] = UNCALCULATED
                 elif cell.get("value-type") == "error":  # LibreOffice's own attribute comes last
-                    markup.unreadable[row, column] = Unreadable("the cell holds an error")
+                    markup.errors[row, column] = "#VALUE!"
     return markup
 
 

@@ -82,5 +82,5 @@ def _scan_cells(xml: bytes, displays: dict[str, Display], unsaved: tuple, markup
             value = cell.findtext(space + "v")
             is_text = cell.get("t") == "inlineStr" or (cell.get("t") == "str" and value == "")
             if value in unsaved and not is_text and cell.find(space + "f") is not None:
-                markup.unreadable[row, column] = UNCALCULATED
+                markup.errors[row, column] = UNCALCULATED
         line.clear()
