@@ -14,6 +14,7 @@ from experiments.benchmark.measuring import in_fresh_process, machine
 
 NAMES = (
     "peers",
+    "peers_large",
     "exact",
     "last_release",
     "shapes",

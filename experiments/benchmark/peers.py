@@ -2,7 +2,7 @@
 
 Each has the same time and threads. HiGHS and SCIP search on one thread, so those two run at once.
  Gurobi and CPLEX get each
-model that fits their free editions. The others mostly use up their time, so they get five of each group.
+model that fits their free editions. The others mostly use up their time, so they get a few of each group.
 """
 
 from __future__ import annotations
@@ -11,21 +11,21 @@ import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
-from itertools import cycle
 from pathlib import Path
 from statistics import geometric_mean, median
+from typing import NamedTuple
 
 import numpy as np
 
 from experiments.benchmark import hard_cases
 from experiments.benchmark.bench import Bench, Row, Unavailable
 from experiments.benchmark.measuring import measure, warm_up
-from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, SHAPES, drawn
-from tssqkp import Exact, Instance, LocalExecutor, generate
+from experiments.benchmark.shape_cases import FIRST_SEED, JOBS, drawn
+from tssqkp import Exact, Instance, LocalExecutor
 from tssqkp.problem.instance import formulation_of
 from tssqkp.solvers.mip.model import plain_model
 
@@ -42,16 +42,27 @@ _SECONDS, _PATIENCE = 10.0, 12.0  # the second is for reading the file, and for 
 _COLUMNS = ("status", "value", "bound", "seconds")
 _TOLERANCE = 1e-6
 _GUROBI_RATIOS = {"theatre, 20 by 10": 3}
-_FOR_ALL = 5  # instances of a group
+
+
+class Group(NamedTuple):
+    name: str
+    threads: int
+    instances: list[Instance]
+    for_all: int = 5
+    """How many of them, evenly spread, the open solvers get too."""
 
 
 def run(bench: Bench) -> None:
+    compare(bench, _groups(bench))
+
+
+def compare(bench: Bench, groups: Iterable[Group]) -> None:
     if missing := [package for package in _PACKAGES.values() if find_spec(package) is None]:
         raise Unavailable(f"it needs {', '.join(missing)}: pip install -e '.[benchmark]'")
     warm_up(Exact())
     limit = bench.choose(_SECONDS, 0.5)
-    for group, threads, has_open_peers, instances in _groups(bench):
-        for_all = np.linspace(0, len(instances) - 1, _FOR_ALL).round().tolist() if has_open_peers else []
+    for group, threads, instances, count in groups:
+        for_all = np.linspace(0, len(instances) - 1, count).round().tolist()
         rows = [
             bench.record(
                 group=group, instance=instance.name, **_runs(instance, limit, threads, place in for_all)
@@ -68,30 +79,19 @@ def run(bench: Bench) -> None:
                 _verdicts(bench, group, peer, having, limit)
 
 
-def _groups(bench: Bench) -> Iterator[tuple[str, int, bool, list[Instance]]]:
-    """Each group's name, its threads, whether the open solvers get some of it, and its instances."""
+def _groups(bench: Bench) -> Iterator[Group]:
+    """Those that fit the free editions."""
     seeds = range(FIRST_SEED, FIRST_SEED + bench.seeds)
-
-    def families(names: Sequence[str], n: int, omega: int) -> list[Instance]:
-        return [instance for _, instance in drawn(bench, n, omega, names)]
-
-    def mixed(names: Sequence[str], *size: int) -> list[Instance]:
-        """One draw for each seed, of each family in turn."""
-        size = bench.choose(size, (8, 4))
-        return [generate(*size, seed=seed, family=name) for seed, name in zip(seeds, cycle(names))]
-
     for job in JOBS:
-        yield f"{job}, 20 by 10", 1, False, families([job], 20, 10)
-    yield "jobs, 40 by 30", 2, True, mixed(JOBS, 40, 30)
+        yield Group(f"{job}, 20 by 10", 1, [instance for _, instance in drawn(bench, 20, 10, [job])], 2)
     for job in hard_cases.OTHER_JOBS:
         size = bench.choose((20, 10), (8, 2))
-        yield f"{job}, 20 by 10", 1, job == "firm", [hard_cases.other_job(job, *size, seed) for seed in seeds]
+        yield Group(f"{job}, 20 by 10", 1, [hard_cases.other_job(job, *size, seed) for seed in seeds], 1)
     graphs = [hard_cases.neighbours(200, 1, seed, graph) for graph in hard_cases.GRAPHS for seed in seeds]
-    yield "neighbours, 200 by 1", 2, True, graphs
-    yield "shapes, 40 by 1", 1, False, families(tuple(SHAPES), 40, 1)
-    yield "shapes, 40 by 30", 2, True, mixed(tuple(SHAPES)[1:], 40, 30)
-    yield "knapsacks, one limit", 2, True, [instance for instance, _ in hard_cases.one_limit()]
-    yield "knapsacks, five limits", 2, True, [each for each, _ in hard_cases.several_limits("mknapcb1.txt")]
+    yield Group("neighbours, 200 by 1", 2, graphs)
+    yield Group("shapes, 40 by 1", 1, [instance for _, instance in drawn(bench, 40, 1)], 6)
+    yield Group("knapsacks, one limit", 2, [instance for instance, _ in hard_cases.one_limit()])
+    yield Group("knapsacks, five limits", 2, [each for each, _ in hard_cases.several_limits("mknapcb1.txt")])
 
 
 def _runs(instance: Instance, limit: float, threads: int, for_all: bool) -> Row:
