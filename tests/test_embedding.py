@@ -113,7 +113,7 @@ def test_every_public_object_pickles_and_copies_after_use():
         *(native.solve(INSTANCE, Budget()), tssqkp.evaluate(INSTANCE, x), tssqkp.analyze(INSTANCE, x)),
         *(Budget(5), tssqkp.Method(), tssqkp.Observer(), tssqkp.Outcome(x), tssqkp.Interrupted(results[0])),
         *(tssqkp.InputError("wrong"), tssqkp.TssqkpError("failed"), tssqkp.Risk()),
-        tssqkp.HeuristicSolver(),
+        *(tssqkp.HeuristicSolver(), tssqkp.Bin("van"), tssqkp.Option(0, 0)),
     ]
     objects.append(tssqkp.estimate_gap(INSTANCE, x, lambda _: INSTANCE, replications=2))
     seen, day = [], {"item": example().items[:1], "weight": [1]}
