@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision
-from tssqkp.solvers.native.local.moves import move
+from tssqkp.solvers.native.local.moves import drawn, move
 from tssqkp.solvers.native.local.state import OVERFLOW, RULE, TODAY, Search, below, flip
 from tssqkp.solvers.native.runtime.compiling import entry, inlined
 
@@ -32,14 +32,18 @@ def anneal(search: Search, cycle: Cycle, work: int) -> None:
         tally.value -= tally.paired * (stages > 1)
         _record(search)
     period = max(min(int(n * search.tune[6]), cycle.steps // 200), len(search.rows) // 16, 4)
-    while tally.step < cycle.steps and tally.work < work:
-        if tally.step >= 0 and tally.step % period == 0:
-            progress = tally.step / cycle.steps
-            tally.temperature = cycle.hot * (cycle.cold / cycle.hot) ** progress
-            tally.strictness = 1e4 ** max(10 * progress - 9, 0.0)
-            _adapt_prices(search)
+    rate = min(search.tune[7] * period / max(cycle.steps, 1), 0.2)
+    while tally.step < cycle.steps + n and tally.work < work:
+        left = 1 - tally.step / max(cycle.steps, 1)
+        if tally.step >= cycle.steps:
+            tally.temperature = tally.band = 0.0
+            tally.strictness = 1e6
+        elif tally.step % period == 0:
+            tally.temperature = cycle.cold * (cycle.hot / cycle.cold) ** left * left ** search.tune[24]
+            tally.band = 2 * (search.tune[10] * tally.scale * left ** search.tune[16]) ** 2 / tally.temperature
+            _adapt_prices(search, min(rate + search.tune[26] * period / (tally.step + 1), 0.3), search.tune[8] * left ** search.tune[17])
         for stage in range(cycle.first_stage, stages):
-            move(search, stage, search.order[n + tally.step] if tally.step < 0 else below(search, n))
+            move(search, stage, drawn(search, stage) if tally.step < cycle.steps else search.order[tally.step - cycle.steps])
             if tally.work >= tally.recorded + stages * n // 8:
                 _record(search)
         tally.step += 1
@@ -58,20 +62,13 @@ def _record(search: Search) -> None:
 
 
 @inlined
-def _adapt_prices(search: Search) -> None:
+def _adapt_prices(search: Search, rate: float, share: float) -> None:
     scale = search.tally.scale
-    for stage in range(len(search.states)):
-        start, stop = (0, search.today_rows) if stage == TODAY else (search.today_rows, len(search.rows))
-        first, is_broken = max(stage - 1, 0), False
-        for row in range(start, stop):
-            for column in range(first, first + search.rows[row].width * (search.rows[row].kind != OVERFLOW)):
-                if search.excess[row, column] > 0:
-                    is_broken = True
-                    search.prices[row, column] = min(
-                        search.prices[row, column] * (1 + search.tune[7]), 1e15 * scale
-                    )
-        for row in range(start, start if is_broken else stop):
-            fall = 1 - (search.tune[9] if search.rows[row].kind == RULE else search.tune[8])
-            for column in range(first, first + search.rows[row].width * (search.rows[row].kind != OVERFLOW)):
-                search.prices[row, column] = max(search.prices[row, column] * fall, 1e-3 * scale)
-        search.tally.work += 3 * (stop - start)
+    for index in range(len(search.rows)):
+        row = search.rows[index]
+        columns = row.width if index < search.today_rows else len(search.states) - 1
+        for column in range(columns * (row.kind != OVERFLOW)):
+            wanted = share * (search.tune[9] if row.kind == RULE else 1.0)
+            price = search.prices[index, column] * (1 + rate * ((search.excess[index, column] > 0) - wanted))
+            search.prices[index, column] = min(max(price, 1e-3 * scale), 1e15 * scale)
+        search.tally.work += 2 * columns

@@ -30,7 +30,7 @@ from tssqkp.solvers.native.runtime.scratch import Integers
 
 _SETS = {Variable.ADDED: ADDED, Variable.REMOVED: REMOVED, Variable.LOADED: LOADED}
 _LEAST_PROBABILITY = 1e-9
-TUNE = np.array([6, 24, 4, 2, 3, 50, 0.25, 0.1, 0.03, 0.003, 0.2, 0.3, 0.003, 4, 1.5, 100.0])
+TUNE = np.array([10, 50, 6, 2, 3, 50, 0.05, 20, 0.5, 0.0, 0.15, 0.3, 15, 20, 1.5, 100.0, 0.75, 1, 2, 1000000000.0, 0.02, 16, 5, 0, 0.5, 20, 2, 0.3, 0.0, 0.0, 0.0, 0.0])
 
 
 class _Block(NamedTuple):
@@ -73,6 +73,7 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
     places, literals = np.argsort(order), 2 * items
     rows, weights = np.zeros(len(lengths), ROW), np.zeros((len(items), columns))
     excess, prices = np.zeros((2, len(rows), columns))
+    rows['wall'] = np.inf
     broken = first_row = first_entry = 0
     for block in blocks:
         own_rows = slice(first_row, first_row := first_row + len(block.lengths))
@@ -83,7 +84,8 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
         excess[own_rows, :width], prices[own_rows, :width] = -block.most.T, np.transpose(block.prices)
         literals[entries] += block.weights[0] >= 0
         if block.kind == LIMIT:
-            rows["smoothing"][own_rows] = TUNE[10] * min(block.most.mean(), len(block.items))
+            rows["wall"][own_rows] = TUNE[18] * block.weights.max(initial=0)
+            rows["smoothing"][own_rows] = 1.0
         broken += (block.kind != OVERFLOW) * np.count_nonzero(excess[own_rows] > 0)
 
     ends = np.concatenate(conflicts)
@@ -129,6 +131,7 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
         prices=prices,
         best=np.zeros((stages, n), np.int8),
         stamps=np.zeros((stages, n), np.int64),
+        regrets=np.zeros((stages, n)),
         trail=np.empty(2 * stages * n, FLIP),
         queue=np.empty(4 * len(ends) + n, np.int64),
         pending=np.empty(2 * len(items) + 1, np.int64),

@@ -28,12 +28,12 @@ class _Annealer:
 
     def __init__(self, model: Formulation, low: Decision, high: Decision) -> None:
         search = self.search = empty_search(model, low, high)
-        self._changing = search.states, search.worth, search.against, search.excess, search.stamps
+        self._changing = search.states, search.worth, search.against, search.excess, search.stamps, search.regrets, search.prices
         self._empty = [array.copy() for array in self._changing]
         self._tally = search.tally
+        self.heat, self._moves = TUNE[11], 0
         self._counts = self._tally["broken"], self._tally["conflicts"]
         self._tally["best"] = -math.inf
-        search.prices[search.rows["kind"] != OVERFLOW] *= self._tally["scale"]
 
     def states_of(self, x: Decision) -> Decision:
         """With no late change."""
@@ -45,7 +45,6 @@ class _Annealer:
         search = self.search
         worth = (search.worth[TODAY, 0] + search.worth[TODAY, 2])[search.states[TODAY] == 1]
         scale = typical(worth) or self._tally["scale"]
-        search.prices[search.rows["kind"] != OVERFLOW] *= scale / self._tally["scale"]
         self._tally["scale"] = scale
 
     def begin(self, start: Decision, first_stage: int, sweeps: float) -> Cycle:
@@ -53,10 +52,16 @@ class _Annealer:
         for array, empty in zip(self._changing, self._empty, strict=True):
             array[:] = empty
         tally["broken"], tally["conflicts"] = self._counts
+        self.search.prices[self.search.rows["kind"] != OVERFLOW] *= tally["scale"]
         tally["move"] = tally["value"] = tally["paired"] = tally["temperature"] = 0
-        tally["step"], tally["strictness"] = (0, 1.0) if sweeps else (-n, _STRICT)
-        cold = TUNE[12] * tally["scale"]
-        hot = max(TUNE[11] * tally["scale"] * min(1.0, sweeps / TUNE[15]), cold)
+        tally["step"], tally["strictness"] = 0, 1.0
+        if self._moves and TUNE[23]:
+            self.heat *= min(max(TUNE[23] * self._moves / (tally["uphill"] + 1), 0.2), 5) ** 0.6
+            self.heat = min(max(self.heat, 1e-3), 2)
+        self._moves = sweeps * n * (first_stage == TODAY)
+        cold = self.heat / TUNE[12] * tally["scale"]
+        tally['uphill'] = tally['ups'] = 0
+        hot = cold * TUNE[12]
         return Cycle(start, first_stage, int(sweeps * n), hot, cold)
 
     def run(self, cycle: Cycle, work: int, budget: Budget) -> bool:
@@ -65,8 +70,8 @@ class _Annealer:
         stop = tally["work"] + work
         while True:
             anneal(self.search, cycle, min(stop, tally["work"] + _LONGEST_TURN))
-            if tally["step"] >= cycle.steps or tally["work"] >= stop or budget.expired:
-                return bool(tally["step"] >= cycle.steps)
+            if tally["step"] >= cycle.steps + cycle.start.shape[1] or tally["work"] >= stop or budget.expired:
+                return bool(tally["step"] >= cycle.steps + cycle.start.shape[1])
 
 
 def _loads(states: Decision, omega: int) -> Decision:

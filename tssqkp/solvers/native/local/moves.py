@@ -131,8 +131,21 @@ def _follow(search: Search, threshold: float) -> None:
             and tally.gain + best_rate * unseen < threshold
             and tally.conflicts >= conflicts
         ):
-            tally.gain = -math.inf
+            tally.gain += best_rate * unseen
             return
+
+
+@inlined
+def drawn(search: Search, stage: int) -> int:
+    n, enough = len(search.order), search.tune[22] * search.tally.temperature * search.probabilities[stage]
+    item = below(search, n)
+    for _ in range(below(search, int(search.tune[21]))):
+        if search.regrets[stage, item] <= enough:
+            break
+        other = below(search, n)
+        item = other if search.regrets[stage, other] < search.regrets[stage, item] else item
+        search.tally.work += 4
+    return item
 
 
 @inlined
@@ -146,14 +159,24 @@ def move(search: Search, stage: int, item: int) -> None:
     threshold = (
         tally.temperature * search.probabilities[stage] * math.log((1 + below(search, 1 << 30)) / (1 << 30))
     )
+    seed = item
     for _ in range(1 + (is_followed and tally.strictness == 1 and below(search, 100) < search.tune[5])):
         if is_free(search, stage, item):
-            _chain(search, stage, item, below(search, int(search.tune[2])) * (tally.step >= 0))
+            _chain(search, stage, item, below(search, int(search.tune[2])) * (tally.strictness == 1))
         item = below(search, len(search.order))
     if is_followed and tally.flips and tally.conflicts <= conflicts:
         tally.gain -= tally.paired
         tally.value -= tally.paired
         _follow(search, threshold)
     if tally.gain + _CONFLICT * (conflicts - tally.conflicts) < threshold:
+        old = search.regrets[stage, seed]
+        search.regrets[stage, seed] = min(-tally.gain, old + search.tune[27] * (-tally.gain - old))
         undo(search, 0)
+    elif not tally.flips:
+        search.regrets[stage, seed] = math.inf
+    for kept in range(tally.flips):
+        search.regrets[search.trail[kept].stage, search.trail[kept].item] = 0.0
+    if tally.flips and stage == TODAY and tally.gain < 0 and tally.temperature:
+        tally.uphill -= tally.gain / tally.temperature
+        tally.ups += 1
     tally.work += 30

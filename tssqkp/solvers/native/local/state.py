@@ -21,7 +21,7 @@ Y, X = 1, 2  # the bits of a state
 ADDED, REMOVED, LOADED = range(3)  # the sets of items that earn
 RULE, LIMIT, OVERFLOW = range(3)  # the kinds of row
 
-ROW = record(kind=int, width=int, smoothing=float)
+ROW = record(kind=int, width=int, smoothing=float, wall=float)
 FLIP = record(stage=int, item=int, bits=int, gain=float, value=float)
 TALLY = record(
     work=int,
@@ -43,6 +43,9 @@ TALLY = record(
     scale=float,
     temperature=float,
     strictness=float,
+    band=float,
+    uphill=float,
+    ups=float,
 )
 
 
@@ -72,6 +75,7 @@ class Search(NamedTuple):
     prices: Floats
     best: Decision
     stamps: Integers
+    regrets: Floats
     trail: Records
     queue: Integers
     pending: Integers
@@ -112,9 +116,10 @@ def effect(search: Search, stage: int, item: int, bits: int) -> tuple[float, flo
         row = search.rows[index]
         if row.width == 1:
             excess, price = search.excess[index, column], search.prices[index, column]
-            band = row.smoothing * tally.temperature
+            band = row.smoothing * tally.band
             after = excess + sign * search.weights[entry, column]
             charge = _penalty(price * after, band) - _penalty(price * excess, band)
+            charge += search.tune[25] * tally.scale * (max(after - row.wall, 0.0) - max(excess - row.wall, 0.0))
         else:
             charges = splat(0.0)
             for block in range(0, row.width, LANES):
