@@ -1,7 +1,11 @@
 # @package _global_
-# A tour of every method, in about a minute.
+# A tour of the paper's methods, in about a minute, on a family where they differ.
+defaults:
+  - override /instance: projects
+
 resume: true
 fallback: false
+n: 15
 omega: 30
 clusters: 8
 time_limit: 5
@@ -12,6 +16,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      seed: 0,1
-      n: 10,15
+      seed: range(4)
       method: exact,epha,pha,cluster,medoid,full_mip

@@ -27,7 +27,7 @@ class Results:
         if again or name not in self._runs:
             try:
                 config = {"tracking": {"uri": f"sqlite:///{self._work / 'mlflow.db'}"}}
-                self._runs[name] = load_runs(open_store(config, create=False).client, [name])
+                self._runs[name] = load_runs([open_store(config, create=False).client], [name])
             except InputError:  # the part has not begun
                 self._runs[name] = []
         return self._runs[name]

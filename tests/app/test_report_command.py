@@ -1,6 +1,9 @@
 import csv
+import dataclasses
 
 import pytest
+
+import tssqkp
 
 SMALL = ("n=6", "omega=12")
 
@@ -47,3 +50,24 @@ def test_a_plus_in_a_name_is_part_of_it_and_a_failed_job_is_shown(command):
 def test_what_cannot_be_reported_is_named(command, word, cause):
     assert cause in command("report", word, status=2).err
     assert not (command.folder / "report").exists()
+
+
+def test_a_sweep_says_how_to_report_it_and_a_bare_report_finds_it(command, monkeypatch):
+    def run(method, instance, context):
+        outcome = medoid(method, instance, context)
+        return dataclasses.replace(outcome, metrics={"swaps": 10 + method.seed})
+
+    medoid = tssqkp.Medoid.run
+    monkeypatch.setattr(tssqkp.Medoid, "run", run)
+    words = ("method=exact,medoid", "method.seed=0,1", "clusters=2", "tracking.experiment=my study")
+    assert 'tssqkp report tracking.experiment="my study"' in command("-m", *SMALL, *words).out
+    known = command.folder / "values.csv"
+    known.write_text(f"hash,value\n{command.results()[0]['instance_hash']},1\n")
+    assert "Experiment: my study. Runs: 3." in command("report", "repeats=method.seed", f"known={known}").out
+    exact, pooled, other = rows(command.folder / "report" / "measures.csv")
+    assert (pooled["variant"], pooled["mean_swaps"], pooled["repeats"]) == ("medoid", "10.5", "2")
+    assert (float(exact["mean_cpu_seconds"]) > 0, other["variant"]) == (True, "known")
+
+    assert "is an input" in command("report", "known=report/runs.csv", status=2).err
+    assert "Did you mean method.seed" in command("report", "repeats=method.sed", status=2).err
+    assert "absent.csv" in command("report", "known=absent.csv", status=2).err

@@ -29,8 +29,8 @@ class Recorder:
         self.client.set_terminated(run_id, ends.get(status, "FINISHED"))
         return run_id
 
-    def study(self):
-        return Study(load_runs(self.client, [self.name]))
+    def study(self, repeats=None):
+        return Study(load_runs([self.client], [self.name]), repeats)
 
 
 @pytest.fixture(scope="session")

@@ -1,20 +1,19 @@
 import csv
 import re
-from functools import partial
 
 import pytest
 
 from tssqkp import TssqkpError
 from tssqkp.report.drawing import draw_profile, line_style, panels
-from tssqkp.report.figures import figures, shared_instances
+from tssqkp.report.figures import figures
 from tssqkp.report.page import write_report
-from tssqkp.report.runs import load_series
+from tssqkp.report.study import shared_instances
 
 NAME = r"=1+1 <b>&amp; $\input{x}$ 5% _é_ 工場"
 
 
 def report(record, folder):
-    write_report(record.study(), partial(load_series, record.client), folder)
+    write_report(record.study(), folder)
     return (folder / "index.html").read_text("utf-8")
 
 
@@ -85,10 +84,11 @@ def test_profiles_compare_variants_only_on_the_instances_that_they_share(record)
     record.run("epha", 6, status="interrupted")
     study = record.study()
     found = [
-        ([v.label for v in own], [case.seed for case in cases]) for own, cases in shared_instances(study)
+        ([v.label for v in own], [case.seed for case in cases])
+        for own, cases in shared_instances(study.cases, study.variants)
     ]
     assert found == [(["exact", "epha"], [0, 1, 2, 5]), (["cluster", "medoid"], [3])]
-    (first, second), undrawn = figures(study, lambda run, metric: [])
+    (first, second), undrawn = figures(study)
     assert undrawn["α by iteration"] == "no run has iterations of hedging"
     assert "4 of the study's 7" in first.caption
     assert (second.name, "1 of the study's 7" in second.caption) == ("profiles-2", True)
@@ -96,3 +96,13 @@ def test_profiles_compare_variants_only_on_the_instances_that_they_share(record)
 
 def test_lines_differ_without_their_colours():
     assert len({(style["linestyle"], style["marker"]) for style in map(line_style, range(55))}) == 55
+
+
+def test_the_page_says_what_was_run_where_and_when(record, tmp_path):
+    for method in ("epha", "cluster"):
+        given = {"time_limit": 7.5, "solver": "native", "fallback": False}
+        record.run(method, lower_bound=1, seconds=1, params=given)
+    text = " ".join(re.sub("<.*?>", " ", report(record, tmp_path)).split())
+    for words in ("quadratic knapsack", "with 10 items and 50 scenarios", "Run on 19", "too few pairs"):
+        assert words in text
+    assert re.search(r"epha Progressive hedging [\w ,]+ native 7.5 s off", text)

@@ -5,7 +5,6 @@ import pytest
 
 from tssqkp.report import listings, summaries
 from tssqkp.report.paper_tables import paper_tables
-from tssqkp.report.published import published_count, published_mean
 from tssqkp.report.runs import load_runs
 from tssqkp.report.study import Study
 
@@ -74,7 +73,7 @@ def test_optima_from_one_experiment_pair_with_runs_from_another(record, new_expe
     other = new_experiment("bounds alone")
     other.run("cluster", lower_bound=99, upper_bound=104, seconds=1, params=EXACT)
     other.run("cluster", 1, lower_bound=9, upper_bound=10, seconds=1, params=EXACT)
-    study = Study(load_runs(record.client, [record.name, other.name]))
+    study = Study(load_runs([record.client], [record.name, other.name]))
     assert written(by_name(paper_tables(study))["table2-paper"])[0]["bound_excess_percent"] == "4"
     assert listings.irregularities(study).rows == []
 
@@ -157,13 +156,6 @@ def test_full_mips_timed_by_two_cluster_variants_in_one_experiment_stay_apart(re
     assert listings.irregularities(study).rows == []
     assert tables["table2-paper"].rows[0]["full_mip_gap_percent"] == 25
     assert tables["table3-paper"].rows[0]["full_mip_gap_percent"] == 50
-
-
-def test_published_means_over_several_cells_weigh_each_instance_once():
-    cells = [(25, 10, 50), (25, 10, 80), (100, 30, 150), (50, 7, 7)]
-    assert published_count("table1", cells) == 15
-    expected = (10 * 59.006 + 5 * 15.532) / 15
-    assert published_mean("table1", cells, "epha", "seconds") == pytest.approx(expected)
 
 
 def test_table1_shows_what_a_full_mip_had_at_its_limit(record):

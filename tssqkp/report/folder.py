@@ -7,6 +7,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from tssqkp.errors import InputError
 from tssqkp.problem.atomic import write_unnamed
 
 PAGE = "index.html"
@@ -16,9 +17,12 @@ _HELD = re.compile(rb'class="file" download="([\w-]+\.\w+)" href="data:[^,]*,([\
 _LINKED = re.compile(rb'class="file" href="([\w-]+\.\w+)"')
 
 
-def save(folder: Path, files: dict[str, bytes]) -> None:
+def save(folder: Path, files: dict[str, bytes], source: Path | None) -> None:
     """Write the files, and remove an earlier report's others, which would pass for this one's."""
     earlier = _earlier_files(folder / PAGE)
+
+    if source and source.resolve() in {(folder / name).resolve() for name in (*files, *earlier)}:
+        raise InputError(f"{source} is an input, and would be replaced. Choose another folder with out=")
 
     def is_ours(path: Path) -> bool:
         if path.name not in earlier:

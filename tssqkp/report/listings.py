@@ -4,9 +4,48 @@ from __future__ import annotations
 
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Study, Variant, same_value
+from tssqkp.report.summaries import own_metrics, spread
 from tssqkp.report.table import Column, Table, Value
 
-_RESULTS = ("lower_bound", "upper_bound", "estimated_upper_bound", "iterations", "clusters")
+_RESULTS = ("lower_bound", "upper_bound", "estimated_upper_bound", "iterations", "clusters", "nodes")
+_ABOUT = {
+    "exact": "The built-in branch and bound, on the whole problem",
+    "full_mip": "One mixed-integer program with every scenario, in a general solver",
+    "pha": "Progressive hedging: solves each scenario alone, with penalties that make them agree",
+    "epha": "Progressive hedging that rounds the mean decision, and raises the penalty when it stalls",
+    "cluster": "Solves each cluster of scenarios alone, and keeps the best of their decisions",
+    "medoid": "Solves the problem on one scenario from each cluster",
+    "dual": "Dual decomposition: branch and bound on Lagrangian bounds by scenario",
+    "l_shaped": "The integer L-shaped method: a master problem, with cuts from the scenarios",
+}
+
+
+def setup(study: Study) -> Table:
+    """What each variant is, and what it was given."""
+    rows: list[dict[str, Value]] = []
+    for variant in study.variants:
+        own = [run for run, its in study.variant_of.items() if its == variant]
+        limits = sorted({float(run.params["time_limit"]) for run in own if "time_limit" in run.params})
+        given = own[-1].params
+        rows.append(
+            {
+                "variant": variant.label,
+                "what it is": _ABOUT.get(variant.method, own[-1].tags.get("about")),
+                "solver": given.get("solver"),
+                "workers": given.get(
+                    "solver.threads" if variant.method == "full_mip" else "executor.workers"
+                ),
+                "time limit": " to ".join(f"{each:.3g} s" for each in limits[:1] + limits[1:][-1:]) or None,
+                "fallback": given.get("solver") and ("off" if given.get("fallback") == "False" else "on"),
+            }
+        )
+    columns = [Column(key, key.capitalize(), "text") for key in next(iter(rows), ())]
+    note = (
+        "A variant is a method with the settings in which its runs differ. Where no workers are given, it "
+        "had one for each core. With the fallback on, the built-in solver may supply a value or a bound that "
+        "a method lacks at its time limit. Such a figure never counts as the method's."
+    )
+    return Table("setup", "What was compared", columns, rows, [note]).drop_empty_columns()
 
 
 def instances(study: Study) -> Table:
@@ -28,9 +67,11 @@ def instances(study: Study) -> Table:
             row[f"{variant.label}: remark"] = _remark(case, variant)
             if run := case.results.get(variant):
                 row[f"{variant.label}: value"] = run.metrics.get("lower_bound")
-                row[f"{variant.label}: seconds"] = run.metrics["seconds"]
+                row[f"{variant.label}: seconds"] = run.metrics.get("seconds")
+                row[f"{variant.label}: value_se"] = spread(run, "lower_bound")
         rows.append(row)
-    return Table("instances", "Every instance", columns, rows).drop_empty_columns()
+    note = "With repeats, a value is their mean ± their standard deviation."
+    return Table("instances", "Every instance", columns, rows, [note]).drop_empty_columns()
 
 
 def irregularities(study: Study) -> Table:
@@ -50,7 +91,8 @@ def irregularities(study: Study) -> Table:
             found.append((run.status, known.name if known else _name(run), variant.label, detail))
     for case in study.cases:
         for variant, attempts in case.attempts.items():
-            if len(repeats := [run for run in attempts if run.has_result]) > 1:
+            repeats = [run for run in attempts if run.has_result]
+            if not all(map(study.is_used, repeats)):
                 found.append(("repeated", case.name, variant.label, _repeats(repeats)))
     for case in study.cases:
         if missing := study.missing(case):
@@ -70,6 +112,7 @@ def runs(study: Study) -> Table:
         study.runs,
         key=lambda run: (run.experiment, place.get(run.instance_hash or "", -1), study.variant_of[run].label),
     )
+    metrics = (*_RESULTS, "cpu_seconds", *own_metrics(study))
     rows: list[dict[str, Value]] = [
         {
             "experiment": run.experiment,
@@ -77,14 +120,14 @@ def runs(study: Study) -> Table:
             "name": None if run.params.get("instance") in ("paper", "balanced") else _name(run),
             **{
                 key: run.params.get(key)
-                for key in ("density", "n", "omega", "seed", "instance_hash", "solver")
+                for key in ("density", "n", "omega", "seed", "repeat", "instance_hash", "solver")
             },
             "variant": study.variant_of[run].label,
             "status": run.status,
             "decision_from": _source(run, "lower_bound"),
             "bound_from": _source(run, "upper_bound"),
             "converged": None if run.converged is None else int(run.converged),
-            **{key: _significant(run.metrics.get(key), 12) for key in _RESULTS},
+            **{key: _significant(run.metrics.get(key), 12) for key in metrics},
             "seconds": _significant(run.metrics.get("seconds"), 4),
             "used": int(study.is_used(run)),
         }
@@ -113,7 +156,7 @@ def _remark(case: Case, variant: Variant) -> str | None:
 
 def _repeats(repeats: list[Run]) -> str:
     values = [(run.metrics | run.from_fallback)["lower_bound"] for run in repeats]
-    seconds = [run.metrics["seconds"] for run in repeats]
+    seconds = [run.metrics.get("seconds", 0) for run in repeats]
     agree = same_value(min(values), max(values))
     spread = "the same value" if agree else f"values from {min(values):.10g} to {max(values):.10g}"
     return f"{len(repeats)} results with {spread}, in {min(seconds):.3g} to {max(seconds):.3g} s"

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import base64
 from collections import Counter
+from datetime import date
 from importlib import resources
 from pathlib import Path
 
 import jinja2
 
 from tssqkp.report import listings, summaries
-from tssqkp.report.figures import Series, figures
+from tssqkp.report.figures import figures
 from tssqkp.report.folder import PAGE, save
 from tssqkp.report.paired import paired
 from tssqkp.report.paper_tables import paper_tables
@@ -19,20 +20,22 @@ from tssqkp.report.study import Study
 
 
 def write_report(
-    study: Study, series: Series, folder: Path, baseline: str | None = None, chosen: str = ""
+    study: Study, folder: Path, baseline: str | None = None, chosen: str = "", known: Path | None = None
 ) -> dict[str, str]:
     """Write every file into the folder, and give the reason for each figure that could not be drawn.
 
-    `chosen` says by which keys the runs were chosen.
+    `chosen` says by which keys the runs were chosen, and `known` is the file of the known results.
     """
     tables = [
+        listings.setup(study),
         summaries.overview(study),
         *paired(study, baseline_of(study, baseline)),
         *paper_tables(study),
         *summaries.comparisons(study),
+        summaries.measures(study),
     ]
     irregular, instances = listings.irregularities(study), listings.instances(study)
-    pictures, undrawn = figures(study, series)
+    pictures, undrawn = figures(study)
     files = {f"{picture.name}.pdf": picture.pdf for picture in pictures}
     files |= {f"{table.name}.tex": table.to_latex().encode() for table in tables}
     for table in (*tables, irregular, instances, listings.runs(study)):
@@ -49,8 +52,10 @@ def write_report(
         irregular_counts=Counter(row["what"] for row in irregular.rows),
         proven=sum(case.optimum is not None for case in study.cases),
         versions=sorted({run.version for run in study.runs if run.version}),
+        dates=sorted({date.fromtimestamp(run.started / 1000) for run in study.runs}),
+        machines=sorted({run.tags.get("machine", "a machine that was not recorded") for run in study.runs}),
     )
-    save(folder, {PAGE: page.encode(), **files})
+    save(folder, {PAGE: page.encode(), **files}, known)
     return undrawn
 
 

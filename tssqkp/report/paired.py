@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from tssqkp.report import statistics
 from tssqkp.report.runs import Run
@@ -35,9 +36,14 @@ _NOTES = [
     "shorter time win. The percentage is the mean of those of the pairs; for times, which are in seconds, it "
     "compares the shifted geometric means. The interval is Student's, and p is from Wilcoxon's two-sided "
     "signed-rank test, with Holm's correction over the variants of one family and measure.",
-    "A pair is left out if either run lacks the figure or took it from the fallback. A run that reached the "
-    "time limit counts with the time that it took, and two such runs tie.",
+    "A pair is left out if either run lacks the figure or took it from the fallback. In every column, an "
+    "unfinished run counts with its time limit, or with the other run's time if that is longer. So it never "
+    "wins on time, and two such runs tie.",
 ]
+_FEW_PAIRS = (
+    "There are too few pairs for any p here to be below 0.05, whatever the differences. Add seeds before you "
+    "read anything into it."
+)
 
 
 def paired(study: Study, baseline: Variant | None) -> Iterator[Table]:
@@ -60,9 +66,9 @@ def paired(study: Study, baseline: Variant | None) -> Iterator[Table]:
             names = {"family": family, "measure": measure, "baseline": baseline.label}
             rows += [{**names, **row} for row in _rows(measure, pairs)]
     if rows:
-        notes = _NOTES + [f"No variant shares an instance with the baseline in: {'; '.join(alone)}."] * bool(
-            alone
-        )
+        notes = _NOTES + [_FEW_PAIRS] * (not any(row.get("could_be_small") for row in rows))
+        if alone:
+            notes.append(f"No variant shares an instance with the baseline in: {'; '.join(alone)}.")
         yield Table(
             "paired", f"Paired comparison with {baseline.label}", _COLUMNS, rows, notes, short_title="Paired"
         )
@@ -73,16 +79,18 @@ def _rows(measure: str, pairs: dict[Variant, list[tuple[Run, Run]]]) -> list[dic
     p_values = {}
     metric, winning = _MEASURES[measure]
     for variant, both in pairs.items():
-        having = [pair for pair in both if all(metric in run.metrics for run in pair)]
+        having = [_figures(metric, *pair) for pair in both if all(metric in run.metrics for run in pair)]
         rows.append({"variant": variant.label, "instances": len(having), "left_out": len(both) - len(having)})
         if having:
-            differences = [_difference(metric, *pair) for pair in having]
+            differences = [0.0 if same_value(own, base) else own - base for own, base in having]
             p_values[len(rows) - 1] = statistics.wilcoxon(differences)
             rows[-1] |= {
                 **statistics.mean_with_error("mean_difference", differences),
                 "difference_percent": _percent(metric, having, differences),
                 **dict(zip(("interval_low", "interval_high"), statistics.interval(differences), strict=True)),
                 "wins": sum(winning * difference > 0 for difference in differences),
+                # With k pairs, the least p is 2 in 2^k, before Holm's correction.
+                "could_be_small": len(pairs) * 2 * 0.5 ** len(having) < 1 - statistics.CONFIDENCE,
                 "ties": differences.count(0),
                 "losses": sum(winning * difference < 0 for difference in differences),
             }
@@ -93,21 +101,18 @@ def _rows(measure: str, pairs: dict[Variant, list[tuple[Run, Run]]]) -> list[dic
     return rows
 
 
-def _difference(metric: str, run: Run, base: Run) -> float:
-    both_stopped = metric == "seconds" and not (run.finished or base.finished)
-    if both_stopped or same_value(run.metrics[metric], base.metrics[metric]):
-        return 0.0
-    return run.metrics[metric] - base.metrics[metric]
+def _figures(metric: str, *pair: Run) -> list[float]:
+    if metric != "seconds":
+        return [run.metrics[metric] for run in pair]
+    times = [run.seconds or 0.0 for run in pair]
+    return [time if run.finished else max(times) for run, time in zip(pair, times, strict=True)]
 
 
-def _percent(metric: str, pairs: Sequence[tuple[Run, Run]], differences: Sequence[float]) -> float | None:
-    bases = [base.metrics[metric] for _, base in pairs]
+def _percent(metric: str, pairs: Sequence[list[float]], differences: Sequence[float]) -> float | None:
     if metric == "seconds":
-        own = statistics.shifted_geometric_mean(run.metrics[metric] for run, _ in pairs) or 0.0
-        base = statistics.shifted_geometric_mean(bases)
-        return 100 * (own / base - 1) if base else None
-    if any(difference and not base for difference, base in zip(differences, bases, strict=True)):
-        return None
-    return statistics.mean(
-        100 * d / abs(base) if d else 0.0 for d, base in zip(differences, bases, strict=True)
-    )
+        own, base = map(statistics.shifted_geometric_mean, zip(*pairs, strict=True))
+        return 100 * ((own or 0) / base - 1) if base else None
+    with suppress(ZeroDivisionError):  # no percentage of nothing
+        shares = (each and each / abs(base) for each, (_, base) in zip(differences, pairs, strict=True))
+        return statistics.mean(100 * share for share in shares)
+    return None

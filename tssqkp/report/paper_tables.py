@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tssqkp.report.protocols import LAYOUTS, Layout, choose_roles, timed_by_cluster
-from tssqkp.report.published import CREDIT, Cell, published_count, published_mean
+from tssqkp.report.published import CREDIT, Cell, published
 from tssqkp.report.runs import Run
 from tssqkp.report.statistics import mean, mean_with_error
 from tssqkp.report.study import Case, Study, Variant, gap
@@ -21,10 +21,6 @@ _MIP_NOTE = (
 
 
 def paper_tables(study: Study) -> Iterator[Table]:
-    return (table.build() for table in applicable(study))
-
-
-def applicable(study: Study) -> Iterator[PaperTable]:
     """Each table for which a generated family has the runs."""
     generated = [family for family in ("paper", "balanced") if family in study.families]
     for layout in LAYOUTS:
@@ -32,7 +28,7 @@ def applicable(study: Study) -> Iterator[PaperTable]:
             cases = study.cases_in(family)
             table = PaperTable(layout, family, choose_roles(layout, study.variants, cases), cases)
             if table.roles and any(table.reference(case) is not None for case in cases):
-                yield table
+                yield table.build()
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ class PaperTable:
             {
                 **dict(zip(("density", "n", "omega"), cell, strict=True)),
                 **self.ours(own),
-                **self.published(own),
+                **self._published(cell),
             }
             for cell, own in cells.items()
         ]
@@ -164,15 +160,18 @@ class PaperTable:
                 row |= _full_mip_to_optimum(runs)
                 continue
             at_limit = method == "full_mip"
-            counts: Callable[[Run], bool] = _has_gap if at_limit else _finished
-            runs = {case: run for case, run in runs.items() if counts(run)}
+            runs = {
+                case: run
+                for case, run in runs.items()
+                if ("gap_percent" in run.metrics if at_limit else run.finished)
+            }
             row[f"{method}_runs"] = len(runs)
             if at_limit:
                 row |= mean_with_error(
                     self._gap_key(method), (run.metrics["gap_percent"] for run in runs.values())
                 )
                 continue
-            row[f"{method}_seconds"] = mean(run.metrics["seconds"] for run in runs.values())
+            row[f"{method}_seconds"] = mean(run.seconds for run in runs.values())
             if method != "exact":  # once finished, it has no gap
                 gaps = (gap(run.metrics["lower_bound"], references[case]) for case, run in runs.items())
                 row |= mean_with_error(self._gap_key(method), gaps)
@@ -184,15 +183,14 @@ class PaperTable:
                 row |= mean_with_error("bound_excess_percent", excesses)
         return row
 
-    def published(self, cases: list[Case]) -> dict[str, Value]:
-        """The paper's figures over the cells of these instances."""
-        if self.family != "paper":
+    def _published(self, cell: Cell) -> dict[str, Value]:
+        figures = published(self.layout.name, cell) if self.family == "paper" else None
+        if figures is None:
             return {}
-        name, cells = self.layout.name, sorted(set(map(_cell, cases)))
-        row: dict[str, Value] = {"paper_count": published_count(name, cells)}
-        for method in self.roles:
-            row[f"paper_{self._gap_key(method)}"] = published_mean(name, cells, method, "gap")
-            row[f"paper_{method}_seconds"] = published_mean(name, cells, method, "seconds")
+        row: dict[str, Value] = {"paper_count": figures["count"]}
+        for method in self.roles.keys() & figures.keys():
+            row[f"paper_{self._gap_key(method)}"] = figures[method].get("gap")
+            row[f"paper_{method}_seconds"] = figures[method].get("seconds")
         return row
 
 
@@ -202,17 +200,9 @@ def _full_mip_to_optimum(runs: dict[Case, Run]) -> dict[str, Value]:
         "full_mip_runs": len(runs),
         "full_mip_at_limit": sum(not run.finished for run in runs.values()) or None,
         **mean_with_error("full_mip_gap_percent", (case.gap_to_optimum(run) for case, run in runs.items())),
-        "full_mip_seconds": mean(run.metrics["seconds"] for run in runs.values() if run.finished),
+        "full_mip_seconds": mean(run.seconds for run in runs.values() if run.finished),
     }
 
 
 def _cell(case: Case) -> Cell:
     return case.density or 0, case.n or 0, case.omega or 0
-
-
-def _finished(run: Run) -> bool:
-    return run.finished
-
-
-def _has_gap(run: Run) -> bool:
-    return "gap_percent" in run.metrics

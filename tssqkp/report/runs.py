@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from tssqkp.errors import InputError
+from tssqkp.report.statistics import mean
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -41,7 +44,30 @@ class Run:
     """The method's own figures."""
     from_fallback: dict[str, float] = field(default_factory=dict)
     """The others. They are true of the instance, and say nothing of the method."""
-    stop_reason: str = ""
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """Without their prefix `tssqkp.`"""
+    series: Callable[[str], list[tuple[int, float]]] = lambda _: []
+    """Fetches a metric's steps and values, in the order logged."""
+    repeats: tuple[Run, ...] = ()
+    """The runs of which this is the mean, if it is one."""
+
+    @classmethod
+    def pooled(cls, repeats: Sequence[Run]) -> Run:
+        """Their means. It has the series of the last, and is optimal only if they all are."""
+        if len(repeats) == 1:
+            return repeats[0]
+        keys = {key for run in repeats for key in run.metrics}
+        return replace(
+            repeats[-1],
+            status=max((run.status for run in repeats), key=lambda status: status != "optimal"),
+            metrics={key: mean(run.metrics.get(key) for run in repeats) or 0.0 for key in keys},
+            from_fallback=max((run.from_fallback for run in repeats), key=len),
+            repeats=tuple(repeats),
+        )
+
+    @property
+    def singles(self) -> tuple[Run, ...]:
+        return self.repeats or (self,)
 
     @property
     def method(self) -> str:
@@ -62,15 +88,22 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the method came to its own end, within the time limit."""
-        return (
-            self.has_result and "time_limit" not in (self.status, self.stop_reason) and not self.from_fallback
-        )
+        endings = {end for run in self.singles for end in (run.status, run.tags.get("stop_reason"))}
+        return self.has_result and "time_limit" not in endings and not self.from_fallback
+
+    @property
+    def seconds(self) -> float | None:
+        """Its time in every comparison: an unfinished run counts with its whole limit at least."""
+        if self.repeats:
+            return mean(run.seconds for run in self.repeats)
+        seconds, limit = self.metrics.get("seconds"), float(self.params.get("time_limit", 0))
+        return seconds if self.finished or seconds is None or limit == math.inf else max(seconds, limit)
 
     @property
     def converged(self) -> bool | None:
         """Whether hedging's α reached its tolerance, whatever the status. None if the run has no α."""
         if "converged" in self.metrics:
-            return bool(self.metrics["converged"])
+            return self.metrics["converged"] == 1
         if "alpha" not in self.metrics:
             return None
         return self.metrics["alpha"] <= float(self.params.get("method.tolerance", 1e-5))
@@ -80,13 +113,19 @@ class Run:
         return int(text) if text.isdecimal() else None
 
 
-def load_runs(client: MlflowClient, names: Sequence[str]) -> list[Run]:
-    """Every job of tssqkp in the named experiments, oldest first."""
-    return in_order([run for name in names for run in runs_in(client, name)], names)
-
-
-def in_order(found: Iterable[Run], names: Sequence[str]) -> list[Run]:
-    """The runs of the named experiments, oldest first. One that two stores have is kept once."""
+def load_runs(clients: Sequence[MlflowClient], names: Sequence[str]) -> list[Run]:
+    """Every job of tssqkp in the named experiments, oldest first. One that two stores have is kept once."""
+    found: list[Run] = []
+    for name in names:
+        # Looked up by name, never through a filter, whose syntax a name could break into.
+        experiments = {client: each for client in clients if (each := client.get_experiment_by_name(name))}
+        active = {client: each for client, each in experiments.items() if each.lifecycle_stage == "active"}
+        if not active:
+            cause = "was deleted" if experiments else "does not exist"
+            known = ", ".join(map(repr, experiment_names(clients)[:30]))
+            raise InputError(f"tracking.experiment: the experiment {name!r} {cause}. The store has: {known}")
+        for client, experiment in active.items():
+            found += _runs_in(client, experiment)
     runs = {run.run_id: run for run in sorted(found, key=lambda run: run.has_result)}.values()
     if not runs:
         raise InputError(
@@ -96,11 +135,13 @@ def in_order(found: Iterable[Run], names: Sequence[str]) -> list[Run]:
     return sorted(runs, key=lambda run: (run.started, run.run_id))
 
 
-def load_series(client: MlflowClient, run: Run, metric: str) -> list[tuple[int, float]]:
-    """The steps and values of a metric, in the order logged."""
-    if metric not in run.metrics:
-        return []
-    history = sorted(client.get_metric_history(run.run_id, metric), key=lambda at: (at.step, at.timestamp))
+def experiment_names(clients: Sequence[MlflowClient]) -> list[str]:
+    """Each store's, the newest first."""
+    return [experiment.name for client in clients for experiment in client.search_experiments()]
+
+
+def _series(client: MlflowClient, run_id: str, metric: str) -> list[tuple[int, float]]:
+    history = sorted(client.get_metric_history(run_id, metric), key=lambda at: (at.step, at.timestamp))
     return [(point.step, point.value) for point in history if abs(point.value) < _LARGEST_NUMBER]
 
 
@@ -116,48 +157,28 @@ def search_all(client: MlflowClient, experiment_id: str) -> Iterator[StoredRun]:
             return
 
 
-def has_experiment(client: MlflowClient, name: str) -> bool:
-    experiment = client.get_experiment_by_name(name)
-    return experiment is not None and experiment.lifecycle_stage == "active"
-
-
-def _experiment(client: MlflowClient, name: str) -> Experiment:
-    # Looked up by name, never through a filter, whose syntax a name could break into.
-    experiment = client.get_experiment_by_name(name)
-    if experiment is None or experiment.lifecycle_stage != "active":
-        cause = "does not exist" if experiment is None else "was deleted"
-        known = ", ".join(sorted(repr(other.name) for other in client.search_experiments(max_results=30)))
-        raise InputError(f"tracking.experiment: the experiment {name!r} {cause}. The store has: {known}")
-    return experiment
-
-
-def runs_in(client: MlflowClient, name: str) -> Iterator[Run]:
-    experiment = _experiment(client, name)
+def _runs_in(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
     for run in search_all(client, experiment.experiment_id):
-        tags = run.data.tags
-        if tags.get("tssqkp.command") == "analyze" or not any(tag.startswith("tssqkp.") for tag in tags):
+        tags = {tag[7:]: value for tag, value in run.data.tags.items() if tag.startswith("tssqkp.")}
+        if not tags or tags.get("command") == "analyze":
             continue
         metrics = {key: value for key, value in run.data.metrics.items() if abs(value) < _LARGEST_NUMBER}
         for key in metrics.keys() & {"gap_percent", "estimated_gap_percent"}:
             metrics[key] = round(metrics[key], 6) + 0.0  # bounds that meet differ by rounding error
         has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
-        status = tags.get("tssqkp.status", "")
-        foreign = {
-            key
-            for tag, keys in _RESTING_ON.items()
-            if tags.get(f"tssqkp.{tag}") == "fallback"
-            for key in keys
-        }
+        status = tags.get("status", "")
+        foreign = {key for tag, keys in _RESTING_ON.items() if tags.get(tag) == "fallback" for key in keys}
         yield Run(
             run_id=run.info.run_id,
             experiment=experiment.name,
             started=run.info.start_time,
             status=status if has_result or status in _WITHOUT_RESULT else run.info.status.lower(),
             has_result=has_result,
-            error=tags.get("tssqkp.error", ""),
-            version=tags.get("tssqkp.version", ""),
+            error=tags.get("error", ""),
+            version=tags.get("version", ""),
             params=dict(run.data.params),
             metrics={key: value for key, value in metrics.items() if key not in foreign},
             from_fallback={key: value for key, value in metrics.items() if key in foreign},
-            stop_reason=tags.get("tssqkp.stop_reason", ""),
+            tags=tags,
+            series=partial(_series, client, run.info.run_id),
         )

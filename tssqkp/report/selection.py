@@ -17,12 +17,7 @@ def selected(runs: Sequence[Run], wanted: Mapping[str, Sequence[str]]) -> list[R
     """The runs that have one of the `wanted` values for each key."""
     kept = list(runs)
     for key, values in wanted.items():
-        recorded = sorted({run.params[key] for run in runs if key in run.params})
-        if not recorded:
-            known = sorted({key for run in runs for key in run.params})
-            close = difflib.get_close_matches(key, [*known, "baseline", "out"], 1, 0.75)
-            advice = f"Did you mean {close[0]}?" if close else f"It can choose runs by: {', '.join(known)}"
-            raise InputError(f"report cannot use {key}, which none of these runs recorded. {advice}")
+        recorded = _recorded(runs, key)
         accepted = set(map(_plain, values))
         if not any(_values(run, key) & accepted for run in kept):
             among = " with the other keys" if any(_values(run, key) & accepted for run in runs) else ""
@@ -34,12 +29,31 @@ def selected(runs: Sequence[Run], wanted: Mapping[str, Sequence[str]]) -> list[R
     return kept
 
 
+def pooled_key(runs: Sequence[Run], key: str | None) -> str | None:
+    """The key whose values are repeats, once it is checked."""
+    if key in ("seed", "n", "omega", "density"):
+        raise InputError(f"repeats={key}: that draws another instance. A method's own seed is method.seed")
+    if key:
+        _recorded(runs, key := key.lstrip("+"))
+    return key
+
+
+def _recorded(runs: Sequence[Run], key: str) -> list[str]:
+    """The values that the runs have for a key."""
+    if values := sorted({run.params[key] for run in runs if key in run.params}):
+        return values
+    known = sorted({key for run in runs for key in run.params})
+    close = difflib.get_close_matches(key, [*known, "baseline", "known", "out", "repeats"], 1, 0.75)
+    advice = f"Did you mean {close[0]}?" if close else f"They have: {', '.join(known)}"
+    raise InputError(f"report cannot use {key}, which none of these runs recorded. {advice}")
+
+
 def baseline_of(study: Study, name: str | None) -> Variant | None:
     """The variant with this label, or the only one with this method and these settings. Else the first."""
     if name is None:
         return next((each for each in study.variants if any(each in c.results for c in study.cases)), None)
     method, *settings = [_plain(word.removeprefix("method.")) for word in name.split()] or [""]
-    of_method = {study.variant_of[run] for run in study.runs if method in _values(run, "method")}
+    of_method = {study.variant_of[run] for run in study.variant_of if method in _values(run, "method")}
     found = [each for each in study.variants if each.label == name] or [
         each
         for each in study.variants

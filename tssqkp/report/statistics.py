@@ -6,8 +6,11 @@ import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean, stdev
 
+import numpy as np
+
 SHIFT_SECONDS = 1.0
 CONFIDENCE = 0.95
+_MOST_EXACT_PAIRS = 300
 
 
 def mean(values: Iterable[float | None]) -> float | None:
@@ -38,18 +41,29 @@ def interval(values: Sequence[float]) -> tuple[float | None, float | None]:
     return fmean(values) - half, fmean(values) + half
 
 
-def shifted_geometric_mean(seconds: Iterable[float]) -> float | None:
+def shifted_geometric_mean(seconds: Iterable[float | None]) -> float | None:
     """Neither the longest times nor, thanks to the shift, the shortest rule it."""
-    logarithm = mean(math.log1p(each / SHIFT_SECONDS) for each in seconds)
+    logarithm = mean(math.log1p(each / SHIFT_SECONDS) for each in seconds if each is not None)
     return None if logarithm is None else SHIFT_SECONDS * math.expm1(logarithm)
 
 
 def wilcoxon(differences: Sequence[float]) -> float:
-    """The two-sided p-value of the signed-rank test, which leaves out the ties."""
+    """The two-sided p-value of the signed-rank test, which leaves out the zeros.
+
+    It is exact, also where sizes tie. SciPy's is not, and serves only where there are very many pairs.
+    """
     from scipy import stats
 
-    unequal = [difference for difference in differences if difference]
-    return float(stats.wilcoxon(unequal).pvalue) if len(unequal) > 1 else 1.0
+    unequal = np.array([float(f"{difference:.9g}") for difference in differences if difference])
+    if len(unequal) > _MOST_EXACT_PAIRS:
+        return float(stats.wilcoxon(unequal).pvalue)
+    ranks = (2 * stats.rankdata(abs(unequal))).astype(int)  # doubled, since a tie gives halves
+    # The chance of each sum of the positive differences' ranks, if every sign is a coin's toss.
+    chances = np.eye(1, ranks.sum() + 1)[0]
+    for rank in ranks:
+        chances = (chances + np.roll(chances, rank)) / 2
+    lesser = min(ranks[unequal > 0].sum(), ranks[unequal < 0].sum())
+    return min(1.0, 2 * float(chances[: lesser + 1].sum()))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

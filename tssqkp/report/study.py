@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
-from tssqkp.methods.result import MEETING_GAP, gap_percent
+from tssqkp.methods.result import MEETING_GAP, gap_percent, primal_integral
 from tssqkp.report.runs import Run
+from tssqkp.report.statistics import mean
 
 _METHOD_ORDER = {name: rank for rank, name in enumerate(["exact", "epha", "pha", "cluster", "medoid"])}
 _SETTINGS = ("solver", "clusters", "time_limit", "gap_limit", "start", "executor", "method", "fallback")
-_OF_INSTANCE = ("seed", "n", "omega", "density")
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,11 @@ class Variant:
     def label(self) -> str:
         return " ".join([self.method, *(f"{key}={value}" for key, value in self.settings)])
 
-    def without(self, setting: str) -> Variant:
-        return Variant(self.method, tuple(pair for pair in self.settings if pair[0] != setting))
-
 
 class Case:
     """One instance, and every attempt at it."""
 
-    def __init__(self, attempts: dict[Variant, list[Run]]) -> None:
+    def __init__(self, attempts: dict[Variant, list[Run]], pooled: Sequence[str]) -> None:
         self.attempts = attempts
         runs = [run for repeats in attempts.values() for run in repeats]
         first = min(runs, key=lambda run: run.started)
@@ -43,10 +41,14 @@ class Case:
             self.name += f" with {first.params['problem']}"
         self.density, self.n, self.omega, self.seed = map(first.integer, ("density", "n", "omega", "seed"))
         self.experiments = {run.experiment for run in runs}
-        self.results = {
-            variant: run for variant, repeats in attempts.items() for run in repeats if run.has_result
-        }
-        """Each variant's latest result. Repeats are never averaged."""
+        self.results: dict[Variant, Run] = {}
+        """Each variant's latest result, or the mean of the latest for each value of the `pooled` keys."""
+        for variant, own in attempts.items():
+            if latest := {tuple(map(run.params.get, pooled)): run for run in own if run.has_result}:
+                self.results[variant] = Run.pooled(list(latest.values()))
+        failed = (variant for variant, own in attempts.items() if own[-1].status == "failed")
+        self.ran = frozenset((*self.results, *failed))
+        """A failure counts against a variant. A run that was stopped, or that still goes on, does not."""
         results = [run.metrics | run.from_fallback for run in runs if run.has_result]
         self.lower = max((metrics["lower_bound"] for metrics in results), default=None)
         self.upper = min((each["upper_bound"] for each in results if "upper_bound" in each), default=None)
@@ -65,9 +67,23 @@ class Case:
             return False
         return self.lower > self.upper and not same_value(self.lower, self.upper)
 
+    def gap_to_best(self, run: Run) -> float | None:
+        value = run.metrics.get("lower_bound")
+        return None if self.lower is None or value is None else gap(value, self.lower)
+
     def gap_to_optimum(self, run: Run) -> float | None:
-        optimum, value = self.optimum, run.metrics.get("lower_bound")
-        return None if optimum is None or value is None or not run.has_result else gap(value, optimum)
+        return None if self.optimum is None else self.gap_to_best(run)
+
+    def primal_integral(self, run: Run) -> float | None:
+        """Against the best known value, from the run's start to its end."""
+        return mean(
+            primal_integral(
+                [(step / 1000, value) for step, value in series], self.lower, each.metrics["seconds"]
+            )
+            for each in run.singles
+            if "progress_lower_bound" in each.metrics and self.lower is not None
+            if (series := each.series("progress_lower_bound"))
+        )
 
     def bound_excess(self, run: Run, metric: str = "upper_bound") -> float | None:
         """How far a bound lies above the optimum, in percent of the optimum."""
@@ -77,20 +93,27 @@ class Case:
         return 0.0 if same_value(bound, optimum) else 100 * (bound - optimum) / abs(optimum)
 
 
-class Study:
-    """The runs of some experiments, given oldest first."""
+Comparison = tuple[list[Variant], list[Case]]
 
-    def __init__(self, runs: Sequence[Run]) -> None:
-        self.runs = list(runs)
+
+class Study:
+    """The runs of some experiments, given oldest first, and the results that are `known` from elsewhere.
+
+    Runs that differ only in `repeat`, or in the key `repeats`, are repeats of one variant.
+    """
+
+    def __init__(self, runs: Sequence[Run], repeats: str | None = None, known: Sequence[Run] = ()) -> None:
+        self.runs, self.known = list(runs), known
         self.experiments = list(dict.fromkeys(run.experiment for run in runs))
-        self.variant_of = _variants(runs)
+        pooled = ("repeat", repeats or "repeat")
+        self.variant_of = _variants(runs, pooled) | {run: Variant(run.method) for run in known}
         attempts: dict[str, dict[Variant, list[Run]]] = defaultdict(lambda: defaultdict(list))
         self._tried: dict[tuple[str, str], set[Variant]] = defaultdict(set)
-        for run in runs:
+        for run in self.variant_of:
             if run.instance_hash:
                 attempts[run.instance_hash][self.variant_of[run]].append(run)
                 self._tried[run.experiment, run.family].add(self.variant_of[run])
-        self.case_of = {key: Case(dict(value)) for key, value in attempts.items()}
+        self.case_of = {key: Case(dict(value), pooled) for key, value in attempts.items()}
         self.cases = sorted(self.case_of.values(), key=_case_order)
         self.variants = sorted(set().union(*self._tried.values()), key=_variant_order)
         self.families = list(dict.fromkeys(case.family for case in self.cases))
@@ -111,7 +134,26 @@ class Study:
     def is_used(self, run: Run) -> bool:
         """Whether the tables and figures show this run."""
         case = self.case_of.get(run.instance_hash or "")
-        return case is not None and case.results.get(self.variant_of[run]) is run
+        shown = case and case.results.get(self.variant_of[run])
+        return shown is not None and run in shown.singles
+
+
+def shared_instances(cases: Sequence[Case], variants: Sequence[Variant]) -> Iterator[Comparison]:
+    """Sets of these variants, each with the instances on which they all ran, the most runs first.
+
+    A set is left out if every two of its variants are compared already.
+    """
+    ran = {case: case.ran.intersection(variants) for case in cases if case.results}
+    sets = [own for own in dict.fromkeys(ran.values()) if len(own) > 1]
+    # Two sweeps may share some of their methods, and neither have all of the other's.
+    sets += [both for one, other in combinations(sets[:50], 2) if len(both := one & other) > 1]
+    shared = {some: [case for case, own in ran.items() if some <= own] for some in sets}
+    compared: set[tuple[Variant, Variant]] = set()
+    for some in sorted(shared, key=lambda some: -len(some) * len(shared[some])):
+        ordered = [variant for variant in variants if variant in some]
+        if pairs := set(combinations(ordered, 2)) - compared:
+            compared |= pairs
+            yield ordered, shared[some]
 
 
 def same_value(one: float, other: float) -> bool:
@@ -123,10 +165,9 @@ def gap(lower: float, upper: float) -> float | None:
     return 0.0 if same_value(lower, upper) else gap_percent(lower, upper)
 
 
-def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
+def _variants(runs: Sequence[Run], pooled: Sequence[str]) -> dict[Run, Variant]:
     """A limit that is another run's time differs on every instance, and yet is one setting."""
-    settings = {run: _settings(run) for run in runs}
-    _mark_followers(settings)
+    settings = {run: _settings(run, pooled) for run in runs}
     by_time = {(run.instance_hash, str(run.metrics["seconds"])): run for run in runs if run.has_result}
     as_recorded = _told_apart(settings)
     for run in runs:
@@ -135,51 +176,29 @@ def _variants(runs: Sequence[Run]) -> dict[Run, Variant]:
     return _told_apart(settings)
 
 
-def _mark_followers(settings: dict[Run, dict[str, str]]) -> None:
-    """Find the settings that follow the instance, in runs that did not record so themselves.
-
-    Among runs that are otherwise alike, such a setting varies, and always equals one number of the instance.
-    """
-    for key in sorted({key for own in settings.values() for key, value in own.items() if value.isdecimal()}):
-        alike = defaultdict(list)
-        for run, own in settings.items():
-            if own.get(key, "").isdecimal():
-                alike[run.method, frozenset(own.items() - {(key, own[key])})].append(run)
-        for runs in alike.values():
-            leaders = (
-                k for k in _OF_INSTANCE if all(run.params.get(k) == settings[run][key] for run in runs)
-            )
-            if len({settings[run][key] for run in runs}) > 1 and (leader := next(leaders, None)):
-                for run in runs:
-                    settings[run][key] = f"${{{leader}}}"
+def _told_apart(settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
+    """Each run with the settings that are not the same in all the runs of its method."""
+    common: dict[str, set[tuple[str, str]]] = {}
+    # A job that failed early may have recorded only some of its settings, so those with a result decide.
+    for run in sorted(settings, key=lambda run: not run.has_result):
+        own = settings[run]
+        shared = common.setdefault(run.method, {*own.items()})
+        shared -= {
+            (key, value) for key, value in shared if own.get(key, None if run.has_result else value) != value
+        }
+    return {
+        run: Variant(run.method, tuple(sorted(own.items() - common[run.method])))
+        for run, own in settings.items()
+    }
 
 
-def _told_apart(all_settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
-    by_method: dict[str, list[Run]] = defaultdict(list)
-    for run in all_settings:
-        by_method[run.method].append(run)
-    variants = {}
-    for method, own in by_method.items():
-        settings = {run: all_settings[run] for run in own}
-        # A job that failed early may have recorded only some of its settings.
-        complete = [settings[run] for run in own if run.has_result] or list(settings.values())
-        values: dict[str, set[str]] = {}
-        for key in {key for each in settings.values() for key in each}:
-            values[key] = {each[key] for each in settings.values() if key in each}
-            values[key] |= {"" for each in complete if key not in each}
-        varying = sorted(key for key in values if len(values[key]) > 1)
-        for run, each in settings.items():
-            variants[run] = Variant(method, tuple((key, each[key]) for key in varying if key in each))
-    return variants
-
-
-def _settings(run: Run) -> dict[str, str]:
+def _settings(run: Run, pooled: Sequence[str]) -> dict[str, str]:
     """One that follows the instance has the reference as its value."""
     follows = {key[8:]: value for key, value in run.params.items() if key.startswith("follows.")}
     settings = {
         key.removeprefix("method."): "null" if value == "None" else value
         for key, value in (run.params | follows).items()
-        if key.partition(".")[0] in _SETTINGS and key != "method" and (key, value) != ("fallback", "True")
+        if key.partition(".")[0] in _SETTINGS and key not in ("method", *pooled)
     }
     if "follows.method.clusters" in run.params:
         settings["clusters"] = follows["method.clusters"]

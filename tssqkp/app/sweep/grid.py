@@ -41,7 +41,7 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
     """Expand and check every job, so that a wrong setting stops the command before any work."""
     for_hydra = [word for word in overrides if parse_override(word).is_hydra_override()]
     for_task = [word for word in overrides if word not in for_hydra]
-    typed = {_key(word): choices(word) for word in for_task}
+    typed = {key_of(word): choices(word) for word in for_task}
     presets = [[choice] for choice in typed.pop("experiment", [])] or [[]]
     master = composer.whole([*presets[0], *for_hydra])
     is_sweep = multirun or master.hydra.mode == RunMode.MULTIRUN
@@ -52,7 +52,7 @@ def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> P
     planner = _Planner(composer)
     for preset in presets:
         params = (composer.whole([*preset, *for_hydra]).hydra.sweeper.params or {}) if is_sweep else {}
-        axes = {_key(word): choices(word) for word in (f"{key}={values}" for key, values in params.items())}
+        axes = {key_of(word): choices(word) for word in (f"{key}={values}" for key, values in params.items())}
         for combination in _product({**axes, **typed}):
             planner.add([*preset, *combination])
     for key, error in planner.unused.items():
@@ -72,13 +72,15 @@ class _Planner:
 
     def add(self, overrides: Sequence[str]) -> Planned:
         structural, values = self._composer.split(overrides)
-        kept = (*structural, *(word for word in values if self._applies(structural, _key(word))))
+        kept = (*structural, *(word for word in values if self._applies(structural, key_of(word))))
         job = Job(self._composer.config(kept), self._composer.choices(structural))
         timed_by, source = None, job.config["mip_time_from"]
         if source is not None and job.method.name == "full_mip":
             if source.lower().replace("-", "_") == "full_mip":
                 raise InputError("mip_time_from must name a method other than full_mip")
-            timed_by = self.add([*(word for word in overrides if _key(word) != "method"), f"method={source}"])
+            timed_by = self.add(
+                [*(word for word in overrides if key_of(word) != "method"), f"method={source}"]
+            )
         return self.jobs.setdefault((job.identity, timed_by), Planned(kept, job, timed_by))
 
     def _applies(self, structural: Sequence[str], key: str) -> bool:
@@ -98,7 +100,7 @@ def _product(axes: dict[str, list[str]]) -> Iterator[tuple[str, ...]]:
     return itertools.product(*axes.values())
 
 
-def _key(word: str) -> str:
+def key_of(word: str) -> str:
     return parse_override(word).key_or_group
 
 

@@ -1,0 +1,84 @@
+"""Best known values, or another code's results, as runs beside ours."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path, PurePath
+
+from tssqkp.errors import InputError
+from tssqkp.formats.tables import delimited, numerals, sources
+from tssqkp.report.runs import Run
+from tssqkp.report.study import gap
+
+_HEADINGS = {
+    **dict.fromkeys(("instance", "instance_name", "name", "file"), "name"),
+    **dict.fromkeys(("hash", "instance_hash"), "hash"),
+    **dict.fromkeys(("value", "lower_bound", "optimum"), "lower_bound"),
+    **dict.fromkeys(("bound", "upper_bound"), "upper_bound"),
+    **dict.fromkeys(("method", "variant"), "method"),
+    "seconds": "seconds",
+}
+_OF_INSTANCE = ("instance", "instance_name", "instance_hash", "problem", "problem_hash")
+
+
+def known_runs(path: Path, runs: Sequence[Run]) -> list[Run]:
+    """A run for each row that has a value and names the instance of one of `runs`."""
+    try:
+        found = _read(path, runs)
+    except InputError as error:
+        raise InputError(f"known: {path}: {error}") from None
+    if not found:
+        raise InputError(
+            f"known: no row of {path} gives a value for an instance of these runs, such as "
+            f"{runs[0].params.get('instance_name')!r}. It needs the columns instance (or hash) and value"
+        )
+    return found
+
+
+def _read(path: Path, runs: Sequence[Run]) -> list[Run]:
+    named: dict[str | None, dict[str | None, Run]] = defaultdict(dict)
+    for run in filter(lambda run: run.has_result, runs):
+        file = PurePath(run.params.get("instance.path", ""))
+        # A name stands for the plain instance, and not for one with included items or with risk.
+        names = () if "problem" in run.params else (run.params.get("instance_name"), file.name, file.stem)
+        for name in filter(None, (run.instance_hash, *names)):
+            named[name][run.instance_hash] = run
+    sheet = delimited.read_sheet(sources.contents(path))
+    header, *rows = [row for row in sheet.rows if any(row)] or [[]]
+    keys = [_HEADINGS.get(heading.strip().lower()) for heading in header]
+    found = []
+    for row in rows:
+        cells = {key: cell.strip() for key, cell in zip(keys, row, strict=False) if cell.strip()}
+        name, method = cells.get("hash") or cells.get("name"), cells.get("method", "known")
+        if not named[name] or "lower_bound" not in cells:
+            continue
+        if len(named[name]) > 1:
+            raise InputError(f"{name!r} is the name of several instances. Give each by its hash")
+        if any(row[len(header) :]):
+            raise InputError(f"the row of {name!r} has more cells than there are headings")
+        [ours] = named[name].values()
+        if any(run.method == method for run in runs):
+            method += f" ({path.name})"
+        numbers = cells.keys() & {"lower_bound", "upper_bound", "seconds"}
+        metrics = {key: _number(cells[key], sheet.separator) for key in numbers}
+        if (
+            "upper_bound" in metrics
+            and (own := gap(metrics["lower_bound"], metrics["upper_bound"])) is not None
+        ):
+            metrics["gap_percent"] = own
+        params = {key: ours.params[key] for key in _OF_INSTANCE if key in ours.params} | {"method": method}
+        status = "optimal" if metrics.get("gap_percent") == 0 else "completed"
+        tags = {"about": f"Results from the file {path.name}, which tssqkp has not checked"}
+        found.append(
+            Run("", path.name, runs[-1].started + 1, status, True, "", "", params, metrics, tags=tags)
+        )
+    return found
+
+
+def _number(text: str, separator: str | None) -> float:
+    """1.234 is a decimal only where commas separate the cells."""
+    numeral = numerals.parse(text)
+    if numeral is None or (numeral.is_ambiguous and (separator != "," or "," in text)):
+        raise InputError(f"{text!r} is not a plain number, such as 1234.5")
+    return numeral.value(numeral.mark or ".")
