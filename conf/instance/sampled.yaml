@@ -1,5 +1,5 @@
 # The first stage of a file, with scenarios drawn around it.
-_target_: tssqkp.app.build.sample_file
+_target_: tssqkp.app.config.objects.sample_file
 path: ???
 capacity: null # replaces the file's own, or chooses among several
 encoding: null # of text files, such as cp1250; by default it is guessed

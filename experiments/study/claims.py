@@ -1,80 +1,54 @@
-"""Which of the paper's claims hold on the six shapes."""
+"""The paper's claims, judged on our runs of its three tables."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from statistics import fmean
+from collections.abc import Iterator
 
-from tssqkp.report.runs import Run
-from tssqkp.report.statistics import mean
-from tssqkp.report.study import Case, Study
-from tssqkp.report.summaries import overview
-from tssqkp.report.table import Column, Table, Value
+from tssqkp.report.table import Table
 
-# The paper's settings, for the methods that the preset runs in more than one way.
-_PAPERS = {"method.rho": "None", "method.grouping": "kmedoids"}
-_METHODS = ("epha", "pha", "cluster", "medoid", "full_mip")
 _NEARLY_PERCENT = 0.05
+_NAMES = {"epha": "EPHA", "cluster": "the cluster method", "medoid": "the medoid method"}
 
 
-def of_shapes(runs: Sequence[Run]) -> Iterator[tuple[Table, bool]]:
-    """Every variant on each shape, and then the claims. Both are short enough to print."""
-    study = Study(runs)
-    table = overview(study)
-    table.name, table.title = "shapes", "Every method on the six shapes"
-    yield table, True
-    groups = {family: study.cases_in(family) for family in study.families} | {"all": study.cases}
-    rows = [{"family": family, **_claims(own)} for family, cases in groups.items() if (own := _paired(cases))]
-    if rows:
-        title = "The paper's claims, where the optimum is proven and every method has a result"
-        yield Table("shapes-claims", title, [Column(key) for key in rows[0]], rows), True
+def claims(tables: dict[str, Table]) -> Iterator[list[str]]:
+    """Each claim, whether it holds, and the published figures beside ours for the same cells."""
+    first, second, third = (tables[f"table{number}-paper"] for number in (1, 2, 3))
+    for method, name in _NAMES.items():
+        theirs, ours = _means(first, [method], "gap_percent")
+        claim = f"The decision of {name} is within {_NEARLY_PERCENT}% of the optimum, on average"
+        yield _row(claim, ours[0] <= _NEARLY_PERCENT, theirs, ours, "%")
+    order = ["cluster", "epha", "medoid"]
+    theirs, ours = _means(second, order, "gap_percent")
+    claim = "The gap to the cluster bound is least for the cluster method, then EPHA, then the medoids"
+    yield _row(claim, ours == sorted(ours), theirs, ours, "%")
+    yield _row(
+        "The cluster method's gap is at least half the published",
+        ours[0] >= theirs[0] / 2,
+        theirs[:1],
+        ours[:1],
+        "%",
+    )
+    theirs, ours = _means(third, order, "estimated_gap_percent")
+    yield _row("The same order with EPHA subproblems, in estimates", ours == sorted(ours), theirs, ours, "%")
+    theirs, ours = _means(second, order[::-1], "seconds")
+    claim = "The medoid method is fastest, then EPHA, then the cluster method"
+    yield _row(claim, ours == sorted(ours), theirs, ours, " s")
 
 
-def _paired(cases: Sequence[Case]) -> dict[Case, dict[str, Run]]:
-    paired = {
-        case: {
-            run.method: run
-            for run in case.results.values()
-            if run.method in _METHODS and all(run.params.get(key, v) == v for key, v in _PAPERS.items())
-        }
-        for case in cases
-    }
-    return {case: runs for case, runs in paired.items() if case.optimum and len(runs) == len(_METHODS)}
+def _means(table: Table, methods: list[str], measure: str) -> tuple[list[float], list[float]]:
+    """The published means, with each instance that the paper finished counted once, and ours."""
+    theirs, ours = [], []
+    for key in (f"{method}_{measure}" for method in methods):
+        rows = [row for row in table.rows if row.get(f"paper_{key}") is not None]
+        total = sum(row["paper_count"] * row[f"paper_{key}"] for row in rows)
+        theirs.append(total / sum(row["paper_count"] for row in rows) if rows else float("nan"))
+        ours.append(table.total[key])
+    return theirs, ours
 
 
-def _claims(paired: dict[Case, dict[str, Run]]) -> dict[str, Value]:
-    def means(metric: str) -> dict[str, float]:
-        return {m: fmean(runs[m].metrics.get(metric, 0) for runs in paired.values()) for m in _METHODS}
-
-    loss = {m: fmean(case.gap_to_optimum(runs[m]) or 0 for case, runs in paired.items()) for m in _METHODS}
-    seconds = means("seconds")
-    uncut = [runs for runs in paired.values() if not (_at_limit(runs["epha"]) or _at_limit(runs["pha"]))]
-    iterations = {m: mean(runs[m].metrics.get("iterations") for runs in uncut) for m in ("epha", "pha")}
-    agreed = {m: sum(bool(runs[m].converged) for runs in paired.values()) for m in iterations}
-    gaps = [runs["cluster"].metrics.get("gap_percent") for runs in paired.values()]
-    stopped = {m: sum(_at_limit(runs[m]) for runs in paired.values()) for m in _METHODS}
-    verdicts = {
-        **{f"{m}_nearly_optimal": loss[m] <= _NEARLY_PERCENT for m in ("epha", "cluster", "medoid")},
-        "cluster_then_epha_then_medoid_in_value": loss["cluster"] <= loss["epha"] <= loss["medoid"],
-        "medoid_then_epha_then_cluster_in_time": seconds["medoid"] <= seconds["epha"] <= seconds["cluster"],
-        "all_three_faster_than_full_mip": all(
-            seconds[m] < seconds["full_mip"] for m in ("epha", "cluster", "medoid")
-        ),
-        "epha_agrees_more_often_than_pha": agreed["epha"] > agreed["pha"],
-    }
-    return {
-        "instances": len(paired),
-        **{claim: "yes" if holds else "no" for claim, holds in verdicts.items()},
-        **{f"{m}_below_optimum_percent": loss[m] for m in _METHODS},
-        "cluster_gap_percent": None if None in gaps else fmean(gaps),
-        **{f"{m}_seconds": seconds[m] for m in _METHODS},
-        **{f"{m}_at_limit": stopped[m] for m in _METHODS},
-        **{f"{m}_agreed": count for m, count in agreed.items()},
-        "neither_at_limit": len(uncut),
-        **{f"{m}_iterations_there": count for m, count in iterations.items()},
-    }
-
-
-def _at_limit(run: Run) -> bool:
-    """Runs of release 0.2.0 do not say why they stopped, and may be `optimal` by the fallback's bound."""
-    return not run.finished or run.metrics["seconds"] >= 0.9 * float(run.params.get("time_limit", "inf"))
+def _row(claim: str, holds: bool, theirs: list[float], ours: list[float], unit: str) -> list[str]:
+    figures = (
+        ", ".join(f"{value:,.0f}{unit}" if value > 100 else f"{value:.3g}{unit}" for value in each)
+        for each in (theirs, ours)
+    )
+    return [claim, "Yes" if holds else "No", *figures]

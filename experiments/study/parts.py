@@ -1,73 +1,103 @@
-"""The sweeps that make up each part of the study."""
+"""The sweeps that make up each part of the study, and the runs that belong to it."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-QUESTIONS = ("heuristics", "decomposition", "similarity")  # those that the paper leaves open
-COMPARISONS = ("clusters", "ablation", "shapes", *QUESTIONS)
-PARTS = ("table1", "table2", "table3", "balanced", "table1_mip", *COMPARISONS)
+from tssqkp.report.runs import Run
+
+Sweep = dict[str, str]
+"""Keys and their lists of values. The first key's values are shared among the commands that run at once."""
 
 # In this order, two commands get the extremes and the middle, and so about the same work.
-_DENSITIES = ("25", "50", "100", "75")
-_SHAPES = ("linear", "orders", "projects", "pallets", "stations", "dense")
-_SHARED_BY = {
-    **dict.fromkeys(("shapes", "heuristics", "decomposition"), ("instance", _SHAPES)),
-    "similarity": ("method", ("exact", "cluster", "medoid")),
+_DENSITIES = {"density": "25,50,100,75", "instance": "paper"}
+_SHAPES = {"instance": "linear,orders,projects,pallets,stations,dense", "n": "20", "omega": "50"}
+_SOME_CELLS = {"n": "10,20,30", "omega": "50"}
+_ALL_CELLS = {"n": "10,15,20,25,30", "omega": "50,80,100,150"}
+_PARTS: dict[str, list[Sweep]] = {
+    "tables": [{**_DENSITIES, "method": "exact,epha,cluster,medoid", "method.subproblems": "exact,epha"}],
+    "full_mip": [{**_DENSITIES, "n": "10", "omega": "50", "method": "exact,epha,cluster,medoid,full_mip"}],
+    "ablation": [
+        {
+            "density": "25,75",
+            "instance": "balanced",
+            "n": "15",
+            "omega": "50",
+            "method": "exact,pha,epha",
+            "method.rounding": "true,false",
+            "method.stagnation": "true,false",
+        }
+    ],
+    "shapes": [
+        {
+            **_SHAPES,
+            "method": "exact,epha,cluster,medoid",
+            "method.rho": "null,auto",
+            "method.grouping": "kmedoids,mixed",
+        }
+    ],
+    "heuristics": [{**_SHAPES, "method": "exact,epha,cluster,medoid", "solver": "native,heuristic"}],
+    "decomposition": [{**_SHAPES, "method": "exact,epha,cluster,dual,l_shaped"}],
+    "similarity": [
+        {"clusters": "4,16", **_SHAPES, "instance": "projects", "method": "cluster", **own}
+        for own in (
+            {"method.grouping": "kmedoids,forward,random,mixed"},
+            {"method.distance": "euclidean"},
+        )
+    ]
+    + [{"method": "exact", **_SHAPES, "instance": "projects"}],
+}
+PARTS = tuple(_PARTS)
+# What a run has for each key that some other part varies.
+_DEFAULTS = {
+    "solver": "native,highs",
+    "clusters": "auto",
+    "method.rho": "null",
+    "method.grouping": "kmedoids",
+    "method.distance": "relaxed",
+    "method.subproblems": "exact",
+    "method.rounding": "true",
+    "method.stagnation": "true",
 }
 
 
 @dataclass(frozen=True)
 class Settings:
-    seeds: int
-    time_limit: float
-    mip_time_limit: float
-    """For Table 1's full MIP, which would use up any limit on nearly every instance."""
-    jobs: int
-    smoke: bool
+    seeds: int = 5
+    time_limit: float = 5.0
+    mip_time_limit: float = 10.0
+    all_cells: bool = False
+    smoke: bool = False
 
-    def experiment(self, part: str) -> str:
-        """The MLflow experiment. Its name has the limit, so that runs under different limits never mix.
+    @property
+    def experiment(self) -> str:
+        """All parts share one, so that a job runs once. Runs under different limits never mix."""
+        return f"study-{self.time_limit:g}s-{self.mip_time_limit:g}s"
 
-        The tables share one, so that resuming skips the jobs that they have in common.
-        """
-        topic = part if part in (*COMPARISONS, "table1_mip") else "tables"
-        return f"{topic}-{self._limit(part):g}s"
+    def sweeps(self, part: str) -> list[Sweep]:
+        cells = _ALL_CELLS if self.all_cells else _SOME_CELLS
+        seeds = {"seed": ",".join(map(str, range(self.seeds)))}
+        small = {"n": "6", "omega": "16"} if self.smoke else {}
+        return [{**own, **(cells if part == "tables" else {}), **seeds, **small} for own in _PARTS[part]]
 
-    def sweeps(self, part: str) -> list[list[str]]:
-        """The arguments of each `tssqkp` command, but for its share."""
-        common = {
-            "seed": f"range({self.seeds})",
-            "time_limit": f"{self._limit(part):g}",
-            "tracking.experiment": self.experiment(part),
-            "executor.workers": "1",  # the same however many jobs run at once, so that they resume alike
-        }
-        if self.smoke:
-            common |= {"n": "6", "omega": "24"} | ({"clusters": "2,4"} if part == "clusters" else {})
-        return [[f"{key}={value}" for key, value in (own | common).items()] for own in _sweeps(part)]
-
-    def shares(self, part: str) -> list[str]:
-        """The instances of each command that runs at once. A launcher would cost each job much more."""
-        key, values = _SHARED_BY.get(part, ("density", _DENSITIES))
-        values = values[:2] if self.smoke else values
-        count = min(self.jobs, len(values))
-        return [f"{key}={','.join(values[first::count])}" for first in range(count)]
-
-    def _limit(self, part: str) -> float:
-        return self.mip_time_limit if part == "table1_mip" else self.time_limit
-
-
-def _sweeps(part: str) -> list[dict[str, str]]:
-    if part == "table1":
-        return [{"experiment": part, "method": "exact,epha,cluster,medoid"}]
-    if part == "table1_mip":
-        return [{"experiment": "table1", "method": "full_mip"}]
-    if part == "balanced":
-        small = {"instance": "balanced", "n": "10,15"}
+    def commands(self, sweep: Sweep, jobs: int) -> list[list[str]]:
+        """The arguments of `jobs` commands that run at once. A launcher would cost each job much more."""
+        key, values = next(iter(sweep.items()))
+        shares = values.split(",")[: 1 if self.smoke else None]
+        common = {"time_limit": f"{self.time_limit:g}", "tracking.experiment": self.experiment}
+        if sweep["method"].endswith("full_mip"):  # the other methods' runs come from the tables
+            common |= {"method": "full_mip", "time_limit": f"{self.mip_time_limit:g}"}
+        fixed = ["-m", "resume=true", "fallback=false", "executor.workers=1"]
         return [
-            {"experiment": "table1", "method": "exact", **small},
-            {"experiment": "table2,table3", **small},
+            [*fixed, *map("=".join, (sweep | common | {key: ",".join(shares[first::jobs])}).items())]
+            for first in range(min(jobs, len(shares)))
         ]
-    if part in ("clusters", "ablation"):
-        return [{"experiment": part, "instance": "paper,balanced"}]
-    return [{"experiment": part}]
+
+    def runs_of(self, part: str, runs: list[Run]) -> list[Run]:
+        wanted = [_DEFAULTS | sweep for sweep in self.sweeps(part)]
+        return [run for run in runs if run.has_result and any(_is_of(run, sweep) for sweep in wanted)]
+
+
+def _is_of(run: Run, sweep: Sweep) -> bool:
+    recorded = {key: run.params[key].lower().replace("none", "null") for key in sweep if key in run.params}
+    return all(value in sweep[key].split(",") for key, value in recorded.items())

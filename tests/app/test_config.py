@@ -222,7 +222,7 @@ def test_help_lists_the_choices_and_its_examples_are_valid(command, plan):
     examples = [
         re.split("  +", line)[1].split()[1:] for line in text.splitlines() if line.startswith("  tssqkp ")
     ]
-    jobs = [words for words in examples if parse_arguments(words).command is None]
+    jobs = [words for words in examples if "=" in words[0] or words[0] == "-m"]
     assert len(jobs) == 5
     assert all(plan(*words) for words in jobs)
 

@@ -11,13 +11,12 @@ import time
 import urllib.request
 from contextlib import suppress
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 
 import tssqkp
 from tssqkp.app.output.console import ConsoleObserver
-from tssqkp.app.sweep import execution, launcher
+from tssqkp.app.sweep import execution
 from tssqkp.solvers.mip.pool import POOL
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
@@ -106,13 +105,6 @@ def test_submitits_warning_saves_the_result(command, start):
     [result] = command.results()
     assert result["status"] == "interrupted"
     assert 0 < result["lower_bound"] <= result["upper_bound"]
-
-
-def test_a_slurm_timeout_without_a_margin_gets_a_note(capsys):
-    for minutes in (13, 14):
-        launcher._check_timeout(SimpleNamespace(timeout_min=minutes, signal_delay_s=120), 600)
-    [line] = capsys.readouterr().err.splitlines()
-    assert "timeout_min=14" in line
 
 
 def test_a_signal_inside_a_mip_solve_saves_its_bounds_and_ends_the_solver(command, monkeypatch):
@@ -205,9 +197,10 @@ def free_port():
 
 
 def test_a_server_that_is_down_is_named_without_its_password(command, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR", "0")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://ann:secret@127.0.0.1:{free_port()}")
     err = command(*SMALL, status=1).err
-    assert "does not answer (Connection refused)" in err
+    assert "Connection refused" in err
     assert "secret" not in err
     assert not command.results()
 

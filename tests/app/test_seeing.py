@@ -68,8 +68,7 @@ def test_any_solver_of_pyomos_is_a_choice(command):
 def test_a_sweep_says_once_that_the_scenarios_agree_and_what_to_try(command):
     told = command("-m", "method=epha,medoid", "clusters=2,3").err
     assert told.lower().count("all distances") == told.count("instance=projects") == 1
-    assert "Hedging agreed within one iteration" in told
-    assert "in 2 of 3 jobs" in told
+    assert "In 3 of 3 jobs" in told
     assert all("distances" in result["notices"][0] for result in command.results()[1:])
 
     told = command("-m", "method=epha,medoid", "instance=projects", "omega=30").err

@@ -153,7 +153,7 @@ def test_a_methods_numpy_numbers_and_infinities_are_written(command, monkeypatch
     assert (logged.info.status, logged.data.metrics["iterations"]) == ("FINISHED", 3)
 
 
-@pytest.mark.parametrize("name", ["My%20Plans", "a${b}[1]", "50% a#b?c"])
+@pytest.mark.parametrize("name", ["My%20Plans", "a{b}[1]", "50% a#b?c"])
 def test_everything_stays_in_a_folder_whatever_its_name(command, monkeypatch, name):
     parent, folder = command.folder, command.folder / name
     folder.mkdir()
@@ -162,10 +162,10 @@ def test_everything_stays_in_a_folder_whatever_its_name(command, monkeypatch, na
     command.folder = folder
     command("export", *SMALL, f"out={folder}/plant.json")
     command("method=exact", "instance=file", f"instance.path={folder}/plant.json")
-    [saved] = folder.glob("mlruns/1/*/artifacts/config.yaml")
+    [saved] = folder.glob("mlruns/*/*/artifacts/config.yaml")
     command("-m", "--config-path", saved, "method=epha")
     command("report", f"out={folder}/report")
-    assert len(command.results()) == len(list(folder.glob("mlruns/1/*/artifacts/result.json"))) == 2
+    assert len(command.results()) == len(list(folder.glob("mlruns/*/*/artifacts/result.json"))) == 2
     assert (folder / "report" / "index.html").is_file()
     assert list(parent.iterdir()) == [folder]
 

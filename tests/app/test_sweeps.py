@@ -138,7 +138,7 @@ def test_a_folder_that_is_used_again_keeps_its_results(command):
 def test_a_long_sweep_gets_a_line_for_each_method(command, monkeypatch):
     monkeypatch.setattr(summary, "_MOST_ROWS", 2)
     lines = command(*SWEEP, "method=exact", "seed=0,1,2").out.strip().splitlines()
-    assert lines[1].split()[:5] == ["exact", "3", "optimal", "3", "0.00%"]
+    assert lines[1].split() == ["exact", "optimal", "3"]
 
 
 def assert_timed_by_cluster(runs):

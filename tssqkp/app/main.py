@@ -6,13 +6,11 @@ import gc
 import importlib
 import os
 import sys
+from typing import Any
 
-from tssqkp import signals
-from tssqkp._version import __version__
+from tssqkp import Budget, InputError, __version__, signals
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import INTERRUPTED, describe
-from tssqkp.budget import Budget
-from tssqkp.errors import InputError
 
 
 def main() -> None:
@@ -40,46 +38,36 @@ def run(words: list[str]) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    from tssqkp.app.commands import show
+    from tssqkp.app.tracking.store import guard_mlflow
+
+    guard_mlflow()  # before a module of the user's can import it
+    if words[:1] in (["plan"], ["replan"]) and {"--help", "-h", "--version"}.isdisjoint(words):
+        _command("planner").run(words[0], words[1:])
+        return 0
+
     from tssqkp.app.config.arguments import parse_arguments
     from tssqkp.app.config.composer import Composer
     from tssqkp.app.config.saved import with_saved
-    from tssqkp.app.tracking.store import guard_mlflow
 
-    guard_mlflow()
     arguments = parse_arguments(words)
     composer = Composer(arguments.config_dir)
     if arguments.config_path or arguments.config_name:
-        arguments.overrides = with_saved(
-            composer, arguments.config_path, arguments.config_name, arguments.overrides
-        )
+        arguments.overrides = with_saved(composer, arguments)
     if arguments.version:
         print(f"tssqkp {__version__}")
     elif arguments.help:
-        show.show_help(composer)
+        _command("show").show_help(composer)
     elif arguments.cfg or arguments.info:
-        show.show_config(composer, arguments)
-    elif arguments.command in ("analyze", "plan"):
-        from tssqkp.app.commands import analyze
-
-        analyze.run(composer, arguments.overrides, beside_the_data=arguments.command == "plan")
-    elif arguments.command == "replan":
-        from tssqkp.app.commands import replan
-
-        replan.run(composer.config(arguments.overrides), **arguments.own)
-    elif arguments.command == "report":
-        from tssqkp.app.commands import report
-
-        report.run(composer, arguments.overrides)
+        _command("show").show_config(composer, arguments)
+    elif arguments.command in ("analyze", "report"):
+        _command(arguments.command).run(composer, arguments.overrides)
     elif arguments.command:
-        config = composer.config(arguments.overrides)
-        importlib.import_module(f"tssqkp.app.commands.{arguments.command}").run(config)
+        _command(arguments.command).run(composer.config(arguments.overrides))
     else:
-        from tssqkp.app.commands.run import run_plan
-        from tssqkp.app.commands.tune import tune, tuning_config
-        from tssqkp.app.sweep.grid import make_plan
-
-        if (master := tuning_config(composer, arguments.overrides)) is None:
-            return run_plan(composer, make_plan(composer, arguments.overrides, arguments.multirun))
-        tune(composer, master, arguments.overrides, arguments.multirun)
+        return _command("run").run(composer, arguments.overrides, arguments.multirun)
     return 0
+
+
+def _command(name: str) -> Any:
+    """Each is imported only when it is needed, since some take seconds."""
+    return importlib.import_module(f"tssqkp.app.commands.{name}")

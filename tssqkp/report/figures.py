@@ -27,7 +27,7 @@ from tssqkp.report.drawing import (
     styled,
     thinning,
 )
-from tssqkp.report.run_plots import GREY, rho_rises
+from tssqkp.report.run_plots import rho_rises
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Study, Variant, shared_instances
 from tssqkp.report.summaries import has_clusters, paired_rows
@@ -138,7 +138,7 @@ def _alpha(study: Study) -> Iterator[Picture]:
             ]
             axes.scatter(rises, [alpha[step] for step in rises], 70, style["color"], marker="|", zorder=3)
             if rises:
-                marks["ρ rises"] = Line2D([], [], color=GREY, marker="|", markersize=9, linestyle="")
+                marks["ρ rises"] = Line2D([], [], color="grey", marker="|", markersize=9, linestyle="")
         axes.set(title=short(case.name), xlabel="iteration", ylabel="α", ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     add_legend(figure, legend | marks)

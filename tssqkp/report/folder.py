@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from tssqkp.errors import InputError
+from tssqkp import InputError
 from tssqkp.problem.atomic import write_unnamed
 
 PAGE = "index.html"

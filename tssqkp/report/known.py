@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path, PurePath
 
-from tssqkp.errors import InputError
+from tssqkp import InputError
 from tssqkp.formats.tables import delimited, numerals, sources
 from tssqkp.report.runs import Run
 from tssqkp.report.study import gap

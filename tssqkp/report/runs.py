@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from tssqkp.errors import InputError
+from tssqkp import InputError
 from tssqkp.report.statistics import mean
 
 if TYPE_CHECKING:

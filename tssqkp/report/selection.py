@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Mapping, Sequence
 
-from tssqkp.errors import InputError
+from tssqkp import InputError
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Study, Variant
 

@@ -159,7 +159,7 @@ def statistics(variant: Variant, cases: Sequence[Case]) -> dict[str, Value]:
         "optimum_known": len(gaps),
         "optimum_reached": gaps.count(0.0) if gaps else None,
         **mean_with_error("mean_gap_to_optimum_percent", gaps),
-        "mean_gap_to_best_percent": mean(case.gap_to_best(run) for case, run in runs.items()),
+        **mean_with_error("mean_gap_to_best_percent", starmap(Case.gap_to_best, runs.items())),
         "max_gap_to_optimum_percent": max(gaps, default=None),
         "bounded": sum("upper_bound" in run.metrics for run in own),
         **mean_with_error(

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from tssqkp import InputError
 from tssqkp.app.config.arguments import parse_override
 from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.schema import TrackingSchema
@@ -13,7 +14,6 @@ from tssqkp.app.config.subject import joined
 from tssqkp.app.output.console import say
 from tssqkp.app.sweep.grid import choices, key_of
 from tssqkp.app.tracking.store import explained, open_stores
-from tssqkp.errors import InputError
 from tssqkp.report.folder import PAGE
 from tssqkp.report.known import known_runs
 from tssqkp.report.listings import irregularities

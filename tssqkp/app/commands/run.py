@@ -5,13 +5,13 @@ from __future__ import annotations
 import functools
 
 from tssqkp import signals
+from tssqkp.app.commands.tune import tune
 from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.job import Job, forget_instance
-from tssqkp.app.output.agreement import agreement_note
 from tssqkp.app.output.console import say, tell
 from tssqkp.app.output.ending import INTERRUPTED, Ending
-from tssqkp.app.output.summary import Row, comparison
-from tssqkp.app.sweep.grid import Plan, Planned
+from tssqkp.app.output.summary import comparison
+from tssqkp.app.sweep.grid import Plan, Planned, is_for_hydra, make_plan, master_config
 from tssqkp.app.sweep.launcher import Launcher
 from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.tracking.history import History
@@ -19,16 +19,19 @@ from tssqkp.app.tracking.store import Store, open_store
 from tssqkp.app.tracking.view import where_runs_are
 
 
-def run_plan(composer: Composer, plan: Plan) -> int:
+def run(composer: Composer, overrides: list[str], multirun: bool) -> int:
     """Run the jobs, print what they found, and return the exit status."""
-    sweep = _Sweep(composer, plan)
+    forget_instance()
+    master = master_config(composer, overrides, multirun)
+    if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
+        tune(composer, master, [word for word in overrides if not is_for_hydra(word)])
+        return 0
+    sweep = _Sweep(composer, make_plan(composer, overrides, multirun))
     try:
         sweep.run()
     except KeyboardInterrupt:
-        sweep.interrupted = True
-    finally:
-        forget_instance()
-    return sweep.report()
+        return sweep.report(interrupted=True)
+    return sweep.report(interrupted=False)
 
 
 class _Sweep:
@@ -38,7 +41,6 @@ class _Sweep:
         self._naming = Naming.of(self._jobs)
         self._endings: dict[Planned, Ending] = {}
         self._experiments: dict[tuple[Store, str], str] = {}
-        self.interrupted = False
 
     def run(self) -> None:
         if len(self._jobs) == 1:
@@ -96,25 +98,29 @@ class _Sweep:
             return list(planned.overrides)
         return [*planned.overrides, f"time_limit={self._endings[planned.timed_by].numbers['seconds']!r}"]
 
-    def report(self) -> int:
+    def report(self, interrupted: bool) -> int:
         jobs, naming, is_sweep = self._jobs, self._naming, len(self._jobs) > 1
         ended = {each.job: self._endings[each] for each in self._plan.jobs if each in self._endings}
         failures = [ending for ending in ended.values() if ending.error]
         if is_sweep and ended:
-            rows = [Row(naming.instance(job), naming.variant(job), ending) for job, ending in ended.items()]
+            rows = [(naming.instance(job), naming.variant(job), ending) for job, ending in ended.items()]
             say(f"\n{comparison(rows)}\n")
         elif ended and ended[jobs[0]].details:
             say(f"{naming(jobs[0])}\n{ended[jobs[0]].details}")
-        if note := agreement_note([(job.family, ending) for job, ending in ended.items()]):
-            tell(f"note: {note}")
-        if any(ending.numbers for ending in ended.values()) or (self.interrupted and is_sweep):
+        if count := sum(ending.is_unanimous for ending in ended.values()):
+            tell(
+                f"note: In {count} of {len(jobs)} jobs the scenarios want the same items: hedging agreed at "
+                "once, or all distances are zero and the clusters are arbitrary. The methods differ more on "
+                "instance=projects."
+            )
+        if any(ending.numbers for ending in ended.values()) or (interrupted and is_sweep):
             for (store, name), experiment_id in self._experiments.items():
                 say(where_runs_are(store, experiment_id, jobs))
                 if is_sweep:
                     say(f"To compare them: {store.report_command(name)}")
         if failures:
             tell(f"error: {f'{len(failures)} of {len(jobs)} jobs failed' if is_sweep else failures[0].error}")
-        if self.interrupted:
+        if interrupted:
             tell("Interrupted." + " Run the command with resume=true to go on." * is_sweep)
             return INTERRUPTED
         if not failures:

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-import os
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,19 +10,18 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from tssqkp import signals
+from tssqkp import InputError, TssqkpError, signals
 from tssqkp.app.config.arguments import parse_override
 from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
-from tssqkp.app.config.job import Job, forget_instance
+from tssqkp.app.config.job import Job
 from tssqkp.app.output.console import say
-from tssqkp.app.sweep.folders import TUNED, begin_sweep_folder, check_inputs
-from tssqkp.app.sweep.grid import choices
+from tssqkp.app.sweep.execution import Task
+from tssqkp.app.sweep.folders import TUNED, begin_sweep_folder
+from tssqkp.app.sweep.grid import choices, key_of
 from tssqkp.app.sweep.naming import Naming
-from tssqkp.app.sweep.task import Task
 from tssqkp.app.tracking.store import open_store
 from tssqkp.app.tracking.view import where_runs_are
-from tssqkp.errors import InputError, TssqkpError
 from tssqkp.problem.atomic import check_replaceable, marked
 
 
@@ -49,22 +45,11 @@ class _Trial:
         return values[0] if len(values) == 1 else values
 
 
-def tuning_config(composer: Composer, overrides: Sequence[str]) -> DictConfig | None:
-    """The config of the whole command, if it names a sweeper other than Hydra's grid."""
-    presets = [choices(word)[0] for word in overrides if parse_override(word).key_or_group == "experiment"]
-    for_hydra = [word for word in overrides if parse_override(word).is_hydra_override()]
-    if "hydra/sweeper=optuna" in for_hydra and "optuna" not in composer.options("hydra/sweeper"):
-        raise InputError("hydra/sweeper=optuna needs its plugin: pip install hydra-optuna-sweeper")
-    master = composer.whole([*presets[-1:], *for_hydra])
-    return None if master.hydra.sweeper._target_.endswith("BasicSweeper") else copy.deepcopy(master)
-
-
-def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multirun: bool) -> None:
-    if not multirun and master.hydra.mode != RunMode.MULTIRUN:
+def tune(composer: Composer, master: DictConfig, typed: list[str]) -> None:
+    if master.hydra.mode != RunMode.MULTIRUN:
         raise InputError("hydra/sweeper has no effect on one job: add -m")
-    typed = [word for word in overrides if not parse_override(word).is_hydra_override()]
     params = [f"{key}={values}" for key, values in (master.hydra.sweeper.get("params") or {}).items()]
-    asked = {parse_override(word).key_or_group: word for word in (*params, *typed)}
+    asked = {key_of(word): word for word in (*params, *typed)}
     space = [_ends(word) for word in asked.values()]
     # The corners show a wrong key or a range that is too wide, before any work.
     ends = [[words[end] for words in space] for end in (0, -1)]
@@ -73,8 +58,7 @@ def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multi
     store = open_store(corners[0].config)
     experiment_id = store.experiment_id(corners[0].experiment)
 
-    folder = begin_sweep_folder(master)
-    check_inputs(folder.iterdir(), corners, composer.saved_config)
+    folder = begin_sweep_folder(master, corners, composer.saved_config)
     check_replaceable([folder / TUNED], marked(b"name: optuna"))
     if master.hydra.sweeper._target_.endswith("OptunaSweeper"):
         master.hydra.sweeper.params, typed = None, [_with_last_value(word) for word in asked.values()]
@@ -85,13 +69,10 @@ def tune(composer: Composer, master: DictConfig, overrides: Sequence[str], multi
         hydra_context=context, task_function=_Trial(task), config=master
     )
     callbacks.on_multirun_start(config=master, config_name=CONFIG_NAME)
-    try:
-        sweeper.sweep(typed)
-    finally:
-        forget_instance()
+    sweeper.sweep(typed)
     callbacks.on_multirun_end(config=master, config_name=CONFIG_NAME)
     if (best := folder / TUNED).is_file():
-        say(f"\n{best.read_text(encoding='utf-8')}\nThis is saved in {os.path.relpath(best)}")
+        say(f"\n{best.read_text(encoding='utf-8')}\nThis is saved in {best}")
     say(where_runs_are(store, experiment_id, corners))
 
 

@@ -13,12 +13,10 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 
+from tssqkp import InputError
 from tssqkp.app.config.passwords import concealed
-from tssqkp.errors import InputError
 
 COMMANDS = ("plan", "replan", "report", "analyze", "export", "example")
-# The commands that take a file, each with the keys that are its alone and no part of a config.
-_ON_A_FILE = {"plan": (), "replan": ("actual", "capacity")}
 
 # Their values are text, whatever they look like: a comma is no sweep, and 2024 is no number.
 _TEXT_KEYS = {
@@ -39,7 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_arguments(words: list[str]) -> argparse.Namespace:
-    """The flags, wherever they stand, with `command` (or None), the `overrides` and the command's `own`."""
+    """The flags, wherever they stand, with `command` (or None) and the `overrides`."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("--help", "-h", action="store_true")
@@ -57,10 +55,11 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     arguments = parser.parse_intermixed_args([concealed(word) for word in words])
     first = next(iter(arguments.overrides), None)
     arguments.command = arguments.overrides.pop(0) if first in COMMANDS else None
+    if arguments.command in ("plan", "replan"):  # they come here only for their help
+        if not (arguments.help or arguments.version):
+            raise InputError(f"{first} must be the first word, and takes no flags")
+        arguments.overrides = []
     sweeping = arguments.multirun or any(word.lstrip("+").startswith("experiment=") for word in words)
-    if arguments.command in _ON_A_FILE and not arguments.help:
-        arguments.overrides, arguments.own = _on_a_file(arguments.command, arguments.overrides)
-        sweeping = False
     arguments.overrides = [_readable(word, sweeping) for word in arguments.overrides]
     return arguments
 
@@ -77,27 +76,6 @@ def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def _on_a_file(command: str, words: list[str]) -> tuple[list[str], dict[str, str]]:
-    """The file as the overrides that name it. Its name may have any character, even `=`."""
-    files = [word for word in words if _exists(word) or not re.match(r"~\w|\+*[\w./@]+=", word)]
-    if len(files) > 1:
-        raise InputError(
-            f"{command} takes one file, and was given {files[0]!r} and {files[1]!r}. "
-            "Put quotes around a name with spaces, and write the rest as key=value"
-        )
-    pairs = [word.partition("=") for word in words if word not in files]
-    keys = {key for key, _, _ in pairs}
-    if bool(files) == ("instance.path" in keys):
-        raise InputError(f"{command} takes one file of tables, as in: tssqkp {command} freight.xlsx")
-    own = {key: value for key, _, value in pairs if key in _ON_A_FILE[command]}
-    overrides = [] if "instance" in keys else ["instance=file"]
-    overrides += [f"instance.path={_quoted_path(file)}" for file in files]
-    for key, equals, value in pairs:
-        if key not in own:
-            overrides.append(("instance.capacity" if key == "capacity" else key) + equals + value)
-    return overrides, own
-
-
 def _readable(word: str, sweeping: bool) -> str:
     key, equals, value = word.partition("=")
     if not equals and not word.startswith("~"):
@@ -111,20 +89,17 @@ def _readable(word: str, sweeping: bool) -> str:
     name = key.lstrip("+")
     if not equals or value == "null" or (value.startswith(("'", '"')) and _parses(word)):
         return word
-    if name in _TEXT_KEYS:
-        return f"{key}={_quoted_path(value)}"
+    if name in _TEXT_KEYS or (name in ("decision", "start", "holdout") and _exists(value)):
+        return f"{key}={quoted(value)}"
     if name == "instance.path":
-        return f"{key}={','.join(map(_quoted_path, _paths(value) if sweeping else [value]))}"
+        return f"{key}={','.join(map(quoted, _paths(value) if sweeping else [value]))}"
     if name in ("include", "exclude", "capacities"):
-        is_hydras = re.match(r"\[.*(['\"]|\],)", value) and _parses(word)  # quoted names, or a sweep
-        return word if is_hydras else f"{key}={_list(value)}"
-    if name in ("decision", "start") and re.search(r"^\[|,", value) and not _exists(value):
+        is_quoted = re.match(r"\[.*(['\"]|\],)", value) and _parses(word)  # quoted names, or a sweep
+        return word if is_quoted else f"{key}={_list(value)}"
+    if name in ("decision", "start") and re.search(r"^\[|,", value):
         return word if value.startswith("[") and _parses(word) else f"{key}={_list(value, '0', '1')}"
-    if name in ("decision", "start") or (name == "holdout" and (_exists(value) or not _parses(word))):
-        return f"{key}={_quoted_path(value)}"
-    if _parses(word) or (value.isascii() and any(character in value for character in ",[({")):
-        return word
-    return f"{key}={quoted(value)}"
+    is_hydras = _parses(word) or (value.isascii() and re.search(r"[,[({]", value))
+    return word if is_hydras and name not in ("decision", "start") else f"{key}={quoted(value)}"
 
 
 def _paths(value: str) -> list[str]:
@@ -141,14 +116,6 @@ def _list(value: str, *numbers: str) -> str:
     """Every entry but the `numbers` is text, so that 007 and 1e3 stay as they are typed."""
     entries = filter(None, map(str.strip, re.sub(r"^\[(.*)\]$", r"\1", value).split(",")))
     return f"[{','.join(entry if entry in numbers else quoted(entry) for entry in entries)}]"
-
-
-def _quoted_path(path: str) -> str:
-    """A `${` is a reference, unless it is in the name of a file or folder that exists."""
-    folders = (found.start() for found in re.finditer(r"[/\\]", path))
-    ends = [end for end in (*folders, len(path)) if "${" in path[:end]]
-    own = max((end for end in ends if _exists(path[:end].removeprefix("sqlite:///"))), default=0)
-    return quoted(literal(path[:own]) + path[own:])
 
 
 def literal(text: str) -> str:

@@ -25,13 +25,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from tssqkp import InputError, MipSolver
 from tssqkp.app.config.arguments import literal, parse_override
-from tssqkp.app.config.hydra_adapter import hydra_loader, keep_output_dir_literal
+from tssqkp.app.config.hydra_adapter import hydra_loader
 from tssqkp.app.config.passwords import concealed
 from tssqkp.app.config.schema import TrackingSchema, normalised, unknown_key
-from tssqkp.errors import InputError
 from tssqkp.solvers.mip.backends import is_known
-from tssqkp.solvers.mip.solver import MipSolver
 
 CONFIG_NAME = "config"
 GROUPS = ("instance", "method", "solver", "executor")
@@ -61,7 +60,10 @@ class Composer:
         folder = None if config_dir is None else os.path.abspath(os.path.expanduser(config_dir))
         if folder is not None and not os.path.isdir(folder):
             raise InputError(f"--config-dir: {config_dir} is not a folder")
-        _check_path(os.getcwd())
+        if "${" in os.getcwd():
+            raise InputError(
+                f"Hydra cannot work in {os.getcwd()}, for the ${{ in its path. Rename the folder"
+            )
         self._loader = loader or hydra_loader(config_folder(), folder)
         self.saved_config: Path | None = None
         """The file that the command's overrides were read from, if any."""
@@ -93,7 +95,6 @@ class Composer:
         for_hydra: Any = OmegaConf.to_container(master_config.hydra.overrides.hydra, resolve=False)
         config = self._with_values(self.whole([*structural, *for_hydra]), structural, values)
         config.hydra.overrides.task = sweep_overrides
-        keep_output_dir_literal(config)
         naming = config.hydra.job.config.override_dirname
         named = (
             word for word in sweep_overrides if parse_override(word).key_or_group not in naming.exclude_keys
@@ -192,15 +193,6 @@ class Composer:
 
 def _in_a_part(key: str) -> bool:
     return key.startswith("method.") and any(name in _PARTS for name in key.split("."))
-
-
-def _check_path(folder: str) -> None:
-    try:
-        OmegaConf.create([folder])
-    except OmegaConfBaseException:
-        raise InputError(
-            f"Hydra cannot work in {folder}, for the ${{ in its path. Rename the folder"
-        ) from None
 
 
 def _settle_tracking(config: DictConfig, given: set[str]) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from hydra import version
 from hydra._internal.callbacks import Callbacks
@@ -12,22 +11,8 @@ from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
-from omegaconf import DictConfig, StringNode, flag_override
 
-from tssqkp.app.config.arguments import literal
-
-__all__ = ["Callbacks", "hydra_loader", "keep_output_dir_literal", "show"]
-
-
-class _LiteralNode(StringNode):
-    def _set_value(self, value: Any, flags: dict[str, bool] | None = None) -> None:
-        super()._set_value(literal(value) if isinstance(value, str) else value, flags)
-
-
-def keep_output_dir_literal(config: DictConfig) -> None:
-    """Hydra writes a job's whole path into its config and reads it back, where a `${` is a reference."""
-    with flag_override(config.hydra.runtime, "no_deepcopy_set_nodes", True):
-        config.hydra.runtime.output_dir = _LiteralNode("???")
+__all__ = ["Callbacks", "hydra_loader", "show"]
 
 
 def hydra_loader(folder: Path, user_folder: str | None) -> ConfigLoader:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from tssqkp._version import __version__
+from tssqkp import InputError, __version__
 from tssqkp.app.config.composer import GROUPS, flattened
 from tssqkp.app.config.fingerprint import fingerprint
 from tssqkp.app.config.objects import (
@@ -21,7 +21,6 @@ from tssqkp.app.config.objects import (
 )
 from tssqkp.app.config.schema import Schema
 from tssqkp.app.config.subject import Subject, as_text
-from tssqkp.errors import InputError
 from tssqkp.methods.context import read_request
 from tssqkp.methods.runner import check_honoured
 from tssqkp.problem.instance import Instance, placed

@@ -7,22 +7,33 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
+from tssqkp import InputError, Instance, LocalExecutor, Method, Risk, read, sample
 from tssqkp.app.config.schema import ExecutorSchema, checked_arguments, locate
-from tssqkp.errors import InputError
-from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.executors.ray.nodes import default_address
-from tssqkp.methods.context import Method
-from tssqkp.problem.instance import Instance
-from tssqkp.problem.risk import Risk
 from tssqkp.solvers.protocol import Solver
 
 Config = Mapping[str, Any]
 """What `Composer.config` gives."""
 
 
-SAMPLED = "tssqkp.app.build.sample_file"
+SAMPLED = "tssqkp.app.config.objects.sample_file"
 """The `_target_` of `instance=sampled`."""
+
+
+def sample_file(
+    path: str,
+    capacity: Any = None,
+    encoding: str | None = None,
+    *,
+    omega: int,
+    seed: int,
+    **noise: float,
+) -> Instance:
+    unknown = noise.keys() - inspect.signature(sample).parameters.keys()
+    if unknown:
+        raise InputError(f"unknown key instance.{min(unknown)}")
+    return sample(read(path, capacity, encoding=encoding), omega, seed, **noise)
 
 
 def build_instance(config: Config) -> Instance:

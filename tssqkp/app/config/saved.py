@@ -7,15 +7,17 @@ can be changed, swept or analysed, and keys that are newer than the file get the
 from __future__ import annotations
 
 import re
+from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
 
+from tssqkp import InputError
 from tssqkp.app.config.arguments import parse_override, quoted
 from tssqkp.app.config.composer import CONFIG_NAME, GROUPS, Composer, explained, flattened
-from tssqkp.errors import InputError
+from tssqkp.app.config.schema import with_current_names
 
 # A rerun is not to be skipped, and its saved time_limit is the one that mip_time_from gave it.
 _DROPPED = ("resume", "mip_time_from")
@@ -23,9 +25,10 @@ _DROPPED = ("resume", "mip_time_from")
 _BLANK = {"method": "exact", "solver": "native"}
 
 
-def with_saved(composer: Composer, folder: str | None, name: str | None, typed: Sequence[str]) -> list[str]:
+def with_saved(composer: Composer, arguments: Namespace) -> list[str]:
     """The saved config's overrides, but for the keys and groups that were typed, and then those."""
-    path = composer.saved_config = _find(Path(folder or ".").expanduser(), name or CONFIG_NAME)
+    folder, typed = Path(arguments.config_path or ".").expanduser(), arguments.overrides
+    path = composer.saved_config = _find(folder, arguments.config_name or CONFIG_NAME)
     saved, own = _load(path), {parse_override(word).key_or_group for word in typed}
     if "defaults" in saved or not all(isinstance(saved.get(group), dict) for group in GROUPS):
         raise InputError(
@@ -61,7 +64,7 @@ def _find(folder: Path, name: str) -> Path:
 
 def _load(path: Path) -> dict[str, Any]:
     with explained(str(path)):
-        values: Any = OmegaConf.to_container(OmegaConf.load(path))
+        values: Any = OmegaConf.to_container(OmegaConf.create(with_current_names(path.read_text("utf-8"))))
     return values if isinstance(values, dict) else {}
 
 

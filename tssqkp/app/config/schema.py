@@ -14,12 +14,11 @@ from typing import Any, Literal, get_args, get_type_hints
 
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
+from tssqkp import InputError, Risk
 from tssqkp.budget import TIME_LIMIT, checked_budget
-from tssqkp.errors import InputError
 from tssqkp.executors.local import checked_workers
 from tssqkp.methods.clustering.reduction import clusters_setting
 from tssqkp.problem.request import check_gap_limit
-from tssqkp.problem.risk import Risk
 from tssqkp.settings import check_settings, setting
 
 
@@ -125,12 +124,17 @@ def checked_arguments(target: Callable[..., Any], values: Mapping[str, Any], pre
     return {name: _checked(value, hints.get(name, Any), prefix + name) for name, value in values.items()}
 
 
+def with_current_names(stored: str) -> str:
+    """The configs that releases up to 0.3.0 saved name a function that has moved."""
+    return stored.replace("tssqkp.app.build.sample_file", "tssqkp.app.config.objects.sample_file")
+
+
 def locate(name: str, group: str) -> Callable[..., Any]:
     # `python -m tssqkp` finds the user's modules in the current folder, so the console script must too.
     if name.partition(".")[0] != "tssqkp" and os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
-        target = pkgutil.resolve_name(name)
+        target = pkgutil.resolve_name(with_current_names(name))
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"{group}._target_: cannot import {name}: {error}") from None
     if not callable(target):

@@ -12,18 +12,14 @@ from rich.console import Console
 from rich.control import Control
 from rich.segment import ControlType
 
+from tssqkp import Observer
 from tssqkp.app.output.ticker import Ticker
-from tssqkp.budget import Budget
-from tssqkp.errors import TssqkpError
 from tssqkp.methods.clustering.grouping import NO_DISTANCES
-from tssqkp.methods.observer import Look, Onlooker
 from tssqkp.methods.result import gap_percent
 from tssqkp.report.text import printable
 
 _REDRAW_SECONDS = 0.25
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 0.75, 5.0
-# A method that has no value or no bound this long after it began gets a quick look beside it.
-_LOOK_AFTER_SECONDS, _LOOK_SECONDS = 0.4, 0.1
 _ERASE_LINE = Control(ControlType.CARRIAGE_RETURN, (ControlType.ERASE_IN_LINE, 2))
 _terminal = Console(stderr=True, markup=False, emoji=False, highlight=False)
 
@@ -49,7 +45,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-class ConsoleObserver(Onlooker):
+class ConsoleObserver(Observer):
     """Prints notices. Inside a `with` block it also shows progress, so that quick work prints none.
 
     A terminal gets one line that is redrawn, unless `redraw` is off. A pipe gets a plain line now and then.
@@ -59,9 +55,7 @@ class ConsoleObserver(Onlooker):
         self._label = label
         self._redraw = redraw and sys.stderr.isatty() and not _terminal.is_dumb_terminal
         self._parts = dict.fromkeys(("phase", "progress", "iteration"), "")
-        self._lower, self._upper = self._looked = -math.inf, math.inf
-        self._look: Look | None = None
-        self._looking, self._solving_since = Budget(), math.inf
+        self._lower, self._upper = -math.inf, math.inf
         self._due, self._has_shown_value = _LINE_SECONDS, False
         self._ticker = Ticker(_REDRAW_SECONDS, self._tick)
 
@@ -71,12 +65,11 @@ class ConsoleObserver(Onlooker):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._looking.interrupt()
         self._ticker.stop()
         _erase_progress()
 
     def on_notice(self, message: str) -> None:
-        if message != NO_DISTANCES:  # the command explains that once, at its end
+        if message != NO_DISTANCES:  # the command says that once, at its end
             tell(f"note: {message}")
 
     def on_phase(self, name: str) -> None:
@@ -92,31 +85,19 @@ class ConsoleObserver(Onlooker):
         self._lower = max(self._lower, -math.inf if lower is None else lower)
         self._upper = min(self._upper, math.inf if upper is None else upper)
 
-    def on_start(self, look: Look) -> None:
-        self._look, self._solving_since = look, time.monotonic()
-
     def _bounds(self) -> str:
-        """The method's own value is shown as soon as it has one, since the result comes from it alone."""
-        own = self._lower > -math.inf
-        lower, upper = self._lower if own else self._looked[0], min(self._upper, self._looked[1])
-        named = (("value" if own else "quick value", lower), ("bound", upper))
-        known = [f"{name} {number(value)}" for name, value in named if math.isfinite(value)]
-        if len(known) == 2 and (gap := gap_percent(lower, upper)) is not None:
+        named = {"value": self._lower, "bound": self._upper}
+        known = [f"{name} {number(value)}" for name, value in named.items() if math.isfinite(value)]
+        if len(known) == 2 and (gap := gap_percent(self._lower, self._upper)) is not None:
             known.append(f"gap {abs(gap):.2f}%")
         return ", ".join(known)
 
     def _tick(self) -> None:
-        now = time.monotonic()
-        elapsed, solving = now - self._started, now - self._solving_since
-        if self._look and solving >= _LOOK_AFTER_SECONDS and math.isinf(self._upper - self._lower):
-            with suppress(TssqkpError, MemoryError):  # the method will meet and report any such trouble
-                self._looked = self._look(self._looking.within(_LOOK_SECONDS))
-            self._look = None
-        bounds = self._bounds()
+        elapsed, bounds = time.monotonic() - self._started, self._bounds()
         line = printable(
             "  ".join(filter(None, (self._label, f"{elapsed:.0f} s", bounds, *self._parts.values())))
         )
-        is_first = solving >= _FIRST_LINE_SECONDS and not self._has_shown_value and "value" in bounds
+        is_first = elapsed >= _FIRST_LINE_SECONDS and not self._has_shown_value and "value" in bounds
         if self._redraw:
             with suppress(OSError, UnicodeError):
                 _terminal.print(_ERASE_LINE, line, end="", no_wrap=True, width=_terminal.width - 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from tssqkp.errors import InfeasibleError, InputError, NoDecisionError, TssqkpError
+from tssqkp import InfeasibleError, InputError, NoDecisionError, TssqkpError
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 
@@ -20,7 +20,8 @@ class Ending:
     """The summary of the result."""
     error: str | None = None
     """Why the job failed, or why its result could not be stored."""
-    notices: tuple[str, ...] = ()
+    is_unanimous: bool = False
+    """Whether the scenarios want the same items, so that the method had little to do."""
     wrong_input: bool = False
     resumed: bool = False
     fallback: str = ""
@@ -28,7 +29,12 @@ class Ending:
 
     @property
     def label(self) -> str:
-        return self.status + " (fallback)" * bool(self.fallback)
+        marks = {
+            "fallback": self.fallback,
+            "earlier": self.resumed,
+            "not stored": self.numbers and self.error,
+        }
+        return " ".join([self.status, *(f"({mark})" for mark, applies in marks.items() if applies)])
 
     @classmethod
     def of_error(cls, error: BaseException) -> Ending:

@@ -3,27 +3,19 @@
 from __future__ import annotations
 
 import io
-import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from rich.console import Console
+from rich.table import Table
 
+from tssqkp import Instance, Result
 from tssqkp.app.output.console import duration, number
 from tssqkp.app.output.ending import Ending, supplied
-from tssqkp.methods.result import Result
-from tssqkp.problem.instance import Instance
 from tssqkp.report.text import printable
 
 _MOST_ITEMS = 40
 _MOST_ROWS = 48
-
-
-class Row(NamedTuple):
-    instance: str
-    variant: str
-    ending: Ending
 
 
 def result_summary(result: Result, instance: Instance, path: str | None) -> str:
@@ -45,52 +37,44 @@ def result_summary(result: Result, instance: Instance, path: str | None) -> str:
 
 
 def one_line(ending: Ending) -> str:
-    if not ending.numbers:
-        return ending.status
-    gap = _gap(ending)
-    parts = [
-        ending.label,
-        f"value {_value(ending)}",
-        gap and f"gap {gap}",
-        duration(ending.numbers["seconds"]),
-    ]
-    return ", ".join(filter(None, parts))
+    value, _, gap, time = _figures(ending)
+    return ", ".join(filter(None, [ending.label, value and f"value {value}", gap and f"gap {gap}", time]))
 
 
-def comparison(rows: Sequence[Row]) -> str:
-    """A line a job. A long sweep gets a line for each method and its settings."""
+def comparison(rows: Sequence[tuple[str, str, Ending]]) -> str:
+    """A line for each job, from its instance, its variant and its ending. A long sweep gets only counts."""
+    table = Table(box=None, pad_edge=False)
     if len(rows) > _MOST_ROWS:
-        groups = defaultdict(list)
-        for row in rows:
-            groups[row.variant].append(row.ending)
-        headings = ("method", "statuses", "jobs", "mean proven gap", "median time")
-        return _table(headings, [(variant, *_overview(endings)) for variant, endings in groups.items()], 2)
-    order = {name: place for place, name in enumerate(dict.fromkeys(row.instance for row in rows))}
-    lines, previous = [], None
-    for instance, variant, ending in sorted(rows, key=lambda row: order[row.instance]):
-        numbers = ending.numbers
-        status = (
-            ending.label + " (earlier)" * ending.resumed + " (not stored)" * bool(numbers and ending.error)
-        )
-        bound = number(numbers["upper_bound"]) if "upper_bound" in numbers else ""
-        cells = (_value(ending), bound, _gap(ending), duration(numbers["seconds"])) if numbers else ()
-        lines.append(("" if instance == previous else instance, variant, status, *cells))
-        previous = instance
-    return _table(("instance", "method", "status", "value", "bound", "gap", "time"), lines, 3)
+        headings = ["method", "status", "jobs"]
+        counts = Counter((variant, ending.label) for _, variant, ending in rows)
+        lines = [(*kind, str(count)) for kind, count in sorted(counts.items())]
+    else:
+        headings = ["instance", "method", "status", "value", "bound", "gap", "time"]
+        order = [instance for instance, _, _ in rows]
+        lines = [
+            (instance, variant, ending.label, *_figures(ending))
+            for instance, variant, ending in sorted(rows, key=lambda row: order.index(row[0]))
+        ]
+    for column, heading in enumerate(headings):
+        table.add_column(heading, justify="left" if column < 3 else "right")
+    for cells in lines:
+        table.add_row(*map(printable, cells))
+    output = io.StringIO()
+    Console(file=output, width=1000, color_system=None, markup=False, emoji=False).print(table)
+    return output.getvalue().rstrip()
 
 
-def _overview(endings: list[Ending]) -> tuple[str, ...]:
-    statuses = Counter(ending.label for ending in endings)
-    gaps = [
-        each.numbers["gap_percent"] for each in endings if "gap_percent" in each.numbers and not each.fallback
-    ]
-    times = [ending.numbers["seconds"] for ending in endings if ending.numbers]
-    among = f" (of {len(gaps)})" if len(gaps) < len(endings) else ""
+def _figures(ending: Ending) -> tuple[str, str, str, str]:
+    """The value, the bound, the gap and the time."""
+    numbers = ending.numbers
+    if not numbers:
+        return "", "", "", ""
+    gaps = {"gap_percent": "%", "estimated_gap_percent": "% (estimated)"}
     return (
-        ", ".join(f"{count} {status}" for status, count in statuses.most_common()),
-        str(len(endings)),
-        f"{statistics.fmean(gaps):.2f}%{among}" if gaps else "",
-        duration(statistics.median(times)) if times else "",
+        ("" if numbers["lower_bound_is_exact"] else ">= ") + number(numbers["lower_bound"]),
+        number(numbers["upper_bound"]) if "upper_bound" in numbers else "",
+        next((f"{numbers[key]:.2f}{unit}" for key, unit in gaps.items() if key in numbers), ""),
+        duration(numbers["seconds"]),
     )
 
 
@@ -126,30 +110,3 @@ def _bound(bound: float | None, gap: float | None, kind: str) -> str | None:
     if bound is None:
         return None
     return f"{number(bound)} ({kind})" + ("" if gap is None else f", gap {gap:.2f}%")
-
-
-def _value(ending: Ending) -> str:
-    return ("" if ending.numbers["lower_bound_is_exact"] else ">= ") + number(ending.numbers["lower_bound"])
-
-
-def _gap(ending: Ending) -> str:
-    if "gap_percent" in ending.numbers:
-        return f"{ending.numbers['gap_percent']:.2f}%"
-    if "estimated_gap_percent" in ending.numbers:
-        return f"{ending.numbers['estimated_gap_percent']:.2f}% (estimated)"
-    return ""
-
-
-def _table(headings: Sequence[str], lines: Iterable[Sequence[str]], text_columns: int) -> str:
-    from rich.table import Table
-
-    table = Table(box=None, pad_edge=False)
-    for column, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if column < text_columns else "right")
-    for cells in lines:
-        table.add_row(*map(printable, cells))
-    output = io.StringIO()
-    Console(file=output, width=1000, color_system=None, markup=False, emoji=False, force_jupyter=False).print(
-        table
-    )
-    return "\n".join(line.rstrip() for line in output.getvalue().splitlines())

@@ -1,33 +1,70 @@
-"""Running one job, and keeping whatever it has found however it ends."""
+"""What Hydra's launcher calls for each job: it runs the job, and keeps what it found however it ends."""
 
 from __future__ import annotations
 
 import json
 import os
+import time
 import traceback
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tssqkp import signals
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from tssqkp import Budget, Instance, Result, TssqkpError, signals, solve
+from tssqkp.app.config.composer import checked
 from tssqkp.app.config.job import Job
 from tssqkp.app.config.objects import request_keywords, shared_executor
-from tssqkp.app.output.console import ConsoleObserver, tell
+from tssqkp.app.output.console import ConsoleObserver, duration, tell
 from tssqkp.app.output.ending import Ending, supplied
-from tssqkp.app.output.summary import result_summary
+from tssqkp.app.output.summary import one_line, result_summary
 from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, checkpoint_of, is_traceback
+from tssqkp.app.sweep.naming import Naming
+from tssqkp.app.sweep.workers import Workers
 from tssqkp.app.tracking.recording import Recording, numbers_of
 from tssqkp.app.tracking.store import TrackingError, open_store
-from tssqkp.budget import Budget
-from tssqkp.errors import TssqkpError
+from tssqkp.methods.clustering.grouping import NO_DISTANCES
 from tssqkp.methods.observer import Relay
-from tssqkp.methods.result import Result
-from tssqkp.methods.runner import solve
 from tssqkp.problem.atomic import write_atomically, write_unnamed
-from tssqkp.problem.instance import Instance
+
+_SECONDS_BEFORE_FORECAST = 30
 
 
-def run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
+@dataclass(frozen=True)
+class Task:
+    naming: Naming
+    total: int
+    first_number: int
+    """Hydra's number for the first job."""
+    started: float
+    reports: bool
+    """Whether each job prints a line when it ends, as it does among several."""
+    workers: Workers | None = None
+
+    def __call__(self, config: DictConfig) -> Ending:
+        hydra = HydraConfig.get()
+        job = Job(checked(config), hydra.runtime.choices)
+        name = self.naming(job)
+        position = hydra.job.num - self.first_number + 1 if self.reports else 1
+        counter = f"[{position}/{self.total}] " if self.reports else ""
+        console = ConsoleObserver(counter + job.label, redraw=self.workers is None)
+        with nullcontext() if self.workers is None else self.workers.job(position):
+            ending = _run(job, name, Path(hydra.runtime.output_dir), console)
+            if self.reports and (ending.numbers or ending.error):
+                error = f"\nerror: {ending.error}" if ending.error else ""
+                tell(f"{counter}{name}: {one_line(ending)}{self._forecast(position)}{error}")
+        return ending
+
+    def _forecast(self, position: int) -> str:
+        elapsed = time.time() - self.started
+        if elapsed < _SECONDS_BEFORE_FORECAST or position == self.total:
+            return ""
+        return f" (about {duration(elapsed * (self.total - position) / position)} left)"
+
+
+def _run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
     """Solve, write `result.json` into `folder`, and record the run under `name`."""
     loaded, recording, budget = None, None, Budget()
     with signals.listening(budget):
@@ -85,7 +122,7 @@ def _save(result: Result, instance: Instance, path: Path, recording: Recording) 
         numbers=numbers_of(result),
         fallback=supplied(fields),
         details=details,
-        notices=tuple(result.notices),
+        is_unanimous=NO_DISTANCES in result.notices or (result.converged is True and len(result.alpha) <= 2),
         error=". ".join([*problems, where]) if problems else None,
     )
 

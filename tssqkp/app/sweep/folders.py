@@ -8,8 +8,8 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
+from tssqkp import InputError
 from tssqkp.app.config.job import Job
-from tssqkp.errors import InputError
 from tssqkp.problem.atomic import check_replaceable, marked, write_unnamed
 
 RESULT, TRACEBACK, TUNED = "result.json", "traceback.txt", "optimization_results.yaml"
@@ -46,8 +46,9 @@ def checkpoint_of(job: Job, instance_hash: str) -> Path:
     return path
 
 
-def begin_sweep_folder(master: DictConfig) -> Path:
+def begin_sweep_folder(master: DictConfig, jobs: Iterable[Job], saved_config: Path | None) -> Path:
     """Save the command's config where Hydra would, and give the folder."""
     folder = Path(master.hydra.sweep.dir).absolute()
+    check_inputs(folder.glob("*"), jobs, saved_config)
     write_unnamed({folder / "multirun.yaml": OmegaConf.to_yaml(master).encode()}, _is_hydras_config)
     return folder

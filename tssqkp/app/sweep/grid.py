@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -10,11 +11,11 @@ from dataclasses import dataclass
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from tssqkp import InputError
 from tssqkp.app.config.arguments import parse_override
 from tssqkp.app.config.composer import GROUPS, Composer
 from tssqkp.app.config.job import Job
 from tssqkp.app.output.console import tell
-from tssqkp.errors import InputError
 
 _MANY_JOBS = 500  # checking these takes a noticeable time
 _MOST_JOBS = 100_000
@@ -37,17 +38,27 @@ class Plan:
     """Each comes after the job that times it."""
 
 
+def master_config(composer: Composer, overrides: Sequence[str], multirun: bool) -> DictConfig:
+    """The config of the whole command: Hydra's own settings, and those of its first preset."""
+    if "hydra/sweeper=optuna" in overrides and "optuna" not in composer.options("hydra/sweeper"):
+        raise InputError("hydra/sweeper=optuna needs its plugin: pip install hydra-optuna-sweeper")
+    presets = [choices(word)[0] for word in overrides if key_of(word) == "experiment"]
+    master = copy.deepcopy(composer.whole([*presets[-1:], *filter(is_for_hydra, overrides)]))
+    if multirun:
+        master.hydra.mode = RunMode.MULTIRUN
+    return master
+
+
 def make_plan(composer: Composer, overrides: Sequence[str], multirun: bool) -> Plan:
     """Expand and check every job, so that a wrong setting stops the command before any work."""
-    for_hydra = [word for word in overrides if parse_override(word).is_hydra_override()]
-    for_task = [word for word in overrides if word not in for_hydra]
-    typed = {key_of(word): choices(word) for word in for_task}
-    presets = [[choice] for choice in typed.pop("experiment", [])] or [[]]
-    master = composer.whole([*presets[0], *for_hydra])
-    is_sweep = multirun or master.hydra.mode == RunMode.MULTIRUN
-    for word in for_task:
+    master = master_config(composer, overrides, multirun)
+    is_sweep = master.hydra.mode == RunMode.MULTIRUN
+    for_hydra = list(filter(is_for_hydra, overrides))
+    for word in overrides:
         if parse_override(word).is_sweep_override() and not is_sweep:
             raise InputError(f"{word} has several values: add -m to run them all")
+    typed = {key_of(word): choices(word) for word in overrides if word not in for_hydra}
+    presets = [[choice] for choice in typed.pop("experiment", [])] or [[]]
 
     planner = _Planner(composer)
     for preset in presets:
@@ -98,6 +109,10 @@ def _product(axes: dict[str, list[str]]) -> Iterator[tuple[str, ...]]:
     if count > _MANY_JOBS:
         tell(f"Checking {count:,} combinations...")
     return itertools.product(*axes.values())
+
+
+def is_for_hydra(word: str) -> bool:
+    return parse_override(word).is_hydra_override()
 
 
 def key_of(word: str) -> str:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-import math
 import os
 import secrets
 import shutil
@@ -15,22 +13,16 @@ from pathlib import Path
 from hydra.core.plugins import Plugins
 from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig
 
 from tssqkp import signals
 from tssqkp.app.config.composer import CONFIG_NAME, Composer
 from tssqkp.app.config.hydra_adapter import Callbacks
-from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
+from tssqkp.app.sweep.execution import Task
 from tssqkp.app.sweep.folders import begin_sweep_folder, check_inputs, check_job_folder
 from tssqkp.app.sweep.grid import Plan
 from tssqkp.app.sweep.naming import Naming
-from tssqkp.app.sweep.task import Task
 from tssqkp.app.sweep.workers import Workers
-from tssqkp.executors.cores import available_cores
-
-# SLURM may send its warning a minute early, and a job needs some time to start.
-_SLURM_MARGIN_SECONDS = 120
 
 
 class Launcher:
@@ -38,18 +30,19 @@ class Launcher:
 
     def __init__(self, composer: Composer, plan: Plan, total: int, naming: Naming) -> None:
         self._composer, self._is_sweep = composer, plan.is_sweep
-        self._master = master = copy.deepcopy(plan.master)
+        self._master = master = plan.master
         self._callbacks = Callbacks(master)
         self._context = HydraContext(composer, self._callbacks)  # type: ignore[arg-type]
         kind = master.hydra.launcher._target_.rpartition(".")[2]
-        self._processes = _joblib_processes(master) if kind == "JoblibLauncher" else None
+        self._processes = None
+        if kind == "JoblibLauncher":
+            from joblib import effective_n_jobs
+
+            self._processes = effective_n_jobs(master.hydra.launcher.n_jobs)
         self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
         self._number, self._jobs = 0, [planned.job for planned in plan.jobs]
-        if plan.is_sweep and kind == "SlurmLauncher":
-            _check_timeout(master.hydra.launcher, max(job.config["time_limit"] for job in self._jobs))
         if plan.is_sweep:
-            folder = begin_sweep_folder(master)
-            check_inputs(folder.iterdir(), self._jobs, composer.saved_config)
+            folder = begin_sweep_folder(master, self._jobs, composer.saved_config)
             if self._jobs[0].config["resume"]:  # a folder that is used again keeps its finished jobs
                 taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
                 self._number = max(taken, default=-1) + 1
@@ -96,18 +89,3 @@ class Launcher:
         """Tell Hydra's callbacks that the sweep starts or ends."""
         if self._is_sweep:
             getattr(self._callbacks, f"on_multirun_{event}")(config=self._master, config_name=CONFIG_NAME)
-
-
-def _check_timeout(launcher: DictConfig, time_limit: float) -> None:
-    minutes = (time_limit + launcher.signal_delay_s + _SLURM_MARGIN_SECONDS) / 60
-    if launcher.timeout_min < minutes < math.inf:
-        tell(
-            f"note: SLURM may interrupt a job before its time_limit of {time_limit:g} s. "
-            f"To be safe, set hydra.launcher.timeout_min={math.ceil(minutes)}."
-        )
-
-
-def _joblib_processes(master: DictConfig) -> int:
-    """joblib counts a negative number back from the cores."""
-    asked = master.hydra.launcher.n_jobs
-    return asked if asked > 0 else max(1, available_cores() + 1 + asked)

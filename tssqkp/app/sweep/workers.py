@@ -16,8 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from tssqkp import signals
-from tssqkp.budget import Budget
+from tssqkp import Budget, signals
 
 _POLL_SECONDS = 0.1
 _PATIENCE_SECONDS = 15

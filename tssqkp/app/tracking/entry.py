@@ -18,12 +18,11 @@ from typing import Any
 
 import yaml
 
-from tssqkp._version import __version__
+from tssqkp import Instance, __version__
 from tssqkp.app.config.arguments import literal
 from tssqkp.app.config.subject import Subject
 from tssqkp.app.tracking.store import Store, explained, without_password
 from tssqkp.executors.cores import available_cores
-from tssqkp.problem.instance import Instance
 
 BATCH = 1000  # the most metrics that MLflow takes at once
 _LARGEST_COPY = 16 << 20

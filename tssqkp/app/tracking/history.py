@@ -7,10 +7,10 @@ from contextlib import suppress
 
 import psutil
 
+from tssqkp import TssqkpError
 from tssqkp.app.config.job import Job
 from tssqkp.app.output.ending import Ending, supplied
 from tssqkp.app.tracking.store import Store, explained
-from tssqkp.errors import TssqkpError
 from tssqkp.report.runs import search_all
 
 

@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import os
 import sqlite3
-import sys
 from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-_ROOT = "mlruns"
+ROOT = "mlruns"
 
 
 def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
@@ -26,30 +25,14 @@ def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
         ).fetchall()
         moved = 0
         for number, location in experiments:
-            places = [folder / _ROOT / str(number) for folder in folders]
             old = _local_path(location or "")
-            if old is None or old.parts[-2:] != (_ROOT, str(number)):
+            if old is None or old.parent.name != ROOT:
                 continue  # its owner chose the place
+            places = [folder / ROOT / old.name for folder in folders]
             if os.path.realpath(old) not in map(os.path.realpath, places):
                 moved += next(filter(None, (_move(connection, number, place) for place in places)), 0)
         return moved
     return 0
-
-
-def escape_artifacts(database: str | Path) -> None:
-    """Store as a URI each plain path that MLflow would misread.
-
-    It decodes a %, and from Python 3.14 on it cuts at a # or a ?. The artifacts of an earlier run are at the
-    decoded path, so a % changes only the experiments, which place the new runs.
-    """
-    cut = "#?" if sys.version_info >= (3, 14) else ""
-    columns = (("experiments", "artifact_location", f"%{cut}"), ("runs", "artifact_uri", cut))
-    with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection, connection:
-        connection.create_function("as_uri", 1, lambda path: Path(path).as_uri())
-        for table, column, marks in columns:
-            rows = f"WHERE {column} GLOB '/*[{marks}]*'"
-            if marks and connection.execute(f"SELECT 1 FROM {table} {rows}").fetchone():  # a write locks
-                connection.execute(f"UPDATE {table} SET {column} = as_uri({column}) {rows}")
 
 
 def _move(connection: sqlite3.Connection, experiment: int, place: Path) -> int:
@@ -73,4 +56,9 @@ def _local_path(location: str) -> Path | None:
 
 def _location(path: Path) -> str:
     """In the form that MLflow gives it."""
-    return path.as_uri() if os.name == "nt" or "%" in str(path) else str(path)
+    return path.as_uri() if os.name == "nt" or is_misread(path) else str(path)
+
+
+def is_misread(path: Path) -> bool:
+    """In a plain path MLflow decodes a %, and from Python 3.14 on it cuts at a # or a ?."""
+    return not {*"%#?"}.isdisjoint(str(path))

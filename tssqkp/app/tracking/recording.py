@@ -9,15 +9,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from tssqkp import Observer, Result
 from tssqkp.app.config.job import Job
 from tssqkp.app.output.ending import supplied
 from tssqkp.app.output.ticker import Ticker
 from tssqkp.app.tracking.entry import BATCH, Entry, Point, legal_key
 from tssqkp.app.tracking.store import Store, TrackingError
-from tssqkp.methods.observer import Observer
-from tssqkp.methods.result import Result
 from tssqkp.problem.instance import Floats, Instance
-from tssqkp.report.run_plots import convergence_plot, distance_picture
 
 # Each flush takes the interpreter from the method for some milliseconds.
 _FLUSH_SECONDS = 2.0
@@ -74,6 +72,8 @@ class Recording(Observer):
 
     def finish(self, result: Result, document: str) -> None:
         """Log the result and its `result.json`. The run counts as finished only at the very end."""
+        from tssqkp.report.run_plots import convergence_plot, distance_picture
+
         if self._latest_bounds is not None and self._latest_bounds is not self._bounds[-1]:
             self._add_bounds(self._latest_bounds)
         for key, value in numbers_of(result).items():

@@ -6,6 +6,7 @@ import functools
 import logging
 import os
 import re
+import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -14,11 +15,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tssqkp import InputError, TssqkpError
 from tssqkp.app.config.passwords import escaped, without_password
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import describe
-from tssqkp.app.tracking.moving import escape_artifacts, follow_artifacts
-from tssqkp.errors import InputError, TssqkpError
+from tssqkp.app.tracking.moving import ROOT, follow_artifacts, is_misread
 from tssqkp.problem.atomic import write_atomically
 from tssqkp.problem.shell import shell_word
 
@@ -39,7 +40,6 @@ _ENVIRONMENT = {
 }
 _SQLITE = "sqlite:///"
 _DEFAULT_FILE = "mlflow.db"
-_PROBE_SECONDS = 5
 # The database drivers whose package is not named as their module is.
 _PACKAGES = {"psycopg": "psycopg[binary]", "psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
 
@@ -69,14 +69,14 @@ class Store:
         with explained(self.location):
             experiment = self.client.get_experiment_by_name(name)
             if experiment is None:
+                own = Path(ROOT, secrets.token_hex(4)).absolute()
+                needs_uri = os.path.isfile(self.location) and is_misread(own)
                 try:
-                    self.client.create_experiment(name)
+                    self.client.create_experiment(name, own.as_uri() if needs_uri else None)
                 except MlflowException:
                     # Another process may have created it since we looked.
                     if self.client.get_experiment_by_name(name) is None:
                         raise
-                if os.path.isfile(self.location):
-                    escape_artifacts(self.location)
                 return self.experiment_id(name)
         if experiment.lifecycle_stage != "active":
             raise InputError(
@@ -162,8 +162,6 @@ def _open(uri: str, folder: str, create: bool) -> Store:
             f"tracking.uri must be a database or a server, such as sqlite:///runs.db or http://host:5000, "
             f"not {location}"
         )
-    if _is_server(uri):
-        _probe(uri)
 
     from mlflow import MlflowClient
 
@@ -184,7 +182,6 @@ def _open(uri: str, folder: str, create: bool) -> Store:
                 _create_database(path)
             elif moved := follow_artifacts(path, [path.parent, Path(folder)]):
                 tell(f"note: The store has moved, and {moved:,} of its runs now point at the new place.")
-            escape_artifacts(path)
     with explained(location):
         if uri.startswith((_SQLITE, "postgresql")):
             _probe_database(uri)
@@ -208,21 +205,6 @@ def _create_database(path: Path) -> None:
                 with patch.dict(os.environ, MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool"):
                     MlflowClient(_uri(draft.as_posix()))
                 write_atomically(path, draft.read_bytes())
-
-
-def _probe(uri: str) -> None:
-    """Any answer will do. One short request spares the user MLflow's import and its retries."""
-    import requests
-
-    try:
-        requests.get(uri.rstrip("/") + "/health", timeout=_PROBE_SECONDS, allow_redirects=False)
-    except requests.exceptions.SSLError:
-        pass  # MLflow has its own settings for certificates
-    except (requests.RequestException, ValueError) as error:
-        raise TrackingError(
-            f"the MLflow server at {without_password(uri)} does not answer ({_cause(error, uri)}). "
-            "Start it, or change tracking.uri or MLFLOW_TRACKING_URI"
-        ) from None
 
 
 def _probe_database(uri: str) -> None:
