@@ -10,7 +10,7 @@ import pytest
 
 import tssqkp
 from tests import business_brute_force as business
-from tests.report.test_decision import workbook
+from tests.report.test_decision import text_of, workbook
 from tssqkp import InputError, Instance, Limit, Risk, Rule, analyze
 from tssqkp.report.decision.facts import Facts
 
@@ -112,17 +112,11 @@ def firm(weights):
     return Instance(capacity=10, w=[5, 5], Q=[9, 8], a=weights, remove_fee=["never"] * 2, items=["A", "B"])
 
 
-def page(analysis, instance, folder):
-    tssqkp.write_analysis(analysis, instance, folder / "page.html")
-    body = (folder / "page.html").read_text(encoding="utf-8").partition("<body>")[2].partition("<script>")[0]
-    return html.unescape(" ".join(re.sub("<[^>]*>", " ", body).split()))
-
-
 def test_the_plan_for_the_average_may_be_illegal_and_so_may_the_users(tmp_path):
     instance = firm([[4, 4], [4, 4], [6, 6]])
     analysis = analyze(instance)
     assert (analysis.x, analysis.mean_scenario_x, analysis.mean_scenario_illegal) == ([1, 0], [1, 1], [2])
-    assert "cannot be used: in 1 of the 3 scenarios" in page(analysis, instance, tmp_path)
+    assert "cannot be used: in 1 of the 3 scenarios" in text_of(analysis, instance, tmp_path)
     with pytest.raises(tssqkp.InfeasibleError, match=r"decision.*scenario.*2"):
         analyze(instance, [1, 1])
     with pytest.raises(tssqkp.InfeasibleError, match=r"no legal plan.*These conflict.*the capacity"):
@@ -134,7 +128,7 @@ def test_held_out_scenarios_with_no_legal_plan_are_counted_and_shown(command, tm
     analysis = analyze(instance, holdout=0.5)
     trial = analysis.holdout.decision
     assert (trial.illegal, trial.expected_profit.upper, trial.mean_where_legal) == ([0, 2], -math.inf, 17)
-    assert "In 2 of the 3 scenarios held out, this decision has no legal plan." in page(
+    assert "In 2 of the 3 scenarios held out, this decision has no legal plan." in text_of(
         analysis, instance, tmp_path
     )
     tssqkp.write(instance, "firm.json")
@@ -171,7 +165,7 @@ def test_the_page_prices_overflow_a_unit_and_a_rule(tmp_path):
         3,
         (1, 1),
     )
-    text = page(analysis, instance, tmp_path)
+    text = text_of(analysis, instance, tmp_path)
     assert "Each unit above the capacity costs 2, with no cap" in text and "unit is worth 1.00" in text
     assert (
         "Minutes 10 10 11.5 13 of 10 50% 1.5 3.00" in text and "at most 1 of A, C 7.00 also takes C" in text
@@ -205,4 +199,4 @@ def test_drawn_scenarios_are_drawn_again_and_too_few_are_noticed(omega, likely, 
     truth = 30 - 200 / 3 if likely else 10
     assert analysis.fresh.scenarios == 1000 and analysis.fresh.mean == pytest.approx(truth, abs=10)
     assert analysis.stability.likely_to_change is likely
-    assert f"would be {'likely' if likely else 'unlikely'} to give" in page(analysis, instance, tmp_path)
+    assert f"would be {'likely' if likely else 'unlikely'} to give" in text_of(analysis, instance, tmp_path)

@@ -73,7 +73,7 @@ def test_the_command_reads_our_workbook_and_writes_each_format(command, plant):
     assert json.loads(Path("day.json").read_text())["final"] == ["press", "=saw"]
     assert replan(plant, "day.xlsx", DAY).x == replan(plant, "day.json", DAY).x == [1, 1, 0]
     assert "would overwrite the data in actual" in command(*words, "out=weighed.csv", status=2).err
-    assert "capacity takes a number" in command(*words[:-1], "capacity=full", status=2).err
+    assert "capacity must be a number" in command(*words[:-1], "capacity=full", status=2).err
 
 
 def test_the_command_loads_neither_mlflow_nor_ray(command, plant, monkeypatch):

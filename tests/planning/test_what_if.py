@@ -1,6 +1,7 @@
 """An analysis under a planner's request, and the figures of the decision page, against brute force."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from tests import brute_force
 from tests.methods.cases import random_instance, repeated
 from tssqkp import InputError, Instance, Risk, analyze
 from tssqkp.formats.example import example
+from tssqkp.methods import exact
+from tssqkp.planning.trials import draws_that_fit
 from tssqkp.problem.instance import formulation_of, restated
 
 
@@ -150,3 +153,34 @@ def test_another_file_is_matched_by_its_names(tmp_path):
 def test_what_cannot_be_analysed_is_refused_by_name(keywords, cause):
     with pytest.raises(InputError, match=cause):
         analyze(example(), **keywords)
+
+
+def test_the_decision_is_announced_before_any_explanation():
+    events = []
+
+    class Phases(tssqkp.Observer):
+        def on_phase(self, name):
+            events.append(name)
+
+    analysis = analyze(
+        example(), sensitivity=True, observer=Phases(), on_decision=lambda a: events.append(a.x)
+    )
+    assert set(events[: events.index(analysis.x)]) == {"search", "evaluation"}
+
+
+def test_no_explanation_is_begun_if_the_decision_itself_was_not_finished(monkeypatch):
+    def unfinished(*arguments):
+        found = exact.search(*arguments)
+        return replace(found, bound=found.value + 1, optimal=False)
+
+    monkeypatch.setattr("tssqkp.planning.analysis.search", unfinished)
+    monkeypatch.setattr("tssqkp.planning.sensitivity.search", lambda *_: pytest.fail("a solve was begun"))
+    analysis = analyze(example(), sensitivity=True)
+    assert analysis.cut_short and analysis.unproven == 23  # 10 items, 9 capacities and 4 weights
+
+
+def test_fresh_draws_fit_themselves_to_the_size():
+    n = 1621
+    limits = [tssqkp.Limit(f"room {k}", 1, np.ones(n), np.ones((1, n))) for k in range(80)]
+    assert 30 <= draws_that_fit(Instance(limits=limits, Q=np.ones(n))) < 100
+    assert draws_that_fit(example()) == 1000

@@ -1,6 +1,7 @@
 """The decision page in a real browser, and its workbook."""
 
 import csv
+import html
 import re
 import signal
 from dataclasses import replace
@@ -13,7 +14,8 @@ import tssqkp
 from tests.report.test_browser import CHROMIUM, page  # noqa: F401
 from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.formats.example import example
-from tssqkp.planning.findings import Interval, difference
+from tssqkp.planning.findings import Interval, Trial, difference
+from tssqkp.planning.trials import estimate
 from tssqkp.report.decision.wording import Money
 
 FREIGHT = ("analyze", "instance=file", "instance.path=freight.xlsx")
@@ -229,3 +231,51 @@ def test_the_answer_never_replaces_the_data(command):
         in command(*FREIGHT[:2], "instance.path=tables", "out=tables/items.csv", status=2).err
     )
     assert tssqkp.read("freight.xlsx").hash == tssqkp.read("tables").hash == example().hash
+
+
+def text_of(analysis, instance, folder):
+    tssqkp.write_analysis(analysis, instance, folder / "page.html")
+    body = (folder / "page.html").read_text(encoding="utf-8").partition("<body>")[2].partition("<script>")[0]
+    return html.unescape(" ".join(re.sub("<[^>]*>", " ", body).split()))
+
+
+def test_the_freight_page_answers_the_next_questions(tmp_path):
+    text = text_of(tssqkp.analyze(example(), sensitivity=True), example(), tmp_path)
+    assert "Flour 480 590 never 57.50 leave out Coffee, Olive oil" in text
+    assert "1,900 (−5%) 2,921.67 −120.83" in text and "Apples with Melons 80.00" in text
+    assert "own profit 3,040.00 Pairs 70.00 Late changes, on average −67.50 Expected profit 3,042.50" in text
+    assert "all figures are known before" in text and "breaks a limit in 3 of the 12 scenarios" in text
+    assert "Taking Flour costs 57.50" in text_of(
+        tssqkp.analyze(example(), include="Flour"), example(), tmp_path
+    )
+
+
+def test_each_load_stands_against_its_own_scenarios_capacity(tmp_path):
+    weight = tssqkp.Limit("weight", 10, [9], [[8], [11]], scenario_capacities=[9, 12], booking_limit="125%")
+    flight = tssqkp.Instance(limits=[weight], Q=[5])
+    text = text_of(tssqkp.analyze(flight), flight, tmp_path)
+    assert "9 planned. The capacity varies from 9 to 12, with the scenario. Up to 12.5 may be planned" in text
+    assert "8 of 9" in text and "11 of 12" in text and "of 10" not in text
+
+
+@pytest.mark.parametrize("test", ["holdout", "fresh"])
+def test_a_test_that_is_well_below_the_headline_is_an_alert_everywhere(tmp_path, test):
+    shop = tssqkp.Instance(capacity=1, w=[1], Q=[100], a=[[1]] * 20 + [[1], [2]] * 20)
+    seen, unseen = shop.subset(range(20)), shop.subset(range(20, 60))
+    analysis = tssqkp.analyze(seen, **{test: unseen})
+    alert = "50% below its expected profit of 100.00" if test == "holdout" else "100.00 is too hopeful"
+    assert alert in text_of(analysis, seen, tmp_path).partition("Take 1 of")[0]
+    tssqkp.write_analysis(analysis, seen, tmp_path / "book.xlsx")
+    assert alert in workbook(tmp_path / "book.xlsx")["summary"][1][1]
+
+
+def test_unproven_figures_are_never_a_mean_or_a_ranking(tmp_path):
+    analysis = tssqkp.analyze(example(), sensitivity=True)
+    unsolved = Trial(Interval(-16019, 47000), Interval(-16019, 47000), [-16020, -16018], [], [], None)
+    fresh = estimate(unsolved, 0.95)
+    costs = [Interval(0, 2.72), Interval(0, np.inf), *analysis.reversal_costs[2:]]
+    cut = replace(analysis, fresh=fresh, reversal_costs=costs, unproven=2)
+    text = text_of(cut, example(), tmp_path)
+    assert fresh.mean is None and "16,0" not in text and "were not solved in time" in text
+    assert text.startswith("Decision for freight Time ran out") and "closest calls" not in text
+    assert "Apples 340 520 never at most 2.72" in text and "Cheese 210 380 never not solved in time" in text

@@ -103,14 +103,14 @@ def analyze(
     """
     observer = observer or Observer()
     record = Record(observer)
-    asked = {"include": include, "exclude": exclude, "gap_limit": gap_limit, "risk": risk}
-    request = read_request(placed(instance), record.on_notice, start, **asked)
+    request = read_request(
+        instance, record.on_notice, start, include=include, exclude=exclude, gap_limit=gap_limit, risk=risk
+    )
     supplied = None if x is None else checked_decision(instance, x)
     if supplied is not None:
         request.check("the decision", supplied, placed(instance))
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
-    checked_budget(time_limit)
     levels = checked_capacities(capacities, instance)
     for notice in instance.notices:
         record.on_notice(notice)
@@ -289,7 +289,8 @@ def _held_out(unseen: Instance, analysis: Analysis, context: Context) -> Holdout
 
 
 def _drawn_from(instance: Instance) -> str | None:
-    return getattr(scenario_source(instance), "described", None)
+    source = scenario_source(instance)
+    return source.described if source else None
 
 
 def _doubts(analysis: Analysis) -> list[str]:

@@ -89,7 +89,7 @@ def replan(
     x = read_choice("decision", decision, instance, record.on_notice)
     if not placed(instance).fits(x):  # it has been made, so the day still needs a plan
         record.on_notice(f"The decision was not allowed as planned: {breach(instance, x)}.")
-    day = on_the_day(instance, actual, capacity)
+    day = on_the_day(instance, actual, capacity, taken=x[: instance.n])
     for notice in day.notices:
         record.on_notice(notice)
     start(NativeSolver(), executor, (observer or Observer()).on_notice)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from statistics import fmean, stdev
+from statistics import fmean
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tssqkp.budget import TIME_LIMIT, checked_budget
@@ -17,7 +18,7 @@ from tssqkp.methods.evaluation import magnitude, score, start
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP
 from tssqkp.planning.findings import GapEstimate
-from tssqkp.planning.trials import same_first_stage
+from tssqkp.planning.trials import margin, same_first_stage
 from tssqkp.problem.checks import is_number, shown, whole_number
 from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Decision, Instance, placed
@@ -83,7 +84,8 @@ def estimate_gap(
             "good evidence, but it cannot show a loss in scenarios too rare to have been drawn."
         )
     return GapEstimate(
-        upper=math.inf if illegal else fmean(gaps) + _margin(gaps, confidence),
+        # The interval has one side only, since no gap is negative.
+        upper=math.inf if illegal else fmean(gaps) + margin(np.array(gaps), 2 * confidence - 1),
         confidence=confidence,
         mean=fmean(gaps),
         gaps=list(gaps),
@@ -109,13 +111,6 @@ def _replicate(sample: Instance, x: Decision, context: Context) -> tuple[float, 
     gap = reconciled(evaluation.value, solution.bound, size) - evaluation.value
     is_noise = gap <= MEETING_GAP * abs(evaluation.value)
     return evaluation.value, 0.0 if is_noise else gap, is_noise or (solution.optimal and evaluation.is_exact)
-
-
-def _margin(gaps: tuple[float, ...], confidence: float) -> float:
-    """Student's, on one side only, since no gap is negative."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(len(gaps) - 1, confidence)) * stdev(gaps) / math.sqrt(len(gaps))
 
 
 def _checked_sample(instance: Instance, sample: Instance) -> Instance:

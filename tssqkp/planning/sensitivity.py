@@ -13,6 +13,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
+from tssqkp.formats.capacities import amount, number_or_share
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.exact import search
@@ -61,19 +62,15 @@ def checked_capacities(given: Any, instance: Instance) -> list[Change] | None:
     changes = set()
     for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         try:
-            number = float(str(entry).removesuffix("%"))
-        except ValueError:
-            number = math.nan
-        if not 0 <= number < math.inf:
+            _, is_share = number_or_share("capacities", entry)
+        except InputError:
             raise InputError(
                 f"capacities takes numbers from 0 up, or shares such as 110%, not {shown(entry)}"
+            ) from None
+        for position, limit in enumerate(instance.limits if is_share else instance.limits[:1]):
+            changes.add(
+                Change(position, limit.capacity if entry == "100%" else amount(entry, limit.capacity))
             )
-        if not str(entry).endswith("%"):
-            changes.add(Change(0, number))
-            continue
-        for position, limit in enumerate(instance.limits):
-            own = limit.capacity
-            changes.add(Change(position, own if number == 100 else float(f"{own * number / 100:.15g}")))
     return sorted(changes)
 
 
@@ -200,10 +197,6 @@ class _Task:
         if self.times and budget.remaining < fmean(self.times):
             return None
         instance, request = self._changed(stated, change)
-        assert request.within is not None
-        taken = request.within[0]
-        if any(row.passed(taken[None])[0] for row in formulation_of(instance).today.limits):
-            return Solution(taken, -math.inf, -math.inf, optimal=True)
         usable = (each.x for each in self.known if request.allows(each.x) and instance.fits(each.x))
         request = replace(request, start=next(usable, None))
         context = Context(NativeSolver(), LocalExecutor(1), budget, Observer(), request=request)

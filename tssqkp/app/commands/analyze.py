@@ -5,21 +5,17 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tssqkp import signals
 from tssqkp.app.commands.places import beside, checked_out
-from tssqkp.app.commands.replications import sampler, with_replications
+from tssqkp.app.commands.replications import fresh_sample, sampler, with_replications
 from tssqkp.app.config.objects import Config, build_executor, build_instance, request_keywords
 from tssqkp.app.output.console import ConsoleObserver, number, say, tell
-from tssqkp.errors import InputError, TssqkpError
+from tssqkp.errors import TssqkpError
 from tssqkp.formats.decisions import read_decision
 from tssqkp.planning.analysis import CutShort, analyze
-from tssqkp.planning.trials import draws_that_fit
 from tssqkp.problem.atomic import write_atomically, write_unnamed
-from tssqkp.problem.families.generator import fresh_scenarios
-from tssqkp.problem.instance import Instance
 from tssqkp.report.decision.facts import Facts
 from tssqkp.report.decision.files import PAGES, analysis_bytes, checked_suffix, is_ours
 from tssqkp.report.decision.rendering import about, alerts
@@ -44,7 +40,7 @@ def explain(config: Config, choices: Mapping[str, Any], command: list[str], pair
     config = {**config, "sensitivity": is_page or config["sensitivity"]}
     instance, console = build_instance(config), ConsoleObserver(command[0])
     unnamed = beside(config, _kind(config)) if is_page and not out else []
-    given, fresh = config["decision"], _fresh(config, instance)
+    given, fresh = config["decision"], fresh_sample(config, instance)
     x = None if given is None else read_decision("decision", given, instance, console.on_notice)
     draw, interrupted = sampler(config, instance), False
     try:
@@ -71,7 +67,11 @@ def explain(config: Config, choices: Mapping[str, Any], command: list[str], pair
         unnamed = beside(config, "interrupted")
     elif interrupted and out and out.exists():
         out, unnamed = None, [out.with_stem(f"{out.stem}-interrupted")]
-    _write(facts, out, unnamed)
+    if out:
+        write_atomically(out, analysis_bytes(facts, out))
+    write_unnamed({path: analysis_bytes(facts, path) for path in unnamed}, is_ours)
+    if out or unnamed:
+        say(f"Wrote {out or ' and '.join(map(str, unnamed))}")
     # A plain analysis neither waits for MLflow nor leaves a store in the folder.
     if config["holdout"] or config["capacities"] or any(re.match(r"\W*tracking\b", pair) for pair in pairs):
         from tssqkp.app.tracking.analyses import record_analysis
@@ -88,28 +88,6 @@ def explain(config: Config, choices: Mapping[str, Any], command: list[str], pair
 
 def _kind(config: Config) -> str:
     """Only a decision takes the place of the last one."""
-    if config["decision"] is not None or str(config["instance"].get("capacity")).endswith("%"):
+    if config["decision"] is not None or "%" in str(config["instance"].get("capacity")):
         return "what-if"
     return "decision" if config["holdout"] is None else "holdout"
-
-
-def _write(facts: Facts, named: Path | None, unnamed: list[Path]) -> None:
-    if named:
-        write_atomically(named, analysis_bytes(facts, named))
-    write_unnamed({path: analysis_bytes(facts, path) for path in unnamed}, is_ours)
-    if written := [named] if named else unnamed:
-        say(f"Wrote {' and '.join(map(str, written))}")
-
-
-def _fresh(config: Config, instance: Instance) -> Instance | int:
-    """A generated family's new scenarios, or how many `analyze` is to draw from a history or estimates."""
-    count, recipe = config["fresh_scenarios"], config["instance"]
-    count = draws_that_fit(instance) if count is None else count
-    if count == 1:
-        raise InputError("fresh_scenarios must be at least 2, or 0 for none")
-    if count == 0 or recipe["_target_"] != "tssqkp.generate":
-        return count
-    try:
-        return fresh_scenarios(instance, count, recipe.get("density", 0), recipe["seed"], recipe["family"])
-    except InputError as error:
-        raise InputError(f"fresh_scenarios={count}: {error}") from None

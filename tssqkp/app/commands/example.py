@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from tssqkp.app.config.objects import Config
 from tssqkp.app.output.console import say
-from tssqkp.formats.example import write_example
-from tssqkp.formats.example_tables import EXAMPLES
+from tssqkp.formats.example import EXAMPLES, write_example
 from tssqkp.problem.shell import shell_word
 
 
@@ -18,4 +17,4 @@ def run(config: Config) -> None:
     say(f"  tssqkp plan {shell_word(path)}")
     if name == "freight":
         others = ", ".join(f"instance={other}" for other in EXAMPLES if other != name)
-        say(f"For limits, rules and overtime, there are other examples: {others}.")
+        say(f"For limits, rules, overtime and several lorries or rooms, there are other examples: {others}.")

@@ -13,17 +13,17 @@ from tssqkp.methods.context import read_request
 from tssqkp.solvers.mip.files import SUFFIXES, write_model
 from tssqkp.solvers.mip.solver import MipSolver
 
-_INSTANCE_SUFFIXES, _MODEL_SUFFIXES = (".json", ".npz", ".xlsx"), SUFFIXES
+_INSTANCE_SUFFIXES = (".json", ".npz", ".xlsx")
 _IN_A_MODEL = {"within": "the included and excluded items", "risk": "the weight on risk"}
 
 
 def run(config: Config) -> None:
     path = checked_out(config) or Path()
     suffix = path.suffix.lower()
-    if suffix not in _INSTANCE_SUFFIXES + _MODEL_SUFFIXES:
+    if suffix not in _INSTANCE_SUFFIXES + SUFFIXES:
         raise InputError(
             "out must name a .json, .npz or .xlsx file for the instance, or a .lp, .mps or .smps file for "
-            "its extensive form" + (f", not {config['out']}" if config["out"] else ", as in out=model.lp")
+            "its extensive form, as in out=model.lp"
         )
     instance = build_instance(config)
     for notice in instance.notices:
@@ -36,8 +36,7 @@ def run(config: Config) -> None:
         write(instance, path)
         content = "the instance"
     else:
-        solver = build_solver(config)
-        linearisation = (solver if isinstance(solver, MipSolver) else MipSolver()).linearisation
+        linearisation = getattr(build_solver(config), "linearisation", MipSolver.linearisation)
         write_model(instance, path, linearisation, request, minimise=config["sense"] == "min")
         content = "the extensive form, with " + " and ".join([f"the {linearisation} linearisation", *asked])
         if config["sense"] == "min" or suffix == ".smps":

@@ -46,14 +46,11 @@ def beside(config: Config, kind: str) -> list[Path]:
 
 def _input_at(path: Path, config: Config) -> str | None:
     """The key that names this file, or a folder in which it is a table."""
-    inputs = {key: config.get(key) for key in ("holdout", "decision", "start", "actual")}
-    for key, given in {"instance.path": config["instance"].get("path"), **inputs}.items():
-        if isinstance(given, str) and path.is_file():
-            source = Path(given).expanduser()
-            is_table = os.path.isdir(source) and path.suffix.lower() == ".csv" and not is_ours(path)
-            if any(
-                os.path.exists(each) and each.samefile(path)
-                for each in (source.iterdir() if is_table else [source])
-            ):
+    inputs = {**config, "instance.path": config["instance"].get("path")}
+    for key in ("instance.path", "holdout", "decision", "start", "actual") if path.is_file() else ():
+        source = Path(str(inputs.get(key))).expanduser()
+        is_table = os.path.isdir(source) and path.suffix.lower() == ".csv" and not is_ours(path)
+        for each in source.iterdir() if is_table else [source]:
+            if os.path.exists(each) and each.samefile(path):
                 return key
     return None

@@ -7,84 +7,74 @@ from __future__ import annotations
 
 import os
 import re
-from contextlib import suppress
 from typing import Any
 
 from tssqkp.app.commands import analyze, replan
 from tssqkp.app.config.objects import SAMPLED
-from tssqkp.app.config.schema import ExecutorSchema, Schema, TrackingSchema, normalised, unknown_key
+from tssqkp.app.config.schema import Schema, normalised, unknown_key
 from tssqkp.app.output.console import tell
 from tssqkp.errors import InputError
 from tssqkp.settings import described
 
 _READERS = {"file": "tssqkp.read", "sampled": SAMPLED}
-_OF_THE_DAY = ("actual", "capacity")
-_ENTRY = re.compile(r"""\s*(?:'([^']*)'\s*(?=,|$)|"([^"]*)"\s*(?=,|$)|([^,]+))""")
+_LONG_FORMS = {"capacity": "instance.capacity", "executor": "executor.name"}
+# An entry of a list: in single or double quotes, or else up to the next comma.
+_ENTRY = re.compile(r"""\s*(?:'([^']*)'\s*(?=,|$)|"([^"]*)"\s*(?=,|$)|([^,]*[^,\s]))""")
 
 
 def run(command: str, words: list[str]) -> None:
-    files = [word for word in words if _exists(word) or not re.match(r"[\w.]+=", word)]
-    pairs = [word for word in words if word not in files]
-    given = dict(word.split("=", 1) for word in pairs)
-    paths = [*files, *filter(None, [given.pop("instance.path", None)])]
-    if len(paths) != 1:
+    pairs = [word for word in words if re.match(r"[\w.]+=", word) and not _exists(word)]
+    files = [word for word in words if word not in pairs]
+    given = {key: _value(key, text) for key, _, text in (word.partition("=") for word in pairs)}
+    if len(files) + ("instance.path" in given) != 1:
         raise InputError(
-            f"{command} takes one file of tables, as in: tssqkp {command} freight.xlsx"
-            + (f". It was given {paths}. Put quotes around a name or a value with spaces" if paths else "")
+            f"{command} takes one file of tables, as in: tssqkp {command} freight.xlsx. "
+            "Put quotes around a name or a value with spaces, and write the rest as key=value"
         )
     family = given.pop("instance", "file")
-    if command == "replan":
-        day = {key: given.pop(key) for key in _OF_THE_DAY if key in given}
-        return replan.run(_config(family, paths[0], given), **day)
-    config = _config(family, paths[0], given)
-    return analyze.explain(config, {"instance": family}, ["plan", *files], pairs)
+    if command == "plan":
+        analyze.explain(_config(family, files, given), {"instance": family}, ["plan", *files], pairs)
+    else:
+        actual, capacity = given.pop("actual", None), given.pop("capacity", None)
+        replan.run(_config(family, files, given), actual, capacity)
 
 
-def _config(family: str, path: str, given: dict[str, str]) -> dict[str, Any]:
+def _config(family: str, files: list[str], given: dict[str, Any]) -> dict[str, Any]:
     if family not in _READERS:
-        raise InputError(f"instance must be {' or '.join(_READERS)} here. For others, use tssqkp analyze")
+        raise InputError("instance must be file or sampled here. For the others, use tssqkp analyze")
     config: dict[str, Any] = {
-        "instance": {"_target_": _READERS[family], "path": path},
+        "instance": {"_target_": _READERS[family], "path": "".join(files)},
         "method": {"_target_": "tssqkp.Exact"},
         "solver": {"_target_": "tssqkp.NativeSolver"},
         "executor": {"name": "auto"},
-        "tracking": {"experiment": os.environ.get("MLFLOW_EXPERIMENT_NAME") or TrackingSchema().experiment},
+        "tracking": {"experiment": os.getenv("MLFLOW_EXPERIMENT_NAME") or "tssqkp"},
         "risk": {},
     }
-    known = {key: key for key, _, _ in (*described(Schema), *described(ExecutorSchema, "executor."))}
-    known |= {"capacity": "instance.capacity", "executor": "executor.name"}
-    for key, text in given.items():
-        if key.partition(".")[0] in ("method", "solver"):
+    known = [key for key, _, _ in described(Schema)]
+    for key, value in given.items():
+        group, _, name = _LONG_FORMS.get(key, key).rpartition(".")
+        if key.startswith(("method", "solver")):
             tell(f"note: {key} has no effect: a decision comes from the native solver's exact search.")
-        elif key in known or key.startswith("instance."):
-            group, _, name = known.get(key, key).rpartition(".")
-            config.get(group, config)[name] = _value(name, text)
+        elif key in known or group in config:
+            config.get(group, config)[name] = value
         else:
             raise unknown_key(key, known)
     config = normalised(config)
-    config["instance"] = {"omega": config["omega"], "seed": config["seed"], **config["instance"]}
+    for key in ("omega", "seed"):
+        config["instance"].setdefault(key, config[key])
     return config
 
 
-def _value(name: str, text: str) -> Any:
-    """Texts are left to the schema, which knows the types of the simple keys."""
-    is_decision = name in ("decision", "start")
-    if text == "null":
-        return None
-    if name in ("include", "exclude", "capacities") or (
-        is_decision and re.match(r"\[|.*,", text) and not _exists(text)
-    ):
-        inside = text[1:-1] if re.fullmatch(r"\[.*\]", text) else text
-        entries = [(single + double, bare.strip()) for single, double, bare in _ENTRY.findall(inside)]
-        return [
-            int(bare) if is_decision and bare in ("0", "1") else quoted + bare
-            for quoted, bare in entries
-            if quoted + bare
-        ]
-    with suppress(ValueError):
-        if name in ("capacity", "holdout") and not _exists(text):
-            return float(text)
-    return text
+def _value(key: str, text: str) -> Any:
+    """A text is left to the schema, which knows the types of the simple keys."""
+    if key.endswith("capacity") and ":" in text:
+        entries = (entry.rpartition(":") for entry in text.strip("{}[]").split(","))
+        return {name.strip(" '\""): amount for name, _, amount in entries}
+    is_decision = key in ("decision", "start") and re.match(r"\[|.*,", text) and not _exists(text)
+    if text != "null" and (is_decision or key in ("include", "exclude", "capacities")):
+        found = _ENTRY.findall(re.sub(r"^\[(.*)\]$", r"\1", text))
+        return [int(each[2]) if is_decision and each[2] in ("0", "1") else "".join(each) for each in found]
+    return None if text == "null" else text
 
 
 def _exists(path: str) -> bool:

@@ -21,11 +21,9 @@ from tssqkp.planning.findings import Analysis, Interval
 from tssqkp.problem.instance import Instance
 
 _IN_NAME = ("holdout", "capacities")
-_WHERE_SET = (*_IN_NAME, "decision", "fresh_scenarios", "replication_omega")
-_ALWAYS = ("time_limit", "sensitivity", "replications")
-_INTERVALS = (
-    *("value", "expected_profit", "tail_profit", "regret", "optimum"),
-    *("mean_scenario_value", "wait_and_see", "vss", "evpi"),
+_KEYS = "holdout capacities decision time_limit sensitivity fresh_scenarios replications replication_omega"
+_FIGURES = (
+    "seconds value expected_profit tail_profit regret optimum mean_scenario_value wait_and_see vss evpi"
 )
 
 
@@ -40,7 +38,10 @@ def record_analysis(
 ) -> str:
     """Record an analysis that has ended, and say how to open its run. `started` is from `time.time`."""
     subject, loaded = Subject(config, choices), (instance, analysis.instance_hash)
-    parameters = _parameters(subject, *loaded)
+    values = subject.instance_parameters(*loaded) | subject.asked
+    values["risk.tail"] = config["risk"]["tail"]  # it defines the tail profit at any weight
+    values |= {key: joined(config[key]) for key in _KEYS.split() if config[key] is not None}
+    parameters = {key: as_text(value) for key, value in values.items()}
     asked = (f"{key}={parameters[key]}" for key in _IN_NAME if key in parameters)
     name = " ".join(["analyze", *asked, "on", as_text(subject.instance_label)])
     now = int(time.time() * 1000)
@@ -55,46 +56,31 @@ def record_analysis(
             "KILLED" if interrupted else "FINISHED",
             {"status": "interrupted" if interrupted else "completed"},
             {"analysis.json": document.encode()},
-            {key: config[key] for key in ("out", "holdout") if isinstance(config[key], str)},
+            {"out": config["out"], "holdout": config["holdout"]},
         )
     link = store.run_link(entry.experiment_id, entry.run_id)
     return f"Run: {link}" + (f" (after: {store.ui_command})" if store.ui_command else "")
 
 
-def _parameters(subject: Subject, instance: Instance, instance_hash: str) -> dict[str, str]:
-    config = subject.config
-    values = {
-        **subject.instance_parameters(instance, instance_hash),
-        **subject.asked,
-        "risk.tail": config["risk"]["tail"],  # it defines the tail profit at any weight
-        **{key: config[key] for key in _ALWAYS},
-        **{key: joined(config[key]) for key in _WHERE_SET if config[key] is not None},
-    }
-    return {key: as_text(value) for key, value in values.items()}
-
-
 def _figures(analysis: Analysis) -> Iterator[tuple[str, float, int]]:
     """Names, values and steps. The first limit's capacities are a series, in rising order."""
-    yield "seconds", analysis.seconds, 0
-    for name in _INTERVALS:
-        yield from _ends(name, getattr(analysis, name))
-    if held := analysis.holdout:
-        for name, trial in (("holdout", held.decision), ("holdout_mean_scenario", held.mean_scenario)):
-            if trial and trial.illegal:
-                yield f"{name}_illegal", len(trial.illegal), 0
-            elif trial:
-                yield from _ends(f"{name}_expected_profit", trial.expected_profit)
-                yield from _ends(f"{name}_tail_profit", trial.tail_profit)
-    if analysis.fresh:
-        yield from _ends("fresh", analysis.fresh.interval)
-    if analysis.replications:
-        yield "replications_upper", analysis.replications.upper, 0
-    for step, row in enumerate(row for row in analysis.capacities if row.limit == 0):
-        yield "capacity", row.capacity, step
-        yield from _ends("capacity_value", row.value, step)
-
-
-def _ends(name: str, interval: Interval | None, step: int = 0) -> list[tuple[str, float, int]]:
-    if interval is None:
-        return []
-    return [(f"{name}_lower", interval.lower, step), (f"{name}_upper", interval.upper, step)]
+    figures = {name: getattr(analysis, name) for name in _FIGURES.split()}
+    figures["fresh"] = analysis.fresh and analysis.fresh.interval
+    figures["replications_upper"] = analysis.replications and analysis.replications.upper
+    for name, whose in (("holdout", "decision"), ("holdout_mean_scenario", "mean_scenario")):
+        if trial := getattr(analysis.holdout, whose, None):
+            figures[f"{name}_illegal"] = len(trial.illegal) or None
+            figures[f"{name}_expected_profit"] = trial.expected_profit
+            figures[f"{name}_tail_profit"] = trial.tail_profit
+    series = [
+        {"capacity": row.capacity, "capacity_value": row.value}
+        for row in analysis.capacities
+        if not row.limit
+    ]
+    for step, values in [(0, figures), *enumerate(series)]:
+        for name, value in values.items():
+            if isinstance(value, Interval):
+                yield f"{name}_lower", value.lower, step
+                yield f"{name}_upper", value.upper, step
+            elif value is not None:
+                yield name, value, step

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Sequence
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +56,6 @@ class Facts:
         self.names = item_names(placed(instance))
         """The items', and then with bins those of their placements, which a request may name."""
         self.limits = [limit.name or "weight" for limit in instance.limits]
-        self.units = getattr(instance, "units", {})
         self.rules = [described(rule, self.names, most=None) for rule in instance.rules]
         self.overflows = any(limit.overflow_price is not None for limit in instance.limits)
         self.measure = "risk-adjusted profit" if analysis.risk.weight else "expected profit"
@@ -96,15 +93,6 @@ class Facts:
 
     def named(self, items: Iterable[int]) -> list[str]:
         return [self.names[item] for item in items]
-
-    def as_list(self, items: Iterable[int]) -> str:
-        """As the command line reads it. A name is quoted if it could be taken for anything else."""
-        names = self.named(items)
-        quoted = [_quoted(name) if re.search(r"""^[01]$|^['"[]|,|^null$""", name) else name for name in names]
-        return ",".join(names) if quoted == names else f"[{','.join(quoted)}]"
-
-    def chosen(self, x: Iterable[int]) -> list[str]:
-        return list(compress(self.names, x))
 
     def changes(self, x: list[int]) -> tuple[list[int], list[int]]:
         """What another decision takes and leaves, unlike this one."""
@@ -186,7 +174,3 @@ class Facts:
             rest = self.analysis.distribution.mean - sum(parts.values())
             parts["profits that turn out otherwise, on average"] = rest
         return {label: float(part) for label, part in parts.items() if abs(part) > MEETING_GAP * self.scale}
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"' if "'" in name else f"'{name}'"

@@ -30,7 +30,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters.update({each.__name__: each for each in (amount, counted, percent, quantity, shell_word)})
 _TEMPLATES.filters.update(count="{:,}".format, printable=printable)
-_TEMPLATES.globals.update(difference=difference, inf=math.inf, zero=ZERO, zip=zip)
+_TEMPLATES.globals.update(difference=difference, inf=math.inf, zero=ZERO, zip=zip, Interval=Interval)
 
 
 def rendered(template: str, **values: Any) -> str:
@@ -55,25 +55,10 @@ def page_text(facts: Facts) -> str:
         "page.html",
         alerts=alerts(facts),
         bars=Bars(facts.scenarios),
-        by_capacity=[Scatter(_capacity_points(facts, limit)) for limit in range(len(facts.limits))],
-        by_risk=Scatter(_risk_points(facts)),
+        Point=Point,
+        Scatter=Scatter,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=__version__,
     )
     return "\n".join(line if line.isprintable() else printable(line) for line in text.split("\n"))
-
-
-def _capacity_points(facts: Facts, limit: int) -> list[Point]:
-    now = facts.instance.limits[limit].capacity
-    return [
-        Point(Interval(row.capacity, row.capacity), row.value, row.capacity == now)
-        for row in facts.analysis.capacities
-        if row.value and row.limit == limit and facts.is_narrow(row.value)
-    ]
-
-
-def _risk_points(facts: Facts) -> list[Point]:
-    analysis = facts.analysis
-    points = {Point(row.tail_profit, row.expected_profit, is_this=False) for row in analysis.tradeoffs}
-    return [*sorted(points), Point(analysis.tail_profit, analysis.expected_profit, True, is_best=False)]

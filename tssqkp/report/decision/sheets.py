@@ -174,7 +174,7 @@ def _limits(facts: Facts) -> Iterator[Record]:
         yield {
             "bin": use.bin,
             "limit": facts.limits[use.limit],
-            "unit": facts.units.get(facts.limits[use.limit]),
+            "unit": facts.instance.units.get(facts.limits[use.limit]),
             "capacity": use.capacity,
             "capacity in the scenarios": varying and Interval(min(varying), max(varying)),
             "booking limit": use.booking_limit if use.booking_limit < math.inf else "none",
