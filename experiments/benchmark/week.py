@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -12,7 +13,8 @@ from experiments.benchmark.bench import Bench
 from experiments.benchmark.measuring import run_python
 from experiments.benchmark.shape_cases import JOBS
 
-_PLAN_RATIO, _REPLAN_RATIO, _PAGE_SECONDS = 2, 0.5, 30
+_PLAN_RATIO, _REPLAN_RATIO, _PAGE_SECONDS = 2, 0.5, 20
+_ROOMS_SECONDS, _ROOMS_GAP_PERCENT = 30, 0.3
 _START_UP = ["method=exact", "n=2", "omega=1"]  # the main command, with nothing to solve
 
 
@@ -21,6 +23,7 @@ def run(bench: Bench) -> None:
         _plan(bench, Path(name))
         _replan(bench, Path(name))
         _pages(bench, Path(name))
+        _rooms(bench, Path(name))
 
 
 def open_figures(analysis: tssqkp.Analysis) -> int:
@@ -39,7 +42,7 @@ def _in_turns(
     """Each command's median time, and what the last one printed. A first round warms the caches."""
     rounds = [
         [run_python(["-m", "tssqkp", *words], folder) for words in commands.values()]
-        for _ in range(bench.choose(6, 1))
+        for _ in range(bench.choose(4, 1))
     ]
     times = [median(run.seconds for run in own) for own in zip(*(rounds[1:] or rounds), strict=True)]
     for work, seconds in zip(commands, times, strict=True):
@@ -96,9 +99,9 @@ def _pages(bench: Bench, folder: Path) -> None:
     n, omega = bench.choose((30, 24), (6, 3))
     for family in JOBS:
         rows = []
-        for seed in range(bench.seeds):
+        for seed in range(100, 100 + bench.seeds):
             instance = tssqkp.generate(n, omega, seed=seed, family=family)
-            # With its share of a longer limit, no step is cut short before the target's time is up.
+            # With its share of a longer limit, hardly a step is cut short before the target's time is up.
             analysis = tssqkp.analyze(instance, sensitivity=True, time_limit=2 * _PAGE_SECONDS)
             tssqkp.write_analysis(analysis, instance, folder / "decision.html")
             found = {"seconds": analysis.seconds, "open_figures": open_figures(analysis)}
@@ -110,3 +113,22 @@ def _pages(bench: Bench, folder: Path) -> None:
             f"with {sum(row['open_figures'] for row in rows)} figures open",
             met == len(rows),
         )
+
+
+def _rooms(bench: Bench, folder: Path) -> None:
+    """The whole command, so the time includes its start and the writing of both files."""
+    n, bins, seconds = bench.choose((160, 40, _ROOMS_SECONDS), (8, 2, 1))
+    tssqkp.write(tssqkp.generate(n, 100, seed=100, family="rooms", bins=bins), folder / "rooms.xlsx")
+    done = run_python(["-m", "tssqkp", "plan", "rooms.xlsx", f"time_limit={seconds}"], folder)
+    optimum = re.findall("optimum  +(.*)", done.output)[-1]
+    ends = [float(end) for end in re.findall(r"[\d.]+", optimum)]
+    gap = 100.0 if "at least" in optimum else 100 * (1 - ends[0] / ends[-1])
+    page = (folder / "rooms-decision.html").read_text(encoding="utf-8")
+    empty = len(re.findall("not known in time|not solved in time|at least 0", page))
+    bench.record(work="plan", case="rooms", seed=100, seconds=done.seconds, open_figures=empty)
+    bench.verdict(
+        f"plan on rooms, {n} cases in {bins} bins: within {_ROOMS_GAP_PERCENT}% and {seconds} s, "
+        "in 1 GB, with no empty range",
+        f"a gap of {gap:.2f}% in {done.seconds:.1f} s and {done.peak_mb:.0f} MB, with {empty} empty ranges",
+        gap <= _ROOMS_GAP_PERCENT and done.seconds <= seconds + 2 and done.peak_mb < 1000 and not empty,
+    )

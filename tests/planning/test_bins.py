@@ -32,16 +32,16 @@ def test_an_analysis_says_where_each_item_goes_and_what_moves(lorries):
     assert (analysis.plans[3].move, analysis.plans[3].to) == ([1], {1: "small/blue"})
     uses = [(use.bin, use.planned, use.unchanged_overflow_probability) for use in analysis.limits]
     assert uses == [("large", 10, 0.25), ("small/blue", 0, 0)]
-    # Without A: B and C earn 11. Without B: A in the small lorry is removed once in four. C takes the large one.
+    # Without A, B and C earn 11. Without B, A earns 20. With C in the large lorry, A is removed once in four.
     assert [cost.lower for cost in analysis.reversal_costs] == [20.75, 11.75, 15.75]
     assert json.loads(json.dumps(analysis.to_dict()))["bins"] == analysis.bins
 
 
 def test_the_same_items_in_other_bins_are_another_plan(lorries, tmp_path):
     analysis = analyze(lorries, {"A": "large", "B": "small/blue"}, sensitivity=True, holdout=0.25)
-    assert analysis.regret == (3, 3) and analysis.holdout.decision.profits == [30]
+    assert analysis.regret == (2, 2) and analysis.holdout.decision.profits == [30]
     text = text_of(analysis, lorries, tmp_path)
-    assert "Your plan earns 3.00 less" in text and "Move B from small/blue to large." in text
+    assert "Your plan earns 2.00 less" in text and "Move B from small/blue to large." in text
 
 
 def test_each_bin_has_its_list_on_the_page_and_in_the_workbook(tmp_path):

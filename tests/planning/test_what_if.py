@@ -141,7 +141,7 @@ def test_another_file_is_matched_by_its_names(tmp_path):
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"holdout": 25}, "holdout must be a share between 0 and 1"),
+        ({"holdout": 25}, "holdout: give a share between 0 and 1"),
         ({"holdout": 0.99}, "must leave one that can occur on each side"),
         ({"holdout": "absent.xlsx"}, "holdout: absent.xlsx: no such file"),
         ({"holdout": random_instance(0)}, "same items, and it lacks 'Apples'"),
