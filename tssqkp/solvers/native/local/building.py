@@ -7,205 +7,198 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation, Variable
-from tssqkp.problem.instance import Decision
-from tssqkp.problem.rows import LimitRow, RuleRows
-from tssqkp.solvers.native.local.state import (
-    ADDED,
-    FLIP,
-    LIMIT,
-    LOADED,
-    OVERFLOW,
-    REMOVED,
-    ROW,
-    RULE,
-    TALLY,
-    TODAY,
-    Lists,
-    Search,
-)
-from tssqkp.solvers.native.runtime.lanes import LANES
-from tssqkp.solvers.native.runtime.scratch import Integers
+from tssqkp.problem.instance import Decision, Floats
+from tssqkp.problem.rows import LimitRow, Positions, RuleRows
+from tssqkp.solvers.native.local import state
+from tssqkp.solvers.native.local.state import ADDED, LIMIT, LOADED, OVERFLOW, RULE, TODAY, Lists, Search
 
-_SETS = {Variable.ADDED: ADDED, Variable.REMOVED: REMOVED, Variable.LOADED: LOADED}
-_LEAST_PROBABILITY = 1e-9
-TUNE = np.array([10, 50, 6, 2, 3, 50, 0.05, 20, 0.5, 0.0, 0.15, 0.3, 15, 20, 1.5, 100.0, 0.75, 1, 2, 1000000000.0, 0.02, 16, 5, 0, 0.5, 20, 2, 0.3, 0.0, 0.0, 0.0, 0.0])
+TUNE = np.array(
+    [
+        10,
+        50,
+        6,
+        2,
+        2,
+        50,
+        0.05,
+        20,
+        0.5,
+        0.0,
+        5,
+        0.25,
+        30,
+        20,
+        2,
+        100.0,
+        1,
+        1,
+        2,
+        16,
+        0,
+        16,
+        5,
+        0,
+        0.3,
+        20,
+        2,
+        0.2,
+        100,
+    ]
+)
 
 
 class _Block(NamedTuple):
-    """Some rows of one side and kind."""
+    """Some rows of one kind. The last three have one row, or one for each scenario."""
 
-    side: int
-    kind: int
-    lengths: Integers
-    items: Integers
+    rows: np.ndarray
+    lengths: Positions
+    keys: Positions
+    """Each entry's item, plus n if the scenarios keep the row."""
     weights: Floats
     most: Floats
-    prices: Floats | float
+    prices: Floats
 
 
 def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
+    """With nothing taken, and with the prices of the hard rows for a scale of 1."""
     n, today, final = model.n, model.today, model.final
-    known = {_key(row) for row in today.limits}
-    limits = [row for row in final.limits if _key(row) not in known]
-    has_own_rules = not all(map(np.array_equal, today.rules, final.rules))
-    can_gain = any(
-        (sign * each.diagonal > 0).any() or (sign * each.values > 0).any()
-        for _, sign, each in model.terms[:2]
+    has_own_rules = not _are_alike(today.rules, final.rules)
+    has_own_limits = len(today.limits) != len(final.limits) or not all(
+        map(_are_alike, today.limits, final.limits)
     )
-    can_gain |= any(term.variable is Variable.LOADED for term in model.terms)
-    side = int((model.addable.any() or model.removable.any()) and bool(limits or has_own_rules or can_gain))
-    stages = 1 + side * model.omega
-    blocks = [_limit_block(row, TODAY, 1.0) for row in today.limits]
-    sides_rules = [(TODAY, today.rules), (side, final.rules)][: 1 + (side or has_own_rules)]
-    rule_blocks, conflicts = zip(*(_rule_block(rules, each, n) for each, rules in sides_rules), strict=True)
-    shares = 1.0 if side else model.probabilities[:, None]
-    blocks += [_limit_block(row, side, shares) for row in (final.limits if side else limits)]
-    blocks = sorted([*blocks, *rule_blocks], key=lambda block: block.side)
+    may_pay = has_own_rules or has_own_limits or model.greatest_gains().any() or len(model.terms) > 2
+    late = int(bool(may_pay and (model.addable.any() or model.removable.any())))
+    stages = 1 + late * model.omega
 
-    columns = model.omega if side or model.omega == 1 else -(-model.omega // LANES) * LANES
-    lengths = np.concatenate([block.lengths for block in blocks])
-    items = np.concatenate([block.items for block in blocks])
-    owners = np.repeat(np.arange(len(lengths)), lengths)
-    today_rows = sum(len(block.lengths) for block in blocks if block.side == TODAY)
-    uses, order = _lists(items + n * (owners >= today_rows), owners, 2 * n)
-    places, literals = np.argsort(order), 2 * items
-    rows, weights = np.zeros(len(lengths), ROW), np.zeros((len(items), columns))
-    excess, prices = np.zeros((2, len(rows), columns))
-    rows['wall'] = np.inf
-    broken = first_row = first_entry = 0
-    for block in blocks:
-        own_rows = slice(first_row, first_row := first_row + len(block.lengths))
-        entries = slice(first_entry, first_entry := first_entry + len(block.items))
-        width = model.omega if block.side else len(block.weights)
-        rows["kind"][own_rows], rows["width"][own_rows] = block.kind, 1 if block.side else width
-        weights[places[entries], :width] = block.weights.T
-        excess[own_rows, :width], prices[own_rows, :width] = -block.most.T, np.transpose(block.prices)
-        literals[entries] += block.weights[0] >= 0
-        if block.kind == LIMIT:
-            rows["wall"][own_rows] = TUNE[18] * block.weights.max(initial=0)
-            rows["smoothing"][own_rows] = 1.0
-        broken += (block.kind != OVERFLOW) * np.count_nonzero(excess[own_rows] > 0)
+    rules = [_rule_block(today.rules, 0, 1)]
+    if late or has_own_rules:
+        rules.append(_rule_block(final.rules, late * n, max(stages - 1, 1)))
+    blocks = [_limit_block(row, 0, 1.0) for row in today.limits]
+    if late or has_own_limits:
+        shares = 1.0 if late else model.probabilities[:, None]
+        blocks += (_limit_block(row, late * n, shares) for row in final.limits)
+    blocks += (block for block, _ in rules)  # last, so that a chain repairs them first
+    fields = list(zip(*blocks, strict=True))
+    rows, lengths, keys = map(np.concatenate, fields[:3])
+    columns = np.arange(model.omega + (-model.omega % state.LANES if model.omega > 1 else 0))
+    weights, most, prices = (
+        np.vstack([each[columns % len(each)].T for each in field]) for field in fields[3:]
+    )
+    is_used = columns < rows["columns"][:, None]
+    owners = np.repeat(np.arange(len(rows)), lengths)
+    uses, places = _lists(keys, owners, 2 * n)
 
-    ends = np.concatenate(conflicts)
+    ends = np.concatenate([literals for _, literals in rules])
     rivals, _ = _lists(ends.ravel(), ends[:, ::-1].ravel() % (2 * n), 4 * n)
-    against = np.bincount(ends[ends[:, ::-1] % 2 == 0], minlength=4 * n).reshape(2, 2 * n)
-    against = against.astype(np.int32)[np.minimum(np.arange(stages), 1)]
+    against = np.bincount(ends[ends[:, ::-1] % 2 == 0], minlength=4 * n).reshape(2, -1)
+    against = against[np.sign(range(stages))]
+    tally = np.zeros(1, state.TALLY)[0]
+    tally["best"] = -math.inf
+    tally["conflicts"] = against[:, ::2].sum() // 2
+    tally["broken"] = (is_used & (most < 0)).sum()
 
-    worth, partners, pair_profits = _objective(model, stages)
     locked = np.zeros((stages, n), np.int8)
     locked[TODAY] = 0b11 * (low == high)
-    if side:
-        locked[1:] = ~model.addable + 0b1000 * ~model.removable
-    tally = np.zeros(1, TALLY)[0]
-    tally["broken"], tally["conflicts"] = broken, against[:, ::2].sum() // 2
-    hoped = (
-        worth[TODAY, ADDED]
-        + np.bincount(
-            np.repeat(np.arange(3 * n) % n, np.diff(partners.starts[: 3 * n + 1])),
-            pair_profits[0, : partners.starts[3 * n]],
-            n,
-        )
-        / 2
-    )
-    is_limit = rows["kind"][owners] != RULE
-    sizes = np.bincount(items[is_limit], weights[places[is_limit]].mean(axis=1), n)
-    tally["scale"] = typical(hoped) or typical(worth) or typical(pair_profits) or 1.0
+    locked[1:] = (0b1 * ~model.addable + 0b1000 * ~model.removable)[: stages - 1]
+    worth, partners, pair_profits = _objective(model, stages)
+    sizes = np.bincount(keys % n, weights.mean(axis=1) * (rows["kind"][owners] != RULE), n)
+    profits = worth[TODAY, ADDED] + model.first_stage.row_sums()[0]
     return Search(
-        probabilities=np.append(1.0, np.maximum(model.probabilities, _LEAST_PROBABILITY)),
+        probabilities=np.append(1.0, np.maximum(model.probabilities, 1e-9)),
         locked=locked,
-        order=np.argsort(-hoped / (sizes + 1e-3), kind="stable"),
+        order=np.argsort(-profits / (sizes + 1e-3), kind="stable"),
         partners=partners,
         pair_profits=pair_profits,
         rivals=rivals,
         rows=rows,
-        today_rows=today_rows,
-        members=Lists(np.append(0, np.cumsum(lengths)), literals),
+        members=Lists(np.append(0, lengths.cumsum()), 2 * (keys % n) + (weights[:, 0] >= 0)),
         uses=uses,
-        weights=weights,
-        states=np.zeros((stages, n), np.int8),
+        weights=weights[places],
+        excess=np.ascontiguousarray(-most),
+        prices=np.ascontiguousarray(prices * is_used),
+        states=np.zeros_like(locked),
+        best=np.zeros_like(locked),
         worth=worth,
         against=against,
-        excess=excess,
-        prices=prices,
-        best=np.zeros((stages, n), np.int8),
-        stamps=np.zeros((stages, n), np.int64),
-        regrets=np.zeros((stages, n)),
-        trail=np.empty(2 * stages * n, FLIP),
-        queue=np.empty(4 * len(ends) + n, np.int64),
-        pending=np.empty(2 * len(items) + 1, np.int64),
+        stamps=np.zeros(locked.shape, np.int64),
+        regrets=np.zeros(locked.shape),
+        trail=np.empty(2 * locked.size, state.FLIP),  # an item follows today and is chosen, each at most once
+        queue=np.empty(2 * ends.size + n, np.int64),
+        pending=np.empty(2 * len(keys), np.int64),
         tally=tally,
         tune=TUNE,
     )
 
 
-def typical(profits: Floats) -> float:
-    """The median size of those that are not 0, or else 0."""
-    sizes = np.sort(np.abs(profits[profits != 0]))
-    return float(sizes[len(sizes) // 2]) if len(sizes) else 0.0
+def _are_alike(one: tuple, other: tuple) -> bool:
+    return all(map(np.array_equal, one, other))
 
 
-def _key(row: LimitRow) -> tuple[object, ...]:
-    return row.price, row.items.tobytes(), row.whole.tobytes(), row.whole_most.tobytes()
-
-
-def _lists(keys: Integers, entries: Integers, count: int) -> tuple[Lists, Integers]:
-    """The entries by key, and the order that they were put in."""
+def _lists(keys: Positions, entries: Positions, count: int) -> tuple[Lists, Positions]:
+    """The entries by key, and where each came from."""
     order = np.argsort(keys, kind="stable")
     return Lists(np.searchsorted(keys[order], np.arange(count + 1)), entries[order]), order
 
 
-def _limit_block(row: LimitRow, side: int, shares: Floats | float) -> _Block:
+def _limit_block(row: LimitRow, first_key: int, shares: Floats | float) -> _Block:
+    """In units of about an item's weight. They are powers of two, so that whole weights stay exact."""
     is_hard = row.price == math.inf
     weights, most = (row.whole, row.whole_most) if is_hard else (row.weights, row.most)
     used = np.flatnonzero(weights.any(axis=0))
-    units = np.ldexp(1.0, np.frexp(weights.sum(axis=1, keepdims=True) / max(len(used), 1))[1])
-    kind, prices = (LIMIT, 1.0) if is_hard else (OVERFLOW, row.price * units * shares)
+    units = 2.0 ** np.frexp(weights.sum(axis=1, keepdims=True) / max(len(used), 1))[1]
+    weights = weights[:, used] / units
+    head = (
+        LIMIT if is_hard else OVERFLOW,
+        len(most),
+        1 if first_key else len(most),
+        TUNE[18] * weights.max(initial=0),
+    )
+    prices = np.ones((1, 1)) if is_hard else row.price * units * shares
     return _Block(
-        side, kind, np.array([len(used)]), row.items[used], weights[:, used] / units, most[:, None] / units, prices
+        np.array([head], state.ROW),
+        used.shape,
+        first_key + row.items[used],
+        weights,
+        most[:, None] / units,
+        prices,
     )
 
 
-def _rule_block(rules: RuleRows, side: int, n: int) -> tuple[_Block, Integers]:
-    """Rules of two items that forbid just one of their four cases are pairs of rival literals, and not rows."""
-    lengths, is_positive = np.diff(rules.starts), rules.weights > 0
-    positives = np.diff(np.append(0, np.cumsum(rules.weights * is_positive))[rules.starts])
-    is_conflict = (lengths == 2) & (rules.most == positives - 1)
-    in_conflict = np.repeat(is_conflict, lengths)
-    literals = 2 * (side * n + rules.items) + is_positive
-    kept = ~in_conflict
+def _rule_block(rules: RuleRows, first_key: int, columns: int) -> tuple[_Block, Positions]:
+    """The rules that stay rows, and the pairs of rival literals that the others become."""
+    are_rivals = (np.diff(rules.starts) == 2) & (rules.sums(np.maximum(rules.weights, 0)) == rules.most + 1)
+    rivals, rules = rules.only(are_rivals), rules.only(~are_rivals)
+    most = rules.most[None]
+    rows = np.repeat(np.array([(RULE, columns, 1, 0)], state.ROW), most.size)
     block = _Block(
-        side,
-        RULE,
-        lengths[~is_conflict],
-        rules.items[kept],
-        rules.weights[None, kept],
-        rules.most[None, ~is_conflict],
-        TUNE[13],
+        rows,
+        np.diff(rules.starts),
+        first_key + rules.items,
+        rules.weights[None],
+        most,
+        np.full(most.shape, TUNE[13]),
     )
-    return block, literals[in_conflict].reshape(-1, 2)
+    return block, (2 * (first_key + rivals.items) + (rivals.weights > 0)).reshape(-1, 2)
 
 
 def _objective(model: Formulation, stages: int) -> tuple[Floats, Lists, Floats]:
-    n = model.n
-    worth, terms = np.zeros((stages, 3, n)), [(ADDED, 1.0, model.first_stage)]
+    """What each item earns alone, its partners, and what the pairs earn."""
+    n, worth = model.n, np.zeros((stages, 3, model.n))
     worth[TODAY, ADDED] = model.first_stage.diagonal
-    for variable, sign, matrices in model.terms:
+    terms = [(ADDED, 1.0, model.first_stage)]
+    for kind, (variable, sign, matrices) in enumerate(model.terms):
         if variable is Variable.TAKEN:
             worth[TODAY, ADDED] += sign * matrices.mean(model.probabilities).diagonal[0]
-        if variable is Variable.LOADED:
-            terms.append((LOADED, sign, matrices.mean(model.probabilities)))
-        if variable is not Variable.TAKEN and stages > 1:
-            worth[1:, _SETS[variable]] = sign * matrices.diagonal
-            terms.append((3 + _SETS[variable], sign, matrices))
-    count = max(len(matrices.values) if matrices.pair_count else 1 for _, _, matrices in terms)
-    profits = np.hstack(
-        [
-            np.broadcast_to(2 * sign * matrices.values[:count], (count, matrices.pair_count))
-            for _, sign, matrices in terms
-        ]
-    )
-    ends = np.concatenate([np.int64(place * n) + matrices.pairs for place, _, matrices in terms])
-    partners, order = _lists(ends.ravel(), ends[:, ::-1].ravel() % n, 6 * n)
-    return worth, partners, profits.take(order // 2, axis=1)
+            continue
+        if variable is Variable.LOADED:  # today earns them if nothing changes late, and else foresees them
+            kind = LOADED
+            terms.append((LOADED if stages > 1 else ADDED, sign, matrices.mean(model.probabilities)))
+        if stages > 1:
+            worth[1:, kind] = sign * matrices.diagonal
+            terms.append((3 * n + kind, sign, matrices))
+    scenarios = np.arange(max(len(each.values) if each.pair_count else 1 for *_, each in terms))
+    profits = np.hstack([2 * sign * each.values[scenarios % len(each.values)] for _, sign, each in terms])
+    keys = np.concatenate([key + 3 * each.pairs for key, _, each in terms])
+    partners, places = _lists(keys.ravel(), keys[:, ::-1].ravel() // 3 % n, 6 * n)
+    return worth, partners, profits.take(places // 2, axis=1)

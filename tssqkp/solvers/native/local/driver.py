@@ -1,7 +1,8 @@
-"""The local search as an engine, as a planner, and alone."""
+"""The local search as an engine, alone, and as a planner."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -9,69 +10,56 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.protocol import Executor
-from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation
-from tssqkp.problem.instance import Decision
+from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.local.annealing import Cycle, anneal
-from tssqkp.solvers.native.local.building import TUNE, empty_search, typical
+from tssqkp.solvers.native.local.building import TUNE, empty_search
 from tssqkp.solvers.native.local.state import OVERFLOW, TODAY, X, Y
 from tssqkp.solvers.native.runtime.scratch import Integers
 
-_FIRST_TURN, _LONGEST_TURN = 1_000_000, 30_000_000
+_FIRST_TURN, _LONGEST_TURN = 1_000_000, 50_000_000  # of work
 _FIRST_SWEEPS = 4
-_STRICT = 1e6
+_STRICT = 1e6  # times the usual prices, in a greedy sweep
 
 
 class _Annealer:
-    """The arrays of one model, and the cycles that run on them."""
+    """One model's search. A *sweep* has a step for each item."""
 
     def __init__(self, model: Formulation, low: Decision, high: Decision) -> None:
-        search = self.search = empty_search(model, low, high)
-        self._changing = search.states, search.worth, search.against, search.excess, search.stamps, search.regrets, search.prices
-        self._empty = [array.copy() for array in self._changing]
-        self._tally = search.tally
-        self.heat, self._moves = TUNE[11], 0
-        self._counts = self._tally["broken"], self._tally["conflicts"]
-        self._tally["best"] = -math.inf
+        self.search = empty_search(model, low, high)
+        self.until = 0
+        """The work at which a cycle next pauses."""
+        self._prices = self.search.prices.copy()
 
-    def states_of(self, x: Decision) -> Decision:
-        """With no late change."""
-        states = np.tile((X + Y) * x, (len(self.search.states), 1)).astype(np.int8)
+    def states(self, x: Decision, loads: Decision | None = None) -> Decision:
+        """Without `loads`, nothing changes late."""
+        states = np.empty_like(self.search.states)
         states[TODAY] = x
+        states[1:] = np.atleast_2d(X * x + (x if loads is None else loads))[: len(states) - 1]
         return states
 
-    def rescale(self) -> None:
-        search = self.search
-        worth = (search.worth[TODAY, 0] + search.worth[TODAY, 2])[search.states[TODAY] == 1]
-        scale = typical(worth) or self._tally["scale"]
-        self._tally["scale"] = scale
+    def cycle(self, start: Decision, first_stage: int, sweeps: int) -> Iterator[None]:
+        """Cool for so many sweeps, and end with a greedy one. A short cycle starts cooler."""
+        search, tally, n = self.search, self.search.tally, start.shape[1]
+        earnings = search.worth[TODAY].sum(axis=0)[search.states[TODAY] == 1]
+        tally["scale"] = _usual(earnings) or _usual(search.worth) or _usual(search.pair_profits) or 1.0
+        search.regrets[:] = 0.0
+        cooling = Cycle(start, first_stage, sweeps * n, TUNE[11] * min(sweeps / TUNE[15], 1.0))
+        for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, n, 0.0), _STRICT):
+            is_true = search.rows["kind"][:, None] == OVERFLOW
+            search.prices[:] = self._prices * np.where(is_true, 1.0, level * tally["scale"])
+            tally["step"] = 0
+            anneal(search, cycle, self.until)
+            while tally["step"] < cycle.steps:
+                yield
+                anneal(search, cycle, self.until)
 
-    def begin(self, start: Decision, first_stage: int, sweeps: float) -> Cycle:
-        tally, n = self._tally, start.shape[1]
-        for array, empty in zip(self._changing, self._empty, strict=True):
-            array[:] = empty
-        tally["broken"], tally["conflicts"] = self._counts
-        self.search.prices[self.search.rows["kind"] != OVERFLOW] *= tally["scale"]
-        tally["move"] = tally["value"] = tally["paired"] = tally["temperature"] = 0
-        tally["step"], tally["strictness"] = 0, 1.0
-        if self._moves and TUNE[23]:
-            self.heat *= min(max(TUNE[23] * self._moves / (tally["uphill"] + 1), 0.2), 5) ** 0.6
-            self.heat = min(max(self.heat, 1e-3), 2)
-        self._moves = sweeps * n * (first_stage == TODAY)
-        cold = self.heat / TUNE[12] * tally["scale"]
-        tally['uphill'] = tally['ups'] = 0
-        hot = cold * TUNE[12]
-        return Cycle(start, first_stage, int(sweeps * n), hot, cold)
 
-    def run(self, cycle: Cycle, work: int, budget: Budget) -> bool:
-        """Whether the cycle has ended."""
-        tally = self._tally
-        stop = tally["work"] + work
-        while True:
-            anneal(self.search, cycle, min(stop, tally["work"] + _LONGEST_TURN))
-            if tally["step"] >= cycle.steps + cycle.start.shape[1] or tally["work"] >= stop or budget.expired:
-                return bool(tally["step"] >= cycle.steps + cycle.start.shape[1])
+def _usual(profits: Floats) -> float:
+    """The median size of those that are not 0, or else 0."""
+    sizes = np.sort(np.abs(profits[profits != 0]))
+    return float(sizes[len(sizes) // 2]) if len(sizes) else 0.0
 
 
 def _loads(states: Decision, omega: int) -> Decision:
@@ -79,71 +67,61 @@ def _loads(states: Decision, omega: int) -> Decision:
 
 
 class LocalSearch:
-    """An engine that finds decisions, and proves nothing."""
+    """An engine that finds decisions and proves nothing. Each cycle is twice as long as the last."""
 
     bound = math.inf
 
-    def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
-        n = job.model.n
+    def __init__(self, job: Job, incumbent: Incumbent) -> None:
         self._job, self._incumbent, self._offered = job, incumbent, -math.inf
-        self._low = np.zeros(n, np.int8) if job.low is None else job.low
-        self._annealer = _Annealer(
-            job.model, self._low, np.ones(n, np.int8) if job.high is None else job.high
-        )
-        self._tally = self._annealer.search.tally
-        self._cycles = self._schedule()
-        self._cycle = next(self._cycles)
-        self._own = -math.inf
-        self.sweeps = 0.0
-
-    @staticmethod
-    def supports(model: Formulation) -> bool:
-        return True
+        self._low = np.zeros(job.model.n, np.int8) if job.low is None else job.low
+        self._high = np.ones_like(self._low) if job.high is None else job.high
+        self._annealer = _Annealer(job.model, self._low, self._high)
+        self._cycles = self._cycling()
+        self.sweeps = 0
+        """Of the last cycle that has ended."""
 
     @property
     def work(self) -> int:
-        return int(self._tally["work"])
+        return int(self._annealer.search.tally["work"])
 
     def advance(self) -> None:
-        search = self._annealer.search
-        stop = self.work + max(min(_FIRST_TURN + self.work // 4, _LONGEST_TURN), 20 * search.states.size)
-        while self._annealer.run(self._cycle, stop - self.work, self._job.budget):
-            self._cycle = next(self._cycles)
-            if self.work >= stop or self._job.budget.expired:
-                break
-        if self._tally["best"] > self._offered:
-            self._offered = self._tally["best"]
-            model, x = self._job.model, search.best[TODAY].copy()
-            loads = _loads(search.best, model.omega)
-            if model.fits(x) and model.legal(x, loads).all():
-                self._own = model.first_stage.value(x) + float(model.probabilities @ model.recourse(x, loads))
-                self._incumbent.offer(x, self._own)
+        model, search = self._job.model, self._annealer.search
+        self._annealer.until = self.work + max(
+            min(_FIRST_TURN + self.work // 4, _LONGEST_TURN), 30 * search.states.size
+        )
+        next(self._cycles)
+        if search.tally["best"] > self._offered:
+            self._offered = search.tally["best"]
+            x, loads = search.best[TODAY].copy(), _loads(search.best, model.omega)
+            self._incumbent.offer(x, model.value(x, loads), loads)
 
     def close(self) -> None:
         self._cycles.close()
 
-    def _schedule(self) -> Iterator[Cycle]:
-        annealer, search = self._annealer, self._annealer.search
+    def _cycling(self) -> Iterator[None]:
+        annealer, search, incumbent = self._annealer, self._annealer.search, self._incumbent
         if self._job.hint is not None:
-            yield annealer.begin(annealer.states_of(self._job.hint), 1, _FIRST_SWEEPS)
-        yield annealer.begin(annealer.states_of(self._low), TODAY, 0)
-        annealer.rescale()
-        sweeps, taken_up = _FIRST_SWEEPS, -math.inf
-        while True:
-            start = (search.best if self._tally["best"] > -math.inf else search.states).copy()
-            if self._incumbent.value > max(self._own, taken_up):
-                start, taken_up = annealer.states_of(self._incumbent.x), self._incumbent.value
-            yield annealer.begin(start, TODAY, sweeps)
-            self.sweeps += sweeps
-            sweeps *= TUNE[14]
+            yield from annealer.cycle(annealer.states(self._job.hint), 1, _FIRST_SWEEPS)
+        yield from annealer.cycle(annealer.states(self._low), TODAY, 0)
+        # No single item may pay for what it needs, such as an open bin. So another start has all of those.
+        is_needed = np.diff(search.rivals.starts)[: 2 * len(self._low) : 2] > 0
+        if (needed := is_needed & (search.worth[TODAY, 0] < 0) & self._high).any():
+            yield from annealer.cycle(annealer.states(self._low | needed), TODAY, 0)
+        for doublings in itertools.count():
+            start = search.best if search.tally["best"] > -math.inf else search.states
+            if incumbent.value > search.tally["best"]:
+                start = annealer.states(incumbent.x, incumbent.loads)
+            yield from annealer.cycle(start, TODAY, _FIRST_SWEEPS << doublings)
+            self.sweeps = _FIRST_SWEEPS << doublings
+            yield
 
 
 def local_optimum(job: Job) -> tuple[Decision, float]:
-    """The best decision after a bounded search. Its value is −∞ if none was legal."""
+    """The best decision of a search whose steps are in proportion to the size. −∞ if none was legal."""
     best = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low)
     search = LocalSearch(job, best)
     search.advance()
-    while search.sweeps < 100 and not job.budget.expired:
+    while search.sweeps < TUNE[28] and not job.budget.expired:
         search.advance()
     search.close()
     return best.x, best.value
@@ -153,22 +131,24 @@ class LocalPlanner:
     """Good legal plans for one decision, with no bound on the best."""
 
     def __init__(self, model: Formulation, x: Decision) -> None:
-        self._model, self._x, self._sweeps = model, np.array(x, np.int8), _FIRST_SWEEPS
+        self._model, self._x, self._sweeps = model, x, _FIRST_SWEEPS
 
     def raise_effort(self) -> None:
-        self._sweeps *= 4
+        self._sweeps *= 2
 
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
         model, x = self._model.of_scenarios(which, np.full(len(which), 1 / len(which))), self._x
         annealer = _Annealer(model, x, x)
-        start = annealer.states_of(x)
-        annealer.run(annealer.begin(start, 1, _FIRST_SWEEPS if at_once else self._sweeps), 1 << 62, budget)
-        values, moves = np.full(len(which), -np.inf), np.zeros((len(which), model.n), np.int8)
-        for states in (start, annealer.search.best, annealer.search.states):
-            loads = _loads(states, len(which))
-            found = np.where(model.legal(x, loads), model.recourse(x, loads), -np.inf)
-            is_better = found > values
-            values[is_better], moves[is_better] = found[is_better], loads[is_better] - x
-        return values, np.full(len(which), np.inf), moves
+        start = annealer.states(x)
+        for _ in annealer.cycle(start, 1, 0 if at_once else self._sweeps):
+            annealer.until += _LONGEST_TURN
+            if budget.expired:
+                break
+        loads = np.array([_loads(each, model.omega) for each in (start, annealer.search.states)])
+        values = np.array(
+            [np.where(model.legal(x, each), model.recourse(x, each), -np.inf) for each in loads]
+        )
+        moves = loads[values.argmax(axis=0), range(model.omega)] - x
+        return values.max(axis=0), np.full(model.omega, np.inf), moves

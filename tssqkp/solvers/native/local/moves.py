@@ -1,61 +1,48 @@
-"""One move: flip an item, carry the rules along, and repair the limits by an ejection chain (Glover, 1996)."""
+"""One move: flip an item, carry the rules along, and repair the rows by an ejection chain (Glover, 1996)."""
 
 from __future__ import annotations
 
 import math
 
-from tssqkp.solvers.native.local.state import RULE, TODAY, Search, X, Y, below, effect, flip, undo
+from tssqkp.solvers.native.local.state import RULE, TODAY, Search, X, Y, effect, enqueue, flip, holds, undo
 from tssqkp.solvers.native.runtime.compiling import inlined
 
-_MOST_REPAIRS = 40  # of rules, in one chain
-_REACH = 256  # how many members of a limit are looked at
-_CONFLICT = 1e200
+_SAMPLE, _RULE_SAMPLE = 10, 50  # the most members that are compared, to repair a limit and a rule
+_REACH = 25  # how many members are looked at, for each one of the sample
+_DEPTH, _FOLLOWING_DEPTH = 5, 2  # the most repairs of limits in a chain, and in one that follows today's
+_RULE_REPAIRS = 100
+_FEW_SCENARIOS = 3  # that follow a move before it may be given up
+_CONFLICT = 1e200  # its penalty
 
 
 @inlined
-def is_free(search: Search, stage: int, item: int) -> bool:
-    """Whether the item may change in this stage, and has not yet in this move."""
+def below(search: Search, count: int) -> int:
+    """A random number from 0 to `count` − 1, by Knuth's linear congruential generator."""
+    tally = search.tally
+    tally.seed = tally.seed * 6364136223846793005 + 1
+    return (tally.seed >> 32 & 0xFFFFFFFF) * count >> 32
+
+
+@inlined
+def _is_free(search: Search, stage: int, item: int) -> bool:
+    """Whether the item may flip, and this move has not chosen it yet."""
     is_locked = search.locked[stage, item] >> search.states[stage, item] & 1
     return not is_locked and search.stamps[stage, item] != search.tally.move
 
 
 @inlined
 def _carried(search: Search, stage: int) -> int:
-    """The next item that a rule of two forces to flip, or has released and that gains by it, or −1."""
-    tally = search.tally
+    """The next item that a rival forces to flip, or that is released and gains by it, or −1."""
+    tally, against = search.tally, search.against[stage]
     while tally.head < tally.tail:
         item = search.queue[tally.head]
         tally.head += 1
         literal = 2 * item + (search.states[stage, item] & Y)
-        if is_free(search, stage, item):
-            if search.against[stage, literal]:
-                return item
-            if not search.against[stage, literal ^ 1]:
-                profit, penalty = effect(search, stage, item, Y)
-                if profit >= penalty:
-                    return item
+        if _is_free(search, stage, item) and (
+            against[literal] or (not against[literal ^ 1] and effect(search, stage, item, Y)[1] >= 0)
+        ):
+            return item
     return -1
-
-
-@inlined
-def _best_member(search: Search, stage: int, row: int, is_using: int, sample: int, least: float) -> int:
-    """Of a sample of the items that use the row, or that do not, the one that gains most by a flip, or −1."""
-    start, stop = search.members.starts[row], search.members.starts[row + 1]
-    best, place = -1, start + below(search, stop - start)
-    for _ in range(stop - start if search.rows[row].kind == RULE else min(stop - start, _REACH)):
-        place = place + 1 if place + 1 < stop else start
-        literal = search.members.entries[place]
-        item, state = literal >> 1, search.states[stage, literal >> 1]
-        search.tally.work += 2
-        if (state ^ literal) & Y != is_using and is_free(search, stage, item):
-            profit, penalty = effect(search, stage, item, Y)
-            gain = profit - penalty - search.tally.scale * search.against[stage, literal ^ is_using]
-            if gain > least:
-                best, least = item, gain
-            sample -= 1
-            if not sample:
-                break
-    return best
 
 
 @inlined
@@ -72,9 +59,35 @@ def _passed_row(search: Search, stage: int) -> int:
 
 
 @inlined
+def _best_member(search: Search, stage: int, row: int, is_passed: bool, sample: int) -> int:
+    """Of a random sample, the best item to leave a passed row or to gain by filling another, or −1."""
+    start, stop = search.members.starts[row], search.members.starts[row + 1]
+    best, greatest, place = -1, -math.inf if is_passed else 0.0, start + below(search, stop - start)
+    for _ in range(min(stop - start, int(search.tune[19]) * (sample + _SAMPLE))):
+        place = place + 1 if place + 1 < stop else start
+        literal = search.members.entries[place]
+        item = literal >> 1
+        search.tally.work += 2
+        if holds(search, stage, literal) == is_passed and _is_free(search, stage, item):
+            gain = effect(search, stage, item, Y)[1]
+            gain -= search.tally.scale * search.against[stage, literal ^ is_passed]
+            if gain > greatest:
+                best, greatest = item, gain
+            sample -= 1
+            if sample < 0:
+                break
+    return best
+
+
+@inlined
 def _chain(search: Search, stage: int, item: int, depth: int) -> None:
+    """Flip the item, if any, go on with what each flip calls for, and keep the best start of the chain.
+
+    An item that leaves one row may pass another, such as "in exactly one bin", whose repair gives it a new
+    place. That makes swaps and longer chains. With no row passed, the room that was last freed is filled.
+    """
     tally = search.tally
-    best, kept, repairs, conflicts = -math.inf, tally.flips, 0, tally.conflicts
+    best, kept, repairs, conflicts = -math.inf, tally.flips, _RULE_REPAIRS, tally.conflicts
     tally.loosened = -1
     while True:
         if item >= 0:
@@ -86,97 +99,71 @@ def _chain(search: Search, stage: int, item: int, depth: int) -> None:
         gain = tally.gain + _CONFLICT * (conflicts - tally.conflicts)
         if gain > best:
             best, kept = gain, tally.flips
-        row, is_using, least = _passed_row(search, stage), 1, -math.inf
-        if row < 0:
-            row, is_using, least = tally.loosened, 0, 0.0
+        passed = _passed_row(search, stage)
+        row = passed if passed >= 0 else tally.loosened
         if row < 0:
             break
         is_rule = search.rows[row].kind == RULE
-        repairs += is_rule
+        repairs -= is_rule
         depth -= not is_rule
-        if depth < 0 or repairs > _MOST_REPAIRS:
+        if min(depth, repairs) < 0:
             break
-        sample = 1 + below(search, int(search.tune[1] if is_rule else search.tune[0]))
-        item = _best_member(search, stage, row, is_using, sample, least)
+        sample = below(search, int(search.tune[1] if is_rule else search.tune[0]))
+        item = _best_member(search, stage, row, passed >= 0, sample)
         if item < 0:
-            if not is_using or is_rule:
-                break
-            tally.pending -= 1
+            break
     undo(search, kept)
 
 
 @inlined
 def _follow(search: Search, threshold: float) -> None:
-    """Have each scenario make today's changes too, and repair its plan. Give up if they cannot pay."""
+    """Have each scenario make today's changes too, and repair its plan.
+
+    Give up if the gain would stay below `threshold` though the rest did as well as the best so far.
+    """
     tally, omega = search.tally, len(search.states) - 1
-    changes, first, unseen, best_rate, conflicts = (
-        tally.flips,
-        below(search, omega),
-        1.0,
-        -math.inf,
-        tally.conflicts,
-    )
+    changes, first, unseen, best = tally.flips, below(search, omega), 1.0, -math.inf
     for count in range(omega):
         stage, before = 1 + (first + count) % omega, tally.gain
         for change in range(changes):
             item = search.trail[change].item
             flip(search, stage, item, search.states[stage, item] ^ (X + Y) * search.states[TODAY, item])
-            search.queue[tally.tail] = item
-            tally.tail += 1
+            enqueue(search, item)
         _chain(search, stage, -1, int(search.tune[3]))
-        best_rate = max(best_rate, (tally.gain - before) / search.probabilities[stage])
+        best = max(best, (tally.gain - before) / search.probabilities[stage])
         unseen -= search.probabilities[stage]
-        if (
-            count + 1 >= search.tune[4]
-            and tally.gain + best_rate * unseen < threshold
-            and tally.conflicts >= conflicts
-        ):
-            tally.gain += best_rate * unseen
+        if count >= search.tune[4] and tally.gain + best * unseen < threshold:
+            tally.gain += best * unseen
             return
 
 
 @inlined
-def drawn(search: Search, stage: int) -> int:
-    n, enough = len(search.order), search.tune[22] * search.tally.temperature * search.probabilities[stage]
-    item = below(search, n)
-    for _ in range(below(search, int(search.tune[21]))):
-        if search.regrets[stage, item] <= enough:
-            break
-        other = below(search, n)
-        item = other if search.regrets[stage, other] < search.regrets[stage, item] else item
-        search.tally.work += 4
-    return item
+def move(search: Search, stage: int, first: int) -> None:
+    """Try a chain from this item, and keep it by Metropolis's rule. At temperature 0 it evicts nothing.
 
-
-@inlined
-def move(search: Search, stage: int, item: int) -> None:
-    """Try a chain from this item, and keep it by Metropolis's rule."""
-    tally = search.tally
+    Today may try a second chain with it, since the scenarios can ask for a swap that today's rows do not.
+    """
+    tally, regrets = search.tally, search.regrets
     tally.move += 1
-    tally.flips = 0
-    tally.gain = tally.paired = 0.0
-    conflicts, is_followed = tally.conflicts, stage == TODAY and len(search.states) > 1
-    threshold = (
-        tally.temperature * search.probabilities[stage] * math.log((1 + below(search, 1 << 30)) / (1 << 30))
-    )
-    seed = item
-    for _ in range(1 + (is_followed and tally.strictness == 1 and below(search, 100) < search.tune[5])):
-        if is_free(search, stage, item):
-            _chain(search, stage, item, below(search, int(search.tune[2])) * (tally.strictness == 1))
+    tally.flips = tally.gain = tally.foreseen = 0
+    conflicts, is_warm = tally.conflicts, tally.temperature > 0
+    is_followed = stage == TODAY and len(search.states) > 1
+    chance = (1 + below(search, 1 << 30)) / (1 << 30)
+    threshold = tally.temperature * search.probabilities[stage] * math.log(chance)
+    item = first
+    for _ in range(1 + is_followed * is_warm * (below(search, 100) < search.tune[5])):
+        if _is_free(search, stage, item):
+            _chain(search, stage, item, is_warm * below(search, int(search.tune[2])))
         item = below(search, len(search.order))
+    tally.gain -= tally.foreseen
+    tally.value -= tally.foreseen
     if is_followed and tally.flips and tally.conflicts <= conflicts:
-        tally.gain -= tally.paired
-        tally.value -= tally.paired
-        _follow(search, threshold)
-    if tally.gain + _CONFLICT * (conflicts - tally.conflicts) < threshold:
-        old = search.regrets[stage, seed]
-        search.regrets[stage, seed] = min(-tally.gain, old + search.tune[27] * (-tally.gain - old))
+        _follow(search, threshold - _CONFLICT * conflicts)
+    if not tally.flips:
+        regrets[stage, first] = math.inf
+    elif tally.gain + _CONFLICT * (conflicts - tally.conflicts) < threshold:
+        regrets[stage, first] = min(-tally.gain, 0.8 * regrets[stage, first] - 0.2 * tally.gain)
         undo(search, 0)
-    elif not tally.flips:
-        search.regrets[stage, seed] = math.inf
     for kept in range(tally.flips):
-        search.regrets[search.trail[kept].stage, search.trail[kept].item] = 0.0
-    if tally.flips and stage == TODAY and tally.gain < 0 and tally.temperature:
-        tally.uphill -= tally.gain / tally.temperature
-        tally.ups += 1
-    tally.work += 30
+        regrets[search.trail[kept].stage, search.trail[kept].item] = 0.0
+    tally.work += 60

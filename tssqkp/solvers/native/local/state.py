@@ -1,16 +1,18 @@
-"""What the local search keeps, and how it changes when one item flips.
+"""What the local search keeps, and how that changes when one item flips.
 
-A *stage* is today or one scenario. In a scenario an item's *state* has a bit for y and a bit for x. Today has
-only the first, as if it added its items to an empty load. A *literal* is 2·item + 1 for "the item is in", and
-2·item for "it is out". Lists by item hold today's lists first, and then those that the scenarios share.
+A *stage* is today or one scenario. In a scenario, an item's *state* has a bit for y and a bit for x. Today
+has only the first, as if it added its items to an empty load. If nothing changes late, today is the only
+stage, and a final row has a column for each scenario.
+
+A *literal* is 2·item + 1 for "the item is in", and 2·item for "it is out". A rule that only forbids two
+literals to hold together is no row: they are *rivals*, and it is a *conflict* if both hold.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tssqkp.problem.arrays import Floats
-from tssqkp.problem.instance import Decision
+from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.runtime.compiling import inlined
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, splat, total
 from tssqkp.solvers.native.runtime.layouts import Record, Records, record
@@ -19,38 +21,40 @@ from tssqkp.solvers.native.runtime.scratch import Integers
 TODAY = 0
 Y, X = 1, 2  # the bits of a state
 ADDED, REMOVED, LOADED = range(3)  # the sets of items that earn
-RULE, LIMIT, OVERFLOW = range(3)  # the kinds of row
+RULE, LIMIT, OVERFLOW = range(3)  # the kinds of row. The last has a true price, and the others are hard.
 
-ROW = record(kind=int, width=int, smoothing=float, wall=float)
-FLIP = record(stage=int, item=int, bits=int, gain=float, value=float)
+ROW = record(
+    kind=int,
+    columns=int,
+    width=int,  # how many of its columns one stage has
+    wall=float,  # the excess from which the penalty is steep
+)
+FLIP = record(stage=int, item=int, bits=int, gain=float, value=float)  # with the tally from before it
 TALLY = record(
     work=int,
     seed=int,
-    step=int,
+    step=int,  # of the cycle
+    scale=float,  # what a usual item earns
+    temperature=float,
+    band=float,  # of penalties, within which their corner is rounded
+    value=float,
+    conflicts=int,
+    broken=int,  # columns of hard rows
+    best=float,
+    recorded=int,  # the work when the best was
     move=int,
-    flips=int,
-    head=int,
+    flips=int,  # of this move
+    gain=float,  # of this move, less its penalties
+    foreseen=float,  # the part of it that today expects of pairs at the end
+    head=int,  # of the queue
     tail=int,
     pending=int,
-    loosened=int,
-    conflicts=int,
-    broken=int,
-    recorded=int,
-    gain=float,
-    value=float,
-    best=float,
-    paired=float,
-    scale=float,
-    temperature=float,
-    strictness=float,
-    band=float,
-    uphill=float,
-    ups=float,
+    loosened=int,  # the last limit that an item left
 )
 
 
 class Lists(NamedTuple):
-    """List k is `entries[starts[k]:starts[k + 1]]`."""
+    """One list for each key. Today's keys come first, and then those that the scenarios share."""
 
     starts: Integers
     entries: Integers
@@ -58,162 +62,171 @@ class Lists(NamedTuple):
 
 class Search(NamedTuple):
     probabilities: Floats
+    """By stage, with 1 for today."""
     locked: Decision
+    """[stage, item]: a bit for each state in which the item may not flip."""
     order: Integers
+    """The items by falling profit for weight."""
     partners: Lists
+    """By set and item."""
     pair_profits: Floats
+    """[scenario, entry of `partners`]. One row may serve all."""
     rivals: Lists
+    """By literal."""
     rows: Records
-    today_rows: int
     members: Lists
+    """By row, the literals that use it."""
     uses: Lists
+    """By item, its rows."""
     weights: Floats
-    states: Decision
-    worth: Floats
-    against: Any
+    """[entry of `uses`, column]"""
     excess: Floats
+    """[row, column]"""
     prices: Floats
+    states: Decision
     best: Decision
+    worth: Floats
+    """[stage, set, item]: what the item earns in the set, with its pairs."""
+    against: Integers
+    """[stage, literal]: how many of its rivals hold."""
     stamps: Integers
+    """[stage, item]: the last move that chose it."""
     regrets: Floats
+    """[stage, item]: about what the moves that begin with it lose."""
     trail: Records
     queue: Integers
+    """Items that a rival may have forced or released."""
     pending: Integers
+    """Rows that may be passed."""
     tally: Record
     tune: Floats
 
 
 @inlined
-def below(search: Search, count: int) -> int:
-    """A random number from 0 to `count` − 1, by Knuth's linear congruential generator."""
-    search.tally.seed = search.tally.seed * 6364136223846793005 + 1442695040888963407
-    return (search.tally.seed >> 32 & 0xFFFFFFFF) * count >> 32
+def span(search: Search, lists: Lists, key: int) -> range:
+    """The places of one list's entries. Going through them counts as work."""
+    start, stop = lists.starts[key], lists.starts[key + 1]
+    search.tally.work += 2 + stop - start
+    return range(start, stop)
 
 
 @inlined
 def _step_in(kind: int, state: int, bits: int) -> int:
     """1 if the flip brings the item into this set, −1 if it takes it out, and otherwise 0."""
-    holding = 0b1010_0100_0010 >> 4 * kind  # a bit for each state
+    holding = 0b1010_0100_0010 >> 4 * kind  # for each set, a bit for each state that is in it
     return (holding >> (state ^ bits) & 1) - (holding >> state & 1)
 
 
 @inlined
-def _penalty(priced_excess: float, band: float) -> float:
-    """max(0, `priced_excess`), with its corner rounded within ±`band`."""
-    return max(priced_excess, 0.0) + max(band - abs(priced_excess), 0.0) ** 2 / (4 * band + 1e-300)
+def _charge(tally: Record, row: Record, price: float, excess: float) -> float:
+    """The price of the excess. A limit's has a rounded corner, so that room is worth something too.
+
+    Its wall keeps pairs, which earn more the more items there are, from outgrowing any price.
+    """
+    charge = price * excess
+    if row.kind != LIMIT:
+        return max(charge, 0.0)
+    rounding = max(tally.band - abs(charge), 0.0) ** 2 / (4 * tally.band + 1e-300)
+    return max(charge, 0.0) + rounding + 20 * tally.scale * max(excess - row.wall, 0.0)
 
 
 @inlined
 def effect(search: Search, stage: int, item: int, bits: int) -> tuple[float, float]:
-    """What a flip would add to the stage's profit, and to the penalties of its hard rows."""
+    """What a flip would add to the stage's profit, and that less the penalties of its hard rows."""
     state, tally, column = search.states[stage, item], search.tally, max(stage - 1, 0)
     profit = penalty = 0.0
     for kind in range(3):
-        profit += _step_in(kind, state, bits) * search.worth[stage, kind, item]
-    sign, own = _step_in(LOADED, state, bits), min(stage, 1) * len(search.order) + item
-    for entry in range(search.uses.starts[own], search.uses.starts[own + 1]):
+        sign = _step_in(kind, state, bits)  # the last is that of the load
+        profit += sign * search.worth[stage, kind, item]
+    for entry in span(search, search.uses, min(stage, 1) * len(search.order) + item):
         index = search.uses.entries[entry]
-        row = search.rows[index]
+        row, excess, prices = search.rows[index], search.excess[index], search.prices[index]
         if row.width == 1:
-            excess, price = search.excess[index, column], search.prices[index, column]
-            band = row.smoothing * tally.band
-            after = excess + sign * search.weights[entry, column]
-            charge = _penalty(price * after, band) - _penalty(price * excess, band)
-            charge += search.tune[25] * tally.scale * (max(after - row.wall, 0.0) - max(excess - row.wall, 0.0))
+            charge = _charge(
+                tally, row, prices[column], excess[column] + sign * search.weights[entry, column]
+            )
+            charge -= _charge(tally, row, prices[column], excess[column])
         else:
             charges = splat(0.0)
             for block in range(0, row.width, LANES):
-                before = load(search.excess, (index, block))
-                rise = maximum(before + load(search.weights, (entry, block)) * sign, 0.0) - maximum(
-                    before, 0.0
-                )
-                charges += rise * load(search.prices, (index, block))
+                before = load(excess, block)
+                after = before + load(search.weights, (entry, block)) * sign
+                charges += (maximum(after, 0.0) - maximum(before, 0.0)) * load(prices, block)
             charge = total(charges)
-        profit -= charge if row.kind == OVERFLOW else 0.0
-        penalty += 0.0 if row.kind == OVERFLOW else charge
+        if row.kind == OVERFLOW:
+            profit -= charge
+        else:
+            penalty += charge
         tally.work += 8 + row.width // 4
-    tally.work += 10
-    return profit, penalty * tally.strictness
+    return profit, profit - penalty
 
 
 @inlined
-def toggle(search: Search, stage: int, item: int, bits: int) -> None:
-    """Flip these bits. Items that the rules now force or release join the queue, and passed rows are pending."""
-    state, tally, n = search.states[stage, item], search.tally, len(search.order)
-    side, column = min(stage, 1), max(stage - 1, 0)
-    search.states[stage, item] = state ^ bits
+def _toggle(search: Search, stage: int, item: int, bits: int) -> None:
+    state, tally, against = search.states[stage, item], search.tally, search.against[stage]
+    first_key, column = min(stage, 1) * len(search.order), max(stage - 1, 0)
+    search.states[stage, item] ^= bits
+    pair_profits = search.pair_profits[min(column, len(search.pair_profits) - 1)]
     for kind in range(3):
-        step, own = _step_in(kind, state, bits), (3 * side + kind) * n + item
-        start, stop = search.partners.starts[own], search.partners.starts[own + 1]
-        if step:
-            source = min(column, len(search.pair_profits) - 1)
-            for entry in range(start, stop):
-                search.worth[stage, kind, search.partners.entries[entry]] += (
-                    step * search.pair_profits[source, entry]
-                )
-            tally.work += stop - start
-    sign = _step_in(LOADED, state, bits)
+        sign = _step_in(kind, state, bits)  # the last is that of the load
+        if sign:
+            for entry in span(search, search.partners, 3 * (first_key + item) + kind):
+                search.worth[stage, kind, search.partners.entries[entry]] += sign * pair_profits[entry]
     if not sign:
         return
-    if stage == TODAY:
-        tally.paired += sign * search.worth[TODAY, LOADED, item]
+    tally.foreseen += (stage == TODAY) * sign * search.worth[stage, LOADED, item]
     old = 2 * item + (state & Y)
-    tally.conflicts += search.against[stage, old ^ 1] - search.against[stage, old]
-    tail = tally.tail
+    tally.conflicts += against[old ^ 1] - against[old]
     for is_new in range(2):
-        own = 2 * side * n + (old ^ is_new)
-        start, stop = search.rivals.starts[own], search.rivals.starts[own + 1]
-        for entry in range(start, stop):
+        for entry in span(search, search.rivals, 2 * first_key + (old ^ is_new)):
             rival = search.rivals.entries[entry]
-            count = search.against[stage, rival] + 2 * is_new - 1
-            search.against[stage, rival] = count
-            if count == is_new and (search.states[stage, rival >> 1] ^ rival) & Y != is_new:
-                search.queue[tail] = rival >> 1
-                tail += 1
-        tally.work += 2 * (stop - start)
-    tally.tail = tail
-    for entry in range(search.uses.starts[side * n + item], search.uses.starts[side * n + item + 1]):
+            against[rival] += 2 * is_new - 1
+            if against[rival] == is_new and holds(search, stage, rival) == is_new:
+                enqueue(search, rival >> 1)
+    for entry in span(search, search.uses, first_key + item):
         index = search.uses.entries[entry]
-        row, passed, before = search.rows[index], 0, 0
-        if row.width == 1:
-            before = int(search.excess[index, column] > 0)
-            search.excess[index, column] += sign * search.weights[entry, column]
-            passed = int(search.excess[index, column] > 0)
-        else:
-            for each in range(row.width):
-                before += search.excess[index, each] > 0
-                search.excess[index, each] += sign * search.weights[entry, each]
-                passed += search.excess[index, each] > 0
+        row, excess, passed, before = search.rows[index], search.excess[index], 0, 0
+        for each in range(column, column + row.width):
+            before += excess[each] > 0
+            excess[each] += sign * search.weights[entry, each]
+            passed += excess[each] > 0
         tally.broken += (passed - before) * (row.kind != OVERFLOW)
         if row.kind != RULE and sign < 0:
             tally.loosened = index
         elif passed:
             search.pending[tally.pending] = index
             tally.pending += 1
-        tally.work += 8 + row.width // 4
-    tally.work += 25
+        tally.work += 12 + row.width // 4
+
+
+@inlined
+def holds(search: Search, stage: int, literal: int) -> bool:
+    return not (search.states[stage, literal >> 1] ^ literal) & Y
+
+
+@inlined
+def enqueue(search: Search, item: int) -> None:
+    search.queue[search.tally.tail] = item
+    search.tally.tail += 1
 
 
 @inlined
 def flip(search: Search, stage: int, item: int, bits: int) -> None:
-    """Toggle, count the gain, and leave a trail to undo it by."""
+    """Flip these bits of the item's state, count the gain, and leave a trail to undo it by."""
     tally = search.tally
     last = search.trail[tally.flips]
-    last.stage = stage
-    last.item = item
-    last.bits = bits
-    last.gain = tally.gain
-    last.value = tally.value
+    last.stage, last.item, last.bits = stage, item, bits
+    last.gain, last.value = tally.gain, tally.value
     tally.flips += 1
-    profit, penalty = effect(search, stage, item, bits)
+    profit, gain = effect(search, stage, item, bits)
     tally.value += search.probabilities[stage] * profit
-    tally.gain += search.probabilities[stage] * (profit - penalty)
-    toggle(search, stage, item, bits)
+    tally.gain += search.probabilities[stage] * gain
+    _toggle(search, stage, item, bits)
 
 
 @inlined
 def undo(search: Search, kept: int) -> None:
-    """Take back all but the move's first `kept` flips, and forget what was left to do."""
+    """Take back all but the move's first `kept` flips, and forget what they left to do."""
     tally = search.tally
     while True:
         tally.head = tally.tail = tally.pending = 0
@@ -221,6 +234,5 @@ def undo(search: Search, kept: int) -> None:
             return
         tally.flips -= 1
         last = search.trail[tally.flips]
-        toggle(search, last.stage, last.item, last.bits)
-        tally.gain = last.gain
-        tally.value = last.value
+        _toggle(search, last.stage, last.item, last.bits)
+        tally.gain, tally.value = last.gain, last.value
