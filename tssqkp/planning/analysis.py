@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -39,7 +39,7 @@ from tssqkp.planning.stability import stability
 from tssqkp.planning.trials import allowance, draws_that_fit, estimate, same_first_stage, trial
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import whole_number
-from tssqkp.problem.decisions import checked_decision, scenario_names
+from tssqkp.problem.decisions import checked_decision, listed_decision, scenario_names
 from tssqkp.problem.drawing import redrawn
 from tssqkp.problem.instance import (
     Decision,
@@ -103,18 +103,19 @@ def analyze(
     """
     observer = observer or Observer()
     record = Record(observer)
-    request = read_request(
-        instance, record.on_notice, start, include=include, exclude=exclude, gap_limit=gap_limit, risk=risk
-    )
-    supplied = None if x is None else checked_decision(instance, x)
-    if supplied is not None:
-        request.check("the decision", supplied, placed(instance))
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
     levels = checked_capacities(capacities, instance)
     for notice in instance.notices:
         record.on_notice(notice)
     seen, unseen = (instance, None) if holdout is None else holding.split(instance, holdout, record.on_notice)
+    request = read_request(
+        seen, record.on_notice, start, include=include, exclude=exclude, gap_limit=gap_limit, risk=risk
+    )
+    if x is not None:
+        x = checked_decision(instance, x)
+        x = listed_decision(bins_of(instance, x) or x, seen)  # with bins, it may have other variables
+        request.check("the decision", x, placed(seen))
     sample = _checked_fresh(seen, draws_that_fit(seen) * sensitivity if fresh is None else fresh)
     executor = executor or LocalExecutor()
     start_up(NativeSolver(), executor, observer.on_notice)
@@ -125,7 +126,7 @@ def analyze(
     try:
         with interruptible(context.budget):
             steps = _Steps(seen, context, on_decision)
-            analysis = steps.with_foresight(steps.with_average(steps.decide(supplied)))
+            analysis = steps.with_foresight(steps.with_average(steps.decide(x)))
             with context.phase("evaluation"):
                 if unseen is not None:
                     analysis = replace(analysis, holdout=_held_out(unseen, analysis, context))
@@ -188,7 +189,7 @@ class _Steps:
     def with_average(self, analysis: Analysis) -> Analysis:
         stated, instance, context = self._stated, self._instance, self._context
         with context.phase("mean_scenario"):
-            average = placed(restated(stated, formulation_of(stated).mean_scenario()))
+            average = restated(instance, formulation_of(instance).mean_scenario())
             allowed = allowance(context.budget, self.search_seconds)
             solution = NativeSolver().solve(average, allowed, **context.request.confinement)
         is_proven = solution.optimal or solution.bound == -math.inf
@@ -247,7 +248,7 @@ class _Steps:
         own = worth(instance, chosen, risk)
         value = self._between(own.lower, min(own.upper, optimum.upper))
         self._context.report_bounds(*optimum)
-        low, high = request.within or (np.zeros(0), np.zeros(0))
+        low, high = request.within or np.zeros((2, 0))
         loads = final_loads(instance, chosen)
         plans, limits = usage(stated, chosen.x, loads, chosen.profits)
         can_occur, tail = instance.probabilities > 0, Risk(1, risk.tail)
@@ -290,18 +291,16 @@ def _held_out(unseen: Instance, analysis: Analysis, context: Context) -> Holdout
 
 def _drawn_from(instance: Instance) -> str | None:
     source = scenario_source(instance)
-    return source.described if source else None
+    return source and source.described  # type: ignore[no-any-return]
 
 
-def _doubts(analysis: Analysis) -> list[str]:
-    why = "in the time allowed" if analysis.cut_short else "beyond gap_limit"
-    proofs = {
-        f"The optimum is not proven {why}.": analysis.optimum.is_exact,
-        f"The plans are feasible, but not proven best {why}.": analysis.expected_profit.is_exact,
-        "The wait-and-see value is not proven in the time allowed.": analysis.wait_and_see.is_exact,
-        "The plan for the average is not proven best, so the gain may differ.": analysis.mean_scenario_proven,
-    }
-    return [doubt for doubt, is_proven in proofs.items() if not is_proven]
+def _doubts(analysis: Analysis) -> Iterator[str]:
+    if not analysis.optimum.is_exact:
+        yield f"The optimum is not proven {'in the time allowed' if analysis.cut_short else 'beyond gap_limit'}."
+    if not analysis.expected_profit.is_exact:
+        yield "The plans are feasible, but not proven best."
+    if not (analysis.wait_and_see.is_exact and analysis.mean_scenario_proven):
+        yield "The wait-and-see value or the plan for the average is not proven in the time allowed."
 
 
 def _checked_fresh(instance: Instance, fresh: Instance | int) -> Instance | None:

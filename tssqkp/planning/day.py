@@ -19,7 +19,7 @@ from tssqkp.methods.result import FORMAT_VERSION
 from tssqkp.planning.findings import worth
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import shown
-from tssqkp.problem.decisions import breach, item_names
+from tssqkp.problem.decisions import breach, item_names, listed_decision
 from tssqkp.problem.instance import Instance, formulation_of, placed, restated
 from tssqkp.problem.rows import LimitRow
 from tssqkp.signals import interruptible
@@ -90,6 +90,7 @@ def replan(
     if not placed(instance).fits(x):  # it has been made, so the day still needs a plan
         record.on_notice(f"The decision was not allowed as planned: {breach(instance, x)}.")
     day = on_the_day(instance, actual, capacity, taken=x[: instance.n])
+    x = listed_decision(bins_of(instance, x) or x, day)  # with bins, the day may have other variables
     for notice in day.notices:
         record.on_notice(notice)
     start(NativeSolver(), executor, (observer or Observer()).on_notice)

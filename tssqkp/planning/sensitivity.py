@@ -39,8 +39,8 @@ from tssqkp.problem.risk import Risk
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution
 
-_NEAR_CAPACITIES = ("95%", "100%", "105%")
-_OTHER_CAPACITIES = ("80%", "90%", "98%", "102%", "110%", "120%")
+_NEAR_CAPACITIES = ("95%", "105%")
+_USUAL_CAPACITIES = (*_NEAR_CAPACITIES, "80%", "90%", "98%", "100%", "102%", "110%", "120%")
 _RISK_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
@@ -55,10 +55,10 @@ class Change(NamedTuple):
     without_request: bool = False
 
 
-def checked_capacities(given: Any, instance: Instance) -> list[Change] | None:
+def checked_capacities(given: Any, instance: Instance) -> list[Change]:
     """In rising order. A number is for the first limit, and a text such as "110%" for each limit in turn."""
     if given is None:
-        return None
+        return []
     changes = set()
     for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
         try:
@@ -86,22 +86,25 @@ class WhatIfs:
         self._found = dict.fromkeys([*present, Change(weight=analysis.risk.weight)], best)
         self._unproven = 0
 
-    def answered(self, capacities: list[Change] | None, *, everything: bool) -> Analysis:
+    def answered(self, capacities: list[Change], *, everything: bool) -> Analysis:
         """With the request's cost and the values at `capacities`, and if `everything`, the page's others."""
         analysis, instance = self._analysis, self._instance
         lifted = [Change(without_request=True)] if self._context.request.within else []
-        self._solve(lifted + (capacities or []), asked_for=True)
+        self._solve(lifted + capacities, asked_for=True)
         if everything:
-            near, other = (
-                [] if capacities is not None else checked_capacities(shares, instance) or []
-                for shares in (_NEAR_CAPACITIES, _OTHER_CAPACITIES)
-            )
-            capacities = sorted({*(capacities or []), *near, *other})
+            near = capacities or checked_capacities(_NEAR_CAPACITIES, instance)
+            capacities = capacities or checked_capacities(_USUAL_CAPACITIES, instance)
             items = [Change(item=item) for item in range(instance.n)]
             rules = [Change(rule=rule) for rule in range(len(instance.rules))]
             units = [Change(position, limit.capacity + 1) for position, limit in enumerate(instance.limits)]
             weights = sorted({*_RISK_WEIGHTS, analysis.risk.weight})
-            for kind in (near, items, rules, other + units, [Change(weight=weight) for weight in weights]):
+            for kind in (
+                near,
+                items,
+                rules,
+                capacities + units,
+                [Change(weight=weight) for weight in weights],
+            ):
                 self._solve(kind)
             analysis = replace(
                 analysis,
@@ -116,7 +119,7 @@ class WhatIfs:
         return replace(
             analysis,
             request_cost=next(map(self._cost, lifted), None),
-            capacities=list(map(self._at_capacity, capacities or [])),
+            capacities=list(map(self._at_capacity, capacities)),
             unproven=self._unproven,
         )
 
@@ -153,7 +156,7 @@ class WhatIfs:
 
     def _cost(self, change: Change) -> Cost:
         value, x = self._value(change)
-        assert value and x
+        assert value and x  # more room leaves the present decision possible
         return Cost(excess(value, self._analysis.optimum), x)
 
     def _reversal_cost(self, change: Change) -> Interval | None:

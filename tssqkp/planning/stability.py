@@ -28,7 +28,6 @@ def stability(
     `own` is how `analysis.x` did on `fresh`, and `seconds` is how long the decision took. None if the
     scenarios were not drawn, or if the time or the memory would not do for the larger sample.
     """
-    assert analysis.fresh is not None
     budget, count = allowance(context.budget, seconds), _LARGER * instance.omega
     is_possible = budget.remaining > _LARGER * seconds and draws_that_fit(instance, count) == count
     if not is_possible or (larger := redrawn(instance, count, stream=2)) is None:
@@ -51,7 +50,7 @@ def stability(
     if own.illegal or other.illegal:
         return Stability(larger.omega, x, found.optimal, None, len(other.illegal) < len(own.illegal))
     gains = _by_batch(other, request.risk) - _by_batch(own, request.risk)
-    error = margin(gains, analysis.fresh.confidence)
+    error = margin(gains, analysis.fresh.confidence)  # type: ignore[union-attr]
     gain = Interval(float(gains.mean() - error), float(gains.mean() + error))
     return Stability(larger.omega, x, found.optimal, gain, gain.lower > 0 or (False if settled else None))
 

@@ -15,7 +15,7 @@ from tssqkp.problem.placements import Share
 from tssqkp.problem.rows import LimitRow
 
 
-def shares_of(instance: Instance) -> list[Share]:
+def _shares(instance: Instance) -> list[Share]:
     """Each limit, in each bin if there are bins."""
     if placements := placements_of(instance):
         return list(placements.shares())
@@ -26,7 +26,7 @@ def usage(
     instance: Instance, x: Decision, loads: Decision, profits: Floats
 ) -> tuple[list[Plan], list[LimitUse]]:
     """`loads` has each scenario's final load, and `profits` what it earns."""
-    model, shares, n = formulation_of(placed(instance)), shares_of(instance), instance.n
+    model, shares, n = formulation_of(placed(instance)), _shares(instance), instance.n
     used = np.array([np.einsum("si,si->s", each.limit.a, loads[:, each.variables]) for each in shares])
     as_chosen = np.broadcast_to(x, loads.shape)
     unchanged = model.first_stage.value(x) + model.recourse(x, as_chosen)

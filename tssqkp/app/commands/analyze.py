@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 _NOT_REPEATED = re.compile(r"\W*(out|decision|start|include|exclude|capacities|tracking|executor)\b")
 
 
-def run(composer: Composer, overrides: Sequence[str], beside_the_data: bool = False) -> None:
+def run(composer: Composer, overrides: Sequence[str]) -> None:
     config = composer.config(overrides)
     choices = composer.whole(composer.split(overrides)[0]).hydra.runtime.choices
-    explain(config, choices, ["plan" if beside_the_data else "analyze"], overrides)
+    explain(config, choices, ["analyze"], overrides)
 
 
 def explain(config: Config, choices: Mapping[str, Any], command: list[str], pairs: Sequence[str]) -> None:

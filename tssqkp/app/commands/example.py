@@ -15,6 +15,4 @@ def run(config: Config) -> None:
     kind = write_example(path, name)
     say(f"Wrote {path}: the {name} example as {kind}. Put your own figures in it, or try it as it is:")
     say(f"  tssqkp plan {shell_word(path)}")
-    if name == "freight":
-        others = ", ".join(f"instance={other}" for other in EXAMPLES if other != name)
-        say(f"For limits, rules, overtime and several lorries or rooms, there are other examples: {others}.")
+    say(f"instance= chooses among the examples: {', '.join(EXAMPLES)}.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tssqkp.app.commands.places import checked_out
 from tssqkp.app.config.objects import Config, build_instance, build_solver, request_keywords
-from tssqkp.app.output.console import say, tell
+from tssqkp.app.output.console import ConsoleObserver, say
 from tssqkp.errors import InputError
 from tssqkp.formats.files import write
 from tssqkp.methods.context import read_request
@@ -26,9 +26,10 @@ def run(config: Config) -> None:
             "its extensive form, as in out=model.lp"
         )
     instance = build_instance(config)
+    notify = ConsoleObserver().on_notice
     for notice in instance.notices:
-        tell(f"note: {notice}")
-    request = read_request(instance, lambda notice: tell(f"note: {notice}"), **request_keywords(config))
+        notify(notice)
+    request = read_request(instance, notify, **request_keywords(config))
     asked = [words for key, words in _IN_A_MODEL.items() if key in request.keywords]
     if suffix in _INSTANCE_SUFFIXES:
         if asked:
@@ -42,5 +43,5 @@ def run(config: Config) -> None:
         if config["sense"] == "min" or suffix == ".smps":
             content += ", which minimises the negated profit"
         elif suffix == ".mps":
-            tell("note: GLPK refuses this file, and CBC minimises it. For them, add sense=min.")
+            notify("GLPK refuses this file, and CBC minimises it. For them, add sense=min.")
     say(f"Wrote {path}: {content} (n={instance.n}, omega={instance.omega}, hash {instance.hash}).")

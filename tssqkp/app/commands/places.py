@@ -37,10 +37,7 @@ def beside(config: Config, kind: str) -> list[Path]:
             break
     for path in paths:
         check_writable(path)
-    try:
-        check_replaceable(paths, is_ours)
-    except InputError as error:
-        raise InputError(f"{error} with out=") from None
+    check_replaceable(paths, is_ours)
     return paths
 
 

@@ -15,7 +15,7 @@ from tssqkp.report.decision.day import check_suffix, write_replan
 from tssqkp.report.decision.rendering import rendered
 
 
-def run(config: Config, actual: str | None = None, capacity: Any = None) -> None:
+def run(config: Config, actual: str | None, capacity: Any) -> None:
     if config["decision"] is None or not actual:
         raise InputError(
             "replan needs the decision and the day's figures, as in: "

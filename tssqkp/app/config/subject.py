@@ -12,6 +12,7 @@ from typing import Any
 from tssqkp.app.config.composer import flattened
 from tssqkp.app.config.objects import factory, unlike_defaults
 from tssqkp.errors import TssqkpError
+from tssqkp.formats.capacities import stand_in
 from tssqkp.formats.files import read
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance, scenario_source
@@ -35,19 +36,12 @@ class Subject:
             for key, default in Draws()._asdict().items():
                 if self.recipe.get(key, default) == default or not _draws(self.recipe):
                     self.recipe.pop(key, None)
-        self._unusual_keys = [key for key in unlike_defaults(maker) if self.recipe.get(key) is not None]
-
-    @property
-    def instance_label(self) -> str:
+        self.instance_words = [Path(str(self.recipe.get("path", self.family))).name]
+        for key in dict.fromkeys(("capacity", *SHARED_KEYS, *unlike_defaults(maker))):
+            if key not in ("family", "path") and self.recipe.get(key) is not None:
+                self.instance_words.append(f"{key}={as_text(self.recipe[key])}")
+        self.instance_label = " ".join(self.instance_words)
         """The instance in a few words, without building it."""
-        return " ".join(self.instance_words)
-
-    @property
-    def instance_words(self) -> list[str]:
-        head = Path(str(self.recipe["path"])).name if "path" in self.recipe else self.family
-        shown = [key for key in ("capacity", *SHARED_KEYS) if self.recipe.get(key) is not None]
-        shown += [key for key in self._unusual_keys if key not in (*shown, "family", "path")]
-        return [head, *(f"{key}={as_text(self.recipe[key])}" for key in shown)]
 
     @property
     def asked(self) -> dict[str, Any]:
@@ -65,24 +59,23 @@ class Subject:
         for key, value in flattened(self.recipe).items():
             if key not in ("_target_", "family"):
                 values[key if key in SHARED_KEYS else f"instance.{key}"] = value
-        values["instance_name"] = self.instance_label
+        values["instance_name"] = (instance and instance.name) or self.instance_label
         if instance is not None:
             values.update(n=instance.n, omega=instance.omega, instance_hash=instance_hash)
-            values["instance_name"] = instance.name or self.instance_label
         return values
 
 
 def _draws(recipe: Mapping[str, Any]) -> bool:
+    path = Path(recipe["path"]).expanduser().absolute()
     with suppress(OSError, TssqkpError):  # running the job will report it
-        path = os.path.abspath(os.path.expanduser(recipe["path"]))
-        return _file_draws(path, os.path.getmtime(path), recipe.get("capacity"), recipe.get("encoding"))
+        return _file_draws(path, path.stat().st_mtime, stand_in(recipe.get("capacity")), recipe.get("encoding"))
     return False
 
 
 @functools.cache
-def _file_draws(path: str, modified: float, capacity: float | None, encoding: str | None) -> bool:
-    is_instance = path.lower().endswith((".json", ".npz"))
-    return not is_instance and scenario_source(read(path, capacity, encoding=encoding, omega=1)) is not None
+def _file_draws(path: Path, modified: float, capacity: float | None, encoding: str | None) -> bool:
+    is_tables = path.suffix.lower() not in (".json", ".npz")
+    return is_tables and bool(scenario_source(read(path, capacity, encoding=encoding, omega=1)))
 
 
 def joined(value: Any) -> Any:

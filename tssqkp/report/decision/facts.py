@@ -10,7 +10,6 @@ import numpy as np
 
 from tssqkp.methods.result import MEETING_GAP
 from tssqkp.planning.findings import UNKNOWN, ZERO, Analysis, Interval, LimitUse, Plan, Trial, difference
-from tssqkp.planning.usage import shares_of
 from tssqkp.problem.decisions import item_names, listed_decision
 from tssqkp.problem.instance import Instance, formulation_of, placed, placements_of
 from tssqkp.problem.risk import tail_shares
@@ -136,7 +135,7 @@ class Facts:
         profits = formulation_of(instance).Q.diagonal[0].copy()
         if placements := placements_of(instance):
             x = listed_decision(analysis.bins, instance)
-            for share in shares_of(instance):
+            for share in placements.shares():
                 is_there = x[share.variables] > 0
                 items = placements.item[share.variables[is_there] - instance.n]
                 weights[items, share.position] = share.limit.w[is_there]

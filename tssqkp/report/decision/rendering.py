@@ -15,7 +15,7 @@ import jinja2
 from tssqkp._version import __version__
 from tssqkp.planning.findings import ZERO, Interval, difference
 from tssqkp.problem.shell import shell_word
-from tssqkp.report.decision.charts import Bars, Point, Scatter
+from tssqkp.report.decision import charts
 from tssqkp.report.decision.facts import Facts
 from tssqkp.report.decision.wording import Money, amount, counted, percent, quantity
 from tssqkp.report.text import printable
@@ -54,9 +54,7 @@ def page_text(facts: Facts) -> str:
         facts,
         "page.html",
         alerts=alerts(facts),
-        bars=Bars(facts.scenarios),
-        Point=Point,
-        Scatter=Scatter,
+        charts=charts,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=__version__,

@@ -142,10 +142,10 @@ def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
                 figures[f"held out: scenarios with no legal plan for {whose}"] = len(trial.illegal) or None
                 figures[f"held out: expected profit of {whose}"] = trial.expected_profit
                 figures[f"held out: profit in the worst cases of {whose}"] = trial.tail_profit
-    if fresh and facts.is_narrow(fresh.interval):
-        low, high = _ends(fresh.interval)
+    if fresh and not fresh.illegal and facts.is_narrow(fresh.interval):
+        low, high = fresh.interval
         figures["fresh scenarios"] = fresh.scenarios
-        figures["mean profit on them"] = None if fresh.illegal else fresh.mean
+        figures["mean profit on them"] = fresh.mean
         figures[f"low end of its {fresh.confidence:.0%} confidence interval"] = low
         figures[f"high end of its {fresh.confidence:.0%} confidence interval"] = high
     figures["fingerprint of the data"] = analysis.instance_hash
