@@ -296,7 +296,8 @@ def _drawn_from(instance: Instance) -> str | None:
 
 def _doubts(analysis: Analysis) -> Iterator[str]:
     if not analysis.optimum.is_exact:
-        yield f"The optimum is not proven {'in the time allowed' if analysis.cut_short else 'beyond gap_limit'}."
+        why = "in the time allowed" if analysis.cut_short else "beyond gap_limit"
+        yield f"The optimum is not proven {why}."
     if not analysis.expected_profit.is_exact:
         yield "The plans are feasible, but not proven best."
     if not (analysis.wait_and_see.is_exact and analysis.mean_scenario_proven):

@@ -1,7 +1,6 @@
 """Aversion to risk: a mix of the expected profit and the mean profit of the worst cases, or CVaR."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
@@ -19,7 +18,7 @@ class Risk:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if isinstance(value, Real) and 1 < value <= 100:
+            if isinstance(value, int | float) and 1 < value <= 100:
                 raise InputError(
                     f"risk.{name} is a share, at most 1, not {value:g}. For {value:g}%, write {value / 100:g}"
                 )

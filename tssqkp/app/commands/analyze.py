@@ -66,7 +66,8 @@ def explain(config: Config, choices: Mapping[str, Any], command: list[str], pair
     if interrupted and unnamed:
         unnamed = beside(config, "interrupted")
     elif interrupted and out and out.exists():
-        out, unnamed = None, [out.with_stem(f"{out.stem}-interrupted")]
+        unnamed = [out.with_stem(f"{out.stem}-interrupted")]
+        out = None
     if out:
         write_atomically(out, analysis_bytes(facts, out))
     write_unnamed({path: analysis_bytes(facts, path) for path in unnamed}, is_ours)

@@ -38,8 +38,9 @@ def rendered(template: str, **values: Any) -> str:
 
 
 def about(facts: Facts, template: str, **values: Any) -> str:
-    common = {"facts": facts, "a": facts.analysis, "instance": facts.instance, "money": Money(facts.scale)}
-    return rendered(template, **common, **values)
+    return rendered(
+        template, facts=facts, a=facts.analysis, instance=facts.instance, money=Money(facts.scale), **values
+    )
 
 
 def alerts(facts: Facts) -> list[str]:
