@@ -303,10 +303,9 @@ def excess(greater: Interval, lesser: Interval) -> Interval:
 
 def worth(instance: Instance, evaluation: Evaluation, risk: Risk = NEUTRAL) -> Interval:
     """A decision's objective. At the weight 1 that is its tail profit."""
-    if evaluation.value == -math.inf:
-        return Interval(-math.inf, evaluation.upper_bound)  # no tail's mean is above the mean
+    lower, upper = objective_range(instance, evaluation, risk)
     size = magnitude(instance, evaluation.x, evaluation.profits)
-    return interval(size, *objective_range(instance, evaluation, risk))
+    return interval(size, lower, min(upper, evaluation.upper_bound))  # no tail's mean is above the mean
 
 
 def _plain(value: Any) -> Any:

@@ -79,7 +79,7 @@ class WhatIfs:
 
     def __init__(self, analysis: Analysis, instance: Instance, context: Context, seconds: float) -> None:
         self._analysis, self._instance, self._context, self._seconds = analysis, instance, context, seconds
-        self._size = max(abs(analysis.distribution.minimum), abs(analysis.distribution.maximum))
+        self._size = max(-analysis.distribution.minimum, analysis.distribution.maximum)
         self._best = listed_decision(analysis.best_bins or analysis.best_x, instance)
         best = Solution(self._best, *analysis.optimum, analysis.optimum.is_exact)
         present = [Change(position, limit.capacity) for position, limit in enumerate(instance.limits)]

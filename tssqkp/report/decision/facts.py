@@ -50,15 +50,17 @@ class BinList(NamedTuple):
 class Facts:
     """`command` has the words that state the problem, for the commands that the page suggests."""
 
-    def __init__(self, analysis: Analysis, instance: Instance, command: Sequence[str] = ()) -> None:
-        self.analysis, self.instance, self.command = analysis, instance, command or ("plan", "FILE")
+    def __init__(
+        self, analysis: Analysis, instance: Instance, command: Sequence[str] = ("plan", "FILE")
+    ) -> None:
+        self.analysis, self.instance, self.command = analysis, instance, command
         self.names = item_names(placed(instance))
         """The items', and then with bins those of their placements, which a request may name."""
         self.limits = [limit.name or "weight" for limit in instance.limits]
         self.rules = [described(rule, self.names, most=None) for rule in instance.rules]
         self.overflows = any(limit.overflow_price is not None for limit in instance.limits)
         self.measure = "risk-adjusted profit" if analysis.risk.weight else "expected profit"
-        self.scale = max(abs(analysis.distribution.minimum), abs(analysis.distribution.maximum))
+        self.scale = max(-analysis.distribution.minimum, analysis.distribution.maximum)
         self.beaten = not analysis.is_best and analysis.regret.upper > 0
         self.has_costs = not self.beaten and any(map(self.tells, filter(None, analysis.reversal_costs)))
         """Whether reversing an item tells of that item. Beside a beaten plan, the gain comes from others."""
@@ -156,7 +158,7 @@ class Facts:
         Q, analysis = formulation_of(self.instance).Q, self.analysis
         first, second = Q.pairs.T
         where = np.array(analysis.bins or analysis.x, dtype=object)
-        earns = (np.array(analysis.x)[first] > 0) & (where[first] == where[second]) & (Q.values[0] != 0)
+        earns = (np.array(analysis.x)[first] > 0) & (where[first] == where[second])
         return list(zip(first[earns], second[earns], 2 * Q.values[0, earns], strict=True))
 
     def _parts(self) -> dict[str, float]:
@@ -172,4 +174,4 @@ class Facts:
         if self.instance.profits is not None:
             rest = self.analysis.distribution.mean - sum(parts.values())
             parts["profits that turn out otherwise, on average"] = rest
-        return {label: float(part) for label, part in parts.items() if abs(part) > MEETING_GAP * self.scale}
+        return {label: part for label, part in parts.items() if abs(part) > MEETING_GAP * self.scale}

@@ -42,6 +42,7 @@ def sheets(facts: Facts) -> dict[str, Rows]:
                 "limit": facts.limits[row.limit],
             }
             for row in analysis.capacities
+            if not row.value or facts.is_narrow(row.value)
         ),
         "risk": (
             {
@@ -97,7 +98,9 @@ def _table(records: Iterable[Record]) -> Rows:
 def _ends(cell: Any) -> list[Any]:
     if not isinstance(cell, Interval):
         return [cell, None]
-    return [NO_PLAN, None] if cell.upper == -math.inf else [e if math.isfinite(e) else None for e in cell]
+    if cell.upper == -math.inf:
+        return [NO_PLAN, None]
+    return [end if math.isfinite(end) and cell != (0, math.inf) else None for end in cell]
 
 
 def _yes(holds: bool) -> str:
@@ -125,7 +128,7 @@ def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
         "below the best by": analysis.regret,
         "cost of include and exclude": analysis.request_cost and analysis.request_cost.cost,
         f"{measure} of the plan for the average": analysis.mean_scenario_value,
-        "scenarios in which it has no legal plan": len(analysis.mean_scenario_illegal) or None,
+        "scenarios in which it has no legal plan": len(analysis.mean_scenario_illegal),
         "gain over the plan for the average": facts.gain,
         f"{measure} if the future were known": analysis.wait_and_see,
         "what knowing the future would add to the best": analysis.evpi,
@@ -139,7 +142,6 @@ def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
             ("the plan for the average", held.mean_scenario),
         ):
             if trial:
-                figures[f"held out: scenarios with no legal plan for {whose}"] = len(trial.illegal) or None
                 figures[f"held out: expected profit of {whose}"] = trial.expected_profit
                 figures[f"held out: profit in the worst cases of {whose}"] = trial.tail_profit
     if fresh and not fresh.illegal and facts.is_narrow(fresh.interval):
