@@ -27,7 +27,7 @@ def run(monkeypatch):
             return Solution(np.zeros(1), value, 10 + value, optimal=slices[-1] >= need)
 
         context = Context(NativeSolver(), LocalExecutor(1), Budget(limit), Observer())
-        solutions, _ = solve_each(attempt, random_instance(0), needs, context, context.budget, **options)
+        solutions = solve_each(attempt, random_instance(0), needs, context, context.budget, **options)
         finished = all(solution is not None and solution.optimal for solution in solutions)
         return SimpleNamespace(solutions=solutions, finished=finished, slices=slices, seconds=clock.now)
 

@@ -1,7 +1,5 @@
 """How many cores this process may use, which in a container or a batch job are fewer than the machine's."""
 
-from __future__ import annotations
-
 import functools
 import math
 import os

@@ -1,7 +1,5 @@
 """Threads on this machine. They run in parallel because the kernels release the GIL."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """What methods and solvers ask of an executor."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 

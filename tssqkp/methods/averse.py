@@ -5,8 +5,6 @@ bound under any one of them bounds a node. The weights are those that are worst 
 the node. If a mixture of these beats the best decision under all weights, the node must be split.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -15,7 +13,7 @@ from tssqkp.budget import Budget
 from tssqkp.methods.timing import shares
 from tssqkp.methods.tree import Node, Tree
 from tssqkp.problem.instance import Decision, Floats, formulation_of, restated
-from tssqkp.problem.risk import Risk, mixed, tail_shares
+from tssqkp.problem.risk import Risk, mixed
 from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.mip.relaxed import LinearProgram
 from tssqkp.solvers.protocol import Solution
@@ -32,7 +30,7 @@ def reweighted_bound(tree: Tree, node: Node) -> Floats | None:
     while node.bound > tree.cutoff and not tree.is_over:
         feasible = (each for each in best.valued.values() if each.value > -math.inf)
         inside = [each for each in feasible if ((node.low <= each.x) & (each.x <= node.high)).all()]
-        weights, hint, mean = node.warm_start, None, node.low.astype(float)
+        weights, hint, mean = p if node.warm_start is None else node.warm_start, None, node.low
         if inside:
             profits = np.array([each.profits for each in inside])
             weights, mixture = _worst_weights(profits, p, tree.context.request.risk)
@@ -42,7 +40,7 @@ def reweighted_bound(tree: Tree, node: Node) -> Floats | None:
             if earned.max() - best.value > _LASTING_GAP * (node.bound - best.value):
                 return mean
             hint = inside[earned.argmax()].x
-        solution = _solve(tree, node, p if weights is None else weights, hint)
+        solution = _solve(tree, node, weights, hint)
         is_known = solution.x.tobytes() in best.valued
         bound = solution.bound
         if solution.value > -math.inf and (found := best.offer(solution.x, tree.budget.share(shares.TENTH))):
@@ -81,9 +79,9 @@ def _worst_weights(profits: Floats, p: Floats, risk: Risk) -> tuple[Floats, Floa
         game.add_row(columns, np.append(risk.weight * row, -1), (risk.weight - 1) * (row @ p))
     for sign in (1, -1):
         game.add_row(columns[:-1], np.full(omega, sign), sign)
-    answer = game.solve(low[:0], high[:0], Budget(math.inf if count > 1 else 0))
+    answer = game.solve(low[:0], high[:0], Budget())
     if answer.point is None:
-        return mixed(p, tail_shares(profits[-1], p, risk.tail), risk), np.eye(count)[-1]
+        return p, np.eye(count)[-1]
     # The bound holds only for shares that are exactly admissible, whatever the LP's tolerances.
     q = np.clip(answer.point[:omega], 0, most)
     if q.sum() < 1 and (room := most - q).sum() > 0:

@@ -1,7 +1,5 @@
 """Kiwiel's (1990) proximal bundle method on the Lagrangian dual, with cuts for each scenario apart."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -13,30 +11,7 @@ from tssqkp.problem.request import Within
 _CUTS, _MOST_ENTRIES = 40, 20_000_000  # kept for each scenario, and of all their decisions
 _MASTER_STEPS = 150
 _SERIOUS, _GOOD = 0.1, 0.5  # shares of the predicted fall
-_LONGER, _SHORTER, FIRST_STEP = 1.6, 0.9, 5.0
-
-
-class Descent:
-    """Solve the scenarios at `prices`, and then `move`."""
-
-    def __init__(self, bundle: Bundle, centre: Floats, step: float, within: Within | None) -> None:
-        self._bundle, self._within = bundle, within
-        self.prices, self.centre, self.step = centre, centre, step
-        self.at_centre = self.fall = math.inf
-        """What the scenarios earn at the best prices, and how much less the cuts predict at the next."""
-
-    def move(self, problems: ScenarioProblems) -> Floats:
-        """Returns the mean decision of the cuts' mixture."""
-        bundle, earned = self._bundle, float(self._bundle.p @ problems.values)
-        bundle.add(problems.decisions, problems.values + (self.prices * problems.decisions).sum(axis=1))
-        gained = self.at_centre - earned
-        if gained >= _SERIOUS * self.fall:
-            self.centre, self.at_centre = self.prices, earned
-        if self.fall < math.inf:
-            self.step *= _LONGER if gained >= _GOOD * self.fall else _SHORTER
-        self.prices, predicted, mean = bundle.proximal_point(self.centre, self.step, self._within)
-        self.fall = self.at_centre - predicted
-        return mean
+_LONGER, _SHORTER = 1.6, 0.9
 
 
 class Bundle:
@@ -78,6 +53,31 @@ class Bundle:
             ahead = weights + k / (k + 3) * (weights - last)
         self._weights, self._idle = weights, np.where(weights > 0, 0, self._idle + 1)
         return prices - p @ prices, float(p @ earned.max(axis=1)), p @ mixtures
+
+
+class Descent:
+    """Solve the scenarios at `prices`, and then `move`."""
+
+    def __init__(
+        self, bundle: Bundle, centre: Floats, step: float = 5.0, within: Within | None = None
+    ) -> None:
+        self._bundle, self._within = bundle, within
+        self.prices, self.centre, self.step = centre, centre, step
+        self.at_centre = self.fall = math.inf
+        """What the scenarios earn at the best prices, and how much less the cuts predict at the next."""
+
+    def move(self, problems: ScenarioProblems) -> Floats:
+        """Returns the mean decision of the cuts' mixture."""
+        bundle, earned = self._bundle, float(self._bundle.p @ problems.values)
+        bundle.add(problems.decisions, problems.values + (self.prices * problems.decisions).sum(axis=1))
+        gained = self.at_centre - earned
+        if gained >= _SERIOUS * self.fall:
+            self.centre, self.at_centre = self.prices, earned
+        if self.fall < math.inf:
+            self.step *= _LONGER if gained >= _GOOD * self.fall else _SHORTER
+        self.prices, predicted, mean = bundle.proximal_point(self.centre, self.step, self._within)
+        self.fall = self.at_centre - predicted
+        return mean
 
 
 def _onto_simplex(points: Floats) -> Floats:

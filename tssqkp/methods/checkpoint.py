@@ -1,30 +1,26 @@
 """What a run saves now and then, so that it can go on after being killed."""
 
-from __future__ import annotations
-
-import io
 import math
 import os
 import threading
 import time
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
-from tssqkp.problem.atomic import check_replaceable, marked, write_atomically
+from tssqkp.problem.atomic import check_replaceable, marked, replacing
 from tssqkp.problem.instance import Decision
 
-Arrays = dict[str, NDArray[Any]]
+Arrays = dict[str, np.ndarray]
 
 _EVERY_SECONDS = 30.0
 _JOB = "tssqkp_checkpoint_of"
-_is_ours = marked(_JOB.encode())
 
 
 class Checkpoint:
@@ -34,11 +30,11 @@ class Checkpoint:
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, job: str = "") -> None:
-        self._path, self._job = None if path is None else Path(path).expanduser(), job
-        self.saved = self._read()
+        self._path = Path(path).expanduser() if path else None
+        self.saved: dict[str, Any] = _read(self._path, job) if self._path else {}
         """What an earlier run of this job left: `seconds`, `bound`, `value`, perhaps `x`, and its state."""
         self.seconds = float(self.saved.get("seconds", 0))
-        self._arrays: dict[str, Any] = {"value": -math.inf, "bound": math.inf, **self.saved}
+        self._arrays = {_JOB: job, "value": -math.inf, "bound": math.inf} | self.saved
 
     def offer_bound(self, bound: float | None) -> None:
         if bound is not None and bound < self._arrays["bound"]:
@@ -53,9 +49,9 @@ class Checkpoint:
         self._arrays = self._arrays | state
 
     @contextmanager
-    def kept(self, notify: Callable[[str], None], interrupted: Callable[[], bool]) -> Iterator[None]:
+    def kept(self, notify: Callable[[str], None], budget: Budget) -> Iterator[None]:
         """Saves from a thread, since one solve may last for hours. A run that ends needs no file."""
-        if self._path is None:
+        if not (path := self._path):
             yield
             return
         started = time.perf_counter() - self.seconds
@@ -63,7 +59,8 @@ class Checkpoint:
 
         def save() -> None:
             try:
-                self._write(time.perf_counter() - started)
+                with replacing(path) as draft, draft.open("wb") as file:
+                    np.savez(file, **self._arrays | {"seconds": time.perf_counter() - started})
             except TssqkpError as error:
                 failures.add(f"The run could not have been resumed: {error}.")
 
@@ -78,30 +75,19 @@ class Checkpoint:
         finally:
             done.set()
             thread.join()
-        if interrupted():
+        if budget.interrupted:
             save()
         else:
             with suppress(OSError):
-                self._path.unlink()
+                path.unlink()
         for failure in failures:
             notify(failure)
 
-    def _write(self, seconds: float) -> None:
-        assert self._path is not None
-        file, arrays = io.BytesIO(), {_JOB: self._job, **self._arrays, "seconds": seconds}
-        np.savez(file, **arrays)
-        write_atomically(self._path, file.getvalue())
 
-    def _read(self) -> Arrays:
-        if self._path is None:
-            return {}
-        # An empty file holds nothing to lose. A killed run or `tempfile` may have left it.
-        check_replaceable([self._path], lambda path: not path.stat().st_size or _is_ours(path))
-        with (
-            suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile),
-            self._path.open("rb") as stream,
-            np.load(stream) as file,
-        ):
-            if file[_JOB] == self._job:
-                return dict(file)
-        return {}
+def _read(path: Path, job: str) -> Arrays:
+    # An empty file holds nothing to lose. A killed run or `tempfile` may have left it.
+    check_replaceable([path], lambda _: not path.stat().st_size or marked(_JOB.encode())(path))
+    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), path.open("rb") as file:
+        if (saved := dict(np.load(file)))[_JOB] == job:
+            return saved
+    return {}

@@ -1,7 +1,5 @@
 """Why nothing is feasible: a small set of rules, limits and scenarios that conflict."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a method works with."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Collection, Iterator
@@ -17,6 +15,7 @@ from tssqkp.formats.decisions import read_decision
 from tssqkp.methods.checkpoint import Checkpoint
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import Outcome, Status
+from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Decision, Instance, placed
 from tssqkp.problem.request import PLAIN, Request
 from tssqkp.solvers.native.solver import recourse_plans
@@ -42,8 +41,7 @@ class Context:
         self.nodes = 0
         self.cut_short = False
         """Whether the clock has ended or prevented any step."""
-        self.solver_has_bounds: bool | None = None
-        """None until the solver has answered."""
+        self.notify = self.observer.on_notice
         self._started = time.perf_counter() - self.checkpoint.seconds
         # So that a decision is not planned twice: the last that was valued, the best, and the last solved.
         self._last_plans: list[RecoursePlans] = []
@@ -93,10 +91,9 @@ class Context:
 
     def note_solution(self, solution: Solution) -> None:
         """Count a solver's nodes and pass its notices on."""
-        self.solver_has_bounds = self.solver_has_bounds or solution.bound < math.inf
         self.nodes += solution.nodes
         for notice in solution.notices:
-            self.observer.on_notice(notice)
+            self.notify(notice)
 
     def note_cut(self, happened: bool = True) -> None:
         """The clock has ended or prevented a step."""
@@ -123,7 +120,7 @@ class Context:
         for plans in self._last_plans + self._best_plans:
             if plans.instance is instance and np.array_equal(plans.x, x) and (loads is None or plans.proven):
                 return plans
-        return recourse_plans(instance, x, loads)
+        return recourse_plans(instance, x.astype(np.int8), loads)
 
     def keep(self, plans: RecoursePlans) -> None:
         """These are the plans of the decision that was valued last."""
@@ -139,6 +136,9 @@ class Method:
     supports: ClassVar[Collection[str]] = ()
     """The `EXTENSIONS` that it can take, if its solver can."""
 
+    takes_fallback: ClassVar[bool] = False
+    """Whether the native solver may supply a decision or a bound when it ends with the status time_limit."""
+
     def choose_solver(self, requested: Solver) -> Solver:
         """The solver that will really run."""
         return requested
@@ -149,6 +149,14 @@ class Method:
     def run(self, instance: Instance, context: Context) -> Outcome:
         """Return a feasible decision, soon after `context.budget` expires at the latest."""
         raise NotImplementedError
+
+
+class Decomposition(Method):
+    """A built-in method that works on parts of the problem."""
+
+    honours: ClassVar[Collection[str]] = ("include", "exclude", "gap_limit")
+    supports = EXTENSIONS
+    takes_fallback = True
 
 
 def read_request(

@@ -4,8 +4,6 @@ Each scenario chooses its own x and pays λ·x. For any λ whose mean over the s
 optima bounds the expected profit. Branching on x closes the gap that the best λ leaves.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +11,13 @@ from typing import Any
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.methods.bundle import FIRST_STEP, Bundle, Descent
-from tssqkp.methods.context import Context, Method
+from tssqkp.methods.bundle import Bundle, Descent
+from tssqkp.methods.context import Context, Decomposition
 from tssqkp.methods.hedging.rules import proportional_rho
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing.shares import main_step
 from tssqkp.methods.tree import Node, Tree
-from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Decision, Floats, Instance
 from tssqkp.solvers.protocol import Solver, takes
 
@@ -28,12 +25,10 @@ _SETTLED, _MOST_ROUNDS = 0.25, 40  # a node is split once the predicted fall is 
 
 
 @dataclass(frozen=True)
-class DualDecomposition(Method):
+class DualDecomposition(Decomposition):
     """Proves the optimum with one-scenario problems alone. `iterations` counts the nodes."""
 
     name = "dual"
-    honours = ("include", "exclude", "gap_limit")
-    supports = EXTENSIONS
 
     def choose_solver(self, requested: Solver) -> Solver:
         if not takes(requested.solve, "within"):
@@ -56,13 +51,15 @@ class _Dual:
     def bound(self, node: Node) -> Floats | None:
         """Their steps 2 to 5 for one node: solve the Lagrangian dual, and try the scenarios' decisions."""
         tree, p = self._tree, self._p
-        within = None if node.warm_start is None else (node.low, node.high)
-        problems = ScenarioProblems(tree.instance, self._scenarios, tree.context, within, self._memories)
-        centre, step = node.warm_start or (np.zeros(problems.decisions.shape), FIRST_STEP)
-        descent, mean = Descent(self._bundle, centre, step, (node.low, node.high)), node.low.astype(float)
+        within = node.low, node.high
+        problems = ScenarioProblems(
+            tree.instance, self._scenarios, tree.context, node.warm_start and within, self._memories
+        )
+        start = node.warm_start or [np.zeros(problems.decisions.shape)]
+        descent, mean = Descent(self._bundle, *start, within=within), node.low
         for rounds in range(_MOST_ROUNDS):
             is_whole = problems.solve(tree.budget, -descent.prices)
-            tree.tighten(node, problems.lagrangian_bound(p))
+            tree.tighten(node, problems.lagrangian_bound())
             if node.bound <= tree.cutoff or not problems.answered.any():
                 return None
             if rounds % 3 == 0:
@@ -80,7 +77,7 @@ class _Dual:
         """The mean rounded, or else the nearest scenario's. Its profits are cuts for all scenarios."""
         nearest = decisions[(decisions @ (1 - 2 * mean)).argmin()].copy()
         best, budget = self._tree.best, self._tree.budget
-        found = best.offer((mean > 0.5).astype(np.int8), budget)
+        found = best.offer(mean > 0.5, budget)
         if found is None or found.value == -math.inf:
             found = best.offer(nearest, budget)
         if found is not None:

@@ -1,9 +1,7 @@
 """What a decision is worth on all scenarios. The native solver always says, whatever the run's solver."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,7 +15,7 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.methods.conflicts import all_causes, conflict
 from tssqkp.methods.context import Context
 from tssqkp.methods.observer import Observer
-from tssqkp.methods.result import Bins
+from tssqkp.methods.result import SUM_ERROR, Bins
 from tssqkp.methods.timing import shares
 from tssqkp.problem.decisions import checked_decision, scenario_names
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, placed, placements_of
@@ -111,17 +109,8 @@ def objective_range(instance: Instance, evaluation: Evaluation, risk: Risk) -> t
 
 def pairs_notice(instance: Instance, evaluation: Evaluation) -> str | None:
     """What counting pairs at the end would change, if the user has not said when they count."""
-    model = formulation_of(instance)
-    if instance.pairs_count is not None or not model.first_stage.pair_count:
-        return None
-    # Looking for plans with fewer changes can take as long as the solve, so only a free change prompts it.
-    is_free = evaluation.added * (model.gains.diagonal == 0) | evaluation.removed * (
-        model.losses.diagonal == 0
-    )
     loads = evaluation.x + evaluation.added - evaluation.removed
-    if is_free.any():
-        loads = final_loads(instance, evaluation)
-    if not (difference := model.pairs_difference(evaluation.x, loads)):
+    if not (difference := formulation_of(instance).pairs_difference(evaluation.x, loads)):
         return None
     return (
         "The plans break up or form pairs, which are counted when chosen. Counted at the end, they would "
@@ -129,13 +118,19 @@ def pairs_notice(instance: Instance, evaluation: Evaluation) -> str | None:
     )
 
 
-def score(instance: Instance, x: Decision, context: Context, budget: Budget | None = None) -> Evaluation:
+def score(
+    instance: Instance,
+    x: Decision,
+    context: Context,
+    budget: Budget | None = None,
+    bound: float | None = None,
+) -> Evaluation:
     """Evaluate a decision that fits today.
 
     A scenario with no legal plan has the profit −∞, and then so has `value`. Where it is proven that there is
-    none, `upper_bound` is −∞ too.
+    none, `upper_bound` is −∞ too. Plans that are within `gap_limit` of `bound` are not worth a long proof.
     """
-    return best_of([context.plans(instance, x.astype(np.int8))], context, budget or context.budget)
+    return best_of([context.plans(instance, x)], context, budget or context.budget, bound)
 
 
 def score_feasible(
@@ -157,33 +152,58 @@ def score_feasible(
     )
 
 
-def score_enough(
-    instance: Instance, x: Decision, bound: float | None, context: Context, budget: Budget
-) -> Evaluation:
-    """Plans that meet `gap_limit` are not worth a long proof."""
-    return best_of([context.plans(instance, x)], context, budget, bound)
-
-
-def select(
-    instance: Instance, candidates: Iterable[Decision], context: Context, favourites: Sequence[Decision] = ()
-) -> Decision | None:
-    """A method's last step: argmax F(x) over its feasible candidates.
-
-    They are valued in the order that also breaks ties: the `favourites` first, since a method that is short
-    of time values few, then by falling first-stage profit, and then lexically.
-    """
-    allowed = (x.astype(np.int8) for x in candidates if context.request.allows(x) and instance.fits(x))
-    distinct = {x.tobytes(): x for x in allowed}
+def select(instance: Instance, candidates: Iterable[Any], context: Context) -> Decision | None:
+    """A method's last step: the feasible candidate that earns most, the first on a tie. None is skipped."""
+    distinct = {x.tobytes(): x for x in candidates if _may_choose(instance, x, context)}
     if not distinct:
         context.note_cut(context.budget.expired)
         return None
-    first, profit = {x.tobytes() for x in favourites}, formulation_of(instance).first_stage.value
-    order = sorted(distinct, key=lambda key: (key not in first, -profit(distinct[key]), key))
     with context.phase("selection"):
         budget = context.budget.share(shares.THIRD if context.cut_short else shares.MOST)
-        best = best_of((context.plans(instance, distinct[key]) for key in order), context, budget)
-    context.note_cut(budget.expired or not best.is_exact)
+        best = best_of((context.plans(instance, x) for x in distinct.values()), context, budget)
+    context.note_cut(budget.expired)
     return best.x if best.value > -math.inf else None
+
+
+def _may_choose(instance: Instance, x: Any, context: Context) -> bool:
+    return x is not None and context.request.allows(x) and instance.fits(x)
+
+
+class Incumbent:
+    """The best decision that a method has valued on the whole problem, and its least bound."""
+
+    def __init__(self, instance: Instance, context: Context) -> None:
+        self._instance, self._context, self._risk = instance, context, context.request.risk
+        self.objective_range = partial(objective_range, instance, risk=self._risk)
+        self.x: Decision | None = None
+        self.value, self.bound = -math.inf, context.checkpoint.saved.get("bound", math.inf)
+        self.size = self.rounding = 0.0
+        """Of the terms in `value`, and the error that it may therefore have."""
+        self.valued: dict[bytes, Evaluation] = {}
+
+    @property
+    def is_close(self) -> bool:
+        return self._context.request.is_close(self.value, self.bound)
+
+    def offer(self, x: np.ndarray, budget: Budget) -> Evaluation | None:
+        """Value x, unless its value is proven already. None if it may not be chosen today."""
+        instance, context, key = self._instance, self._context, x.tobytes()
+        if not _may_choose(instance, x, context):
+            return None
+        found = self.valued.get(key)
+        if not (found and found.is_exact):
+            found = self.valued[key] = score(instance, x, context, budget)
+        if (value := self.objective_range(found)[0]) > self.value:
+            self.x, self.value = found.x, value
+            self.size = magnitude(instance, x, found.profits, self._risk)
+            self.rounding = SUM_ERROR * self.size
+            context.report_decision(found.x, value)
+            self.offer_bound(math.inf)
+        return found
+
+    def offer_bound(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+        self._context.report_bounds(self.value, self.bound)
 
 
 def best_of(

@@ -1,7 +1,5 @@
 """The native branch and bound on the whole problem."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,7 +33,7 @@ class Exact(Method):
         return outcome_of(solution, context.request)
 
 
-def search(instance: Instance, context: Context, budget: Budget, solver: Solver | None = None) -> Solution:
+def search(instance: Instance, context: Context, budget: Budget) -> Solution:
     """The best decision for the context's request, by its solver."""
     request = context.request
     if request.risk.weight and not takes(context.solver.solve, "risk"):
@@ -45,7 +43,6 @@ def search(instance: Instance, context: Context, budget: Budget, solver: Solver 
         instance,
         budget,
         request.start,
-        solver=solver,
         gap_limit=request.gap_limit,
         risk=request.risk,
         on_bounds=context.report_bounds,

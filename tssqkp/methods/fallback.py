@@ -1,7 +1,5 @@
 """What the native solver supplies when the clock left a method with too little."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 
@@ -9,30 +7,23 @@ from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
-from tssqkp.problem.instance import Decision, Instance
+from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Request
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import SolverRequest, ask
 
 
-def is_nothing(x: Decision | None) -> bool:
-    """The empty decision is what a MIP solver returns when it is stopped too soon."""
-    return x is None or not x.any()
-
-
 def with_fallback(instance: Instance, outcome: Outcome, context: Context) -> Outcome:
-    """With the native solver's decision if the method has none, and its bound if that is lower.
-
-    A method or a solver that has no bounds to give is given none.
-    """
-    x, notify = outcome.x, context.observer.on_notice
-    bound = outcome.upper_bound if context.solver_has_bounds is not False else None
-    if bound == -math.inf or (bound is None and not is_nothing(x)):
+    """With the native solver's decision if the method has none, and its bound if that is needed and lower."""
+    x, bound, notify = outcome.x, outcome.upper_bound, context.notify
+    # The empty decision is what a MIP solver returns when it is stopped too soon.
+    lacks_decision = x is None or not x.any()
+    if bound == -math.inf or not (lacks_decision or bound == math.inf or outcome.weak_bound):
         return outcome
     with context.phase("fallback"):
         budget = shares.at_least(shares.main_step(instance, context.budget), shares.FIRST_DECISION_SECONDS)
         found = context.solve(instance, budget, x, solver=NativeSolver())
-    if is_nothing(x) and found.value > -math.inf and (x is None or found.x.any()):
+    if lacks_decision and found.value > -math.inf and (x is None or found.x.any()):
         outcome = replace(outcome, x=found.x)
         notify("The method had no decision in the time, so this is the native solver's.")
     if bound is not None and found.bound < bound:

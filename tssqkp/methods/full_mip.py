@@ -1,7 +1,5 @@
 """The baseline: the whole extensive form in a MIP solver."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from tssqkp.methods.context import Context, Method
@@ -28,5 +26,5 @@ class FullMIP(Method):
             solution = search(instance, context, context.budget)
         outcome = outcome_of(solution, context.request)
         if outcome.status == "time_limit" and outcome.x is not None and not outcome.x.any():
-            context.observer.on_notice("The MIP solver found nothing better than an empty knapsack in time.")
+            context.notify("The MIP solver found nothing better than an empty knapsack in time.")
         return outcome

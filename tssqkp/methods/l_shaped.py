@@ -3,20 +3,17 @@
 The master problem is the first stage's linear relaxation, with a variable θ for each scenario's recourse.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from tssqkp.methods.context import Context, Method
+from tssqkp.methods.context import Context, Decomposition
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing.shares import main_step
 from tssqkp.methods.tree import Node, Tree
-from tssqkp.problem.formulation import EXTENSIONS
-from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
+from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.signals import imported
 from tssqkp.solvers.mip.model import check_model_size, plain_model
 from tssqkp.solvers.mip.relaxed import LinearProgram, stages
@@ -28,12 +25,10 @@ _ROOT_ROUNDS = 30  # of Benders cuts at a fractional x. Other nodes cut only at 
 
 
 @dataclass(frozen=True)
-class LShaped(Method):
+class LShaped(Decomposition):
     """Branch and cut on x, with HiGHS for the linear programs. `iterations` counts the nodes."""
 
     name = "l_shaped"
-    honours = ("include", "exclude", "gap_limit")
-    supports = EXTENSIONS
 
     def choose_solver(self, requested: Solver) -> Solver:
         return NativeSolver()
@@ -48,7 +43,7 @@ class LShaped(Method):
         with context.phase("search"):
             program = plain_model(formulation_of(instance))
             if (programs := stages(program, instance.n, instance.omega, tree.budget)) is None:
-                return Outcome(None, "time_limit", math.inf, needs_fallback=True)
+                return Outcome(None, "time_limit", math.inf)
             return tree.outcome(_Master(tree, *programs).bound)
 
 
@@ -68,13 +63,13 @@ class _Master:
             if node.bound <= tree.cutoff or answer.point is None:
                 return None if tree.is_over else np.full(self._n, 0.5)
             x = answer.point[: self._n]
-            whole = np.rint(x).astype(np.int8)
+            whole = x > 0.5
             if np.abs(x - whole).max() > _WHOLE:
                 if rounds and self._benders_cuts(answer.point):
                     rounds -= 1
                     continue
                 if tree.best.x is None:  # so that a decision is known early
-                    tree.best.offer((x > 1 - _WHOLE).astype(np.int8), tree.budget)
+                    tree.best.offer(x > 1 - _WHOLE, tree.budget)
                 return x
             # A whole x gets Benders cuts and then an integer cut. If it still returns, HiGHS cannot see them.
             visits = self._visits[whole.tobytes()]
@@ -88,30 +83,26 @@ class _Master:
 
     def _benders_cuts(self, point: Floats) -> bool:
         """Add the cuts of the relaxed recourse that the point violates. Returns whether there are any."""
-        x, items, count = np.clip(point[: self._n], 0, 1), np.arange(self._n), 0
+        x, items, is_cut = point[: self._n].clip(0, 1), np.arange(self._n), False
         for theta, recourse in zip(self._theta, self._recourses, strict=True):
-            answer = recourse.solve(x, x, self._tree.budget)
-            height, margin = (
-                answer.constant + answer.slopes @ x,
-                _VIOLATED * (recourse.unit + abs(point[theta])),
-            )
-            if answer.bound == -math.inf and height < -_WHOLE:  # a feasibility cut
-                self._master.add_row(items, -answer.slopes, answer.constant)
-                count += 1
-            elif answer.bound > -math.inf and height < point[theta] - margin:
-                self._master.add_row(np.append(items, theta), np.append(-answer.slopes, 1), answer.constant)
-                count += 1
-        return count > 0
+            bound, constant, slopes, *_ = recourse.solve(x, x, self._tree.budget)
+            # A feasibility cut is an optimality cut without θ.
+            weight = bound > -math.inf
+            margin = _VIOLATED * (recourse.unit + abs(point[theta])) if weight else _WHOLE
+            if constant + slopes @ x < weight * point[theta] - margin:
+                self._master.add_row(np.append(items, theta), np.append(-slopes, weight), constant)
+                is_cut = True
+        return is_cut
 
-    def _integer_cut(self, x: Decision, point: Floats) -> None:
+    def _integer_cut(self, x: np.ndarray, point: Floats) -> None:
         """Σθ ≤ x's recourse, and may rise to its greatest with each item that differs from x."""
         master, items, signs = self._master, np.arange(self._n), 2.0 * x - 1
         found = self._tree.best.offer(x, self._tree.budget)
         if found is None or found.upper_bound == -math.inf:
             master.add_row(items, signs, x.sum() - 1)
             return
-        today = float(master.profits[: self._theta[0]] @ np.rint(point[: self._theta[0]]))
+        today = (master.profits * point.round())[: self._theta[0]].sum()
         recourse = found.upper_bound - today + 1e-12 * (abs(today) + abs(found.upper_bound))
-        rise = max(float(master.high[self._theta].sum()) - recourse, 0.0)
+        rise = max(master.high[self._theta].sum() - recourse, 0.0)
         weights = np.append(rise * signs, np.ones(len(self._theta)))
         master.add_row(np.append(items, self._theta), weights, recourse + rise * x.sum())

@@ -1,7 +1,5 @@
 """Decisions that have no legal plan somewhere: mending one, and saying so when none is feasible."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

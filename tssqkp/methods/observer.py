@@ -1,7 +1,5 @@
 """How a running method reports."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -37,24 +35,15 @@ class Observer:
         `silhouettes` has the score of each cluster count that was tried.
         """
 
-
-class Onlooker(Observer):
-    """An observer that may take its own look at the problem."""
-
     def on_start(self, look: Look) -> None:
         """The clock starts. `look` finds a value and a bound apart from the method, in any thread."""
 
 
-class Relay(Onlooker):
+class Relay(Observer):
     """Passes every event to some observers."""
 
     def __init__(self, *observers: Observer) -> None:
         self._observers = observers
-
-    def on_start(self, look: Look) -> None:
-        for observer in self._observers:
-            if isinstance(observer, Onlooker):
-                observer.on_start(look)
 
 
 def _relayed(event: str) -> Callable[..., None]:

@@ -1,7 +1,5 @@
 """What a method finds, and what the user gets."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -9,7 +7,6 @@ from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.errors import TssqkpError
 from tssqkp.problem.instance import Decision
@@ -42,10 +39,10 @@ class Outcome:
     iterations: int | None = None
     clusters: int | None = None
     converged: bool | None = None
-    arrays: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False, compare=False)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
     """What the run should keep of its work."""
-    needs_fallback: bool = False
-    """Whether the clock left it so little that the native solver may supply a decision or a bound."""
+    weak_bound: bool = False
+    """Whether the clock left its bound so weak that the fallback is likely to find a better one."""
     metrics: dict[str, float] = field(default_factory=dict)
     """The method's own numbers, which are recorded beside the built-in ones."""
 
@@ -102,7 +99,7 @@ class Result:
     incumbents: list[tuple[float, float]] = field(default_factory=list)
     """The seconds and the value of each improvement."""
     metrics: dict[str, float] = field(default_factory=dict)
-    arrays: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False, compare=False)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
     """What the method kept of its work. It is not in `result.json`."""
 
     @property

@@ -1,7 +1,5 @@
 """Running a method: preparation off the clock, interrupts, and scoring its answer."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import os
@@ -123,11 +121,7 @@ def solve(
         method.prepare(variables)
         start_up(solver, executor, observer.on_notice)
 
-    job = (
-        (instance.hash, __version__, _settings(method), _settings(solver), request.identity)
-        if checkpoint
-        else ()
-    )
+    job = checkpoint and (instance.hash, __version__, _settings(method), _settings(solver), request.identity)
     saving = Checkpoint(checkpoint, repr(job))
     if saving.saved:
         request = replace(request, start=saving.saved.get("x", request.start))
@@ -137,7 +131,7 @@ def solve(
     record.on_start(partial(quick_look, variables, request))
     result = None
     try:
-        with interruptible(context.budget), saving.kept(record.on_notice, lambda: context.budget.interrupted):
+        with interruptible(budget), saving.kept(record.on_notice, budget):
             result = _run(instance, variables, method, context, record)
     except KeyboardInterrupt:
         if result is None:
@@ -179,14 +173,14 @@ def _run(stated: Instance, instance: Instance, method: Method, context: Context,
     start = _start_plans(instance, context)
     own = _checked(instance, method, method.run(instance, context), context)
     if own.upper_bound is not None and saved.get("bound", math.inf) < own.upper_bound:
-        own = replace(own, upper_bound=float(saved["bound"]))
-    outcome = with_fallback(instance, own, context) if own.needs_fallback and context.fallback else own
+        own = replace(own, upper_bound=saved["bound"])
+    is_short = context.fallback and method.takes_fallback and own.status == "time_limit"
+    outcome = with_fallback(instance, own, context) if is_short else own
     with context.phase("evaluation"):
-        scored = _score(instance, method, outcome, start, context)
-        evaluation = _or_nothing(instance, scored, outcome, context) if context.fallback else scored
-    if evaluation.value == -math.inf:
-        raise no_decision(instance, context, proven=False)
-    is_own = evaluation is scored and (outcome.x is own.x or np.array_equal(scored.x, request.start))
+        evaluation = _score(instance, method, outcome, start, context)
+    # A method with no decision of its own stands for taking nothing.
+    owned = _nothing(instance, context) if outcome.x is None else own.x, request.start
+    is_own = any(np.array_equal(evaluation.x, x) for x in owned)
     risk = request.risk
     lower, most = objective_range(instance, evaluation, risk)
     if not evaluation.is_exact:
@@ -284,39 +278,31 @@ def _start_plans(instance: Instance, context: Context) -> list[RecoursePlans]:
 def _score(
     instance: Instance, method: Method, outcome: Outcome, start: list[RecoursePlans], context: Context
 ) -> Evaluation:
-    """A method never scores itself. If its decision is worse than the start, the start is the answer."""
-    x, is_infeasible = outcome.x, outcome.upper_bound == -math.inf
-    if x is None and not start:
-        x = _nothing(instance, context)
-        if is_infeasible or not instance.fits(x):
-            raise no_decision(instance, context, is_infeasible)
+    """A method never scores itself. Its decision competes with the start, and with taking nothing."""
+    x, bound, nothing = outcome.x, outcome.upper_bound, _nothing(instance, context)
+    if x is None and not start and (bound == -math.inf or not instance.fits(nothing)):
+        raise no_decision(instance, context, proven=bound == -math.inf)
     if context.budget.interrupted:
         context.executor = LocalExecutor()  # other processes may have had the signal too
-    rivals = start if x is None else [context.plans(instance, x), *start]
-    best = best_of(rivals, context, shares.scoring(instance, context.budget), outcome.upper_bound)
-    if outcome.x is not None and rivals[0].upper.min() == -math.inf:
+    rivals = (
+        (start or [context.plans(instance, nothing)]) if x is None else [context.plans(instance, x), *start]
+    )
+    best = best_of(rivals, context, shares.scoring(instance, context.budget), bound)
+    if x is not None and rivals[0].upper.min() == -math.inf:
         name = scenario_names(instance)[rivals[0].upper.argmin()]
         raise TssqkpError(f"method {method.name} returned a decision with no legal plan in scenario {name}")
-    return best
-
-
-def _or_nothing(instance: Instance, found: Evaluation, outcome: Outcome, context: Context) -> Evaluation:
-    """Taking nothing today, if that is feasible and earns more.
-
-    A method that ran to its end keeps its own decision unless that makes a loss.
-    """
-    nothing = _nothing(instance, context)
+    # A method that ran to its end keeps its own decision, unless that makes a loss.
     budget = shares.at_least(context.budget, shares.FIRST_DECISION_SECONDS)
-    worth = partial(objective_range, instance, risk=context.request.risk)
-    value, is_cut = worth(found)[0], outcome.status == "time_limit" or context.budget.expired
-    is_doubtful = value < 0 or (is_cut and shares.allows_pass(instance, budget))
-    if not (is_doubtful and instance.fits(nothing)) or np.array_equal(found.x, nothing):
-        return found
-    rivals = [context.plans(instance, x) for x in (nothing, found.x)]
-    best = best_of(rivals, context, shares.main_step(instance, budget), outcome.upper_bound)
-    if not np.array_equal(best.x, nothing) or worth(best)[0] <= value + MEETING_GAP * abs(best.value):
-        return found
-    context.observer.on_notice("The method's decision earns less than taking nothing, so nothing is taken.")
+    is_cut = outcome.status == "time_limit" and shares.allows_pass(instance, budget)
+    is_doubtful = is_cut or objective_range(instance, best, context.request.risk)[0] < 0
+    if context.fallback and is_doubtful and instance.fits(nothing) and (best.x != nothing).any():
+        rivals = [context.plans(instance, each) for each in (best.x, nothing)]
+        rivals[1].refine(context.executor, budget)
+        best = best_of(rivals, context, budget, bound)
+        if (best.x == nothing).all():
+            context.notify("The method's decision earns less than taking nothing, so nothing is taken.")
+    if best.value == -math.inf:
+        raise no_decision(instance, context, proven=False)
     return best
 
 

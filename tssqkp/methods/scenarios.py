@@ -1,14 +1,11 @@
 """The one-scenario problems, solved again and again with other linear profits."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
@@ -16,6 +13,7 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance, one_scenario
 from tssqkp.problem.request import Within
+from tssqkp.problem.rows import Positions
 from tssqkp.solvers.protocol import Solution, Solver, SolverRequest, ask
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
@@ -28,7 +26,7 @@ class ScenarioProblems:
     def __init__(
         self,
         instance: Instance,
-        scenarios: NDArray[np.intp],
+        scenarios: Positions,
         context: Context,
         within: Within | None = None,
         memories: list[Any] | None = None,
@@ -48,7 +46,6 @@ class ScenarioProblems:
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
         self._linear = np.zeros(shape)
-        self._seconds = np.zeros(len(scenarios))
         self._memories: list[Any] = memories or [None] * len(scenarios)
 
     def solve(self, budget: Budget, linear: Floats | None = None) -> bool:
@@ -65,23 +62,20 @@ class ScenarioProblems:
             hint = self.decisions[row].copy() if self.answered[row] else None
             request = SolverRequest(hint, self._within, memory=memories[row])
             tasks.append((self._scenarios[row], self._linear[row], request))
-        # A row that was slow is likely to be slow again, and workers end together if those go first.
-        sizes = (self._seconds[rows] + (self._seconds.mean() or 1.0)).tolist()
         context, room = self._context, _MEMORY_BYTES / len(memories)
         if not isinstance(context.executor, LocalExecutor):
             room = min(room, _TRAVELLING_BYTES / context.executor.workers)
         solve = partial(_solve_scenario, context.solver, room)
-        solutions, seconds = solve_each(solve, self._instance, tasks, context, budget, sizes=sizes)
-        self._seconds[rows] += seconds
+        solutions = solve_each(solve, self._instance, tasks, context, budget)
         for row, solution in zip(rows, solutions, strict=True):
             self.stopped_early += not finished(solution)
-            if solution is not None:
+            if solution:
                 self._values[row], self._bounds[row] = solution.value, solution.bound
                 self._optimal[row], memories[row] = solution.optimal, solution.memory
                 self._solved_at[row] = self._linear[row]
                 if solution.value > -math.inf:
                     self.decisions[row], self.answered[row] = solution.x, True
-        return all(solution is not None for solution in solutions) and bool(self.answered.all())
+        return all(solutions) and bool(self.answered.all())
 
     @property
     def values(self) -> Floats:
@@ -93,7 +87,7 @@ class ScenarioProblems:
         """A proven bound on each row: the solver's, and every rise in a profit since it was asked."""
         return self._bounds + np.maximum(self._linear - self._solved_at, 0).sum(axis=1)
 
-    def lagrangian_bound(self, probabilities: Floats) -> float:
+    def lagrangian_bound(self) -> float:
         """A bound on the whole problem, if the rows are all its scenarios and their mean c is zero.
 
         Such prices cost a common x nothing, so F(x) = Σ p (f(x; ω) + c·x), and each term is at most its own
@@ -102,7 +96,7 @@ class ScenarioProblems:
         if (bounds := self.bounds).min() == -math.inf:
             return -math.inf
         rounding = np.finfo(float).eps * np.abs(self._linear).sum(axis=1)
-        return math.fsum(probabilities * (bounds + rounding))
+        return math.fsum(self._instance.probabilities[self._scenarios] * (bounds + rounding))
 
 
 def _solve_scenario(

@@ -1,7 +1,5 @@
 """Best-first branch and bound on x, for every method that bounds a node in its own way."""
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math
@@ -13,7 +11,7 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
-from tssqkp.methods.incumbent import Incumbent
+from tssqkp.methods.evaluation import Incumbent
 from tssqkp.methods.result import MEETING_GAP, Outcome, outcome_of
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.protocol import Solution
@@ -45,8 +43,8 @@ class Tree:
     @property
     def cutoff(self) -> float:
         """A node with no greater bound is pruned."""
-        value = self.best.value
-        return value if self.best.x is None else value + max(MEETING_GAP / 2 * abs(value), self.best.rounding)
+        best = self.best
+        return best.value + max(MEETING_GAP / 2 * min(abs(best.value), best.size), best.rounding)
 
     @property
     def bound(self) -> float:
@@ -54,7 +52,7 @@ class Tree:
 
     @property
     def is_over(self) -> bool:
-        return self.budget.expired or self.context.request.is_close(self.best.value, self.bound)
+        return self.budget.expired or self.best.is_close
 
     def search(self, visit: Callable[[Node], Floats | None]) -> Solution:
         """`visit` tightens a node's bound, and gives a fractional x to branch at, or None to stop."""
@@ -86,13 +84,11 @@ class Tree:
     def outcome(self, visit: Callable[[Node], Floats | None]) -> Outcome:
         """Of a method that is this search alone. Its `iterations` are the nodes."""
         solution = self.search(visit)
-        lacks = solution.cut_short and (self.best.x is None or solution.bound == math.inf)
-        outcome = outcome_of(solution, self.context.request)
-        return replace(outcome, iterations=solution.nodes, needs_fallback=lacks)
+        return replace(outcome_of(solution, self.context.request), iterations=solution.nodes)
 
     def tighten(self, node: Node, bound: float) -> None:
         self._current = node.bound = min(node.bound, bound)
-        self.context.report_bounds(self.best.value, self.bound)
+        self.best.offer_bound(self.bound)
 
     def _branch(self, node: Node, point: Floats) -> None:
         """On the heaviest item that the point takes in part."""

@@ -21,7 +21,6 @@ from tssqkp.methods.evaluation import (
     final_loads,
     magnitude,
     score,
-    score_enough,
     score_feasible,
 )
 from tssqkp.methods.evaluation import start as start_up
@@ -177,8 +176,8 @@ class _Steps:
             self.search_seconds = context.phase_seconds["search"]
         with context.phase("evaluation"):
             if solution.value > -math.inf:
-                plans = score_enough(
-                    instance, solution.x, solution.bound, context, scoring(instance, budget.share(HALF))
+                plans = score(
+                    instance, solution.x, context, scoring(instance, budget.share(HALF)), solution.bound
                 )
                 self._found.append(plans)
         self._plan_seconds = context.phase_seconds["evaluation"] / instance.omega

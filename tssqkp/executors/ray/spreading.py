@@ -1,7 +1,5 @@
 """How widely to spread some work. Each worker costs its sender time, so quick work is not given to all."""
 
-from __future__ import annotations
-
 import math
 
 BLOCK_SECONDS = 0.002  # that a sender spends on sending one block and reading its answer

@@ -4,8 +4,6 @@ Work and answers travel as pickled bytes. Ray's own serialiser would hand over e
 Numba compiles as another signature, and which callers would not expect of an answer.
 """
 
-from __future__ import annotations
-
 import pickle
 import signal
 import time

@@ -1,11 +1,9 @@
 """Distances between scenarios."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +14,10 @@ from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares
-from tssqkp.methods.timing.slices import all_or_nothing
 from tssqkp.problem.instance import Floats, Instance, formulation_of
 
 Scenarios = NDArray[np.intp]
+_BATCHES = 10
 
 # A distance this small, beside the profits that it is made of, is the solver's noise.
 _NOISE = 1e-9
@@ -43,9 +41,9 @@ class _OpportunityCosts:
     Each decision's first-stage profit is added once and subtracted once, so it plays no part.
     """
 
-    decide: Callable[[Instance, Scenarios, Context, Budget], Floats | None]
+    decide: Callable[..., Floats | None]
     """The best x of each scenario, as rows."""
-    value: Callable[[Instance, Scenarios, Floats, Context, Budget], Floats | None]
+    value: Callable[..., Floats | None]
     """f(x; ω), a row for each scenario and a column for each x. Terms in x alone may be left out."""
 
     def __call__(
@@ -108,47 +106,60 @@ def euclidean(instance: Instance, rows: Scenarios, columns: Scenarios, context: 
     return np.sqrt(np.where(squares > _NOISE * lengths, squares, 0.0))
 
 
-def _binary_decisions(
+def own_problems(
     instance: Instance, scenarios: Scenarios, context: Context, budget: Budget
-) -> Floats | None:
+) -> ScenarioProblems:
+    """Each scenario's, solved as if it were certain."""
     problems = ScenarioProblems(instance, scenarios, context)
-    whole = problems.solve(budget) or not problems.stopped_early
-    return problems.decisions.astype(np.float64) if whole else None
+    problems.solve(budget)
+    return problems
+
+
+def _binary_decisions(*arguments: Any) -> Floats | None:
+    problems = own_problems(*arguments)
+    return None if problems.stopped_early and not problems.answered.all() else 1.0 * problems.decisions
 
 
 def _binary_profits(
     instance: Instance, scenarios: Scenarios, decisions: Floats, context: Context, budget: Budget
 ) -> Floats | None:
     part = instance.subset(scenarios, np.ones(len(scenarios)))
-    profits = np.empty((len(scenarios), len(decisions)))
-    for column, x in enumerate(decisions.astype(np.int8)):
+    profits = []
+    for column, x in enumerate(decisions > 0):
         if budget.expired:
             return None
         # Nearly twice its fair share, since few need all of theirs.
         evaluation = score(part, x, context, budget.share(2 / (len(decisions) - column + 1)))
         context.note_cut(not evaluation.is_exact)
-        profits[:, column] = evaluation.profits
+        profits.append(evaluation.profits)
         context.observer.on_progress(column + 1, len(decisions))
-    return profits
+    return np.transpose(profits)
 
 
-def _relaxed_decisions(
-    instance: Instance, scenarios: Scenarios, context: Context, budget: Budget
-) -> Floats | None:
-    rows = all_or_nothing(relaxed_decision, instance, scenarios.tolist(), context, budget)
-    return None if rows is None else np.array(rows)
+def _relaxed_decisions(instance: Instance, scenarios: Scenarios, *limits: Any) -> Floats | None:
+    return _all_or_nothing(relaxed_decision, instance, scenarios, *limits)
 
 
 def _relaxed_profits(
-    instance: Instance, scenarios: Scenarios, decisions: Floats, context: Context, budget: Budget
+    instance: Instance, scenarios: Scenarios, decisions: Floats, *limits: Any
 ) -> Floats | None:
-    tasks = [(scenario, decisions) for scenario in scenarios.tolist()]
-    rows = all_or_nothing(_relaxed_row, instance, tasks, context, budget)
-    return None if rows is None else np.array(rows)
+    return _all_or_nothing(
+        lambda whole, s, budget: relaxed_recourse(whole, s, decisions, budget), instance, scenarios, *limits
+    )
 
 
-def _relaxed_row(instance: Instance, task: tuple[int, Floats], budget: Budget) -> Floats | None:
-    return relaxed_recourse(instance, *task, budget)
+def _all_or_nothing(
+    function: Callable[..., Any], instance: Instance, scenarios: Scenarios, context: Context, budget: Budget
+) -> Floats | None:
+    """A row for each scenario. None as soon as they fall well behind the pace that they need."""
+    size = max(len(scenarios) // _BATCHES, 4 * context.executor.workers)
+    rows: list[Any] = []
+    while left := scenarios[len(rows) :].tolist():
+        rows += context.executor.map(function, instance, left[:size], budget.share(1.25 * size / len(left)))
+        if any(row is None for row in rows):
+            return None
+        context.observer.on_progress(len(rows), len(scenarios))
+    return np.array(rows)
 
 
 def _without_noise(distances: Floats, of_rows: Floats, of_columns: Floats) -> Floats:

@@ -1,14 +1,11 @@
 """The medoid lower bound."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from tssqkp.methods.clustering.reduction import Reduction
 from tssqkp.methods.context import Context
-from tssqkp.methods.fallback import is_nothing
 from tssqkp.methods.legality import repaired
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
@@ -23,26 +20,20 @@ class Medoid(Reduction):
     name = "medoid"
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        partition = self._partition(instance, context)
-        medoids = instance.subset(partition.medoids, partition.probabilities)
+        arrays, p = self._partition(instance, context)
+        medoids = instance.subset(arrays["medoids"], p)
         with context.phase("subproblems"):
             asked = SolverRequest(within=context.request.within, executor=context.executor)
             budget = shares.main_step(instance, context.budget)
             solution = self._solve_reduced(context.solver, medoids, budget, asked)
             context.note_solution(solution)
             if (x := solution.decision) is not None:
-                weights = np.bincount(partition.medoids, partition.probabilities, instance.omega)
+                weights = np.bincount(arrays["medoids"], p, instance.omega)
                 x = repaired(instance, x, context, context.budget, weights)
         if solution.cut_short:
             context.note_cut()
-            context.observer.on_notice(
+            context.notify(
                 "The clock cut the problem on the medoids short, so the decision is the best found for it."
             )
         # The bound is F(x) on all scenarios, which `solve` works out for every method.
-        return Outcome(
-            x,
-            context.status(),
-            clusters=len(partition.medoids),
-            arrays=partition.arrays,
-            needs_fallback=context.cut_short and is_nothing(x),
-        )
+        return Outcome(x, context.status(), clusters=len(p), arrays=arrays)

@@ -10,16 +10,16 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
+from tssqkp.methods.checkpoint import Arrays
 from tssqkp.methods.clustering.distances import DISTANCES, Distance
 from tssqkp.methods.clustering.grouping import GROUPINGS, Grouping
-from tssqkp.methods.clustering.partition import Partition, Partitioner
-from tssqkp.methods.context import Context, Method
+from tssqkp.methods.clustering.partition import partition
+from tssqkp.methods.context import Context, Decomposition
 from tssqkp.methods.evaluation import score
 from tssqkp.methods.hedging.method import EPHA
 from tssqkp.methods.observer import Record
 from tssqkp.methods.timing import shares
-from tssqkp.problem.formulation import EXTENSIONS
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Floats, Instance
 from tssqkp.problem.request import Request
 from tssqkp.settings import check_settings, setting
 from tssqkp.signals import imported
@@ -32,11 +32,10 @@ def clusters_setting() -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reduction(Method):
+class Reduction(Decomposition):
     """A method that clusters the scenarios, and solves problems with fewer of them."""
 
     honours = ("include", "exclude")
-    supports = EXTENSIONS
 
     clusters: int | Literal["auto"] = clusters_setting()
     distance: Literal["relaxed", "exact", "euclidean"] | Distance = setting(
@@ -64,11 +63,15 @@ class Reduction(Method):
             if self.distance == "relaxed":
                 imported("highspy")
 
-    def _partition(self, instance: Instance, context: Context) -> Partition:
+    def _partition(self, instance: Instance, context: Context) -> tuple[Arrays, Floats]:
+        """The arrays of `partition`, and each cluster's probability."""
         distance = DISTANCES[self.distance] if isinstance(self.distance, str) else self.distance
         grouping = GROUPINGS[self.grouping] if isinstance(self.grouping, str) else self.grouping
-        partitioner = Partitioner(instance, context, distance, grouping)
-        return partitioner.partition(self.clusters, self.sample_size, self.seed)
+        whole = context.budget
+        context.budget = whole.share(shares.HALF)  # a distance reads its time there
+        arrays = partition(instance, context, distance, grouping, self.clusters, self.sample_size, self.seed)
+        context.budget = whole
+        return arrays, np.bincount(arrays["labels"], instance.probabilities)
 
     def _solve_reduced(
         self, solver: Solver, reduced: Instance, budget: Budget, asked: SolverRequest

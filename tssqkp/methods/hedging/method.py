@@ -1,38 +1,38 @@
 """Progressive hedging, plain and enhanced: the paper's Algorithms 1 to 4."""
 
+from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.methods.context import Context, Method
-from tssqkp.methods.hedging.history import History
+from tssqkp.methods.context import Context, Decomposition
 from tssqkp.methods.hedging.rules import (
     ConsensusRule,
     HedgingState,
     Marks,
     PenaltyRule,
     fixing,
+    holding,
     proportional_rho,
 )
 from tssqkp.methods.hedging.subproblems import Subproblems, Unanswered
 from tssqkp.methods.result import Outcome, Status
-from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Floats, Instance
 from tssqkp.settings import check_settings, setting
 
 _TILT = 1e-3
+_PRICES_BYTES = 20_000_000
 _BOUND_EVERY = 5  # iterations, under a gap_limit. A Lagrangian bound costs as much as one of them.
 
 
 @dataclass(frozen=True, kw_only=True)
-class PHA(Method):
+class PHA(Decomposition):
     """Progressive hedging: each scenario decides alone, and prices push the decisions together."""
 
     name = "pha"
-    honours = ("include", "exclude", "gap_limit")
-    supports = EXTENSIONS
 
     rho: float | Literal["auto"] | None = setting(
         None,
@@ -55,21 +55,31 @@ class PHA(Method):
 
     def run(self, instance: Instance, context: Context) -> Outcome:
         subproblems = Subproblems(instance, context)
-        history = History(subproblems, context.observer)
-        state = status = None
-        with context.phase("hedging"):
-            try:
-                state = history.add(self._first_iteration(instance, subproblems))
-                while not (status := self._stop_reason(state, subproblems, context)):
-                    state = history.add(self._iteration(state, subproblems))
-            except Unanswered:
-                pass
-        prices = state.prices if state else np.zeros(0)
+        prices, status = np.zeros(0), None
+        # Only the latest iterations' prices are kept.
+        kept = _PRICES_BYTES // (8 * len(subproblems.scenarios) * instance.n)
+        rows: dict[str, Any] = {key: [] for key in ("mean", "consensus", "lower_bounds", "upper_bounds")}
+        rows["prices"] = deque(maxlen=kept)
+        iteration, best = 0, subproblems.best
+        with context.phase("hedging"), suppress(Unanswered):
+            state = self._first_iteration(instance, subproblems)
+            while True:
+                iteration, prices = len(state.alphas) - 1, state.prices
+                for row, value in zip(
+                    rows.values(), (state.mean, state.consensus, best.value, best.bound, prices), strict=True
+                ):
+                    row.append(value)
+                context.observer.on_iteration(iteration, state.alphas[-1], float(np.mean(state.rho)))
+                if status := self._stop_reason(state, subproblems, context):
+                    break
+                state = self._iteration(state, subproblems)
         return replace(
-            subproblems.outcome(status, prices if self.lagrangian_bound else None, self.bound_rounds),
-            iterations=len(state.alphas) - 1 if state else 0,
+            subproblems.outcome(
+                status or "completed", prices if self.lagrangian_bound else None, self.bound_rounds
+            ),
+            iterations=iteration,
             converged=status == "converged",
-            arrays=history.arrays(),
+            arrays={key: np.array(row) for key, row in rows.items()} | {"scenarios": subproblems.scenarios},
         )
 
     def _first_iteration(self, instance: Instance, subproblems: Subproblems) -> HedgingState:
@@ -87,7 +97,7 @@ class PHA(Method):
     def _iteration(self, state: HedgingState, subproblems: Subproblems) -> HedgingState:
         # On binaries, ‖x − x̄‖² is linear.
         linear = self._tilt(state.first_rho) - state.prices - state.rho / 2 * (1 - 2 * state.consensus)
-        x, mean = subproblems.argmax(subproblems.holding(linear, state.fixed, state.consensus))
+        x, mean = subproblems.argmax(holding(state, linear))
         state = replace(state, decisions=x, mean=mean)
         return _updated(state, subproblems, self._rho(state), *self._consensus(state))
 

@@ -1,7 +1,5 @@
 """The rules that steer hedging, and those that are not the paper's."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -15,6 +13,7 @@ Marks = NDArray[np.bool_]
 
 # Less takes more iterations. More loosens the bound, and makes cycles likelier.
 _RHO_PER_PROFIT = 0.1
+_HOLDING = 16  # times all that a scenario could earn
 _PATIENCE = 5  # iterations in which α reaches no new low, before an item is fixed
 _LATE, _LATE_STEPS = 60, 8  # after so many iterations, each fixes one in so many of the disputed items
 
@@ -70,6 +69,19 @@ def fixing(state: HedgingState) -> tuple[Floats, Marks]:
         item = agreement.argmax()
         consensus[item], fixed[item] = mean[item] > 0.5, True
     return consensus, fixed
+
+
+def holding(state: HedgingState, linear: Floats) -> Floats:
+    """With prices that hold the fixed items. Unlike constraints they suit any solver, and stay feasible."""
+    if not state.fixed.any():
+        return linear
+    model = formulation_of(state.instance)
+    greatest = (
+        model.first_stage.greatest_values(1) + model.greatest_gains() + np.abs(linear).sum(axis=1).max()
+    )
+    # As a power of two it seldom changes, so that fewer scenarios have to be solved again.
+    price = 2 ** np.ceil(np.log2(_HOLDING * greatest.max()))
+    return np.where(state.fixed, (2 * state.consensus - 1) * price, linear)
 
 
 def proportional_rho(instance: Instance) -> Floats:

@@ -4,10 +4,7 @@ A share is of the time that is left, so what a step does not use passes to those
 one step's share between its subproblems.
 """
 
-from __future__ import annotations
-
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -63,18 +60,3 @@ def planning_seconds(instance: Instance) -> float:
     started = time.perf_counter()
     recourse_plans(sample, np.zeros(instance.n, np.int8)).refine(LocalExecutor(1), Budget(0))
     return (time.perf_counter() - started) * instance.omega / sample.omega
-
-
-def _share(fraction: float) -> Callable[[Budget], Budget]:
-    return lambda budget: budget.share(fraction)
-
-
-# analyze, in the order of its steps.
-mean_scenario, mean_scenario_scoring, wait_and_see = _share(0.1), _share(0.1), _share(0.3)
-optimum, optimum_scoring, supplied_scoring = _share(0.7), _share(0.4), _share(0.5)
-holdout_scoring, larger_sample = _share(0.4), _share(0.6)
-before_sensitivity, sensitivity, same_plans = _share(0.6), _share(0.95), _share(0.3)
-
-
-def one_of_several(budget: Budget, left: int) -> Budget:
-    return budget.share(2 / (left + 1))

@@ -1,32 +1,21 @@
 """Sharing time between independent subproblems, so that none of them takes it all."""
 
-from __future__ import annotations
-
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.executors.protocol import Answer, Task
+from tssqkp.executors.protocol import Task
 from tssqkp.methods.context import Context
 from tssqkp.methods.timing.shares import planning_seconds
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.protocol import Solution
 
 _PLANNED = 0.94  # of a pass's time. The rest lets its last tasks begin, however late it runs.
-_BATCHES = 10
 # Times one scenario's quickest plan. On a huge instance, a few good answers beat many that are barely begun.
 _LEAST_SLICE = 200
-
-
-class _Attempt(NamedTuple):
-    solution: Solution
-    allowed: float
-    seconds: float
 
 
 def solve_each(
@@ -35,10 +24,9 @@ def solve_each(
     tasks: Sequence[Task],
     context: Context,
     budget: Budget,
-    *,
     sizes: Sequence[float] | None = None,
-) -> tuple[list[Solution | None], list[float]]:
-    """Each task's solution, or None if it was never begun, and the seconds that it took.
+) -> list[Solution | None]:
+    """Each task's solution, or None if it was never begun.
 
     The largest go first. Each gets a slice of the time that is left when it begins, in proportion to its
     size. Those that need longer begin again, if the others left them twice as much. They begin from the same
@@ -47,7 +35,6 @@ def solve_each(
     size, threads = sizes or [1] * len(tasks), context.solver.thread_safe
     lanes = context.executor.workers if threads or not isinstance(context.executor, LocalExecutor) else 1
     solutions: list[Solution | None] = [None] * len(tasks)
-    seconds = [0.0] * len(tasks)
     pending = sorted(range(len(tasks)), key=size.__getitem__, reverse=True)
     least = _LEAST_SLICE * planning_seconds(instance) / instance.omega
     while pending and (remaining := budget.remaining):
@@ -64,36 +51,16 @@ def solve_each(
         attempts = context.executor.map(attempt_each, instance, timed, budget, thread_safe=threads)
         given = {}  # the slice of each task that was cut short
         for index, attempt in zip(pending, attempts, strict=True):
-            if attempt is not None:
-                solutions[index] = _merged(solutions[index], attempt.solution)
-                seconds[index] += attempt.seconds
-                context.note_solution(attempt.solution)
-                if attempt.solution.cut_short:
-                    given[index] = attempt.allowed
+            if attempt:
+                solution, allowed = attempt
+                solutions[index] = _merged(solutions[index], solution)
+                context.note_solution(solution)
+                if solution.cut_short:
+                    given[index] = allowed
         planned, total = budget.remaining * _PLANNED, sum(size[index] for index in given)
         pending = [i for i in given if planned * min(1.0, lanes * size[i] / total) > 2 * given[i]]
     context.note_cut(not all(map(finished, solutions)))
-    return solutions, seconds
-
-
-def all_or_nothing(
-    function: Callable[[Instance, Task, Budget], Answer | None],
-    instance: Instance,
-    tasks: Sequence[Task],
-    context: Context,
-    budget: Budget,
-) -> list[Answer] | None:
-    """Run thread-safe tasks of like length. None as soon as they fall well behind the pace they need."""
-    size = max(-(-len(tasks) // _BATCHES), 4 * context.executor.workers)
-    answers: list[Answer] = []
-    for start in range(0, len(tasks), size):
-        part = budget.share(min(1.0, 1.25 * size / (len(tasks) - start)))
-        for answer in context.executor.map(function, instance, tasks[start : start + size], part):
-            if answer is None:
-                return None
-            answers.append(answer)
-        context.observer.on_progress(len(answers), len(tasks))
-    return answers
+    return solutions
 
 
 def finished(solution: Solution | None) -> bool:
@@ -106,11 +73,11 @@ def _attempt(
     instance: Instance,
     timed: tuple[Task, float, float],
     budget: Budget,
-) -> _Attempt:
+) -> tuple[Solution, float]:
     """A task's slice is worked out where and when it begins: a `share` of what is left, or its `least`."""
-    (task, share, least), started = timed, time.perf_counter()
+    task, share, least = timed
     allowed = max(least, share * (budget.remaining - spared))
-    return _Attempt(function(instance, task, budget.within(allowed)), allowed, time.perf_counter() - started)
+    return function(instance, task, budget.within(allowed)), allowed
 
 
 def _merged(old: Solution | None, new: Solution) -> Solution:
