@@ -36,6 +36,10 @@ class Budget:
         """Expire this budget and all its parts. Safe in a signal handler and from any thread."""
         self._interrupts.append(True)
 
+    def end(self) -> None:
+        """Expire this budget, but neither what it is a part of nor the parts that it has given."""
+        self._deadline = -math.inf
+
     def within(self, seconds: float) -> Budget:
         """A part that ends `seconds` from now, or with this budget if that is sooner."""
         part = Budget(seconds)

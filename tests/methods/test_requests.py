@@ -148,5 +148,5 @@ def test_what_cannot_be_met_is_refused_by_name(method, keywords, cause):
     ("weight", "tail"), [(-0.1, 0.1), (1.1, 0.1), (0.5, 0), (0.5, 10), (float("nan"), 0.1)]
 )
 def test_a_risk_is_checked(weight, tail):
-    with pytest.raises(InputError, match=r"risk\.(weight|tail) must be"):
+    with pytest.raises(InputError, match=r"risk\.(weight|tail) (must be|is a share, at most 1)"):
         Risk(weight, tail)

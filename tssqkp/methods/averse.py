@@ -52,15 +52,22 @@ def reweighted_bound(tree: Tree, node: Node) -> Floats | None:
 
 
 def _solve(tree: Tree, node: Node, weights: Floats, hint: Decision | None) -> Solution:
-    is_rough = len(tree.best.valued) < _ROUGH_SOLVES
-    return tree.context.solve(
-        restated(tree.instance, formulation_of(tree.instance).of_scenarios(slice(None), weights)),
-        tree.budget.share(shares.TENTH if is_rough else shares.HALF),
-        hint,
-        on_bounds=lambda _, bound: tree.tighten(node, bound),
-        within=(node.low, node.high),
-        gap_limit=tree.context.gap_limit / 2 * is_rough,
-    )
+    """The risk-neutral problem under these weights, for as long as its answer is in doubt."""
+    context, is_rough = tree.context, len(tree.best.valued) < _ROUGH_SOLVES
+    budget = tree.budget.share(shares.TENTH if is_rough else shares.HALF)
+
+    def hear(value: float, bound: float) -> None:
+        """Once its value fills half of the node's gap, these weights cannot close it."""
+        tree.tighten(node, bound)
+        if (
+            tree.best.x is not None
+            and min(node.bound - tree.cutoff, node.bound + tree.cutoff - 2 * value) <= 0
+        ):
+            budget.end()
+
+    weighted = restated(tree.instance, formulation_of(tree.instance).of_scenarios(slice(None), weights))
+    within, gap_limit = (node.low, node.high), context.gap_limit / 2 * is_rough
+    return context.solve(weighted, budget, hint, on_bounds=hear, within=within, gap_limit=gap_limit)
 
 
 def _worst_weights(profits: Floats, p: Floats, risk: Risk) -> tuple[Floats, Floats]:

@@ -3,14 +3,11 @@
 import math
 from dataclasses import replace
 
-from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.problem.instance import Instance
-from tssqkp.problem.request import Request
 from tssqkp.solvers.native.solver import NativeSolver
-from tssqkp.solvers.protocol import SolverRequest, ask
 
 
 def with_fallback(instance: Instance, outcome: Outcome, context: Context) -> Outcome:
@@ -33,12 +30,3 @@ def with_fallback(instance: Instance, outcome: Outcome, context: Context) -> Out
             "look at the whole problem."
         )
     return outcome
-
-
-def quick_look(instance: Instance, request: Request, budget: Budget) -> tuple[float, float]:
-    """A value and a bound for a progress line, until the method has its own. Any thread may take it.
-
-    Aversion to risk only lowers the optimum, so the bound holds under it. The value does not.
-    """
-    found = ask(NativeSolver(), instance, budget, SolverRequest(request.start, request.within))
-    return -math.inf if request.risk.weight else found.value, found.bound

@@ -3,10 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats
-
-Look = Callable[[Budget], tuple[float, float]]
 
 
 class Observer:
@@ -34,9 +31,6 @@ class Observer:
 
         `silhouettes` has the score of each cluster count that was tried.
         """
-
-    def on_start(self, look: Look) -> None:
-        """The clock starts. `look` finds a value and a bound apart from the method, in any thread."""
 
 
 class Relay(Observer):

@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ from tssqkp.methods.evaluation import (
     score_feasible,
 )
 from tssqkp.methods.evaluation import start as start_up
-from tssqkp.methods.fallback import quick_look, with_fallback
+from tssqkp.methods.fallback import with_fallback
 from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP, SUM_ERROR, Outcome, Result, checked_metrics
@@ -128,7 +127,6 @@ def solve(
         record.on_notice(f"The run was resumed from a checkpoint, after {saving.seconds:.0f} s.")
     budget = (budget or Budget()).within(time_limit - saving.seconds)
     context = Context(solver, executor, budget, record, request=request, fallback=fallback, checkpoint=saving)
-    record.on_start(partial(quick_look, variables, request))
     result = None
     try:
         with interruptible(budget), saving.kept(record.on_notice, budget):

@@ -25,7 +25,6 @@ from tssqkp.methods.evaluation import (
 )
 from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.exact import search
-from tssqkp.methods.fallback import quick_look
 from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.scenarios import ScenarioProblems
@@ -119,7 +118,6 @@ def analyze(
     executor = executor or LocalExecutor()
     start_up(NativeSolver(), executor, observer.on_notice)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record, request=request)
-    record.on_start(partial(quick_look, placed(seen), request))
 
     done = None
     try:
