@@ -71,7 +71,7 @@ def test_frames_and_analyses_are_decisions():
         ("item,decision\n007,maybe\n", "B2, .*'maybe' is neither"),
         ("name,weight\n007,1\n", "column 'item'"),
         ('{"x": [1, 0], "items": ["007"]}', "a name for each"),
-        ('{"x": "007"}', "list of 0 and 1"),
+        ('{"x": "007"}', 'no list "x"'),
         ("<!DOCTYPE html>", "is a page"),
     ],
 )

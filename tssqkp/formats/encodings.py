@@ -1,6 +1,5 @@
 """Bytes as text."""
 
-from __future__ import annotations
 
 import json
 import re

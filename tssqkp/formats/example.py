@@ -1,6 +1,5 @@
 """Filled examples to start from. Each is a folder of tables in `examples`, and all figures are made up."""
 
-from __future__ import annotations
 
 import csv
 import os
@@ -15,7 +14,7 @@ from tssqkp.formats.tables.writing import csv_text, workbook_bytes
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.shell import shell_word
 
-EXAMPLES = ("freight", "cargo", "portfolio", "theatre")
+EXAMPLES = ("freight", "cargo", "portfolio", "theatre", "rooms", "fleet")
 _FOLDER = Path(__file__).with_name("examples")
 _ORDER = ("items", "bins", "options", "limits", "rules", "pairs", "scenarios", "history", "settings")
 

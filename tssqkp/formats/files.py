@@ -1,6 +1,5 @@
 """Reading and writing instance files."""
 
-from __future__ import annotations
 
 import os
 from collections.abc import Mapping

@@ -1,6 +1,5 @@
 """Instances as JSON."""
 
-from __future__ import annotations
 
 import dataclasses
 import json
@@ -11,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance
+from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance, version_of
 from tssqkp.problem import checks, forms
+from tssqkp.problem.bins import Bin, Option
 from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
@@ -25,7 +25,8 @@ _ADVICE = "JSON has double quotes, decimal points, no comments and no comma afte
 # A listed pair takes about as much room as this many entries of a full matrix.
 _ENTRIES_PER_PAIR = 4
 # Keys that are passed to `Instance` as they are.
-_AS_GIVEN = ("name", "items", "pairs_count", "profits", "add_fee", "remove_fee")
+_AS_GIVEN = ("name", "items", "pairs_count", "profits", "add_fee", "remove_fee", "move_fee", "groups")
+_LISTS = {"rules": Rule, "bins": Bin, "options": Option}
 
 
 def parse(text: str) -> Instance:
@@ -34,7 +35,7 @@ def parse(text: str) -> Instance:
     if not isinstance(document, dict):
         raise InputError("expected one JSON object with the keys capacity, w, Q and scenarios, not a list")
     check_version(document.get("format_version", FORMAT_VERSION))
-    optional = ("T", "R", *_AS_GIVEN, "limits", "rules", "format_version")
+    optional = ("T", "R", *_AS_GIVEN, "limits", *_LISTS, "format_version")
     if (limits := _objects(document, "limits", Limit)) is None:
         checks.keys("the instance", document, ("capacity", "w", "Q", "scenarios"), optional)
         n, scenarios = checks.length("w", document["w"]), document["scenarios"]
@@ -55,7 +56,7 @@ def parse(text: str) -> Instance:
         "probabilities": _of_each(scenarios, "probability", checks.number),
         "scenarios": _of_each(scenarios, "name", checks.text),
         "limits": limits,
-        "rules": _objects(document, "rules", Rule),
+        **{key: _objects(document, key, kind) for key, kind in _LISTS.items()},
     }
     return stored_instance(arguments, n, reader.notices)
 
@@ -120,17 +121,17 @@ def dump(instance: Instance) -> bytes:
     form = partial(_form, may_be_full=model.has_arrays)
     recourse = {"T": model.T, "R": model.R}
     shared = {key: form(each) for key, each in recourse.items() if len(each.diagonal) == 1}
-    header = {"format_version": FORMAT_VERSION, "name": instance.name, "items": instance.items}
+    header = {"format_version": version_of(instance), "name": instance.name, "items": instance.items}
     if has_limits:
         header["limits"] = list(map(_fields, instance.limits))
     else:
         header |= {"capacity": _plain(instance.capacity), "w": _plain(instance.w)}
     header |= {
-        "rules": list(map(_fields, instance.rules)) or None,
+        **{key: list(map(_fields, getattr(instance, key) or ())) or None for key in _LISTS},
+        "groups": instance.groups,
         "pairs_count": model.pairs_count,
         "profits": _plain(model.profits),
-        "add_fee": _fees(model.add_fee),
-        "remove_fee": _fees(model.remove_fee),
+        **{key: _fees(getattr(model, key)) for key in ("add_fee", "remove_fee", "move_fee")},
         "Q": form(model.Q),
         **shared,
     }
@@ -151,7 +152,9 @@ def dump(instance: Instance) -> bytes:
 
 
 def _fields(stated: Any) -> dict[str, Any]:
-    return {key: _plain(value) for key, value in vars(stated).items() if value is not None or key == "name"}
+    """Those that are required, or that differ from their default."""
+    values = ((field, getattr(stated, field.name)) for field in dataclasses.fields(stated))
+    return {field.name: _plain(value) for field, value in values if value is not field.default}
 
 
 def _fees(fees: Floats | None) -> Any:

@@ -1,14 +1,14 @@
-"""The two public formats for the deterministic quadratic knapsack. Both count a pair's profit once."""
+"""The public formats for the deterministic quadratic knapsack. All count a pair's profit once."""
 
-from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.formats.lines import Line, Lines
 from tssqkp.formats.opening import naming
+from tssqkp.problem.bins import Bin
 from tssqkp.problem.checks import shown
 from tssqkp.problem.forms import listed
 from tssqkp.problem.instance import Instance
@@ -20,6 +20,8 @@ class _Knapsack(NamedTuple):
     Q: Matrices
     weights: list[float]
     capacities: list[float]
+    has_bins: bool = False
+    """Whether each capacity is a bin's. If not, they are alternatives."""
 
 
 def parse(text: str, name: str, capacity: float | None) -> Instance:
@@ -31,7 +33,7 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
     elif lines.numbers_ahead == 1:
         knapsack = _billionnet_soutif(lines.take("the number of items"), lines)
         title = " ".join(first.words)
-        name = title if title.isprintable() else name
+        name = title if title.isprintable() and not knapsack.has_bins else name
     elif first.size == 1:  # the name line is blank
         knapsack = _billionnet_soutif(first, lines)
     else:
@@ -40,13 +42,17 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
             "('n m int' or 'n m float'), or a Billionnet–Soutif file (a name, then n on a line of its own)."
         )
 
-    if capacity is None and len(set(knapsack.capacities)) > 1:
-        own = ", ".join(f"{each:.15g}" for each in knapsack.capacities[:50])
-        raise InputError(f"the file has several capacities: {own}. Choose one with instance.capacity.")
-    if capacity not in knapsack.capacities:
-        capacity = knapsack.capacities[0]
-    w, nothing = knapsack.weights, np.zeros(len(knapsack.weights))
-    instance = Instance(capacity=capacity, w=w, Q=knapsack.Q, a=[w], T=nothing, R=nothing, name=name)
+    w, own = knapsack.weights, knapsack.capacities
+    stated: dict[str, Any] = dict.fromkeys("TR", np.zeros(len(w)))
+    if knapsack.has_bins:
+        bins = [Bin(f"bin {at}", None if each == own[0] else each) for at, each in enumerate(own, 1)]
+        stated = {"bins": bins, "remove_fee": "never"}
+    elif capacity is None and len(set(own)) > 1:
+        shown_ones = ", ".join(f"{each:.15g}" for each in own[:50])
+        raise InputError(f"the file has several capacities: {shown_ones}. Choose one with instance.capacity.")
+    instance = Instance(
+        capacity=capacity if capacity in own else own[0], w=w, Q=knapsack.Q, a=[w], name=name, **stated
+    )
     instance.notices += lines.doubts()
     return instance
 
@@ -80,6 +86,9 @@ def _billionnet_soutif(header: Line, lines: Lines) -> _Knapsack:
             "Files of type 1 count pairs differently."
         )
     capacities = capacity.numbers("the capacity", 1)
+    if capacities == [lines.numbers_ahead] != [n]:  # Hiley and Julstrom's files have the number of bins here
+        capacities = lines.row("the bins' capacities", None)
+        return _Knapsack(Q, lines.row("the weights", n), capacities, has_bins=True)
     weights = lines.row("the weights", n)
 
     # Comments are free, but more numbers mean a second constraint, or that a line was taken for another.

@@ -1,6 +1,5 @@
 """Rows of numbers in a text file, with the line numbers that messages need."""
 
-from __future__ import annotations
 
 import re
 from collections.abc import Iterator

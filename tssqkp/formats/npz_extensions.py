@@ -1,27 +1,40 @@
-"""Limits, rules and fees as the arrays of a NumPy archive. Each field of a list of objects is one array."""
+"""Limits, rules, fees and bins as the arrays of a NumPy archive. Each of their fields is one array."""
 
-from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
+from tssqkp.formats import layouts
+from tssqkp.formats.opening import as_damage
 from tssqkp.problem import checks, limits
 from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.rules import Rule
 
 _KNAPSACK = ("capacity", "w", "a")
-_OF_LIMITS = ("booking_limit", "overflow_price", "overflow_limit", "scenario_capacities")
+_OF_LIMITS = ("booking_limit", "overflow_price", "overflow_limit", "scenario_capacities", "shared")
 _OF_RULES = ("rules", "rule_sizes", "rule_items", "rule_counts")
-_AS_GIVEN = ("pairs_count", "profits", "add_fee", "remove_fee")
-KEYS = ("limits", *_OF_LIMITS, *_OF_RULES, *_AS_GIVEN)
-TEXT = ("limits", "booking_limit", "rules", "pairs_count")
+_AS_GIVEN = ("pairs_count", "profits", "add_fee", "remove_fee", "move_fee")
+_OF_BINS = ("bins", "bin_costs", "bin_groups", "bin_capacities")
+_OF_OPTIONS = ("option_items", "option_bins", "option_profits", "option_loads")
+KEYS = ("limits", *_OF_LIMITS, *_OF_RULES, *_AS_GIVEN, *_OF_BINS, *_OF_OPTIONS, "groups")
+TEXT = ("limits", "booking_limit", "rules", "pairs_count", "bins", "bin_groups", "groups")
 
 
 def arguments(arrays: dict[str, Any]) -> dict[str, Any]:
     """Puts limits and rules as `Instance` takes them in the place of their arrays."""
+    names = np.ravel(arrays.get("limits", "")).tolist()
+    for key, keys, build in (
+        ("bins", _OF_BINS, layouts.bins_from),
+        ("options", _OF_OPTIONS, layouts.options_from),
+    ):
+        if arrays.keys() & keys:
+            with as_damage(f"{key} need the arrays {', '.join(keys)}, in matching shapes ({{}})"):
+                arrays[key] = build(names, *map(arrays.pop, keys))
+    if "groups" in arrays:
+        arrays["groups"] = list(map(_field, arrays["groups"].ravel()))
     if "limits" in arrays:
         stated = _records(arrays, "limits", *_KNAPSACK, *_OF_LIMITS)
         arrays["limits"] = [Limit(fields.pop("limits"), **_with_booking(fields)) for fields in stated]
@@ -78,6 +91,13 @@ def arrays_of(instance: Instance) -> dict[str, Any]:
             "booking_limit": _texts(each, "booking_limit"),
             "scenario_capacities": list(map(limits.capacities, each)),
         }
+    if instance.groups:
+        arrays |= zip(
+            _OF_BINS + _OF_OPTIONS,
+            layouts.bin_columns(instance) + layouts.option_columns(instance),
+            strict=False,
+        )
+        arrays |= {"groups": [group or "" for group in instance.groups], "shared": _numbers(each, "shared")}
     if rules:
         arrays |= {
             "rules": _texts(rules, "rule"),

@@ -1,6 +1,5 @@
 """Instances as NumPy archives. Every header is checked before any array is unpacked."""
 
-from __future__ import annotations
 
 import math
 import zipfile
@@ -12,7 +11,7 @@ from numpy.lib import format as npy
 from tssqkp.errors import InputError
 from tssqkp.formats import npz_extensions
 from tssqkp.formats.opening import as_damage
-from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance
+from tssqkp.formats.stored import check_version, stored_instance, version_of
 from tssqkp.problem import checks, forms
 from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
@@ -66,7 +65,7 @@ def save(instance: Instance, file: BinaryIO) -> None:
         parts = matrices.diagonal[rows], matrices.pairs, matrices.values[rows]
         arrays |= {f"{key}_{part}": array for part, array in zip(_PARTS, parts, strict=True)}
     present = {key: value for key, value in arrays.items() if value is not None}
-    np.savez_compressed(file, format_version=FORMAT_VERSION, **present)
+    np.savez_compressed(file, format_version=version_of(instance), **present)
 
 
 def _listed(key: str, arrays: dict[str, Any], reader: forms.Reader) -> Matrices:

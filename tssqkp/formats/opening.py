@@ -1,6 +1,5 @@
 """A user's file, before it is known what it holds."""
 
-from __future__ import annotations
 
 import io
 import os

@@ -1,6 +1,5 @@
 """What JSON and npz files have in common."""
 
-from __future__ import annotations
 
 from typing import Any
 
@@ -10,9 +9,9 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks
 from tssqkp.problem.instance import Instance
 
-# Version 1 has full matrices only. Version 2 adds the short forms and the scenarios' names, and version 3 the
-# extensions of the model.
-FORMAT_VERSION = 3
+# Version 1 has full matrices only. Version 2 adds the short forms and the scenarios' names, version 3 the
+# extensions of the model, and version 4 bins.
+FORMAT_VERSION = 4
 _LEFT_OUT = {"T": "an item that is added later earns nothing", "R": "removing an item is free"}
 
 
@@ -23,6 +22,10 @@ def check_version(version: object) -> None:
             f"format_version is {checks.shown(version)}, but this release of tssqkp "
             f"reads up to version {FORMAT_VERSION}. Upgrade tssqkp."
         )
+
+
+def version_of(instance: Instance) -> int:
+    return 4 if instance.bins else 3
 
 
 def stored_instance(arguments: dict[str, Any], n: int, notices: list[str]) -> Instance:

@@ -40,7 +40,8 @@ def split(instance: Instance, given: Given, notify: Callable[[str], None]) -> tu
         if isinstance(given, str) and _SHARE.fullmatch(given) and not os.path.exists(given):
             given, _ = number_or_share("the share", given)
         if isinstance(given, str | os.PathLike):
-            given = read(given, None if instance.limits[1:] else instance.capacity)
+            has_own = instance.limits[1:] or instance.bins
+            given = read(given, None if has_own else instance.capacity)
         if isinstance(given, Instance):
             return instance, _with_scenarios_of(given, instance, notify)
         if not is_number(given) or not 0 < given < 1:

@@ -31,13 +31,12 @@ def test_the_day_is_one_scenario_and_the_rest_is_as_planned(tmp_path, instance):
         assert day.limits[0].scenario_capacities is None
         assert (day.rules, day.remove_fee.tolist()) == (instance.rules, [[np.inf, 5, 0]])
         assert formulation_of(day).gains.diagonal.tolist() == [[70, 0, 0]]
-        assert "1 of the 3 items is not listed, and keeps its planned figures" in told(day)
+        assert "not listed keep their planned figures: 1 of them" in told(day)
 
 
-def test_the_days_capacity_leaves_the_booking_as_it_was(tmp_path, instance):
+def test_the_days_capacity_holds_for_its_one_scenario(tmp_path, instance):
     day = on_the_day(instance, save_file(tmp_path, ACTUAL), {"Weight": 10})
-    assert day.limits[0].scenario_capacities.tolist() == [10]
-    assert day.fits([1, 1, 0])
+    assert (day.capacity, day.limits[0].scenario_capacities) == (10, None)
     for capacity, message in ((10, "which of the limits"), ({"wieght": 1}, "Did you mean 'weight'")):
         with pytest.raises(InputError, match=message):
             on_the_day(instance, tmp_path / "table.csv", capacity)
@@ -128,6 +127,6 @@ def test_the_usual_terms_apply_on_the_day(usual, own, expected):
 
 
 def test_the_days_capacity_may_be_a_share(tmp_path, instance):
-    for capacity, expected in (("95%", [[66.5], [3.8]]), ({"weight": "50%", "volume": "3"}, [[35], [3]])):
+    for capacity, expected in (("95%", [66.5, 3.8]), ({"weight": "50%", "volume": "3"}, [35, 3])):
         day = on_the_day(instance, save_file(tmp_path, ACTUAL), capacity)
-        assert [limit.scenario_capacities.tolist() for limit in day.limits] == expected
+        assert [limit.capacity for limit in day.limits] == expected

@@ -18,13 +18,13 @@ def test_each_form_holds_the_example_and_is_never_overwritten(tmp_path, name):
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", "", ".json"])
-@pytest.mark.parametrize("family", ["cargo", "portfolio", "theatre"])
+@pytest.mark.parametrize("family", ["cargo", "portfolio", "theatre", "rooms", "fleet"])
 def test_each_job_has_an_example_that_uses_what_its_family_does(command, family, suffix):
     command("example", f"instance={family}", f"out=job{suffix}")
     instance = read(command.folder / f"job{suffix}")
     assert (instance.hash, instance.name) == (example(family).hash, family)
     assert instance.extensions == generate(family=family).extensions
-    is_drawn = family == "theatre" and suffix != ".json"
+    is_drawn = family in ("theatre", "rooms") and suffix != ".json"
     assert ["drawn from the history" in notice for notice in instance.notices] == [True] * is_drawn
 
 

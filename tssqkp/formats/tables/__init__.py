@@ -5,11 +5,9 @@ sheet, and `assembly` makes an instance of the tables. `export` and `writing` go
 None of them is imported until a table is read or written, so that other commands start no slower.
 """
 
-from __future__ import annotations
 
 from typing import Any
 
-from tssqkp.errors import InputError
 from tssqkp.formats.capacities import stand_in, with_capacity
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
@@ -25,6 +23,8 @@ def from_tables(
     rules: Any = None,
     settings: Any = None,
     history: Any = None,
+    bins: Any = None,
+    options: Any = None,
     omega: int = 100,
     seed: int = 0,
 ) -> Instance:
@@ -37,8 +37,6 @@ def from_tables(
     from tssqkp.formats.tables.assembly import assemble
     from tssqkp.formats.tables.frames import read_sheet
 
-    if capacity is None and limits is None and settings is None:
-        raise InputError("from_tables needs a capacity, as in capacity=1200, or limits")
     given = (  # each table, and the column that a data frame may keep in its index
         ("scenarios", scenarios, "scenario"),
         ("pairs", pairs, "item"),
@@ -46,6 +44,8 @@ def from_tables(
         ("rules", rules, "rule"),
         ("settings", settings, "setting"),
         ("history", history, "kind"),
+        ("bins", bins, "bin"),
+        ("options", options, "item"),
     )
     sheets = {"items": read_sheet("items", items, "item")}
     sheets |= {title: read_sheet(title, frame, key) for title, frame, key in given if frame is not None}

@@ -1,13 +1,12 @@
 """The day's real figures, as the one scenario of an instance."""
 
-from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
 
 from tssqkp.formats import capacities
-from tssqkp.formats.tables.cells import Mask, bare
+from tssqkp.formats.tables.cells import Indices, Mask, bare
 from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.sources import one_table
@@ -24,9 +23,8 @@ def on_the_day(instance: Instance, actual: Any, capacity: Any = None, taken: Any
     """The instance with one scenario, and with only the day's notices.
 
     `actual` is a file or a data frame. `capacity` is the day's, in any form that `read` takes. `taken` is
-    today's choice. An item that `actual` calls fixed can be neither added nor removed.
+    today's choice. An item that `actual` calls fixed can be neither added, removed nor moved.
     """
-    asked = capacities.by_limit(instance, capacity)
     book = Book(units={kind: (unit, "the plan") for kind, unit in instance.units.items()})
     with one_table(actual, "actual", "actuals") as sheet:
         loads, profits, is_fixed = _read(Table(book, sheet, "item"), instance)
@@ -38,11 +36,12 @@ def on_the_day(instance: Instance, actual: Any, capacity: Any = None, taken: Any
         **_usual_terms(instance, "T", "add_fee", profits, is_fixed),
         **_usual_terms(instance, "R", "remove_fee", profits, is_fixed),
     )
-    for position, limit in enumerate(instance.limits):
-        most = capacities.amount(asked.get(position, limit.capacity), limit.capacity)
-        own = None if most == limit.capacity else frozen([most])
-        day = day.with_limit(position, a=frozen(loads[position, None]), scenario_capacities=own)
-    today = with_scenario_source(restated(instance, day), None)
+    for position, own in enumerate(loads):
+        day = day.with_limit(position, a=frozen(own[None]), scenario_capacities=None)
+    if (fees := instance.move_fee) is not None:
+        usual = fees[_usual_scenarios(instance, "move_fee", fees).argmax(axis=0), range(instance.n)]
+        day = day.changed(move_fee=frozen(np.where(is_fixed, np.inf, usual)[None]))
+    today = with_scenario_source(capacities.with_capacity(restated(instance, day), capacity), None)
     today.scenarios = ("actual",)
     today.notices = tuple(
         notice if sheet.labels is not None else f"{actual}: {notice}" for notice in sheet.notices
@@ -54,8 +53,7 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     """What each item uses of each limit, its profit, and whether it is fixed. The rest is as planned."""
     figures, columns = Figures(capacities.limit_names(instance)), table.columns("item", "profit", "fixed")
     # Beside a planned `weight`, the day's figure may stand under `actual weight`.
-    real = figures.find(table, "actual") | figures.find(table, "real")
-    real = figures.find(table) | real
+    real = figures.find(table) | figures.find(table, "actual") | figures.find(table, "real")
     figures.check_all(table, real)
     for column in table.others:
         if bare(table.headers[column]) in ("actual", "real", "weighed"):
@@ -82,8 +80,7 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     if "fixed" in columns:
         is_fixed[item] = table.flags(columns["fixed"])
     if unlisted := instance.n - len(item):
-        keep = "is not listed, and keeps its" if unlisted == 1 else "are not listed, and keep their"
-        table.sheet.notice(f"{unlisted:,} of the {instance.n:,} items {keep} planned figures.")
+        table.sheet.notice(f"items that are not listed keep their planned figures: {unlisted:,} of them.")
     return loads, profits, is_fixed
 
 
@@ -96,10 +93,7 @@ def _usual_terms(instance: Instance, key: str, name: str, profits: Floats, is_fi
     model, shape = formulation_of(instance), (instance.omega, instance.n)
     matrices, stated = getattr(model, key), getattr(instance, name)
     fees = np.full(shape, np.nan) if stated is None else stated
-    is_usual = instance.usual_terms.get(name, ())
-    if np.shape(is_usual) != shape:
-        is_usual = np.zeros(shape, bool)
-    counts = np.where(is_usual.any(axis=0), is_usual, fees != np.inf)
+    counts = _usual_scenarios(instance, name, fees)
     # Only where all else is 0 does a scenario that cannot occur have a say.
     weights = counts * (model.probabilities[:, None] + 1e-200) + 1e-300
 
@@ -121,3 +115,14 @@ def _usual_terms(instance: Instance, key: str, name: str, profits: Floats, is_fi
         key: matrices.mean(model.probabilities).with_diagonal(amounts),
         name: None if np.isnan(fee).all() else frozen(fee[None]),
     }
+
+
+def _usual_scenarios(instance: Instance, name: str, fees: Floats) -> Mask:
+    """For each item, the scenarios that keep its own terms, or else those that allow the change."""
+    is_usual = instance.usual_terms.get(name, ())
+    if np.shape(is_usual) != fees.shape:
+        is_usual = np.zeros(fees.shape, bool)
+    return np.where(is_usual.any(axis=0), is_usual, fees != np.inf)
+
+
+

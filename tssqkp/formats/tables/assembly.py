@@ -1,12 +1,12 @@
 """An instance from the sheets of its tables."""
 
-from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from tssqkp.errors import InputError
 from tssqkp.formats.tables import defaults
+from tssqkp.formats.tables.bins import read_layout
 from tssqkp.formats.tables.cells import Sheet, is_blank
 from tssqkp.formats.tables.changes import CHANGES
 from tssqkp.formats.tables.columns import in_columns
@@ -35,6 +35,8 @@ HEADERS = {
     "rules": ("rule",),
     "history": ("kind",),
     "scenarios": ("scenario",),
+    "bins": ("bin",),
+    "options": ("item", "bin"),
 }
 """The tables besides `items` and `settings`, and the columns by which each is known."""
 
@@ -52,12 +54,22 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
     is_drawn = bool(estimate_columns(tables["items"], figures)) or "history" in tables
     if is_drawn:
         figures = Figures(sorted(figures.names, key=by_name))
-    if "history" in tables:
-        figures.find(tables["history"])  # its numbers may show the decimal mark
+    for title in tables.keys() & {"history", "bins", "options"}:
+        figures.find(tables[title])  # their numbers may show the decimal mark
 
     items = read_items(tables["items"], figures, is_sorted=is_drawn)
+    if "bins" in tables:
+        tables["items"].column("group")
+        if (column := tables["items"].column("bin")) is not None:
+            raise tables["items"].header_error("the table 'options' says where an item may go", column)
+    elif "options" in tables:
+        raise tables["options"].sheet.error("options need a table 'bins'")
     source = _source(tables, items, draws.seed) if is_drawn else None
-    scenarios = _drawn(source, items, draws.omega) if source else _known(tables, items)
+    if source:
+        loads, shows = source.draw(draws.omega, items.loads)
+        scenarios = Scenarios(loads, own={} if shows is None else {"profit": items.profits * shows})
+    else:
+        scenarios = _known(tables, items)
     settings = {}
     if "settings" in sheets:
         settings = read_settings(
@@ -66,21 +78,27 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
             has_limits="limits" in tables,
             needs_capacity=capacity is None,
         )
-    pairs = read_pairs(tables.get("pairs"), items.names, scenarios.names, settings.get("pairs count"))
+    pairs_count = settings.get("pairs count", AT_THE_END if "bins" in tables else None)
+    pairs = read_pairs(tables.get("pairs"), items.names, scenarios.names, pairs_count)
     rules = read_rules(tables["rules"], items.names) if "rules" in tables else []
     if is_drawn:
         rules.sort(key=lambda rule: (rule.rule, rule.count or 0, rule.items))
-    terms = _limits(tables, figures, scenarios.names, settings.get("capacity", capacity))
+    terms = read_limits(tables["limits"], figures, scenarios.names) if "limits" in tables else []
+    layout = read_layout(tables, items, [each.get("shared") for each in terms]) if "bins" in tables else {}
+    terms = terms or [{"name": None, "capacity": _capacity(settings.get("capacity"), layout, capacity)}]
 
     # One limit with nothing but a name and a capacity is the paper's.
-    is_plain = sum(map(len, terms)) == 2 and not (pairs.at_the_end or rules or (source and scenarios.own))
+    is_plain = sum(map(len, terms)) == 2 and not (
+        pairs.at_the_end or rules or layout or (source and scenarios.own)
+    )
     instance = Instance(
         limits=[
             Limit(w=w, a=a, **each) for each, w, a in zip(terms, items.loads, scenarios.loads, strict=True)
         ],
         Q=Matrices(items.profits[None], pairs.items, pairs.profits[None] / 2).compact(),
         rules=rules,
-        pairs_count=AT_THE_END if pairs.at_the_end else settings.get("pairs count"),
+        **layout,
+        pairs_count=AT_THE_END if pairs.at_the_end else pairs_count,
         probabilities=scenarios.probabilities,
         name=settings.get("name") or name,
         items=items.names.names,
@@ -110,7 +128,9 @@ def _open(book: Book, sheets: Mapping[str, Sheet]) -> dict[str, Table]:
             and find_header(sheet, "item") is not None
         ):
             headers = ("item",)
-        if title in ("pairs", "rules") and all(is_blank(cell) for row in sheet.rows for cell in row):
+        if title in ("pairs", "rules", "options") and all(
+            is_blank(cell) for row in sheet.rows for cell in row
+        ):
             sheet.notice(f"it is empty, so there are no {title}.")
         else:
             tables[title] = Table(book, sheet, *headers)
@@ -122,17 +142,11 @@ def _known(tables: Mapping[str, Table], items: Items) -> Scenarios:
     if "scenarios" in tables or len(items.figures) > 1:
         table.leave_out(CHANGES)
     elif found := in_columns(table, items, items.loads[0]):
-        return Scenarios(found[0], found[1][None])
-    if "scenarios" in tables:
-        return read_scenarios(tables["scenarios"], items)
-    return Scenarios(Names("scenario", ()), items.loads[:, None])
+        return Scenarios(*found)
+    return read_scenarios(tables["scenarios"], items) if "scenarios" in tables else Scenarios(items.loads[:, None])
 
 
-def _drawn(source: Source, items: Items, omega: int) -> Scenarios:
-    loads, shows = source.draw(omega, items.loads)
-    return Scenarios(
-        Names("scenario", ()), loads, own={} if shows is None else {"profit": items.profits * shows}
-    )
+
 
 
 def _source(tables: Mapping[str, Table], items: Items, seed: int) -> Source:
@@ -161,14 +175,13 @@ def _expected(table: Table, figures: Figures) -> list[str]:
     return [*CHANGES, *figures.lacking(table, "low"), *figures.lacking(table, "high"), "no-show"]
 
 
-def _limits(
-    tables: Mapping[str, Table], figures: Figures, scenarios: Names, capacity: float | None
-) -> list[dict[str, Any]]:
-    if "limits" in tables:
-        return read_limits(tables["limits"], figures, scenarios)
-    if capacity is None:
-        raise InputError(
-            "no table gives the capacity. Add instance.capacity=... to the command (capacity=... in Python), "
-            "or a row 'capacity' to a table 'settings'."
-        )
-    return [{"name": None, "capacity": capacity}]
+def _capacity(stated: float | None, layout: dict[str, Any], given: float | None) -> float:
+    """Of the only limit. None is needed if each bin has its own."""
+    own = [each.capacity for each in layout.get("bins", ())]
+    for capacity in (stated, max(own) if own and None not in own else given):
+        if capacity is not None:
+            return capacity
+    raise InputError(
+        "no table gives the capacity. Add instance.capacity=... to the command (capacity=... in Python), "
+        "or a row 'capacity' to a table 'settings'."
+    )

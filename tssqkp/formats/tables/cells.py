@@ -1,6 +1,5 @@
 """Sheets of cells, whatever they were read from, and what a cell means as a name or as a header."""
 
-from __future__ import annotations
 
 import datetime
 import functools
@@ -20,13 +19,23 @@ MAX_CELLS = 10**7
 
 HEADERS = (
     *("item", "with", "scenario", "weight", "profit", "probability"),
-    *("add profit", "remove cost", "add fee", "remove fee", "kind", "no-show"),
+    *("add profit", "remove cost", "add fee", "remove fee", "move fee", "kind", "no-show"),
 )
-NAME_HEADERS = ("item", "with", "scenario", "limit", "rule", "kind", "date")
-_OF_LIMITS = ("capacity", "booking limit", "overflow price", "overflow limit", "unit")
+NAME_HEADERS = ("item", "with", "scenario", "limit", "rule", "kind", "date", "bin", "group")
+_OF_LIMITS = ("capacity", "booking limit", "overflow price", "overflow limit", "unit", "shared")
 _KEYWORDS = {
     re.sub("[ -]", "", word) + ending: word
-    for word in (*HEADERS, *NAME_HEADERS, *_OF_LIMITS, "count", "name", "value", "pairs count", "fixed")
+    for word in (
+        *HEADERS,
+        *NAME_HEADERS,
+        *_OF_LIMITS,
+        "count",
+        "name",
+        "value",
+        "pairs count",
+        "fixed",
+        "cost",
+    )
     for ending in ("", "s")
 } | {"probabilities": "probability", "capacities": "capacity", "paircount": "pairs count"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
@@ -45,13 +54,8 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
-class Area(NamedTuple):
-    """A rectangle of cells, with both of its corners."""
-
-    top: int
-    left: int
-    bottom: int
-    right: int
+Area = tuple[int, int, int, int]
+"""A rectangle of cells: its top, left, bottom and right."""
 
 
 @dataclass

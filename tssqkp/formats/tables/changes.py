@@ -1,6 +1,5 @@
 """What a late change earns or costs: stated as an amount, or as a fee beside the item's profit."""
 
-from __future__ import annotations
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from tssqkp.problem.instance import Floats
 
 AMOUNTS = ("add profit", "remove cost")
 FEES = ("add fee", "remove fee")
-CHANGES = (*AMOUNTS, *FEES)
-_OTHER_WAY = dict(zip(CHANGES, (*FEES, *AMOUNTS), strict=True))
+CHANGES = (*AMOUNTS, *FEES, "move fee")
+_OTHER_WAY = dict(zip(CHANGES, (*FEES, *AMOUNTS, ""), strict=True))
 
 
 def read_changes(table: Table, headers: tuple[str, ...] = CHANGES) -> dict[str, Floats]:
@@ -24,8 +23,6 @@ def read_changes(table: Table, headers: tuple[str, ...] = CHANGES) -> dict[str, 
         values[header][~never] = table.part(~never).column_of(
             column, "profit", optional=True, signed=header not in AMOUNTS
         )
-        if (negative := values[header] < 0).any():
-            table.sheet.notice("a fee below 0 is money received.", table.rows[negative.argmax()], column)
     check_one_way(table, {fee: values[fee] for fee in FEES if fee in values}, values)
     return values
 

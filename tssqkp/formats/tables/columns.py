@@ -4,7 +4,7 @@ A column is left out if it holds no numbers, or if its header names a note, anot
 a scenario if its header names one, or if its numbers resemble the weights. Any other is refused.
 """
 
-from __future__ import annotations
+from itertools import compress
 
 import re
 from collections import Counter
@@ -29,7 +29,7 @@ _FEW = 12
 _NEAR = 2
 
 
-def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Names, Floats] | None:
+def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Floats, Names] | None:
     """The scenarios in the table's other columns. `weights` are the planned ones of its rows."""
     kind, is_of_items = items.figures.names[0], table.column("profit") is not None
     stems = {column: re.sub(r"\d+", "0", table.headers[column]) for column in table.others}
@@ -69,14 +69,13 @@ def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Names, Floa
                 column,
             )
     labels = [without_unit(table.headers[column]) for column in chosen]
-    is_far = values.sum(axis=1) > _NEAR * weights.sum()
-    if far := [label for label, each in zip(labels, is_far, strict=True) if each]:
+    if far := list(compress(labels, values.sum(axis=1) > _NEAR * weights.sum())):
         table.sheet.notice(f"the numbers under {listed(far)} are far from the items' weights.")
     count = (
         f"{len(chosen)} columns were read as scenarios" if chosen[1:] else "1 column was read as a scenario"
     )
     table.sheet.notice(f"{count}: {listed(labels, most=24)}.")
-    return Names.in_cells("scenario", labels, table, [(table.top, column) for column in chosen]), values
+    return values[None], Names.in_cells("scenario", labels, table, [(table.top, column) for column in chosen])
 
 
 def _is_another_quantity(table: Table, column: int, kind: str) -> bool:

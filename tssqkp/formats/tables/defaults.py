@@ -4,7 +4,6 @@ An item with no price for adding is never added, and one with no price for remov
 the paper's model says the same, they are stated in its terms, which every solver supports.
 """
 
-from __future__ import annotations
 
 from typing import Any
 
@@ -25,7 +24,7 @@ def late_changes(items: Items, pairs: Pairs, own: dict[str, Floats], *, is_plain
 
     `own` has the scenarios' own values. `is_plain` says that the other tables use nothing beyond the paper.
     """
-    add_profit, remove_cost, add_fee, remove_fee = given = _given(items, own)
+    add_profit, remove_cost, add_fee, remove_fee, move_fee = given = _given(items, own)
     profits = _in_scenarios(items.profits, own.get("profit"))
     varies = (profits != items.profits).any() or ("profit" in own and not is_plain)
     has_fees = varies or not all(np.isnan(fees).all() for fees in given[2:])
@@ -42,6 +41,7 @@ def late_changes(items: Items, pairs: Pairs, own: dict[str, Floats], *, is_plain
         "T": _matrices(add_profit, pairs, added),
         "R": _matrices(remove_cost, pairs, removed),
         "add_fee": add_fee,
+        "move_fee": move_fee,
         "remove_fee": np.where(is_silent & ~as_amount, 0.0, remove_fee),
     }
 
@@ -49,7 +49,7 @@ def late_changes(items: Items, pairs: Pairs, own: dict[str, Floats], *, is_plain
 def told(items: Items, pairs: Pairs, own: dict[str, Floats]) -> list[str]:
     """A notice of the defaults that were used, if any."""
     given, parts = np.isnan(np.broadcast_arrays(*_given(items, own))), []
-    for amount, fee, effect, is_silent in zip(AMOUNTS, FEES, _EFFECTS, given[:2] & given[2:], strict=True):
+    for amount, fee, effect, is_silent in zip(AMOUNTS, FEES, _EFFECTS, given[:2] & given[2:4], strict=True):
         if count := is_silent.any(axis=0).sum():
             whom = "" if is_silent.all() else f" for {count:,} of the items"
             parts.append(f"With no {fee!r} or {amount!r}{whom}, {effect}.")
@@ -62,7 +62,7 @@ def usual_terms(own: dict[str, Floats]) -> dict[str, Any]:
     """For each kind of fee, where a scenario leaves an item's own terms as they are."""
     return {
         fee.replace(" ", "_"): np.isnan(own.get(amount, np.nan)) & np.isnan(own.get(fee, np.nan))
-        for amount, fee in zip(AMOUNTS, FEES, strict=True)
+        for amount, fee in zip((*AMOUNTS, ""), (*FEES, "move fee"), strict=True)
     }
 
 

@@ -1,6 +1,5 @@
 """A sheet from the text of a CSV file, whatever its separator."""
 
-from __future__ import annotations
 
 import csv
 import io

@@ -1,6 +1,5 @@
 """Low and high estimates and no-shows, in the table of items."""
 
-from __future__ import annotations
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """An instance as tables that read back to the same hash."""
 
-from __future__ import annotations
+from contextlib import suppress
 
 import io
 import math
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from tssqkp.errors import InputError
+from tssqkp.formats import layouts
 from tssqkp.formats.capacities import limit_names
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.assembly import assemble
@@ -46,17 +47,20 @@ def dump(instance: Instance) -> bytes:
 
 def tables_of(instance: Instance) -> Tables:
     """The rows of each table. Nameless items and scenarios are called by their index."""
-    items, scenarios, limits = item_names(instance), scenario_names(instance), limit_names(instance)
+    names = items, scenarios, limits = item_names(instance), scenario_names(instance), limit_names(instance)
     if limits == ["weight"] and not instance.extensions and not any(map(_is_awkward, items + scenarios)):
-        return _tables(instance, items, scenarios, limits)
-    numbered = _numbered("item", items, _is_awkward), _numbered("scenario", scenarios, _is_awkward)
-    for own_limits, names in product(
-        (limits, _numbered("limit", limits, lambda _: True)), ((items, scenarios), numbered)
-    ):
-        tables = _tables(instance, *names, own_limits)
-        if (fault := _fault(tables, instance)) is None:
-            return tables
-    raise InputError(f"the instance cannot be stated as tables: {fault}. Write it as .json or .npz.")
+        return _tables(instance, *names)
+    renamed = _numbered("item", items, _is_awkward), _numbered("scenario", scenarios, _is_awkward)
+    for each in (names, (*renamed, limits), (*renamed, _numbered("limit", limits, lambda _: True))):
+        tables = _tables(instance, *each)
+        sheets = {
+            title: Sheet(title, [["" if cell is None else cell for cell in row] for row in rows])
+            for title, rows in tables.items()
+        }
+        with suppress(InputError):
+            if assemble(sheets, None, None, Draws()).hash == instance.hash:
+                return tables
+    raise InputError("the instance cannot be stated as tables that read back the same. Write .json or .npz.")
 
 
 def columns_of(instance: Instance) -> dict[str, dict[str, list[Any]]]:
@@ -65,7 +69,7 @@ def columns_of(instance: Instance) -> dict[str, dict[str, list[Any]]]:
     settings = tables.pop("settings") or [["name", None]]
     found = {title: {top: cells for top, *cells in zip_longest(*rows)} for title, rows in tables.items()}
     for title in ("items", "scenarios"):
-        for header in filter(found[title].get, FEES):
+        for header in filter(found[title].get, (*FEES, "move fee")):
             found[title][header] = [math.inf if fee == "never" else fee for fee in found[title][header]]
     for header, cells in found.get("limits", {}).items():
         if header.startswith("booking") and float in map(type, cells):
@@ -88,18 +92,7 @@ def _numbered(kind: str, names: Sequence[str], is_changed: Callable[[str], bool]
     ]
 
 
-def _fault(tables: Tables, instance: Instance) -> str | None:
-    """Why the tables do not read back as the instance, if they do not."""
-    sheets = {
-        title: Sheet(title, [["" if cell is None else cell for cell in row] for row in rows])
-        for title, rows in tables.items()
-    }
-    try:
-        return (
-            None if assemble(sheets, None, None, Draws()).hash == instance.hash else "they would mean another"
-        )
-    except InputError as error:
-        return str(error).rstrip(".")
+
 
 
 def _tables(
@@ -113,6 +106,10 @@ def _tables(
         "pairs": _pairs(model, items, scenarios),
         "scenarios": _scenarios(model, varying, items, scenarios, limits),
     }
+    if instance.groups:
+        for row, group in zip(tables["items"], ("group", *instance.groups), strict=True):
+            row.append(group)
+        tables |= _layout(instance, items, limits)
     settings = {
         "capacity": instance.capacity,
         "name": instance.name or None,
@@ -131,13 +128,15 @@ def _changes(model: Formulation) -> tuple[Columns, Columns]:
     usual: Columns = []
     varying: Columns = [] if model.profits is None else [("profit", model.profits.ravel())]
     stated = zip(AMOUNTS, FEES, (model.T, model.R), (model.add_fee, model.remove_fee), strict=True)
+    columns = [] if model.move_fee is None else [("move fee", model.move_fee)]
     for amount, fee, matrices, fees in stated:
         fees = np.full((1, model.n), np.nan) if fees is None else fees
-        for header, values in ((amount, np.where(np.isnan(fees), matrices.diagonal, np.nan)), (fee, fees)):
-            if not np.isclose(values, values[0], rtol=0, atol=0, equal_nan=True).all():
-                varying.append((header, _cells(values.ravel())))
-            elif not np.isnan(values).all():
-                usual.append((header, _cells(values[0])))
+        columns += (amount, np.where(np.isnan(fees), matrices.diagonal, np.nan)), (fee, fees)
+    for header, values in columns:
+        if not np.isclose(values, values[0], rtol=0, atol=0, equal_nan=True).all():
+            varying.append((header, _cells(values.ravel())))
+        elif not np.isnan(values).all():
+            usual.append((header, _cells(values[0])))
     return usual, varying
 
 
@@ -146,18 +145,31 @@ def _cells(values: Floats) -> list[Any]:
 
 
 def _limits(limits: Sequence[Limit], names: Sequence[str], scenarios: Sequence[str]) -> list[list[Any]]:
-    rows: list[list[Any]] = []
+    rows: list[list[Any]] = [["limit", "capacity", "scenario", *OPTIONAL, "shared"]]
     varying: list[list[Any]] = []
     for name, limit in zip(names, limits, strict=True):
-        rows.append(
-            [name, limit.capacity, None, limit.booking_limit, limit.overflow_price, limit.overflow_limit]
-        )
+        terms = limit.booking_limit, limit.overflow_price, limit.overflow_limit, "yes" if limit.shared else None
+        rows.append([name, limit.capacity, None, *terms])
         own = zip(capacities(limit).tolist(), scenarios, strict=True)
         varying += ([name, most, scenario] for most, scenario in own if most != limit.capacity)
-    headers = ["limit", "capacity", "scenario", *OPTIONAL]
-    if any(may_be_a_share(limit.booking_limit, limit.capacity) for limit in limits):
-        headers[3] += " (amount)"
-    return _without_empty_columns("limits", headers, rows + varying)
+        if may_be_a_share(limit.booking_limit, limit.capacity):
+            rows[0][3] = "booking limit (amount)"
+    return _table("limits", [(top, cells) for top, *cells in zip_longest(*rows, *varying) if set(cells) != {None}])
+
+
+def _layout(instance: Instance, items: Sequence[str], limits: Sequence[str]) -> Tables:
+    names, costs, groups, capacities = layouts.bin_columns(instance)
+    own = [
+        (name, _cells(each)) for name, each in zip(limits, capacities.T, strict=True) if (each == each).any()
+    ]
+    tables = {"bins": _table("bins", [("bin", names), *own, ("cost", costs), ("group", groups)])}
+    if instance.options:
+        item, where, profits, loads = layouts.option_columns(instance)
+        figures = zip(("profit", *limits), map(_cells, (profits, *loads.T)), strict=True)
+        tables["options"] = _table(
+            "options", [("item", np.array(items)[item]), ("bin", names[where]), *figures]
+        )
+    return tables
 
 
 def _rules(rules: Sequence[Rule], items: Sequence[str]) -> list[list[Any]]:
@@ -214,11 +226,7 @@ def _scenarios(
     return _table("scenarios", [key, ("item", list(items) * omega), *loads, *chances, *varying])
 
 
-def _without_empty_columns(
-    title: str, headers: Sequence[str], rows: Sequence[Sequence[Any]]
-) -> list[list[Any]]:
-    columns = zip(headers, zip_longest(*rows), strict=False)
-    return _table(title, [(header, cells) for header, cells in columns if set(cells) != {None}])
+
 
 
 def _table(title: str, columns: Columns) -> list[list[Any]]:

@@ -1,6 +1,5 @@
 """The columns that hold what items use of each limit: `weight`, or one under each limit's name."""
 
-from __future__ import annotations
 
 import re
 from collections.abc import Collection, Sequence

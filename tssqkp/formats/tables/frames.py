@@ -1,6 +1,5 @@
 """Sheets from data frames. No library of frames is imported: the caller has it."""
 
-from __future__ import annotations
 
 import datetime
 import os

@@ -1,6 +1,5 @@
 """Where a table's header is, and what a header that is no keyword says of its column."""
 
-from __future__ import annotations
 
 import re
 import unicodedata
@@ -45,11 +44,17 @@ _MONEY = ("%", "chf", "kr", "zł", "kč", "cad", "aud")
 
 
 def find_header(sheet: Sheet, *keywords: str) -> int | None:
-    """The first row that has all these headers. One that has nothing else is a title, such as `Scenarios`."""
+    """The first row that has all these headers. One that has nothing else is a title, such as `Scenarios`.
+
+    Only a list of items or of bins may have a single column.
+    """
+    alone = None
     for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
-        if set(keywords) <= set(map(keyword_of, row)) and sum(not is_blank(cell) for cell in row) > 1:
-            return index
-    return None
+        if set(keywords) <= set(map(keyword_of, row)):
+            if sum(not is_blank(cell) for cell in row) > 1:
+                return index
+            alone = index
+    return alone if keywords in (("item",), ("bin",)) else None
 
 
 def names_scenario(header: str) -> bool:

@@ -1,6 +1,5 @@
 """The table of past cases, from which each item draws one of its kind."""
 
-from __future__ import annotations
 
 import re
 

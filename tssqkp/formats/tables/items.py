@@ -1,6 +1,5 @@
 """The table of items."""
 
-from __future__ import annotations
 
 import re
 from dataclasses import dataclass

@@ -1,6 +1,5 @@
 """The table of limits."""
 
-from __future__ import annotations
 
 from decimal import Decimal
 from typing import Any
@@ -19,8 +18,7 @@ _TAKEN = set(HEADERS) - {"weight"}
 
 def limit_names(table: Table) -> list[str]:
     """Each limit has one row that names no scenario."""
-    key, scenario = table.key("limit"), table.column("scenario")
-    usual = table if scenario is None else table.part([not name for name in table.names(scenario)])
+    key, usual = table.key("limit"), table.part([not name for name in table.texts("scenario")])
     names = Names.down("limit", usual, key)
     cause = "{} is the header of another column, so a limit needs another name"
     usual.refuse([keyword_of(name) in _TAKEN for name in names.names], cause, key)
@@ -32,8 +30,8 @@ def limit_names(table: Table) -> list[str]:
 
 def read_limits(table: Table, figures: Figures, scenarios: Names) -> list[dict[str, Any]]:
     """For each limit, the arguments of `Limit` that this table gives."""
-    columns = table.columns("limit", "capacity", *OPTIONAL, "scenario", "unit")
-    table.leave_out((*OPTIONAL, "scenario"))
+    columns = table.columns("limit", "capacity", *OPTIONAL, "scenario", "unit", "shared")
+    table.leave_out((*OPTIONAL, "scenario", "shared"))
     limit, scenario = Names("limit", figures.names).look_up(table, columns["limit"]), scenarios.of_rows(table)
     table.check_distinct(
         (scenario + 1) * len(figures) + limit, columns["limit"], "for this scenario, the limit"
@@ -50,6 +48,8 @@ def read_limits(table: Table, figures: Figures, scenarios: Names) -> list[dict[s
                 np.isin(varying.names(column), ["", *usual.names(column)], invert=True), cause, column
             )
         terms = {"name": name, "capacity": capacity, **_terms(usual, name, capacity)}
+        if "shared" in columns and usual.flags(columns["shared"])[0]:
+            terms["shared"] = True
         if (own != capacity).any():
             terms["scenario_capacities"] = np.full(len(scenarios), capacity)
             terms["scenario_capacities"][scenario[is_own]] = own

@@ -32,17 +32,14 @@ class Names:
         """`cells` are where the table gives each name."""
         if not names:
             raise table.sheet.error(f"there are no {kind}s under the header", table.top)
-        found, seen = cls(kind, names), dict[str, tuple[int, int]]()
+        seen: dict[str, tuple[int, int]] = {}
         for name, cell in zip(names, cells, strict=True):
             if not name:
                 raise table.error(_nameless(kind, table), *cell)
             if seen.setdefault(name, cell) != cell:
                 cause = f"the {kind} {name!r} is repeated: it is also in {table.sheet.place(*seen[name])}"
                 raise table.error(cause, *cell)
-        if len(found._folded) < len(names):
-            alike = [name for name in names if found._folded[_key(name)] == UNKNOWN]
-            table.sheet.notice(f"these names are alike, but were read as different {kind}s: {listed(alike)}.")
-        return found
+        return cls(kind, names)
 
     @classmethod
     def down(cls, kind: str, table: Table, column: int) -> Names:
@@ -74,9 +71,9 @@ class Names:
         table.check_distinct(found, column, f"the {self.kind} {{}}")
         return found
 
-    def of_rows(self, table: Table) -> Indices:
-        """By the column of this kind. UNKNOWN for a row that names none, and so holds for all."""
-        column = table.column(self.kind)
+    def of_rows(self, table: Table, keyword: str = "scenario") -> Indices:
+        """By a column that the table may lack. UNKNOWN for a row that names none, and so holds for all."""
+        column = table.column(keyword)
         return (
             np.full(len(table.rows), UNKNOWN)
             if column is None

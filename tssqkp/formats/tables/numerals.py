@@ -50,9 +50,9 @@ _LONGEST = 100
 
 
 class Numeral(NamedTuple):
-    with_point: float | None
+    with_point: Any
     """The value if a point is the decimal mark, or None if it cannot be."""
-    with_comma: float | None
+    with_comma: Any
     unit: str
     is_duration: bool = False
     """Whether it was given as hours and minutes."""
@@ -66,16 +66,11 @@ class Numeral(NamedTuple):
     def is_ambiguous(self) -> bool:
         return self.mark is None and self.with_point != self.with_comma
 
-    def value(self, mark: str = ".") -> float:
-        value = self.with_comma if (self.mark or mark) == "," else self.with_point
-        assert value is not None
-        return value
+    def value(self, mark: str = ".") -> Any:
+        return self.with_comma if (self.mark or mark) == "," else self.with_point
 
 
-class Percentage(float):
-    """A hundred times `share`, which dividing again might miss in the last digit."""
 
-    share: float
 
 
 class Quantity(str):
@@ -87,12 +82,9 @@ class Quantity(str):
 
     @classmethod
     def of_number(cls, number: float, unit: str, is_share: bool) -> Quantity:
-        value = float(number)
-        if is_share:
-            value = Percentage(Decimal(repr(value)) * 100)
-            value.share = number
-        text = repr(value).removesuffix(".0") + " " * (unit != "%") + unit
-        return cls._of(text, Numeral(value, value, unit), number)
+        shown = Decimal(repr(number)) * (100 if is_share else 1)
+        value = shown if is_share else float(number)  # dividing a float again might miss the last digit
+        return cls._of(f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(value, value, unit), number)
 
     @classmethod
     def of_duration(cls, duration: datetime.timedelta, source: Any) -> Quantity:
@@ -135,7 +127,7 @@ def parse(text: str) -> Numeral | None:
     if plain == [None, None]:
         return None
     point, comma = (digits and float(sign + digits + (parts["exponent"] or "")) for digits in plain)
-    return Numeral(point, comma, unit)  # type: ignore[arg-type]
+    return Numeral(point, comma, unit)
 
 
 def beside_number(unit: str) -> str:

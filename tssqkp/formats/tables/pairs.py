@@ -1,6 +1,5 @@
 """The table of pairs."""
 
-from __future__ import annotations
 
 from dataclasses import dataclass
 

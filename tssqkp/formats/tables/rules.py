@@ -1,6 +1,5 @@
 """The table of rules."""
 
-from __future__ import annotations
 
 import math
 

@@ -1,6 +1,5 @@
 """Each scenario's weights: a row for each scenario, a row for each weight, or a column for each scenario."""
 
-from __future__ import annotations
 
 from dataclasses import dataclass, field
 
@@ -28,12 +27,14 @@ from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
 
 
+_UNNAMED = Names("scenario", ())
+
+
 @dataclass
 class Scenarios:
-    names: Names
-    """Empty if the tables name none."""
     loads: Floats
     """(limits, omega, n)"""
+    names: Names = _UNNAMED
     probabilities: Floats | None = None
     own: dict[str, Floats] = field(default_factory=dict)
     """Profits and late changes by header, for each scenario and item. NaN where the item's own holds."""
@@ -70,7 +71,7 @@ def _by_item(table: Table, items: Items) -> Scenarios:
     found = in_columns(table, items, items.loads[0, order])
     if found is None:
         raise table.lacks("'scenario', and no column holds weights")
-    return Scenarios(found[0], found[1][None, :, np.argsort(order)])
+    return Scenarios(found[0][..., np.argsort(order)], found[1])
 
 
 def _wide(table: Table, items: Items) -> Scenarios:
@@ -105,7 +106,7 @@ def _wide(table: Table, items: Items) -> Scenarios:
         if not table.headers[column] and totals.is_sum(table.guesses([column])[:, 0], weights.T):
             table.headers[column] = "(a total with no header)"
     table.leave_out(())
-    scenarios = Scenarios(names, weights[None])
+    scenarios = Scenarios(weights[None], names)
     for column in chances:
         scenarios.probabilities = _checked(table, column, table.column_of(column, "probability"))
     return scenarios
@@ -139,7 +140,7 @@ def _long(table: Table, items: Items) -> Scenarios:
     check_one_way(table, own, {header: values[item] for header, values in items.changes.items()})
     if "profit" in columns:
         own["profit"] = table.optional("profit", "profit", signed=True)
-    scenarios = Scenarios(names, loads, own={header: spread(values) for header, values in own.items()})
+    scenarios = Scenarios(loads, names, own={header: spread(values) for header, values in own.items()})
     if "probability" in columns:
         scenarios.probabilities = _one_each(table, columns["probability"], scenario)
     return scenarios

@@ -1,6 +1,5 @@
 """The table of settings: a name and a value in each row."""
 
-from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence

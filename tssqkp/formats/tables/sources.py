@@ -1,6 +1,5 @@
 """Which sheet or file holds which table."""
 
-from __future__ import annotations
 
 import difflib
 import functools
@@ -25,8 +24,8 @@ from tssqkp.problem.notices import NO_SCENARIOS
 
 _TABLES = ("items", "settings", *HEADERS)
 # A workbook may have sheets of its own with such a name, so these count only if their headers agree.
-_COMMON_WORDS = ("limits", "rules", "history")
-_FOR_PEOPLE = ("read me", "readme", "notes")
+_COMMON_WORDS = ("limits", "rules", "history", "options")
+_FOR_PEOPLE = ("read me", "readme", "notes", "decision", "actual")
 
 
 def in_folder(folder: Path, encoding: str | None) -> Readers:
@@ -127,6 +126,8 @@ def _meant(title: str, read: Callable[[], Sheet], missing: list[str], *, is_cert
     for table in missing:
         # Many a sheet has a column `scenario` or `kind`, so those count only where scenarios are lacking.
         by_header = table in close or is_certain or table not in ("scenarios", "history")
+        if table in ("bins", "options") and "bins" in missing and _has_header(read, HEADERS["options"]):
+            continue  # a warehouse has bins of its own
         if by_header and table in HEADERS and _has_header(read, HEADERS[table]):
             return table
     if (
@@ -149,7 +150,8 @@ def _is_something_else(table: str, sheet: Sheet) -> bool:
     if find_header(sheet, *HEADERS[table]) is not None:
         return False
     is_prose = all(sum(not is_blank(cell) for cell in row) < 2 for row in sheet.rows[:HEADER_WITHIN])
-    return table == "history" or (is_prose and sheet.separator is None)
+    has_no_key = table == "history" or (table == "options" and find_header(sheet, "item") is None)
+    return has_no_key or (is_prose and sheet.separator is None)
 
 
 def _find(readers: Readers, headers: tuple[str, ...], kind: str, table: str) -> str:

@@ -67,8 +67,6 @@ class Table:
     def __init__(self, book: Book, sheet: Sheet, *required: str) -> None:
         self.book, self.sheet = book, sheet
         top = find_header(sheet, *required)
-        if top is None and required == ("item",):  # a list of items has no other column
-            top = next((at for at, row in enumerate(sheet.rows) if "item" in map(keyword_of, row)), None)
         if top is None:
             raise no_header(sheet, required)
         self.top = top
@@ -158,6 +156,11 @@ class Table:
         for cell in filter(ERRORS.fullmatch, known.values()):
             self.refuse([known[each] == cell for each in cells], why_no_number(cell), column)
         return list(map(known.__getitem__, cells))
+
+    def texts(self, keyword: str) -> list[str]:
+        """The names under a header, which are all empty if there is no such column."""
+        column = self.column(keyword)
+        return [""] * len(self.rows) if column is None else self.names(column)
 
     def flags(self, column: int, yes: str = "yes", no: str = "no") -> Mask:
         """Whether each row says `yes`, in any usual way. An empty cell says `no`."""
@@ -287,6 +290,7 @@ class Table:
             column
             for column, header in enumerate(self.headers)
             if self.keywords[column] == "capacity"
+            or (self.keywords[column] == "cost" and "bin" in self._present)
             or column in self.figures
             or (header and not self._holds_names(column) and not is_notes(header))
         ]
@@ -319,7 +323,7 @@ class Table:
         value = numeral.value(
             self._settle(cell.strip(), numeral, row, column) if numeral.is_ambiguous else "."
         )
-        return hundredth(value) if numeral.unit == "%" and kind == "probability" else value
+        return hundredth(value) if numeral.unit == "%" and kind == "probability" else float(value)
 
     def _tell_once(self, fact: str, example: str, *cell: int) -> None:
         if not any(fact in notice for notice in self.sheet.notices):
@@ -380,7 +384,11 @@ class Table:
         own, last = widths[self.rows], widths[self.top] - 1
         is_longer = own > max(last + 1, own.min())
         # Rows without a note may end early, and then a moved number would pass for one.
-        if is_notes(self.headers[last]) and own.min() <= last and not self._present & {"limit", "rule"}:
+        if (
+            is_notes(self.headers[last])
+            and own.min() <= last
+            and not self._present & {"limit", "rule", "bin"}
+        ):
             is_longer |= ~np.isnan(self.guesses([last])[:, 0])
         width = own[is_longer.argmax()]
         advice = "Put quotes around any number or name that has a comma."

@@ -1,6 +1,5 @@
 """Rows and columns that sum up the others, and must not become items or scenarios."""
 
-from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence

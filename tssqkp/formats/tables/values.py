@@ -1,6 +1,5 @@
 """Cells as numbers, where that needs nothing from the rest of the table."""
 
-from __future__ import annotations
 
 import re
 from decimal import Decimal
@@ -42,7 +41,7 @@ def plain_numbers(cells: list[Any]) -> Floats | None:
 def guess_number(cell: Any, mark: str) -> float:
     if isinstance(cell, str):
         numeral = numerals.parse(cell)
-        return numeral.value(mark) if numeral else np.nan
+        return float(numeral.value(mark)) if numeral else np.nan
     return float(cell) if checks.is_number(cell) and abs(cell) <= MAX_MAGNITUDE else np.nan
 
 
@@ -60,8 +59,6 @@ def why_no_number(cell: Any) -> str:
     return f"{checks.shown(text)} is {'a date or a time, ' * hasattr(cell, 'isoformat')}not a number"
 
 
-def hundredth(value: float) -> float:
+def hundredth(value: Any) -> float:
     """12.3% as the number that 0.123 is."""
-    if isinstance(value, numerals.Percentage):
-        return value.share
-    return float(Decimal(repr(float(value))) / 100)
+    return float(Decimal(str(value)) / 100)

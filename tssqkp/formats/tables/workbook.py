@@ -1,6 +1,5 @@
 """Sheets from a workbook: calamine reads the values, and `markup` what they mean."""
 
-from __future__ import annotations
 
 import functools
 import zipfile
@@ -47,7 +46,7 @@ def open_sheets(file: IO[bytes]) -> Readers:
             rows = cells.to_python(skip_empty_area=False, preserve_errors=True) if cells.start else []
         sheet = Sheet(f"sheet {name!r}", list(map(with_durations, rows)), merged=markup.merged)
         if has_merged:
-            sheet.merged = [Area(*first, *last) for first, last in cells.merged_cell_ranges]
+            sheet.merged = [(*first, *last) for first, last in cells.merged_cell_ranges]
         for row in sheet.rows:
             if CellError in map(type, row):
                 row[:] = [cell.value if type(cell) is CellError else cell for cell in row]

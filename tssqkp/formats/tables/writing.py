@@ -1,6 +1,5 @@
 """Rows as a workbook or as CSV text, in which a name stays a name and a number keeps every digit."""
 
-from __future__ import annotations
 
 import csv
 import io
@@ -13,6 +12,7 @@ from typing import Any
 from tssqkp.errors import InputError
 
 MAX_ROWS, MAX_COLUMNS, _MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+_WIDEST = 850  # pixels
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 Rows = Sequence[Sequence[Any]]
@@ -31,7 +31,8 @@ def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()
     import xlsxwriter
 
     for title, rows in sheets.items():
-        _check_fits(title, len(rows), max(map(len, rows), default=0))
+        if len(rows) > MAX_ROWS or any(len(row) > MAX_COLUMNS for row in rows):
+            raise InputError(f"the table {title!r} needs more than {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns")
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
         # As text, so that a name such as 007 also stays one when it is typed over.
@@ -49,19 +50,13 @@ def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()
                         if len(words) > _MAX_CHARACTERS:
                             raise InputError(f"{words[:30]!r}… is too long for a cell of a workbook")
                         sheet.write_string(row, column, words, heading if has_header and row == 0 else text)
-            for column, width in enumerate(_widths(rows)):
-                sheet.set_column(column, column, width)
+            sheet.autofit(_WIDEST)
             if has_header:
                 sheet.freeze_panes(1, 1)
     return output.getvalue()
 
 
-def _check_fits(title: str, height: int, width: int) -> None:
-    if height > MAX_ROWS or width > MAX_COLUMNS:
-        raise InputError(
-            f"the table {title!r} needs {height:,} rows and {width:,} columns, "
-            f"and a sheet has {MAX_ROWS:,} and {MAX_COLUMNS:,}"
-        )
+
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
@@ -81,9 +76,4 @@ def _text(cell: Any) -> str:
     return "" if cell is None or cell != cell else str(cell)
 
 
-def _widths(rows: Rows) -> list[int]:
-    widths = [8] * max(map(len, rows), default=0)
-    for cells in rows[:200]:
-        for column, cell in enumerate(cells):
-            widths[column] = max(widths[column], min(len(_text(cell)), 120 if isinstance(cell, str) else 12))
-    return [width + 2 for width in widths]
+

@@ -5,7 +5,6 @@ a formula may have no saved value. Calamine also allocates the whole rectangle t
 is checked first.
 """
 
-from __future__ import annotations
 
 from dataclasses import dataclass, field
 

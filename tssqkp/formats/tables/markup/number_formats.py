@@ -1,6 +1,5 @@
 """The unit that a number format shows, as `0.0" t"` does."""
 
-from __future__ import annotations
 
 import functools
 import re

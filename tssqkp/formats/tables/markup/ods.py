@@ -1,6 +1,5 @@
 """The markup of an OpenDocument spreadsheet."""
 
-from __future__ import annotations
 
 import itertools
 from typing import Any
@@ -58,7 +57,7 @@ def _scan(sheet: Element, displays: dict[Any, Display | None]) -> Markup:
             for row, column in itertools.product(rows, columns):
                 markup.displays[row, column] = displays.get(style or of_column.get(column))
                 if down or across:
-                    markup.merged.append(Area(row, column, row + down, column + across))
+                    markup.merged.append((row, column, row + down, column + across))
                 if not (cell.get("value-type") or len(cell)):
                     markup.errors[row, column] = UNCALCULATED
                 elif cell.get("value-type") == "error":  # LibreOffice's own attribute comes last

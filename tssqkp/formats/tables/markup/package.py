@@ -1,6 +1,5 @@
 """The parts of a zipped workbook."""
 
-from __future__ import annotations
 
 import posixpath
 import zipfile

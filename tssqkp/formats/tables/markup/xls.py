@@ -1,6 +1,5 @@
 """The number formats of an .xls workbook."""
 
-from __future__ import annotations
 
 import io
 from contextlib import suppress

@@ -1,6 +1,5 @@
 """The number formats of an .xlsb workbook, whose parts are the records of Microsoft's [MS-XLSB]."""
 
-from __future__ import annotations
 
 import re
 import struct

@@ -1,6 +1,5 @@
 """The markup of an .xlsx workbook."""
 
-from __future__ import annotations
 
 import io
 import re
@@ -33,7 +32,7 @@ def scan(package: Package, index: str, name: str) -> Markup:
     for table in map(package.tree, package.links(part, "table").values()):
         if int(table.get("totalsRowCount", 0)):
             first, last = map(xl_cell_to_rowcol, table.attrib["ref"].split(":"))
-            markup.totals.append(Area(*first, *last))
+            markup.totals.append((*first, *last))
     # Parsing each cell is slow, and most sheets have no unit and no doubtful formula.
     has_units = displays and re.search(rf""" s=["']({"|".join(displays)})["']""".encode(), xml)
     if has_units or ((b"</f>" in xml or b":f>" in xml) and _DOUBTFUL_FORMULA.search(xml)):

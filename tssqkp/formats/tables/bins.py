@@ -1,0 +1,54 @@
+"""The tables of bins and of options, and the items' groups."""
+
+from tssqkp.formats.tables.cells import folded
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tssqkp.formats.layouts import bins_from, options_from
+from tssqkp.formats.tables import totals
+from tssqkp.formats.tables.figures import Figures
+from tssqkp.formats.tables.items import Items
+from tssqkp.formats.tables.names import Names
+from tssqkp.formats.tables.table import Table
+
+
+def read_layout(tables: Mapping[str, Table], items: Items, shared: list[Any]) -> dict[str, Any]:
+    """The arguments `bins`, `groups` and `options` of `Instance`. `shared` tells of each limit."""
+    table, figures = tables["bins"], items.figures
+    found, key = figures.find(table), table.key("bin")
+    totals.drop_total_rows(table, key, [*found.values(), *table.columns("capacity", "cost").values()])
+    names, capacities = Names.down("bin", table, key), figures.read_some(table)
+    if (column := table.column("capacity")) not in (None, *found.values()):
+        if found or len(figures) > 1:
+            raise table.header_error("a bin's capacity stands under its limit's name, and only there", column)
+        capacities = table.optional("capacity", figures.names[0])[None]
+    for limit, column in found.items():
+        if table.keywords[column] == "cost":
+            if not shared[limit]:
+                raise table.header_error(
+                    "this could be the bin's cost or the limit: rename the limit", column
+                )
+            capacities[limit] = np.nan
+    # Each group is known by one of its spellings.
+    own = table.texts("group")
+    spellings = {folded(name): name for name in reversed(own)}
+    groups = Names("group of bins", list(filter(None, spellings.values())))
+    columns = names.names, table.optional("cost", "profit"), map(spellings.get, map(folded, own))
+    table.leave_out([*figures.lacking(table), "capacity", "cost", "group"])
+    return {
+        "bins": bins_from(figures.names, *columns, capacities.T),
+        "groups": np.array([*groups.names, None])[groups.of_rows(tables["items"], "group")].tolist(),
+        "options": _options(tables["options"], items.names, names, figures) if "options" in tables else None,
+    }
+
+
+def _options(table: Table, items: Names, bins: Names, figures: Figures) -> list[Any]:
+    item, where = items.look_up(table, table.key("item")), bins.look_up(table, table.key("bin"))
+    table.check_distinct(item * len(bins) + where, table.key("item"), "for this bin, the item {}")
+    loads, profits = figures.read_some(table), table.optional("profit", "profit", signed=True)
+    table.leave_out([*figures.lacking(table), "profit"])
+    named = np.array(items.names, object)[item], np.array(bins.names, object)[where]
+    return options_from(figures.names, *named, profits, loads.T)
