@@ -129,7 +129,7 @@ REFUSALS = [
     (JSON.replace('"Q"', '"q"'), "Did you mean 'Q'?"),
     (JSON.replace('"capacity": 35,', ""), "'capacity' is missing"),
     (JSON.replace('"name"', '"w"'), "'w' appears twice"),
-    (JSON.replace('"name": "café"', '"format_version": 4'), "Upgrade"),
+    (JSON.replace('"name": "café"', '"format_version": 5'), "Upgrade"),
     (JSON.replace("[2, 0, 3]", "[2, 0]"), "Q[1] has 2 entries"),
     (JSON.replace("0.5", "0,5"), "Q[0] has 4 entries"),
     (JSON.replace('"R": [[0', '"R": [[NaN'), "scenarios[0].R[0][0] must be a finite number"),

@@ -162,22 +162,22 @@ def version(path):
 
 
 @pytest.mark.parametrize("suffix", [".json", ".npz"])
-def test_a_file_has_the_version_that_it_needs(tmp_path, suffix):
+def test_a_file_with_no_bins_has_version_3_and_is_short(tmp_path, suffix):
     large, path = generate(2001, 2, family="projects"), tmp_path / f"file{suffix}"
     medium = generate(100, 2, family="orders")
-    for instance, needed in [
-        (build(T=T, R=None), 1),
-        (Instance(**{key: getattr(medium, key) for key in BASE}), 1),
-        (build(scenarios=["May", "Júne"]), 2),
-        (medium, 2),
-        (generate(30, 30, family="linear"), 2),
-        (large, 2),
-        (sample(large, 3, profit_noise=0), 2),
+    for instance in [
+        build(T=T, R=None),
+        Instance(**{key: getattr(medium, key) for key in BASE}),
+        build(scenarios=["May", "Júne"]),
+        medium,
+        generate(30, 30, family="linear"),
+        large,
+        sample(large, 3, profit_noise=0),
     ]:
         write(instance, path)
         back = read(path)
         assert (back.hash, back.scenarios, back.notices) == (instance.hash, instance.scenarios, ())
-        assert version(path) == needed
+        assert version(path) == 3
         assert path.stat().st_size < 10**6
 
 
@@ -221,11 +221,11 @@ def test_short_forms_in_files(load):
         (SHORT, {"T": {"pairs": [[0, 1, -1]]}}, "T.pairs[0][2] must not be negative"),
         (SHORT, {"R": [1, 1, 1]}, "R is given for all scenarios, and again in scenarios[0]"),
         (SHORT, {"scenarios": [{"a": [1] * 3, "name": "May"}, {"a": [1] * 3}]}, "scenarios[1] has no name"),
-        (ARRAYS, {"Q": Q}, "both Q and Q_diagonal"),
+        (ARRAYS, {"Q": Q}, "both Q and its sparse form"),
         (ARRAYS, {"R_values": [1]}, "with both R_pairs and R_values"),
         (ARRAYS, {"Q_values": [1]}, "Q_values has shape (1,), but must have shape (2,)"),
         (ARRAYS, {"Q_pairs": [[0, 1], [-1, 2]]}, "Q_pairs[1] must name two different items"),
-        (ARRAYS, {"Q_pairs": np.zeros((9, 2))}, "more than 3 items have pairs"),
+        (ARRAYS, {"Q_pairs": np.zeros((9, 2))}, "Q_values has shape (2,), but must have shape (9,)"),
     ],
 )
 def test_a_wrong_short_form_in_a_file_is_refused(load, content, changes, message):

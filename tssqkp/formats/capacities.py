@@ -1,7 +1,5 @@
 """Capacities that a command gives in place of an instance's own."""
 
-from tssqkp.problem.limits import Limit
-
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
@@ -11,6 +9,7 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks
 from tssqkp.problem.bins import Bin
 from tssqkp.problem.instance import Instance, formulation_of, restated
+from tssqkp.problem.limits import Limit
 
 
 def number_or_share(key: str, given: Any) -> tuple[float, bool]:
@@ -46,7 +45,7 @@ def with_capacity(instance: Instance, given: Any) -> Instance:
     model, names, bins = formulation_of(instance), limit_names(instance), instance.bins or ()
     asked, notices = _by_key(given, names, bins), instance.notices
     for position, (name, limit) in enumerate(zip(names, instance.limits, strict=True)):
-        capacity = _amount(asked.get(name.casefold(), "100%"), limit.capacity)
+        capacity = amount(asked.get(name.casefold(), "100%"), limit.capacity)
         bins = tuple(_in_bin(each, limit, name, asked) for each in bins)
         if capacity != limit.capacity:
             model = model.with_capacity(position, capacity)
@@ -66,7 +65,7 @@ def _in_bin(each: Bin, limit: Limit, name: str, asked: dict[str, Any]) -> Bin:
             "capacity: give a share such as 95%, or else one figure for a shared limit, and one by a key "
             f"such as {key!r} for a bin that has a capacity of its own"
         )
-    own = _amount(given, limit.capacity if own is None else own)
+    own = amount(given, limit.capacity if own is None else own)
     if limit.name is None or each.capacity is not None:
         return replace(each, capacity=own)
     return replace(each, capacities={**(each.capacities or {}), name: own})
@@ -86,7 +85,7 @@ def _by_key(given: Any, limits: list[str], bins: tuple[Bin, ...]) -> dict[str, A
     return asked
 
 
-def _amount(given: Any, own: float) -> float:
+def amount(given: Any, own: float) -> float:
     """The capacity that is given, where a share is one of `own`."""
     number, is_share = number_or_share("capacity", given)
     return float(Decimal(repr(number)) * Decimal(repr(own))) if is_share else number

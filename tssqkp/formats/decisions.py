@@ -1,6 +1,5 @@
 """A decision in any form that a user may give, and in every file that we write it to."""
 
-
 import json
 import os
 from collections.abc import Callable, Mapping

@@ -1,6 +1,5 @@
 """Bytes as text."""
 
-
 import json
 import re
 

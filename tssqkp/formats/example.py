@@ -1,6 +1,5 @@
 """Filled examples to start from. Each is a folder of tables in `examples`, and all figures are made up."""
 
-
 import csv
 import os
 import re

@@ -1,6 +1,5 @@
 """Reading and writing instance files."""
 
-
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -61,10 +60,9 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
 def _read(path: Path, capacity: float | None, encoding: str | None, draws: Draws) -> Instance:
     from tssqkp.formats.tables import assembly, delimited, sources, workbook
 
+    name = (path.resolve().name if path.is_dir() else path.stem).encode(errors="replace").decode()
     if path.is_dir():
-        readers = sources.in_folder(path, encoding)
-        return sources.read_tables(readers, "file", _valid(path.resolve().name), capacity, draws)
-    name = _valid(path.stem)
+        return sources.read_tables(sources.in_folder(path, encoding), "file", name, capacity, draws)
     with path.open("rb") as file:
         start = file.peek(8)
         for signature, message in _OTHER_FORMATS.items():
@@ -93,7 +91,3 @@ def _parse(text: str, name: str, capacity: float | None) -> Instance:
     if text.lstrip().startswith(("{", "[", "//", "/*")):
         return json_format.parse(text)
     return knapsack.parse(text, name, capacity)
-
-
-def _valid(name: str) -> str:
-    return name.encode(errors="replace").decode()

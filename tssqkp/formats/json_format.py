@@ -1,6 +1,5 @@
 """Instances as JSON."""
 
-
 import dataclasses
 import json
 from collections.abc import Callable, Sequence
@@ -121,7 +120,7 @@ def dump(instance: Instance) -> bytes:
     form = partial(_form, may_be_full=model.has_arrays)
     recourse = {"T": model.T, "R": model.R}
     shared = {key: form(each) for key, each in recourse.items() if len(each.diagonal) == 1}
-    header = {"format_version": version_of(instance), "name": instance.name, "items": instance.items}
+    header: Any = {"format_version": version_of(instance), "name": instance.name, "items": instance.items}
     if has_limits:
         header["limits"] = list(map(_fields, instance.limits))
     else:
@@ -160,7 +159,7 @@ def _fields(stated: Any) -> dict[str, Any]:
 def _fees(fees: Floats | None) -> Any:
     if fees is None:
         return None
-    cells = np.where(fees == np.inf, "never", np.where(np.isnan(fees), None, fees))
+    cells = np.where(fees == np.inf, "never", np.where(np.isnan(fees), None, fees))  # type: ignore[call-overload]
     return (cells[0] if len(cells) == 1 else cells).tolist()
 
 

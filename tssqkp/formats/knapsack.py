@@ -1,6 +1,5 @@
 """The public formats for the deterministic quadratic knapsack. All count a pair's profit once."""
 
-
 from typing import Any, NamedTuple
 
 import numpy as np

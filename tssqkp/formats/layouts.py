@@ -1,6 +1,5 @@
 """Bins and options to and from rows of figures, with one figure for each limit and NaN for none."""
 
-
 from collections.abc import Sequence
 from typing import Any
 

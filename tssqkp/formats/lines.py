@@ -1,6 +1,5 @@
 """Rows of numbers in a text file, with the line numbers that messages need."""
 
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

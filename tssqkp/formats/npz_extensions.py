@@ -1,6 +1,6 @@
 """Limits, rules, fees and bins as the arrays of a NumPy archive. Each of their fields is one array."""
 
-
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,10 @@ def arguments(arrays: dict[str, Any]) -> dict[str, Any]:
         arrays["groups"] = list(map(_field, arrays["groups"].ravel()))
     if "limits" in arrays:
         stated = _records(arrays, "limits", *_KNAPSACK, *_OF_LIMITS)
-        arrays["limits"] = [Limit(fields.pop("limits"), **_with_booking(fields)) for fields in stated]
+        for fields in stated:
+            with suppress(KeyError, TypeError, ValueError):  # it is stored as text, which may be a number
+                fields["booking_limit"] = float(fields["booking_limit"])
+        arrays["limits"] = [Limit(fields.pop("limits"), **fields) for fields in stated]
     elif present := [key for key in _OF_LIMITS if key in arrays]:
         raise InputError(f"{present[0]} needs the array limits, which has the limits' names")
     else:
@@ -70,14 +73,6 @@ def _field(value: Any) -> Any:
     if isinstance(value, str):
         return str(value) or None
     return None if value.ndim == 0 and np.isnan(value) else value
-
-
-def _with_booking(fields: dict[str, Any]) -> dict[str, Any]:
-    """A booking limit is stored as text, which may be a number."""
-    try:
-        return fields | {"booking_limit": float(fields["booking_limit"])}
-    except (KeyError, TypeError, ValueError):
-        return fields
 
 
 def arrays_of(instance: Instance) -> dict[str, Any]:

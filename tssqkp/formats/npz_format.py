@@ -1,6 +1,5 @@
 """Instances as NumPy archives. Every header is checked before any array is unpacked."""
 
-
 import math
 import zipfile
 from typing import Any, BinaryIO
@@ -48,7 +47,7 @@ def load(file: BinaryIO) -> Instance:
     for key in "QTR":
         if any(f"{key}_{part}" in arrays for part in _PARTS):
             arrays[key] = _listed(key, arrays, reader)
-        elif np.ndim(arrays.get(key)) == 2:  # here that is always one matrix, and no diagonals
+        elif np.ndim(arrays.get(key, 0)) == 2:  # here that is always one matrix, and no diagonals
             arrays[key] = reader.shared(key, arrays[key], signed=key == "Q")
     if "Q" not in arrays:
         raise InputError("the key 'Q' is missing from the npz archive")

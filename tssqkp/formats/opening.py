@@ -1,6 +1,5 @@
 """A user's file, before it is known what it holds."""
 
-
 import io
 import os
 import struct

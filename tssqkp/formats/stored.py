@@ -1,6 +1,5 @@
 """What JSON and npz files have in common."""
 
-
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ def version_of(instance: Instance) -> int:
 
 def stored_instance(arguments: dict[str, Any], n: int, notices: list[str]) -> Instance:
     """In a file of the paper's model, a T or R that is left out is zero, as it has been in every release."""
-    zeros = {key: np.zeros(n) for key in _LEFT_OUT if arguments.get(key) is None}
+    zeros: Any = {key: np.zeros(n) for key in _LEFT_OUT if arguments.get(key) is None}
     instance = Instance(**arguments | zeros)
     if zeros and instance.extensions:
         instance, zeros = Instance(**arguments), {}

@@ -104,7 +104,12 @@ def test_as_people_save_them(tmp_path, tables):
     [
         ("items", "cold", "cool", "cell B4, under 'group': there is no group of bins 'cool'. The nearest is"),
         ("items", "group", "bin", "cell B1: the table 'options' says where an item may go"),
-        ("items", ",move fee", ",moving fee", "cell G1: unknown column 'moving fee'. Did you mean 'move fee'"),
+        (
+            "items",
+            ",move fee",
+            ",moving fee",
+            "cell G1: unknown column 'moving fee'. Did you mean 'move fee'",
+        ),
         ("bins", "Lorry", "Van", "cell A3, under 'bin': the bin 'Van' is repeated"),
         ("bins", "Lorry,,", ",9,", "cell A3, under 'bin': the bin's name is empty"),
         ("bins", "weight", "wieght", "cell B1: unknown column 'wieght'. Did you mean 'weight'"),
@@ -208,9 +213,7 @@ def capacities(instance):
 
 def test_the_days_figures_and_capacities():
     actual = {"item": ["Oak", "Ash"], "weight": [41, 20], "budget": [1, 1], "fixed": ["yes", ""]}
-    day = on_the_day(
-        stated(move_fee=[2, 3, None]), actual, {"weight in lorry": 9}
-    )
+    day = on_the_day(stated(move_fee=[2, 3, None]), actual, {"weight in lorry": 9})
     assert day.a.tolist() == [[41, 20, 20]]
     assert day.move_fee.tolist() == [[np.inf, 3, np.inf]]
     assert capacities(day) == [50.5, 9, 30, 4]

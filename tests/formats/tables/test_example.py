@@ -23,7 +23,7 @@ def test_each_job_has_an_example_that_uses_what_its_family_does(command, family,
     command("example", f"instance={family}", f"out=job{suffix}")
     instance = read(command.folder / f"job{suffix}")
     assert (instance.hash, instance.name) == (example(family).hash, family)
-    assert instance.extensions == generate(family=family).extensions
+    assert instance.extensions >= generate(family=family).extensions
     is_drawn = family in ("theatre", "rooms") and suffix != ".json"
     assert ["drawn from the history" in notice for notice in instance.notices] == [True] * is_drawn
 

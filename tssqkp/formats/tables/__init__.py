@@ -5,7 +5,6 @@ sheet, and `assembly` makes an instance of the tables. `export` and `writing` go
 None of them is imported until a table is read or written, so that other commands start no slower.
 """
 
-
 from typing import Any
 
 from tssqkp.formats.capacities import stand_in, with_capacity

@@ -1,12 +1,11 @@
 """The day's real figures, as the one scenario of an instance."""
 
-
 from typing import Any
 
 import numpy as np
 
 from tssqkp.formats import capacities
-from tssqkp.formats.tables.cells import Indices, Mask, bare
+from tssqkp.formats.tables.cells import Mask, bare
 from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.sources import one_table
@@ -123,6 +122,3 @@ def _usual_scenarios(instance: Instance, name: str, fees: Floats) -> Mask:
     if np.shape(is_usual) != fees.shape:
         is_usual = np.zeros(fees.shape, bool)
     return np.where(is_usual.any(axis=0), is_usual, fees != np.inf)
-
-
-

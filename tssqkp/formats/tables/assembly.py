@@ -1,6 +1,5 @@
 """An instance from the sheets of its tables."""
 
-
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -16,7 +15,7 @@ from tssqkp.formats.tables.headers import find_header, names_scenario
 from tssqkp.formats.tables.history import read_history
 from tssqkp.formats.tables.items import Items, read_items
 from tssqkp.formats.tables.limits import limit_names, read_limits
-from tssqkp.formats.tables.names import Names, by_name
+from tssqkp.formats.tables.names import by_name
 from tssqkp.formats.tables.pairs import read_pairs
 from tssqkp.formats.tables.rules import read_rules
 from tssqkp.formats.tables.scenarios import Scenarios, read_scenarios
@@ -143,10 +142,11 @@ def _known(tables: Mapping[str, Table], items: Items) -> Scenarios:
         table.leave_out(CHANGES)
     elif found := in_columns(table, items, items.loads[0]):
         return Scenarios(*found)
-    return read_scenarios(tables["scenarios"], items) if "scenarios" in tables else Scenarios(items.loads[:, None])
-
-
-
+    return (
+        read_scenarios(tables["scenarios"], items)
+        if "scenarios" in tables
+        else Scenarios(items.loads[:, None])
+    )
 
 
 def _source(tables: Mapping[str, Table], items: Items, seed: int) -> Source:

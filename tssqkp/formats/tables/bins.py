@@ -1,7 +1,5 @@
 """The tables of bins and of options, and the items' groups."""
 
-from tssqkp.formats.tables.cells import folded
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +7,7 @@ import numpy as np
 
 from tssqkp.formats.layouts import bins_from, options_from
 from tssqkp.formats.tables import totals
+from tssqkp.formats.tables.cells import folded
 from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.items import Items
 from tssqkp.formats.tables.names import Names
@@ -21,7 +20,7 @@ def read_layout(tables: Mapping[str, Table], items: Items, shared: list[Any]) ->
     found, key = figures.find(table), table.key("bin")
     totals.drop_total_rows(table, key, [*found.values(), *table.columns("capacity", "cost").values()])
     names, capacities = Names.down("bin", table, key), figures.read_some(table)
-    if (column := table.column("capacity")) not in (None, *found.values()):
+    if (column := table.column("capacity")) is not None and column not in found.values():
         if found or len(figures) > 1:
             raise table.header_error("a bin's capacity stands under its limit's name, and only there", column)
         capacities = table.optional("capacity", figures.names[0])[None]

@@ -1,13 +1,12 @@
 """Sheets of cells, whatever they were read from, and what a cell means as a name or as a header."""
 
-
 import datetime
 import functools
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray

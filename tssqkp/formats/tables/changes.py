@@ -1,6 +1,5 @@
 """What a late change earns or costs: stated as an amount, or as a fee beside the item's profit."""
 
-
 import numpy as np
 
 from tssqkp.formats.tables.table import Table

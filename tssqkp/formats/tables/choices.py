@@ -1,6 +1,5 @@
 """A decision as a table: a column `item`, and perhaps one that says which of them are taken."""
 
-
 from collections.abc import Callable
 from typing import Any
 

@@ -4,10 +4,9 @@ A column is left out if it holds no numbers, or if its header names a note, anot
 a scenario if its header names one, or if its numbers resemble the weights. Any other is refused.
 """
 
-from itertools import compress
-
 import re
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 
@@ -34,7 +33,8 @@ def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Floats, Nam
     kind, is_of_items = items.figures.names[0], table.column("profit") is not None
     stems = {column: re.sub(r"\d+", "0", table.headers[column]) for column in table.others}
     uses = Counter(stem for stem in stems.values() if "0" in stem)
-    chosen, summaries = [], []
+    chosen: list[int] = []
+    summaries: list[int] = []
     for column, stem in stems.items():
         header, is_numbered = table.headers[column], uses[stem] > _FEW
         table.check_spelling(column, () if is_numbered else CHANGES)

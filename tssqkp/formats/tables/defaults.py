@@ -4,7 +4,6 @@ An item with no price for adding is never added, and one with no price for remov
 the paper's model says the same, they are stated in its terms, which every solver supports.
 """
 
-
 from typing import Any
 
 import numpy as np

@@ -1,6 +1,5 @@
 """A sheet from the text of a CSV file, whatever its separator."""
 
-
 import csv
 import io
 import itertools
@@ -20,7 +19,7 @@ def read_sheet(text: str, title: str = "", detected: str | None = None) -> Sheet
     text = text.rstrip("\n").removesuffix("```")
     separator = _separator(text)
     sheet = Sheet(title, [], separator)
-    if detected and "utf" not in detected.lower() and re.search(r"[^\W\0-\x7f]", text):
+    if detected not in (None, "utf-8") and re.search(r"[^\W\0-\x7f]", text):
         sheet.notice(
             f"the file was read in the code page {detected}. If names look wrong, save it as UTF-8, "
             "or give its code page as instance.encoding (encoding= in Python)."

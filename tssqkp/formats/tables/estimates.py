@@ -1,6 +1,5 @@
 """Low and high estimates and no-shows, in the table of items."""
 
-
 import numpy as np
 
 from tssqkp.formats.tables.figures import Figures
@@ -12,7 +11,7 @@ from tssqkp.problem.instance import Floats
 
 def estimate_columns(table: Table, figures: Figures) -> list[int]:
     found = figures.find(table, "low"), figures.find(table, "high"), table.columns("no-show")
-    return sorted(column for columns in found for column in columns.values())
+    return [column for columns in found for column in columns.values()]
 
 
 def read_estimates(table: Table, figures: Figures, planned: Floats) -> Estimates:

@@ -1,12 +1,10 @@
 """An instance as tables that read back to the same hash."""
 
-from contextlib import suppress
-
 import io
-import math
 import zipfile
 from collections.abc import Callable, Sequence
-from itertools import product, zip_longest
+from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -70,7 +68,7 @@ def columns_of(instance: Instance) -> dict[str, dict[str, list[Any]]]:
     found = {title: {top: cells for top, *cells in zip_longest(*rows)} for title, rows in tables.items()}
     for title in ("items", "scenarios"):
         for header in filter(found[title].get, (*FEES, "move fee")):
-            found[title][header] = [math.inf if fee == "never" else fee for fee in found[title][header]]
+            found[title][header] = [np.inf if fee == "never" else fee for fee in found[title][header]]
     for header, cells in found.get("limits", {}).items():
         if header.startswith("booking") and float in map(type, cells):
             cells[: len(instance.limits)] = [
@@ -92,17 +90,14 @@ def _numbered(kind: str, names: Sequence[str], is_changed: Callable[[str], bool]
     ]
 
 
-
-
-
 def _tables(
     instance: Instance, items: Sequence[str], scenarios: Sequence[str], limits: Sequence[str]
 ) -> Tables:
     model = formulation_of(instance)
     usual, varying = _changes(model)
-    loads = dict(zip(limits, (limit.w for limit in model.limits), strict=True))
+    loads = zip(limits, (limit.w for limit in model.limits), strict=True)
     tables = {
-        "items": _table("items", [("item", items), *loads.items(), ("profit", model.Q.diagonal[0]), *usual]),
+        "items": _table("items", [("item", items), *loads, ("profit", model.Q.diagonal[0]), *usual]),
         "pairs": _pairs(model, items, scenarios),
         "scenarios": _scenarios(model, varying, items, scenarios, limits),
     }
@@ -141,20 +136,27 @@ def _changes(model: Formulation) -> tuple[Columns, Columns]:
 
 
 def _cells(values: Floats) -> list[Any]:
-    return ["never" if value == math.inf else None if value != value else value for value in values.tolist()]
+    return ["never" if value == np.inf else None if value != value else value for value in values.tolist()]
 
 
 def _limits(limits: Sequence[Limit], names: Sequence[str], scenarios: Sequence[str]) -> list[list[Any]]:
     rows: list[list[Any]] = [["limit", "capacity", "scenario", *OPTIONAL, "shared"]]
     varying: list[list[Any]] = []
     for name, limit in zip(names, limits, strict=True):
-        terms = limit.booking_limit, limit.overflow_price, limit.overflow_limit, "yes" if limit.shared else None
+        terms = (
+            limit.booking_limit,
+            limit.overflow_price,
+            limit.overflow_limit,
+            "yes" if limit.shared else None,
+        )
         rows.append([name, limit.capacity, None, *terms])
         own = zip(capacities(limit).tolist(), scenarios, strict=True)
         varying += ([name, most, scenario] for most, scenario in own if most != limit.capacity)
         if may_be_a_share(limit.booking_limit, limit.capacity):
             rows[0][3] = "booking limit (amount)"
-    return _table("limits", [(top, cells) for top, *cells in zip_longest(*rows, *varying) if set(cells) != {None}])
+    return _table(
+        "limits", [(top, cells) for top, *cells in zip_longest(*rows, *varying) if set(cells) != {None}]
+    )
 
 
 def _layout(instance: Instance, items: Sequence[str], limits: Sequence[str]) -> Tables:
@@ -224,9 +226,6 @@ def _scenarios(
     key, *chances = ((header, np.repeat(cells, n)) for header, cells in columns)
     loads = zip(limits, (limit.a.ravel() for limit in model.limits), strict=True)
     return _table("scenarios", [key, ("item", list(items) * omega), *loads, *chances, *varying])
-
-
-
 
 
 def _table(title: str, columns: Columns) -> list[list[Any]]:

@@ -1,6 +1,5 @@
 """The columns that hold what items use of each limit: `weight`, or one under each limit's name."""
 
-
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

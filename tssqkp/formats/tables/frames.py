@@ -1,6 +1,5 @@
 """Sheets from data frames. No library of frames is imported: the caller has it."""
 
-
 import datetime
 import os
 from collections.abc import Mapping
@@ -87,8 +86,8 @@ def _cells(column: Any) -> list[Any]:
     """A column of any library, with NumPy's types for decimals, so that a float32 is known for one."""
     if labels.is_of(column, "polars", "Series"):
         column = column.to_numpy() if column.dtype.is_float() else column.to_list()
-    elif hasattr(column, "to_pylist"):
-        column = np.asarray(column) if str(column.type) in ("float", "halffloat") else column.to_pylist()
+    elif hasattr(column, "to_pandas"):  # of PyArrow
+        return _cells(column.to_pandas())
     elif hasattr(column, "isna"):
         dtype = getattr(getattr(column.dtype, "categories", None), "dtype", column.dtype)
         dtype = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))

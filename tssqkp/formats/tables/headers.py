@@ -1,11 +1,9 @@
 """Where a table's header is, and what a header that is no keyword says of its column."""
 
-
 import re
 import unicodedata
 from collections.abc import Sequence
 
-from tssqkp.errors import InputError
 from tssqkp.formats.tables.cells import (
     Sheet,
     bare,
@@ -13,7 +11,6 @@ from tssqkp.formats.tables.cells import (
     is_blank,
     keyword_of,
     listed,
-    name_of,
     without_brackets,
 )
 from tssqkp.formats.tables.numerals import unit_named
@@ -79,13 +76,13 @@ def is_notes(header: str) -> bool:
     return _NOTES.fullmatch(bare(header)) is not None
 
 
-def no_header(sheet: Sheet, required: Sequence[str]) -> InputError:
+def likeliest_header(sheet: Sheet, required: Sequence[str]) -> int:
+    """Where no row has all the required headers: the one that has most of them, or else most cells."""
     rows = sheet.rows[:HEADER_WITHIN]
-    if all(is_blank(cell) for row in rows for cell in row):
-        return sheet.error(f"the table is empty. It needs the columns {listed(required)}.")
-    missing = [[word for word in required if word not in map(keyword_of, row)] for row in rows]
-    found = [list(filter(None, map(name_of, row))) for row in rows]
-    best = min(range(len(rows)), key=lambda row: (len(missing[row]), -len(found[row])))
-    return sheet.error(
-        f"the header has no column {listed(missing[best])}. It has {listed(found[best])}.", best
-    )
+    marks = [
+        (len(set(required) & set(map(keyword_of, row))), sum(not is_blank(cell) for cell in row))
+        for row in rows
+    ]
+    if not any(map(any, marks)):
+        raise sheet.error(f"the table is empty. It needs the columns {listed(required)}.")
+    return marks.index(max(marks))

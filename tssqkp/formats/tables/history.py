@@ -1,6 +1,5 @@
 """The table of past cases, from which each item draws one of its kind."""
 
-
 import re
 
 import numpy as np

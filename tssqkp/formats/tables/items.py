@@ -1,6 +1,5 @@
 """The table of items."""
 
-
 import re
 from dataclasses import dataclass
 

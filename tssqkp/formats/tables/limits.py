@@ -1,6 +1,5 @@
 """The table of limits."""
 
-
 from decimal import Decimal
 from typing import Any
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from tssqkp.formats.tables.cells import Indices, folded, listed
+from tssqkp.formats.tables.cells import Indices, folded
 from tssqkp.formats.tables.table import Table
 from tssqkp.problem.labels import plain_label
 

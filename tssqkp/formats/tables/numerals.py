@@ -70,9 +70,6 @@ class Numeral(NamedTuple):
         return self.with_comma if (self.mark or mark) == "," else self.with_point
 
 
-
-
-
 class Quantity(str):
     """A cell that holds a number with a unit, as the text that one would type for it."""
 
@@ -84,7 +81,9 @@ class Quantity(str):
     def of_number(cls, number: float, unit: str, is_share: bool) -> Quantity:
         shown = Decimal(repr(number)) * (100 if is_share else 1)
         value = shown if is_share else float(number)  # dividing a float again might miss the last digit
-        return cls._of(f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(value, value, unit), number)
+        return cls._of(
+            f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(value, value, unit), number
+        )
 
     @classmethod
     def of_duration(cls, duration: datetime.timedelta, source: Any) -> Quantity:

@@ -1,6 +1,5 @@
 """The table of pairs."""
 
-
 from dataclasses import dataclass
 
 import numpy as np

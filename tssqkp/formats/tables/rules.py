@@ -1,8 +1,5 @@
 """The table of rules."""
 
-
-import math
-
 import numpy as np
 
 from tssqkp.formats.tables.cells import item_number, listed, squeezed
@@ -37,7 +34,7 @@ def read_rules(table: Table, items: Names) -> list[Rule]:
             raise table.error(wrong, row, places[0])
         if wrong := _wrong_count(kind, count, len(own)):
             raise table.error(wrong, row, columns.get("count", columns["rule"]))
-        rules.append(Rule(kind, own, None if math.isnan(count) else int(count)))
+        rules.append(Rule(kind, own, None if np.isnan(count) else int(count)))
     return rules
 
 
@@ -67,8 +64,8 @@ def _wrong_items(kind: str, items: tuple[int, ...], first: int) -> str | None:
 
 def _wrong_count(kind: str, count: float, size: int) -> str | None:
     if kind not in COUNTED:
-        return None if math.isnan(count) else f"{kind!r} takes no count. Use {listed(COUNTED)}."
-    if math.isnan(count):
+        return None if np.isnan(count) else f"{kind!r} takes no count. Use {listed(COUNTED)}."
+    if np.isnan(count):
         return f"{kind!r} needs a number under 'count'"
     if count % 1:
         return f"{count:g} is not a whole number"

@@ -1,6 +1,5 @@
 """Each scenario's weights: a row for each scenario, a row for each weight, or a column for each scenario."""
 
-
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +12,6 @@ from tssqkp.formats.tables.cells import (
     folded,
     keyword_of,
     listed,
-    name_of,
     without_brackets,
 )
 from tssqkp.formats.tables.changes import CHANGES, check_one_way, read_changes
@@ -25,7 +23,6 @@ from tssqkp.formats.tables.table import Table
 from tssqkp.formats.tables.values import hundredth
 from tssqkp.problem import checks
 from tssqkp.problem.instance import Floats
-
 
 _UNNAMED = Names("scenario", ())
 
@@ -49,16 +46,7 @@ def read_scenarios(table: Table, items: Items) -> Scenarios:
         raise table.sheet.error(cause, table.top)
     if "scenario" not in table.keywords:
         return _by_item(table, items)
-    return _long(table, items) if has_keys and _lists_items(table, items) else _wide(table, items)
-
-
-def _lists_items(table: Table, items: Items) -> bool:
-    """An item may be called `item`. Then that column may hold its weights, and not names."""
-    column = table.keywords.index("item")
-    if len(items.figures) > 1 or items.names.find(table.headers[column]) == UNKNOWN:
-        return True
-    first = name_of(table.cells[table.rows[0], column]) if len(table.rows) else ""
-    return items.names.find(first) != UNKNOWN and bool(items.figures.find(table))
+    return _long(table, items) if has_keys else _wide(table, items)
 
 
 def _by_item(table: Table, items: Items) -> Scenarios:

@@ -1,6 +1,5 @@
 """The table of settings: a name and a value in each row."""
 
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

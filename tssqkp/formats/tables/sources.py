@@ -1,6 +1,5 @@
 """Which sheet or file holds which table."""
 
-
 import difflib
 import functools
 import json
@@ -57,7 +56,7 @@ def in_folder(folder: Path, encoding: str | None) -> Readers:
 
     def read(path: Path) -> Sheet:
         found = encoding or detected(data(path))
-        if not encoding and "utf" not in found.lower() and _table(path.name):
+        if found not in (encoding, "utf-8") and _table(path.name):
             found = shared_encoding()
         with naming(path.name):
             text = decoded(data(path), found)

@@ -6,7 +6,6 @@ import copy
 import difflib
 import functools
 import itertools
-import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -33,7 +32,7 @@ from tssqkp.formats.tables.cells import (
     without_brackets,
     word_and_unit,
 )
-from tssqkp.formats.tables.headers import find_header, is_notes, no_header
+from tssqkp.formats.tables.headers import find_header, is_notes, likeliest_header
 from tssqkp.formats.tables.values import (
     ERRORS,
     guess_number,
@@ -66,13 +65,15 @@ class Table:
 
     def __init__(self, book: Book, sheet: Sheet, *required: str) -> None:
         self.book, self.sheet = book, sheet
-        top = find_header(sheet, *required)
-        if top is None:
-            raise no_header(sheet, required)
-        self.top = top
+        found = find_header(sheet, *required)
+        top = self.top = likeliest_header(sheet, required) if found is None else found
         self.cells = _rectangle(sheet)
         self.headers = [name_of(cell) for cell in self.cells[top]]
         self.keywords = [keyword_of(cell) for cell in self.cells[top]]
+        if found is None:
+            raise self.lacks(
+                listed([word for word in required if word not in self.keywords]) or "but this one"
+            )
         self._spread_merged()
         self._present = set(self.keywords)
         self.known: set[int] = set()
@@ -201,11 +202,10 @@ class Table:
             return float(max(min(cell, 10**300), -(10**300)))
 
         values = self._values(columns, number)
-        for at in np.flatnonzero((np.abs(values) > MAX_MAGNITUDE).any(axis=0)):
-            cause = f"{{}} is beyond the limit of ±{MAX_MAGNITUDE:g}"
-            self.refuse(np.abs(values[:, at]) > MAX_MAGNITUDE, cause, columns[at])
-        for at in np.flatnonzero((values < 0).any(axis=0) & (not signed)):
-            self.refuse(values[:, at] < 0, "{} must not be negative", columns[at])
+        is_wrong = (values > MAX_MAGNITUDE) | (values < (-MAX_MAGNITUDE if signed else 0))
+        cause = f"{{}} must not be {'negative, nor ' * (not signed)}beyond the limit of ±{MAX_MAGNITUDE:g}"
+        for at in np.flatnonzero(is_wrong.any(axis=0)).tolist():
+            self.refuse(is_wrong[:, at], cause, columns[at])
         return values
 
     def guesses(self, columns: Sequence[int], mark: str = ".") -> Floats:
@@ -224,7 +224,7 @@ class Table:
         """Which cells hold one of these words for what has no bound, such as `never`, or a frame's ∞."""
         cells = self.cells[self.rows, column].tolist()
         texts = {cell for cell in set(cells) if isinstance(cell, str) and not cell[:1].isdigit()}
-        found = {math.inf, *(text for text in texts if squeezed(name_of(text)) in words)}
+        found = {np.inf, *(text for text in texts if squeezed(name_of(text)) in words)}
         return np.fromiter(map(found.__contains__, cells), bool, len(cells))
 
     def drop_totals(self, rows: Sequence[int]) -> None:

@@ -1,6 +1,5 @@
 """Rows and columns that sum up the others, and must not become items or scenarios."""
 
-
 import re
 from collections.abc import Callable, Sequence
 

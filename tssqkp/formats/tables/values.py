@@ -1,6 +1,5 @@
 """Cells as numbers, where that needs nothing from the rest of the table."""
 
-
 import re
 from decimal import Decimal
 from typing import Any

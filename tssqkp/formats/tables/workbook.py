@@ -1,6 +1,5 @@
 """Sheets from a workbook: calamine reads the values, and `markup` what they mean."""
 
-
 import functools
 import zipfile
 from collections.abc import Callable
@@ -9,9 +8,8 @@ from typing import IO
 
 from tssqkp.errors import InputError
 from tssqkp.formats.opening import as_damage
-from tssqkp.formats.tables.cells import Area, Readers, Sheet, with_durations
-from tssqkp.formats.tables.markup import Markup, ods, xlsb
-from tssqkp.formats.tables.markup.package import Package
+from tssqkp.formats.tables.cells import Readers, Sheet, with_durations
+from tssqkp.formats.tables.markup import Markup, Package, ods, xlsb
 from tssqkp.formats.tables.numerals import Quantity
 from tssqkp.problem.sizes import format_bytes
 

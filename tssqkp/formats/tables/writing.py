@@ -1,6 +1,5 @@
 """Rows as a workbook or as CSV text, in which a name stays a name and a number keeps every digit."""
 
-
 import csv
 import io
 import math
@@ -32,7 +31,9 @@ def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()
 
     for title, rows in sheets.items():
         if len(rows) > MAX_ROWS or any(len(row) > MAX_COLUMNS for row in rows):
-            raise InputError(f"the table {title!r} needs more than {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns")
+            raise InputError(
+                f"the table {title!r} needs more than {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns"
+            )
     output = io.BytesIO()
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
         # As text, so that a name such as 007 also stays one when it is typed over.
@@ -56,9 +57,6 @@ def workbook_bytes(sheets: Mapping[str, Rows], *, headerless: Iterable[str] = ()
     return output.getvalue()
 
 
-
-
-
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     output = io.StringIO()
     csv.writer(output).writerows([csv_cell(cell) for cell in row] for row in rows)
@@ -74,6 +72,3 @@ def csv_cell(cell: Any) -> str:
 
 def _text(cell: Any) -> str:
     return "" if cell is None or cell != cell else str(cell)
-
-
-

@@ -1,6 +1,5 @@
 """The unit that a number format shows, as `0.0" t"` does."""
 
-
 import functools
 import re
 import unicodedata

@@ -1,14 +1,12 @@
 """The markup of an OpenDocument spreadsheet."""
 
-
 import itertools
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from tssqkp.formats.tables.cells import UNCALCULATED, Area, check_cells
-from tssqkp.formats.tables.markup import Markup
+from tssqkp.formats.tables.cells import UNCALCULATED, check_cells
+from tssqkp.formats.tables.markup import Markup, Package
 from tssqkp.formats.tables.markup.number_formats import PERCENT, Display, display_with
-from tssqkp.formats.tables.markup.package import Package
 
 INDEX = "content.xml"
 _MOST_COLUMNS = 16_384

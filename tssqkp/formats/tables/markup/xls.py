@@ -1,6 +1,5 @@
 """The number formats of an .xls workbook."""
 
-
 import io
 from contextlib import suppress
 

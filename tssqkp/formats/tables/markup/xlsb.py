@@ -1,14 +1,12 @@
 """The number formats of an .xlsb workbook, whose parts are the records of Microsoft's [MS-XLSB]."""
 
-
 import re
 import struct
 from collections.abc import Iterator
 
 from tssqkp.formats.tables.cells import check_cells
-from tssqkp.formats.tables.markup import Markup
+from tssqkp.formats.tables.markup import Markup, Package
 from tssqkp.formats.tables.markup.number_formats import BUILT_IN, display_of
-from tssqkp.formats.tables.markup.package import Package
 
 _ROW, _FILLED_CELLS, _FORMAT, _STYLE, _SHEET, _CELL_STYLES = 0, range(2, 12), 44, 47, 156, 617
 # A record starts with its kind and its size, in seven bits to a byte.

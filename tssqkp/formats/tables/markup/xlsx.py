@@ -1,16 +1,14 @@
 """The markup of an .xlsx workbook."""
 
-
 import io
 import re
 from xml.etree import ElementTree
 
 from xlsxwriter.utility import xl_cell_to_rowcol
 
-from tssqkp.formats.tables.cells import MAX_CELLS, UNCALCULATED, Area, check_cells
-from tssqkp.formats.tables.markup import Markup
+from tssqkp.formats.tables.cells import MAX_CELLS, UNCALCULATED, check_cells
+from tssqkp.formats.tables.markup import Markup, Package
 from tssqkp.formats.tables.markup.number_formats import BUILT_IN, Display, display_of
-from tssqkp.formats.tables.markup.package import Package
 
 _FILLED_CELL = re.compile(rb""" r=["']([A-Z]+)([0-9]+)["'][^>]*(?<!/)><(?!/)""")
 _ROW_NUMBER = re.compile(rb"""row [^>]*?\br=["']([0-9]+)""")

@@ -1,1 +1,0 @@
-from tssqkp.formats.example import EXAMPLES as EXAMPLES
