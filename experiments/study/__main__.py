@@ -47,7 +47,8 @@ def main() -> int:
         for table in tables:
             (folder / f"study-{table.name}.csv").write_text(table.to_csv(), "utf-8")
         limit = f", and {settings.mip_time_limit:g} s for `full_mip`" * (part == "full_mip")
-        text += f"\nSeeds 0 to {settings.seeds - 1}, with {settings.time_limit:g} s a job{limit}, on {machine()}.\n"
+        seeds = f"Seeds 0 to {settings.seeds - 1}, with {settings.time_limit:g} s a job"
+        text += f"\n{seeds}{limit}, on {machine()}.\n"
         write_block(page, part, text)
         print(f"\n{part}: {time.monotonic() - started:.0f} s\n{text}", flush=True)
     return 0

@@ -10,9 +10,12 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from math import inf
 from urllib.parse import urlsplit
 
 import pytest
+
+import tssqkp
 
 sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
 expect = sync_api.expect
@@ -39,7 +42,7 @@ def page():
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
         page = browser.new_page(viewport={"width": 1400, "height": 900})
         page.set_default_timeout(1000 * PATIENCE_SECONDS)
-        expect.set_options(timeout=1000 * PATIENCE_SECONDS)
+        expect.set_options(timeout=500 * PATIENCE_SECONDS)
         yield page
         browser.close()
 
@@ -80,46 +83,82 @@ def answers(address):
     return False
 
 
-def test_the_printed_link_shows_the_results_and_one_click_overlays_alpha(command, page):
+def is_whole(text):
+    """Whether nothing cuts the element's text short: neither itself nor a cell around it."""
+    return text.evaluate(
+        """element => {
+            const range = document.createRange();
+            range.selectNodeContents(element);
+            const cell = element.closest('.ag-cell').getBoundingClientRect();
+            const end = range.getBoundingClientRect().right;
+            return end <= cell.right && element.scrollWidth <= element.clientWidth;
+        }"""
+    )
+
+
+def test_the_printed_link_keeps_its_columns_and_charts(command, page, monkeypatch):
     grid = [
         "instance=projects",
         "n=10",
         "omega=12",
         "method=epha,cluster",
-        "method.rho=3,auto",
         "clusters=2,4",
+        "method.rho=3,auto",
     ]
-    link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", command("-m", *grid).out)[0])
+    printed = command("-m", *grid).out
+    link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", printed)[0])
+    button = re.search(r'Click "(.*?)"', printed)[1]
+    # A later job, which the fallback makes optimal, must not change the sweep's view.
+    monkeypatch.setattr(
+        tssqkp.Exact, "run", lambda *_: tssqkp.Outcome(None, "time_limit", inf, needs_fallback=True)
+    )
+    command("method=exact", "n=5", "omega=3")
     runs = command.runs()
-    with mlflow_ui(command.folder) as address:
-        page.set_viewport_size({"width": 2800, "height": 1300})  # columns out of sight are not drawn
-        page.goto(link._replace(netloc=address).geturl())
-        for heading in ("tssqkp.status", "lower_bound", "gap_percent", "seconds"):
+
+    def assert_list():
+        for heading in (
+            "tssqkp.status",
+            "tssqkp.fallback",
+            "lower_bound",
+            "gap_percent",
+            "seconds",
+            "clusters",
+        ):
             expect(page.locator(".ag-header-cell").filter(has_text=heading)).to_be_in_viewport()
         for run in runs:
             name = page.get_by_role("link", name=run.info.run_name, exact=True)
             expect(name).to_be_visible()
-            assert name.evaluate("link => link.scrollWidth <= link.clientWidth")
-            status = page.get_by_role("gridcell", name=run.data.tags["tssqkp.status"])
-            expect(status.first).to_be_visible()
-        expect(page.get_by_text("projects n=10 omega=12 seed=0")).to_have_count(2 * len(runs))
-        expect(page.locator(".ag-header-cell").filter(has_text="clusters")).to_have_count(1)
+            assert is_whole(name)
+        assert is_whole(page.get_by_text("decision and bound"))
+        gaps = page.locator('.ag-cell[col-id*="gap_percent"]').all_inner_texts()
+        expected = [run.data.metrics["gap_percent"] for run in runs]
+        assert sorted(float(gap[:6]) for gap in gaps) == pytest.approx(sorted(expected), abs=0.01)
+
+    with mlflow_ui(command.folder) as address:
+        page.set_viewport_size({"width": 3400, "height": 1300})  # columns out of sight are not drawn
+        page.goto(link._replace(netloc=address).geturl())
+        assert_list()
         page.screenshot(path=command.folder / "runs.png")
+        page.get_by_role("button", name=button).click()
+        expect(page.get_by_role("button", name=button)).to_have_count(0)
+        page.reload()
+        assert_list()
+        page.get_by_role("link", name=runs[0].info.run_name, exact=True).click()
+        expect(page.get_by_role("tab", name="Artifacts")).to_be_visible()
+        page.go_back()
+        assert_list()
 
         page.locator("label:has(input[value=CHART])").click()
-        card = page.get_by_test_id("experiment-view-compare-runs-card").first
-        expect(card).to_contain_text("alpha")
-        lines = card.locator(".scatterlayer .js-line")
+        cards = page.get_by_test_id("experiment-view-compare-runs-card")
+        expect(cards.first).to_contain_text("alpha")
+        lines = cards.first.locator(".scatterlayer .js-line")
         expect(lines.first).to_be_attached()
         assert len(set(lines.evaluate_all("lines => lines.map(line => line.getAttribute('d'))"))) == 2
-        axes = page.get_by_test_id("experiment-view-compare-runs-card").nth(1)
-        axes.scroll_into_view_if_needed()
-        expect(axes.locator(".dimension")).to_have_count(3)  # the method, the value and the time
-        gaps = page.get_by_test_id("experiment-view-compare-runs-card").nth(2)
-        gaps.scroll_into_view_if_needed()
-        expect(gaps).to_contain_text("gap_percent")
-        expect(gaps.locator(".scatterlayer .point")).to_have_count(len(runs))
-        page.screenshot(path=command.folder / "alpha.png")
+        page.screenshot(path=command.folder / "charts.png")
+        for place, metric in enumerate(("gap_percent", "seconds"), 1):
+            cards.nth(place).scroll_into_view_if_needed()
+            expect(cards.nth(place)).to_contain_text(f"clusters vs. {metric}")
+            expect(cards.nth(place).locator(".scatterlayer .point")).to_have_count(2)
 
 
 def test_the_report_shows_its_tables_and_figures_with_no_other_file(command, printed, page, tmp_path_factory):
@@ -132,6 +171,8 @@ def test_the_report_shows_its_tables_and_figures_with_no_other_file(command, pri
 
     expect(page.locator("h1")).to_have_text(EXPERIMENT)
     expect(page.locator("#overview tbody td:nth-child(2)")).to_have_text(["exact", "epha", "cluster"])
+    expect(page.locator("#setup tbody tr").nth(1)).to_contain_text(re.compile("Progressive hedging.*600 s"))
+    expect(page.get_by_text("too few pairs")).to_be_visible()
     expect(page.locator("#table1-paper tbody tr")).to_have_count(1)
     expect(page.locator("#table2-paper td.paper", has_text="4.09").first).to_be_visible()
     for title in ("α by iteration", "Performance profiles", "Bounds over time"):

@@ -29,8 +29,17 @@ _NAME, _DATASET = "attributes.`Run Name`", "attributes.`Dataset`"
 _REPEATS = ("method.clusters", "instance_name", "instance_hash", "method_label", "method_choice")
 _MOST_AXES = 8  # a tag holds 5,000 characters
 _SHOWN_RUNS = 100  # the list's first page
-# A sweep is about a setting, if it varies one. Failing that, it is about the first of these that it varies.
-_LESSER_AXES = ("n", "omega", "density", "method", "instance", "repeat", "seed")
+# Of the keys that a sweep varies, the charts are about that of least rank. Any other setting has the rank 0.
+_RANKS = {
+    "clusters": -1,
+    "n": 1,
+    "omega": 1,
+    "density": 1,
+    "method": 2,
+    "instance": 2,
+    "repeat": 3,
+    "seed": 3,
+}
 
 
 def where_runs_are(store: Store, experiment_id: str, jobs: Sequence[Job]) -> str:
@@ -56,13 +65,13 @@ def _view(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
     widths = {
         _NAME: min(100 + 7 * longest_name, 900),
         **_WIDTHS,
-        _DATASET: 420,
         **{f"params.`{key}`": max(100, 40 + 7 * len(key)) for key in varied},
+        _DATASET: 420,
     }
     charts: list[dict[str, Any]] = []
     if "method.rho" in values or not varied:
         charts.append({"type": "LINE", "metricKey": "alpha", "xAxisKey": "step", "lineSmoothness": 0})
-    for key in sorted(varied, key=lambda key: _LESSER_AXES.index(key) if key in _LESSER_AXES else -1)[:1]:
+    for key in sorted(varied, key=lambda key: _RANKS.get(key, 0))[:1]:
         for metric in ("gap_percent", "seconds", "lower_bound"):
             across, up = {"type": "PARAM", "key": key}, {"type": "METRIC", "key": metric}
             charts.append({"type": "SCATTER", "xaxis": across, "yaxis": up})
