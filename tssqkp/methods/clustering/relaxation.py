@@ -25,7 +25,7 @@ from tssqkp.budget import Budget
 from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import Row
+from tssqkp.problem.rows import Rows
 from tssqkp.solvers.mip.relaxed import accepted, clipped, new_highs, run_highs, unit_of
 
 Indices = NDArray[np.int32]
@@ -43,8 +43,7 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
         return None
     model = formulation_of(instance).of_scenario(scenario)
     dual = _relaxation(model, model.first_stage, budget)
-    for row in model.today.each():
-        dual.constrain_row(row, dual.blocks[:1], [1])
+    dual.constrain_rows(model.today, dual.blocks[:1], [1])
     if (profit := dual.solve()) is None:
         return None
     best = dual.highs.getSolution().row_dual[: model.n] if profit > -math.inf else np.zeros(model.n)
@@ -83,8 +82,7 @@ def _relaxation(model: Formulation, first: Matrices, budget: Budget) -> _Dual:
     dual.constrain(np.append(u[~model.addable[0]], v[~model.removable[0]])[:, None], [1], 0.0)
     for y, sign in product(dual.blocks[3:], (1, -1)):
         dual.constrain(np.column_stack([y, x, u, v]), sign * np.array([1, -1, -1, 1]), 0.0)
-    for row in model.final.each():
-        dual.constrain_row(row, dual.blocks[:3], [1, 1, -1])
+    dual.constrain_rows(model.final, dual.blocks[:3], [1, 1, -1])
     return dual
 
 
@@ -128,12 +126,15 @@ class _Dual:
             accepted(status)
         return np.arange(first, first + count, dtype=np.int32)
 
-    def constrain_row(self, row: Row, blocks: Indices, signs: list[int]) -> None:
-        """A limit or a rule, on the sum of some blocks with these signs."""
-        unit = unit_of(row.weights)
-        weights = np.outer(signs, clipped(row.weights / unit)).ravel()
-        most = min(row.most / unit, np.abs(weights).sum())
-        self.constrain(blocks[:, row.items].reshape(1, -1), weights, most, row.price * unit / self._unit)
+    def constrain_rows(self, rows: Rows, blocks: Indices, signs: list[int]) -> None:
+        """Limits and rules, on the sum of some blocks with these signs."""
+        for _, items, weights, most, price, *_ in rows.each():
+            if self._hopeless():
+                return
+            unit = unit_of(weights)
+            entries = np.outer(signs, clipped(weights / unit)).ravel()
+            limit = min(most / unit, np.abs(entries).sum())
+            self.constrain(blocks[:, items].reshape(1, -1), entries, limit, price * unit / self._unit)
 
     def solve(self) -> float | None:
         """The optimum, which is −∞ if nothing is feasible, or None if HiGHS did not get there."""
