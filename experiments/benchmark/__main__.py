@@ -15,6 +15,7 @@ from experiments.benchmark.measuring import in_fresh_process, machine
 NAMES = (
     "peers",
     "peers_large",
+    "rules_added",
     "exact",
     "last_release",
     "shapes",

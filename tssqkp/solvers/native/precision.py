@@ -37,7 +37,7 @@ class Precision:
 def _peaks(matrices: Matrices, rows: Rows) -> Floats:
     """Each matrix's greatest entry among the items that fit alone."""
     fits = np.ones((1, matrices.n), bool)
-    for row in rows.hard().limits:
+    for row in rows.limits:
         fits = fits & (row.widened(matrices.n).whole <= row.whole_most[:, None])
     own, pairs = matrices.diagonal * fits, matrices.values * fits[:, matrices.pairs].all(axis=2)
     return np.asarray(np.maximum(own.max(axis=1), pairs.max(axis=1, initial=0)))

@@ -52,7 +52,14 @@ def _pair_count(model: Formulation) -> int:
     return max(model.first_stage.pair_count, *(term.matrices.pair_count for term in model.terms))
 
 
+def _is_integer_program(model: Formulation) -> bool:
+    """With several rows, no pairs and one scenario, nothing beats the simplex method."""
+    return model.omega == 1 and not model.is_one_knapsack and not _pair_count(model)
+
+
 def _dense_waits(model: Formulation) -> float:
+    if _is_integer_program(model):
+        return math.inf
     if not _has_few_pairs(model):
         return 0
     if model.n >= _MANY_ITEMS and _pair_count(model) <= _FEW_PAIRS * model.n:
@@ -61,6 +68,8 @@ def _dense_waits(model: Formulation) -> float:
 
 
 def _sparse_waits(model: Formulation) -> float:
+    if _is_integer_program(model):
+        return math.inf
     if _has_few_pairs(model):
         return 0
     has_copies = any(len(set(row.whole[0].tolist())) <= _FEW_ITEMS for row in model.today.limits)
@@ -70,9 +79,13 @@ def _sparse_waits(model: Formulation) -> float:
 def _general_waits(model: Formulation) -> float:
     """It bounds rows and frustrated cycles best, so long as there are few pairs."""
     if not model.is_one_knapsack:
-        return 0 if _pair_count(model) <= 2 * model.n else 30 * _SET_UP
+        return _SET_UP if _pair_count(model) <= 2 * model.n else 30 * _SET_UP
     is_small = model.omega * model.scenario_size <= _MOST_GENERAL
     return 2_000_000 * model.omega if is_small and frustrated_cycles(model.first_stage) else math.inf
+
+
+def _factor_waits(model: Formulation) -> float:
+    return 60 * _SET_UP if model.n >= _MANY_ITEMS and _pair_count(model) else math.inf
 
 
 def _lifting_waits(model: Formulation) -> float:
@@ -88,12 +101,6 @@ ROSTER = (
     Entry("sparse.driver.SparseSearch", _sparse_waits, 0.15, is_precise=False),
     Entry("general.decomposition.Decomposition", _general_waits),
     Entry("general.whole.WholeSearch", _general_waits),
-    Entry(
-        "semidefinite.knapsack.SemidefiniteBound",
-        lambda model: 6e8 if model.n >= _MANY_ITEMS else math.inf,
-        0.35,
-        2,
-        0.003,
-    ),
+    Entry("semidefinite.knapsack.SemidefiniteBound", _factor_waits, 0.35, 2, 0.003),
     Entry("semidefinite.scenarios.ScenarioBound", _lifting_waits, 0.35, 4, 0.02),
 )

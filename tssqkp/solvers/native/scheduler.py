@@ -36,6 +36,7 @@ class Tuning:
     """A later engine waits for so many times the work of its first bound."""
     local_waits: int = 30_000_000
     """The work that the local search waits for, unless there is no decision."""
+    local_pace: float = 0.65
     local_patience: int = 2
     """It may have so many times the work that its last improvement took."""
     wide_gap: float = 0.02
@@ -101,7 +102,7 @@ class Scheduler:
         allowance = self._local_allowance()
         if allowance <= self._local_work:
             return [self._prove]
-        until = min(allowance, self._local_work + 2 * self._last_turn)
+        until = min(allowance, self._local_work + 1.5 * self._last_turn)
         return [partial(self._improve, until), self._prove]
 
     def settle(self) -> None:
@@ -225,8 +226,8 @@ class Scheduler:
     # The local search
 
     @property
-    def _local_work(self) -> int:
-        return 0 if self._local is None else self._local.work
+    def _local_work(self) -> float:
+        return 0 if self._local is None else TUNING.local_pace * self._local.work
 
     def _local_allowance(self) -> float:
         """The work that it may have done by the end of this round."""
@@ -236,6 +237,8 @@ class Scheduler:
             return max(work, self._local_work + 1) if is_needed else 0
         if work < TUNING.local_waits:
             return 0
+        if self._job.executor and self._job.model.omega == 1 and not self._job.model.is_one_knapsack:
+            return work  # the proof has no use for a second core
         gap = (self.bound - value) / (abs(value) + math.ulp(0))
         share = min(gap / TUNING.wide_gap, 1) * min(work / TUNING.wide_work, 1)
         share = max(share * (1 if self._is_local_ahead else TUNING.behind_share), TUNING.least_share)
@@ -244,5 +247,5 @@ class Scheduler:
     def _improve(self, until: float) -> None:
         self._local = self._local or LocalSearch(self._job, self._local_best)
         self._local.advance()
-        while self._local.work < until and not self._job.budget.expired:
+        while self._local_work < until and not self._job.budget.expired:
             self._local.advance()

@@ -37,9 +37,6 @@ class Stage:
         self.weights = limits[0].widened(n).whole if limits else frozen(np.zeros((k, n)))
         self.capacity = limits[0].whole_most if limits else frozen(np.zeros(k))
 
-    def hard(self) -> Stage:
-        return self
-
     @cached_property
     def side(self) -> tuple[Integers, Integers, Floats, Floats]:
         """The side constraints' entries as rows, items and (k, entries) weights, and (k, rows) capacities."""
