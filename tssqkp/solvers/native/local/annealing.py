@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision
 from tssqkp.solvers.native.local.moves import below, move
-from tssqkp.solvers.native.local.state import LIMIT, OVERFLOW, TODAY, Search, flip, undo
+from tssqkp.solvers.native.local.state import LIMIT, OVERFLOW, TODAY, Search, Y, flip, undo
 from tssqkp.solvers.native.runtime.compiling import entry, inlined
 
 
@@ -34,10 +34,14 @@ def anneal(search: Search, cycle: Cycle, until: int) -> None:
                 cycle.heat * tally.scale * search.tune[12] ** (left - 1) * left ** search.tune[24]
             )
             tally.band = search.tune[10] * tally.scale * left * (cycle.heat > 0)
-            rate = min(period * (search.tune[7] / cycle.steps + search.tune[26] / (tally.step + 1)), 0.3)
+            rate = min(search.tune[26] * period / (left * (tally.step + 1)), 0.3)
             _adapt_prices(search, rate, search.tune[8] * left)
         for stage in range(cycle.first_stage, stages):
-            move(search, stage, _promising(search, stage) if cycle.heat else search.order[tally.step])
+            item = _promising(search, stage) if cycle.heat else search.order[max(n - 1 - tally.step, tally.step - n)]
+            if cycle.heat and stage and below(search, 100) >= search.tune[29]:
+                continue
+            if cycle.heat or tally.step >= n or search.states[stage, item] & Y:
+                move(search, stage, item)
             if tally.work > tally.recorded + stages * n // 8:
                 _record(search)
         tally.step += 1

@@ -13,39 +13,7 @@ from tssqkp.problem.rows import LimitRow, Positions, RuleRows
 from tssqkp.solvers.native.local import state
 from tssqkp.solvers.native.local.state import ADDED, LIMIT, LOADED, OVERFLOW, RULE, TODAY, Lists, Search
 
-TUNE = np.array(
-    [
-        10,
-        50,
-        6,
-        2,
-        2,
-        50,
-        0.05,
-        20,
-        0.5,
-        0.0,
-        5,
-        0.25,
-        30,
-        20,
-        2,
-        100.0,
-        1,
-        1,
-        2,
-        16,
-        0,
-        16,
-        5,
-        0,
-        0.3,
-        20,
-        2,
-        0.2,
-        100,
-    ]
-)
+TUNE = np.array([10, 50, 6, 4, 2, 50, 0.05, 20, 0.5, 0.0, 2.5, 0.25, 30, 20, 2, 100.0, 1, 1, 2, 16, 0, 16, 5, 0, 0.3, 20, 4, 0.2, 100, 100, 0.0, 0.0])
 
 
 class _Block(NamedTuple):
@@ -147,7 +115,8 @@ def _limit_block(row: LimitRow, first_key: int, shares: Floats | float) -> _Bloc
     weights, most = (row.whole, row.whole_most) if is_hard else (row.weights, row.most)
     used = np.flatnonzero(weights.any(axis=0))
     units = 2.0 ** np.frexp(weights.sum(axis=1, keepdims=True) / max(len(used), 1))[1]
-    weights = weights[:, used] / units
+    # Whole weights make an item that cannot fit only barely too heavy, which would cost it next to nothing.
+    weights = (weights * (1 + is_hard * (weights > most[:, None])))[:, used] / units
     head = (
         LIMIT if is_hard else OVERFLOW,
         len(most),

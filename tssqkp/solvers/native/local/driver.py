@@ -46,7 +46,7 @@ class _Annealer:
         tally["scale"] = _usual(earnings) or _usual(search.worth) or _usual(search.pair_profits) or 1.0
         search.regrets[:] = 0.0
         cooling = Cycle(start, first_stage, sweeps * n, TUNE[11] * min(sweeps / TUNE[15], 1.0))
-        for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, n, 0.0), _STRICT):
+        for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, 2 * n, 0.0), _STRICT):
             is_true = search.rows["kind"][:, None] == OVERFLOW
             search.prices[:] = self._prices * np.where(is_true, 1.0, level * tally["scale"])
             tally["step"] = 0

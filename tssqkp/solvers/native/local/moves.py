@@ -155,6 +155,8 @@ def move(search: Search, stage: int, first: int) -> None:
         if _is_free(search, stage, item):
             _chain(search, stage, item, is_warm * below(search, int(search.tune[2])))
         item = below(search, len(search.order))
+        if search.states[stage, item] != search.states[stage, first]:
+            break
     tally.gain -= tally.foreseen
     tally.value -= tally.foreseen
     if is_followed and tally.flips and tally.conflicts <= conflicts:

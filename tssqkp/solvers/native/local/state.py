@@ -127,7 +127,7 @@ def _charge(tally: Record, row: Record, price: float, excess: float) -> float:
     if row.kind != LIMIT:
         return max(charge, 0.0)
     rounding = max(tally.band - abs(charge), 0.0) ** 2 / (4 * tally.band + 1e-300)
-    return max(charge, 0.0) + rounding + 20 * tally.scale * max(excess - row.wall, 0.0)
+    return (excess > 0) * (charge + 1e-3 * price) + rounding + 20 * tally.scale * max(excess - row.wall, 0.0)
 
 
 @inlined
