@@ -18,7 +18,7 @@ from tssqkp.problem.matrices import Matrices
 
 _MOST_PAIRS = 5000
 _MOST_PER_ITEM = 6
-_MOST_VISITS = 150  # in the search for one pair's cycle. Longer cycles cut off little.
+_MOST_VISITS = 24  # in the search for one pair's cycle. Longer cycles cut off little.
 
 Neighbours = dict[int, list[tuple[int, int]]]
 
