@@ -9,8 +9,9 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.engine import Job
+from tssqkp.solvers.native.general import knapsacks
 from tssqkp.solvers.native.general.kernels.branching import Goal, new_tree
 from tssqkp.solvers.native.general.kernels.enumeration import MOST_CORE_SIZE
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Priced, Prices, Workspace, price
@@ -26,7 +27,7 @@ _MOST_ROOT_WORK = 20_000_000
 
 
 class _Task(NamedTuple):
-    """The first arguments of `price`."""
+    """It begins with the arguments of `price`."""
 
     programs: Programs
     pool: Pool
@@ -35,6 +36,10 @@ class _Task(NamedTuple):
     priced: Priced
     blocks: Integers
     goal: Goal
+    factors: Floats | None
+    """If the blocks are scenarios for the dense search, the factor of each one's pairs."""
+    first: int = 0
+    """The scenario of block 0."""
 
     def part(self, blocks: Integers) -> _Task:
         """Some blocks, in rising order. Its arrays are views."""
@@ -42,7 +47,17 @@ class _Task(NamedTuple):
         programs, pool, prices, priced = (
             sliced(each, span) for each in (self.programs, self.pool, self.prices, self.priced)
         )
-        return _Task(programs, pool, prices, self.slack[span], priced, blocks - span.start, self.goal)
+        return _Task(
+            programs,
+            pool,
+            prices,
+            self.slack[span],
+            priced,
+            blocks - span.start,
+            self.goal,
+            self.factors,
+            span.start,
+        )
 
 
 def sliced(arrays: Any, span: slice) -> Any:
@@ -56,6 +71,16 @@ def assign(targets: tuple[Any, ...], sources: tuple[Any, ...]) -> None:
         target[:] = source
 
 
+def prices_within(
+    low: Decision, high: Decision, multipliers: Floats | float, least: Floats, greatest: Floats
+) -> Prices:
+    """A fixed item's multipliers are what its change is worth. Where that is forbidden, y is fixed."""
+    shift = np.where(low, greatest, np.where(high, multipliers, least))
+    forbidden = np.isinf(shift)
+    shift[forbidden] = 0.0
+    return Prices(shift, low, forbidden * low, ~forbidden | high)
+
+
 def new_pool(blocks: int, variables: int, columns: int) -> Pool:
     shape = blocks, columns
     empty = np.zeros((blocks, variables, columns), np.int8)
@@ -65,7 +90,7 @@ def new_pool(blocks: int, variables: int, columns: int) -> Pool:
 class Blocks:
     """What `solve` finds depends on its arguments and on earlier calls, but not on the workers."""
 
-    def __init__(self, programs: Programs, pool: Pool | None = None) -> None:
+    def __init__(self, programs: Programs, pool: Pool | None = None, factors: Floats | None = None) -> None:
         count, variables = programs.profit.shape
         rows = programs.rhs.shape[1]
         self.programs = programs
@@ -74,6 +99,7 @@ class Blocks:
             np.full(count, -np.inf), np.full(count, np.inf), np.zeros((count, variables), np.int8)
         )
         self.space = _new_workspace(programs, self.pool)
+        self._factors = factors
         self.work = 0
         self.node_work = 4 * (variables + programs.weights.shape[1] + 50)
         self._root_work = min(rows * (variables + rows), _MOST_ROOT_WORK)  # it has a pivot for many rows
@@ -91,7 +117,7 @@ class Blocks:
         """Search each block, or those in `which`. Even with no time, each gets a bound."""
         which = self._all if which is None else which
         slack = self._no_slack if slack is None else slack
-        task = _Task(self.programs, self.pool, prices, slack, self.priced, which, goal)
+        task = _Task(self.programs, self.pool, prices, slack, self.priced, which, goal, self._factors)
         executor = job.executor
         least_work = _WORK_FOR_THREADS if isinstance(executor, LocalExecutor) else _WORK_FOR_PROCESSES
         if (
@@ -99,7 +125,7 @@ class Blocks:
             or min(executor.workers, len(which)) == 1
             or self._block_work * len(which) < least_work
         ):
-            work = _search(task, self.space, job.budget)
+            work = _search(job.instance, task, self.space, job.budget)
         else:
             groups = np.array_split(which, min(len(which), _TASKS_PER_WORKER * executor.workers))
             parts = [task.part(group) for group in groups]
@@ -114,18 +140,33 @@ class Blocks:
         return self.priced
 
 
-def _search_part(_: Instance, task: _Task, budget: Budget) -> tuple[int, Pool, Priced]:
+def _search_part(instance: Instance, task: _Task, budget: Budget) -> tuple[int, Pool, Priced]:
     if not task.slack.flags.writeable:  # it comes from another process
         task = copy.deepcopy(task)
-    return _search(task, _new_workspace(task.programs, task.pool), budget), task.pool, task.priced
+    return _search(instance, task, _new_workspace(task.programs, task.pool), budget), task.pool, task.priced
 
 
-def _search(task: _Task, space: Workspace, budget: Budget) -> int:
+def _search(instance: Instance, task: _Task, space: Workspace, budget: Budget) -> int:
     """Returns the work."""
-    scratch = (4 * MOST_CORE_SIZE + 16) * (len(space.lp.dual) + 16) + 8 * len(space.shift)
-    with metered(budget, scratch) as meter:
-        price(*task, space, meter)
-    return int(meter["work"])
+    programs, pool, prices, slack, priced, blocks, goal, factors, first = task
+    if factors is None:
+        scratch = (4 * MOST_CORE_SIZE + 16) * (len(space.lp.dual) + 16) + 8 * len(space.shift)
+        with metered(budget, scratch) as meter:
+            price(programs, pool, prices, slack, priced, blocks, goal, space, meter)
+        return int(meter["work"])
+    model = formulation_of(instance)
+    bounds, works = zip(*(
+        knapsacks.bracket(
+            model, first + k, factors[first + k], prices.shift[k], prices.low[k], prices.high[k], priced.z[k],
+            goal.effort, slack[k], budget,
+        )
+        for k in blocks
+    ), strict=True)  # fmt: skip
+    # With no effort, `price` only values the dense search's solutions and keeps them as columns.
+    work = _search(instance, task._replace(goal=Goal(0, 0.0, -np.inf), factors=None), space, budget)
+    shifted = np.minimum(priced.bound[blocks], bounds - prices.shift[blocks] @ prices.origin)
+    priced.bound[blocks] = np.maximum(shifted, priced.value[blocks])
+    return work + int(sum(works))
 
 
 def _new_workspace(programs: Programs, pool: Pool) -> Workspace:
@@ -134,7 +175,6 @@ def _new_workspace(programs: Programs, pool: Pool) -> Workspace:
         new_simplex(variables, programs.rhs.shape[1]),
         new_tree(variables),
         shift=np.zeros(variables),
-        no_shift=np.zeros(variables),
         origin=np.zeros(variables, np.int8),
         scores=np.empty(pool.objective.shape[1]),
     )

@@ -36,7 +36,7 @@ def expected_profits(model: Formulation) -> Floats:
 def item_sizes(model: Formulation) -> Floats:
     """About how far each item's multipliers may have to move."""
     sizes = np.abs(expected_profits(model))
-    for matrices in (model.first_stage, *_loaded_pairs(model)):
+    for matrices in (model.first_stage, *loaded_pairs(model)):
         sizes += np.bincount(matrices.pairs.ravel(), np.abs(matrices.values[0]).repeat(2), model.n)
     usual = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
     return np.asarray(np.minimum(sizes, 10 * usual) + usual) / 2
@@ -60,7 +60,7 @@ def whole_program(model: Formulation) -> Programs:
         _add_scenarios(builder, model, (model.addable | model.removable)[0] | _has_pairs(model))
     else:
         builder.constraints(np.arange(model.n), _beyond_today(model), model.probabilities)
-        for matrices in _loaded_pairs(model):
+        for matrices in loaded_pairs(model):
             builder.graph(np.arange(model.n), matrices, model.today)
     return builder.built()
 
@@ -100,7 +100,7 @@ def _add_today(builder: Builder, model: Formulation) -> None:
 
 def _add_load(builder: Builder, model: Formulation, load: Integers) -> None:
     builder.constraints(load, model.final)
-    for matrices in _loaded_pairs(model):
+    for matrices in loaded_pairs(model):
         builder.graph(load, matrices, model.final)
 
 
@@ -155,7 +155,7 @@ def has_recourse(model: Formulation) -> bool:
     if not (model.addable.any() or model.removable.any()):
         return False
     rows = _beyond_today(model)
-    if rows.limits or len(rows.rules.most) or _loaded_pairs(model):
+    if rows.limits or len(rows.rules.most) or loaded_pairs(model):
         return True
     least, greatest = change_range(model)
     return bool(
@@ -181,5 +181,5 @@ def _beyond_today(model: Formulation) -> Rows:
     return Rows(tuple(row for row in model.final.limits if not is_implied(row)), rules)
 
 
-def _loaded_pairs(model: Formulation) -> list[Matrices]:
+def loaded_pairs(model: Formulation) -> list[Matrices]:
     return [term.matrices for term in model.terms if term.variable is Variable.LOADED]

@@ -6,7 +6,6 @@ then prices the blocks, which proves a bound and adds columns.
 
 from __future__ import annotations
 
-import copy
 import heapq
 import itertools
 import math
@@ -23,6 +22,7 @@ from tssqkp.solvers.native.general.blocks import assign
 from tssqkp.solvers.native.general.dual import Bracket, LagrangianDual
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices
 from tssqkp.solvers.native.general.kernels.program import Integers
+from tssqkp.solvers.native.general.relaxation import relaxation_bounds
 from tssqkp.solvers.native.general.rounding import Rounding
 from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.margins import PROVABLE, TIE
@@ -47,20 +47,6 @@ class Node:
         return np.flatnonzero(self.low < self.high)
 
 
-@dataclass(frozen=True)
-class WarmStart:
-    """Where a root's column generation ended. It is only a guess, so it is safe for any other problem."""
-
-    multipliers: Floats
-    """Divided by the scenarios' shares."""
-    x: Floats
-    pool: Pool
-
-    @property
-    def nbytes(self) -> int:
-        return self.multipliers.nbytes + sum(array.nbytes for array in self.pool)
-
-
 class Decomposition:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job = job
@@ -69,25 +55,22 @@ class Decomposition:
         self._rounding = Rounding(job, incumbent, self._dual)
         profits = np.abs(building.expected_profits(job.model))
         self._least_profit = profits.min(initial=self._dual.sizes.min(), where=profits > 0)
-        self.memory = None
-        if isinstance(memory, WarmStart) and memory.pool.columns.shape == self._dual.pool.columns.shape:
-            self.memory = memory if len(memory.x) == job.model.n else None
         self._node = self._root()
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count(0, -1)
-        self._penalty_scale = 1.0 if self.memory else 0.0
-        self._relaxation_work = 0
+        self._penalty_scale = 0.0
         self._steps = self._search()
         self.bound = math.inf
         self.nodes = 0
 
     @staticmethod
     def supports(model: Formulation) -> bool:
-        return model.omega > 1 and building.has_recourse(model)
+        """The others are better as one program, unless they are too large for its simplex."""
+        return (model.omega > 1 and building.has_recourse(model)) or model.n > TUNING.many_items
 
     @property
     def work(self) -> int:
-        return self._dual.work + self._relaxation_work
+        return self._dual.work
 
     def advance(self) -> None:
         until = self.work + TUNING.turn_work
@@ -102,57 +85,40 @@ class Decomposition:
 
     def _root(self) -> Node:
         job = self._job
-        dual = self._dual
+        master = self._dual.master
         n = job.model.n
         low = np.zeros(n, np.int8) if job.low is None else job.low
         high = np.ones(n, np.int8) if job.high is None else job.high
-        multipliers = building.scenario_profits(job.model) if self.memory is None else self.memory.multipliers
-        multipliers = np.clip(
-            dual.shares[:, None] * multipliers, dual.master.least[1:], dual.master.greatest[1:]
-        )
-        root = Node(low, high, math.inf, np.vstack([-multipliers.sum(axis=0), multipliers]), np.full(n, 0.5))
-        if self.memory is not None:
-            root.x = np.clip(self.memory.x, low, high)
-            assign(dual.pool, self.memory.pool)
-            dual.pool.objective[dual.pool.objective > -np.inf] = np.nan
-        return root
+        profits = self._dual.shares[:, None] * building.scenario_profits(job.model)
+        multipliers = np.clip(profits, master.least[1:], master.greatest[1:])
+        return Node(low, high, math.inf, np.vstack([-multipliers.sum(axis=0), multipliers]), (low + high) / 2)
 
     def _search(self) -> Generator[None, None, None]:
         """Best first. It yields wherever a turn may end."""
         root = self._node
-        if self.memory is None and len(root.free):
-            yield from self._relax(root)
-        if self._job.hint is not None:
-            yield from self._rounding.try_decision(self._job.hint)
-        yield from self._rounding.try_nearest(root.low, root.high, root.x)
+        rounding = self._rounding
+        prices = self._dual.prices(root.low, root.high, root.multipliers)
+        for bound in relaxation_bounds(
+            self._dual, prices, root.free, root.multipliers[1:], root.x, self._job.budget
+        ):
+            root.bound = min(root.bound, bound)
+            yield
+        root.multipliers[0] = -root.multipliers[1:].sum(axis=0)
+        yield from rounding.try_nearest(root.low, root.high, root.x)
         self._push(root)
         while self._open:
             node = self._node = heapq.heappop(self._open)[2]
-            if node.bound <= self._rounding.cutoff:
-                break
-            self.nodes += 1
-            yield from self._generate_columns(node)
-            if node is root and self.memory is None:
-                multipliers = node.multipliers[1:] / self._dual.shares[:, None]
-                self.memory = WarmStart(multipliers, node.x, copy.deepcopy(self._dual.pool))
-            if node.bound > self._rounding.cutoff:
-                yield from self._branch(node)
+            if node.bound > rounding.cutoff:
+                self.nodes += 1
+                yield from self._generate_columns(node)
+            if node.bound > rounding.cutoff:
+                self._branch(node)
+                yield from rounding.try_nearest(node.low, node.high, node.x)
+            if self._incumbent.value > -math.inf:
+                yield from rounding.try_decision(self._incumbent.x)
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self._open, (-node.bound, next(self._order), node))
-
-    def _relax(self, root: Node) -> Iterator[None]:
-        """The linear relaxation gives the root its first bound, multipliers and fractional x."""
-        prices = self._dual.prices(root.low, root.high, root.multipliers)
-        relaxation = self._dual.relaxation(prices, root.free)
-        while not relaxation.is_finished:
-            relaxation.advance(self._job.budget)
-            self._relaxation_work = relaxation.work
-            root.bound = relaxation.bound
-            yield
-        multipliers = relaxation.coupling.mean_multipliers
-        root.multipliers = np.vstack([-multipliers.sum(axis=0), multipliers])
-        root.x = np.clip(relaxation.coupling.mean_x, root.low, root.high)
 
     def _generate_columns(self, node: Node) -> Iterator[None]:
         """Lower the node's bound, until it is pruned or better split."""
@@ -228,13 +194,10 @@ class Decomposition:
         sizes = np.abs(node.multipliers).sum(axis=0) * (node.low < node.high)
         return np.where(sizes * PROVABLE > abs(value) + self._least_profit, 4 * TIE * sizes, 0.0)
 
-    def _branch(self, node: Node) -> Iterator[None]:
+    def _branch(self, node: Node) -> None:
         """Split on a large item that x takes in part. The likelier side is searched first."""
         has_room = len(self._open) * sum(array.nbytes for array in self._dual.pool) < TUNING.pool_bytes
         pool = Pool._make(array.copy() for array in self._dual.pool) if has_room else None
-        yield from self._rounding.try_nearest(node.low, node.high, node.x)
-        if self._incumbent.value > -math.inf:
-            yield from self._rounding.try_decision(self._incumbent.x)
         scores = self._rounding_errors(node, self._incumbent.value)
         if not scores.any():
             scores = (node.x * (1 - node.x) + 1e-6) * self._dual.sizes**2

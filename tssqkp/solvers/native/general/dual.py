@@ -15,11 +15,11 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.engine import Job
 from tssqkp.solvers.native.general import building
-from tssqkp.solvers.native.general.blocks import Blocks, new_pool, sliced
+from tssqkp.solvers.native.general.blocks import Blocks, new_pool, prices_within, sliced
 from tssqkp.solvers.native.general.kernels.master import Master, balance
 from tssqkp.solvers.native.general.kernels.pricing import Priced, Prices
 from tssqkp.solvers.native.general.kernels.program import Integers
-from tssqkp.solvers.native.general.relaxation import Relaxation
+from tssqkp.solvers.native.general.knapsacks import suits_dense
 from tssqkp.solvers.native.general.tuning import TUNING
 
 
@@ -42,7 +42,11 @@ class LagrangianDual:
         self._job = job
         self.pool = new_pool(blocks, variables, columns)
         self.today = Blocks(today, sliced(self.pool, slice(1)))
-        self.scenarios = Blocks(scenarios, sliced(self.pool, slice(1, None)))
+        self.scenarios = Blocks(
+            scenarios,
+            sliced(self.pool, slice(1, None)),
+            model.probabilities if suits_dense(model, scenarios) else None,
+        )
         self.sizes = building.item_sizes(model)
         weights = np.maximum(model.probabilities, 0.1 / blocks)
         self.shares = weights / weights.sum()
@@ -60,32 +64,19 @@ class LagrangianDual:
             gradient_prices=np.zeros((blocks, n)),
         )
         self._groups = np.array_split(np.arange(model.omega), math.ceil(model.omega / TUNING.blocks_per_turn))
-        self._master_work = 0
+        self.own_work = 0
 
     @property
     def work(self) -> int:
-        return self.today.work + self.scenarios.work + self._master_work
+        return self.today.work + self.scenarios.work + self.own_work
 
     def prices(self, low: Decision, high: Decision, multipliers: Floats) -> Prices:
-        """A fixed item's multipliers are what its change is worth. Where that is forbidden, y is fixed."""
-        is_taken = low == 1
-        is_left = high == 0
-        shift = np.where(is_taken, self.master.greatest, np.where(is_left, self.master.least, multipliers))
-        forbidden = np.isinf(shift)
-        shift[forbidden] = 0.0
-        return Prices(
-            shift, low, (forbidden & is_taken).view(np.int8), (~(forbidden & is_left)).view(np.int8)
-        )
-
-    def relaxation(self, prices: Prices, free: Integers) -> Relaxation:
-        programs = self.today.programs, self.scenarios.programs
-        ranges = self.master.least[1:], self.master.greatest[1:]
-        return Relaxation(*programs, prices, free, self.sizes, self.shares, *ranges)
+        return prices_within(low, high, multipliers, self.master.least, self.master.greatest)
 
     def solve_master(self, prices: Prices, free: Integers, penalty_scale: float) -> float:
         """Move the multipliers. Returns an estimate of the least bound that any multipliers can give."""
         np.multiply(self._penalty, penalty_scale, out=self.master.penalty)
-        self._master_work += TUNING.master_steps * len(free) * self.pool.objective.size
+        self.own_work += TUNING.master_steps * len(free) * self.pool.objective.size
         estimate = balance(self.master, self.pool, prices, free, TUNING.master_steps)
         prices.shift[0, free] = -prices.shift[1:, free].sum(axis=0)
         return estimate

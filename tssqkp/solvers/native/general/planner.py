@@ -10,9 +10,9 @@ from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.engine import Job
 from tssqkp.solvers.native.general import building
-from tssqkp.solvers.native.general.blocks import Blocks
-from tssqkp.solvers.native.general.kernels.pricing import Prices
+from tssqkp.solvers.native.general.blocks import Blocks, prices_within
 from tssqkp.solvers.native.general.kernels.program import Integers
+from tssqkp.solvers.native.general.knapsacks import suits_dense
 from tssqkp.solvers.native.general.steps import scenario_step
 from tssqkp.solvers.native.runtime.margins import TIE
 
@@ -29,9 +29,12 @@ class GeneralPlanner:
         self._instance = instance
         self._model = model = formulation_of(instance)
         self._x = np.array(x, np.int8)
-        self._blocks = Blocks(building.recourse_programs(model, x))
+        programs = building.recourse_programs(model, x)
+        self._blocks = Blocks(
+            programs, factors=np.ones(model.omega) if suits_dense(model, programs) else None
+        )
         self._blocks.priced.z[:, : model.n] = x
-        self._prices = _prices(model, self._x)
+        self._prices = prices_within(self._x, self._x, 0.0, *building.change_range(model))
         self._nodes = _FIRST_NODES
         self._step = 0.0
         # What x earns in a scenario whatever follows, which the programs leave out.
@@ -58,15 +61,6 @@ class GeneralPlanner:
         return lower[which], upper[which], loads[which] - self._x
 
 
-def _prices(model: Formulation, x: Decision) -> Prices:
-    least, greatest = building.change_range(model)
-    shift = np.where(x, greatest, least)
-    forbidden = np.isinf(shift)
-    shift[forbidden] = 0.0
-    is_taken = x == 1
-    return Prices(shift, x, (forbidden & is_taken).view(np.int8), (~forbidden | is_taken).view(np.int8))
-
-
 def with_fewest_changes(instance: Instance, x: Decision, moves: Decision) -> Decision:
     """Plans that earn the same. Each change gets a tiny cost, and the search a bounded effort."""
     model = formulation_of(instance)
@@ -77,7 +71,7 @@ def with_fewest_changes(instance: Instance, x: Decision, moves: Decision) -> Dec
     if not len(which) or 4 * _HASTY_NODES * len(which) * model.scenario_size > _TIDYING_WORK:
         return moves
     part = model.of_scenarios(which, model.probabilities[which])
-    prices = _prices(part, x)
+    prices = prices_within(x, x, 0.0, *building.change_range(part))
     sizes = np.abs(prices.shift * moves[which]).sum(axis=1) + np.abs(values[which])
     prices.shift[:] += _CHANGE_COST * np.outer(np.where(sizes > 0, sizes, 1e-20), 2 * x - 1)
     blocks = Blocks(building.recourse_programs(part, x))

@@ -6,55 +6,41 @@ where items are many, and this relaxation is then close.
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.kernels.pricing import Prices
 from tssqkp.solvers.native.general.kernels.program import Integers, Programs
 from tssqkp.solvers.native.general.kernels.relaxation import Coupling, Iterate, relax
+from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.meter import metered
 
-_DUAL_STEP = 0.3  # as a share of an item's size
-_MOST_STEPS = 3000
-_TURN_WORK = 50_000_000
 
-
-class Relaxation:
-    """`prices` has today's row, and then one for each of the `later` programs. Its multipliers sum to 0."""
-
-    def __init__(
-        self, today: Programs, later: Programs, prices: Prices, free: Integers, sizes: Floats, shares: Floats,
-        least: Floats, greatest: Floats,
-    ) -> None:  # fmt: skip
-        """`sizes` are the items', and `shares` the scenarios'. The multipliers' range is by scenario."""
-        steps = _DUAL_STEP * np.outer(shares, sizes)
-        self.coupling = Coupling(least, greatest, steps, prices.shift[1:].copy(), np.full(len(sizes), 0.5))
-        self._iterates = _first_iterate(today, _DUAL_STEP * sizes[None]), _first_iterate(later, steps)
-        self._prices = prices
-        self._free = free
-        self._steps = range(min(len(sizes) ** 2, _MOST_STEPS))
-        self._steps_per_turn = (
-            _TURN_WORK // (4 * (today.weights.size + later.weights.size + steps.size + 1)) + 1
-        )
-        self.bound = math.inf
-        self.work = 0
-
-    @property
-    def is_finished(self) -> bool:
-        return not self._steps
-
-    def advance(self, budget: Budget) -> None:
-        steps = self._steps[: self._steps_per_turn]
-        self._steps = self._steps[self._steps_per_turn :]
+def relaxation_bounds(
+    dual: LagrangianDual,
+    prices: Prices,
+    free: Integers,
+    mean_multipliers: Floats,
+    mean_x: Floats,
+    budget: Budget,
+) -> Iterator[float]:
+    """A bound after each turn, which also moves the two means. The first multipliers must sum to 0."""
+    steps = TUNING.dual_step * np.outer(dual.shares, dual.sizes)
+    coupling = Coupling(dual.master.least[1:], dual.master.greatest[1:], steps, mean_multipliers, mean_x)
+    today = _first_iterate(dual.today.programs, TUNING.dual_step * dual.sizes[None])
+    later = _first_iterate(dual.scenarios.programs, steps)
+    step_work = dual.today.node_work + len(steps) * dual.scenarios.node_work
+    count = min(len(mean_x) ** 2, TUNING.relaxation_steps, TUNING.relaxation_work // step_work + 1)
+    turn = TUNING.relaxation_turn // step_work + 1
+    for first in range(0, count, turn):
         with metered(budget, 0) as meter:
-            bound = relax(
-                *self._iterates, self.coupling, self._prices, self._free, steps.start, steps.stop, meter
-            )
-        self.bound = min(self.bound, bound)
-        self.work += int(meter["work"])
+            bound = relax(today, later, coupling, prices, free, first, min(first + turn, count), meter)
+        dual.own_work += int(meter["work"])
+        yield bound
 
 
 def _first_iterate(programs: Programs, item_sizes: Floats) -> Iterate:

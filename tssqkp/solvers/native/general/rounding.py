@@ -60,7 +60,7 @@ class Rounding:
         if value > -math.inf and (value > incumbent.value or np.array_equal(x, incumbent.x)):
             scenarios = self._dual.scenarios.priced.value
             self._magnitude = float(np.abs(self._profits) @ x + np.abs(scenarios).sum() + abs(value))
-            incumbent.offer(x, value)
+            incumbent.offer(x, value, self._dual.scenarios.priced.z[:, : len(x)].copy())
             incumbent.x = self._as_usually_loaded(x)
 
     def _as_usually_loaded(self, x: Decision) -> Decision:

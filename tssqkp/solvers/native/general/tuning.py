@@ -7,16 +7,24 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
+    many_items: int = 1500
     turn_work: int = 3_000_000
     blocks_per_turn: int = 64
+
+    # The linear relaxation
+    dual_step: float = 0.3
+    """As a share of an item's size."""
+    relaxation_steps: int = 3000
+    relaxation_work: int = 5_000_000_000
+    relaxation_turn: int = 50_000_000
 
     # The master problem
     columns: int = 32
     """For each block."""
     pool_bytes: int = 1 << 28
     """For the columns in use, and again for those that the open nodes keep."""
-    penalty: float = 0.7
-    today_penalty: float = 0.05
+    penalty: float = 0.45
+    today_penalty: float = 0.015
     """As shares of an item's size: of all scenarios together, and of today's block."""
     penalty_rise: float = 1.5
     """The first multipliers are good and the first columns are not. So the penalty starts low, and rises by

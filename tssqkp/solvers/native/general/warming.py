@@ -7,6 +7,7 @@ import numpy as np
 from tssqkp.solvers.native.engine import Job
 from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.kernels.pricing import Prices
+from tssqkp.solvers.native.general.relaxation import relaxation_bounds
 
 _NO_ITEMS = np.zeros(0, np.int64)
 
@@ -23,7 +24,7 @@ def use_master(job: Job) -> None:
 
 def use_relaxation(job: Job) -> None:
     dual, prices = _at_nothing(job)
-    dual.relaxation(prices, _NO_ITEMS).advance(job.budget)
+    next(relaxation_bounds(dual, prices, _NO_ITEMS, prices.shift, dual.master.x, job.budget))
 
 
 def _at_nothing(job: Job) -> tuple[LagrangianDual, Prices]:

@@ -18,11 +18,10 @@ from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general import building
-from tssqkp.solvers.native.general.blocks import Blocks, sliced
+from tssqkp.solvers.native.general.blocks import Blocks
 from tssqkp.solvers.native.general.kernels.branching import Goal
 from tssqkp.solvers.native.general.kernels.pricing import Prices
 from tssqkp.solvers.native.general.kernels.program import Programs
-from tssqkp.solvers.native.general.relaxation import Relaxation
 from tssqkp.solvers.native.general.steps import expected_step
 from tssqkp.solvers.native.runtime.margins import TIE
 
@@ -33,8 +32,6 @@ class Tuning:
     most_effort: int = 40_000_000
     effort_share: float = 0.12
     """A turn's effort, as a share of the work so far."""
-    slow_root: int = 100_000_000
-    """A root that takes more work gets its bound from the first-order method."""
     node_bytes: int = 1 << 28
     """With more in open nodes, the search goes on depth first."""
 
@@ -68,23 +65,22 @@ class WholeSearch:
         model = job.model
         self._job = job
         self._incumbent = incumbent
-        self._step = expected_step(model)
         self.memory = memory if isinstance(memory, Built) else Built(building.whole_program(model))
+        self._step = expected_step(model)
         self._blocks = Blocks(self.memory.programs)
         self._profits = np.zeros(self.memory.programs.profit.shape)
         self._profits[0, : model.n] = building.expected_profits(model)
         root = np.zeros((2, self._profits.size), np.int8)
         root[1] = 1
+        self._origin = root[0].copy()
         if job.low is not None and job.high is not None:
             root[:, : model.n] = job.low, job.high
         if job.hint is not None:
             self._blocks.priced.z[0, : model.n] = job.hint
-        self._root = root
         self._order = itertools.count(0, -1)
         self._open: list[_Node] = []
         self._dive = [_Node(-math.inf, 0, root)]
         """Nodes that go before the open ones, the last first."""
-        self._relaxation: Relaxation | None = None
         self._stalled_work = 0
         self.bound = math.inf
         self.work = 0
@@ -94,20 +90,6 @@ class WholeSearch:
     def supports(model: Formulation) -> bool:
         return model.omega == 1 or not building.has_recourse(model)
 
-    def advance(self) -> None:
-        if self._relaxation is None and self.nodes == 0 and self.work > TUNING.slow_root:
-            self._relaxation = self._new_relaxation()
-        if self._relaxation is not None and not self._relaxation.is_finished:
-            self._relaxation.advance(self._job.budget)
-            self.bound = min(self.bound, self._relaxation.bound)
-        else:
-            self._search()
-        self.work = self._blocks.work + (self._relaxation.work if self._relaxation else 0)
-        greatest = max((-node.priority for node in self._open[:1] + self._dive), default=-math.inf)
-        self.bound = min(self.bound, greatest)
-        if self.bound <= self._cutoff:
-            self.bound = -math.inf
-
     def close(self) -> None:
         pass
 
@@ -116,8 +98,7 @@ class WholeSearch:
         value = self._incumbent.value
         return value + max(self._step, TIE * min(abs(value), 1e300))
 
-    def _search(self) -> None:
-        """Search the next nodes for one turn."""
+    def advance(self) -> None:
         blocks = self._blocks
         effort = min(max(TUNING.effort_share * self.work, TUNING.least_effort), TUNING.most_effort)
         effort = int(effort) + 4 * blocks.node_work + self._stalled_work // 8
@@ -126,12 +107,17 @@ class WholeSearch:
             node = self._dive.pop() if self._dive else heapq.heappop(self._open)
             if -node.priority > self._cutoff:
                 priced = blocks.solve(
-                    self._job, self._prices(node.ranges), Goal(effort, self._step, self._cutoff)
+                    self._job,
+                    Prices(self._profits, self._origin, node.ranges[:1], node.ranges[1:]),
+                    Goal(effort, self._step, self._cutoff),
                 )
                 self._incumbent.offer(priced.z[0, : self._job.model.n].copy(), float(priced.value[0]))
                 self._reopen(node, effort)
                 if self._job.budget.expired:
-                    return
+                    break
+        self.work = blocks.work
+        bound = max((-node.priority for node in self._open[:1] + self._dive), default=-math.inf)
+        self.bound = bound if bound > self._cutoff else -math.inf
 
     def _reopen(self, node: _Node, effort: int) -> None:
         """Keep what the last search left open of this node."""
@@ -160,16 +146,3 @@ class WholeSearch:
 
     def _child(self, parent: _Node, bound: float, ranges: Decision) -> _Node:
         return _Node(max(parent.priority, -float(bound)), next(self._order), ranges.copy())
-
-    def _prices(self, ranges: Decision) -> Prices:
-        return Prices(self._profits, np.zeros(ranges.shape[1], np.int8), ranges[:1], ranges[1:])
-
-    def _new_relaxation(self) -> Relaxation:
-        programs = self.memory.programs
-        sizes = building.item_sizes(self._job.model)
-        nothing = np.zeros((0, len(sizes)))
-        prices = self._prices(self._root)
-        no_programs = sliced(programs, slice(0))
-        return Relaxation(
-            programs, no_programs, prices, np.zeros(0, np.int64), sizes, np.zeros(0), nothing, nothing
-        )

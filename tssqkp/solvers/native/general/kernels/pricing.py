@@ -8,7 +8,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.general.kernels.branching import Goal, Tree, branch_and_bound, offer
-from tssqkp.solvers.native.general.kernels.program import Integers, Program, Programs, evaluate
+from tssqkp.solvers.native.general.kernels.program import Integers, Program, Programs, unshifted_value
 from tssqkp.solvers.native.general.kernels.simplex import Simplex, discard_basis, set_bounds
 from tssqkp.solvers.native.runtime.compiling import entry, inlined, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
@@ -20,7 +20,7 @@ class Pool(NamedTuple):
     columns: Decision
     """(programs, variables, columns)"""
     objective: Floats
-    """Each column's objective without a shift, or −∞ for an empty place. `price` works out any NaN."""
+    """Each column's objective without a shift, or −∞ for an empty place."""
     weight: Floats
     """Its weight in the master problem's mixture."""
     age: Floats
@@ -49,7 +49,6 @@ class Workspace(NamedTuple):
     lp: Simplex
     tree: Tree
     shift: Floats
-    no_shift: Floats
     origin: Decision
     scores: Floats
 
@@ -79,43 +78,28 @@ def price(
     goal: Goal, space: Workspace, meter: Meter,
 ) -> None:  # fmt: skip
     """Search each of `blocks`, from its best column. `branch_and_bound` explains the slack."""
+    lp, tree, shift, origin, scores = space
+    pattern, profit, weights, rhs, penalty = programs
+    state = tree.state[0]
     for block in blocks:
-        _price_block(programs, pool, prices, slack[block], priced, block, goal, space, meter)
-
-
-@inlined
-def _price_block(
-    programs: Programs, pool: Pool, prices: Prices, slack: float, priced: Priced, block: int, goal: Goal,
-    space: Workspace, meter: Meter,
-) -> None:  # fmt: skip
-    lp = space.lp
-    tree = space.tree
-    program = _program(programs, block, space.shift, space.origin)
-    _load(program, lp, prices, block)
-    unshifted = _program(programs, block, space.no_shift, space.origin)
-    _revalue(pool, block, unshifted, tree.candidate)
-    best = score_columns(pool, prices, block, space.scores)
-    tree.state[0].value = -np.inf
-    tree.state[0].magnitude = 0.0
-    if best >= 0:
-        for j in range(len(lp.z)):
-            tree.candidate[j] = pool.columns[block, j, best]
+        program = Program(pattern, profit[block], weights[block], rhs[block], penalty[block], shift, origin)
+        _load(program, lp, prices, block)
+        state.value = -np.inf
+        state.magnitude = 0.0
+        best = score_columns(pool, prices, block, scores)
+        if best >= 0:
+            for j in range(len(shift)):
+                tree.candidate[j] = pool.columns[block, j, best]
+            offer(program, tree)
+        for j in range(len(shift)):
+            tree.candidate[j] = min(max(priced.z[block, j], lp.low[j]), lp.high[j])
         offer(program, tree)
-    for j in range(len(lp.z)):
-        tree.candidate[j] = min(max(priced.z[block, j], lp.low[j]), lp.high[j])
-    offer(program, tree)
-    priced.bound[block] = branch_and_bound(program, lp, tree, goal, slack, meter)
-    priced.value[block] = tree.state[0].value
-    if priced.value[block] > -np.inf:
-        for j in range(len(lp.z)):
-            priced.z[block, j] = tree.incumbent[j]
-        _keep(pool, block, best, unshifted, tree.incumbent)
-
-
-@inlined
-def _program(programs: Programs, block: int, shift: Floats, origin: Decision) -> Program:
-    pattern, profit, weights, rhs, price = programs
-    return Program(pattern, profit[block], weights[block], rhs[block], price[block], shift, origin)
+        priced.bound[block] = branch_and_bound(program, lp, tree, goal, slack[block], meter)
+        priced.value[block] = state.value
+        if state.value > -np.inf:
+            for j in range(len(shift)):
+                priced.z[block, j] = tree.incumbent[j]
+            _keep(pool, block, best, program, tree.incumbent)
 
 
 @inlined
@@ -134,15 +118,6 @@ def _load(program: Program, lp: Simplex, prices: Prices, block: int) -> None:
 
 
 @inlined
-def _revalue(pool: Pool, block: int, program: Program, z: Decision) -> None:
-    for k in range(pool.objective.shape[1]):
-        if np.isnan(pool.objective[block, k]):
-            for j in range(len(z)):
-                z[j] = pool.columns[block, j, k]
-            pool.objective[block, k] = evaluate(program, z)[0]
-
-
-@inlined
 def _keep(pool: Pool, block: int, best: int, program: Program, z: Decision) -> None:
     """A new column takes the place of the oldest."""
     age = pool.age[block]
@@ -156,7 +131,7 @@ def _keep(pool: Pool, block: int, best: int, program: Program, z: Decision) -> N
         is_new = is_new or z[j] != pool.columns[block, j, best]
     if is_new:
         best = oldest
-        pool.objective[block, best] = evaluate(program, z)[0]
+        pool.objective[block, best] = unshifted_value(program, z)[0]
         pool.weight[block, best] = 0.0
         for j in range(len(z)):
             pool.columns[block, j, best] = z[j]

@@ -58,16 +58,14 @@ class Program(NamedTuple):
 
 
 @kernel
-def evaluate(program: Program, z: Decision) -> tuple[float, float]:
-    """The objective, or −∞ if z is not feasible, and the sum of its terms' sizes."""
+def unshifted_value(program: Program, z: Decision) -> tuple[float, float]:
+    """The objective without the shift, or −∞ if z is not feasible, and the sum of its terms' sizes."""
     pattern = program.pattern
     value = 0.0
     magnitude = 0.0
     for j in range(len(program.profit)):
-        own = program.profit[j] * z[j]
-        shifted = program.shift[j] * (z[j] - program.origin[j])
-        value += own + shifted
-        magnitude += abs(own) + abs(shifted)
+        value += program.profit[j] * z[j]
+        magnitude += abs(program.profit[j]) * z[j]
     for row in range(len(program.rhs)):
         activity = 0.0
         first = pattern.starts[row]
@@ -84,4 +82,15 @@ def evaluate(program: Program, z: Decision) -> tuple[float, float]:
                 return -np.inf, 0.0
             value -= price * (activity - program.rhs[row])
             magnitude += price * abs(activity)
+    return value, magnitude
+
+
+@kernel
+def evaluate(program: Program, z: Decision) -> tuple[float, float]:
+    """Likewise with the shift."""
+    value, magnitude = unshifted_value(program, z)
+    for j in range(len(z)):
+        shifted = program.shift[j] * (z[j] - program.origin[j])
+        value += shifted
+        magnitude += abs(shifted)
     return value, magnitude

@@ -17,19 +17,20 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.general.kernels.program import Integers, Program
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
+from tssqkp.solvers.native.runtime.layouts import record
 from tssqkp.solvers.native.runtime.margins import SUM_ERROR
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 
 BELOW, TIGHT, ABOVE = 1, 0, -1
 FEASIBLE = 1e-9  # rows are scaled to a greatest weight near 1
 _LEAST_PIVOT = 1e-9
-_ZERO = 1e-13
+_ZERO = 1e-11  # a smaller entry is rounding error, and would fill the tableau
 _MOST_ENTRIES = 1 << 24  # of a tableau. With a full one the method stops, and its bound still holds.
 _FEW_BREAKPOINTS = 24  # the least of so many is found sooner by looking at each than with a heap
 _PIVOTS_PER_BASIS = 3000  # and then a fresh one
 _NO_BASIS = 1 << 62  # in place of the count of pivots
 
-_STATE = np.dtype([("basics", "i8"), ("pivots", "i8"), ("objective", "f8"), ("noise", "f8")], align=True)
+_STATE = record(basics=int, pivots=int, objective=float, noise=float)
 
 
 class Simplex(NamedTuple):
@@ -122,15 +123,11 @@ def _update_excess(program: Program, lp: Simplex, j: int) -> None:
 
 
 @inlined
-def _move_basics(lp: Simplex, column: int, change: float) -> None:
-    """The basic variables keep the other rows tight while one column moves."""
-    for position in range(lp.state[0].basics):
-        lp.z[lp.basic[position]] += change * lp.tableau[position, column]
-
-
-@inlined
 def _move(program: Program, lp: Simplex, j: int, value: float) -> None:
-    _move_basics(lp, j, value - lp.z[j])
+    """The basic variables keep the other rows tight while variable j moves."""
+    change = value - lp.z[j]
+    for position in range(lp.state[0].basics):
+        lp.z[lp.basic[position]] += change * lp.tableau[position, j]
     lp.z[j] = value
     _update_excess(program, lp, j)
 
@@ -332,14 +329,14 @@ def _pivot(
     variables = len(lp.z)
     rate = pivot_row[column]
     work = 0
-    _move_basics(lp, column, -left / rate)
     for position in range(state.basics):
-        share = tableau[position, column] / rate
-        if abs(share) > _ZERO:
-            work += variables // 4
+        if abs(tableau[position, column]) > _ZERO:
+            factor = tableau[position, column] / rate
+            lp.z[lp.basic[position]] -= factor * left
             for each in range(variables):
-                tableau[position, each] -= share * pivot_row[each]
-        tableau[position, column] = sign * share if abs(share) > _ZERO else 0.0
+                tableau[position, each] -= factor * pivot_row[each]
+            tableau[position, column] = sign * factor
+            work += variables // 4
     if lp.position[column] >= 0:
         lp.side[lp.tight_row[column]] = BELOW if rate > 0 else ABOVE
     else:
