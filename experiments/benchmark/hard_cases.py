@@ -114,3 +114,37 @@ def other_job(job: str, n: int, omega: int, seed: int) -> Instance:
     fees = {"add_fee": add_fee, "remove_fee": remove_fee, "pairs_count": "at the end"}
     name = f"{job}-n{n}-omega{omega}-seed{seed}"
     return Instance(name=name, limits=limits, rules=rules, Q=pairs + pairs.T + np.diag(profit), **fees)
+
+
+def firm_orders(n: int, omega: int, seed: int) -> Instance:
+    """Orders that can be neither added nor cancelled late, with overtime at a price and a few pairs."""
+    random = np.random.RandomState([seed, 9])
+    size = np.rint(100 * random.lognormal(0, 0.5, n))
+    profit = np.rint(size * random.uniform(1.5, 3, n))
+    factors = random.lognormal(0, 0.25, (omega, n)) * random.lognormal(0, 0.25 / 3, (omega, 1))
+    pairs = np.triu(random.randint(-10, 31, (n, n)) * (random.rand(n, n) < 1 / n), 1)
+    return Instance(
+        name=f"firm_orders-n{n}-omega{omega}-seed{seed}",
+        limits=[Limit("hours", round(size.sum() / 2), size, np.rint(size * factors), overflow_price=5)],
+        Q=pairs + pairs.T + np.diag(profit),
+        add_fee=["never"] * n,
+        remove_fee=["never"] * n,
+        pairs_count="at the end",
+    )
+
+
+def many_pairs(n: int, omega: int, seed: int, least_pair: int = 1) -> Instance:
+    """A third of all pairs count, at the end, and they earn most of the profit."""
+    random = np.random.RandomState([seed, 11])
+    size = random.randint(10, 51, n)
+    profit = random.randint(20, 101, n)
+    factors = random.lognormal(0, 0.2, (omega, n)) * random.lognormal(0, 0.07, (omega, 1))
+    pairs = np.triu(random.randint(least_pair, 51, (n, n)) * (random.rand(n, n) < 1 / 3), 1)
+    return Instance(
+        name=f"many_pairs-n{n}-omega{omega}-seed{seed}",
+        limits=[Limit("pay", round(0.4 * size.sum()), size, np.rint(size * factors))],
+        Q=pairs + pairs.T + np.diag(profit),
+        add_fee=np.rint(0.5 * profit),
+        remove_fee=np.rint(0.4 * profit),
+        pairs_count="at the end",
+    )

@@ -1,15 +1,19 @@
 import math
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from experiments.benchmark.hard_cases import OTHER_JOBS, other_job
+from experiments.benchmark.hard_cases import OTHER_JOBS, firm_orders, many_pairs, neighbours, other_job
 from tests import business_brute_force as business
 from tests.restating import with_linear
 from tssqkp import Budget, Exact, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, read, solve
 from tssqkp.formats.example import write_example
 from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.general import blocks, knapsacks, whole
 from tssqkp.solvers.native.general.decomposition import Decomposition
+from tssqkp.solvers.native.general.whole import WholeSearch
 from tssqkp.solvers.native.solver import recourse_plans, tidied
 
 CASES = {
@@ -130,3 +134,81 @@ def test_no_set_up_is_chosen_that_most_scenarios_remove(tmp_path):
     write_example(tmp_path / "list.xlsx", "theatre")
     instance = read(tmp_path / "list.xlsx")
     assert not solve(instance, Exact()).x[instance.items.index("Keyhole set-up")]
+
+
+def alone(engine, instance, executor=None):
+    """The optimum by one engine with no presolve, the bound after each turn, and the turns' work."""
+    best = Incumbent(np.zeros(instance.n, np.int8))
+    search = engine(Job(instance, Budget(), executor=executor), best)
+    bounds, works = [], [0]
+    while search.bound > best.value:
+        search.advance()
+        bounds.append(max(search.bound, best.value))
+        works.append(search.work)
+    return best.value, bounds, np.diff(works)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_each_search_alone_reaches_the_brute_force_with_the_dense_search_for_blocks(seed, monkeypatch):
+    monkeypatch.setattr(knapsacks, "_LEAST_ITEMS", 0)
+    case = awkward(seed)
+    instance, optimum = business.instance(case), business.optimum(case)
+    for engine in (Decomposition, WholeSearch)[: 1 + (instance.omega == 1)]:
+        value, bounds, _ = alone(engine, instance)
+        assert value == pytest.approx(optimum)
+        assert min(bounds) >= optimum - 1e-9
+
+
+@pytest.mark.parametrize("least_pair", [1, -25])
+def test_blocks_of_many_pairs_give_the_same_optimum_by_the_dense_search_and_the_simplex(
+    least_pair, monkeypatch
+):
+    instance, calls, bracket = many_pairs(28, 3, 0, least_pair), [], knapsacks.bracket
+    monkeypatch.setattr(knapsacks, "bracket", lambda *arguments: calls.append(1) or bracket(*arguments))
+    dense = alone(Decomposition, instance)[0]
+    assert calls
+    monkeypatch.setattr(knapsacks, "_MOST_ITEMS", 0)
+    assert dense == pytest.approx(alone(Decomposition, instance)[0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scenarios_with_no_recourse_are_one_program(seed):
+    instance = firm_orders(20, 10, seed)
+    assert WholeSearch.supports(Job(instance, Budget()).model)
+    assert alone(WholeSearch, instance)[0] == pytest.approx(solve(instance, FullMIP()).lower_bound)
+
+
+@pytest.mark.parametrize("most_bytes", [0, 1 << 28])
+def test_tiny_turns_lose_no_node_whether_best_or_depth_first(most_bytes, monkeypatch):
+    instance = neighbours(60, 1, 0, "grid")
+    optimum = solve(instance, FullMIP()).lower_bound
+    tiny = replace(whole.TUNING, turn_work=1, long_turn_work=1, most_bytes=most_bytes)
+    monkeypatch.setattr(whole, "TUNING", tiny)
+    value, bounds, works = alone(WholeSearch, instance)
+    assert value == pytest.approx(optimum)
+    assert len(bounds) > 10 and bounds == sorted(bounds, reverse=True)
+    assert works.max() < works.sum() / 5
+
+
+class Elsewhere:
+    """As with Ray, tasks arrive as read-only copies. The last one gets no time."""
+
+    workers, tasks = 2, 0
+
+    def map(self, function, instance, tasks, budget):
+        self.tasks += len(tasks)
+        answers = []
+        for task in tasks[:-1]:
+            buffers = []
+            data = pickle.dumps(task, 5, buffer_callback=buffers.append)
+            answers.append(function(instance, pickle.loads(data, buffers=map(bytes, buffers)), budget))
+        return [*answers, None]
+
+
+@pytest.mark.parametrize("instance", [generate(16, 7, family="cargo"), many_pairs(28, 3, 1)])
+def test_slow_blocks_go_to_other_processes_and_change_nothing(instance, monkeypatch):
+    monkeypatch.setattr(blocks, "_WORK_FOR_PROCESSES", 0)
+    executor = Elsewhere()
+    assert alone(Decomposition, instance, executor)[:2] == alone(Decomposition, instance)[:2]
+    assert executor.tasks
+    assert len(blocks.price.signatures) == 1

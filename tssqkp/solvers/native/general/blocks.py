@@ -48,16 +48,9 @@ class _Task(NamedTuple):
             sliced(each, span) for each in (self.programs, self.pool, self.prices, self.priced)
         )
         return _Task(
-            programs,
-            pool,
-            prices,
-            self.slack[span],
-            priced,
-            blocks - span.start,
-            self.goal,
-            self.factors,
+            programs, pool, prices, self.slack[span], priced, blocks - span.start, self.goal, self.factors,
             span.start,
-        )
+        )  # fmt: skip
 
 
 def sliced(arrays: Any, span: slice) -> Any:
@@ -104,19 +97,17 @@ class Blocks:
         self.node_work = 4 * (variables + programs.weights.shape[1] + 50)
         self._root_work = min(rows * (variables + rows), _MOST_ROOT_WORK)  # it has a pivot for many rows
         self._block_work = 25.0 * self.node_work  # in the last search, on average
-        self._all = np.arange(count)
-        self._no_slack = np.zeros(count)
 
-    def goal(self, nodes: float, step: float = 0.0, cutoff: float = -np.inf) -> Goal:
+    def goal(self, nodes: float, step: float = 0.0) -> Goal:
         """With the effort of the root and about so many nodes."""
-        return Goal(int(min(self._root_work + nodes * self.node_work, 2**60)), step, cutoff)
+        return Goal(int(min(self._root_work + nodes * self.node_work, 2**60)), step, -np.inf)
 
     def solve(
-        self, job: Job, prices: Prices, goal: Goal, slack: Floats | None = None, which: Integers | None = None
+        self, job: Job, prices: Prices, goal: Goal, slack: Floats | float = 0.0, which: Integers | None = None
     ) -> Priced:
         """Search each block, or those in `which`. Even with no time, each gets a bound."""
-        which = self._all if which is None else which
-        slack = self._no_slack if slack is None else slack
+        slack = slack + np.zeros(len(self.priced.z))
+        which = np.arange(len(slack)) if which is None else which
         task = _Task(self.programs, self.pool, prices, slack, self.priced, which, goal, self._factors)
         executor = job.executor
         least_work = _WORK_FOR_THREADS if isinstance(executor, LocalExecutor) else _WORK_FOR_PROCESSES

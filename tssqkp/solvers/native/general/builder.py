@@ -10,12 +10,10 @@ from numpy.typing import ArrayLike
 from tssqkp.problem.capacity import ALLOWANCE
 from tssqkp.problem.instance import Floats
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import LimitRow, Rows
+from tssqkp.problem.rows import Rows
 from tssqkp.solvers.native.general.cycles import frustrated_cycles
 from tssqkp.solvers.native.general.kernels.program import Integers, Pattern, Programs
 from tssqkp.solvers.native.general.stars import greatest_sums, stars_of, suits_stars
-
-_HARD = np.array(np.inf)
 
 
 class _Part(NamedTuple):
@@ -24,8 +22,8 @@ class _Part(NamedTuple):
     lengths: Integers
     variable: Integers
     weights: Floats
-    rhs: Floats
-    price: Floats
+    rhs: ArrayLike
+    price: ArrayLike = np.inf
 
 
 class Builder:
@@ -46,19 +44,21 @@ class Builder:
         self, variables: ArrayLike, weights: ArrayLike, rhs: ArrayLike, price: ArrayLike = np.inf
     ) -> None:
         """Rows of one length. `variables` has a line for each place in a row."""
-        self._others.append(_short_rows(variables, weights, rhs, price))
+        length, count = np.shape(variables)
+        entries = np.asarray(variables, np.int64).T.ravel()
+        self._others.append(_Part(np.full(count, length), entries, np.tile(weights, count), rhs, price))
 
     def pairs(self, ends: ArrayLike, values: Floats, literals: tuple[int, int] = (1, 1)) -> None:
         """`values`·l·m for each column of `ends`. A literal of −1 is the variable's complement."""
         ends = np.asarray(ends)
-        (first, second) = literals
+        first, second = literals
         if (losses := (values < 0).any(axis=0)).any():
             rhs = 1 - (first < 0) - (second < 0)
             self.rows(ends[:, losses], literals, rhs, np.maximum(-values[:, losses], 0))
         if (bonuses := (values > 0).any(axis=0)).any():
             rhs = (second < 0) - (first < 0)
-            price = np.maximum(values[:, bonuses], 0)
-            self._bonuses.append(_short_rows(ends[:, bonuses], (first, -second), rhs, price))
+            self.rows(ends[:, bonuses], (first, -second), rhs, np.maximum(values[:, bonuses], 0))
+            self._bonuses.append(self._others.pop())
 
     def matrices(self, at: Integers, matrices: Matrices, sign: float = 1.0, literal: int = 1) -> None:
         """The pairs of a term whose item i is variable `at[i]`. Those with an item at −1 are left out."""
@@ -115,40 +115,40 @@ class Builder:
         weights = np.bincount(place, np.outer([0.5, 0.5, -1], signs).ravel())
         row, variable = np.divmod(entries[weights != 0], width)
         rhs = (np.bincount(cycle, signs > 0) - 1) / 2
-        self._others.append(_Part(np.bincount(row), variable, weights[weights != 0], rhs, _HARD))
+        self._others.append(_Part(np.bincount(row), variable, weights[weights != 0], rhs))
 
-    def limit(self, at: Integers, row: LimitRow, factors: Floats | float = 1.0) -> None:
-        """Each of the row's scenarios goes to its own program, or all go to the only one.
+    def constraints(self, at: Integers, rows: Rows, factors: Floats | float = 1.0) -> None:
+        """Each of a limit's scenarios goes to its own program, or all go to the only one.
 
         `factors` scale its price by scenario.
         """
-        weights, rhs = (row.whole, row.whole_most) if row.price == np.inf else (row.weights, row.most)
-        if row.price < np.inf and row.whole is not row.weights:
-            rhs = rhs * (1 + ALLOWANCE)
-        used = weights.any(axis=0)
-        unit = _unit(weights.max(axis=1, initial=0))
-        price = row.price * (unit * factors if row.price < np.inf else unit)
-        count = len(self.profit)
-        copies = len(weights) // count
-        numbers = (each.reshape(count, -1) for each in (weights[:, used] / unit[:, None], rhs / unit, price))
-        self._others.append(
-            _Part(np.full(copies, used.sum()), np.tile(at[row.items[used]], copies), *numbers)
-        )
-
-    def constraints(self, at: Integers, rows: Rows, factors: Floats | float = 1.0) -> None:
         for row in rows.limits:
-            self.limit(at, row, factors)
+            weights, rhs = (row.whole, row.whole_most) if row.price == np.inf else (row.weights, row.most)
+            if row.price < np.inf and row.whole is not row.weights:
+                rhs = rhs * (1 + ALLOWANCE)
+            used = weights.any(axis=0)
+            unit = _unit(weights.max(axis=1, initial=0))
+            price = row.price * (unit * factors if row.price < np.inf else unit)
+            count = len(self.profit)
+            copies = len(weights) // count
+            numbers = (
+                each.reshape(count, -1) for each in (weights[:, used] / unit[:, None], rhs / unit, price)
+            )
+            self._others.append(
+                _Part(np.full(copies, used.sum()), np.tile(at[row.items[used]], copies), *numbers)
+            )
         rules = rows.rules
-        self._others.append(_Part(np.diff(rules.starts), at[rules.items], rules.weights, rules.most, _HARD))
+        self._others.append(_Part(np.diff(rules.starts), at[rules.items], rules.weights, rules.most))
 
     def built(self) -> Programs:
         parts = self._bonuses + self._others
-        (count, variables) = self.profit.shape
+        count, variables = self.profit.shape
         lengths = np.concatenate([part.lengths for part in parts])
         variable = np.concatenate([part.variable for part in parts])
         weights = np.empty((count, len(variable)))
-        (rhs, price) = np.empty((2, count, len(lengths)))
-        row = entry = 0
+        rhs, price = np.empty((2, count, len(lengths)))
+        row = 0
+        entry = 0
         for part in parts:
             rows = slice(row, row + len(part.lengths))
             entries = slice(entry, entry + len(part.variable))
@@ -172,10 +172,4 @@ class Builder:
 
 def _unit(greatest: Floats) -> Floats:
     """Rows are scaled by a power of two, which is exact, so that no weight is above 1."""
-    return np.asarray(np.ldexp(1.0, np.frexp(greatest)[1]))
-
-
-def _short_rows(variables: ArrayLike, weights: ArrayLike, rhs: ArrayLike, price: ArrayLike) -> _Part:
-    length, count = np.shape(variables)
-    entries = np.asarray(variables, np.int64).T.ravel(), np.tile(np.asarray(weights, float), (1, count))
-    return _Part(np.full(count, length), *entries, np.atleast_2d(rhs), np.atleast_2d(price))
+    return np.ldexp(1.0, np.frexp(greatest)[1])  # type: ignore[no-any-return]

@@ -22,9 +22,7 @@ def change_range(model: Formulation) -> tuple[Floats, Floats]:
 
 def scenario_profits(model: Formulation) -> Floats:
     """What each item earns if it is taken and stays, in each scenario or in all."""
-    taken = (
-        sign * matrices.diagonal for variable, sign, matrices in model.terms if variable is Variable.TAKEN
-    )
+    taken = (term.matrices.diagonal for term in model.terms if term.variable is Variable.TAKEN)
     return sum(taken, model.first_stage.diagonal)
 
 
@@ -43,9 +41,8 @@ def item_sizes(model: Formulation) -> Floats:
 
 
 def today_program(model: Formulation) -> Programs:
-    builder = Builder(np.ones(1), model.n)
-    builder.profit += expected_profits(model)
-    _add_today(builder, model)
+    builder = _today(model)
+    builder.profit[:, : model.n] += expected_profits(model)
     return builder.built()
 
 
@@ -54,8 +51,7 @@ def whole_program(model: Formulation) -> Programs:
 
     x is the first n variables. With no recourse it is the final load too, under every scenario's rows.
     """
-    builder = Builder(np.ones(1), model.n)
-    _add_today(builder, model)
+    builder = _today(model)
     if has_recourse(model):
         _add_scenarios(builder, model, (model.addable | model.removable)[0] | _has_pairs(model))
     else:
@@ -73,7 +69,7 @@ def scenario_programs(model: Formulation) -> tuple[Programs, Floats, Floats]:
     that gains more when added than it loses when removed. Its variable is a copy of x, with a free λ.
     """
     p = model.probabilities
-    (least, greatest) = change_range(model)
+    least, greatest = change_range(model)
     copied = _has_pairs(model) | (least > greatest).any(axis=0)
     builder = Builder(p, model.n)
     _add_scenarios(builder, model, copied)
@@ -93,9 +89,11 @@ def recourse_programs(model: Formulation, x: Decision) -> Programs:
     return builder.built()
 
 
-def _add_today(builder: Builder, model: Formulation) -> None:
+def _today(model: Formulation) -> Builder:
+    builder = Builder(np.ones(1), model.n)
     builder.graph(np.arange(model.n), model.first_stage, model.today)
     builder.constraints(np.arange(model.n), model.today)
+    return builder
 
 
 def _add_load(builder: Builder, model: Formulation, load: Integers) -> None:

@@ -149,9 +149,7 @@ class Decomposition:
             value, bound = yield from self._price(node, prices, slack)
             if node.bound <= self._rounding.cutoff:
                 break
-            if rounds % (2 * TUNING.trial_period) == 0:
-                yield from self._rounding.try_todays_block()
-            elif is_root and rounds % TUNING.trial_period == 0:
+            if is_root and rounds % TUNING.trial_period == 0:
                 yield from self._rounding.try_nearest(node.low, node.high, node.x)
             if not bound - value <= max(slack, 2 * (value - estimate)):
                 node.block_nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high
@@ -176,13 +174,13 @@ class Decomposition:
         return TUNING.slack * max(spread, 3 * min(abs(estimate - self._rounding.cutoff), 3 * spread))
 
     def _price(self, node: Node, prices: Prices, slack: float) -> Generator[None, None, Bracket]:
-        bracket = yield from self._dual.price(prices, slack, node.block_nodes)
+        value, bound = yield from self._dual.price(prices, slack, node.block_nodes)
         cutoff = self._rounding.cutoff
-        if slack and bracket.value <= cutoff < bracket.bound:  # less slack may prune the node
-            bracket = yield from self._dual.price(prices, cutoff - bracket.value, node.block_nodes)
-        node.bound = min(node.bound, bracket.bound + float(self._rounding_errors(node, bracket.bound).sum()))
+        if slack and value <= cutoff < bound:  # less slack may prune the node
+            value, bound = yield from self._dual.price(prices, cutoff - value, node.block_nodes)
+        node.bound = min(node.bound, bound + float(self._rounding_errors(node, bound).sum()))
         yield
-        return bracket
+        return value, bound
 
     def _is_tailing_off(self, node: Node, estimate: float) -> bool:
         ratio = TUNING.first_tailing_off / (1 + self.nodes / TUNING.tailing_off_nodes)
@@ -196,7 +194,7 @@ class Decomposition:
 
     def _branch(self, node: Node) -> None:
         """Split on a large item that x takes in part. The likelier side is searched first."""
-        has_room = len(self._open) * sum(array.nbytes for array in self._dual.pool) < TUNING.pool_bytes
+        has_room = len(self._open) * sum(array.nbytes for array in self._dual.pool) < TUNING.most_bytes
         pool = Pool._make(array.copy() for array in self._dual.pool) if has_room else None
         scores = self._rounding_errors(node, self._incumbent.value)
         if not scores.any():

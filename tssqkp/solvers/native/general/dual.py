@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +21,8 @@ from tssqkp.solvers.native.general.kernels.program import Integers
 from tssqkp.solvers.native.general.knapsacks import suits_dense
 from tssqkp.solvers.native.general.tuning import TUNING
 
-
-class Bracket(NamedTuple):
-    """The sum of the blocks' values, and of their bounds."""
-
-    value: float
-    bound: float
+Bracket = tuple[float, float]
+"""The sum of the blocks' values, and of their bounds."""
 
 
 class LagrangianDual:
@@ -38,7 +33,7 @@ class LagrangianDual:
         today = building.today_program(model)
         scenarios, least, greatest = building.scenario_programs(model)
         variables = max(today.profit.shape[1], scenarios.profit.shape[1])
-        columns = min(max(TUNING.pool_bytes // (blocks * variables), 4), TUNING.columns)
+        columns = min(max(TUNING.most_bytes // (blocks * variables), 4), TUNING.columns)
         self._job = job
         self.pool = new_pool(blocks, variables, columns)
         self.today = Blocks(today, sliced(self.pool, slice(1)))
@@ -89,11 +84,11 @@ class LagrangianDual:
         """Search each block for about so many nodes. Together they may leave `slack` open."""
         today = self.price_today(prices, TUNING.today_effort * nodes)
         if today.bound[0] == -math.inf:
-            return Bracket(-math.inf, -math.inf)
+            return (-math.inf, -math.inf)
         later = Prices(prices.shift[1:], prices.origin, prices.low[1:], prices.high[1:])
         for group in self._groups:
             if group[0]:
                 yield
             self.scenarios.solve(self._job, later, self.scenarios.goal(nodes), slack * self.shares, group)
         priced = self.scenarios.priced
-        return Bracket(float(today.value[0] + priced.value.sum()), float(today.bound[0] + priced.bound.sum()))
+        return (float(today.value[0] + priced.value.sum()), float(today.bound[0] + priced.bound.sum()))

@@ -24,7 +24,8 @@ _SET_UP = 300_000  # work
 def suits_dense(model: Formulation, programs: Programs) -> bool:
     """The dense search takes no priced row, and lacks the precision for numbers of very different sizes."""
     pairs = np.abs(np.ravel([matrices.values for matrices in loaded_pairs(model)]))
-    if len(pairs) < _LEAST_PAIRS * model.n or not _LEAST_ITEMS <= model.n == programs.profit.shape[1] <= _MOST_ITEMS:
+    has_copies = programs.profit.shape[1] > model.n
+    if has_copies or len(pairs) < _LEAST_PAIRS * model.n or not _LEAST_ITEMS <= model.n <= _MOST_ITEMS:
         return False
     changes = model.gains, model.losses
     greatest = max(pairs.max(), *(np.abs(matrices.diagonal).max() for matrices in changes))
@@ -37,8 +38,8 @@ def suits_dense(model: Formulation, programs: Programs) -> bool:
 
 
 def bracket(
-    model: Formulation, scenario: int, factor: float, shift: Floats, low: Decision, high: Decision, y: Decision,
-    effort: int, slack: float, budget: Budget,
+    model: Formulation, scenario: int, factor: float, shift: Floats, low: Decision, high: Decision,
+    y: Decision, effort: int, slack: float, budget: Budget,
 ) -> tuple[float, int]:  # fmt: skip
     """Replace y by the best load found, for `factor` times the pairs and `shift`·y.
 

@@ -16,8 +16,8 @@ from tssqkp.solvers.native.general.knapsacks import suits_dense
 from tssqkp.solvers.native.general.steps import scenario_step
 from tssqkp.solvers.native.runtime.margins import TIE
 
-# Efforts, in nodes: for a first plan, for a first try at the best, and the factor for each next try.
-_HASTY_NODES = 30
+# Efforts, in nodes: the least that is of use, a first try at the best, and the factor for each next try.
+_LEAST_NODES = 30
 _FIRST_NODES = 3000
 _GROWTH = 4
 _CHANGE_COST = 1e-10  # of a plan's size: well above a tie, and well below what plans differ by
@@ -36,24 +36,18 @@ class GeneralPlanner:
         self._blocks.priced.z[:, : model.n] = x
         self._prices = prices_within(self._x, self._x, 0.0, *building.change_range(model))
         self._nodes = _FIRST_NODES
-        self._step = 0.0
+        self._step = scenario_step(model)
         # What x earns in a scenario whatever follows, which the programs leave out.
         self._earned = sum(term.matrices.diagonal @ x for term in model.terms[2:])
 
-    @staticmethod
-    def supports(model: Formulation) -> bool:
-        return True
-
     def raise_effort(self) -> None:
-        if self._nodes == _FIRST_NODES:
-            self._step = scenario_step(self._model)
         self._nodes *= _GROWTH
 
     def plan(
         self, which: Integers, executor: Executor, budget: Budget, at_once: bool
     ) -> tuple[Floats, Floats, Decision]:
         job = Job(self._instance, budget, executor=executor)
-        goal = self._blocks.goal(_HASTY_NODES if at_once else self._nodes, self._step)
+        goal = self._blocks.goal(self._nodes, self._step)
         value, bound, z = self._blocks.solve(job, self._prices, goal, which=which)
         loads = z[:, : len(self._x)]
         lower = np.where(value > -np.inf, self._model.recourse(self._x, loads), -np.inf)
@@ -68,7 +62,7 @@ def with_fewest_changes(instance: Instance, x: Decision, moves: Decision) -> Dec
     values = np.where(model.legal(x, x + moves), model.recourse(x, x + moves), -np.inf)
     moves = _where_as_good(model, x, moves, np.zeros_like(moves), values)
     which = np.flatnonzero((np.count_nonzero(moves, axis=1) > 1) & (values > -np.inf))
-    if not len(which) or 4 * _HASTY_NODES * len(which) * model.scenario_size > _TIDYING_WORK:
+    if not len(which) or 4 * _LEAST_NODES * len(which) * model.scenario_size > _TIDYING_WORK:
         return moves
     part = model.of_scenarios(which, model.probabilities[which])
     prices = prices_within(x, x, 0.0, *building.change_range(part))

@@ -38,21 +38,17 @@ class Rounding:
             return
         prices = dual.prices(low, high, dual.master.mixture)
         prices.shift[0] = 100 * dual.sizes * (x - 0.5) - self._profits
-        dual.price_today(prices, TUNING.trial_nodes)
-        yield from self.try_todays_block()
-
-    def try_todays_block(self) -> Iterator[None]:
-        today = self._dual.today.priced
+        today = dual.price_today(prices, TUNING.block_nodes)
         if today.value[0] > -math.inf:
-            yield from self.try_decision(today.z[0, : len(self._profits)].copy())
+            yield from self.try_decision(today.z[0, : len(x)].copy())
 
     def try_decision(self, x: Decision) -> Iterator[None]:
         """Its plans also become columns."""
         if x.tobytes() not in self._tried:
             self._tried.add(x.tobytes())
             prices = self._dual.prices(x, x, self._dual.master.least)
-            bracket = yield from self._dual.price(prices, 0.0, TUNING.trial_nodes)
-            self.offer(x, bracket.value)
+            value, _ = yield from self._dual.price(prices, 0.0, TUNING.block_nodes)
+            self.offer(x, value)
 
     def offer(self, x: Decision, value: float) -> None:
         """`value` is that of the last pricing."""

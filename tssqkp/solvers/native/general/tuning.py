@@ -1,4 +1,4 @@
-"""The values that tune the dual decomposition. No bound depends on them for its truth."""
+"""The values that tune the two searches. No bound depends on them for its truth."""
 
 from __future__ import annotations
 
@@ -8,7 +8,15 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     many_items: int = 1500
-    turn_work: int = 3_000_000
+    """With more, one program may be too large for the simplex, so the decomposition works beside it."""
+    most_bytes: int = 1 << 28
+    """For the columns in use, and again for what the open nodes keep."""
+
+    # Turns
+    turn_work: int = 2_000_000
+    long_turn_work: int = 40_000_000
+    turn_share: float = 0.12
+    """Between those two, a turn on one program takes this share of the work so far."""
     blocks_per_turn: int = 64
 
     # The linear relaxation
@@ -16,13 +24,10 @@ class Tuning:
     """As a share of an item's size."""
     relaxation_steps: int = 3000
     relaxation_work: int = 5_000_000_000
-    relaxation_turn: int = 50_000_000
 
     # The master problem
     columns: int = 32
     """For each block."""
-    pool_bytes: int = 1 << 28
-    """For the columns in use, and again for those that the open nodes keep."""
     penalty: float = 0.45
     today_penalty: float = 0.015
     """As shares of an item's size: of all scenarios together, and of today's block."""
@@ -52,8 +57,6 @@ class Tuning:
     # Rounding
     trial_period: int = 4
     """In rounds."""
-    trial_nodes: int = 60
-    """In a block's search, to value a decision."""
 
 
 TUNING = Tuning()

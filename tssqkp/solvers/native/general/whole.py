@@ -9,7 +9,6 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,20 +22,8 @@ from tssqkp.solvers.native.general.kernels.branching import Goal
 from tssqkp.solvers.native.general.kernels.pricing import Prices
 from tssqkp.solvers.native.general.kernels.program import Programs
 from tssqkp.solvers.native.general.steps import expected_step
+from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.margins import TIE
-
-
-@dataclass(frozen=True)
-class Tuning:
-    least_effort: int = 2_000_000
-    most_effort: int = 40_000_000
-    effort_share: float = 0.12
-    """A turn's effort, as a share of the work so far."""
-    node_bytes: int = 1 << 28
-    """With more in open nodes, the search goes on depth first."""
-
-
-TUNING = Tuning()
 
 
 class Built(NamedTuple):
@@ -100,7 +87,7 @@ class WholeSearch:
 
     def advance(self) -> None:
         blocks = self._blocks
-        effort = min(max(TUNING.effort_share * self.work, TUNING.least_effort), TUNING.most_effort)
+        effort = min(max(TUNING.turn_share * self.work, TUNING.turn_work), TUNING.long_turn_work)
         effort = int(effort) + 4 * blocks.node_work + self._stalled_work // 8
         until = blocks.work + effort
         while (self._dive or self._open) and blocks.work < until:
@@ -112,7 +99,9 @@ class WholeSearch:
                     Goal(effort, self._step, self._cutoff),
                 )
                 self._incumbent.offer(priced.z[0, : self._job.model.n].copy(), float(priced.value[0]))
-                self._reopen(node, effort)
+                self.nodes += int(blocks.space.tree.state[0]["nodes"])
+                if priced.bound[0] > priced.value[0]:
+                    self._reopen(node, effort)
                 if self._job.budget.expired:
                     break
         self.work = blocks.work
@@ -123,12 +112,8 @@ class WholeSearch:
         """Keep what the last search left open of this node."""
         lp, tree = self._blocks.space[:2]
         state = tree.state[0]
-        is_open = self._blocks.priced.bound[0] > self._blocks.priced.value[0]
-        is_stalled = is_open and state["fixed"] == 0  # its relaxation is not solved yet
-        self._stalled_work = (self._stalled_work + effort) * is_stalled
-        self.nodes += int(state["nodes"])
-        if not is_open:
-            return
+        is_stalled = state["fixed"] == 0  # its relaxation is not solved yet
+        self._stalled_work = self._stalled_work + effort if is_stalled else 0
         ranges = np.array([lp.low, lp.high])
         nodes = [self._child(node, tree.parent_bound[state["depth"]], ranges)]
         for depth in reversed(range(state["depth"])):
@@ -138,7 +123,7 @@ class WholeSearch:
             ranges[1, later] = 1
             ranges[:, branching] ^= 1
             nodes.append(self._child(node, tree.parent_bound[depth], ranges))
-        if is_stalled or len(self._open) * (ranges.size + 300) > TUNING.node_bytes:
+        if is_stalled or len(self._open) * (ranges.size + 300) > TUNING.most_bytes:
             self._dive += reversed(nodes)
         else:
             for each in nodes:
