@@ -1,0 +1,170 @@
+"""Branch and price (Barnhart and others, 1998), with one column for each filling of a bin.
+
+A node generates columns with little effort until its multipliers settle. Only then does pricing get the effort
+for a proof, which is raised for as long as it falls short.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tssqkp.problem.arrays import Floats
+from tssqkp.problem.formulation import Formulation
+from tssqkp.solvers.native.bins.building import Program, loaded_pairs
+from tssqkp.solvers.native.bins.master import Master, Node
+from tssqkp.solvers.native.engine import Incumbent, Job
+from tssqkp.solvers.native.general.steps import expected_step
+from tssqkp.solvers.native.runtime.margins import TIE
+
+
+@dataclass(frozen=True)
+class Tuning:
+    penalty: tuple[float, float, float] = (0.01, 0.1, 1.0)
+    """The master's least, first and greatest, in units of a usual item's profit."""
+    factors: tuple[float, float] = (0.7, 1.2)
+    """For the penalty, after a round in which the Lagrangian rose, and after one in which it fell."""
+    effort: float = 1e5
+    growth: float = 4
+    """Of the effort for a proof."""
+    rounds: tuple[int, int] = (3, 60)
+    """So many must agree within the tolerance, or so many must have passed."""
+    tolerance: float = 0.1
+    """As a share of the node's gap, or of the widest one that counts."""
+    widest_gap: float = 0.2
+    diving_share: float = 0.3
+    boldness: float = 3
+    failures: int = 4
+    """They end a dive."""
+
+
+TUNING = Tuning()
+
+
+class BranchAndPrice:
+    def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
+        self._job, self._incumbent, self._step = job, incumbent, expected_step(job.model)
+        self._program = program = Program(job.model)
+        root = Node.root(program, TUNING.penalty[1] * program.usual, 10 * TUNING.effort)
+        if job.low is not None:
+            root.low[: job.model.n], root.high[: job.model.n] = job.low, job.high
+        self._open = [(-math.inf, 0, root)]
+        self.bound, self.work, self.nodes = math.inf, 0, 0
+        self._search = self._searching()
+
+    @staticmethod
+    def supports(model: Formulation) -> bool:
+        """Whether it has bins, and its only pairs are those that end in one bin."""
+        others = model.first_stage, model.gains, model.losses
+        if model.bin_of is None or any(each.pair_count for each in others):
+            return False
+        one, other = model.bin_of[loaded_pairs(model)[1]]
+        return bool(model.bin_of.max() >= 0 and ((one == other) & (one >= 0)).all())
+
+    def advance(self) -> None:
+        next(self._search, None)
+        self.bound = max((node.bound for *_, node in self._open[:3]), default=-math.inf)
+
+    def close(self) -> None:
+        self._search.close()
+
+    @property
+    def _cutoff(self) -> float:
+        value = self._incumbent.value
+        return value + max(self._step, TIE * min(abs(value), 1e300))
+
+    def _tolerance(self, node: Node) -> float:
+        return TUNING.tolerance * min(node.bound - self._cutoff, TUNING.widest_gap * self._program.usual)
+
+    def _searching(self) -> Generator[None, None, None]:
+        """Best first. A node stays at the top of the heap while it is worked on."""
+        order, dived = itertools.count(), 0
+        while self._open:
+            node, children = self._open[0][2], []
+            if settled := (yield from self._settling(node)):
+                master, value = settled
+                tolerance = self._tolerance(node)
+                _, found, bound = self._price(
+                    node, master, max(tolerance / 2, 0.9 * (self._cutoff - value)), node.effort
+                )
+                is_exact = bound - found <= tolerance and found > self._cutoff
+                node.effort *= 1 if bound - found <= tolerance else TUNING.growth
+                children = [master.heir()]
+                if is_exact and found - value <= tolerance:
+                    children = self._children(
+                        master,
+                        (master.point * (1 - master.point) + 1e-6 * master.point) * self._program.sizes,
+                    )
+                if (
+                    len(self._program.weight) == 1
+                    and dived < TUNING.diving_share * self.work
+                    and value > self._cutoff
+                ):
+                    dived -= self.work
+                    yield from self._diving(master.heir())
+                    dived += self.work
+            heapq.heappop(self._open)
+            for child in children:
+                heapq.heappush(self._open, (-child.bound, -next(order), child))
+
+    def _diving(self, node: Node) -> Iterator[None]:
+        """Depth first and with no proofs, always taking what the point nearly takes."""
+        stack, failures = [node], 0
+        while stack and failures < TUNING.failures:
+            settled = yield from self._settling(stack.pop())
+            if settled and settled[1] > self._cutoff:
+                point = settled[0].point
+                stack += self._children(settled[0], point**TUNING.boldness * (1 - point) + 1e-6 * point)
+            else:
+                failures += 1
+
+    def _settling(self, node: Node) -> Generator[None, None, tuple[Master, float] | None]:
+        """Column generation. Returns the master and its estimate of the bound, unless the node is done with."""
+        program, values, (least, most) = self._program, [math.inf], TUNING.rounds
+        if node.bound <= self._cutoff or not program.propagated(node.low, node.high):
+            return None
+        if (node.low == node.high).all():
+            return self._offer(node.low)
+        master, self.nodes = Master(program, node), self.nodes + 1
+        while True:
+            if len(values) > 1 or len(node.columns):
+                master.solve()
+            known, value, _ = self._price(node, master, self._tolerance(node) / 2, TUNING.effort)
+            if np.abs(master.point - master.point.round()).max() < 0.3:
+                self._offer(master.point.round().clip(node.low, node.high))
+            yield
+            if node.bound <= self._cutoff:
+                return None
+            factor = TUNING.factors[value < values[-1]]
+            node.penalty = np.clip(node.penalty * factor, *np.multiply(TUNING.penalty[::2], program.usual))
+            values.append(value)
+            if (
+                value <= self._cutoff
+                or max(values[-least:]) - min(known, *values[-least:]) <= self._tolerance(node)
+                or len(values) > most
+            ):
+                return master, value
+
+    def _price(self, node: Node, master: Master, slack: float, effort: float) -> list[float]:
+        values = master.price(slack, effort, self._job.budget)
+        node.bound, self.work, master.work = min(node.bound, values[2]), self.work + int(master.work), 0
+        return values
+
+    def _children(self, master: Master, scores: Floats) -> list[Node]:
+        """Orbital branching (Ostrowski and others, 2011): all counterparts of a variable are 0, or it is 1."""
+        left, taken = master.heir(), master.heir()
+        variable = np.where(left.low < left.high, scores, -np.inf).argmax()
+        left.high[master.images == master.images[variable]], taken.low[variable] = 0, 1
+        return [left, taken]
+
+    def _offer(self, point: Floats) -> None:
+        model = self._job.model
+        stages = point[self._program.variables[:, : model.n]].astype(np.int8)
+        x, loads = stages[0], np.broadcast_to(stages[-model.omega :], (model.omega, model.n))
+        if model.fits(x) and model.legal(x, loads).all():
+            self._incumbent.offer(x, model.value(x, loads), loads)

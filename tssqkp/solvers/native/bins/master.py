@@ -1,0 +1,159 @@
+"""Dantzig and Wolfe's master problem at one node, and the Lagrangian bound that its multipliers give.
+
+Bins of one kind with the same variables fixed are interchangeable, so some best multipliers treat them alike.
+The first of them, their *leader*, then stands for all: each variable is added to its counterpart in the
+leader, and rows that become the same are merged.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tssqkp.budget import Budget
+from tssqkp.problem.arrays import Floats
+from tssqkp.solvers.native.bins.building import Program
+from tssqkp.solvers.native.bins.descent import descend
+from tssqkp.solvers.native.bins.knapsack import fill
+from tssqkp.solvers.native.runtime.margins import SUM_ERROR
+from tssqkp.solvers.native.runtime.meter import metered
+
+_FINDS, _MOST_IDLE = 8, 12  # new columns for a block in a round, and rounds that an unused one stays
+
+
+@dataclass
+class Node:
+    """The range `low` ≤ z ≤ `high`, with what is known of it or of its parent."""
+
+    low: Floats
+    high: Floats
+    point: Floats
+    multipliers: Floats
+    leaders: np.ndarray
+    """Of each block."""
+    columns: np.ndarray
+    """Records of a block, a filling, what its pairs earn less its charges, its share, and its idle rounds."""
+    penalty: float
+    effort: float
+    bound: float = np.inf
+
+    @classmethod
+    def root(cls, program: Program, penalty: float, effort: float) -> Node:
+        low, high = np.zeros((2, *program.variables.shape))
+        low[:, -2] = low.flat[program.used] = high[:, :-1] = 1
+        fields = [("block", int), ("worth", float), ("share", float), ("idle", int)]
+        columns = np.zeros(0, [*fields, ("filling", np.int8, program.members.shape[1:])])
+        return cls(
+            low.ravel(),
+            high.ravel(),
+            0 * low.ravel(),
+            0 * program.linking.most,
+            program.used,
+            columns,
+            penalty,
+            effort,
+        )
+
+
+class Master:
+    def __init__(self, program: Program, node: Node) -> None:
+        self._program, self._node, rows = program, node, program.linking
+        self.images = images = program.mapped(program.leaders(program.kinds, node.low + node.high))
+        self._leaders, fold = program.block_of[images[program.used]], program.eye[images]
+        self._copies = np.bincount(self._leaders, minlength=len(self._leaders))
+        self._blocks = np.flatnonzero(self._copies * node.high[program.gate])
+        self._outside = np.unique(images[(program.block_of < 0) & (node.high == 1)])
+        self._profit = program.profit @ fold
+
+        _, first, self._merged = np.unique(rows.signatures(images), return_index=True, return_inverse=True)
+        matrix, self._most, _ = rows.only(first)
+        self._by_variable, self._price = (matrix @ fold).T.tocsr(), np.bincount(self._merged, rows.price)
+        self._penalty = np.bincount(self._merged, program.penalty)
+        self._multipliers = np.bincount(self._merged, node.multipliers)
+
+        heir, inherited = np.nonzero(node.leaders[self._blocks, None] == node.columns["block"])
+        columns = node.columns[inherited]
+        columns["block"] = self._blocks[heir]
+        members, filling = program.members[columns["block"]], columns["filling"]
+        self._columns = columns[
+            ((node.low[members] <= filling) & (filling <= node.high[members])).all(axis=1)
+        ]
+        self.point, self.work = node.point, 1_000_000 + 100 * rows.matrix.nnz
+
+    def heir(self) -> Node:
+        """The same range, to go on from here."""
+        node, multipliers = self._node, (self._multipliers / np.bincount(self._merged))[self._merged]
+        columns = self._columns[self._columns["idle"] < 2]
+        return replace(
+            node,
+            low=node.low.copy(),
+            high=node.high.copy(),
+            point=self.point,
+            multipliers=multipliers,
+            leaders=self._leaders,
+            columns=columns,
+        )
+
+    def solve(self) -> None:
+        """One proximal step: move the multipliers, and the `point` that mixes the columns."""
+        program, outside, penalty = self._program, self._outside, self._penalty * self._node.penalty
+        self._columns = columns = self._columns[self._columns["idle"] < _MOST_IDLE]
+        column, place = np.nonzero(columns["filling"])
+        variable = np.append(program.members[columns["block"][column], place], outside)
+        column = np.append(column, len(columns) + np.arange(len(outside)))
+        worth = self._copies[columns["block"]] * columns["worth"]
+        own = (
+            [worth, 0 * worth, columns["share"]],
+            [0 * outside, self._node.low[outside], self.point[outside]],
+        )
+        data, matrix = np.hstack(own), self._by_variable
+        data[0] += np.bincount(column, self._profit[variable])
+        rows = np.array([self._multipliers - penalty * self._most, self._price, penalty])
+        entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
+        self.work += 300_000 + 100 * descend(np.column_stack([column, variable]), entries, data, rows)
+        self._multipliers = rows[0].clip(0, self._price)
+        self.point = np.bincount(variable, data[2, column], len(self.point))[self.images]
+        columns["share"] = data[2, : len(columns)]
+        columns["idle"] = (columns["idle"] + 1) * (columns["share"] == 0)
+
+    def price(self, slack: float, effort: float, budget: Budget) -> list[float]:
+        """Add columns. Returns the Lagrangian's value without them and with them, and a bound on it."""
+        program, node, blocks, columns = self._program, self._node, self._blocks, self._columns
+        reduced, copies = self._profit - self._by_variable @ self._multipliers, self._copies[blocks]
+        members, place = program.members[blocks], np.searchsorted(blocks, columns["block"])
+        profits, count = reduced[members] / copies[:, None], members.shape[1]
+        items = np.stack([profits, node.low[members], node.high[members]], axis=1)
+        known, found = np.full(len(blocks), -np.inf), np.full((len(blocks), _FINDS, count + 1), -np.inf)
+        np.maximum.at(known, place, (profits[place] * columns["filling"]).sum(axis=1) + columns["worth"])
+        bounds, used = np.full(len(blocks), np.inf), np.where(columns["share"], place, -1)
+        with metered(budget, program.scratch) as meter:
+            for k, block in enumerate(blocks):
+                if not budget.expired:
+                    limits = np.array([known[k], slack / copies.sum(), effort, 0])
+                    bounds[k] = fill(
+                        program.knapsack(block),
+                        items[k],
+                        1.0 * columns["filling"][used == k],
+                        limits,
+                        found[k],
+                        meter,
+                    )
+        self.work += meter["work"] + 20_000 * len(blocks)
+        k, _ = finds = np.nonzero(found[..., -1] > -np.inf)
+        new = np.zeros(len(k), columns.dtype)
+        new["block"], new["filling"] = blocks[k], found[finds][:, :-1]
+        new["worth"] = found[finds][:, -1] - (profits[k] * new["filling"]).sum(axis=1)
+        self._columns = np.append(columns, new)
+
+        def lagrangian(optima: Floats) -> float:
+            """A block has a filling exactly if its gate is 1, so what that earns is the gate's."""
+            slopes = reduced + np.bincount(self.images[program.gate[blocks]], copies * optima, len(reduced))
+            terms = np.append(
+                np.where(node.low, slopes, slopes.clip(0))[self._outside], self._multipliers * self._most
+            )
+            return float(
+                terms.sum() + SUM_ERROR * (np.abs(terms.clip(-1e300)).sum() + self._multipliers.sum())
+            )
+
+        return [lagrangian(each) for each in (known, np.maximum(known, found[..., -1].max(axis=1)), bounds)]
