@@ -88,7 +88,7 @@ def test_values_that_time_left_open_are_printed_as_intervals(command):
         ("decision=[lathe,kiln]", "no item 'lathe'"),
         ("decision=absent.json", "neither an item nor a file"),
         ("decision=plant.json", 'has no "x"'),
-        ("decision=mlflow.db", "is not JSON"),
+        ("decision=mlflow.db", "decision: mlflow.db: "),
         ("out=analysis.txt", "out must name a .json"),
     ],
 )

@@ -20,7 +20,7 @@ class Risk:
         for name, value in vars(self).items():
             if isinstance(value, int | float) and 1 < value <= 100:
                 raise InputError(
-                    f"risk.{name} must be a share, at most 1, not {value:g}. For {value:g}%, write {value / 100:g}"
+                    f"risk.{name} must be a share, not {value:g}. For {value:g}%, write {value / 100:g}"
                 )
         check_settings(self, "risk.")
 
