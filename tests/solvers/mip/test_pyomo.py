@@ -9,10 +9,9 @@ import pytest
 from tests import brute_force
 from tests import business_brute_force as business
 from tests.solvers.mip import test_extensions, test_solver
-from tssqkp import Budget, FullMIP, Instance, Limit, MipSolver, TssqkpError, generate, solve
+from tssqkp import Budget, FullMIP, Instance, Limit, MipSolver, TssqkpError, generate, solve, to_pyomo
 from tssqkp.problem.bins import Bin
 from tssqkp.solvers.mip.files import write_model
-from tssqkp.solvers.mip.pyomo_form import to_pyomo
 
 
 @pytest.fixture(params=[("cbc", "cbc"), ("glpk", "glpsol"), ("appsi_highs", None)], ids=lambda pair: pair[0])
