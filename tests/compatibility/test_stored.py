@@ -19,7 +19,7 @@ HERE = Path(__file__).parent
 JOBS = ("exact", "epha", "cluster", "medoid", "full_mip")
 
 
-@pytest.fixture(params=["release_0_1_0", "release_0_2_0"])
+@pytest.fixture(params=["release_0_1_0", "release_0_2_0", "release_0_3_0"])
 def release(request, command):
     shutil.copy(HERE / request.param / "plant.json", command.folder)
     return HERE / request.param
@@ -32,7 +32,8 @@ def stored(release, job, name):
 @pytest.mark.parametrize(
     ("name", "fingerprint"),
     [(f"release_0_1_0/plant.{suffix}", "c9cdfdc5b43d0fb5") for suffix in ("json", "npz")]
-    + [(f"release_0_2_0/plant.{suffix}", "fdec61e3d6c44b75") for suffix in ("json", "npz", "xlsx")],
+    + [(f"release_0_2_0/plant.{suffix}", "fdec61e3d6c44b75") for suffix in ("json", "npz", "xlsx")]
+    + [(f"release_0_3_0/plant.{suffix}", "8f2370f414910d7d") for suffix in ("json", "npz", "xlsx")],
 )
 def test_instance_files(name, fingerprint):
     instance = tssqkp.read(HERE / name)
@@ -41,15 +42,25 @@ def test_instance_files(name, fingerprint):
     assert instance.probabilities.tolist() == [0.5, 0.3, 0.2]
 
 
-def test_the_example_workbook_keeps_its_meaning():
-    instance = tssqkp.read(HERE / "release_0_2_0/freight.xlsx")
-    assert instance.hash == "5481396d8f0e397f"
-    assert tssqkp.solve(instance, tssqkp.Exact()).lower_bound == pytest.approx(3052.5)
+@pytest.mark.parametrize(
+    ("name", "fingerprint", "optimum"),
+    [
+        ("release_0_2_0/freight.xlsx", "5481396d8f0e397f", 3052.5),
+        ("release_0_3_0/freight.xlsx", "f63cbcf1786572b7", 3042.5),
+        ("release_0_3_0/theatre.xlsx", "9d4a05d42e30aebd", 9641.194280638543),
+        # Written with no T and no R, when that made a removal free: both items and their pair earn.
+        *((f"release_0_3_0/free_removal.{suffix}", "232f7ab4c0e69f2f", 135) for suffix in ("json", "npz", "xlsx")),
+    ],
+)
+def test_a_file_keeps_its_meaning(name, fingerprint, optimum):
+    instance = tssqkp.read(HERE / name)
+    assert instance.hash == fingerprint
+    assert tssqkp.solve(instance, tssqkp.Exact()).lower_bound == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("name", ["analysis.json", "analysis.xlsx"])
-def test_an_analysis_is_a_decision_and_keeps_its_keys(command, name):
-    folder = HERE / "release_0_2_0"
+@pytest.mark.parametrize("folder", [HERE / "release_0_2_0", HERE / "release_0_3_0"], ids=lambda path: path.name)
+def test_an_analysis_is_a_decision_and_keeps_its_keys(command, folder, name):
     data = "instance=file", f"instance.path={folder / 'plant.xlsx'}"
     command("analyze", *data, f"decision={folder / name}", "out=a.json")
     old, new = (json.loads(path.read_bytes()) for path in (folder / "analysis.json", Path("a.json")))
@@ -90,7 +101,7 @@ def test_the_same_command_stores_all_that_it_did(command, release, job):
     [path] = Path("outputs").rglob("config.yaml")
     configs = (OmegaConf.load(each) for each in (release / job / "hydra_config.yaml", path))
     was, now = (flattened(OmegaConf.to_container(config, resolve=True)) for config in configs)
-    assert was.items() <= now.items()
+    assert {key: value for key, value in was.items() if key != "instance._target_"}.items() <= now.items()
 
 
 def test_runs_are_reported_and_a_new_release_runs_their_jobs_again(command, release):

@@ -92,6 +92,7 @@ def test_folders_workbooks_and_frames_mean_the_same(tmp_path):
         {title: text and "Plan\n\n" + text.upper().replace("\n", "\r\n") for title, text in TABLES.items()},
         changed("bins", "weight,cost", "Weight (kg),Cost [€]") | changed("items", "dry", " Dry"),
         {"bins": with_column(TABLES["bins"], "Driver", *"ABC") + "Total,80.5,10,,\n"},
+        {"options": TABLES["options"] + "Total,,45,15\n"},
         changed("limits", "yes", "TRUE") | changed("options", "Van", "van"),
     ],
 )

@@ -45,8 +45,10 @@ def read_layout(tables: Mapping[str, Table], items: Items, shared: list[Any]) ->
 
 
 def _options(table: Table, items: Names, bins: Names, figures: Figures) -> list[Any]:
-    item, where = items.look_up(table, table.key("item")), bins.look_up(table, table.key("bin"))
-    table.check_distinct(item * len(bins) + where, table.key("item"), "for this bin, the item {}")
+    key, place = table.columns("item", "bin").values()
+    totals.drop_totals_of_items(table, items, [key], [key])
+    item, where = items.look_up(table, key), bins.look_up(table, place)
+    table.check_distinct(item * len(bins) + where, key, "for this bin, the item {}")
     loads, profits = figures.read_some(table), table.optional("profit", "profit", signed=True)
     table.leave_out([*figures.lacking(table), "profit"])
     named = np.array(items.names, object)[item], np.array(bins.names, object)[where]

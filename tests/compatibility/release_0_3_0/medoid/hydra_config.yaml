@@ -1,0 +1,73 @@
+'n': 20
+omega: 9
+density: 50
+seed: 0
+clusters: 3
+time_limit: 600
+gap_limit: 0
+include: null
+exclude: null
+start: null
+risk:
+  weight: 0
+  tail: 0.1
+mip_time_from: null
+fallback: true
+resume: false
+objective: gap_percent
+tracking:
+  uri: null
+  experiment: tssqkp
+out: null
+baseline: null
+sense: max
+decision: null
+holdout: null
+capacities: null
+sensitivity: false
+fresh_scenarios: 1000
+replications: 0
+replication_omega: null
+instance:
+  _target_: tssqkp.app.build.sample_file
+  path: plant.json
+  capacity: null
+  encoding: null
+  omega: ${omega}
+  seed: ${seed}
+  weight_noise: 0.2
+  profit_noise: 0.2
+  addition_factor: 0.5
+  removal_factor: 1.5
+method:
+  hedging:
+    _target_: tssqkp.EPHA
+    rho: null
+    max_iterations: 100
+    tolerance: 1.0e-05
+    lagrangian_bound: true
+    bound_rounds: 0
+    penalty: paper
+    consensus: paper
+    rounding: true
+    round_down: 0.2
+    round_up: 0.9
+    stagnation: true
+    windows: 2
+    window_size: 5
+    range_tolerance: 0.05
+    midpoint_tolerance: 0.05
+    rho_increase: 0.5
+  _target_: tssqkp.Medoid
+  clusters: ${clusters}
+  distance: relaxed
+  grouping: kmedoids
+  subproblems: exact
+  sample_size: 200
+  seed: 0
+solver:
+  _target_: tssqkp.NativeSolver
+executor:
+  name: auto
+  workers: null
+  address: null
