@@ -1,11 +1,7 @@
 """A program that follows the manual of an earlier release keeps working."""
 
-import inspect
-import json
 import pickle
 from dataclasses import dataclass
-from functools import reduce
-from pathlib import Path
 
 import pytest
 
@@ -18,9 +14,6 @@ INSTANCE = tssqkp.generate(n=6, omega=5, density=50, seed=0, family="paper")
 @pytest.fixture(scope="module")
 def optimum():
     return brute_force.optimum(INSTANCE)
-
-
-
 
 
 def test_instances(tmp_path):

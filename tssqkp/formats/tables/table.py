@@ -229,8 +229,7 @@ class Table:
 
     def drop_totals(self, rows: Sequence[int]) -> None:
         if rows:
-            more = f", like {len(rows) - 1} more" if rows[1:] else ""
-            self.sheet.notice(f"this row is a total, and was left out{more}.", rows[0])
+            self.sheet.notice(f"rows of totals, like this one, were left out: {len(rows)} of them.", rows[0])
             self.rows = np.setdiff1d(self.rows, rows)
 
     def has_numbers(self, column: int) -> bool:

@@ -49,7 +49,7 @@ def sums_up(label: str, readings: Sequence[Floats], others: Floats) -> bool:
     )
     expected = statistic(np.nan_to_num(others), axis=0)
     # A saved table shows rounded numbers, and a line of totals may hold an average among its sums.
-    slack = 0.005 * np.abs(expected) + (0.5 * (readings[0] % 1 == 0) if statistic is np.mean else 0)
+    slack = 0.005 * np.abs(expected) + 0.5 * (readings[0] % 1 == 0) * (statistic is np.mean)
     agrees = np.any([np.abs(reading - expected) <= slack for reading in readings], axis=0)[given]
     return bool(agrees.mean() >= (0.5 if says_total(label) else 1))
 
@@ -73,7 +73,7 @@ def drop_total_rows(table: Table, key: int, columns: Sequence[int]) -> None:
     ordinary = ~np.isin(range(len(rows)), suspects)
     for index in suspects:
         label, row = labels[index].strip(), rows[index]
-        if not label and all(map(is_blank, table.cells[row, list(columns)])):
+        if not label and all(map(is_blank, table.cells[row, columns])):
             kept[index] = False  # only a note beside the table
             continue
         readings = [table.part([index]).guesses(columns, mark)[0] for mark in ".,"]
