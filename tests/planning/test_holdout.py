@@ -121,3 +121,20 @@ def test_a_holdout_file_in_other_units_is_refused(tmp_path, header, weight, caus
     (tmp_path / "new.csv").write_text(f"item,{header},Jan\nA,{weight},5,{weight}")
     with pytest.raises(InputError, match=cause):
         split(instance, tmp_path / "new.csv", print)
+
+
+@pytest.mark.parametrize("bins", [None, {"bin": ["van"], "capacity": [8]}])
+def test_a_holdout_file_that_states_no_prices_keeps_the_plans(tmp_path, bins):
+    items = {
+        "item": ["A", "B"],
+        "weight": [4, 4],
+        "profit": [5, -1],
+        "remove fee": ["never", 3],
+        "add fee": [1, 2],
+    }
+    (tmp_path / "new.csv").write_text("item,weight,profit,Jan\nB,4,-1,6\nA,4,5,3")
+    _, unseen = split(
+        from_tables(items, capacity=None if bins else 9, bins=bins), tmp_path / "new.csv", print
+    )
+    assert unseen.a.tolist() == [[3, 6]]
+    assert (unseen.remove_fee.tolist(), unseen.add_fee.tolist()) == ([[np.inf, 3]], [[1, 2]])

@@ -46,7 +46,7 @@ def decoded(data: bytes, encoding: str) -> str:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
         raise InputError(
             f"line {line} of the file is not in the encoding {encoding}: "
-            "save it as UTF-8, or give instance.encoding"
+            "save it as UTF-8. For the instance itself, instance.encoding may name its encoding"
         ) from None
     # A second save may double a byte-order mark or a carriage return, and DOS tools mark the file's end.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")

@@ -38,7 +38,9 @@ def read(
     encoding = None if encoding is None else checked_encoding(encoding)
     number = stand_in(capacity)
     with naming(path):
-        return with_capacity(_read(Path(path).expanduser(), number, encoding, Draws(omega, seed)), capacity)
+        return with_capacity(
+            read_as_stated(Path(path).expanduser(), number, encoding, Draws(omega, seed)), capacity
+        )
 
 
 def write(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -57,7 +59,8 @@ def write(instance: Instance, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: an instance is written as .json or .npz, or as an .xlsx workbook")
 
 
-def _read(path: Path, capacity: float | None, encoding: str | None, draws: Draws) -> Instance:
+def read_as_stated(path: Path, capacity: float | None, encoding: str | None, draws: Draws) -> Instance:
+    """`capacity` serves only if the file has none, or to choose among several."""
     from tssqkp.formats.tables import assembly, delimited, sources, workbook
 
     name = (path.resolve().name if path.is_dir() else path.stem).encode(errors="replace").decode()

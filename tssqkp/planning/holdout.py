@@ -5,21 +5,22 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
-from tssqkp.formats.capacities import number_or_share
-from tssqkp.formats.files import read
+from tssqkp.formats.capacities import number_or_share, with_capacity
+from tssqkp.formats.files import read_as_stated
 from tssqkp.formats.opening import naming
 from tssqkp.problem import limits
 from tssqkp.problem.checks import is_number, shown
 from tssqkp.problem.dates import oldest_first
 from tssqkp.problem.decisions import item_names, scenario_names
-from tssqkp.problem.drawing import held_out, with_cases_split
-from tssqkp.problem.formulation import AT_THE_END
+from tssqkp.problem.drawing import Draws, held_out, with_cases_split
+from tssqkp.problem.formulation import AT_THE_END, Formulation
 from tssqkp.problem.instance import Instance, formulation_of, restated, scenario_source, with_scenario_source
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
@@ -40,8 +41,10 @@ def split(instance: Instance, given: Given, notify: Callable[[str], None]) -> tu
         if isinstance(given, str) and _SHARE.fullmatch(given) and not os.path.exists(given):
             given, _ = number_or_share("the share", given)
         if isinstance(given, str | os.PathLike):
-            has_own = instance.limits[1:] or instance.bins
-            given = read(given, None if has_own else instance.capacity)
+            with naming(given):
+                given = read_as_stated(Path(given).expanduser(), instance.capacity, None, Draws())
+            if not (given.limits[1:] or given.bins):  # its capacities by scenario move with ours
+                given = with_capacity(given, instance.capacity)
         if isinstance(given, Instance):
             return instance, _with_scenarios_of(given, instance, notify)
         if not is_number(given) or not 0 < given < 1:
@@ -89,13 +92,13 @@ def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[st
         notify("The holdout has other planned weights or profits. Only its scenarios were used.")
     stated: dict[str, Any] = {"probabilities": theirs.probabilities, "profits": theirs.profits}
     for fee, matrix in (("add_fee", "T"), ("remove_fee", "R")):
-        # A file that states no fees must not lift ours, least of all a "never".
-        own = getattr(ours, fee)
-        is_shared = own is not None and len(own) == 1 and getattr(theirs, fee) is None
-        prices = getattr(theirs, matrix)
-        if ours.pairs_count == AT_THE_END:
-            prices = Matrices.of_diagonal(prices.diagonal)
-        stated |= {fee: own if is_shared else getattr(theirs, fee), matrix: prices}
+        # Prices that no scenario changes are the plan's terms. A file's defaults must not lift them.
+        if _varies(ours, fee, matrix) or _varies(theirs, fee, matrix):
+            own, its, prices = getattr(ours, fee), getattr(theirs, fee), getattr(theirs, matrix)
+            if ours.pairs_count == AT_THE_END:
+                prices = Matrices.of_diagonal(prices.diagonal)
+            is_kept = its is None and own is not None and len(own) == 1
+            stated |= {fee: own if is_kept else its, matrix: prices}
     stated["limits"] = tuple(
         limits.changed(own, a=its.a, scenario_capacities=its.scenario_capacities) for own, its in matched
     )
@@ -104,6 +107,11 @@ def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[st
     unseen = with_scenario_source(restated(instance, ours.changed(**stated)), scenario_source(other))
     unseen.scenarios = other.scenarios
     return unseen
+
+
+def _varies(model: Formulation, fee: str, matrix: str) -> bool:
+    fees = getattr(model, fee)
+    return len(getattr(model, matrix).diagonal) > 1 or (fees is not None and len(fees) > 1)
 
 
 def _check_unit(kind: str, ours: str | None, theirs: str | None, *, is_far: bool = False) -> None:
