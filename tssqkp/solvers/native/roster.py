@@ -103,4 +103,5 @@ ROSTER = (
     Entry("general.whole.WholeSearch", _general_waits),
     Entry("semidefinite.knapsack.SemidefiniteBound", _factor_waits, 0.35, 2, 0.003),
     Entry("semidefinite.scenarios.ScenarioBound", _lifting_waits, 0.35, 4, 0.02),
+    Entry("general.ceiling.Ceiling", lambda _: math.inf),
 )

@@ -95,12 +95,12 @@ class Blocks:
         self._factors = factors
         self.work = 0
         self.node_work = 4 * (variables + programs.weights.shape[1] + 50)
-        self._root_work = min(rows * (variables + rows), _MOST_ROOT_WORK)  # it has a pivot for many rows
+        self.root_work = min(rows * (variables + rows), _MOST_ROOT_WORK)  # it has a pivot for many rows
         self._block_work = 25.0 * self.node_work  # in the last search, on average
 
     def goal(self, nodes: float, step: float = 0.0) -> Goal:
         """With the effort of the root and about so many nodes."""
-        return Goal(int(min(self._root_work + nodes * self.node_work, 2**60)), step, -np.inf)
+        return Goal(int(min(self.root_work + nodes * self.node_work, 2**60)), step, -np.inf)
 
     def solve(
         self, job: Job, prices: Prices, goal: Goal, slack: Floats | float = 0.0, which: Integers | None = None

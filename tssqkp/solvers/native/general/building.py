@@ -148,6 +148,13 @@ def _has_pairs(model: Formulation) -> np.ndarray:
     return paired
 
 
+def entries(model: Formulation) -> int:
+    """About how many numbers one scenario's program has."""
+    pairs = sum(term.matrices.pair_count for term in model.terms)
+    limits = sum(len(row.items) for row in model.final.limits)
+    return model.n + 2 * pairs + limits + len(model.final.rules.items) + 14 * int(_has_pairs(model).sum())
+
+
 def has_recourse(model: Formulation) -> bool:
     """False if, after any decision, no final load is better than today's choice."""
     if not (model.addable.any() or model.removable.any()):

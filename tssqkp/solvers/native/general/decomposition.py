@@ -66,6 +66,8 @@ class Decomposition:
     @staticmethod
     def supports(model: Formulation) -> bool:
         """The others are better as one program, unless they are too large for its simplex."""
+        if model.omega * building.entries(model) > TUNING.most_entries:
+            return False
         return (model.omega > 1 and building.has_recourse(model)) or model.n > TUNING.many_items
 
     @property
@@ -149,7 +151,7 @@ class Decomposition:
             value, bound = yield from self._price(node, prices, slack)
             if node.bound <= self._rounding.cutoff:
                 break
-            if is_root and rounds % TUNING.trial_period == 0:
+            if rounds % TUNING.trial_period == 0:
                 yield from self._rounding.try_nearest(node.low, node.high, node.x)
             if not bound - value <= max(slack, 2 * (value - estimate)):
                 node.block_nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high

@@ -29,10 +29,11 @@ def relaxation_bounds(
     budget: Budget,
 ) -> Iterator[float]:
     """A bound after each turn, which also moves the two means. The first multipliers must sum to 0."""
-    steps = TUNING.dual_step * np.outer(dual.shares, dual.sizes)
+    sizes = TUNING.dual_step * dual.sizes
+    steps = np.outer(dual.shares, sizes)
     coupling = Coupling(dual.master.least[1:], dual.master.greatest[1:], steps, mean_multipliers, mean_x)
-    today = _first_iterate(dual.today.programs, TUNING.dual_step * dual.sizes[None])
-    later = _first_iterate(dual.scenarios.programs, steps)
+    today = _first_iterate(dual.today.programs, np.ones(1), sizes)
+    later = _first_iterate(dual.scenarios.programs, dual.shares, sizes)
     step_work = dual.today.node_work + len(steps) * dual.scenarios.node_work
     count = min(len(mean_x) ** 2, TUNING.relaxation_steps, TUNING.relaxation_work // step_work + 1)
     turn = TUNING.long_turn_work // step_work + 1
@@ -43,24 +44,20 @@ def relaxation_bounds(
         yield bound
 
 
-def _first_iterate(programs: Programs, item_sizes: Floats) -> Iterate:
-    """`item_sizes` are those of the items' multipliers, by program."""
+def _first_iterate(programs: Programs, shares: Floats, item_sizes: Floats) -> Iterate:
+    """All programs have the step lengths of their mean, each scaled by its share."""
     pattern = programs.pattern
-    weights = np.abs(programs.weights)
-    n = item_sizes.shape[1]
-    sizes = np.empty(programs.profit.shape)
-    sizes[:, :n] = item_sizes
-    sizes[:, n:] = item_sizes.mean(axis=1, keepdims=True)
-    lengths = np.maximum(_sums(weights, pattern.starts), 1e-9)
-    duals = _sums(sizes[:, pattern.variable] * (weights > 0), pattern.starts) / lengths
-    duals = np.minimum(duals, programs.price)
-    stiffness = _sums(duals[:, pattern.column_row] * weights[:, pattern.column_entry], pattern.column_starts)
-    stiffness[:, :n] += item_sizes
-    z, extrapolated = np.full((2, *sizes.shape), 0.5)
-    primal_step = 1 / np.maximum(stiffness, sizes / 100)
-    return Iterate(programs, z, extrapolated, primal_step, np.zeros(duals.shape), duals / lengths)
-
-
-def _sums(entries: Floats, starts: Integers) -> Floats:
-    running = np.hstack([np.zeros((len(entries), 1)), entries.cumsum(axis=1)])
-    return np.ascontiguousarray(np.maximum(running[:, starts[1:]] - running[:, starts[:-1]], 0))
+    variables = programs.profit.shape[1]
+    rows = programs.rhs.shape[1]
+    shares = shares[:, None]
+    weights = np.abs(programs.weights).mean(axis=0)
+    row = np.repeat(np.arange(rows), np.diff(pattern.starts))
+    sizes = np.pad(item_sizes, (0, variables - len(item_sizes)), "mean")
+    lengths = np.bincount(row, weights, rows) + 1e-9
+    duals = np.bincount(row, sizes[pattern.variable], rows) / lengths
+    duals = np.minimum(duals, (programs.price / shares).max(axis=0))
+    stiffness = np.bincount(pattern.variable, duals[row] * weights, variables) + sizes / 100
+    stiffness[: len(item_sizes)] += item_sizes
+    z, extrapolated = np.full((2, *programs.profit.shape), 0.5)
+    dual = np.zeros(programs.rhs.shape)
+    return Iterate(programs, z, extrapolated, 1 / (shares * stiffness), dual, shares * (duals / lengths))

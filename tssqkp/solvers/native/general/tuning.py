@@ -9,6 +9,8 @@ from dataclasses import dataclass
 class Tuning:
     many_items: int = 1500
     """With more, one program may be too large for the simplex, so the decomposition works beside it."""
+    most_entries: int = 20_000_000
+    """In all programs. More would take over a second to build, and gigabytes."""
     most_bytes: int = 1 << 28
     """For the columns in use, and again for what the open nodes keep."""
 
@@ -20,7 +22,7 @@ class Tuning:
     blocks_per_turn: int = 64
 
     # The linear relaxation
-    dual_step: float = 0.3
+    dual_step: float = 0.5
     """As a share of an item's size."""
     relaxation_steps: int = 3000
     relaxation_work: int = 5_000_000_000

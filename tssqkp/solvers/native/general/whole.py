@@ -68,14 +68,15 @@ class WholeSearch:
         self._open: list[_Node] = []
         self._dive = [_Node(-math.inf, 0, root)]
         """Nodes that go before the open ones, the last first."""
-        self._stalled_work = 0
+        self._stalled_work = 40 * self._blocks.root_work  # so that the first turn solves a usual root
         self.bound = math.inf
         self.work = 0
         self.nodes = 0
 
     @staticmethod
     def supports(model: Formulation) -> bool:
-        return model.omega == 1 or not building.has_recourse(model)
+        is_small = model.omega * building.entries(model) <= TUNING.most_entries
+        return is_small and (model.omega == 1 or not building.has_recourse(model))
 
     def close(self) -> None:
         pass
