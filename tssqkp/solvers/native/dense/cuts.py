@@ -16,7 +16,7 @@ import numpy as np
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.first_stage import FirstStage, free_part, packing_of, solve_first_stage
 from tssqkp.solvers.native.dense.knapsack import FREE
-from tssqkp.solvers.native.dense.surrogate import charge, duals
+from tssqkp.solvers.native.dense.surrogate import around, charge, duals
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
@@ -49,7 +49,7 @@ def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> 
         profit += abs(worth[i])
         total_weight += weight[i]
     if knapsack.width:
-        multipliers = duals(knapsack, packing, meter)
+        multipliers = duals(knapsack, around(packing, meter), meter)
         multipliers[0] = 0.0
         for i in range(size):
             worth[i] -= charge(knapsack, i, multipliers)

@@ -208,7 +208,11 @@ def _problem(stated: TwoStageKnapsack) -> Problem:
     omega, (weights, capacities) = len(stated.probabilities), stated.today.arrays
     allowed = (each.repeat(omega // len(each), axis=0) for each in (stated.addable, stated.removable))
     scenarios = Scenarios(
-        *stated.final.arrays, stated.gains.dense(omega), stated.losses.dense(omega), *allowed
+        *stated.final.arrays,
+        len(stated.final.limits),
+        stated.gains.dense(omega),
+        stated.losses.dense(omega),
+        *allowed,
     )
     has_side = stated.today.side_count or stated.final.side_count
     is_always_feasible = not has_side and stated.has_complete_recourse

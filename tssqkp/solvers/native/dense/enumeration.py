@@ -20,7 +20,7 @@ from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.dense.tangents import tangent
 from tssqkp.solvers.native.runtime.arrays import top_sum, top_sums
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
-from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, minimum, smallest, splat, store
+from tssqkp.solvers.native.runtime.lanes import LANES, load, minimum, smallest, splat, store
 from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import matrix, records, vector
@@ -55,17 +55,27 @@ class Enumeration(NamedTuple):
     residual: Floats  # Lᵀ(v − point)
     gain: Floats  # each item's priced worth beside the picked ones
     plane: Floats  # that, and its half of the best pairs that the missing items could bring
-    slack: Floats  # of each constraint, if every move that frees some of it is made
+    slack: Floats  # of each constraint, with the least use by the moves outside the side
+    freed: Floats  # [item]: the least that the items below it can use of each constraint
 
 
 @kernel
 def start_enumeration(
-    knapsack: Knapsack, side: Side, k: int, price: float, heaviest: float, until: int, meter: Meter
+    knapsack: Knapsack,
+    side: Side,
+    k: int,
+    price: float,
+    heaviest: float,
+    others: Floats,
+    until: int,
+    meter: Meter,
 ) -> Enumeration:
+    """`others` is the least that the moves outside the side use of each constraint."""
     size, items, width = side.size, side.items, knapsack.width
     residual = matrix(meter, k + 1, size, 0.0)
     gain = matrix(meter, k + 1, size, 0.0)
     slack = matrix(meter, k + 1, width, 0.0)
+    freed = matrix(meter, size + 1, width, 0.0)
     status = records(meter, (1,), STATUS)
     status[0].heaviest = heaviest
     status[0].until = until
@@ -77,13 +87,16 @@ def start_enumeration(
             store(residual, (0, j), load(residual, (0, j)) - load(side.factor, (i, j)) * items.point[i])
     top_sums(items.slope, size, k, side.sums)
     for row in range(0, width, LANES):
-        room = load(knapsack.usage, (knapsack.size, row))
-        for move in range(knapsack.size):
-            room -= minimum(load(knapsack.usage, (move, row)), 0.0)
-        store(slack, (0, row), room)
+        store(slack, (0, row), load(knapsack.usage, (knapsack.size, row)) - load(others, row))
+        for i in range(size):
+            store(
+                freed,
+                (i + 1, row),
+                load(freed, (i, row)) + minimum(load(knapsack.usage, (side.moves[i], row)), 0.0),
+            )
     spend(meter, 500 + size * (40 + width // 4))
     levels, plane = records(meter, (k + 1,), _LEVEL), matrix(meter, k + 1, size, 0.0)
-    return Enumeration(status, vector(meter, width, 0.0), levels, residual, gain, plane, slack)
+    return Enumeration(status, vector(meter, width, 0.0), levels, residual, gain, plane, slack, freed)
 
 
 @kernel
@@ -114,7 +127,7 @@ def next_set(knapsack: Knapsack, side: Side, sets: Enumeration, floor: float, me
                 continue
             if knapsack.width:
                 work += knapsack.width // 2
-                if not _take_slack(knapsack, sets, depth, side.moves[item]):
+                if not _take_slack(knapsack, sets, np.int64(depth), np.int64(item), side.moves[item]):
                     continue
             levels[depth].item = item
             levels[depth].concave_bound = bound
@@ -149,13 +162,13 @@ def next_set(knapsack: Knapsack, side: Side, sets: Enumeration, floor: float, me
 
 
 @inlined
-def _take_slack(knapsack: Knapsack, sets: Enumeration, depth: np.uint64, move: int) -> bool:
+def _take_slack(knapsack: Knapsack, sets: Enumeration, depth: int, item: int, move: int) -> bool:
     """Work out the next depth's slack. False if no feasible set has this move beside the picks."""
     least = splat(0.0)
     for row in range(0, knapsack.width, LANES):
-        slack = load(sets.slack, (np.int64(depth), row)) - maximum(load(knapsack.usage, (move, row)), 0.0)
-        store(sets.slack, (np.int64(depth) + 1, row), slack)
-        least = minimum(least, slack)
+        slack = load(sets.slack, (depth, row)) - load(knapsack.usage, (move, row))
+        store(sets.slack, (depth + 1, row), slack)
+        least = minimum(least, slack - load(sets.freed, (item, row)))
     return smallest(least) >= 0
 
 

@@ -32,7 +32,7 @@ from tssqkp.solvers.native.dense.local_search import (
     is_feasible,
     repair,
 )
-from tssqkp.solvers.native.dense.surrogate import weigh_by_surrogate
+from tssqkp.solvers.native.dense.surrogate import around, weigh_by_surrogate
 from tssqkp.solvers.native.runtime.arrays import FEATHER, ascending
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.margins import STEP_SLACK
@@ -177,7 +177,7 @@ def free_part(
         rows[constraints] = row
         rooms[constraints] = room
         constraints += row == 0 or greatest > room
-    knapsack, pairs = blank_knapsack(meter, size, constraints), 0
+    knapsack, pairs = blank_knapsack(meter, size, constraints, constraints), 0
     for place in range(size):
         i = items[place]
         for other in range(size):
@@ -218,7 +218,8 @@ def _good_packing(free: FreePart, x: Decision, effort: int, meter: Meter) -> tup
     fill(knapsack, packing, limits, nothing)
     descend(knapsack, packing, limits, meter)
     if knapsack.width:
-        limits, _ = _fitting(knapsack, weigh_by_surrogate(knapsack, packing, meter), limits, meter)
+        room, _ = weigh_by_surrogate(knapsack, packing, around(packing, meter), meter)
+        limits, _ = _fitting(knapsack, room, limits, meter)
     if is_feasible(knapsack, packing, limits):
         explore(knapsack, packing, limits, effort, meter)
         packing.totals[0].value = value_of(knapsack, packing.chosen)

@@ -24,6 +24,7 @@ class Knapsack(NamedTuple):
 
     size: int
     width: int  # the columns of `usage` to check, in whole lanes. It is 0 if there is only one constraint.
+    priced: int  # how many constraints, from the first on, the bounds take account of
     pair: Floats
     linear: Floats
     weight: Floats
@@ -64,11 +65,11 @@ def just_above(value: float) -> float:
 
 
 @kernel
-def blank_knapsack(meter: Meter, size: int, constraints: int) -> Knapsack:
+def blank_knapsack(meter: Meter, size: int, constraints: int, priced: int) -> Knapsack:
     width = padded(constraints) if constraints > 1 else 0
     pair = matrix(meter, size, size, 0.0)
     usage = matrix(meter, size + 1, constraints, 0.0)
-    return Knapsack(size, width, pair, vector(meter, size, 0.0), vector(meter, size, 0.0), usage)
+    return Knapsack(size, width, priced, pair, vector(meter, size, 0.0), vector(meter, size, 0.0), usage)
 
 
 @kernel

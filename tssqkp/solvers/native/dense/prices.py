@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.dense.knapsack import Moves
+from tssqkp.solvers.native.dense.knapsack import Knapsack, Moves
 from tssqkp.solvers.native.dense.local_search import Packing
 from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.arrays import FEATHER
@@ -30,14 +30,21 @@ class Multipliers(NamedTuple):
 
 
 @kernel
-def new_multipliers(moves: Moves, room: float, plan: Packing, meter: Meter) -> Multipliers:
-    knapsack, profit, weight, widest = moves.knapsack, 0.0, FEATHER, room
+def likely_price(knapsack: Knapsack, plan: Packing) -> float:
+    profit, weight = 0.0, FEATHER
     for move in range(knapsack.size):
         if plan.chosen[move] or plan.totals[0].count == 0:
-            profit, weight = profit + abs(plan.gain[move]), weight + abs(knapsack.weight[move])
+            profit += abs(plan.gain[move])
+            weight += abs(knapsack.weight[move])
+    return profit / weight
+
+
+@kernel
+def new_multipliers(moves: Moves, room: float, estimate: float, meter: Meter) -> Multipliers:
+    knapsack, widest = moves.knapsack, room
     prices, credit = vector(meter, LANES, 0.0), vector(meter, LANES, 0.0)
     for p in range(LANES):
-        prices[p] = _LADDER[p] * profit / weight
+        prices[p] = _LADDER[p] * estimate
     earned = load(prices, 0) * room
     for move in range(moves.reliefs_from, knapsack.size):
         widest -= knapsack.weight[move]

@@ -22,7 +22,7 @@ from tssqkp.solvers.native.dense.local_search import (
     flip,
     repair,
 )
-from tssqkp.solvers.native.dense.surrogate import weigh_by_surrogate
+from tssqkp.solvers.native.dense.surrogate import around, weigh_by_surrogate
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter, spend
@@ -42,8 +42,8 @@ def solve_recourse(moves: Moves, effort: int, enough: float, meter: Meter) -> tu
         copy_packing(trial, plan)
         descend(knapsack, trial, Limits(room, 0, knapsack.size), meter)
         _adopt_within_counts(moves, plan, trial)
-    if knapsack.width:
-        room = weigh_by_surrogate(knapsack, plan, meter)
+    if knapsack.priced > 1:
+        room, _ = weigh_by_surrogate(knapsack, plan, around(plan, meter), meter)
     is_large = max(moves.removals_from, moves.reliefs_from - moves.removals_from) > _EXPLORED
     if is_feasible and is_large and upper > plan.totals[0].value:
         copy_packing(trial, plan)

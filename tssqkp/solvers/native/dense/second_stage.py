@@ -21,6 +21,7 @@ _OUTLIER = 2.5  # times the mean penalty of a pair
 class Scenarios(NamedTuple):
     weights: Floats  # [scenario, constraint, item]. The first constraint has none that is negative.
     capacities: Floats
+    limits: int  # how many constraints come before the rules
     T: Floats
     R: Floats
     addable: NDArray[np.bool_]
@@ -87,7 +88,7 @@ def moves_of(
         if has_relief and penalties[i] > 0:
             items[size] = i
             size += 1
-    knapsack = blank_knapsack(meter, size, len(weights))
+    knapsack = blank_knapsack(meter, size, len(weights), scenarios.limits)
     _copy_profits(knapsack, items, 0, additions, scenarios.T[scenario], 1.0)
     _copy_profits(knapsack, items, additions, reliefs_from, scenarios.R[scenario], -1.0)
     if has_tau:
