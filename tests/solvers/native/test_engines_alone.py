@@ -16,6 +16,7 @@ from tssqkp.solvers.native.sparse.driver import SparseSearch
 from tssqkp.solvers.native.sparse.planner import SparsePlanner
 
 N, SEEDS = 7, 30
+FIRM = {"add_fee": np.full(N, np.inf), "remove_fee": np.full(N, np.inf), "T": None, "R": None}
 
 
 def drawn(seed, *features, omega=3):
@@ -38,8 +39,12 @@ def without_recourse(seed, *features):
     case = brute_force.draw(seed, features, N, 2)
     for limit in case["limits"]:
         limit["a"] = np.tile(limit["w"], (2, 1))
-    never = np.full(N, np.inf)
-    return case | {"add_fee": never, "remove_fee": never, "T": None, "R": None}
+    return case | FIRM
+
+
+def with_conflicts(seed):
+    groups = [np.random.default_rng([seed, k]).permutation(N)[: 2 + k % 2].tolist() for k in range(3)]
+    return drawn(seed) | {"rules": [{"rule": "at most", "items": items, "count": 1} for items in groups]}
 
 
 def without_pairs(case):
@@ -57,6 +62,8 @@ KINDS = {
     "everything": lambda seed: drawn(seed, "limits", "booking", "rules", "profits", "fees", "never"),
     "items that lose": lambda seed: brute_force.draw(seed, ("rules", "fees"), N, 2),
     "rules and no recourse": lambda seed: without_recourse(seed, "limits", "rules"),
+    "firm orders": lambda seed: drawn(seed, "capacities") | FIRM,
+    "many conflicts": with_conflicts,
     "plain knapsack": lambda seed: without_pairs(without_recourse(seed)),
 }
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -110,6 +110,11 @@ class TwoStageKnapsack:
     def reduced(self) -> TwoStageKnapsack:
         """Without its scenarios if they have no recourse."""
         return self if self.has_recourse else self.of_one_stage(self.profits, self.today)
+
+    @cached_property
+    def recourse(self) -> TwoStageKnapsack:
+        """Without today's rows, for a decision that is given."""
+        return replace(self, today=Stage((), _NO_RULES, 1, self.profits.n))
 
     def scenarios_for(self, which: Integers) -> Integers:
         """Its scenarios that stand for these of the model. Where nothing can change, one stands for all."""

@@ -42,6 +42,7 @@ Task = tuple[Integers, Requests, bool, bool]
 _NO_POOL = new_pool(0)
 _LEAST_TURN = 10_000_000
 _WORTH_SHARING, _NEVER = 600_000, 1 << 62  # less work than the first is done before another thread has woken
+_MANY_CONFLICTS, _CONFLICT_LOSS = 0.05, 4  # of all pairs, and in greatest pairs
 # Side constraints are held as arrays: so many entries today, and in each scenario.
 _MOST_ENTRIES, _MOST_FINAL_ENTRIES = 300_000, 5000
 
@@ -98,6 +99,8 @@ class DenseSearch:
         self._job, self._incumbent, self._Q = job, incumbent, problem.Q
         if problem.Q.min() < 0 and stated.is_plain:
             problem = problem._replace(Q=_without_prohibitive_losses(problem.Q, job.low))
+        if stated.today.side_count:
+            problem = problem._replace(Q=_with_conflicts_penalised(problem))
         hint = incumbent.x if job.hint is None else job.hint
         self._search = _Search(problem, job.low, job.high, hint if memory is NO_MEMORY else None, memory)
         keeps = job.model.omega == 1 and n <= SEARCHED and job.executor is None and job.low is None
@@ -149,8 +152,7 @@ class DensePlanner:
     def supports(model: Formulation) -> bool:
         if not model.has_arrays or not is_two_stage_knapsack(model):
             return False
-        problem = two_stage_knapsack(model)
-        return max(problem.today.side_count, problem.final.side_count) * model.n <= _MOST_FINAL_ENTRIES
+        return two_stage_knapsack(model).final.side_count * model.n <= _MOST_FINAL_ENTRIES
 
     def raise_effort(self) -> None:
         self._effort = min(6 * max(self._effort, self._cost), 1 << 50)
@@ -220,6 +222,19 @@ def _problem(stated: TwoStageKnapsack) -> Problem:
     return Problem(Q, weights[0], capacities[0], stated.probabilities, scenarios, is_always_feasible)
 
 
+def _with_conflicts_penalised(problem: Problem) -> Floats:
+    """Two items that each fill over half of a constraint are never both taken, so their pair may lose.
+
+    That tells the bounds of the conflicts. A few such losses would only be outliers, which loosen them.
+    """
+    Q, weights = problem.Q, problem.weights
+    fills_half = (2 * weights > problem.capacities[:, None]) & (weights.min(axis=1, keepdims=True) >= 0)
+    conflicts = (fills_half.T @ (1.0 * fills_half) > 0) & ~np.eye(len(Q), dtype=bool)
+    if conflicts.mean() < _MANY_CONFLICTS:
+        return Q
+    return frozen(np.where(conflicts, -_CONFLICT_LOSS * np.triu(Q, 1).max(), Q))
+
+
 def _without_prohibitive_losses(Q: Floats, low: Decision | None) -> Floats:
     """A loss such as 1e30 for "never together" would drown the other profits in any sum that it entered.
 
@@ -269,7 +284,7 @@ def _shrinking_blocks(count: int, workers: int) -> list[slice]:
 def _bracket_block(instance: Instance, task: Task, budget: Budget) -> tuple[np.ndarray, Decision]:
     which, requests, with_plans, at_once = task
     # The copies are writable. Arrays from another process are not, and Numba would compile anew for them.
-    stated = two_stage_knapsack(formulation_of(instance))
+    stated = two_stage_knapsack(formulation_of(instance)).recourse
     batch = new_batch(
         stated.scenarios_for(which), Requests._make(array.copy() for array in requests), with_plans
     )

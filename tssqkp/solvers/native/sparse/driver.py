@@ -19,7 +19,7 @@ from tssqkp.solvers.native.sparse import incumbents
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, first_iterate
 from tssqkp.solvers.native.sparse.subtree import STALLED, Nodes, least_gain
-from tssqkp.solvers.native.sparse.tasks import Explored, ModelHandle, Subtree, TabuSearch, copied, run_task
+from tssqkp.solvers.native.sparse.tasks import Explored, ModelHandle, Subtree, copied, run_task
 from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
 _MEMORY = 150_000_000  # bytes of open nodes. Past it the search goes depth first, which needs little.
@@ -48,7 +48,7 @@ class SparseSearch:
             low, high = self._copies.counts(job.low), self._copies.counts(job.high)
         self._root = self._nodes = Nodes.of_range(low, high)
         self._iterate, self._reduced = first_iterate(model), np.zeros(model.n)
-        self.bound, self.work, self._walked, self._improved_at = math.inf, 0, 0, 0
+        self.bound, self.work = math.inf, 0
         lanes = model.today
         self.step_work = (
             50 * model.n + 20 * model.first_pairs + (12 * model.n + 3 * len(model.later_pairs)) * lanes
@@ -130,9 +130,13 @@ class SparseSearch:
         subtrees = [
             Subtree(own, self._incumbent.value, _NODE_PERIOD, _EFFORT, allowance, level) for own in dealt
         ]
-        tasks = [
-            (handle, self._iterate, each) for each in (*subtrees, *self._heuristics(allowance, random, turn))
-        ]
+        value = self._incumbent.value
+        if turn % 2 == 0 and value > -math.inf and self.model.n > incumbents.MOST_FREED:
+            # The nodes that this search around the incumbent leaves are covered by the tree.
+            counts = self._copies.counts(self._incumbent.x)
+            around = incumbents.neighbourhood(self.model, self._root, counts, self._reduced, random)
+            subtrees.append(Subtree(around, value, _NODE_PERIOD, _EFFORT, allowance))
+        tasks = [(handle, self._iterate, subtree) for subtree in subtrees]
         if job.executor is None or large or allowance < _WORTH_SHARING:
             answers: list[Explored | None] = [run_task(job.instance, task, job.budget) for task in tasks]
         else:
@@ -152,25 +156,6 @@ class SparseSearch:
             best, others, level = order[-count:], order[:-count], -math.inf
         return [nodes.rows(best[first::count][::-1]) for first in range(count)], nodes.rows(others), level
 
-    def _heuristics(
-        self, allowance: int, random: np.random.RandomState, turn: int
-    ) -> Iterator[Subtree | TabuSearch]:
-        """Searches around the incumbent. The nodes that they leave are covered by the tree."""
-        if (value := self._incumbent.value) == -math.inf:
-            return
-        counts = self._copies.counts(self._incumbent.x)
-        if turn % 2 == 0 and self.model.n > incumbents.MOST_FREED:
-            around = incumbents.neighbourhood(self.model, self._root, counts, self._reduced, random)
-            yield Subtree(around, value, _NODE_PERIOD, _EFFORT, allowance)
-        if (
-            self.model.omega == 0
-            and not len(self.model.entries)
-            and self._walked < self._improved_at + self.work // 8
-        ):
-            self._walked += 2 * allowance
-            for seed in random.randint(1, 2**30, 2).tolist():
-                yield TabuSearch(self._root, counts, seed, allowance)
-
     def _run(
         self, iterate: Iterate, nodes: Nodes, period: int, budget: Budget | None = None, effort: int = _EFFORT
     ) -> Explored:
@@ -183,5 +168,4 @@ class SparseSearch:
     def _absorb(self, explored: Explored) -> None:
         self.work += explored.work
         if explored.value > self._incumbent.value:
-            self._improved_at = self.work
             self._incumbent.offer(self._copies.decision(explored.found.best), explored.value)

@@ -63,7 +63,7 @@ def _plan_block(
     instance: Instance, task: tuple[Integers, Decision, int, bool], budget: Budget
 ) -> tuple[Floats, Floats, Decision]:
     which, x, retries, at_once = task
-    model, copies = build(two_stage_knapsack(formulation_of(instance)), x, which)
+    model, copies = build(two_stage_knapsack(formulation_of(instance)).recourse, x, which)
     counts = copies.counts(x)
     leaf = Subtree(Nodes.of_range(counts, counts), -math.inf, _PERIOD, _EFFORT)
     leaf.nodes.marks["retries"] = retries
