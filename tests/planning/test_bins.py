@@ -75,3 +75,9 @@ def test_replan_says_what_to_move_and_where(command, lorries):
     words = "replan", "week.xlsx", "decision=week-decision.xlsx", "actual=day.csv", "out=day.xlsx"
     assert re.search("large +A, B\n.*move +B from large to small/blue\n", command(*words).out, re.S)
     assert workbook("day.xlsx")["changes"][1:] == [["B", "move", "small/blue"]]
+
+
+def test_a_generated_family_with_bins_has_fresh_scenarios_and_replications(command):
+    size = "instance=rooms", "n=4", "instance.bins=2", "omega=3"
+    printed = command("analyze", *size, "fresh_scenarios=20", "replications=2", "include=1").out
+    assert "(20 draws)" in printed and "in 2 replications of 3 scenarios" in printed

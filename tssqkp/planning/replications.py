@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from statistics import fmean
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError, TssqkpError
@@ -30,7 +30,7 @@ from tssqkp.solvers.native.solver import NativeSolver
 
 def estimate_gap(
     instance: Instance,
-    x: ArrayLike,
+    x: Any,
     draw: Callable[[int], Instance],
     *,
     replications: int = 20,

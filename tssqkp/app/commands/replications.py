@@ -70,7 +70,7 @@ def with_replications(
     try:
         estimate = estimate_gap(
             instance,
-            analysis.x,
+            analysis.bins or analysis.x,
             draw,
             replications=config["replications"],
             include=analysis.include,
