@@ -21,7 +21,7 @@ from tssqkp.problem.decisions import checked_decision, scenario_names
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, placed, placements_of
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.signals import interruptible
-from tssqkp.solvers.native.solver import NativeSolver, tidied
+from tssqkp.solvers.native.solver import NativeSolver, prepare_for, tidied
 from tssqkp.solvers.protocol import RecoursePlans, Solver, takes
 
 
@@ -55,7 +55,7 @@ def evaluate(
     """
     decision, variables = checked_decision(instance, x), placed(instance)
     executor = executor or LocalExecutor()
-    start(NativeSolver(), executor)
+    start(instance, NativeSolver(), executor)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), Observer())
     with interruptible(context.budget):
         found = score_feasible("x", variables, decision, context)
@@ -81,9 +81,12 @@ def final_loads(instance: Instance, evaluation: Evaluation) -> Decision:
     return evaluation.x + tidied(instance, evaluation.x, evaluation.added - evaluation.removed)
 
 
-def start(solver: Solver, executor: Executor, announce: Callable[[str], None] | None = None) -> None:
+def start(
+    instance: Instance, solver: Solver, executor: Executor, announce: Callable[[str], None] | None = None
+) -> None:
     """Get the solver, the kernels that score and the workers ready, before the clock starts."""
     _prepare(solver, announce)
+    prepare_for(instance, announce)
     executor.start(partial(_prepare, solver))
 
 

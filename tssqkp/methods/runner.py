@@ -118,7 +118,7 @@ def solve(
     with abandonable():
         variables = tightened(placed(instance))
         method.prepare(variables)
-        start_up(solver, executor, observer.on_notice)
+        start_up(instance, solver, executor, observer.on_notice)
 
     job = checkpoint and (instance.hash, __version__, _settings(method), _settings(solver), request.identity)
     saving = Checkpoint(checkpoint, repr(job))

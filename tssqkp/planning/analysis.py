@@ -116,7 +116,7 @@ def analyze(
         request.check("the decision", x, placed(seen))
     sample = _checked_fresh(seen, draws_that_fit(seen) * sensitivity if fresh is None else fresh)
     executor = executor or LocalExecutor()
-    start_up(NativeSolver(), executor, observer.on_notice)
+    start_up(instance, NativeSolver(), executor, observer.on_notice)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record, request=request)
 
     done = None

@@ -93,7 +93,7 @@ def replan(
     x = listed_decision(bins_of(instance, x) or x, day)  # with bins, the day may have other variables
     for notice in day.notices:
         record.on_notice(notice)
-    start(NativeSolver(), executor, (observer or Observer()).on_notice)
+    start(instance, NativeSolver(), executor, (observer or Observer()).on_notice)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record)
     problem = _after_booking(placed(day))
     with interruptible(context.budget):

@@ -55,7 +55,7 @@ def estimate_gap(
     executor, record = executor or LocalExecutor(), Record(observer or Observer())
     request = Request.of(placed(instance), include=include, exclude=exclude)
     request.check("x", decision, placed(instance))
-    start(NativeSolver(), executor, record.on_notice)
+    start(instance, NativeSolver(), executor, record.on_notice)
     budget, found = checked_budget(time_limit), []
     record.on_phase("replications")
     with interruptible(budget):

@@ -10,7 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,8 @@ from numba.core import event
 
 from tssqkp.budget import Budget
 from tssqkp.executors.cores import available_cores
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.bins import Bin
+from tssqkp.problem.instance import Instance, placed
 from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.dense.rounds import advance
 from tssqkp.solvers.native.engine import Incumbent, Job
@@ -31,10 +32,7 @@ from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.local.annealing import anneal
 from tssqkp.solvers.native.local.driver import LocalSearch
 from tssqkp.solvers.native.sparse.driver import SparseSearch
-from tssqkp.solvers.native.sparse.model import first_iterate
-from tssqkp.solvers.native.sparse.subtree import Nodes, explore
-from tssqkp.solvers.native.sparse.tabu import tabu_search
-from tssqkp.solvers.native.sparse.tasks import TabuSearch
+from tssqkp.solvers.native.sparse.subtree import explore
 
 _COMPILING = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
 _DAMAGED = "The compiled solver in {} was damaged, and is made again."
@@ -61,9 +59,28 @@ def load(announce: Callable[[str], None] | None) -> None:
                 _mending(extend, _use_states, compilation.announce)
                 _mending(anneal, _use_local, compilation.announce)
             _mending(explore, _use_sparse, compilation.announce)
-            _mending(tabu_search, _use_tabu, compilation.announce)
             _mending(price, _use_pricing, compilation.announce)
         _loaded.set()
+
+
+def load_bins(announce: Callable[[str], None] | None) -> None:
+    """Only a model with bins needs these kernels and SciPy, so they are loaded apart."""
+    from tssqkp.solvers.native.bins.descent import descend
+    from tssqkp.solvers.native.bins.driver import BranchAndPrice
+    from tssqkp.solvers.native.bins.knapsack import fill
+
+    def use() -> None:
+        instance = placed(Instance(capacity=1, w=[1, 1], Q=[1, 2], a=[[1, 1]], bins=[Bin("1"), Bin("2")]))
+        with closing(
+            BranchAndPrice(Job(instance, Budget()), Incumbent(np.zeros(instance.n, np.int8)))
+        ) as engine:
+            engine.advance()
+            engine.advance()
+
+    with _lock, _collecting_rarely():
+        for entry in (fill, descend):
+            if not entry.signatures:  # type: ignore[attr-defined]
+                _mending(entry, use, announce or (lambda _: None))
 
 
 def _use_local() -> None:
@@ -81,11 +98,6 @@ def _use_dense() -> None:
 
 def _use_sparse() -> None:
     SparseSearch(*_smallest()).advance()
-
-
-def _use_tabu() -> None:
-    model, none = SparseSearch(*_smallest()).model, np.zeros(1)
-    TabuSearch(Nodes.of_range(none, none), none, 1, 0).run(model, first_iterate(model), Budget())
 
 
 def _use_pricing() -> None:
@@ -106,7 +118,6 @@ def _use_states() -> None:
 
 def _use_others() -> None:
     _use_sparse()
-    _use_tabu()
     _use_pricing()
 
 

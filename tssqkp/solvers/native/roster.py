@@ -58,7 +58,7 @@ def _is_integer_program(model: Formulation) -> bool:
 
 
 def _dense_waits(model: Formulation) -> float:
-    if _is_integer_program(model):
+    if _is_integer_program(model) or model.bin_of is not None:
         return math.inf
     if not _has_few_pairs(model):
         return 0
@@ -68,7 +68,7 @@ def _dense_waits(model: Formulation) -> float:
 
 
 def _sparse_waits(model: Formulation) -> float:
-    if _is_integer_program(model):
+    if _is_integer_program(model) or model.bin_of is not None:
         return math.inf
     if _has_few_pairs(model):
         return 0
@@ -77,7 +77,9 @@ def _sparse_waits(model: Formulation) -> float:
 
 
 def _general_waits(model: Formulation) -> float:
-    """It bounds rows and frustrated cycles best, so long as there are few pairs."""
+    """It bounds rows and frustrated cycles best, so long as there are few pairs and no bins."""
+    if model.bin_of is not None:
+        return _SET_UP if model.n <= _MANY_ITEMS else 30 * _SET_UP
     if not model.is_one_knapsack:
         return _SET_UP if _pair_count(model) <= 2 * model.n else 30 * _SET_UP
     is_small = model.omega * model.scenario_size <= _MOST_GENERAL
@@ -85,7 +87,7 @@ def _general_waits(model: Formulation) -> float:
 
 
 def _factor_waits(model: Formulation) -> float:
-    return 60 * _SET_UP if model.n >= _MANY_ITEMS and _pair_count(model) else math.inf
+    return 20 * _SET_UP if model.n >= _MANY_ITEMS and _pair_count(model) else math.inf
 
 
 def _lifting_waits(model: Formulation) -> float:
@@ -96,12 +98,17 @@ def _lifting_waits(model: Formulation) -> float:
 
 
 ROSTER = (
-    Entry("linear.driver.DynamicProgramme", lambda _: 0, greatest_share=math.inf),
+    Entry("bins.driver.BranchAndPrice", lambda model: math.inf if model.bin_of is None else 0),
+    Entry(
+        "linear.driver.DynamicProgramme",
+        lambda model: math.inf if model.first_stage.pair_count else 0,
+        greatest_share=math.inf,
+    ),
     Entry("dense.driver.DenseSearch", _dense_waits, 0.35, is_precise=False),
     Entry("sparse.driver.SparseSearch", _sparse_waits, 0.15, is_precise=False),
     Entry("general.decomposition.Decomposition", _general_waits),
     Entry("general.whole.WholeSearch", _general_waits),
-    Entry("semidefinite.knapsack.SemidefiniteBound", _factor_waits, 0.35, 2, 0.003),
+    Entry("semidefinite.knapsack.SemidefiniteBound", _factor_waits, 0.15, 2, 0.003),
     Entry("semidefinite.scenarios.ScenarioBound", _lifting_waits, 0.35, 4, 0.02),
     Entry("general.ceiling.Ceiling", lambda _: math.inf),
 )

@@ -78,6 +78,14 @@ class HeuristicSolver:
         return Solution(x, value, math.inf, optimal=False, exhausted=not budget.expired)
 
 
+def prepare_for(instance: Instance, announce: Callable[[str], None] | None = None) -> None:
+    """Load what only some models need, before the clock starts."""
+    if "bins" in instance.extensions:
+        from tssqkp.solvers.native.loading import load_bins
+
+        load_bins(announce)
+
+
 def recourse_plans(instance: Instance, x: Decision, loads: Decision | None = None) -> RecoursePlans:
     """For a decision that keeps today's rows. They begin from the `loads` that are legal."""
     from tssqkp.solvers.native.plans import plans_for

@@ -1,4 +1,4 @@
-"""Handing subtrees and tabu searches to the kernels, here or on a worker."""
+"""Handing subtrees to the kernels, here or on a worker."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from tssqkp.solvers.native.runtime.meter import metered
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.model import Iterate, Model, scratch_doubles
 from tssqkp.solvers.native.sparse.subtree import SEARCH, Found, Nodes, explore
-from tssqkp.solvers.native.sparse.tabu import tabu_search
 from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 _MOST_NEW_NODES, _MOST_NEW_ENTRIES = 4000, 4_000_000
@@ -39,7 +38,10 @@ class Subtree(NamedTuple):
 
     def run(self, model: Model, iterate: Iterate, budget: Budget, with_plans: bool = False) -> Explored:
         """The iterate moves."""
-        count, found = len(self.nodes.marks), _nothing_found(model.n, model.omega * with_plans)
+        count, n, omega = len(self.nodes.marks), model.n, model.omega * with_plans
+        found = Found(
+            np.zeros(n), np.zeros(n), np.full(omega, -np.inf), np.full(omega, np.inf), np.zeros((omega, 2, n))
+        )
         rows = count + (min(_MOST_NEW_NODES, 4 + _MOST_NEW_ENTRIES // model.n) if self.allowance else 1)
         nodes = Nodes._make(np.empty((rows, *each.shape[1:]), each.dtype) for each in self.nodes)
         nodes.low[:count], nodes.high[:count], nodes.marks[:count] = self.nodes
@@ -48,28 +50,6 @@ class Subtree(NamedTuple):
             explore(model, iterate, search, nodes, found, meter)
         left = nodes.rows(np.arange(-search["deferred"], search["open"]))
         return Explored(left, float(search["incumbent"]), found, int(meter["work"]))
-
-
-class TabuSearch(NamedTuple):
-    """Within one node, which it leaves as it is."""
-
-    nodes: Nodes
-    start: np.ndarray
-    seed: int
-    allowance: int
-
-    def run(self, model: Model, _: Iterate, budget: Budget) -> Explored:
-        found, low, high = _nothing_found(model.n), self.nodes.low[0] * 1.0, self.nodes.high[0] * 1.0
-        found.best[:] = self.start
-        with metered(budget, scratch_doubles(model)) as meter:
-            value = tabu_search(model, low, high, found.best, self.seed, self.allowance, meter)
-        return Explored(self.nodes, value, found, int(meter["work"]))
-
-
-def _nothing_found(n: int, omega: int = 0) -> Found:
-    return Found(
-        np.zeros(n), np.zeros(n), np.full(omega, -np.inf), np.full(omega, np.inf), np.zeros((omega, 2, n))
-    )
 
 
 def copied(iterate: Iterate) -> Iterate:
@@ -100,7 +80,7 @@ class ModelHandle:
         return last[1]
 
 
-Task = tuple[ModelHandle, Iterate, Subtree | TabuSearch]
+Task = tuple[ModelHandle, Iterate, Subtree]
 
 
 def run_task(instance: Instance, task: Task, budget: Budget) -> Explored:
