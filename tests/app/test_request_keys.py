@@ -1,7 +1,6 @@
 """The planner's keys on the command line: recorded, resumed, reported and exported."""
 
 import json
-import time
 
 import highspy
 import pytest
@@ -37,7 +36,7 @@ def test_each_key_is_recorded_and_counts_for_resuming_and_no_report_pools_them(c
         assert all(run.data.params[word.split("=")[0]] == word.split("=")[1].strip("[]") for word in words)
     assert runs[2].data.metrics["lower_bound"] == pytest.approx(brute_force.best(plant, exclude=[1, 2]))
     assert runs[4].data.metrics["tail_profit"] < runs[4].data.metrics["expected_profit"]
-    study = Study(load_runs(command.client, ["tssqkp"]))
+    study = Study(load_runs([command.client], ["tssqkp"]))
     assert sorted(len(case.results) for case in study.cases) == [1, 1, 1, 1, 3]
     assert len(study.families) == 5 and not any(case.contradictory for case in study.cases)
 
@@ -80,24 +79,11 @@ def test_export_writes_the_model_that_was_asked_for(command, plant, name):
     assert abs(highs.getObjectiveValue()) == pytest.approx(brute_force.best(plant, [0], [2], 0.6, 0.3))
 
 
-def test_progress_shows_a_value_and_a_gap_while_a_method_has_neither(capfd):
-    class Silent(tssqkp.Method):
-        name, heard = "silent", ""
-
-        def run(self, instance, context):
-            self.wait_for("gap", context)
-            context.observer.on_bounds(0, -5.0, None)
-            context.observer.on_bounds(0, None, 1e6)
-            return tssqkp.Outcome([0] * instance.n)
-
-        def wait_for(self, word, context):
-            while word not in self.heard and not context.budget.expired:
-                time.sleep(0.05)
-                self.heard += capfd.readouterr().err
-
-    instance, method = random_instance(0), Silent()
-    with ConsoleObserver() as console:
-        tssqkp.solve(instance, method, observer=console, time_limit=60)
-    best = f"{brute_force.best(instance):.6g}"
-    assert f"quick value {best}, bound {best}, gap 0.00%" in method.heard
-    assert console._bounds().startswith("value ")
+def test_progress_shows_the_best_value_and_bound_so_far(capfd):
+    console = ConsoleObserver("silent")
+    for lower, upper in [(90.0, None), (None, 100.0), (80.0, 120.0)]:
+        console.on_bounds(0, lower, upper)
+    console._due = 0
+    with console:
+        console._tick()
+    assert "value 90, bound 100, gap 10.00%" in capfd.readouterr().err

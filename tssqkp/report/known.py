@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path, PurePath
 
 from tssqkp import InputError
-from tssqkp.formats.tables import delimited, numerals, sources
+from tssqkp.formats.encodings import decoded, detected
+from tssqkp.formats.opening import contents, naming
+from tssqkp.formats.tables import delimited, numerals
+from tssqkp.formats.tables.cells import Sheet
 from tssqkp.report.runs import Run
 from tssqkp.report.study import gap
 
@@ -24,10 +27,9 @@ _OF_INSTANCE = ("instance", "instance_name", "instance_hash", "problem", "proble
 
 def known_runs(path: Path, runs: Sequence[Run]) -> list[Run]:
     """A run for each row that has a value and names the instance of one of `runs`."""
-    try:
-        found = _read(path, runs)
-    except InputError as error:
-        raise InputError(f"known: {path}: {error}") from None
+    with naming(f"known={path}"), path.open("rb") as file:
+        data = contents(file)
+        found = _read(delimited.read_sheet(decoded(data, detected(data))), path, runs)
     if not found:
         raise InputError(
             f"known: no row of {path} gives a value for an instance of these runs, such as "
@@ -36,7 +38,7 @@ def known_runs(path: Path, runs: Sequence[Run]) -> list[Run]:
     return found
 
 
-def _read(path: Path, runs: Sequence[Run]) -> list[Run]:
+def _read(sheet: Sheet, path: Path, runs: Sequence[Run]) -> list[Run]:
     named: dict[str | None, dict[str | None, Run]] = defaultdict(dict)
     for run in filter(lambda run: run.has_result, runs):
         file = PurePath(run.params.get("instance.path", ""))
@@ -44,9 +46,8 @@ def _read(path: Path, runs: Sequence[Run]) -> list[Run]:
         names = () if "problem" in run.params else (run.params.get("instance_name"), file.name, file.stem)
         for name in filter(None, (run.instance_hash, *names)):
             named[name][run.instance_hash] = run
-    sheet = delimited.read_sheet(sources.contents(path))
     header, *rows = [row for row in sheet.rows if any(row)] or [[]]
-    keys = [_HEADINGS.get(heading.strip().lower()) for heading in header]
+    keys = [_HEADINGS.get(heading.strip().lower(), "") for heading in header]
     found = []
     for row in rows:
         cells = {key: cell.strip() for key, cell in zip(keys, row, strict=False) if cell.strip()}
@@ -81,4 +82,4 @@ def _number(text: str, separator: str | None) -> float:
     numeral = numerals.parse(text)
     if numeral is None or (numeral.is_ambiguous and (separator != "," or "," in text)):
         raise InputError(f"{text!r} is not a plain number, such as 1234.5")
-    return numeral.value(numeral.mark or ".")
+    return numeral.value()

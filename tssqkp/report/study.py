@@ -134,7 +134,7 @@ class Study:
     def is_used(self, run: Run) -> bool:
         """Whether the tables and figures show this run."""
         case = self.case_of.get(run.instance_hash or "")
-        shown = case and case.results.get(self.variant_of[run])
+        shown = None if case is None else case.results.get(self.variant_of[run])
         return shown is not None and run in shown.singles
 
 

@@ -43,6 +43,7 @@ def one_line(ending: Ending) -> str:
 
 def comparison(rows: Sequence[tuple[str, str, Ending]]) -> str:
     """A line for each job, from its instance, its variant and its ending. A long sweep gets only counts."""
+    lines: list[tuple[str, ...]]
     table = Table(box=None, pad_edge=False)
     if len(rows) > _MOST_ROWS:
         headings = ["method", "status", "jobs"]

@@ -10,7 +10,6 @@ import importlib
 import math
 from collections.abc import Callable
 from functools import partial
-from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -232,6 +231,7 @@ def _through_pyomo(name: str, program: Program, settings: Settings, listener: Li
     solver = SolverFactory(name)
     results = solver.solve(model, timelimit=max(int(min(settings.seconds, 1e6)), 1), load_solutions=False)
     ending, bound = str(results.solver.termination_condition), results.problem.lower_bound
+    bound = bound if isinstance(bound, int | float) else -math.inf
     if ending == "infeasible":
         listener.on_bound(math.inf)
         return True
@@ -239,10 +239,9 @@ def _through_pyomo(name: str, program: Program, settings: Settings, listener: Li
         model.solutions.load_from(results)
         point = np.array([variable.value or 0.0 for variable in variables_of(model, program)])
         listener.on_point(point)
-    if isinstance(bound, Real):
-        is_closed = ending == "optimal" and math.isclose(bound, results.problem.upper_bound, rel_tol=_PRINTED)
-        whole = np.where(program.integer, np.rint(point), point) if is_closed else None
-        _report(listener, bound - _PRINTED * abs(bound) if whole is None else -program.profits @ whole)
+        if ending == "optimal" and math.isclose(bound, results.problem.upper_bound, rel_tol=_PRINTED):
+            _report(listener, float(-program.profits @ np.where(program.integer, np.rint(point), point)))
+    _report(listener, bound - _PRINTED * abs(bound))
     return ending == "optimal"
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class ExtensiveForm:
         weight = request.risk.weight if request.risk.tail < 1 else 0.0  # the whole tail is the mean
         tail = weight * np.minimum(p / request.risk.tail, 1)
         stakes = (1 - weight) * p + tail  # the most that each scenario's profit counts
-        self._firm = ~(model.addable | model.removable).any(axis=0)
+        self._firm: np.ndarray = ~np.any(model.addable | model.removable, axis=0)
         first = self._possible(Term(Variable.TAKEN, 1.0, model.first_stage), 0)
         firm_pairs, open_terms = self._settled_today()
         later = [[self._possible(term, s) for term in open_terms] for s in range(model.omega)]
@@ -213,7 +214,7 @@ class ExtensiveForm:
         """Returns what the overflow earns."""
         builder, rules, earned = self._builder, rows.rules, []
         for whole, row in zip(rows.limits, _limit_rows(rows, max(builder.scenario, 0)), strict=True):
-            bins = [] if self._model.bin_of is None else np.unique(self._model.bin_of[whole.items])
+            bins: Any = [] if self._model.bin_of is None else np.unique(self._model.bin_of[whole.items])
             index, used = (whole.limit, *bins) if len(bins) == 1 else (whole.limit,), packed[row.items]
             if row.price == math.inf:
                 (capacity.add_exact if self._exact else capacity.add_plain)(builder, index, row, used)
