@@ -181,8 +181,8 @@ class Matrices:
         The pairs within a group go to its diagonal, and so do its pairs with `ones`.
         """
         ends, diagonal = group[self.pairs], grouped(self.diagonal, group).copy()
-        for own, other in ((0, 1), (1, 0)) if ones is not None else ():
-            ends[:, own] = np.where(ones[self.pairs[:, own]] == 1, ends[:, other], ends[:, own])
+        if ones is not None:
+            ends = np.where(ones[self.pairs] == 1, ends[:, ::-1], ends)
         ends.sort(axis=1)
         stays = ends[:, 0] != DROPPED
         inside, between = stays & (ends[:, 0] == ends[:, 1]), stays & (ends[:, 0] < ends[:, 1])

@@ -79,7 +79,7 @@ def load_bins(announce: Callable[[str], None] | None) -> None:
 
     with _lock, _collecting_rarely():
         for entry in (fill, descend):
-            if not entry.signatures:  # type: ignore[attr-defined]
+            if not entry.signatures:  # type: ignore[union-attr]
                 _mending(entry, use, announce or (lambda _: None))
 
 

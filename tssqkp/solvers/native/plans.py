@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from tssqkp.budget import Budget
@@ -139,11 +141,9 @@ def _planners(instance: Instance, x: Decision) -> list[Planner]:
     """The one that suits the data best comes first."""
     model = formulation_of(instance)
     has_few_pairs = is_sparse(model.losses, model.gains)
-    kinds = (
-        [SparsePlanner, DensePlanner][: 1 + (model.n <= _MOST_DENSE)]
-        if has_few_pairs
-        else [DensePlanner, SparsePlanner]
-    )
+    kinds: list[Any] = [DensePlanner, SparsePlanner]
+    if has_few_pairs:
+        kinds = [SparsePlanner, DensePlanner] if model.n <= _MOST_DENSE else [SparsePlanner]
     planners: list[Planner] = [kind(instance, x) for kind in kinds if kind.supports(model)]
     if not planners or (has_few_pairs and not model.is_one_knapsack):
         return [LocalPlanner(model, x), GeneralPlanner(instance, x)]

@@ -9,9 +9,8 @@ import numpy as np
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import Rows
 from tssqkp.solvers.native.runtime.margins import DOUBT, PROVABLE
-from tssqkp.solvers.native.two_stage import two_stage_knapsack
+from tssqkp.solvers.native.two_stage import Stage, two_stage_knapsack
 
 
 class Precision:
@@ -34,7 +33,7 @@ class Precision:
         return float(max(today[0], (problem.probabilities * later).max()))
 
 
-def _peaks(matrices: Matrices, rows: Rows) -> Floats:
+def _peaks(matrices: Matrices, rows: Stage) -> Floats:
     """Each matrix's greatest entry among the items that fit alone."""
     fits = np.ones((1, matrices.n), bool)
     for row in rows.limits:

@@ -36,8 +36,8 @@ def _propagated(rules: RuleRows, n: int) -> tuple[Decision, Decision]:
 def groups(model: Formulation) -> Positions:
     """For each variable, the first of those that the rules `together` tie it to."""
     together = [position for position, rule in enumerate(model.rules) if rule.rule == "together"]
-    held = np.intersect1d(model.today.rules.rule, model.final.rules.rule) if together else []
-    rules = model.final.rules.only(np.isin(model.final.rules.rule, np.intersect1d(together, held)))
+    held = np.intersect1d(together, model.today.rules.rule)
+    rules = model.final.rules.only(np.isin(model.final.rules.rule, held))
     return _components(model.n, [_star(rules.items, np.diff(rules.starts))])
 
 
@@ -47,7 +47,7 @@ def parts(model: Formulation) -> Positions:
     used = [items for items in used if len(items)]
     if len(used) < 2 or max(map(len, used)) == model.n:
         return np.zeros(model.n, np.intp)
-    edges = [_star(items, [len(items)]) for items in used]
+    edges: list[np.ndarray] = [_star(items, [len(items)]) for items in used]
     edges += [_star(rows.rules.items, np.diff(rows.rules.starts)) for rows in (model.today, model.final)]
     edges += [model.first_stage.pairs, *(term.matrices.pairs for term in model.terms)]
     component = _components(model.n, edges)
