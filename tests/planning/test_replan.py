@@ -39,7 +39,7 @@ def plant():
 def test_the_days_capacity_may_be_above_or_below_the_plan(plant, capacity, add, remove, load, profit):
     day = replan(plant, ["kiln", "press"], DAY, capacity)
     assert (day.add, day.remove, day.loads, day.profit) == (add, remove, {"weight": load}, profit)
-    assert day.proven and len(day.notices) == 1 and "1 of the 3 items" in day.notices[0]
+    assert day.proven and len(day.notices) == 1 and "not listed" in day.notices[0]
 
 
 def test_a_decision_that_was_overbooked_still_gets_its_plan(plant):
