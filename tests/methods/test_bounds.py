@@ -227,3 +227,16 @@ def test_a_solvers_final_loads_are_checked_and_then_used(honest):
         assert best.x @ instance.Q @ best.x + plans.lower == pytest.approx(best.profits)
     else:
         assert np.isneginf(plans.lower).all()
+
+
+def test_the_fallback_solves_the_first_stage_alone_where_the_scenarios_take_too_long(monkeypatch):
+    instance, optimum = case(4, n=7)
+    assert solve(instance, EPHA(), time_limit=0).bound_from == "fallback"
+    monkeypatch.setattr("tssqkp.methods.timing.shares.planning_seconds", lambda _: 1e6)
+    result = solve(instance, EPHA(), time_limit=0)
+    first_stage = max(x @ instance.Q @ x for x in brute_force.decisions(instance))
+    assert result.x @ instance.Q @ result.x == pytest.approx(first_stage)
+    assert result.upper_bound == pytest.approx(
+        first_stage + instance.probabilities @ instance.T.sum(axis=(1, 2))
+    )
+    assert result.upper_bound >= optimum

@@ -1,8 +1,9 @@
 """A run that is stopped goes on from its checkpoint."""
 
+import numpy as np
 import pytest
 
-from tssqkp import EPHA, Budget, Exact, Observer, generate, solve
+from tssqkp import EPHA, Budget, Exact, NativeSolver, Observer, generate, solve
 
 INSTANCE = generate(12, 10, seed=2, family="projects")
 
@@ -42,3 +43,28 @@ def test_an_empty_file_is_no_checkpoint_and_no_obstacle(tmp_path):
     path.touch()
     stopped(EPHA(rho=0.5), path)
     assert solve(INSTANCE, EPHA(rho=0.5), checkpoint=path).resumed
+
+
+def test_a_run_resumes_twice_and_repeats_no_solve(tmp_path):
+    solves = []
+
+    class Counting(NativeSolver):
+        def solve(self, *arguments):
+            solves.append(1)
+            return super().solve(*arguments)
+
+    class Second(Stopping):
+        def on_iteration(self, iteration, alpha, rho):
+            assert iteration > 4 or not solves
+            if iteration == 7:
+                self.budget.interrupt()
+
+    method, path, solver = EPHA(rho=0.5), tmp_path / "run.npz", Counting()
+    whole = solve(INSTANCE, method, solver=solver)
+    for observer in Stopping, Second:
+        solves.clear()
+        budget = Budget()
+        solve(INSTANCE, method, solver=solver, budget=budget, observer=observer(budget), checkpoint=path)
+    again = solve(INSTANCE, method, solver=solver, checkpoint=path)
+    assert again.resumed and again.alpha == whole.alpha and whole.iterations > 7
+    assert all(np.array_equal(again.arrays[key], whole.arrays[key]) for key in ("mean", "prices"))

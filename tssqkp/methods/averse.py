@@ -30,7 +30,7 @@ def reweighted_bound(tree: Tree, node: Node) -> Floats | None:
     while node.bound > tree.cutoff and not tree.is_over:
         feasible = (each for each in best.valued.values() if each.value > -math.inf)
         inside = [each for each in feasible if ((node.low <= each.x) & (each.x <= node.high)).all()]
-        weights, hint, mean = p if node.warm_start is None else node.warm_start, None, node.low
+        weights, hint, mean = p if node.warm_start is None else node.warm_start, None, node.low.astype(float)
         if inside:
             profits = np.array([each.profits for each in inside])
             weights, mixture = _worst_weights(profits, p, tree.context.request.risk)

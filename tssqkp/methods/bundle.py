@@ -58,9 +58,7 @@ class Bundle:
 class Descent:
     """Solve the scenarios at `prices`, and then `move`."""
 
-    def __init__(
-        self, bundle: Bundle, centre: Floats, step: float = 5.0, within: Within | None = None
-    ) -> None:
+    def __init__(self, bundle: Bundle, within: Within | None, centre: Floats, step: float = 5.0) -> None:
         self._bundle, self._within = bundle, within
         self.prices, self.centre, self.step = centre, centre, step
         self.at_centre = self.fall = math.inf
@@ -85,4 +83,4 @@ def _onto_simplex(points: Floats) -> Floats:
     points = points - points.max(axis=1, keepdims=True)
     sums = np.sort(points, axis=1)[:, ::-1].cumsum(axis=1)
     levels = (sums - 1) / np.arange(1, points.shape[1] + 1)
-    return np.asarray(np.maximum(points - levels.max(axis=1, keepdims=True), 0))
+    return np.asarray(points - levels.max(axis=1, keepdims=True)).clip(0)

@@ -34,7 +34,7 @@ class Checkpoint:
         self.saved: dict[str, Any] = _read(self._path, job) if self._path else {}
         """What an earlier run of this job left: `seconds`, `bound`, `value`, perhaps `x`, and its state."""
         self.seconds = float(self.saved.get("seconds", 0))
-        self._arrays = {_JOB: job, "value": -math.inf, "bound": math.inf} | self.saved
+        self._arrays: dict[str, Any] = {_JOB: job, "value": -math.inf, "bound": math.inf} | self.saved
 
     def offer_bound(self, bound: float | None) -> None:
         if bound is not None and bound < self._arrays["bound"]:

@@ -7,7 +7,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.methods.timing.shares import at_least
 from tssqkp.problem.arrays import frozen
-from tssqkp.problem.decisions import named, scenario_names
+from tssqkp.problem.decisions import scenario_names
 from tssqkp.problem.instance import Instance, described, formulation_of, placements_of, restated
 from tssqkp.problem.request import Within
 from tssqkp.solvers.native.solver import NativeSolver
@@ -26,8 +26,8 @@ def all_causes(instance: Instance, within: Within | None) -> list[Cause]:
     low, high = within or (0 * owners, 1 + 0 * owners)
     present = {
         "scenario": np.ones(model.omega),
-        "never added": ~model.addable.all(axis=0)[:items],
-        "never removed": ~model.removable.all(axis=0)[:items],
+        "never added": ~model.addable[:, :items].all(axis=0),
+        "never removed": ~model.removable[:, :items].all(axis=0),
         "exclude": high[:items] == 0,
         "include": low * (owners >= 0),
         "limit": np.ones(len(instance.limits)),
@@ -92,6 +92,6 @@ def _in_words(instance: Instance, cause: Cause) -> str:
         return described(instance, cause)
     if kind == "scenario":
         return f"scenario {scenario_names(instance)[place]}"
-    item = ("item " if instance.items is None else "") + named(instance, np.arange(instance.n) == place)
+    item = instance.items[place] if instance.items else f"item {place}"
     wording = {"include": "taking {}", "exclude": "leaving out {}"}
     return wording[kind].format(item) if kind in wording else f"{item} is {kind}"

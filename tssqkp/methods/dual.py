@@ -55,8 +55,8 @@ class _Dual:
         problems = ScenarioProblems(
             tree.instance, self._scenarios, tree.context, node.warm_start and within, self._memories
         )
-        start = node.warm_start or [np.zeros(problems.decisions.shape)]
-        descent, mean = Descent(self._bundle, *start, within=within), node.low
+        descent = Descent(self._bundle, within, *node.warm_start or [np.zeros(problems.decisions.shape)])
+        mean = node.low.astype(float)
         for rounds in range(_MOST_ROUNDS):
             is_whole = problems.solve(tree.budget, -descent.prices)
             tree.tighten(node, problems.lagrangian_bound())
@@ -75,7 +75,7 @@ class _Dual:
 
     def _try(self, decisions: Decision, mean: Floats) -> None:
         """The mean rounded, or else the nearest scenario's. Its profits are cuts for all scenarios."""
-        nearest = decisions[(decisions @ (1 - 2 * mean)).argmin()].copy()
+        nearest = decisions[(decisions @ (1 - 2 * mean)).argmin()]
         best, budget = self._tree.best, self._tree.budget
         found = best.offer(mean > 0.5, budget)
         if found is None or found.value == -math.inf:

@@ -95,7 +95,7 @@ def magnitude(instance: Instance, x: Decision, profits: Floats, risk: Risk = NEU
 
     A scenario counts only as much as it does in that value.
     """
-    sizes = np.abs(np.where(np.isfinite(profits), profits, 0.0))
+    sizes = np.nan_to_num(np.abs(profits), posinf=0)
     first = formulation_of(instance).first_stage.mapped(abs).value(x)
     return first - objective(-sizes, instance.probabilities, risk)
 

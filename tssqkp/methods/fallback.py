@@ -6,7 +6,7 @@ from dataclasses import replace
 from tssqkp.methods.context import Context
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
-from tssqkp.problem.instance import Instance
+from tssqkp.problem.instance import Instance, formulation_of, restated
 from tssqkp.solvers.native.solver import NativeSolver
 
 
@@ -19,12 +19,17 @@ def with_fallback(instance: Instance, outcome: Outcome, context: Context) -> Out
         return outcome
     with context.phase("fallback"):
         budget = shares.at_least(shares.main_step(instance, context.budget), shares.FIRST_DECISION_SECONDS)
-        found = context.solve(instance, budget, x, solver=NativeSolver())
+        problem, model, gain = instance, formulation_of(instance), 0.0
+        if model.always_legal and not shares.allows_pass(instance, budget):
+            # There is no time even to read the scenarios. No recourse earns more than all its gains.
+            problem = restated(instance, model.first_stage_alone())
+            gain = float(model.probabilities @ model.greatest_gains())
+        found = context.solve(problem, budget, None if lacks_decision else x, solver=NativeSolver())
     if lacks_decision and found.value > -math.inf and (x is None or found.x.any()):
         outcome = replace(outcome, x=found.x)
         notify("The method had no decision in the time, so this is the native solver's.")
-    if bound is not None and found.bound < bound:
-        outcome = replace(outcome, upper_bound=found.bound)
+    if bound is not None and found.bound + gain < bound:
+        outcome = replace(outcome, upper_bound=found.bound + gain)
         notify(
             "The method had too weak a bound in the time, so the upper bound is from the native solver's "
             "look at the whole problem."

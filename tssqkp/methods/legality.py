@@ -29,7 +29,7 @@ def repaired(
     if weights is None:
         profits = model.first_stage.row_sums()[0]  # they only choose among equally near decisions
         model = model.with_only(2 * x - 1 + profits / (2 * np.abs(profits).sum() or 1.0))
-        weights = (np.arange(model.omega) == 0).astype(float)
+        weights = np.eye(1, model.omega)[0]
     guards: list[int] = []
     while True:
         if instance.fits(x):

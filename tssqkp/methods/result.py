@@ -133,7 +133,7 @@ def checked_metrics(metrics: dict[str, Any], method: str) -> dict[str, float]:
     for name, value in metrics.items():
         if not isinstance(name, str) or name in taken or name.startswith("seconds_"):
             raise TssqkpError(f"method {method} cannot name a metric {name!r}. Choose a name of its own")
-        if not isinstance(value, Real | np.bool_):
+        if not isinstance(value, Real):
             raise TssqkpError(f"method {method} gave {value!r} as the metric {name}, which is not a number")
     return {name: float(value) for name, value in metrics.items()}
 

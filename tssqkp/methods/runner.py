@@ -114,13 +114,19 @@ def solve(
         risk=risk,
     )
     check_honoured(method, solver, request.asked)
-    _check_supported(instance, method, solver)
+    for key, part, other in (("method", method, "exact"), ("solver", solver, "native")):
+        if lacking := sorted(instance.extensions.difference(getattr(part, "supports", ()))):
+            raise InputError(
+                f"{key}={part.name} does not say that it supports {', '.join(lacking)}, which this instance "
+                f"uses. Use {key}={other}"
+            )
     with abandonable():
         variables = tightened(placed(instance))
         method.prepare(variables)
+        digest = instance.hash  # now, since Ctrl-C should not wait for it
         start_up(instance, solver, executor, observer.on_notice)
 
-    job = checkpoint and (instance.hash, __version__, _settings(method), _settings(solver), request.identity)
+    job = checkpoint and (digest, __version__, _settings(method), _settings(solver), request.identity)
     saving = Checkpoint(checkpoint, repr(job))
     if saving.saved:
         request = replace(request, start=saving.saved.get("x", request.start))
@@ -130,7 +136,7 @@ def solve(
     result = None
     try:
         with interruptible(budget), saving.kept(record.on_notice, budget):
-            result = _run(instance, variables, method, context, record)
+            result = _run(instance, digest, variables, method, context, record)
     except KeyboardInterrupt:
         if result is None:
             raise
@@ -148,15 +154,6 @@ def check_honoured(method: Method, solver: Solver, asked: Iterable[str]) -> None
             raise InputError(f"solver={solver.name} cannot honour {key}. Use solver=native")
 
 
-def _check_supported(instance: Instance, method: Method, solver: Solver) -> None:
-    for key, part, other in (("method", method, "exact"), ("solver", solver, "native")):
-        if lacking := sorted(instance.extensions.difference(getattr(part, "supports", ()))):
-            raise InputError(
-                f"{key}={part.name} does not say that it supports {', '.join(lacking)}, which this instance "
-                f"uses. Use {key}={other}"
-            )
-
-
 def _settings(part: object) -> str:
     """The same in every process, unlike a `repr` with an address."""
     if not hasattr(part, "__dict__") or inspect.isroutine(part):
@@ -164,7 +161,9 @@ def _settings(part: object) -> str:
     return f"{type(part).__qualname__}{ {key: _settings(value) for key, value in vars(part).items()} }"
 
 
-def _run(stated: Instance, instance: Instance, method: Method, context: Context, record: Record) -> Result:
+def _run(
+    stated: Instance, digest: str, instance: Instance, method: Method, context: Context, record: Record
+) -> Result:
     """`instance` is the `stated` one over variables of 0 and 1, with only the rows that can bind."""
     saved, request = context.checkpoint.saved, context.request
     cpu_before = _cpu_seconds(context)
@@ -174,10 +173,12 @@ def _run(stated: Instance, instance: Instance, method: Method, context: Context,
         own = replace(own, upper_bound=saved["bound"])
     is_short = context.fallback and method.takes_fallback and own.status == "time_limit"
     outcome = with_fallback(instance, own, context) if is_short else own
+    # Taking nothing still takes what the user included.
+    nothing = request.within[0] if request.within else np.zeros(instance.n, np.int8)
     with context.phase("evaluation"):
-        evaluation = _score(instance, method, outcome, start, context)
+        evaluation = _score(instance, method, outcome, start, nothing, context)
     # A method with no decision of its own stands for taking nothing.
-    owned = _nothing(instance, context) if outcome.x is None else own.x, request.start
+    owned: Any = nothing if outcome.x is None else own.x, request.start
     is_own = any(np.array_equal(evaluation.x, x) for x in owned)
     risk = request.risk
     lower, most = objective_range(instance, evaluation, risk)
@@ -207,7 +208,7 @@ def _run(stated: Instance, instance: Instance, method: Method, context: Context,
     return Result(
         method=method.name,
         solver=context.solver.name,
-        instance_hash=stated.hash,
+        instance_hash=digest,
         status=status,
         x=evaluation.x[: stated.n].tolist(),
         bins=bins_of(stated, evaluation.x),
@@ -274,10 +275,15 @@ def _start_plans(instance: Instance, context: Context) -> list[RecoursePlans]:
 
 
 def _score(
-    instance: Instance, method: Method, outcome: Outcome, start: list[RecoursePlans], context: Context
+    instance: Instance,
+    method: Method,
+    outcome: Outcome,
+    start: list[RecoursePlans],
+    nothing: Decision,
+    context: Context,
 ) -> Evaluation:
     """A method never scores itself. Its decision competes with the start, and with taking nothing."""
-    x, bound, nothing = outcome.x, outcome.upper_bound, _nothing(instance, context)
+    x, bound = outcome.x, outcome.upper_bound
     if x is None and not start and (bound == -math.inf or not instance.fits(nothing)):
         raise no_decision(instance, context, proven=bound == -math.inf)
     if context.budget.interrupted:
@@ -302,12 +308,6 @@ def _score(
     if best.value == -math.inf:
         raise no_decision(instance, context, proven=False)
     return best
-
-
-def _nothing(instance: Instance, context: Context) -> Decision:
-    """But for what the user included."""
-    within = context.request.within
-    return within[0] if within else np.zeros(instance.n, np.int8)
 
 
 def _upper_bound(method: Method, outcome: Outcome, lower: float, size: float) -> tuple[float | None, bool]:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from tssqkp.methods.timing.slices import finished, solve_each
 from tssqkp.problem.instance import Decision, Floats, Instance, one_scenario
 from tssqkp.problem.request import Within
 from tssqkp.problem.rows import Positions
-from tssqkp.solvers.protocol import Solution, Solver, SolverRequest, ask
+from tssqkp.solvers.protocol import Solution, SolverRequest, ask
 
 _MEMORY_BYTES = 400_000_000  # for what the solver keeps of all scenarios
 _TRAVELLING_BYTES = 8_000_000  # of that, for one task on each worker process. More would hold up the driver.
@@ -35,13 +34,13 @@ class ScenarioProblems:
         self._within = within or context.request.within
         self._instance, self._scenarios, self._context = instance, scenarios.tolist(), context
         shape = len(scenarios), instance.n
-        self.decisions: Decision = np.zeros(shape, dtype=np.int8)
-        self.answered = np.zeros(len(scenarios), dtype=bool)
+        self.decisions: Decision = np.zeros(shape, np.int8)
+        self.answered = np.zeros(len(scenarios), bool)
         """Which rows have ever had a decision from the solver."""
-        self.stopped_early = 0
-        """How many solves the clock has cut short or prevented."""
+        self.stopped_early = False
+        """Whether the clock has cut any solve short, or prevented it."""
         # What the solver last said of each row, and the linear profits at which it said it.
-        self._optimal = np.zeros(len(scenarios), dtype=bool)
+        self._optimal = np.zeros(len(scenarios), bool)
         self._values = np.full(len(scenarios), -math.inf)
         self._bounds = np.full(len(scenarios), math.inf)
         self._solved_at = np.zeros(shape)
@@ -65,10 +64,19 @@ class ScenarioProblems:
         context, room = self._context, _MEMORY_BYTES / len(memories)
         if not isinstance(context.executor, LocalExecutor):
             room = min(room, _TRAVELLING_BYTES / context.executor.workers)
-        solve = partial(_solve_scenario, context.solver, room)
+        solver = context.solver
+
+        def solve(instance: Instance, task: Any, budget: Budget) -> Solution:
+            """The solver's memory is kept if it fits the room."""
+            scenario, profits, request = task
+            found = ask(solver, one_scenario(instance, scenario, profits), budget, request)
+            return (
+                found if found.memory is None or found.memory.nbytes < room else replace(found, memory=None)
+            )
+
         solutions = solve_each(solve, self._instance, tasks, context, budget)
         for row, solution in zip(rows, solutions, strict=True):
-            self.stopped_early += not finished(solution)
+            self.stopped_early |= not finished(solution)
             if solution:
                 self._values[row], self._bounds[row] = solution.value, solution.bound
                 self._optimal[row], memories[row] = solution.optimal, solution.memory
@@ -97,14 +105,3 @@ class ScenarioProblems:
             return -math.inf
         rounding = np.finfo(float).eps * np.abs(self._linear).sum(axis=1)
         return math.fsum(self._instance.probabilities[self._scenarios] * (bounds + rounding))
-
-
-def _solve_scenario(
-    solver: Solver, room: float, instance: Instance, task: tuple[int, Floats, SolverRequest], budget: Budget
-) -> Solution:
-    """The solver's memory is kept if it fits the `room`."""
-    scenario, linear, request = task
-    solution = ask(solver, one_scenario(instance, scenario, linear), budget, request)
-    if solution.memory is None or solution.memory.nbytes < room:
-        return solution
-    return replace(solution, memory=None)

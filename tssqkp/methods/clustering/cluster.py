@@ -25,7 +25,7 @@ class Cluster(Reduction):
 
     def run(self, instance: Instance, context: Context) -> Outcome:
         (arrays, p), solver = self._partition(instance, context), context.solver
-        order = [label for label in np.argsort(-p, kind="stable") if p[label]]
+        order = np.flatnonzero(p)
         clusters = [np.flatnonzero(arrays["labels"] == label) for label in order]
         asked = SolverRequest(within=context.request.within)
 

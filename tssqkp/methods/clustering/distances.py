@@ -117,7 +117,9 @@ def own_problems(
 
 def _binary_decisions(*arguments: Any) -> Floats | None:
     problems = own_problems(*arguments)
-    return None if problems.stopped_early and not problems.answered.all() else 1.0 * problems.decisions
+    return (
+        None if problems.stopped_early and not problems.answered.all() else problems.decisions.astype(float)
+    )
 
 
 def _binary_profits(

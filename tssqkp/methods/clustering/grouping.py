@@ -58,7 +58,7 @@ def k_medoids(sample: ScenarioSample, count: int) -> tuple[Labels, Scenarios]:
 def forward(sample: ScenarioSample, count: int) -> tuple[Labels, Scenarios]:
     """Heitsch and Römisch's forward selection: add the medoid that most lowers the mean distance to one."""
     distances, probabilities = sample.distances, sample.instance.probabilities[sample.scenarios]
-    nearest_so_far, chosen = np.full(len(distances), np.inf), np.zeros(len(distances), dtype=bool)
+    nearest_so_far, chosen = np.full(len(distances), np.inf), np.zeros(len(distances), bool)
     for _ in range(count):
         means = probabilities @ np.minimum(distances, nearest_so_far[:, None])
         medoid = np.where(chosen, np.inf, means).argmin()
@@ -75,7 +75,7 @@ class _Dealing:
 
     def __call__(self, sample: ScenarioSample, count: int) -> tuple[Labels, Scenarios]:
         order, clusters = self.order(sample), np.arange(count)
-        labels = np.empty(len(order), dtype=np.intp)
+        labels = np.empty(len(order), np.intp)
         labels[order] = np.arange(len(order)) % count
         # The representatives are spread along the order.
         return labels, order[clusters + count * (clusters * (len(order) // count) // count)]
@@ -94,20 +94,15 @@ def nearest(distances: Floats, sizes: list[int]) -> list[int]:
 
 def _around(distances: Floats, medoids: Scenarios) -> tuple[Labels, Scenarios]:
     others = np.setdiff1d(np.arange(len(distances)), medoids)
-    labels = np.empty(len(distances), dtype=np.intp)
+    labels = np.empty(len(distances), np.intp)
     labels[medoids] = np.arange(len(medoids))
     labels[others] = nearest(distances[np.ix_(others, medoids)], [1] * len(medoids))
     return labels, medoids
 
 
-def _by_decision(sample: ScenarioSample) -> Scenarios:
-    keys = [x.tobytes() for x in sample.decisions]
-    return np.array(sorted(range(len(keys)), key=keys.__getitem__))
-
-
 GROUPINGS: dict[str, Grouping] = {
     "kmedoids": k_medoids,
     "forward": forward,
-    "mixed": _Dealing(_by_decision),
+    "mixed": _Dealing(lambda sample: np.lexsort(sample.decisions.T[::-1])),
     "random": _Dealing(lambda sample: sample.order),
 }

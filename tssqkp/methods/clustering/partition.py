@@ -66,7 +66,8 @@ def partition(
         partial(between, rows, rows),
         lambda: own_problems(instance, rows, context, context.budget).decisions,
     )
-    labels, arrays = np.empty(omega, np.intp), {}
+    labels = np.empty(omega, np.intp)
+    arrays: Arrays = {}
     if uses_distances:
         with context.phase("distances"):
             arrays = {"sample": rows, "distances": sample.distances}

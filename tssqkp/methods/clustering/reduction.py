@@ -1,7 +1,6 @@
 """What the medoid and cluster methods share: their settings, and how they solve a reduced problem."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -19,7 +18,7 @@ from tssqkp.methods.evaluation import score
 from tssqkp.methods.hedging.method import EPHA
 from tssqkp.methods.observer import Record
 from tssqkp.methods.timing import shares
-from tssqkp.problem.instance import Floats, Instance
+from tssqkp.problem.instance import Instance
 from tssqkp.problem.request import Request
 from tssqkp.settings import check_settings, setting
 from tssqkp.signals import imported
@@ -63,7 +62,7 @@ class Reduction(Decomposition):
             if self.distance == "relaxed":
                 imported("highspy")
 
-    def _partition(self, instance: Instance, context: Context) -> tuple[Arrays, Floats]:
+    def _partition(self, instance: Instance, context: Context) -> tuple[Arrays, np.ndarray]:
         """The arrays of `partition`, and each cluster's probability."""
         distance = DISTANCES[self.distance] if isinstance(self.distance, str) else self.distance
         grouping = GROUPINGS[self.grouping] if isinstance(self.grouping, str) else self.grouping
@@ -88,6 +87,4 @@ class Reduction(Decomposition):
         if outcome.x is not None:
             evaluation = score(reduced, outcome.x, context, budget)
             x, value, in_time = outcome.x, evaluation.value, in_time and evaluation.is_exact
-        # With its count, each cluster's notice would be another.
-        notices = tuple(re.sub(r"(?<=The clock cut )\d+", "some", notice) for notice in record.notices)
-        return Solution(x, value, math.inf, in_time, notices=notices, nodes=context.nodes)
+        return Solution(x, value, math.inf, in_time, notices=tuple(record.notices), nodes=context.nodes)

@@ -100,7 +100,7 @@ class _Dual:
         pairs = [(matrix.pairs, clipped(matrix.values[0] * (2 / self._unit))) for matrix in matrices]
         linear = clipped(np.concatenate([matrix.diagonal[0] for matrix in matrices]) / self._unit)
         linear += np.concatenate([np.bincount(ends[:, 0], np.maximum(each, 0), n) for ends, each in pairs])
-        nothing = np.zeros(len(linear), dtype=np.int32)
+        nothing = np.zeros(len(linear), np.int32)
         unbounded = np.full(len(linear), math.inf)
         accepted(self.highs.addRows(len(linear), linear, unbounded, 0, nothing, nothing, linear))
         for block, (ends, profits) in zip(self.blocks, pairs, strict=True):

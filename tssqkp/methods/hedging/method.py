@@ -90,7 +90,7 @@ class PHA(Decomposition):
             x, mean = subproblems.argmax(np.zeros(x.shape) + self._tilt(rho))
         else:
             rho = float(instance.omega if self.rho is None else self.rho)
-        free, p = np.zeros(instance.n, dtype=bool), subproblems.probabilities
+        free, p = np.zeros(instance.n, bool), subproblems.probabilities
         state = HedgingState(instance, p, x, mean, rho, rho, mean, free, np.zeros(x.shape), ())
         return _updated(state, subproblems, self._rho(state), mean, free)
 
@@ -117,8 +117,8 @@ class PHA(Decomposition):
     def _rho(self, state: HedgingState) -> float | Floats:
         if self.penalty == "paper":
             return self._papers_penalty(state)
-        rho = np.array(self.penalty(state), dtype=float)
-        if rho.shape not in ((), state.mean.shape) or not ((rho > 0) & (rho < np.inf)).all():
+        rho = np.array(self.penalty(state), float)
+        if rho.shape not in ((), state.mean.shape) or not 0 < rho.min() <= rho.max() < np.inf:
             raise InputError("method.penalty must give a positive number, or one for each item")
         return rho
 
@@ -127,9 +127,9 @@ class PHA(Decomposition):
             return self._papers_consensus(state), state.fixed
         given = (fixing if self.consensus == "fixing" else self.consensus)(state)
         target, marks = given if isinstance(given, tuple) else (given, np.zeros(state.mean.shape))
-        consensus, fixed = np.array(target, dtype=float), np.array(marks, dtype=bool)
+        consensus, fixed = np.array(target, float), np.array(marks, bool)
         shaped = consensus.shape == fixed.shape == state.mean.shape
-        if not shaped or not ((consensus >= 0) & (consensus <= 1)).all() or (consensus[fixed] % 1).any():
+        if not shaped or not 0 <= consensus.min() <= consensus.max() <= 1 or (consensus[fixed] % 1).any():
             raise InputError("method.consensus must give each item a share from 0 to 1, and 0 or 1 if fixed")
         return consensus, fixed
 

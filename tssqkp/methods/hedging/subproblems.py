@@ -58,9 +58,9 @@ class Subproblems:
         problems, rounds, checkpoint = self._problems, self._rounds, self._context.checkpoint
         saved, is_whole = checkpoint.saved, True
         if len(rounds) < len(saved.get("rounds", ())):  # a resumed run replays its iterations
-            problems.decisions.flat = np.unpackbits(saved["rounds"][len(rounds)])
+            problems.decisions.flat[:] = np.unpackbits(saved["rounds"][len(rounds)])
             problems.answered[:] = True
-            problems.stopped_early = int(saved["stopped_early"])
+            problems.stopped_early = bool(saved["stopped_early"])
         else:
             is_whole = problems.solve(next(self._round_budgets), linear)
             if linear is None:
@@ -99,12 +99,10 @@ class Subproblems:
                 x = best.x
         if problems.stopped_early:
             context.notify(
-                f"The clock cut {problems.stopped_early} scenario solves short. Hedging used the "
+                "The clock cut some scenario solves short. Hedging used the "
                 "best decisions that they had found, and only their proven bounds."
             )
-        return Outcome(
-            x, context.status(status), best.bound, weak_bound=searches and problems.stopped_early > 0
-        )
+        return Outcome(x, context.status(status), best.bound, weak_bound=searches and problems.stopped_early)
 
     def _mean(self) -> Floats:
         # Rounding error must not decide whether twenty times 0.01 is at most 0.2.
@@ -139,7 +137,7 @@ class Subproblems:
         if not rounds:
             return
         bundle = Bundle(self.probabilities, proportional_rho(self._instance))
-        descent = Descent(bundle, prices - self.expectation(prices))
+        descent = Descent(bundle, None, prices - self.expectation(prices))
         for done in range(rounds):
             if context.budget.expired or best.is_close or best.bound <= best.value + best.rounding:
                 break

@@ -5,6 +5,7 @@ one step's share between its subproblems.
 """
 
 import time
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,8 +28,9 @@ TENTH = 0.1
 # These steps run even when the time is up, since there is no answer without them. Together they keep a run
 # within a second of its limit, and of Ctrl-C.
 FIRST_DECISION_SECONDS = 0.05
-SCORING_SECONDS = 0.3
+SCORING_SECONDS = 0.2
 _QUICKLY_PLANNED = 2_000_000  # entries of the scenarios' data, whose plans take a few hundredths of a second
+_measured = WeakKeyDictionary[Instance, float]()
 
 
 def at_least(budget: Budget, seconds: float) -> Budget:
@@ -56,7 +58,9 @@ def planning_seconds(instance: Instance) -> float:
     entries = formulation_of(instance).scenario_size
     if entries * instance.omega < _QUICKLY_PLANNED:
         return 0.0
-    sample = instance.subset(np.arange(max(1, _QUICKLY_PLANNED // (2 * entries))))
-    started = time.perf_counter()
-    recourse_plans(sample, np.zeros(instance.n, np.int8)).refine(LocalExecutor(1), Budget(0))
-    return (time.perf_counter() - started) * instance.omega / sample.omega
+    if instance not in _measured:
+        sample = instance.subset(range(_QUICKLY_PLANNED // (2 * entries) or 1))
+        started = time.perf_counter()
+        recourse_plans(sample, np.zeros(instance.n, np.int8)).refine(LocalExecutor(1), Budget(0))
+        _measured[instance] = (time.perf_counter() - started) * instance.omega / sample.omega
+    return _measured[instance]

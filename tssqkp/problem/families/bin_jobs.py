@@ -92,7 +92,7 @@ def _fleet(random: Random, n: int, bins: int, normal: Normal) -> Instance:
             Limit("weight", capacities[-1]["weight"], weight, np.rint(weight * growth)),
             Limit("volume", capacities[-1]["volume"], volume, volumes),
         ],
-        Q=pair_profits(profit, *near.T, bonuses),
+        Q=pair_profits(profit, near[:, 0], near[:, 1], bonuses),
         add_fee=np.where(np.arange(n) % 3, np.inf, np.rint(0.5 * profit)),
         remove_fee=np.rint(0.6 * profit),
         move_fee=np.full(n, 40),
