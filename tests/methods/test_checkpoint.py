@@ -59,7 +59,7 @@ def test_a_run_resumes_twice_and_repeats_no_solve(tmp_path):
             if iteration == 7:
                 self.budget.interrupt()
 
-    method, path, solver = EPHA(rho=0.5), tmp_path / "run.npz", Counting()
+    method, path, solver = EPHA(rho=0.1, max_iterations=12), tmp_path / "run.npz", Counting()
     whole = solve(INSTANCE, method, solver=solver)
     for observer in Stopping, Second:
         solves.clear()

@@ -60,7 +60,7 @@ class Checkpoint:
         def save() -> None:
             try:
                 with replacing(path) as draft, draft.open("wb") as file:
-                    np.savez(file, **self._arrays | {"seconds": time.perf_counter() - started})
+                    np.savez(file, **self._arrays | {"seconds": time.perf_counter() - started})  # type: ignore[arg-type]
             except TssqkpError as error:
                 failures.add(f"The run could not have been resumed: {error}.")
 
