@@ -145,8 +145,8 @@ def test_another_file_is_matched_by_its_names(tmp_path):
         ({"holdout": 0.99}, "must leave one that can occur on each side"),
         ({"holdout": "absent.xlsx"}, "holdout: absent.xlsx: no such file"),
         ({"holdout": random_instance(0)}, "same items, and it lacks 'Apples'"),
-        ({"capacities": [100, -1]}, "capacities takes numbers from 0 up"),
-        ({"capacities": "large"}, "capacities takes numbers from 0 up"),
+        ({"capacities": [100, -1]}, "capacities.*negative"),
+        ({"capacities": "large"}, "capacities must be a number, or a share"),
         ({"x": [0] * 10, "include": "Tea"}, "the decision leaves out Tea"),
     ],
 )

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
@@ -15,8 +14,7 @@ from tssqkp.formats.decisions import read_choice
 from tssqkp.methods.context import Context
 from tssqkp.methods.evaluation import bins_of, final_loads, score_feasible, start
 from tssqkp.methods.observer import Observer, Record
-from tssqkp.methods.result import FORMAT_VERSION
-from tssqkp.planning.findings import worth
+from tssqkp.planning.findings import as_document, worth
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import breach, item_names, listed_decision
@@ -60,8 +58,7 @@ class Replan:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with None for a bound that is unknown."""
-        bound = self.upper_bound if math.isfinite(self.upper_bound) else None
-        return {"format_version": FORMAT_VERSION, **asdict(self), "upper_bound": bound}
+        return as_document(self)
 
 
 def replan(

@@ -275,7 +275,7 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""
-        return {"format_version": FORMAT_VERSION, **_plain(asdict(self))}
+        return as_document(self)
 
 
 def interval(size: float, lower: float, upper: float) -> Interval:
@@ -306,6 +306,10 @@ def worth(instance: Instance, evaluation: Evaluation, risk: Risk = NEUTRAL) -> I
     lower, upper = objective_range(instance, evaluation, risk)
     size = magnitude(instance, evaluation.x, evaluation.profits)
     return interval(size, lower, min(upper, evaluation.upper_bound))  # no tail's mean is above the mean
+
+
+def as_document(findings: Any) -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, **_plain(asdict(findings))}
 
 
 def _plain(value: Any) -> Any:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tssqkp.budget import Budget
-from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.formats.capacities import amount, number_or_share
 from tssqkp.methods.context import Context
@@ -31,7 +30,6 @@ from tssqkp.planning.findings import (
     worth,
 )
 from tssqkp.planning.trials import allowance
-from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import listed_decision
 from tssqkp.problem.instance import Instance, formulation_of, placed, restated
 from tssqkp.problem.request import Request
@@ -61,12 +59,7 @@ def checked_capacities(given: Any, instance: Instance) -> list[Change]:
         return []
     changes = set()
     for entry in given if isinstance(given, Iterable) and not isinstance(given, str) else [given]:
-        try:
-            _, is_share = number_or_share("capacities", entry)
-        except InputError:
-            raise InputError(
-                f"capacities takes numbers from 0 up, or shares such as 110%, not {shown(entry)}"
-            ) from None
+        _, is_share = number_or_share("capacities", entry)
         for position, limit in enumerate(instance.limits if is_share else instance.limits[:1]):
             changes.add(
                 Change(position, limit.capacity if entry == "100%" else amount(entry, limit.capacity))
@@ -84,7 +77,7 @@ class WhatIfs:
         best = Solution(self._best, *analysis.optimum, analysis.optimum.is_exact)
         present = [Change(position, limit.capacity) for position, limit in enumerate(instance.limits)]
         self._found = dict.fromkeys([*present, Change(weight=analysis.risk.weight)], best)
-        self._unproven = 0
+        self._is_open: dict[Change, bool] = {}
 
     def answered(self, capacities: list[Change], *, everything: bool) -> Analysis:
         """With the request's cost and the values at `capacities`, and if `everything`, the page's others."""
@@ -98,13 +91,8 @@ class WhatIfs:
             rules = [Change(rule=rule) for rule in range(len(instance.rules))]
             units = [Change(position, limit.capacity + 1) for position, limit in enumerate(instance.limits)]
             weights = sorted({*_RISK_WEIGHTS, analysis.risk.weight})
-            for kind in (
-                near,
-                items,
-                rules,
-                capacities + units,
-                [Change(weight=weight) for weight in weights],
-            ):
+            cautions = [Change(weight=weight) for weight in weights[::-1]]  # the slowest first
+            for kind in (near, items, rules, capacities + units, cautions):
                 self._solve(kind)
             analysis = replace(
                 analysis,
@@ -120,7 +108,7 @@ class WhatIfs:
             analysis,
             request_cost=next(map(self._cost, lifted), None),
             capacities=list(map(self._at_capacity, capacities)),
-            unproven=self._unproven,
+            unproven=sum(self._is_open.values()),
         )
 
     def _solve(self, changes: list[Change], *, asked_for: bool = False) -> None:
@@ -136,7 +124,7 @@ class WhatIfs:
             is_settled = solution and (
                 solution.optimal or context.request.is_close(solution.value, solution.bound)
             )
-            self._unproven += not is_settled
+            self._is_open[change] = not is_settled
 
     def _value(self, change: Change) -> tuple[Interval | None, list[int] | None]:
         """The best value after a change, or None if no decision is possible, and the best decision found."""

@@ -38,21 +38,21 @@ def stability(
     found = search(placed(larger), quiet, budget)
     if found.value == -np.inf:
         impossible = found.bound == -np.inf
-        return Stability(larger.omega, None, impossible, None, impossible or None)
+        return Stability(count, None, impossible, None, impossible or None)
     x, settled = found.x[: instance.n].tolist(), found.optimal or request.is_close(found.value, found.bound)
     if np.array_equal(found.x, best):
-        return Stability(larger.omega, x, found.optimal, ZERO, False if settled else None)
+        return Stability(count, x, found.optimal, ZERO, False if settled else None)
     other = trial(fresh, found.x, context)
     if not analysis.is_best:
         own = trial(fresh, best, context)
     if not all(each.is_exact for each in own.ranges + other.ranges):
-        return Stability(larger.omega, x, found.optimal, None, None)
+        return Stability(count, x, found.optimal, None, None)
     if own.illegal or other.illegal:
-        return Stability(larger.omega, x, found.optimal, None, len(other.illegal) < len(own.illegal))
+        return Stability(count, x, found.optimal, None, len(other.illegal) < len(own.illegal))
     gains = _by_batch(other, request.risk) - _by_batch(own, request.risk)
     error = margin(gains, analysis.fresh.confidence)  # type: ignore[union-attr]
     gain = Interval(float(gains.mean() - error), float(gains.mean() + error))
-    return Stability(larger.omega, x, found.optimal, gain, gain.lower > 0 or (False if settled else None))
+    return Stability(count, x, found.optimal, gain, gain.lower > 0 or (False if settled else None))
 
 
 def _by_batch(found: Trial, risk: Risk) -> Floats:
