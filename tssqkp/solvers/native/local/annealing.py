@@ -16,7 +16,9 @@ class Cycle(NamedTuple):
     start: Decision
     first_stage: int
     steps: int
-    heat: float
+    depth: int = 0
+    band: float = 0.0
+    heat: float = 0.0
     """The first temperature, for a scale of 1. At 0 the steps are greedy, and take the items in order."""
 
 
@@ -33,15 +35,13 @@ def anneal(search: Search, cycle: Cycle, until: int) -> None:
             tally.temperature = (
                 cycle.heat * tally.scale * search.tune[12] ** (left - 1) * left ** search.tune[24]
             )
-            tally.band = search.tune[10] * tally.scale * left * (cycle.heat > 0)
+            tally.band = cycle.band * tally.scale * left ** search.tune[16]
             rate = min(search.tune[26] * period / (left * (tally.step + 1)), 0.3)
             _adapt_prices(search, rate, search.tune[8] * left)
         for stage in range(cycle.first_stage, stages):
             item = _promising(search, stage) if cycle.heat else search.order[max(n - 1 - tally.step, tally.step - n)]
-            if cycle.heat and stage and below(search, 100) >= search.tune[29]:
-                continue
             if cycle.heat or tally.step >= n or search.states[stage, item] & Y:
-                move(search, stage, item)
+                move(search, stage, item, cycle.depth)
             if tally.work > tally.recorded + stages * n // 8:
                 _record(search)
         tally.step += 1

@@ -45,8 +45,10 @@ class _Annealer:
         earnings = search.worth[TODAY].sum(axis=0)[search.states[TODAY] == 1]
         tally["scale"] = _usual(earnings) or _usual(search.worth) or _usual(search.pair_profits) or 1.0
         search.regrets[:] = 0.0
-        cooling = Cycle(start, first_stage, sweeps * n, TUNE[11] * min(sweeps / TUNE[15], 1.0))
-        for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, 2 * n, 0.0), _STRICT):
+        count = np.count_nonzero(earnings) + 1
+        depth = min(int(TUNE[3]) * sweeps // count, int(TUNE[2]))
+        cooling = Cycle(start, first_stage, sweeps * n, depth, TUNE[10] * count, TUNE[11] * min(sweeps / TUNE[15], 1.0))
+        for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, 2 * n), _STRICT):
             is_true = search.rows["kind"][:, None] == OVERFLOW
             search.prices[:] = self._prices * np.where(is_true, 1.0, level * tally["scale"])
             tally["step"] = 0

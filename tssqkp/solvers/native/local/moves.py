@@ -116,7 +116,7 @@ def _chain(search: Search, stage: int, item: int, depth: int) -> None:
 
 
 @inlined
-def _follow(search: Search, threshold: float) -> None:
+def _follow(search: Search, threshold: float, depth: int) -> None:
     """Have each scenario make today's changes too, and repair its plan.
 
     Give up if the gain would stay below `threshold` though the rest did as well as the best so far.
@@ -129,7 +129,7 @@ def _follow(search: Search, threshold: float) -> None:
             item = search.trail[change].item
             flip(search, stage, item, search.states[stage, item] ^ (X + Y) * search.states[TODAY, item])
             enqueue(search, item)
-        _chain(search, stage, -1, int(search.tune[3]))
+        _chain(search, stage, -1, depth)
         best = max(best, (tally.gain - before) / search.probabilities[stage])
         unseen -= search.probabilities[stage]
         if count >= search.tune[4] and tally.gain + best * unseen < threshold:
@@ -138,7 +138,7 @@ def _follow(search: Search, threshold: float) -> None:
 
 
 @inlined
-def move(search: Search, stage: int, first: int) -> None:
+def move(search: Search, stage: int, first: int, depth: int) -> None:
     """Try a chain from this item, and keep it by Metropolis's rule. At temperature 0 it evicts nothing.
 
     Today may try a second chain with it, since the scenarios can ask for a swap that today's rows do not.
@@ -146,21 +146,21 @@ def move(search: Search, stage: int, first: int) -> None:
     tally, regrets = search.tally, search.regrets
     tally.move += 1
     tally.flips = tally.gain = tally.foreseen = 0
-    conflicts, is_warm = tally.conflicts, tally.temperature > 0
+    conflicts = tally.conflicts
     is_followed = stage == TODAY and len(search.states) > 1
     chance = (1 + below(search, 1 << 30)) / (1 << 30)
     threshold = tally.temperature * search.probabilities[stage] * math.log(chance)
     item = first
-    for _ in range(1 + is_followed * is_warm * (below(search, 100) < search.tune[5])):
+    for _ in range(1 + (is_followed and below(search, 100) < search.tune[5] * depth)):
         if _is_free(search, stage, item):
-            _chain(search, stage, item, is_warm * below(search, int(search.tune[2])))
+            _chain(search, stage, item, below(search, depth + 1))
         item = below(search, len(search.order))
         if search.states[stage, item] != search.states[stage, first]:
             break
     tally.gain -= tally.foreseen
     tally.value -= tally.foreseen
     if is_followed and tally.flips and tally.conflicts <= conflicts:
-        _follow(search, threshold - _CONFLICT * conflicts)
+        _follow(search, threshold - _CONFLICT * conflicts, depth)
     if not tally.flips:
         regrets[stage, first] = math.inf
     elif tally.gain + _CONFLICT * (conflicts - tally.conflicts) < threshold:
