@@ -18,6 +18,7 @@ class Cycle(NamedTuple):
     steps: int
     depth: int = 0
     band: float = 0.0
+    fall: float = 1.0
     heat: float = 0.0
     """The first temperature, for a scale of 1. At 0 the steps are greedy, and take the items in order."""
 
@@ -33,7 +34,7 @@ def anneal(search: Search, cycle: Cycle, until: int) -> None:
         if tally.step % period == 0:
             left = 1 - tally.step / cycle.steps
             tally.temperature = (
-                cycle.heat * tally.scale * search.tune[12] ** (left - 1) * left ** search.tune[24]
+                cycle.heat * tally.scale * cycle.fall ** (left - 1) * left ** search.tune[24]
             )
             tally.band = cycle.band * tally.scale * left ** search.tune[16]
             rate = min(search.tune[26] * period / (left * (tally.step + 1)), 0.3)
@@ -69,7 +70,7 @@ def _go_to(search: Search, states: Decision) -> None:
 def _record(search: Search) -> None:
     tally = search.tally
     if tally.value > tally.best and not (tally.broken or tally.conflicts):
-        tally.best, tally.recorded = tally.value, tally.work
+        tally.best, tally.recorded, tally.fruitful = tally.value, tally.work, tally.temperature
         for stage in range(len(search.states)):
             for item in range(len(search.order)):
                 search.best[stage, item] = search.states[stage, item]

@@ -13,7 +13,7 @@ from tssqkp.problem.rows import LimitRow, Positions, RuleRows
 from tssqkp.solvers.native.local import state
 from tssqkp.solvers.native.local.state import ADDED, LIMIT, LOADED, OVERFLOW, RULE, TODAY, Lists, Search
 
-TUNE = np.array([10, 50, 5, 40, 2, 12, 0.05, 20, 0.5, 0.0, 0.1, 0.25, 30, 20, 2, 150, 1, 1, 2, 16, 0, 16, 5, 0, 0.3, 20, 4, 0.2, 100, 100, 0.0, 0.0])
+TUNE = np.array([10, 50, 5, 40, 2, 12, 0.05, 20, 0.5, 0.0, 0.07, 0.2, 30, 20, 2, 150, 1, 1, 2, 16, 0, 10, 5, 0, 0.3, 20, 5, 0.2, 100, 100, 0.15, 0.0])
 
 
 class _Block(NamedTuple):

@@ -47,7 +47,7 @@ class _Annealer:
         search.regrets[:] = 0.0
         count = np.count_nonzero(earnings) + 1
         depth = min(int(TUNE[3]) * sweeps // count, int(TUNE[2]))
-        cooling = Cycle(start, first_stage, sweeps * n, depth, TUNE[10] * count, TUNE[11] * min(sweeps / TUNE[15], 1.0))
+        cooling = Cycle(start, first_stage, sweeps * n, depth, TUNE[10] * count, np.clip(TUNE[30] * tally['scale'] / (tally['fruitful'] + 1e-300), 2, TUNE[12]), TUNE[11] * min(sweeps / TUNE[15], 1.0))
         for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, 2 * n), _STRICT):
             is_true = search.rows["kind"][:, None] == OVERFLOW
             search.prices[:] = self._prices * np.where(is_true, 1.0, level * tally["scale"])

@@ -41,6 +41,7 @@ TALLY = record(
     conflicts=int,
     broken=int,  # columns of hard rows
     best=float,
+    fruitful=float,  # the temperature at which the best was found
     recorded=int,  # the work when the best was
     move=int,
     flips=int,  # of this move
