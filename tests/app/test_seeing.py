@@ -38,9 +38,7 @@ def view_of(command, printed):
 
 
 def test_a_fallbacks_result_is_marked_in_the_table_and_in_the_list(command, monkeypatch):
-    monkeypatch.setattr(
-        tssqkp.EPHA, "run", lambda *_: tssqkp.Outcome(None, "time_limit", math.inf, needs_fallback=True)
-    )
+    monkeypatch.setattr(tssqkp.EPHA, "run", lambda *_: tssqkp.Outcome(None, "time_limit", math.inf))
     words = ("-m", "method=epha,exact", "n=5", "omega=3", "resume=true")
     for printed in (command(*words).out, command(*words).out):
         assert re.findall(r"(\w+) +\w+ \(fallback\)", printed) == ["epha"]

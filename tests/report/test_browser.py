@@ -109,10 +109,8 @@ def test_the_printed_link_keeps_its_columns_and_charts(command, page, monkeypatc
     link = urlsplit(re.search(r"http://127\.0\.0\.1:5000\S+", printed)[0])
     button = re.search(r'Click "(.*?)"', printed)[1]
     # A later job, which the fallback makes optimal, must not change the sweep's view.
-    monkeypatch.setattr(
-        tssqkp.Exact, "run", lambda *_: tssqkp.Outcome(None, "time_limit", inf, needs_fallback=True)
-    )
-    command("method=exact", "n=5", "omega=3")
+    monkeypatch.setattr(tssqkp.EPHA, "run", lambda *_: tssqkp.Outcome(None, "time_limit", inf))
+    command("method=epha", "n=5", "omega=3")
     runs = command.runs()
 
     def assert_list():
