@@ -35,7 +35,7 @@ def relaxation_bounds(
     today = _first_iterate(dual.today.programs, np.ones(1), sizes)
     later = _first_iterate(dual.scenarios.programs, dual.shares, sizes)
     step_work = dual.today.node_work + len(steps) * dual.scenarios.node_work
-    count = min(len(mean_x) ** 2, TUNING.relaxation_steps, TUNING.relaxation_work // step_work + 1)
+    count = min(len(mean_x) ** 2, TUNING.relaxation_steps)
     turn = TUNING.long_turn_work // step_work + 1
     for first in range(0, count, turn):
         with metered(budget, 0) as meter:

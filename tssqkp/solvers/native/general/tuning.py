@@ -24,8 +24,7 @@ class Tuning:
     # The linear relaxation
     dual_step: float = 0.5
     """As a share of an item's size."""
-    relaxation_steps: int = 3000
-    relaxation_work: int = 5_000_000_000
+    relaxation_steps: int = 600
 
     # The master problem
     columns: int = 32
