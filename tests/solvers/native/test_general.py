@@ -11,7 +11,7 @@ from tests.restating import with_linear
 from tssqkp import Budget, Exact, FullMIP, LocalExecutor, NativeSolver, evaluate, generate, read, solve
 from tssqkp.formats.example import write_example
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.general import blocks, knapsacks, whole
+from tssqkp.solvers.native.general import blocks, building, knapsacks, planner, whole
 from tssqkp.solvers.native.general.decomposition import Decomposition
 from tssqkp.solvers.native.general.whole import WholeSearch
 from tssqkp.solvers.native.solver import recourse_plans, tidied
@@ -117,6 +117,34 @@ def test_a_thousand_items_with_rules_get_a_close_decision_before_any_branching(f
     while not search.nodes:
         search.advance()
     assert 0.99 * search.bound <= best.value <= evaluate(instance, best.x, time_limit=0.2).upper_bound + 1e-6
+
+
+def test_a_model_too_large_for_the_simplex_gets_close_plans_from_the_local_search():
+    instance = generate(4000, 2, family="portfolio")
+    best = Incumbent(np.zeros(instance.n, np.int8))
+    search = Decomposition(Job(instance, Budget()), best)
+    while not search.nodes:
+        search.advance()
+    assert 0.98 * search.bound <= best.value <= search.bound
+
+
+def test_a_model_too_large_to_build_still_gets_a_decision_and_a_true_bound(monkeypatch):
+    instance = generate(12, 3, family="theatre")
+    optimum = NativeSolver().solve(instance, Budget()).value
+    monkeypatch.setattr(building, "entries", lambda _: math.inf)
+    solution = NativeSolver().solve(instance, Budget(), gap_limit=99)
+    assert 0 < solution.value <= optimum + 1e-9 < solution.bound < math.inf
+
+
+@pytest.mark.parametrize("case", list(CASES.values())[::5])
+def test_plans_are_the_same_when_built_a_scenario_at_a_time(case, monkeypatch):
+    instance = business.instance(case)
+    arguments = np.arange(instance.omega), LocalExecutor(1), Budget(), False
+    x = np.arange(instance.n) % 3 == 0
+    at_once = planner.GeneralPlanner(instance, x).plan(*arguments)
+    monkeypatch.setattr(planner, "_ENTRIES", 1)
+    apart = planner.GeneralPlanner(instance, x).plan(*arguments)
+    assert np.allclose(apart[:2], at_once[:2])
 
 
 @pytest.mark.parametrize("case", list(CASES.values())[::5])

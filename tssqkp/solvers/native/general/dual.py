@@ -58,7 +58,8 @@ class LagrangianDual:
             gradient=np.zeros((blocks, columns)),
             gradient_prices=np.zeros((blocks, n)),
         )
-        self._groups = np.array_split(np.arange(model.omega), math.ceil(model.omega / TUNING.blocks_per_turn))
+        group = TUNING.large_blocks_per_turn if n > TUNING.many_items else TUNING.blocks_per_turn
+        self._groups = np.array_split(np.arange(model.omega), math.ceil(model.omega / group))
         self.own_work = 0
 
     @property

@@ -87,7 +87,7 @@ def with_fewest_changes(instance: Instance, x: Decision, moves: Decision) -> Dec
     part = model.of_scenarios(which, model.probabilities[which])
     changes = np.abs(np.where(x, part.losses.diagonal, part.gains.diagonal) * moves[which])
     sizes = changes.sum(axis=1) + np.abs(values[which])
-    extra = _CHANGE_COST * np.outer(np.where(sizes > 0, sizes, 1e-20), 2 * x - 1)
+    extra = _CHANGE_COST * np.where(sizes > 0, sizes, 1e-20)[:, None] * (2 * x - 1)
     found = _search(Job(restated(instance, part), Budget()), x, x + moves[which], extra, nodes, 0.0).z - x
     moves[which] = _where_as_good(part, x, moves[which], found, values[which])
     return moves

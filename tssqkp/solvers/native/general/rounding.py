@@ -7,12 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general import building
 from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.steps import expected_step
 from tssqkp.solvers.native.general.tuning import TUNING
+from tssqkp.solvers.native.local.driver import LocalPlanner
 from tssqkp.solvers.native.runtime.margins import TIE
 
 
@@ -46,6 +48,12 @@ class Rounding:
         """Its plans also become columns."""
         if x.tobytes() not in self._tried:
             self._tried.add(x.tobytes())
+            model = self._job.model
+            if model.n > TUNING.many_items:  # the simplex may not get as far as a good plan
+                planner = LocalPlanner(model, x)
+                *_, moves = planner.plan(np.arange(model.omega), LocalExecutor(1), self._job.budget, False)
+                self._dual.scenarios.priced.z[:, : model.n] = x + moves
+                yield
             prices = self._dual.prices(x, x, self._dual.master.least)
             value, _ = yield from self._dual.price(prices, 0.0, TUNING.block_nodes)
             self.offer(x, value)

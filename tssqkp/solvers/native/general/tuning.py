@@ -20,6 +20,7 @@ class Tuning:
     turn_share: float = 0.12
     """Between those two, a turn on one program takes this share of the work so far."""
     blocks_per_turn: int = 64
+    large_blocks_per_turn: int = 8
 
     # The linear relaxation
     dual_step: float = 0.5
