@@ -51,7 +51,9 @@ def test_among_very_many_workers_no_memory_travels_and_the_result_is_the_same():
 
         def map(self, *arguments, **options):
             answers = tssqkp.LocalExecutor(1).map(*arguments, **options)
-            self.memories += [answer.solution.memory for answer in answers if hasattr(answer, "solution")]
+            self.memories += [
+                each[0].memory for each in answers if each and isinstance(each[0], tssqkp.Solution)
+            ]
             return answers
 
     instance, wide = tssqkp.generate(n=14, omega=10), Wide()

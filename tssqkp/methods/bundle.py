@@ -25,7 +25,7 @@ class Bundle:
 
     def add(self, decisions: Decision, profits: Floats) -> None:
         """Each takes the place of its like, or else of the cut that has been of no use for longest."""
-        rows, is_same = np.arange(len(profits)), (self._x == decisions[..., None, :]).all(axis=2)
+        rows, is_same = range(len(profits)), (self._x == decisions[..., None, :]).all(axis=2)
         places = np.where(is_same.any(axis=1), is_same.argmax(axis=1), self._idle.argmax(axis=1))
         known = np.where(is_same[rows, places], self._profits[rows, places], -np.inf)
         self._x[rows, places], self._idle[rows, places] = decisions, 0

@@ -6,7 +6,6 @@ optima bounds the expected profit. Branching on x closes the gap that the best Î
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -46,7 +45,7 @@ class _Dual:
         self._tree, self._scenarios = tree, np.flatnonzero(tree.instance.probabilities)
         self._p = tree.instance.probabilities[self._scenarios]
         self._bundle = Bundle(self._p, proportional_rho(tree.instance))
-        self._memories: list[Any] = [None] * len(self._scenarios)
+        self._memories = [None] * len(self._scenarios)
 
     def bound(self, node: Node) -> Floats | None:
         """Their steps 2 to 5 for one node: solve the Lagrangian dual, and try the scenarios' decisions."""

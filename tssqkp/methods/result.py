@@ -92,11 +92,11 @@ class Result:
     """The names that `x` refers to."""
     bins: Bins = None
     """Each item's bin, or None if it is not taken. None as a whole without bins."""
-    cpu_seconds: float | None = None
+    cpu_seconds: float | None = field(default=None, compare=False)
     """Of this process and those that it started."""
-    nodes: int | None = None
+    nodes: int | None = field(default=None, compare=False)
     """Of branch and bound: the method's own and its solver's. None if neither counted any."""
-    incumbents: list[tuple[float, float]] = field(default_factory=list)
+    incumbents: list[tuple[float, float]] = field(default_factory=list, compare=False)
     """The seconds and the value of each improvement."""
     metrics: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)

@@ -165,7 +165,8 @@ def _run(
     stated: Instance, digest: str, instance: Instance, method: Method, context: Context, record: Record
 ) -> Result:
     """`instance` is the `stated` one over variables of 0 and 1, with only the rows that can bind."""
-    saved, request = context.checkpoint.saved, context.request
+    request = context.request
+    saved, risk = context.checkpoint.saved, request.risk
     cpu_before = _cpu_seconds(context)
     start = _start_plans(instance, context)
     own = _checked(instance, method, method.run(instance, context), context)
@@ -180,7 +181,6 @@ def _run(
     # A method with no decision of its own stands for taking nothing.
     owned: Any = nothing if outcome.x is None else own.x, request.start
     is_own = any(np.array_equal(evaluation.x, x) for x in owned)
-    risk = request.risk
     lower, most = objective_range(instance, evaluation, risk)
     if not evaluation.is_exact:
         record.on_notice(

@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.methods.clustering.distances import Scenarios
 from tssqkp.problem.instance import Decision, Floats, Instance
 
-Labels = NDArray[np.intp]
+Labels = Scenarios
 
 NO_DISTANCES = "All distances between scenarios are zero, so the clusters are arbitrary."
 
@@ -52,7 +51,7 @@ def k_medoids(sample: ScenarioSample, count: int) -> tuple[Labels, Scenarios]:
     medoids = sample.order[:count]
     if count < len(sample.distances):
         medoids = kmedoids.fasterpam(sample.distances, medoids.astype(np.uintp), n_cpu=1).medoids
-    return _around(sample.distances, np.sort(medoids).astype(np.intp))
+    return _around(sample.distances, np.sort(medoids).astype(int))
 
 
 def forward(sample: ScenarioSample, count: int) -> tuple[Labels, Scenarios]:
