@@ -13,14 +13,15 @@ from tssqkp.problem.rows import LimitRow, Positions, RuleRows
 from tssqkp.solvers.native.local import state
 from tssqkp.solvers.native.local.state import ADDED, LIMIT, LOADED, OVERFLOW, RULE, TODAY, Lists, Search
 
-TUNE = np.array([10, 50, 5, 40, 2, 12, 0.05, 20, 0.5, 0.0, 0.07, 0.2, 30, 20, 2, 150, 1, 1, 2, 16, 0, 10, 5, 0, 0.3, 20, 5, 0.2, 100, 100, 0.15, 0.0])
+_WALL = 2  # how many of its heaviest item a limit may be passed by
+_LEAST_WEIGHT = 1e-4  # of a scenario, beside the mean: one of probability 0 needs a legal plan too
 
 
 class _Block(NamedTuple):
     """Some rows of one kind. The last three have one row, or one for each scenario."""
 
     rows: np.ndarray
-    lengths: Positions
+    lengths: Positions | tuple[int, ...]
     keys: Positions
     """Each entry's item, plus n if the scenarios keep the row."""
     weights: Floats
@@ -32,10 +33,10 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
     """With nothing taken, and with the prices of the hard rows for a scale of 1."""
     n, today, final = model.n, model.today, model.final
     has_own_rules = not _are_alike(today.rules, final.rules)
-    has_own_limits = len(today.limits) != len(final.limits) or not all(
-        map(_are_alike, today.limits, final.limits)
-    )
+    repeats = sum(map(_are_alike, today.limits, final.limits))
+    has_own_limits = repeats < len(final.limits)
     may_pay = has_own_rules or has_own_limits or model.greatest_gains().any() or len(model.terms) > 2
+    # Otherwise changing nothing is the best plan, and today is the only stage.
     late = int(bool(may_pay and (model.addable.any() or model.removable.any())))
     stages = 1 + late * model.omega
 
@@ -73,7 +74,7 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
     sizes = np.bincount(keys % n, weights.mean(axis=1) * (rows["kind"][owners] != RULE), n)
     profits = worth[TODAY, ADDED] + model.first_stage.row_sums()[0]
     return Search(
-        probabilities=np.append(1.0, np.maximum(model.probabilities, 1e-9)),
+        probabilities=np.append(1.0, np.maximum(model.probabilities, _LEAST_WEIGHT / model.omega)),
         locked=locked,
         order=np.argsort(-profits / (sizes + 1e-3), kind="stable"),
         partners=partners,
@@ -95,7 +96,6 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
         queue=np.empty(2 * ends.size + n, np.int64),
         pending=np.empty(2 * len(keys), np.int64),
         tally=tally,
-        tune=TUNE,
     )
 
 
@@ -117,21 +117,10 @@ def _limit_block(row: LimitRow, first_key: int, shares: Floats | float) -> _Bloc
     units = 2.0 ** np.frexp(weights.sum(axis=1, keepdims=True) / max(len(used), 1))[1]
     # Whole weights make an item that cannot fit only barely too heavy, which would cost it next to nothing.
     weights = (weights * (1 + is_hard * (weights > most[:, None])))[:, used] / units
-    head = (
-        LIMIT if is_hard else OVERFLOW,
-        len(most),
-        1 if first_key else len(most),
-        TUNE[18] * weights.max(initial=0),
-    )
+    kind, width = LIMIT if is_hard else OVERFLOW, 1 if first_key else len(most)
+    rows = np.array([(kind, len(most), width, _WALL * weights.max(initial=0))], state.ROW)
     prices = np.ones((1, 1)) if is_hard else row.price * units * shares
-    return _Block(
-        np.array([head], state.ROW),
-        used.shape,
-        first_key + row.items[used],
-        weights,
-        most[:, None] / units,
-        prices,
-    )
+    return _Block(rows, used.shape, first_key + row.items[used], weights, most[:, None] / units, prices)
 
 
 def _rule_block(rules: RuleRows, first_key: int, columns: int) -> tuple[_Block, Positions]:
@@ -141,12 +130,7 @@ def _rule_block(rules: RuleRows, first_key: int, columns: int) -> tuple[_Block, 
     most = rules.most[None]
     rows = np.repeat(np.array([(RULE, columns, 1, 0)], state.ROW), most.size)
     block = _Block(
-        rows,
-        np.diff(rules.starts),
-        first_key + rules.items,
-        rules.weights[None],
-        most,
-        np.full(most.shape, TUNE[13]),
+        rows, np.diff(rules.starts), first_key + rules.items, rules.weights[None], most, np.ones_like(most)
     )
     return block, (2 * (first_key + rivals.items) + (rivals.weights > 0)).reshape(-1, 2)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 
@@ -14,13 +13,18 @@ from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.local.annealing import Cycle, anneal
-from tssqkp.solvers.native.local.building import TUNE, empty_search
-from tssqkp.solvers.native.local.state import OVERFLOW, TODAY, X, Y
+from tssqkp.solvers.native.local.building import empty_search
+from tssqkp.solvers.native.local.state import ADDED, OVERFLOW, TODAY, X, Y
 from tssqkp.solvers.native.runtime.scratch import Integers
 
 _FIRST_TURN, _LONGEST_TURN = 1_000_000, 50_000_000  # of work
-_FIRST_SWEEPS = 4
-_STRICT = 1e6  # times the usual prices, in a greedy sweep
+_OFFER = 30  # the least work of a turn, for each number that its offer sums
+_FIRST_SWEEPS, _BOUNDED_SWEEPS = 4, 64  # of the first cycle, and of the last where the search is bounded
+_HEAT, _WARM_SWEEPS = 0.2, 150  # the first temperature, for a scale of 1, of cycles at least so long
+_FALLS = 2, 30
+_BAND = 0.07  # for each item that is taken, and a scale of 1
+_DEPTH, _DEEPENING = 5, 40  # the second for each sweep and one item taken
+_STRICT = 1e6  # times the usual prices, in greedy steps
 
 
 class _Annealer:
@@ -40,22 +44,27 @@ class _Annealer:
         return states
 
     def cycle(self, start: Decision, first_stage: int, sweeps: int) -> Iterator[None]:
-        """Cool for so many sweeps, and end with a greedy one. A short cycle starts cooler."""
-        search, tally, n = self.search, self.search.tally, start.shape[1]
-        earnings = search.worth[TODAY].sum(axis=0)[search.states[TODAY] == 1]
-        tally["scale"] = _usual(earnings) or _usual(search.worth) or _usual(search.pair_profits) or 1.0
+        """Cool for so many sweeps, and end greedily. The settings follow from what the start earns.
+
+        With many items taken, prices matter more than exact fits, so the band is wider and chains shorter.
+        A short cycle starts cooler, and none goes far below the temperature that found the best.
+        """
+        search, tally, n = self.search, self.search.tally, len(self.search.order)
+        earnings = search.worth[TODAY].sum(axis=0) * start[TODAY]
+        scale = tally["scale"] = (
+            _usual(earnings) or _usual(search.worth) or _usual(search.pair_profits) or 1.0
+        )
+        taken, temperature = 1 + np.count_nonzero(earnings), scale * _HEAT * min(sweeps / _WARM_SWEEPS, 1)
+        depth = min(_DEEPENING * sweeps // taken, _DEPTH)
+        fall = np.clip(temperature / (tally["fruitful"] + math.ulp(scale)), *_FALLS)
+        cooling = Cycle(start, first_stage, sweeps * n, depth, _BAND * taken * scale, temperature, fall)
+        greedy = Cycle(search.states, first_stage, 2 * n if sweeps or first_stage else n)
         search.regrets[:] = 0.0
-        count = np.count_nonzero(earnings) + 1
-        depth = min(int(TUNE[3]) * sweeps // count, int(TUNE[2]))
-        cooling = Cycle(start, first_stage, sweeps * n, depth, TUNE[10] * count, np.clip(TUNE[30] * tally['scale'] / (tally['fruitful'] + 1e-300), 2, TUNE[12]), TUNE[11] * min(sweeps / TUNE[15], 1.0))
-        for cycle, level in (cooling, 1.0), (Cycle(search.states, first_stage, 2 * n), _STRICT):
-            is_true = search.rows["kind"][:, None] == OVERFLOW
-            search.prices[:] = self._prices * np.where(is_true, 1.0, level * tally["scale"])
+        for cycle, level in (cooling, scale), (greedy, _STRICT * scale):
+            search.prices[:] = self._prices * np.where(search.rows["kind"] == OVERFLOW, 1.0, level)[:, None]
             tally["step"] = 0
-            anneal(search, cycle, self.until)
-            while tally["step"] < cycle.steps:
+            while anneal(search, cycle, self.until):
                 yield
-                anneal(search, cycle, self.until)
 
 
 def _usual(profits: Floats) -> float:
@@ -79,8 +88,8 @@ class LocalSearch:
         self._high = np.ones_like(self._low) if job.high is None else job.high
         self._annealer = _Annealer(job.model, self._low, self._high)
         self._cycles = self._cycling()
-        self.sweeps = 0
-        """Of the last cycle that has ended."""
+        self.sweeps = _FIRST_SWEEPS
+        """Of the present cycle."""
 
     @property
     def work(self) -> int:
@@ -88,9 +97,8 @@ class LocalSearch:
 
     def advance(self) -> None:
         model, search = self._job.model, self._annealer.search
-        self._annealer.until = self.work + max(
-            min(_FIRST_TURN + self.work // 4, _LONGEST_TURN), 30 * search.states.size
-        )
+        turn = min(_FIRST_TURN + self.work // 4, _LONGEST_TURN)
+        self._annealer.until = self.work + max(turn, _OFFER * search.states.size)
         next(self._cycles)
         if search.tally["best"] > self._offered:
             self._offered = search.tally["best"]
@@ -107,14 +115,14 @@ class LocalSearch:
         yield from annealer.cycle(annealer.states(self._low), TODAY, 0)
         # No single item may pay for what it needs, such as an open bin. So another start has all of those.
         is_needed = np.diff(search.rivals.starts)[: 2 * len(self._low) : 2] > 0
-        if (needed := is_needed & (search.worth[TODAY, 0] < 0) & self._high).any():
+        if (needed := is_needed & (search.worth[TODAY, ADDED] < 0) & self._high).any():
             yield from annealer.cycle(annealer.states(self._low | needed), TODAY, 0)
-        for doublings in itertools.count():
+        while True:
             start = search.best if search.tally["best"] > -math.inf else search.states
             if incumbent.value > search.tally["best"]:
                 start = annealer.states(incumbent.x, incumbent.loads)
-            yield from annealer.cycle(start, TODAY, _FIRST_SWEEPS << doublings)
-            self.sweeps = _FIRST_SWEEPS << doublings
+            yield from annealer.cycle(start, TODAY, self.sweeps)
+            self.sweeps *= 2
             yield
 
 
@@ -123,7 +131,7 @@ def local_optimum(job: Job) -> tuple[Decision, float]:
     best = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low)
     search = LocalSearch(job, best)
     search.advance()
-    while search.sweeps < TUNE[28] and not job.budget.expired:
+    while search.sweeps <= _BOUNDED_SWEEPS and not job.budget.expired:
         search.advance()
     search.close()
     return best.x, best.value

@@ -8,10 +8,10 @@ from tssqkp.solvers.native.local.state import RULE, TODAY, Search, X, Y, effect,
 from tssqkp.solvers.native.runtime.compiling import inlined
 
 _SAMPLE, _RULE_SAMPLE = 10, 50  # the most members that are compared, to repair a limit and a rule
-_REACH = 25  # how many members are looked at, for each one of the sample
-_DEPTH, _FOLLOWING_DEPTH = 5, 2  # the most repairs of limits in a chain, and in one that follows today's
-_RULE_REPAIRS = 100
-_FEW_SCENARIOS = 3  # that follow a move before it may be given up
+_REACH = 400  # the most members that are looked at
+_RULE_REPAIRS = 100  # the most in one chain
+_FEW_SCENARIOS = 3  # follow a move before it may be given up
+_PAIRING = 8  # today's chance of a second chain is the depth over this
 _CONFLICT = 1e200  # its penalty
 
 
@@ -63,7 +63,7 @@ def _best_member(search: Search, stage: int, row: int, is_passed: bool, sample: 
     """Of a random sample, the best item to leave a passed row or to gain by filling another, or −1."""
     start, stop = search.members.starts[row], search.members.starts[row + 1]
     best, greatest, place = -1, -math.inf if is_passed else 0.0, start + below(search, stop - start)
-    for _ in range(min(stop - start, int(search.tune[19]) * (sample + _SAMPLE))):
+    for _ in range(min(stop - start, _REACH)):
         place = place + 1 if place + 1 < stop else start
         literal = search.members.entries[place]
         item = literal >> 1
@@ -108,7 +108,7 @@ def _chain(search: Search, stage: int, item: int, depth: int) -> None:
         depth -= not is_rule
         if min(depth, repairs) < 0:
             break
-        sample = below(search, int(search.tune[1] if is_rule else search.tune[0]))
+        sample = below(search, _RULE_SAMPLE if is_rule else _SAMPLE)
         item = _best_member(search, stage, row, passed >= 0, sample)
         if item < 0:
             break
@@ -132,16 +132,17 @@ def _follow(search: Search, threshold: float, depth: int) -> None:
         _chain(search, stage, -1, depth)
         best = max(best, (tally.gain - before) / search.probabilities[stage])
         unseen -= search.probabilities[stage]
-        if count >= search.tune[4] and tally.gain + best * unseen < threshold:
+        if count + 1 >= _FEW_SCENARIOS and tally.gain + best * unseen < threshold:
             tally.gain += best * unseen
             return
 
 
 @inlined
 def move(search: Search, stage: int, first: int, depth: int) -> None:
-    """Try a chain from this item, and keep it by Metropolis's rule. At temperature 0 it evicts nothing.
+    """Try a chain from this item with up to `depth` repairs of limits, and keep it by Metropolis's rule.
 
-    Today may try a second chain with it, since the scenarios can ask for a swap that today's rows do not.
+    Today may add a chain in the other direction, since the scenarios can call for a swap where its own
+    rows do not. While there is a conflict, every scenario follows.
     """
     tally, regrets = search.tally, search.regrets
     tally.move += 1
@@ -151,7 +152,7 @@ def move(search: Search, stage: int, first: int, depth: int) -> None:
     chance = (1 + below(search, 1 << 30)) / (1 << 30)
     threshold = tally.temperature * search.probabilities[stage] * math.log(chance)
     item = first
-    for _ in range(1 + (is_followed and below(search, 100) < search.tune[5] * depth)):
+    for _ in range(1 + (is_followed and below(search, _PAIRING) < depth)):
         if _is_free(search, stage, item):
             _chain(search, stage, item, below(search, depth + 1))
         item = below(search, len(search.order))

@@ -23,6 +23,9 @@ Y, X = 1, 2  # the bits of a state
 ADDED, REMOVED, LOADED = range(3)  # the sets of items that earn
 RULE, LIMIT, OVERFLOW = range(3)  # the kinds of row. The last has a true price, and the others are hard.
 
+_WALL = 20  # the price of a unit beyond a limit's wall, for a scale of 1
+_LEAST_EXCESS = 1e-3  # is added to any, since whole weights may pass a limit by next to nothing
+
 ROW = record(
     kind=int,
     columns=int,
@@ -41,8 +44,8 @@ TALLY = record(
     conflicts=int,
     broken=int,  # columns of hard rows
     best=float,
-    fruitful=float,  # the temperature at which the best was found
-    recorded=int,  # the work when the best was
+    recorded=int,  # the work when the best was found
+    fruitful=float,  # and the temperature
     move=int,
     flips=int,  # of this move
     gain=float,  # of this move, less its penalties
@@ -100,7 +103,6 @@ class Search(NamedTuple):
     pending: Integers
     """Rows that may be passed."""
     tally: Record
-    tune: Floats
 
 
 @inlined
@@ -128,7 +130,8 @@ def _charge(tally: Record, row: Record, price: float, excess: float) -> float:
     if row.kind != LIMIT:
         return max(charge, 0.0)
     rounding = max(tally.band - abs(charge), 0.0) ** 2 / (4 * tally.band + 1e-300)
-    return (excess > 0) * (charge + 1e-3 * price) + rounding + 20 * tally.scale * max(excess - row.wall, 0.0)
+    beyond = _WALL * tally.scale * max(excess - row.wall, 0.0)
+    return (excess > 0) * (charge + _LEAST_EXCESS * price) + rounding + beyond
 
 
 @inlined
