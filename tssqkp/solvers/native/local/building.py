@@ -152,6 +152,6 @@ def _objective(model: Formulation, stages: int) -> tuple[Floats, Lists, Floats]:
             terms.append((3 * n + kind, sign, matrices))
     scenarios = np.arange(max(len(each.values) if each.pair_count else 1 for *_, each in terms))
     profits = np.hstack([2 * sign * each.values[scenarios % len(each.values)] for _, sign, each in terms])
-    keys = np.concatenate([key + 3 * each.pairs for key, _, each in terms])
+    keys = np.concatenate([key + 3 * each.pairs for key, _, each in terms], dtype=np.intp)
     partners, places = _lists(keys.ravel(), keys[:, ::-1].ravel() // 3 % n, 6 * n)
     return worth, partners, profits.take(places // 2, axis=1)

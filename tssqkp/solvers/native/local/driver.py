@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class _Annealer:
         states[1:] = np.atleast_2d(X * x + (x if loads is None else loads))[: len(states) - 1]
         return states
 
-    def cycle(self, start: Decision, first_stage: int, sweeps: int) -> Iterator[None]:
+    def cycle(self, start: Decision, first_stage: int, sweeps: int) -> Generator[None]:
         """Cool for so many sweeps, and end greedily. The settings follow from what the start earns.
 
         With many items taken, prices matter more than exact fits, so the band is wider and chains shorter.
@@ -54,7 +54,10 @@ class _Annealer:
         scale = tally["scale"] = (
             _usual(earnings) or _usual(search.worth) or _usual(search.pair_profits) or 1.0
         )
-        taken, temperature = 1 + np.count_nonzero(earnings), scale * _HEAT * min(sweeps / _WARM_SWEEPS, 1)
+        taken, temperature = (
+            1 + int(np.count_nonzero(earnings)),
+            scale * _HEAT * min(sweeps / _WARM_SWEEPS, 1),
+        )
         depth = min(_DEEPENING * sweeps // taken, _DEPTH)
         fall = np.clip(temperature / (tally["fruitful"] + math.ulp(scale)), *_FALLS)
         cooling = Cycle(start, first_stage, sweeps * n, depth, _BAND * taken * scale, temperature, fall)
@@ -108,15 +111,17 @@ class LocalSearch:
     def close(self) -> None:
         self._cycles.close()
 
-    def _cycling(self) -> Iterator[None]:
+    def _cycling(self) -> Generator[None]:
         annealer, search, incumbent = self._annealer, self._annealer.search, self._incumbent
         if self._job.hint is not None:
             yield from annealer.cycle(annealer.states(self._job.hint), 1, _FIRST_SWEEPS)
         yield from annealer.cycle(annealer.states(self._low), TODAY, 0)
-        # No single item may pay for what it needs, such as an open bin. So another start has all of those.
+        # No single item may pay for what it needs, such as an open bin. So another start holds all those in.
         is_needed = np.diff(search.rivals.starts)[: 2 * len(self._low) : 2] > 0
-        if (needed := is_needed & (search.worth[TODAY, ADDED] < 0) & self._high).any():
-            yield from annealer.cycle(annealer.states(self._low | needed), TODAY, 0)
+        held = is_needed & (search.worth[TODAY, ADDED] < 0) & (self._low < self._high)
+        for start in (annealer.states(self._low | held), search.states) if held.any() else ():
+            search.locked[TODAY, held] ^= 0b11  # locked in the first of the two, and free in the second
+            yield from annealer.cycle(start, TODAY, 0)
         while True:
             start = search.best if search.tally["best"] > -math.inf else search.states
             if incumbent.value > search.tally["best"]:
