@@ -106,7 +106,8 @@ def test_the_same_command_stores_all_that_it_did(command, release, job):
     [path] = Path("outputs").rglob("config.yaml")
     configs = (OmegaConf.load(each) for each in (release / job / "hydra_config.yaml", path))
     was, now = (flattened(OmegaConf.to_container(config, resolve=True)) for config in configs)
-    assert was.keys() <= now.keys()  # a default may change, and a saved config keeps its own
+    assert was.keys() <= now.keys()
+    assert {key for key in was if was[key] != now[key]} <= {"fresh_scenarios"}  # its default has changed
 
 
 def test_runs_are_reported_and_a_new_release_runs_their_jobs_again(command, release):
