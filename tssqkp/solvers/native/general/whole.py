@@ -1,6 +1,6 @@
 """Both stages as one program, where there is one scenario or no recourse.
 
-The search is hybrid best-first (Allouche et al., 2015). Each turn takes the node with the greatest bound and
+The search is hybrid best-first. Each turn takes the node with the greatest bound and
 searches it depth first, and what it leaves open becomes new nodes. So the bound falls from turn to turn.
 """
 
