@@ -107,7 +107,10 @@ def test_the_same_command_stores_all_that_it_did(command, release, job):
     configs = (OmegaConf.load(each) for each in (release / job / "hydra_config.yaml", path))
     was, now = (flattened(OmegaConf.to_container(config, resolve=True)) for config in configs)
     assert was.keys() <= now.keys()
-    assert {key for key in was if was[key] != now[key]} <= {"fresh_scenarios"}  # its default has changed
+    assert {key for key in was if was[key] != now[key]} <= {
+        "fresh_scenarios",
+        "instance._target_",
+    }  # see CHANGELOG.md
 
 
 def test_runs_are_reported_and_a_new_release_runs_their_jobs_again(command, release):
