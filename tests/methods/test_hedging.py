@@ -234,3 +234,15 @@ def test_under_a_gap_limit_the_bound_falls_after_every_fifth_iteration():
     instance = generate(8, 12, seed=2, family="linear")
     solve(instance, PHA(rho=0.1, max_iterations=15), gap_limit=1e-6, observer=Watching())
     assert set(first_seen.values()) == {0, 5, 10, 15}
+
+
+def test_a_consensus_of_unproven_decisions_competes_with_those_seen():
+    class Unproving(NativeSolver):
+        def solve(self, *arguments):
+            return replace(super().solve(*arguments), bound=math.inf, optimal=False, exhausted=True)
+
+    # Nine scenarios gain 10 from the item and one loses 100. So strong a penalty makes all take it.
+    instance, method = one_item([0] * 10, [0] * 9 + [110]), PHA(rho=1000)
+    proven, unproven = (solve(instance, method, solver=each, fallback=False) for each in (None, Unproving()))
+    assert (proven.status, proven.x, proven.lower_bound) == ("converged", [1], pytest.approx(-1))
+    assert (unproven.status, unproven.x, unproven.alpha) == ("converged", [0], proven.alpha)

@@ -85,11 +85,17 @@ class Subproblems:
         context, problems, best = self._context, self._problems, self.best
         if status == "gap_limit" or best.bound == -math.inf:
             return Outcome(best.x, status, best.bound)
-        x = self._decision(status == "converged" and not problems.stopped_early) if self._seen else None
+        # A consensus of decisions that were not proven best may be no better than the others that were seen.
+        has_bound = best.bound < math.inf
+        x = (
+            self._decision(status == "converged" and has_bound and not problems.stopped_early)
+            if self._seen
+            else None
+        )
         # Where the scenarios cannot be solved, a solver that shares them among workers gives a far better
         # bound from the whole problem than they do.
         searches = context.fallback and prices is not None and takes(context.solver.solve, "executor")
-        worth_a_round = best.bound < math.inf and not (searches and problems.stopped_early)
+        worth_a_round = has_bound and not (searches and problems.stopped_early)
         if x is not None and prices is not None and prices.any() and worth_a_round:
             with context.phase("evaluation"):  # first, so that no time need be kept for it
                 best.offer(x, context.budget.share(shares.HALF))
