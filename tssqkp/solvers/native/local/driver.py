@@ -20,7 +20,7 @@ from tssqkp.solvers.native.runtime.scratch import Integers
 _FIRST_TURN, _LONGEST_TURN = 1_000_000, 50_000_000  # of work
 _OFFER = 30  # the least work of a turn, for each number that its offer sums
 _FIRST_SWEEPS, _BOUNDED_SWEEPS = 4, 64  # of the first cycle, and of the last where the search is bounded
-_HEAT, _WARM_SWEEPS = 0.2, 150  # the first temperature, for a scale of 1, of cycles at least so long
+_HEAT, _WARM_SWEEPS = 0.25, 150  # the first temperature, for a scale of 1, of cycles at least so long
 _FALLS = 2, 30
 _BAND = 0.07  # for each item that is taken, and a scale of 1
 _DEPTH, _DEEPENING = 5, 40  # the second for each sweep and one item taken
