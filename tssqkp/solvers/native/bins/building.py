@@ -20,7 +20,7 @@ from tssqkp.solvers.native.bins.knapsack import END, Knapsack
 from tssqkp.solvers.native.general.building import change_range, expected_profits
 from tssqkp.solvers.native.runtime.lanes import LANES
 
-_CONVEXITY = 25  # times the penalty of other rows
+_CONVEXITY = 10  # times the penalty of other rows
 _GATE_SIZE = 20  # times that of an item with its cost, so that it is branched on first
 
 

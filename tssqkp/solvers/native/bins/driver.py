@@ -25,11 +25,13 @@ from tssqkp.solvers.native.runtime.margins import TIE
 
 @dataclass(frozen=True)
 class Tuning:
-    penalty: tuple[float, float, float] = (0.01, 0.1, 1.0)
+    penalty: tuple[float, float, float] = (0.005, 0.04, 1.0)
     """The master's least, first and greatest, in units of a usual item's profit."""
     factors: tuple[float, float] = (0.7, 1.2)
     """For the penalty, after a round in which the Lagrangian rose, and after one in which it fell."""
     effort: float = 1e5
+    cheap: float = 0.003
+    slack: float = 0.5
     growth: float = 4
     """Of the effort for a proof."""
     rounds: tuple[int, int] = (3, 60)
@@ -50,7 +52,7 @@ class BranchAndPrice:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, self._step = job, incumbent, expected_step(job.model)
         self._program = program = Program(job.model)
-        root = Node.root(program, TUNING.penalty[1] * program.usual, 10 * TUNING.effort)
+        root = Node.root(program, 10 * TUNING.effort)
         if job.low is not None:
             root.low[: job.model.n], root.high[: job.model.n] = job.low, job.high
         self._open = [(-math.inf, 0, root)]
@@ -87,24 +89,15 @@ class BranchAndPrice:
         while self._open:
             node, children = self._open[0][2], []
             if settled := (yield from self._settling(node)):
-                master, value = settled
-                tolerance = self._tolerance(node)
-                _, found, bound = self._price(
-                    node, master, max(tolerance / 2, 0.9 * (self._cutoff - value)), node.effort
-                )
-                is_exact = bound - found <= tolerance and found > self._cutoff
-                node.effort *= 1 if bound - found <= tolerance else TUNING.growth
+                (master, value), tolerance = settled, self._tolerance(node)
+                slack = max(tolerance * TUNING.slack, 0.9 * (self._cutoff - value))
+                _, found, bound = self._price(node, master, slack, node.effort)
+                is_exact = bound - found <= slack + tolerance
+                node.effort *= 1 if is_exact else TUNING.growth
                 children = [master.heir()]
                 if is_exact and found - value <= tolerance:
-                    children = self._children(
-                        master,
-                        (master.point * (1 - master.point) + 1e-6 * master.point) * self._program.sizes,
-                    )
-                if (
-                    len(self._program.weight) == 1
-                    and dived < TUNING.diving_share * self.work
-                    and value > self._cutoff
-                ):
+                    children = self._children(master, 1, self._program.sizes)
+                if len(self._program.weight) == 1 and dived < TUNING.diving_share * self.work:
                     dived -= self.work
                     yield from self._diving(master.heir())
                     dived += self.work
@@ -118,8 +111,7 @@ class BranchAndPrice:
         while stack and failures < TUNING.failures:
             settled = yield from self._settling(stack.pop())
             if settled and settled[1] > self._cutoff:
-                point = settled[0].point
-                stack += self._children(settled[0], point**TUNING.boldness * (1 - point) + 1e-6 * point)
+                stack += self._children(settled[0], TUNING.boldness, 1.0)
             else:
                 failures += 1
 
@@ -130,24 +122,21 @@ class BranchAndPrice:
             return None
         if (node.low == node.high).all():
             return self._offer(node.low)
-        master, self.nodes = Master(program, node), self.nodes + 1
+        master, self.nodes, penalty = Master(program, node), self.nodes + 1, TUNING.penalty[1]
         while True:
             if len(values) > 1 or len(node.columns):
-                master.solve()
-            known, value, _ = self._price(node, master, self._tolerance(node) / 2, TUNING.effort)
+                master.solve(penalty * program.usual)
+            tolerance, effort = self._tolerance(node), max(TUNING.effort, node.effort * TUNING.cheap)
+            known, value, _ = self._price(node, master, tolerance * TUNING.slack, effort)
             if np.abs(master.point - master.point.round()).max() < 0.3:
                 self._offer(master.point.round().clip(node.low, node.high))
             yield
             if node.bound <= self._cutoff:
                 return None
-            factor = TUNING.factors[value < values[-1]]
-            node.penalty = np.clip(node.penalty * factor, *np.multiply(TUNING.penalty[::2], program.usual))
+            penalty = np.clip(penalty * TUNING.factors[value < values[-1]], *TUNING.penalty[::2])
             values.append(value)
-            if (
-                value <= self._cutoff
-                or max(values[-least:]) - min(known, *values[-least:]) <= self._tolerance(node)
-                or len(values) > most
-            ):
+            spread = max(values[-least:]) - min(known, *values[-least:])
+            if spread <= max(tolerance, self._cutoff - max(values[-least:])) or len(values) > most:
                 return master, value
 
     def _price(self, node: Node, master: Master, slack: float, effort: float) -> list[float]:
@@ -155,9 +144,10 @@ class BranchAndPrice:
         node.bound, self.work, master.work = min(node.bound, values[2]), self.work + int(master.work), 0
         return values
 
-    def _children(self, master: Master, scores: Floats) -> list[Node]:
+    def _children(self, master: Master, power: float, sizes: Floats | float) -> list[Node]:
         """Orbital branching (Ostrowski and others, 2011): all counterparts of a variable are 0, or it is 1."""
         left, taken = master.heir(), master.heir()
+        scores = master.point**power * (1.000001 - master.point) * sizes
         variable = np.where(left.low < left.high, scores, -np.inf).argmax()
         left.high[master.images == master.images[variable]], taken.low[variable] = 0, 1
         return [left, taken]

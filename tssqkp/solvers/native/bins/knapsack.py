@@ -31,7 +31,7 @@ _NODE = record(item=int, count=int, value=float, bound=float)
 _TINY = 1e-300
 
 _ROOT_STEPS, _PACE, _DECAY, _LEAST_NORM = 20, 0.5, 0.9, 0.3
-_NEAR_SHARE, _NEAR_EFFORT, _MOST_NEAR = 1.0, 20_000, 2e6  # of the work, for each search, and for all
+_NEAR_SHARE, _NEAR_EFFORT, _MOST_NEAR = 3.0, 10_000, 1e6  # of the work, for each search, and for all
 
 
 class Knapsack(NamedTuple):
@@ -65,7 +65,7 @@ def fill(sack: Knapsack, items: Floats, known: Floats, limits: Floats, found: Fl
         start = known[state % len(known)]
         for j in range(len(start)):
             state = next_random(state)
-            part[1, j] = max(items[1, j], start[j] * (state % 5 < 3))
+            part[1, j] = max(items[1, j], start[j] * (state % 3 > 0))
         _search(sack, part, limits, 0, found, meter)
     return bound
 
@@ -120,14 +120,15 @@ def _search(sack: Knapsack, items: Floats, limits: Floats, steps: int, found: Fl
             node.count -= 1
             node.item, depth = candidates[node.count].item, depth + 1
             for each in (gain, room, multipliers):
-                copy_into(each[depth], each[depth - 1])
+                for r in range(0, each.shape[1], LANES):
+                    lanes.store(each, (depth, r), load(each, (depth - 1, r)))
             nodes[depth] = node
             nodes[depth].value += _take(sack, node.item, gain[depth], room[depth])
     meter.top = top
     return max(limits[0] + limits[1], nodes[0].bound if depth >= 0 else -np.inf)
 
 
-@kernel
+@inlined
 def _relax(
     sack: Knapsack,
     node: Record,
@@ -165,8 +166,10 @@ def _relax(
             disagreement[sack.ends[at].pair] += sack.ends[at].sign * sack.ends[at].taken * taken
         left -= each.size
         scale = each.ratio if left < 0 else 0.0
+    scales = lanes.splat(min(scale, 1e9))
     for r in range(0, len(room), LANES):
-        scale = lanes.smallest(lanes.minimum(load(sack.price, r) / load(multipliers, r), min(scale, 1e9)))
+        scales = lanes.minimum(load(sack.price, r) / load(multipliers, r), scales)
+    scale = lanes.smallest(scales)
     bound, node.count = node.value + scale * _dot(multipliers, room), 0
     for c in range(count):
         bound += max(candidates[c].plane - scale * candidates[c].size, 0.0)
@@ -175,6 +178,8 @@ def _relax(
             candidates[node.count] = candidates[c]
             node.count += 1
     node.bound, meter.top = min(node.bound, bound), top
+    if bound <= target:
+        return
     for r in range(0, len(room), LANES):  # a multiplier at the end of its range has no slope
         scaled, free = load(multipliers, r) * scale, load(slope, r)
         lanes.store(
@@ -182,7 +187,7 @@ def _relax(
         )
     step = (
         pace
-        * max(bound - target, 0.0)
+        * (bound - target)
         / max(_dot(slope, slope) + _dot(disagreement, disagreement), _LEAST_NORM)
     )
     for r in range(0, len(room), LANES):
@@ -216,7 +221,7 @@ def _parts(sack: Knapsack, item: int, seen: Floats, room: float, is_root: bool) 
     return earned
 
 
-@kernel
+@inlined
 def _sort(entries: Records, start: int, stop: int) -> None:
     """By rising ratio, and by insertion, since they are nearly in order. The last entry is spare."""
     spare = len(entries) - 1

@@ -34,12 +34,11 @@ class Node:
     """Of each block."""
     columns: np.ndarray
     """Records of a block, a filling, what its pairs earn less its charges, its share, and its idle rounds."""
-    penalty: float
     effort: float
     bound: float = np.inf
 
     @classmethod
-    def root(cls, program: Program, penalty: float, effort: float) -> Node:
+    def root(cls, program: Program, effort: float) -> Node:
         low, high = np.zeros((2, *program.variables.shape))
         low[:, -2] = low.flat[program.used] = high[:, :-1] = 1
         fields = [("block", int), ("worth", float), ("share", float), ("idle", int)]
@@ -51,7 +50,6 @@ class Node:
             0 * program.linking.most,
             program.used,
             columns,
-            penalty,
             effort,
         )
 
@@ -84,7 +82,6 @@ class Master:
     def heir(self) -> Node:
         """The same range, to go on from here."""
         node, multipliers = self._node, (self._multipliers / np.bincount(self._merged))[self._merged]
-        columns = self._columns[self._columns["idle"] < 2]
         return replace(
             node,
             low=node.low.copy(),
@@ -92,12 +89,12 @@ class Master:
             point=self.point,
             multipliers=multipliers,
             leaders=self._leaders,
-            columns=columns,
+            columns=self._columns,
         )
 
-    def solve(self) -> None:
+    def solve(self, penalty: float) -> None:
         """One proximal step: move the multipliers, and the `point` that mixes the columns."""
-        program, outside, penalty = self._program, self._outside, self._penalty * self._node.penalty
+        program, outside, penalties = self._program, self._outside, self._penalty * penalty
         self._columns = columns = self._columns[self._columns["idle"] < _MOST_IDLE]
         column, place = np.nonzero(columns["filling"])
         variable = np.append(program.members[columns["block"][column], place], outside)
@@ -109,7 +106,7 @@ class Master:
         )
         data, matrix = np.hstack(own), self._by_variable
         data[0] += np.bincount(column, self._profit[variable])
-        rows = np.array([self._multipliers - penalty * self._most, self._price, penalty])
+        rows = np.array([self._multipliers - penalties * self._most, self._price, penalties])
         entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
         self.work += 300_000 + 100 * descend(np.column_stack([column, variable]), entries, data, rows)
         self._multipliers = rows[0].clip(0, self._price)
