@@ -108,9 +108,10 @@ def test_pricing_bounds_the_best_filling_at_any_effort_and_finds_it_with_enough(
         )
         program = Program(formulation_of(placed(brute.instance(case))))
         items = np.array([program.profit[program.members[0]], np.zeros(n + 1), np.ones(n + 1)])
-        for effort in (0, 2000, 10_000, math.inf):
-            limits, found = np.array([-np.inf, 0, effort, 0]), np.full((4, n + 2), -np.inf)
+        known = np.zeros((seed % 2, n + 1), np.int8)
+        for effort in (0.0, 2e3, 1e4, math.inf):
+            found = np.full((4, n + 2), -np.inf)
             with metered(Budget(), program.scratch) as meter:
-                bound = fill(program.knapsack(0), items, np.zeros((1, n + 1)), limits, found, meter)
+                bound = fill(program.knapsack(0), items, known, -np.inf, 0.0, effort, found, meter)
             assert found[:, -1].max() - 1e-9 <= optimum <= bound + 1e-9
         assert bound == pytest.approx(optimum) and found[:, -1].max() == pytest.approx(optimum)

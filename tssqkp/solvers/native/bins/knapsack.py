@@ -31,7 +31,7 @@ _NODE = record(item=int, count=int, value=float, bound=float)
 _TINY = 1e-300
 
 _ROOT_STEPS, _PACE, _DECAY, _LEAST_NORM = 20, 0.5, 0.9, 0.3
-_NEAR_SHARE, _NEAR_EFFORT, _MOST_NEAR = 3.0, 10_000, 1e6  # of the work, for each search, and for all
+_MOST_LOCAL = 2e6  # work
 
 
 class Knapsack(NamedTuple):
@@ -51,61 +51,110 @@ class Knapsack(NamedTuple):
 
 
 @entry("bins")
-def fill(sack: Knapsack, items: Floats, known: Floats, limits: Floats, found: Floats, meter: Meter) -> float:
-    """A bound on the best filling. Better ones than are known go to `found`, each followed by its value.
+def fill(
+    sack: Knapsack,
+    items: Floats,
+    known: Floats,
+    floor: float,
+    slack: float,
+    effort: float,
+    found: Floats,
+    meter: Meter,
+) -> float:
+    """A bound on the best filling, which is within `slack` of it if the `effort` is enough.
 
-    `items` has the profits, and the least and greatest z. `limits` has the value to beat, the slack that the
-    bound may have, and the effort. If that is not enough, parts of `known` fillings are completed in turn.
+    `items` has the profits, and the least and greatest z. Fillings that beat the `floor` go to `found`, each
+    followed by its value. A local search from random parts of the `known` fillings then gets as much work.
     """
-    begun, state = meter.work, meter.work + 1
-    bound = _search(sack, items, limits, _ROOT_STEPS, found, meter)
-    stop = meter.work + min(meter.work - begun, _MOST_NEAR) * _NEAR_SHARE * (bound > limits[0] + limits[1])
-    part, limits[2] = items.copy(), _NEAR_EFFORT
+    begun, filling = meter.work, np.empty(items.shape[1])
+    bound = _search(sack, items, floor, slack, begun + effort, found, meter)
+    stop, state = meter.work + min(meter.work - begun, _MOST_LOCAL), meter.work
     while len(known) and meter.work < stop:
         start = known[state % len(known)]
-        for j in range(len(start)):
+        for j in range(len(filling)):
             state = next_random(state)
-            part[1, j] = max(items[1, j], start[j] * (state % 3 > 0))
-        _search(sack, part, limits, 0, found, meter)
+            filling[j] = max(items[1, j], start[j] * (state % 3 > 0))
+        value = _improved(sack, items, filling, meter)
+        if value > floor + 1e-12 * abs(floor):
+            _keep(found, filling, value)
     return bound
 
 
+@inlined
+def _keep(found: Floats, filling: Floats, value: float) -> None:
+    """Its value gives it its place, so that none is kept twice."""
+    place = found[int(abs(value) * 1e6 % len(found))]
+    if value > place[len(place) - 1]:
+        for j in range(len(place) - 1):
+            place[j] = filling[j]
+        place[len(place) - 1] = value
+
+
 @kernel
-def _search(sack: Knapsack, items: Floats, limits: Floats, steps: int, found: Floats, meter: Meter) -> float:
-    """The root gets so many `steps` first. `limits[0]` rises to the best value that is found."""
-    (n, rows), top, stop = sack.weights.shape, meter.top, meter.work + limits[2]
+def _improved(sack: Knapsack, items: Floats, filling: Floats, meter: Meter) -> float:
+    """Take each item out in turn, and then add the best for as long as that gains. Returns the value."""
+    (n, rows), top, value = sack.weights.shape, meter.top, 0.0
+    gain, room = scratch.vector(meter, n, 0.0), scratch.vector(meter, rows, 0.0)
+    copy_into(gain, items[0])
+    copy_into(room, sack.most)
+    for j in range(n):
+        if filling[j]:
+            value += _take(sack, j, 1.0, gain, room)
+    for turn in range(2 * n):
+        item = turn % n
+        change = items[1, item] - 1
+        while filling[item] or change > 0:
+            value += _take(sack, item, change, gain, room)
+            filling[item] += change
+            charge, most, change = _charge(sack, room, 0, 0.0), 0.0, 1.0
+            meter.work += n * (3 + rows // 16)
+            for j in range(n):
+                if filling[j] < items[2, j] and gain[j] > most:
+                    net = gain[j] + charge - _charge(sack, room, j, 1.0)
+                    if net > most:
+                        item, most = j, net
+            if not most:
+                break
+    meter.top = top
+    return value - _charge(sack, room, 0, 0.0)
+
+
+@kernel
+def _search(
+    sack: Knapsack, items: Floats, best: float, slack: float, stop: float, found: Floats, meter: Meter
+) -> float:
+    (n, rows), top, steps = sack.weights.shape, meter.top, _ROOT_STEPS
     nodes = scratch.records(meter, (n + 1,), _NODE)
     lists = scratch.unset_records(meter, (n + 1, n + 1), _CANDIDATE)
     gain, seen = scratch.unset_matrix(meter, n + 1, n), scratch.vector(meter, n, 0.0)
     room, multipliers = scratch.unset_matrix(meter, n + 1, rows), scratch.unset_matrix(meter, n + 1, rows)
+    filling = scratch.vector(meter, n, 0.0)
     copy_into(gain[0], items[0])
     copy_into(room[0], sack.most)
     copy_into(multipliers[0], sack.multipliers)
     depth, is_new, node = 0, True, nodes[0]
     for j in range(n):
         if items[1, j]:
-            node.value += _take(sack, j, gain[0], room[0])
+            node.value += _take(sack, j, 1.0, gain[0], room[0])
         elif items[2, j]:
             lists[0, node.count].item = j
             node.count += 1
     node.bound = np.inf
-    spend(meter, 200 + 10 * n)
     while depth >= 0:
         node, candidates = nodes[depth], lists[depth]
         if is_new:
             charge, count = _charge(sack, room[depth], 0, 0.0), 0
-            if node.value - charge > limits[0]:
-                filling = found[int(limits[3]) % len(found)]
-                limits[0] = filling[n] = node.value - charge
-                limits[3] += 1
+            if node.value - charge > best:
+                best = node.value - charge
                 copy_into(filling, items[1])
                 for above in range(depth):
                     filling[nodes[above].item] = 1
+                _keep(found, filling, best)
             for c in range(node.count):  # charges are convex, so what an item adds to them only grows
                 j = candidates[count].item = lists[max(depth - 1, 0), c].item
                 count += gain[depth, j] + sack.bonuses[j] > _charge(sack, room[depth], j, 1.0) - charge
             node.count = count
-        target, state = limits[0] + limits[1], (gain[depth], room[depth], multipliers[depth], seen)
+        target, state = best + slack, (gain[depth], room[depth], multipliers[depth], seen)
         for step in range(max(steps, 1)):
             if node.count and node.bound > target:
                 _relax(sack, node, candidates, state, target, _PACE * _DECAY**step, steps > 0, meter)
@@ -123,9 +172,9 @@ def _search(sack: Knapsack, items: Floats, limits: Floats, steps: int, found: Fl
                 for r in range(0, each.shape[1], LANES):
                     lanes.store(each, (depth, r), load(each, (depth - 1, r)))
             nodes[depth] = node
-            nodes[depth].value += _take(sack, node.item, gain[depth], room[depth])
+            nodes[depth].value += _take(sack, node.item, 1.0, gain[depth], room[depth])
     meter.top = top
-    return max(limits[0] + limits[1], nodes[0].bound if depth >= 0 else -np.inf)
+    return max(best + slack, nodes[0].bound if depth >= 0 else -np.inf)
 
 
 @inlined
@@ -185,11 +234,7 @@ def _relax(
         lanes.store(
             slope, r, if_less(0.0, if_less(0.0, free, scaled, load(sack.price, r) - scaled), free, 0.0)
         )
-    step = (
-        pace
-        * (bound - target)
-        / max(_dot(slope, slope) + _dot(disagreement, disagreement), _LEAST_NORM)
-    )
+    step = pace * (bound - target) / max(_dot(slope, slope) + _dot(disagreement, disagreement), _LEAST_NORM)
     for r in range(0, len(room), LANES):
         moved = load(multipliers, r) * scale - load(slope, r) * step
         lanes.store(multipliers, r, lanes.minimum(lanes.maximum(moved, 0.0), load(sack.price, r)))
@@ -226,19 +271,20 @@ def _sort(entries: Records, start: int, stop: int) -> None:
     """By rising ratio, and by insertion, since they are nearly in order. The last entry is spare."""
     spare = len(entries) - 1
     for place in range(start + 1, stop):
-        while place > start and entries[place - 1].ratio > entries[place].ratio:
+        if entries[place - 1].ratio > entries[place].ratio:
             entries[spare] = entries[place]
-            entries[place] = entries[place - 1]
-            entries[place - 1] = entries[spare]
-            place -= 1
+            while place > start and entries[place - 1].ratio > entries[spare].ratio:
+                entries[place] = entries[place - 1]
+                place -= 1
+            entries[place] = entries[spare]
 
 
 @inlined
-def _take(sack: Knapsack, item: int, gain: Floats, room: Floats) -> float:
-    _add(room, sack.weights[item], -1.0)
+def _take(sack: Knapsack, item: int, times: float, gain: Floats, room: Floats) -> float:
+    _add(room, sack.weights[item], -times)
     for at in range(sack.starts[item], sack.starts[item + 1]):
-        gain[sack.ends[at].other] += sack.ends[at].profit
-    return gain[item]
+        gain[sack.ends[at].other] += times * sack.ends[at].profit
+    return times * gain[item]
 
 
 @inlined

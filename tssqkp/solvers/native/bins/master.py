@@ -127,15 +127,9 @@ class Master:
         with metered(budget, program.scratch) as meter:
             for k, block in enumerate(blocks):
                 if not budget.expired:
-                    limits = np.array([known[k], slack / copies.sum(), effort, 0])
-                    bounds[k] = fill(
-                        program.knapsack(block),
-                        items[k],
-                        1.0 * columns["filling"][used == k],
-                        limits,
-                        found[k],
-                        meter,
-                    )
+                    sack, starts = program.knapsack(block), columns["filling"][used == k]
+                    limits = known[k], slack / copies.sum(), effort
+                    bounds[k] = fill(sack, items[k], starts, *limits, found[k], meter)
         self.work += meter["work"] + 20_000 * len(blocks)
         k, _ = finds = np.nonzero(found[..., -1] > -np.inf)
         new = np.zeros(len(k), columns.dtype)
