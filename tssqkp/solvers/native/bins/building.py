@@ -1,8 +1,8 @@
 """A model with bins as one binary program, whose rows and pairs are sorted into *blocks*.
 
-A block is one bin in one *stage*: today, or a scenario. Where nothing can change late, there is one stage, and
-it has the scenarios' rows too. A stage has the model's variables, then one for each bin that is 1 in all its
-fillings, and then the constants 1 and 0.
+A block is one bin in one *stage*: today, or a scenario. Where nothing can change late, there is one stage,
+which has the scenarios' rows too. A stage has the model's variables, then one for each bin that is 1 in all
+its fillings, and then the constants 1 and 0.
 """
 
 from __future__ import annotations
@@ -14,12 +14,15 @@ import numpy as np
 from scipy import sparse
 
 from tssqkp.problem.arrays import Floats
+from tssqkp.problem.capacity import ALLOWANCE
 from tssqkp.problem.formulation import Formulation, Variable
+from tssqkp.problem.instance import Decision
 from tssqkp.problem.rows import Positions, Rows
 from tssqkp.solvers.native.bins.knapsack import END, Knapsack
 from tssqkp.solvers.native.general.building import change_range, expected_profits
 from tssqkp.solvers.native.runtime.lanes import LANES
 
+Part = tuple[Any, Any, Any]
 _CONVEXITY = 10  # times the penalty of other rows
 _GATE_SIZE = 20  # times that of an item with its cost, so that it is branched on first
 
@@ -32,10 +35,10 @@ class Inequalities(NamedTuple):
     price: Floats
 
     @classmethod
-    def of(cls, *parts: tuple[Any, Any, Any]) -> Inequalities:
+    def of(cls, *parts: Part) -> Inequalities:
         """From parts whose `most` and `price` may be single numbers."""
         most, price = np.hstack(
-            [np.broadcast_arrays(*sides, np.ones(rows.shape[0]))[:2] for rows, *sides in parts]
+            [[np.full(rows.shape[0], each, float) for each in sides] for rows, *sides in parts]
         )
         return cls(sparse.vstack([part[0] for part in parts], "csr"), most, price)
 
@@ -72,15 +75,16 @@ class Program:
         self.weight = np.append(1.0, p)[: 1 + has_changes * len(p)]
         """Of each stage."""
         bin_of = np.concatenate([model.bin_of, bins, [-1, -1]])
-        self.variables = variables = np.arange(len(self.weight) * len(bin_of)).reshape(-1, len(bin_of))
-        self.eye = eye = sparse.eye_array(variables.size, format="csr")
-        self.used, (one, zero) = variables[:, n:-2].ravel(), variables[0, -2:]
-        self.profit = np.zeros(variables.size)
+        stages, width = len(self.weight), len(bin_of)
+        self.variables = variables = np.arange(stages * width).reshape(stages, width)
+        self.eye = eye = sparse.eye_array(stages * width, format="csr")
+        self.used, self.profit = variables[:, n:-2].ravel(), np.zeros(stages * width)
         self.profit[:n] = expected_profits(model)
         values, ends = loaded_pairs(model)
-        self._pairs = sparse.csr_array((values, ends), (len(bin_of),) * 2)
+        self._pairs = sparse.csr_array((values, ends), (width, width))
         self._pairs_weight = np.append(0.0, p) if has_changes else self.weight
-        sizes = np.abs(self.profit[variables[0]]) + abs(self._pairs).sum(axis=0) / len(bins)
+        paired = np.bincount(ends.ravel(), np.tile(abs(values), 2), width)
+        sizes = abs(self.profit[:width]) + paired / len(bins)
         self.usual = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
         self.sizes = np.outer(self.weight + 1e-9, sizes + self.usual).ravel()
         """About how much each variable matters."""
@@ -90,63 +94,53 @@ class Program:
         if has_changes:
             parts += self._changes(model)
         self._rows = rows = Inequalities.of(*parts)
-        self.hard = rows.only(rows.price == np.inf)
+        self._hard = rows.only(rows.price == np.inf)
 
-        self.of_bin = np.sort(np.where(bin_of == bins[:, None], variables[0], zero))[
-            :, : np.bincount(bin_of + 1)[1:].max()
-        ]
+        longest = np.bincount(bin_of + 1)[1:].max()
+        self.of_bin = np.sort(np.where(bin_of == bins[:, None], variables[0], width - 1))[:, :longest]
         """Each bin's variables in the first stage, padded with the constant 0."""
-        self.members = members = variables[:, self.of_bin].reshape(len(self.used), -1)
+        self.members = members = variables[:, self.of_bin].reshape(-1, longest)
         """Likewise, those of each block's knapsack."""
-        self.block_of = np.where(
-            bin_of < 0, -1, bin_of + len(bins) * np.arange(len(variables))[:, None]
-        ).ravel()
-        self.gate = self._gates(one)
-        """For each block, a variable that is 1 if anything is in it. That is left out of its knapsack."""
-        members[members == self.gate[:, None]], self.block_of[self.gate] = zero, -1
+        self.block_of = np.where(bin_of < 0, -1, bin_of + variables // width * len(bins)).ravel()
+        is_gate = self._needed_by_all() & (paired[members % width] == 0)
+        self.gate = np.where(is_gate.any(axis=1), (members * is_gate).max(axis=1), width - 2)
+        """For each block, a variable such as "open" that all its items need, or else the constant 1."""
+        members[members == self.gate[:, None]], self.block_of[self.gate] = width - 1, -1
         self.sizes[self.gate[: len(bins)]] *= _GATE_SIZE
 
-        entries = rows.matrix.tocoo()
-        owners = np.where(entries.data > 0, self.block_of[entries.col], -1)
-        self._owner = np.full(len(rows.most), -1)
-        self._owner[entries.row] = owners
+        entries, self._owner = rows.matrix.tocoo(), np.full(len(rows.most), -1)
+        owners = self._owner[entries.row] = np.where(entries.data > 0, self.block_of[entries.col], -1)
         self._owner[entries.row[owners != self._owner[entries.row]]] = -1
         filled = eye[self.used] - eye[self.gate]
-        self.linking = Inequalities.of(
-            rows.only((self._owner < 0) & (rows.price > 0)), (filled, 0, np.inf), (-filled, 0, np.inf)
-        )
+        spanning = rows.only((self._owner < 0) & (rows.price > 0))
+        self.linking = Inequalities.of(spanning, (filled, 0, np.inf), (-filled, 0, np.inf))
         """The master's rows. The last say that a block has one filling if its gate is 1, and else none."""
-        self.penalty = np.maximum(self.weight, 0.1 / len(p))[
-            ((self.linking.matrix != 0) * variables.ravel()).max(axis=1).toarray() // len(bin_of)
-        ]
-        self.penalty[-2 * len(self.used) :] *= _CONVEXITY
-        self.scratch = 8 * (members.shape[1] + LANES) * (
-            members.shape[1] + np.bincount(self._owner + 1)[1:].max(initial=0) + LANES
-        ) + len(values)
-        self.kinds = self._kinds(
-            Inequalities.of(rows, (filled, 0, 0), (eye[ends[0]] + eye[ends[1]], values, -1))
-        )
+        last_stage = ((self.linking.matrix != 0) * (variables // width).ravel()).max(axis=1).toarray()
+        self.penalty = np.maximum(self.weight, 0.1 / stages)[last_stage]
+        self.penalty[len(spanning.most) :] *= _CONVEXITY
+        most_rows = np.bincount(self._owner + 1)[1:].max(initial=0)
+        self.scratch = 8 * (longest + LANES) * (longest + most_rows + LANES) + len(values)
+        pairs_as_rows = eye[ends[0]] + eye[ends[1]], values, -1
+        self.kinds = self._kinds(Inequalities.of(rows, (filled, 0, 0), pairs_as_rows))
         self._knapsacks: dict[int, Knapsack] = {}
 
-    def _stated(self, rows: Rows, stages: Positions, p: Floats) -> Iterator[tuple[Any, Any, Any]]:
+    def _stated(self, rows: Rows, stages: Positions, p: Floats) -> Iterator[Part]:
         """Each limit is scaled by a power of two, which is exact, so that no weight is above 1."""
+        size = len(self.profit)
         for row in rows.limits:
-            is_hard = row.price == np.inf
-            weights, most = (row.whole, row.whole_most) if is_hard else (row.weights, row.most)
+            weights, most, price = row.whole, row.whole_most, np.inf
+            if row.price < np.inf:
+                weights, price = row.weights, row.price * p
+                most = row.most * (1 + ALLOWANCE * (row.whole is not row.weights))
             unit = np.ldexp(1.0, np.frexp(weights.max(axis=1, initial=0))[1])
             scenario, item = at = np.nonzero(weights)
             entries = weights[at] / unit[scenario], (scenario, stages[scenario, row.items[item]])
-            price = np.inf if is_hard else row.price * p * unit
-            yield sparse.csr_array(entries, (len(p), len(self.profit))), most / unit, price
+            yield sparse.csr_array(entries, (len(p), size)), most / unit, price * unit
         starts, items, weights, most, _ = rows.rules
         for first in np.unique(stages[:, 0]):
-            yield (
-                sparse.csr_array((weights, first + items, starts), (len(most), len(self.profit))),
-                most,
-                np.inf,
-            )
+            yield sparse.csr_array((weights, first + items, starts), (len(most), size)), most, np.inf
 
-    def _changes(self, model: Formulation) -> Iterator[tuple[Any, Any, Any]]:
+    def _changes(self, model: Formulation) -> Iterator[Part]:
         """A late change is worth `middle`·(y − x), less a price for y > x or for x > y.
 
         That needs adding to earn no more than removing costs. Any more is granted wherever y is 1.
@@ -160,15 +154,17 @@ class Program:
         for rows, price in ((added, np.maximum(middle - gain, 0)), (-added, loss - middle)):
             yield rows, 0, np.multiply(price, p, out=price, where=price < np.inf).ravel()
 
-    def _gates(self, one: int) -> Positions:
-        """A block's gate is its variable that all the others need, or else the constant 1."""
-        matrix, most, _ = self.hard
-        short = matrix[(np.diff(matrix.indptr) == 2) & (most == 0)]
+    def _needed_by_all(self) -> np.ndarray:
+        """For each member of a block, whether the rows let no other be 1 without it."""
+        matrix, most, _ = self._hard
+        short, is_member = (
+            matrix[(np.diff(matrix.indptr) == 2) & (most == 0)],
+            self.block_of[self.members] >= 0,
+        )
         needing, needed = ((short > 0).T @ (short < 0)).nonzero()
         counts = np.bincount(needed, self.block_of[needing] == self.block_of[needed], len(self.profit))
-        others = (self.block_of[self.members] >= 0).sum(axis=1, keepdims=True) - 2
-        is_gate = (counts[self.members] == others) & (others > 0) & (self.block_of[self.members] >= 0)
-        return np.where(is_gate.any(axis=1), (self.members * is_gate).max(axis=1), one)
+        others = is_member.sum(axis=1, keepdims=True) - 2  # nor the one that is 1 in all fillings
+        return np.asarray(is_member & (counts[self.members] == others) & (others > 0))
 
     def _kinds(self, rows: Inequalities) -> Positions:
         """For each bin, the first of those that can all be exchanged with it."""
@@ -202,15 +198,14 @@ class Program:
         variables[:, self.of_bin] = variables[:, self.of_bin[images]]
         return variables.ravel()
 
-    def propagated(self, low: Floats, high: Floats) -> bool:
+    def propagated(self, low: Decision, high: Decision) -> bool:
         """Fix what the constraints force, and tell whether they can still be kept."""
-        entries, most = self.hard.matrix.tocoo(), self.hard.most
+        entries, most = self._hard.matrix.tocoo(), self._hard.most
         row, variable, weight = entries.row, entries.col, entries.data
         while True:
-            room = most - np.bincount(
-                row, weight * np.where(weight > 0, low[variable], high[variable]), len(most)
-            )
-            is_forced = (np.abs(weight) > room[row]) & (low < high)[variable]
+            least = weight * np.where(weight > 0, low[variable], high[variable])
+            room = most - np.bincount(row, least, len(most))
+            is_forced = (abs(weight) > room[row]) & (low < high)[variable]
             if (room < 0).any() or not is_forced.any():
                 return bool((room >= 0).all())
             low[variable[is_forced]] = high[variable[is_forced]] = weight[is_forced] < 0
@@ -219,31 +214,25 @@ class Program:
         if block not in self._knapsacks:
             stage, position = divmod(block, len(self.of_bin))
             matrix, most, price = self._rows.only((self._owner == block) & (self._rows.price > 0))
-            rows = np.column_stack([most, price, matrix[:, self.members[block]].toarray()])
-            rows = np.pad(rows, ((0, LANES - len(most) % LANES), (0, 0)))
-            rows[len(most) :, 1] = np.inf
-            tightness = (rows[:, 2:].sum(axis=1) + 1) / (np.abs(rows[:, 0]) + 1e-9) * (rows[:, 1] == np.inf)
-            tightness[len(most) :] = 1e-9
-            rows = rows[np.argsort(-tightness)].T.copy()
-            own = self.of_bin[position]
-            pairs = (self._pairs[own][:, own] * self._pairs_weight[stage]).tocoo()
-            pairs.eliminate_zeros()
-            item, ends = np.append(pairs.row, pairs.col), np.zeros(2 * pairs.nnz + 1, END)
-            order = np.argsort(item)
-            ends["other"][:-1], ends["pair"][:-1] = (
-                np.append(pairs.col, pairs.row)[order],
-                order % max(pairs.nnz, 1),
-            )
-            ends["sign"][:-1], ends["profit"][:-1] = (
-                np.where(order < pairs.nnz, 1, -1),
-                np.tile(pairs.data, 2)[order],
-            )
-            bonuses = np.bincount(ends["other"], ends["profit"].clip(0), len(own))
-            starts, shifts = (
-                np.searchsorted(item[order], np.arange(len(own) + 1)),
-                np.zeros(pairs.nnz + -pairs.nnz % LANES),
-            )
-            self._knapsacks[block] = Knapsack(
-                rows[2:], rows[0], rows[1], 0 * rows[0], shifts, bonuses, starts, ends
-            )
+            weights, own = matrix[:, self.members[block]].toarray(), self.of_bin[position]
+            pairs = self._pairs[own][:, own] * self._pairs_weight[stage]
+            self._knapsacks[block] = _knapsack(weights, most, price, pairs)
         return self._knapsacks[block]
+
+
+def _knapsack(weights: Floats, most: Floats, price: Floats, pairs: sparse.csr_array) -> Knapsack:
+    """The tightest constraint comes first. Rows with no weight fill the lanes, so there is always one."""
+    rows = np.pad(np.column_stack([most, price, weights]), ((0, LANES - len(most) % LANES), (0, 0)))
+    rows[len(most) :, :2] = 1, np.inf
+    tightness = np.where(rows[:, 1] == np.inf, rows[:, 2:].sum(axis=1) / (rows[:, 0] + 1e-9), -1)
+    rows = rows[np.argsort(-tightness)].T.copy()
+    pairs.eliminate_zeros()
+    profits, pairs.data = np.append(0.0, pairs.data), np.arange(pairs.nnz) + 1
+    numbers = (pairs - pairs.T).tocsr()  # of the pairs, from 1, with a sign for each end
+    ends = np.zeros(numbers.nnz + 1, END)
+    ends["other"][:-1], ends["sign"][:-1] = numbers.indices, np.sign(numbers.data)
+    ends["pair"][:-1] = abs(numbers.data)
+    ends["profit"] = profits[ends["pair"]]
+    bonuses = np.bincount(ends["other"], ends["profit"].clip(0), len(rows) - 2)
+    shifts = np.zeros(len(profits) + -len(profits) % LANES)
+    return Knapsack(rows[2:], *rows[:2], 0 * rows[0], shifts, bonuses, numbers.indptr.astype(int), ends)

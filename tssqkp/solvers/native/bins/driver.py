@@ -1,7 +1,7 @@
 """Branch and price (Barnhart and others, 1998), with one column for each filling of a bin.
 
-A node generates columns with little effort until its multipliers settle. Only then does pricing get the effort
-for a proof, which is raised for as long as it falls short.
+A node generates columns with little effort until its multipliers settle. Only then does pricing get the
+effort for a proof, which is raised for as long as it falls short.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,19 +30,20 @@ class Tuning:
     factors: tuple[float, float] = (0.7, 1.2)
     """For the penalty, after a round in which the Lagrangian rose, and after one in which it fell."""
     effort: float = 1e5
-    cheap: float = 0.003
-    slack: float = 0.5
+    effort_share: float = 0.003
+    """Pricing's effort in a round: at least so much work, and this share of the effort for a proof."""
     growth: float = 4
     """Of the effort for a proof."""
     rounds: tuple[int, int] = (3, 60)
     """So many must agree within the tolerance, or so many must have passed."""
     tolerance: float = 0.1
-    """As a share of the node's gap, or of the widest one that counts."""
     widest_gap: float = 0.2
+    """The tolerance is that share of the node's gap, which counts for at most this share of a usual item."""
     diving_share: float = 0.3
-    boldness: float = 3
-    failures: int = 4
+    failures: int = 6
     """They end a dive."""
+    room: float = 2e8
+    """In bytes. Beyond it, new nodes share another's multipliers and columns."""
 
 
 TUNING = Tuning()
@@ -90,7 +91,7 @@ class BranchAndPrice:
             node, children = self._open[0][2], []
             if settled := (yield from self._settling(node)):
                 (master, value), tolerance = settled, self._tolerance(node)
-                slack = max(tolerance * TUNING.slack, 0.9 * (self._cutoff - value))
+                slack = max(tolerance / 2, 0.9 * (self._cutoff - value))
                 _, found, bound = self._price(node, master, slack, node.effort)
                 is_exact = bound - found <= slack + tolerance
                 node.effort *= 1 if is_exact else TUNING.growth
@@ -103,6 +104,8 @@ class BranchAndPrice:
                     dived += self.work
             heapq.heappop(self._open)
             for child in children:
+                if len(self._open) * (child.columns.nbytes + 2 * child.point.nbytes) > TUNING.room:
+                    child = replace(self._open[-1][2], low=child.low, high=child.high, bound=child.bound)
                 heapq.heappush(self._open, (-child.bound, -next(order), child))
 
     def _diving(self, node: Node) -> Iterator[None]:
@@ -111,12 +114,12 @@ class BranchAndPrice:
         while stack and failures < TUNING.failures:
             settled = yield from self._settling(stack.pop())
             if settled and settled[1] > self._cutoff:
-                stack += self._children(settled[0], TUNING.boldness, 1.0)
+                stack += self._children(settled[0], 2, 1.0)
             else:
                 failures += 1
 
     def _settling(self, node: Node) -> Generator[None, None, tuple[Master, float] | None]:
-        """Column generation. Returns the master and its estimate of the bound, unless the node is done with."""
+        """Column generation. Returns the master and its estimate of the bound, or None if that is all."""
         program, values, (least, most) = self._program, [math.inf], TUNING.rounds
         if node.bound <= self._cutoff or not program.propagated(node.low, node.high):
             return None
@@ -126,8 +129,8 @@ class BranchAndPrice:
         while True:
             if len(values) > 1 or len(node.columns):
                 master.solve(penalty * program.usual)
-            tolerance, effort = self._tolerance(node), max(TUNING.effort, node.effort * TUNING.cheap)
-            known, value, _ = self._price(node, master, tolerance * TUNING.slack, effort)
+            tolerance, effort = self._tolerance(node), max(TUNING.effort, node.effort * TUNING.effort_share)
+            known, value, _ = self._price(node, master, tolerance / 2, effort)
             if np.abs(master.point - master.point.round()).max() < 0.3:
                 self._offer(master.point.round().clip(node.low, node.high))
             yield
@@ -145,7 +148,7 @@ class BranchAndPrice:
         return values
 
     def _children(self, master: Master, power: float, sizes: Floats | float) -> list[Node]:
-        """Orbital branching (Ostrowski and others, 2011): all counterparts of a variable are 0, or it is 1."""
+        """Orbital branching (Ostrowski and others, 2011): a variable's counterparts are all 0, or it is 1."""
         left, taken = master.heir(), master.heir()
         scores = master.point**power * (1.000001 - master.point) * sizes
         variable = np.where(left.low < left.high, scores, -np.inf).argmax()

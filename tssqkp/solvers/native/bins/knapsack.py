@@ -69,7 +69,7 @@ def fill(
     begun, filling = meter.work, np.empty(items.shape[1])
     bound = _search(sack, items, floor, slack, begun + effort, found, meter)
     stop, state = meter.work + min(meter.work - begun, _MOST_LOCAL), meter.work
-    while len(known) and meter.work < stop:
+    while len(known) and meter.work < stop and not spend(meter, 10 * len(filling)):
         start = known[state % len(known)]
         for j in range(len(filling)):
             state = next_random(state)

@@ -7,12 +7,13 @@ leader, and rows that become the same are merged.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.problem.arrays import Floats
+from tssqkp.problem.instance import Decision
 from tssqkp.solvers.native.bins.building import Program
 from tssqkp.solvers.native.bins.descent import descend
 from tssqkp.solvers.native.bins.knapsack import fill
@@ -26,8 +27,8 @@ _FINDS, _MOST_IDLE = 8, 12  # new columns for a block in a round, and rounds tha
 class Node:
     """The range `low` ≤ z ≤ `high`, with what is known of it or of its parent."""
 
-    low: Floats
-    high: Floats
+    low: Decision
+    high: Decision
     point: Floats
     multipliers: Floats
     leaders: np.ndarray
@@ -39,19 +40,11 @@ class Node:
 
     @classmethod
     def root(cls, program: Program, effort: float) -> Node:
-        low, high = np.zeros((2, *program.variables.shape))
-        low[:, -2] = low.flat[program.used] = high[:, :-1] = 1
+        (low, high), point = np.zeros((2, len(program.profit)), np.int8), 0 * program.profit
+        low[program.used] = low[program.variables[:, -2]] = high[program.variables[:, :-1]] = 1
         fields = [("block", int), ("worth", float), ("share", float), ("idle", int)]
         columns = np.zeros(0, [*fields, ("filling", np.int8, program.members.shape[1:])])
-        return cls(
-            low.ravel(),
-            high.ravel(),
-            0 * low.ravel(),
-            0 * program.linking.most,
-            program.used,
-            columns,
-            effort,
-        )
+        return cls(low, high, point, 0 * program.linking.most, program.used, columns, effort)
 
 
 class Master:
@@ -74,23 +67,15 @@ class Master:
         columns = node.columns[inherited]
         columns["block"] = self._blocks[heir]
         members, filling = program.members[columns["block"]], columns["filling"]
-        self._columns = columns[
-            ((node.low[members] <= filling) & (filling <= node.high[members])).all(axis=1)
-        ]
-        self.point, self.work = node.point, 1_000_000 + 100 * rows.matrix.nnz
+        is_within = (node.low[members] <= filling) & (filling <= node.high[members])
+        self._columns, self.point = columns[is_within.all(axis=1)], node.point
+        self.work = 1_000_000 + 100 * rows.matrix.nnz
 
     def heir(self) -> Node:
         """The same range, to go on from here."""
         node, multipliers = self._node, (self._multipliers / np.bincount(self._merged))[self._merged]
-        return replace(
-            node,
-            low=node.low.copy(),
-            high=node.high.copy(),
-            point=self.point,
-            multipliers=multipliers,
-            leaders=self._leaders,
-            columns=self._columns,
-        )
+        start = self.point, multipliers, self._leaders, self._columns
+        return Node(node.low.copy(), node.high.copy(), *start, node.effort, node.bound)
 
     def solve(self, penalty: float) -> None:
         """One proximal step: move the multipliers, and the `point` that mixes the columns."""
@@ -100,11 +85,8 @@ class Master:
         variable = np.append(program.members[columns["block"][column], place], outside)
         column = np.append(column, len(columns) + np.arange(len(outside)))
         worth = self._copies[columns["block"]] * columns["worth"]
-        own = (
-            [worth, 0 * worth, columns["share"]],
-            [0 * outside, self._node.low[outside], self.point[outside]],
-        )
-        data, matrix = np.hstack(own), self._by_variable
+        singles = [0 * outside, self._node.low[outside], self.point[outside]]
+        data, matrix = np.hstack([[worth, 0 * worth, columns["share"]], singles]), self._by_variable
         data[0] += np.bincount(column, self._profit[variable])
         rows = np.array([self._multipliers - penalties * self._most, self._price, penalties])
         entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
@@ -140,11 +122,8 @@ class Master:
         def lagrangian(optima: Floats) -> float:
             """A block has a filling exactly if its gate is 1, so what that earns is the gate's."""
             slopes = reduced + np.bincount(self.images[program.gate[blocks]], copies * optima, len(reduced))
-            terms = np.append(
-                np.where(node.low, slopes, slopes.clip(0))[self._outside], self._multipliers * self._most
-            )
-            return float(
-                terms.sum() + SUM_ERROR * (np.abs(terms.clip(-1e300)).sum() + self._multipliers.sum())
-            )
+            earned = np.where(node.low, slopes, slopes.clip(0))[self._outside]
+            terms = np.append(earned, self._multipliers * self._most)
+            return float(terms.sum() + SUM_ERROR * (abs(terms.clip(-1e300)).sum() + self._multipliers.sum()))
 
         return [lagrangian(each) for each in (known, np.maximum(known, found[..., -1].max(axis=1)), bounds)]
