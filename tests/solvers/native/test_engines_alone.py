@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from tests import business_brute_force as brute_force
-from tssqkp import Budget, LocalExecutor
+from tests.solvers.native.strategies import Countdown
+from tssqkp.solvers.native.runtime import meter
+from tssqkp import Budget, FullMIP, Instance, Limit, LocalExecutor, Rule, generate, solve
 from tssqkp.problem.instance import formulation_of
 from tssqkp.solvers.native.dense.driver import DensePlanner, DenseSearch
 from tssqkp.solvers.native.engine import Incumbent, Job
@@ -111,3 +113,45 @@ def test_a_planner_alone_finds_and_proves_the_best_plans(planner_class, kind):
             for s in which[best > -math.inf]:
                 earned = brute_force.plan_profit(case, x, x + moves[s], s)
                 assert earned - model.first_stage.value(x) == pytest.approx(best[s])
+
+
+def alone(engine_class, instance, budget):
+    """The incumbent and the bound, once the engine has ended or the budget has."""
+    incumbent = Incumbent(np.zeros(instance.n, np.int8))
+    with closing(engine_class(Job.of(instance, budget), incumbent)) as engine:
+        engine.advance()
+        while engine.bound > incumbent.value and not budget.expired:
+            engine.advance()
+    return incumbent, max(engine.bound, incumbent.value)
+
+
+@pytest.mark.parametrize("engine_class", [DenseSearch, SparseSearch])
+def test_a_stop_at_any_moment_leaves_a_legal_decision_and_a_true_bound(engine_class, monkeypatch):
+    monkeypatch.setattr(meter, "_POLL_INTERVAL", 8000)
+    for polls, (case, instance) in enumerate(supported(engine_class, "everything")):
+        incumbent, bound = alone(engine_class, instance, Countdown(polls))
+        assert incumbent.value <= brute_force.value(case, incumbent.x) + 1e-9
+        assert bound >= brute_force.optimum(case) - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("family", ["linear", "orders"])
+def test_both_searches_agree_with_a_mip_solver_beyond_brute_force(family, seed):
+    random, plain = np.random.RandomState(seed), generate(22, 2, seed=seed, family=family)
+    items, order = random.permutation(22).tolist(), random.permutation(22)
+    instance = Instance(
+        Q=plain.Q,
+        T=plain.T,
+        R=plain.R,
+        pairs_count="when chosen",
+        limits=[
+            Limit("weight", plain.capacity, plain.w, plain.a),
+            Limit("volume", plain.capacity, plain.w[order], plain.a[:, order]),
+        ],
+        rules=[Rule("needs", items[:3]), Rule("exactly", items[2:8], 2), Rule("at most", items[6:], 6)],
+    )
+    optimum = solve(instance, FullMIP(), time_limit=60)
+    assert optimum.status == "optimal"
+    for engine_class in (DenseSearch, SparseSearch):
+        incumbent, bound = alone(engine_class, instance, Budget(60))
+        assert bound == incumbent.value == pytest.approx(optimum.lower_bound)

@@ -16,7 +16,7 @@ SLICE = [
     "test_memory.py::test_every_optimum_is_that_of_a_fresh_search",
     "test_sparse.py::test_both_searches_keep_within_limits",
     "test_sparse.py::test_the_plans_are_feasible_and_bracket_the_recourse",
-    "test_engines_alone.py",
+    "test_engines_alone.py::test_a_stop_at_any_moment_leaves_a_legal_decision_and_a_true_bound",
     "test_general.py::test_dense_pairs_merged_groups_and_huge_numbers",
     "test_invariance.py::test_decimal_weights_fill_the_capacity_exactly",
 ]

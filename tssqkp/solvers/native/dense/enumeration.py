@@ -162,7 +162,7 @@ def next_set(knapsack: Knapsack, side: Side, sets: Enumeration, floor: float, me
 
 
 @inlined
-def _take_slack(knapsack: Knapsack, sets: Enumeration, depth: int, item: int, move: int) -> bool:
+def _take_slack(knapsack: Knapsack, sets: Enumeration, depth: Any, item: Any, move: int) -> bool:
     """Work out the next depth's slack. False if no feasible set has this move beside the picks."""
     least = splat(0.0)
     for row in range(0, knapsack.width, LANES):

@@ -49,8 +49,6 @@ _TOTALS = record(
     crowded=int,  # memory is short, so the search goes depth first
     root_size=int,
     work=int,
-    first_work=int,
-    explored=int,
     keeping=int,  # whether pruned nodes are kept
     recalled=int,  # how many nodes, from 1 on, come from an earlier search
 )

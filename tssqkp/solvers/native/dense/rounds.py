@@ -119,7 +119,7 @@ def _spread(scenarios: Scenarios, which: Integers) -> float:
 
 @kernel
 def _plant(problem: FirstStage, pool: Pool, memory: Memory, gain: float, meter: Meter) -> None:
-    """Node 0 stays as the whole problem, and is copied for the root and for local search."""
+    """Node 0 stays as the whole problem, and is copied for the root and for the hint."""
     totals, problem_node, n = pool.totals[0], pool.nodes[0], len(pool.best)
     problem_node.bound, problem_node.intercept, problem_node.most = np.inf, gain, n
     problem_node.value = first_stage_value(problem.Q, pool.best)
@@ -151,8 +151,6 @@ def _select(problem: FirstStage, pool: Pool, omega: int, requests: Requests, met
     nodes that a better incumbent would have removed.
     """
     totals, expected, work, taken = pool.totals[0], 0, meter.work, mark(meter)
-    if len(pool.best) > SEARCHED and totals.first_work > 6 * totals.explored + 10_000_000:
-        _explore_again(problem, pool, meter)
     for _ in range(STEPS - 1):
         give_back(meter, taken)
         full = expected > min(totals.work // 32, LONGEST_ROUND) or meter.work - work > LONGEST_ROUND
@@ -164,7 +162,6 @@ def _select(problem: FirstStage, pool: Pool, omega: int, requests: Requests, met
             expected += max(pool.nodes[index].cost, omega * 30 * len(pool.best) ** 2)
     give_back(meter, taken)
     totals.work += meter.work - work
-    totals.first_work += meter.work - work
     return expected
 
 
@@ -185,19 +182,6 @@ def _request(
         terms.first = choose_penalties(problem, state, x, sizes, node.value, penalties, meter)
     # With one scenario, it is known how low its recourse must be to beat the node.
     terms.enough = totals.incumbent - terms.first if omega == 1 else -np.inf
-
-
-@kernel
-def _explore_again(problem: FirstStage, pool: Pool, meter: Meter) -> None:
-    """Give local search its share of the work on the first stage."""
-    totals, index = pool.totals[0], clone(pool, 0)
-    effort = totals.first_work // 6
-    totals.explored += effort
-    solve_node(problem, pool, index, effort, meter)
-    if pool.nodes[index].value > totals.incumbent_first_stage:
-        probe(pool, index)
-    else:
-        release(pool, index)
 
 
 @kernel

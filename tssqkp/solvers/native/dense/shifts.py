@@ -70,7 +70,7 @@ def _adopt_shifts(side: Side, meter: Meter) -> bool:
         keys[i] = 3 * side.items.scratch[i] / side.shift - side.items.point[i]
     order, moves = ascending(meter, keys, 0, size), integers(meter, size)
     items, centred = packed(meter, (padded(size),), SideItems), matrix(meter, size, size, 0.0)
-    old, new = side.items.block, items.block  # type: ignore[attr-defined]  # all the rows as one array
+    old, new = side.items.block, items.block  # type: ignore[attr-defined]  # all the fields as one array
     for i in range(size):
         moves[i] = side.moves[order[i]]
         for row in range(len(new)):

@@ -44,7 +44,7 @@ def tighten(side: Side, k: int, p: int, prices: Floats, meter: Meter) -> bool:
 
 @kernel
 def tangent(side: Side, k: int, price: float, sketch: bool, meter: Meter) -> float:
-    """Leave a good point and the slope of g there in the side's rows. Returns the plane's height at 0."""
+    """Leave a good point and the slope of g there in the side's items. Returns the plane's height at 0."""
     size, items, held = side.size, side.items, 0.0
     for j in range(size):
         held += items.point[j]

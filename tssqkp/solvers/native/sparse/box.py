@@ -27,7 +27,7 @@ _ITEM = record(
 )
 
 
-class Moves(NamedTuple):
+class MoveArrays(NamedTuple):
     """By item, move and scenario, what `_ITEM` has for z."""
 
     slope: Floats
@@ -53,7 +53,7 @@ class Box(NamedTuple):
     pair_count: int
     most: Floats  # [variable, item]: the greatest removals, additions and z
     items: Records
-    moves: Moves
+    moves: MoveArrays
     loads: Loads
     charges: Floats  # [pair of Q]: the expected charge for (width − z)(width′ − z′)
 
@@ -63,7 +63,7 @@ def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
     n, today, later = model.n, model.today, min(model.omega, 1)
     most, items = matrix(meter, 3, n, 0.0), records(meter, (n,), _ITEM)
     moves, loads = (
-        packed(meter, (n, 2, today), Moves),
+        packed(meter, (n, 2, today), MoveArrays),
         packed(meter, (padded(len(model.limits) + LANES),), Loads),
     )
     profit = 0.0

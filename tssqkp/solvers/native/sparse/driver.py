@@ -1,4 +1,4 @@
-"""The sparse search: bound the root, dive for an incumbent, then search the best nodes' subtrees, in rounds.
+"""The sparse search: bound the root, round its point, then search the best nodes' subtrees, in rounds.
 
 What a round holds never depends on the workers that search its subtrees, so neither does the result.
 """
@@ -80,8 +80,6 @@ class SparseSearch:
     def _search(self) -> Generator[None]:
         random, small = np.random.RandomState(0), self.step_work < _SMALL_STEP
         yield from self._bound_root(small)
-        if self.model.omega > 0 and not small:
-            yield from self._dive(random)
         handle = ModelHandle(self.model, self._precedence)
         for turn in itertools.count():
             self._round(handle, random, turn)
@@ -110,15 +108,7 @@ class SparseSearch:
             if small or not self.bound - self._incumbent.value < _PAYS * gap:
                 return
 
-    def _dive(self, random: np.random.RandomState) -> Iterator[None]:
-        iterate, node = copied(self._iterate), self._nodes
-        while len(node.marks) and (below := incumbents.deeper(self.model, node, iterate.taken, random)):
-            node = self._run(iterate, below, _LEAF_PERIOD // 2).nodes
-            yield
-        self._round_off(iterate)
-        yield
-
-    def _round_off(self, iterate: Iterate, budget: Budget | None = None) -> None:
+    def _round_off(self, iterate: Iterate, budget: Budget) -> None:
         leaf = incumbents.rounded(self.model, self._root, iterate.taken, self._reduced)
         self._run(iterate, leaf, _LEAF_PERIOD, budget)
 
@@ -157,11 +147,11 @@ class SparseSearch:
         return [nodes.rows(best[first::count][::-1]) for first in range(count)], nodes.rows(others), level
 
     def _run(
-        self, iterate: Iterate, nodes: Nodes, period: int, budget: Budget | None = None, effort: int = _EFFORT
+        self, iterate: Iterate, nodes: Nodes, period: int, budget: Budget, effort: int = _EFFORT
     ) -> Explored:
         """Bound one node."""
         subtree = Subtree(nodes, self._incumbent.value, period, effort)
-        explored = subtree.run(self.model, iterate, budget or self._job.budget)
+        explored = subtree.run(self.model, iterate, budget)
         self._absorb(explored)
         return explored
 
