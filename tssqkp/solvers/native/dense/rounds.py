@@ -26,7 +26,6 @@ from tssqkp.solvers.native.dense.nodes import (
     is_cramped,
     pop,
     push,
-    release,
     upper_bound,
 )
 from tssqkp.solvers.native.dense.second_stage import Scenarios
