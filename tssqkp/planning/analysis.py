@@ -318,7 +318,7 @@ def _distribution(profits: Floats, probabilities: Floats) -> Distribution:
     ranks = np.searchsorted(np.cumsum(probabilities[order]), np.array(_PERCENTILES) / 100 - 1e-12)
     return Distribution(
         mean=mean,
-        standard_deviation=math.sqrt(probabilities @ (profits - mean) ** 2),
+        standard_deviation=math.sqrt(probabilities @ (profits - mean) ** 2) if np.ptp(profits) else 0.0,
         minimum=float(profits.min()),
         maximum=float(profits.max()),
         percentiles=dict(zip(_PERCENTILES, profits[order][ranks].tolist(), strict=True)),
