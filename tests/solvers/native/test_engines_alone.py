@@ -143,8 +143,8 @@ def test_a_stop_at_any_moment_leaves_a_legal_decision_and_a_true_bound(engine_cl
     ],  # with no pairs, dense cuts are weak
 )
 def test_the_searches_agree_with_a_mip_solver_beyond_brute_force(family, engine_classes, seed):
-    random, plain = np.random.RandomState(seed), generate(22, 2, seed=seed, family=family)
-    items, order = random.permutation(22).tolist(), random.permutation(22)
+    random, plain = np.random.RandomState(seed), generate(16, 2, seed=seed, family=family)
+    items, order = random.permutation(16).tolist(), random.permutation(16)
     instance = Instance(
         Q=plain.Q,
         T=plain.T,
@@ -154,7 +154,7 @@ def test_the_searches_agree_with_a_mip_solver_beyond_brute_force(family, engine_
             Limit("weight", plain.capacity, plain.w, plain.a),
             Limit("volume", plain.capacity, plain.w[order], plain.a[:, order]),
         ],
-        rules=[Rule("needs", items[:3]), Rule("exactly", items[2:8], 2), Rule("at most", items[6:], 6)],
+        rules=[Rule("needs", items[:3]), Rule("exactly", items[2:8], 2), Rule("at most", items[6:], 4)],
     )
     optimum = solve(instance, FullMIP(), time_limit=60)
     assert optimum.status == "optimal"

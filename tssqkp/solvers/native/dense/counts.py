@@ -310,7 +310,7 @@ def _relieve(moves: Moves, price: float, floor: float, partners: Front, meter: M
                 partners.chosen[partners.length[0] - 1, move] = 1.0
         if partners.length[0] > length:
             drop_dominated(partners)
-        if spend(meter, length * (10 + length // 2)):
+        if spend(meter, length * (10 + length * (2 + knapsack.width) // 4)):
             return False
     return True
 
