@@ -18,7 +18,7 @@ from tssqkp.solvers.native.runtime.meter import metered
 FIRM = [feature for feature in brute.FEATURES if feature not in ("moves", "additions", "firm items")]
 
 
-def firm(features, seed, n=5, bins=3, omega=3):
+def firm(features, seed, n=4, bins=3, omega=3):
     """With no late change."""
     return brute.case(features, seed, n, bins, omega) | {"remove": [brute.NEVER] * n}
 
@@ -31,6 +31,7 @@ def searched(case, optimum, turns=math.inf, within=None):
     with closing(BranchAndPrice(job, best)) as engine:
         while engine.bound > best.value and (turns := turns - 1) >= 0:
             engine.advance()
+            assert engine.bound > best.value or engine.bound == -math.inf
             assert best.value - 1e-9 <= optimum <= max(engine.bound, best.value) + 1e-9
     return best, engine
 

@@ -70,7 +70,8 @@ def loaded_pairs(model: Formulation) -> tuple[Floats, np.ndarray]:
 
 class Program:
     def __init__(self, model: Formulation) -> None:
-        n, p, bins = model.n, model.probabilities, np.arange(np.max(model.bin_of) + 1)
+        assert model.bin_of is not None
+        n, p, bins = model.n, model.probabilities, np.arange(model.bin_of.max() + 1)
         has_changes = (model.addable | model.removable).any()
         self.weight = np.append(1.0, p)[: 1 + has_changes * len(p)]
         """Of each stage."""
@@ -128,7 +129,7 @@ class Program:
         """Each limit is scaled by a power of two, which is exact, so that no weight is above 1."""
         size = len(self.profit)
         for row in rows.limits:
-            weights, most, price = row.whole, row.whole_most, np.inf
+            weights, most, price = row.whole, row.whole_most, np.full(len(p), np.inf)
             if row.price < np.inf:
                 weights, price = row.weights, row.price * p
                 most = row.most * (1 + ALLOWANCE * (row.whole is not row.weights))
@@ -175,7 +176,7 @@ class Program:
             return int(np.append(of_rows, _hashed(self.profit) * _hashed(variables + np.pi)).sum())
 
         bins = np.arange(len(self.of_bin))
-        colours = _hashed(self.profit) + (rows.matrix != 0).T @ rows.signatures(0 * self.profit)
+        colours = _hashed(self.profit) + (rows.matrix != 0).T @ rows.signatures(0 * self.block_of)
         kinds, same = self.leaders(0 * bins, colours), fingerprint(bins)
         for leader in np.unique(kinds[kinds != bins]):
             alike = np.flatnonzero(kinds == leader)
@@ -233,6 +234,8 @@ def _knapsack(weights: Floats, most: Floats, price: Floats, pairs: sparse.csr_ar
     ends["other"][:-1], ends["sign"][:-1] = numbers.indices, np.sign(numbers.data)
     ends["pair"][:-1] = abs(numbers.data)
     ends["profit"] = profits[ends["pair"]]
-    bonuses = np.bincount(ends["other"], ends["profit"].clip(0), len(rows) - 2)
+    bonuses = np.bincount(ends["other"], ends["profit"].clip(0), len(rows) - 2).astype(float)
     shifts = np.zeros(len(profits) + -len(profits) % LANES)
-    return Knapsack(rows[2:], *rows[:2], 0 * rows[0], shifts, bonuses, numbers.indptr.astype(int), ends)
+    return Knapsack(
+        rows[2:], rows[0], rows[1], 0 * rows[0], shifts, bonuses, numbers.indptr.astype(int), ends
+    )

@@ -54,7 +54,7 @@ class BranchAndPrice:
         self._job, self._incumbent, self._step = job, incumbent, expected_step(job.model)
         self._program = program = Program(job.model)
         root = Node.root(program, 10 * TUNING.effort)
-        if job.low is not None:
+        if job.low is not None and job.high is not None:
             root.low[: job.model.n], root.high[: job.model.n] = job.low, job.high
         self._open = [(-math.inf, 0, root)]
         self.bound, self.work, self.nodes = math.inf, 0, 0
@@ -71,7 +71,8 @@ class BranchAndPrice:
 
     def advance(self) -> None:
         next(self._search, None)
-        self.bound = max((node.bound for *_, node in self._open[:3]), default=-math.inf)
+        bounds = (node.bound for *_, node in self._open[:3])  # the top one's may have fallen
+        self.bound = max((bound for bound in bounds if bound > self._cutoff), default=-math.inf)
 
     def close(self) -> None:
         self._search.close()
@@ -124,7 +125,8 @@ class BranchAndPrice:
         if node.bound <= self._cutoff or not program.propagated(node.low, node.high):
             return None
         if (node.low == node.high).all():
-            return self._offer(node.low)
+            self._offer(node.low)
+            return None
         master, self.nodes, penalty = Master(program, node), self.nodes + 1, TUNING.penalty[1]
         while True:
             if len(values) > 1 or len(node.columns):
@@ -155,7 +157,7 @@ class BranchAndPrice:
         left.high[master.images == master.images[variable]], taken.low[variable] = 0, 1
         return [left, taken]
 
-    def _offer(self, point: Floats) -> None:
+    def _offer(self, point: np.ndarray) -> None:
         model = self._job.model
         stages = point[self._program.variables[:, : model.n]].astype(np.int8)
         x, loads = stages[0], np.broadcast_to(stages[-model.omega :], (model.omega, model.n))

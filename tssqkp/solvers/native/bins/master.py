@@ -92,7 +92,7 @@ class Master:
         entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
         self.work += 300_000 + 100 * descend(np.column_stack([column, variable]), entries, data, rows)
         self._multipliers = rows[0].clip(0, self._price)
-        self.point = np.bincount(variable, data[2, column], len(self.point))[self.images]
+        self.point = np.bincount(variable, data[2, column], len(self.point))[self.images].astype(float)
         columns["share"] = data[2, : len(columns)]
         columns["idle"] = (columns["idle"] + 1) * (columns["share"] == 0)
 
@@ -107,16 +107,16 @@ class Master:
         np.maximum.at(known, place, (profits[place] * columns["filling"]).sum(axis=1) + columns["worth"])
         bounds, used = np.full(len(blocks), np.inf), np.where(columns["share"], place, -1)
         with metered(budget, program.scratch) as meter:
-            for k, block in enumerate(blocks):
+            for k, block in enumerate(blocks.tolist()):
                 if not budget.expired:
                     sack, starts = program.knapsack(block), columns["filling"][used == k]
                     limits = known[k], slack / copies.sum(), effort
                     bounds[k] = fill(sack, items[k], starts, *limits, found[k], meter)
         self.work += meter["work"] + 20_000 * len(blocks)
-        k, _ = finds = np.nonzero(found[..., -1] > -np.inf)
-        new = np.zeros(len(k), columns.dtype)
-        new["block"], new["filling"] = blocks[k], found[finds][:, :-1]
-        new["worth"] = found[finds][:, -1] - (profits[k] * new["filling"]).sum(axis=1)
+        place, _ = finds = np.nonzero(found[..., -1] > -np.inf)
+        new: np.ndarray = np.zeros(len(place), columns.dtype)
+        new["block"], new["filling"] = blocks[place], found[finds][:, :-1]
+        new["worth"] = found[finds][:, -1] - (profits[place] * new["filling"]).sum(axis=1)
         self._columns = np.append(columns, new)
 
         def lagrangian(optima: Floats) -> float:
