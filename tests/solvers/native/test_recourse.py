@@ -95,7 +95,8 @@ def test_large_sides_bracket_the_listed_optimum(seed):
 def test_awkward_data_give_the_listed_recourse(instance, seed):
     random = np.random.RandomState(seed)
     x = (random.rand(instance.n) < random.choice([0.1, 0.5, 0.9])).astype(np.int8)
-    instance.capacity += 0.05  # the listing has no allowance for the rounding of decimals
+    # The listing has no allowance for the rounding of decimals.
+    instance = Instance(capacity=instance.capacity + 0.05, **{key: getattr(instance, key) for key in "waQTR"})
     best = pytest.approx(listed_recourse(instance, x), rel=1e-12, abs=1e-9)
     assert list(bracket(instance, x, x, 0, 10**12)) == [best, best]
 
