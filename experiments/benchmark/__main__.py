@@ -15,7 +15,10 @@ from experiments.benchmark.measuring import in_fresh_process, machine
 NAMES = (
     "peers",
     "peers_large",
+    "rule_files",
     "rules_added",
+    "bins",
+    "bins_peers",
     "exact",
     "last_release",
     "shapes",

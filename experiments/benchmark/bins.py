@@ -16,13 +16,13 @@ from experiments.benchmark.shape_cases import FIRST_SEED, gap
 from tssqkp import Bin, Exact, Instance, Limit, Option, Rule, generate, read
 
 _DATA = CHECKOUT.parent / "shared" / "data"
-# The family, items, bins and scenarios, then the gap in percent, the seconds, and the most draws.
+# The family, items, bins and scenarios, then the gap in percent and the seconds.
 _JOBS = (
-    ("rooms", 40, 8, 100, 0.1, 5, 5),
-    ("rooms", 160, 40, 100, 0.1, 10, 3),
-    ("rooms", 400, 100, 100, 0.2, 30, 2),
-    ("fleet", 30, 4, 20, 3, 30, 2),
-    ("fleet", 100, 12, 30, 8, 60, 1),
+    ("rooms", 40, 8, 100, 0.1, 5),
+    ("rooms", 160, 40, 100, 0.1, 10),
+    ("rooms", 400, 100, 100, 0.2, 30),
+    ("fleet", 30, 4, 20, 3, 30),
+    ("fleet", 100, 12, 30, 8, 60),
 )
 _FILE_SECONDS, _FILE_PERCENT = 10, 0.2
 _FIVE_LORRIES = 585
@@ -60,8 +60,8 @@ def load_kernels() -> None:
 
 def jobs(bench: Bench) -> Iterator[tuple[str, list[Instance], float, float]]:
     """Each size's name and draws, and the gap that is wanted in so many seconds."""
-    for family, n, bins, omega, wanted, seconds, draws in _JOBS:
-        seeds = range(FIRST_SEED, FIRST_SEED + min(draws, bench.seeds))
+    for family, n, bins, omega, wanted, seconds in _JOBS:
+        seeds = range(FIRST_SEED, FIRST_SEED + bench.seeds)
         size = bench.choose({"n": n, "omega": omega, "bins": bins}, {"n": 8, "omega": 2, "bins": 2})
         instances = [generate(seed=seed, family=family, **size) for seed in seeds]
         yield f"{family}, {n} in {bins} by {omega}", instances, wanted, seconds

@@ -87,6 +87,8 @@ def _groups(bench: Bench) -> Iterator[Group]:
     for job in hard_cases.OTHER_JOBS:
         size = bench.choose((20, 10), (8, 2))
         yield Group(f"{job}, 20 by 10", 1, [hard_cases.other_job(job, *size, seed) for seed in seeds], 1)
+    firm = [hard_cases.firm_orders(*bench.choose((20, 10), (8, 2)), seed) for seed in seeds]
+    yield Group("firm orders alone, 20 by 10", 1, firm)
     graphs = [hard_cases.neighbours(200, 1, seed, graph) for graph in hard_cases.GRAPHS for seed in seeds]
     yield Group("neighbours, 200 by 1", 2, graphs)
     yield Group("shapes, 40 by 1", 1, [instance for _, instance in drawn(bench, 40, 1)], 6)
@@ -98,17 +100,17 @@ def _runs(instance: Instance, limit: float, threads: int, for_all: bool) -> Row:
     row = measure(instance, Exact(), limit, executor=LocalExecutor(threads))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
         path = Path(folder) / "model.mps"
-        size = _write(instance, path)
+        size = write_model(instance, path)
         row |= {f"{peer}_{key}": None for peer in _PACKAGES for key in _COLUMNS}
         for turn in _TURNS[: None if for_all else 2]:
             for peer, found in zip(
-                turn, pool.map(partial(_peer, path, size, limit, threads), turn), strict=True
+                turn, pool.map(partial(run_peer, path, size, limit, threads), turn), strict=True
             ):
                 row |= {f"{peer}_{key}": found.get(key) for key in _COLUMNS}
     return row
 
 
-def _write(instance: Instance, path: Path) -> int:
+def write_model(instance: Instance, path: Path) -> int:
     """The model of `export sense=min`. HiGHS writes it far sooner than Pyomo. Returns its longer side."""
     import highspy
 
@@ -130,7 +132,7 @@ def _write(instance: Instance, path: Path) -> int:
     return max(rows.shape)
 
 
-def _peer(path: Path, size: int, limit: float, threads: int, name: str) -> Row:
+def run_peer(path: Path, size: int, limit: float, threads: int, name: str) -> Row:
     if size > _FREE_EDITIONS.get(name, size):
         return {"status": "too_large"}
     words = [sys.executable, Path(__file__).with_name("mip_solvers.py"), name, path, str(limit), str(threads)]
@@ -146,9 +148,9 @@ def _verdicts(bench: Bench, group: str, peer: str, rows: Sequence[Row], limit: f
     behind, contradictions = [], []
     for row in rows:
         value, bound = row[f"{peer}_value"], row[f"{peer}_bound"]
-        if _exceeds(value, row["bound"]) or _exceeds(row["value"], bound):
+        if exceeds(value, row["bound"]) or exceeds(row["value"], bound):
             contradictions.append(row["instance"])
-        elif _exceeds(value, row["value"]) or _exceeds(row["bound"], bound):
+        elif exceeds(value, row["value"]) or exceeds(row["bound"], bound):
             behind.append(row["instance"])
     proven = sum(row[f"{peer}_status"] == "optimal" for row in rows)
     measured = f"behind on {len(behind)} of {len(rows)} {behind or ''}; it proves {proven}"
@@ -166,5 +168,5 @@ def _verdicts(bench: Bench, group: str, peer: str, rows: Sequence[Row], limit: f
         bench.verdict(f"{group}, {wanted} times as fast as {peer}", measured, ratio >= wanted)
 
 
-def _exceeds(value: float | None, other: float | None) -> bool:
+def exceeds(value: float | None, other: float | None) -> bool:
     return value is not None and other is not None and value > other + _TOLERANCE * abs(other)

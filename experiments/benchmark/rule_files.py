@@ -13,7 +13,7 @@ from statistics import mean
 
 from experiments.benchmark.bench import CHECKOUT, Bench, Row, Unavailable, read_rows
 from experiments.benchmark.measuring import measure, warm_up
-from experiments.benchmark.peers import _exceeds, _peer, _write
+from experiments.benchmark.peers import exceeds, run_peer, write_model
 from tssqkp import Exact, Instance, LocalExecutor
 
 _FOLDER = CHECKOUT.parent / "shared" / "data" / "rules"
@@ -32,9 +32,9 @@ def run(bench: Bench) -> None:
         instance, sign = stated(_FOLDER / entry["file"], entry["layout"])
         published = sign * float(entry["value"])
         first, row = (_measured(instance, seconds) for seconds in (early, limit))
-        if entry["status"] == "optimal" and _exceeds(row["value"], published):
+        if entry["status"] == "optimal" and exceeds(row["value"], published):
             raise RuntimeError(f"the value on {entry['file']} is above its published optimum")
-        if _exceeds(published, row["bound"]):
+        if exceeds(published, row["bound"]):
             raise RuntimeError(f"the bound on {entry['file']} is below its published value")
         bench.record(
             file=entry["file"],
@@ -59,8 +59,8 @@ def _short(row: Row, published: float) -> float:
 def _peer_values(instance: Instance, peers: list[str], limit: float) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.mps"
-        size = _write(instance, path) if peers else 0
-        return {f"{peer}_value": _peer(path, size, limit, _THREADS, peer).get("value") for peer in peers}
+        size = write_model(instance, path) if peers else 0
+        return {f"{peer}_value": run_peer(path, size, limit, _THREADS, peer).get("value") for peer in peers}
 
 
 def _verdicts(bench: Bench, peers: list[str], early: float, limit: float) -> None:
@@ -76,7 +76,7 @@ def _verdicts(bench: Bench, peers: list[str], early: float, limit: float) -> Non
     for peer, package in _PEERS.items():
         target = f"never behind {peer} on the decision"
         if peer in peers:
-            behind = [row["file"] for row in bench.rows if _exceeds(row[f"{peer}_value"], row["value"])]
+            behind = [row["file"] for row in bench.rows if exceeds(row[f"{peer}_value"], row["value"])]
             bench.verdict(target, f"behind on {len(behind)} of {len(bench.rows)} {behind or ''}", not behind)
         else:
             bench.verdict(target, f"not run, since it needs {package}")
