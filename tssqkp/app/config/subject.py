@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -68,7 +67,9 @@ class Subject:
 def _draws(recipe: Mapping[str, Any]) -> bool:
     path = Path(recipe["path"]).expanduser().absolute()
     with suppress(OSError, TssqkpError):  # running the job will report it
-        return _file_draws(path, path.stat().st_mtime, stand_in(recipe.get("capacity")), recipe.get("encoding"))
+        return _file_draws(
+            path, path.stat().st_mtime, stand_in(recipe.get("capacity")), recipe.get("encoding")
+        )
     return False
 
 
