@@ -1,4 +1,4 @@
-"""`exact` on planners' jobs, small and very large, and where pairs compete or are many."""
+"""`exact` on planners' jobs, small and very large, and where pairs compete or are many.
 
 Where the target is a gap and no proof, a run stops once it has met it.
 """
