@@ -17,7 +17,7 @@ import pytest
 import tssqkp
 from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.app.sweep import execution
-from tssqkp.solvers.mip.pool import POOL
+from tssqkp.solvers.mip.process import borrowed
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
 
@@ -109,7 +109,7 @@ def test_submitits_warning_saves_the_result(command, start):
 
 def test_a_signal_inside_a_mip_solve_saves_its_bounds_and_ends_the_solver(command, monkeypatch):
     on_bounds, solver = ConsoleObserver.on_bounds, []
-    with POOL.borrowed("highs", 1) as process:  # the next solve gets the same
+    with borrowed("highs", 1) as process:  # the next solve gets the same
         process.wait_until_ready(tssqkp.Budget())
 
     def interrupt(*arguments):

@@ -1,4 +1,6 @@
 import itertools
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -103,7 +105,7 @@ def test_a_long_linear_programme_stops_when_the_budget_does():
 
     instance = generate(n=60, omega=1)
     assert relaxed_decision(instance, 0, Brief()) is None
-    assert relaxed_recourse(instance, 0, np.zeros((1, 60)), Budget(0)) is None
+    assert relaxed_recourse(instance, 0, Budget(0), np.zeros((1, 60))) is None
     assert relaxed_decision(instance, 0, Budget()) is not None
 
 
@@ -184,7 +186,10 @@ def test_distances_out_of_reach_fall_back_with_a_notice(monkeypatch, reached):
     def limited(*arguments):
         return relaxed_decision(*arguments) if next(calls) < reached else None
 
-    monkeypatch.setattr(distances, "relaxed_decision", limited)
+    decide = partial(distances._all_or_nothing, limited)
+    monkeypatch.setitem(
+        distances.DISTANCES, "relaxed", replace(distances.DISTANCES["relaxed"], decide=decide)
+    )
     instance = random_instance(0, omega=12)
     result = solve(instance, Cluster(clusters=3, sample_size=4))
     assert result.status in ("time_limit", "optimal")

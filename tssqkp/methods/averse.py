@@ -24,50 +24,56 @@ _LASTING_GAP = 0.2
 _ROUGH_SOLVES = 3
 
 
-def reweighted_bound(tree: Tree, node: Node) -> Floats | None:
-    """Tighten the node's bound for as long as new weights may close its gap."""
-    best, p = tree.best, tree.instance.probabilities
-    while node.bound > tree.cutoff and not tree.is_over:
-        feasible = (each for each in best.valued.values() if each.value > -math.inf)
-        inside = [each for each in feasible if ((node.low <= each.x) & (each.x <= node.high)).all()]
-        weights, hint, mean = p if node.warm_start is None else node.warm_start, None, node.low.astype(float)
-        if inside:
-            profits = np.array([each.profits for each in inside])
-            weights, mixture = _worst_weights(profits, p, tree.context.request.risk)
-            node.warm_start = weights
-            mean = mixture @ np.array([each.x for each in inside])
-            earned = profits @ weights
-            if earned.max() - best.value > _LASTING_GAP * (node.bound - best.value):
-                return mean
-            hint = inside[earned.argmax()].x
-        solution = _solve(tree, node, weights, hint)
-        is_known = solution.x.tobytes() in best.valued
-        bound = solution.bound
-        if solution.value > -math.inf and (found := best.offer(solution.x, tree.budget.share(shares.TENTH))):
-            bound = reconciled(best.objective_range(found)[0], bound, best.size)
-        tree.tighten(node, bound)
-        if not solution.cut_short and (is_known or solution.value == -math.inf):
-            return mean  # nothing new, so the same weights would come again
-    return None
+class AverseTree(Tree):
+    def visit(self, node: Node) -> Floats | None:
+        """Tighten the node's bound for as long as new weights may close its gap."""
+        best, p = self.best, self.instance.probabilities
+        while node.bound > self.cutoff and not self.is_over:
+            feasible = (each for each in best.valued.values() if each.value > -math.inf)
+            inside = [each for each in feasible if ((node.low <= each.x) & (each.x <= node.high)).all()]
+            weights, hint, mean = (
+                p if node.warm_start is None else node.warm_start,
+                None,
+                node.low.astype(float),
+            )
+            if inside:
+                profits = np.array([each.profits for each in inside])
+                weights, mixture = _worst_weights(profits, p, self.context.request.risk)
+                node.warm_start = weights
+                mean = mixture @ np.array([each.x for each in inside])
+                earned = profits @ weights
+                if earned.max() - best.value > _LASTING_GAP * (node.bound - best.value):
+                    return mean
+                hint = inside[earned.argmax()].x
+            solution = self._solve(node, weights, hint)
+            is_known = solution.x.tobytes() in best.valued
+            bound = solution.bound
+            if solution.value > -math.inf and (
+                found := best.offer(solution.x, self.budget.share(shares.TENTH))
+            ):
+                bound = reconciled(best.objective_range(found)[0], bound, best.size)
+            self.tighten(node, bound)
+            if not solution.cut_short and (is_known or solution.value == -math.inf):
+                return mean  # nothing new, so the same weights would come again
+        return None
 
+    def _solve(self, node: Node, weights: Floats, hint: Decision | None) -> Solution:
+        """The risk-neutral problem under these weights, for as long as its answer is in doubt."""
+        context, is_rough = self.context, len(self.best.valued) < _ROUGH_SOLVES
+        budget = self.budget.share(shares.TENTH if is_rough else shares.HALF)
 
-def _solve(tree: Tree, node: Node, weights: Floats, hint: Decision | None) -> Solution:
-    """The risk-neutral problem under these weights, for as long as its answer is in doubt."""
-    context, is_rough = tree.context, len(tree.best.valued) < _ROUGH_SOLVES
-    budget = tree.budget.share(shares.TENTH if is_rough else shares.HALF)
+        def hear(value: float, bound: float) -> None:
+            """Once its value fills half of the node's gap, these weights cannot close it."""
+            self.tighten(node, bound)
+            if (
+                self.best.x is not None
+                and min(node.bound - self.cutoff, node.bound + self.cutoff - 2 * value) <= 0
+            ):
+                budget.end()
 
-    def hear(value: float, bound: float) -> None:
-        """Once its value fills half of the node's gap, these weights cannot close it."""
-        tree.tighten(node, bound)
-        if (
-            tree.best.x is not None
-            and min(node.bound - tree.cutoff, node.bound + tree.cutoff - 2 * value) <= 0
-        ):
-            budget.end()
-
-    weighted = restated(tree.instance, formulation_of(tree.instance).of_scenarios(slice(None), weights))
-    within, gap_limit = (node.low, node.high), context.gap_limit / 2 * is_rough
-    return context.solve(weighted, budget, hint, on_bounds=hear, within=within, gap_limit=gap_limit)
+        weighted = restated(self.instance, formulation_of(self.instance).of_scenarios(slice(None), weights))
+        within, gap_limit = (node.low, node.high), context.request.gap_limit / 2 * is_rough
+        return context.solve(weighted, budget, hint, on_bounds=hear, within=within, gap_limit=gap_limit)
 
 
 def _worst_weights(profits: Floats, p: Floats, risk: Risk) -> tuple[Floats, Floats]:

@@ -83,4 +83,4 @@ def _onto_simplex(points: Floats) -> Floats:
     points = points - points.max(axis=1, keepdims=True)
     sums = np.sort(points, axis=1)[:, ::-1].cumsum(axis=1)
     levels = (sums - 1) / np.arange(1, points.shape[1] + 1)
-    return np.asarray(points - levels.max(axis=1, keepdims=True)).clip(0)
+    return (points - levels.max(axis=1, keepdims=True)).clip(0)

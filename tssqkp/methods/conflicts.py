@@ -6,8 +6,8 @@ import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.methods.timing.shares import at_least
-from tssqkp.problem.arrays import frozen
 from tssqkp.problem.decisions import scenario_names
+from tssqkp.problem.fees import bans
 from tssqkp.problem.instance import Instance, described, formulation_of, placements_of, restated
 from tssqkp.problem.request import Within
 from tssqkp.solvers.native.solver import NativeSolver
@@ -56,10 +56,11 @@ def feasibility(instance: Instance, causes: list[Cause], budget: Budget) -> Solu
     model = model.with_only(np.zeros(model.n))
     if scenarios := kept("scenario"):
         model = model.of_scenarios(np.array(scenarios), np.full(len(scenarios), 1 / len(scenarios)))
-        bans = ("add_fee", model.addable, "never added"), ("remove_fee", model.removable, "never removed")
-        for fee, allowed, kind in bans:
-            is_banned = ~allowed & np.isin(_owners(instance)[1], [-1, *kept(kind)])
-            model = model.changed(**{fee: frozen(np.where(is_banned, np.inf, np.nan))})
+        owners = _owners(instance)[1]
+        model = model.changed(
+            add_fee=bans(model.addable | ~np.isin(owners, [-1, *kept("never added")])),
+            remove_fee=bans(model.removable | ~np.isin(owners, [-1, *kept("never removed")])),
+        )
     else:
         model = model.first_stage_alone()
     low, excluded = (np.isin(range(model.n), kept(kind)).view(np.int8) for kind in ("include", "exclude"))

@@ -53,11 +53,6 @@ class Context:
         """The time since the method began."""
         return time.perf_counter() - self._started
 
-    @property
-    def gap_limit(self) -> float:
-        """The proven gap, in percent, at which the method may stop."""
-        return self.request.gap_limit
-
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """Time a block, which is logged as `seconds_<name>`."""

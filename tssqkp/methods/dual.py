@@ -35,38 +35,39 @@ class DualDecomposition(Decomposition):
         return requested
 
     def run(self, instance: Instance, context: Context) -> Outcome:
-        tree = Tree(instance, context, main_step(instance, context.budget))
         with context.phase("search"):
-            return tree.outcome(_Dual(tree).bound)
+            return _DualTree(instance, context, main_step(instance, context.budget)).outcome()
 
 
-class _Dual:
-    def __init__(self, tree: Tree) -> None:
-        self._tree, self._scenarios = tree, np.flatnonzero(tree.instance.probabilities)
-        self._p = tree.instance.probabilities[self._scenarios]
-        self._bundle = Bundle(self._p, proportional_rho(tree.instance))
+class _DualTree(Tree):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._scenarios = np.flatnonzero(self.instance.probabilities)
+        self._bundle = Bundle(self.instance.probabilities[self._scenarios], proportional_rho(self.instance))
         self._memories = [None] * len(self._scenarios)
 
-    def bound(self, node: Node) -> Floats | None:
+    def visit(self, node: Node) -> Floats | None:
         """Their steps 2 to 5 for one node: solve the Lagrangian dual, and try the scenarios' decisions."""
-        tree, p = self._tree, self._p
         within = node.low, node.high
         problems = ScenarioProblems(
-            tree.instance, self._scenarios, tree.context, node.warm_start and within, self._memories
+            self.instance, self._scenarios, self.context, node.warm_start and within, self._memories
         )
         descent = Descent(self._bundle, within, *node.warm_start or [np.zeros(problems.decisions.shape)])
         mean = node.low.astype(float)
         for rounds in range(_MOST_ROUNDS):
-            is_whole = problems.solve(tree.budget, -descent.prices)
-            tree.tighten(node, problems.lagrangian_bound())
-            if node.bound <= tree.cutoff or not problems.answered.any():
+            is_whole = problems.solve(self.budget, -descent.prices)
+            self.tighten(node, problems.lagrangian_bound())
+            if node.bound <= self.cutoff or not problems.answered.any():
                 return None
             if rounds % 3 == 0:
-                self._try(problems.decisions[problems.answered], mean if rounds else p @ problems.decisions)
-            if not is_whole or tree.is_over:
+                self._try(
+                    problems.decisions[problems.answered],
+                    mean if rounds else self._bundle.p @ problems.decisions,
+                )
+            if not is_whole or self.is_over:
                 return None
             mean = descent.move(problems)
-            if rounds > 1 and descent.fall <= _SETTLED * (descent.at_centre - tree.cutoff):
+            if rounds > 1 and descent.fall <= _SETTLED * (descent.at_centre - self.cutoff):
                 break
         self._try(problems.decisions, mean)
         node.warm_start = descent.centre, descent.step
@@ -75,9 +76,8 @@ class _Dual:
     def _try(self, decisions: Decision, mean: Floats) -> None:
         """The mean rounded, or else the nearest scenario's. Its profits are cuts for all scenarios."""
         nearest = decisions[(decisions @ (1 - 2 * mean)).argmin()]
-        best, budget = self._tree.best, self._tree.budget
-        found = best.offer(mean > 0.5, budget)
+        found = self.best.offer(mean > 0.5, self.budget)
         if found is None or found.value == -math.inf:
-            found = best.offer(nearest, budget)
+            found = self.best.offer(nearest, self.budget)
         if found is not None:
             self._bundle.add(found.x, found.profits[self._scenarios])

@@ -1,14 +1,12 @@
 """The native branch and bound on the whole problem."""
 
 from dataclasses import dataclass
-from functools import partial
 
 from tssqkp.budget import Budget
-from tssqkp.methods.averse import reweighted_bound
+from tssqkp.methods.averse import AverseTree
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.result import Outcome, outcome_of
 from tssqkp.methods.timing import shares
-from tssqkp.methods.tree import Tree
 from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Instance
 from tssqkp.solvers.native.solver import NativeSolver
@@ -37,8 +35,7 @@ def search(instance: Instance, context: Context, budget: Budget) -> Solution:
     """The best decision for the context's request, by its solver."""
     request = context.request
     if request.risk.weight and not takes(context.solver.solve, "risk"):
-        tree = Tree(instance, context, budget)
-        return tree.search(partial(reweighted_bound, tree))
+        return AverseTree(instance, context, budget).search()
     return context.solve(
         instance,
         budget,

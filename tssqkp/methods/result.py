@@ -1,5 +1,6 @@
 """What a method finds, and what the user gets."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -121,10 +122,16 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of `result.json`."""
-        own = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "arrays"}
+        own = vars(self).copy()
+        del own["arrays"]
         phases = {f"seconds_{phase}": seconds for phase, seconds in own.pop("phase_seconds").items()}
         derived = {name: getattr(self, name) for name in _DERIVED}
-        return _plain({"format_version": FORMAT_VERSION, **own, **derived, **phases})
+        # JSON holds Python's own numbers, and None for one that is not finite.
+        content = {"format_version": FORMAT_VERSION} | own | derived | phases
+        text = json.dumps(
+            content, default=lambda value: value.tolist() if hasattr(value, "tolist") else float(value)
+        )
+        return json.loads(text, parse_constant=lambda _: None)
 
 
 def checked_metrics(metrics: dict[str, Any], method: str) -> dict[str, float]:
@@ -146,19 +153,6 @@ def primal_integral(incumbents: Sequence[Sequence[float]], reference: float, sec
         since = time
         gap = min(abs(reference - value) / (max(abs(reference), abs(value)) or 1.0), 1.0)
     return total + gap * (seconds - since)
-
-
-def _plain(value: Any) -> Any:
-    """What JSON can hold: Python's own numbers, and None for one that is not finite."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if value is None or isinstance(value, int | str):
-        return value
-    return float(value) if math.isfinite(value) else None
 
 
 def gap_percent(lower: float, upper: float | None) -> float | None:

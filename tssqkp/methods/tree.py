@@ -3,7 +3,6 @@
 import heapq
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,12 +27,16 @@ class Node:
     """What the method wants to begin the node's children with."""
 
 
+@dataclass
 class Tree:
-    """Maximises the request's objective, within its `include` and `exclude`."""
+    """Maximises the request's objective, within its `include` and `exclude`. A subclass has the `visit`."""
 
-    def __init__(self, instance: Instance, context: Context, budget: Budget) -> None:
-        self.instance, self.context, self.budget = instance, context, budget
-        self.best = Incumbent(instance, context)
+    instance: Instance
+    context: Context
+    budget: Budget
+
+    def __post_init__(self) -> None:
+        self.best = Incumbent(self.instance, self.context)
         self._open: list[tuple[float, int, Node]] = []
         self._order = itertools.count()
         # The bound of the node in hand, and the greatest of those that were pruned.
@@ -54,8 +57,11 @@ class Tree:
     def is_over(self) -> bool:
         return self.budget.expired or self.best.is_close
 
-    def search(self, visit: Callable[[Node], Floats | None]) -> Solution:
-        """`visit` tightens a node's bound, and gives a fractional x to branch at, or None to stop."""
+    def visit(self, node: Node) -> Floats | None:
+        """Tighten the node's bound, and give a fractional x to branch at, or None to stop."""
+        raise NotImplementedError
+
+    def search(self) -> Solution:
         request, best, nodes = self.context.request, self.best, 0
         if request.start is not None:
             best.offer(request.start, self.budget)
@@ -69,7 +75,7 @@ class Tree:
                 found = best.offer(node.low, self.budget)
                 self.tighten(node, best.objective_range(found)[1] if found else -math.inf)
             elif node.bound > self.cutoff:
-                point = visit(node)
+                point = self.visit(node)
             if node.bound > self.cutoff:
                 if point is None:
                     break
@@ -81,9 +87,9 @@ class Tree:
         x, optimal = nothing if best.x is None else best.x, self.bound <= self.cutoff
         return Solution(x, best.value, self.bound, optimal, exhausted=not self.budget.expired, nodes=nodes)
 
-    def outcome(self, visit: Callable[[Node], Floats | None]) -> Outcome:
+    def outcome(self) -> Outcome:
         """Of a method that is this search alone. Its `iterations` are the nodes."""
-        solution = self.search(visit)
+        solution = self.search()
         return replace(outcome_of(solution, self.context.request), iterations=solution.nodes)
 
     def tighten(self, node: Node, bound: float) -> None:

@@ -62,14 +62,14 @@ class Layout:
 
     def allowed(self) -> NDArray[np.bool_]:
         """(items, bins)"""
-        codes = {None: -1} | {group: code for code, group in enumerate(set(self.groups) - {None})}
+        codes = {group: code for code, group in enumerate(self.groups)} | {None: -1}
         of_item = np.array([codes[group] for group in self.groups])[:, None]
-        of_bin = np.array([codes.get(each.group, len(codes)) for each in self.bins])
+        of_bin = np.array([codes.get(each.group, len(self.groups)) for each in self.bins])
         listed = np.zeros((len(of_item), len(of_bin)), bool)
         for option in self.options:
             listed[option.item, option.bin] = True
         listed[~listed.any(axis=1)] = True
-        return np.asarray(listed & ((of_item == of_bin) | (of_item < 0) | (of_bin < 0)))
+        return listed & ((of_item == of_bin) | (of_item < 0) | (of_bin < 0))
 
     def reordered(self, order: np.ndarray) -> Layout:
         """With the items in another order: item `order[i]` becomes item i."""

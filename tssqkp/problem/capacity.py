@@ -3,10 +3,6 @@
 A sum of decimals depends on its order, so each knapsack row becomes whole numbers, whose sums are exact.
 """
 
-from __future__ import annotations
-
-from typing import NamedTuple
-
 import numpy as np
 
 from tssqkp.problem.arrays import Floats, blocks, frozen
@@ -19,17 +15,11 @@ _BITS = 50
 _TOTAL_MARGIN = 1 + 2.0**-20
 
 
-class WholeWeights(NamedTuple):
-    """A set fits if and only if its weights add up to at most the row's limit. Each row has its own unit."""
-
-    w: Floats
-    w_limit: float
-    a: Floats
-    a_limits: Floats
-
-
 def whole_rows(weights: Floats, limits: Floats) -> tuple[Floats, Floats]:
-    """Rows that are whole already keep their unit. The others get the finest power of two that is exact."""
+    """A set fits if and only if these weights add up to at most their row's limit.
+
+    Rows that are whole already keep their unit. The others get the finest power of two that is exact.
+    """
     rows, whole_limits = np.empty(weights.shape), np.empty(len(weights))
     for block in blocks(*weights.shape):
         rows[block], whole_limits[block] = _whole_rows(weights[block], limits[block])

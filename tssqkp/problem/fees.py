@@ -1,7 +1,5 @@
 """Checks the fees for late changes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -38,6 +36,11 @@ def _fee(label: str, value: Any) -> float:
     if not checks.is_number(value):
         raise InputError(f"{label} holds {checks.shown(value)}, but a fee is a number, 'never' or None")
     return float(value)
+
+
+def bans(allowed: np.ndarray) -> Floats | None:
+    """The fees that forbid what is not `allowed`, and leave the other changes to T or R."""
+    return None if allowed.all() else frozen(np.where(allowed, np.nan, np.inf))
 
 
 def filled(fees: Floats | None, default: float, n: int) -> Floats:

@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 from tssqkp.problem import limits
 from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.bins import Layout
+from tssqkp.problem.fees import bans
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import LimitRow, Positions, Rows, RuleRows, Source
@@ -46,6 +47,17 @@ WHEN_CHOSEN, AT_THE_END = "when chosen", "at the end"
 _CERTAIN = frozen([1.0])
 _BY_SCENARIO = ("profits", "add_fee", "remove_fee", "move_fee")
 _OBJECTIVE = ("first_stage", "gains", "losses", "terms")
+_UNSHIFTED = (
+    "gains",
+    "losses",
+    "today",
+    "final",
+    "addable",
+    "removable",
+    "is_one_knapsack",
+    "extensions",
+    "scenario_size",
+)
 
 
 class Variable(Enum):
@@ -119,10 +131,10 @@ class Formulation:
         """Whether Q, T and R are small enough to be made as arrays."""
         return self.omega <= array_scenarios(self.n)
 
-    @property
+    @cached_property
     def scenario_size(self) -> int:
         """How many numbers a pass over one scenario's largest term reads."""
-        return max(term.matrices.size_of_one for term in self.terms)
+        return max(term.matrices.of_scenarios(slice(1)).size for term in self.terms)
 
     @cached_property
     def extensions(self) -> frozenset[str]:
@@ -223,7 +235,7 @@ class Formulation:
     def legal(self, x: np.ndarray, loads: np.ndarray) -> NDArray[np.bool_]:
         """Whether each scenario's final load, a row of `loads`, may follow x."""
         forbidden = ((loads > x) & ~self.addable) | ((loads < x) & ~self.removable)
-        return np.asarray(self.final.kept(loads) & ~forbidden.any(axis=1))
+        return self.final.kept(loads) & ~forbidden.any(axis=1)
 
     def recourse(self, x: np.ndarray, loads: np.ndarray) -> Floats:
         """What each scenario earns beyond `first_stage.value(x)` with its final load, legal or not."""
@@ -238,10 +250,7 @@ class Formulation:
 
     def greatest_gains(self) -> Floats:
         """For each scenario, the sum of all that can add to `recourse`."""
-        gains = np.zeros(self.omega)
-        for _, sign, matrices in self.terms:
-            gains += matrices.greatest_values(sign)
-        return gains
+        return sum((each.greatest_values(sign) for _, sign, each in self.terms), np.zeros(self.omega))
 
     def pairs_difference(self, x: np.ndarray, loads: np.ndarray) -> float | None:
         """How much more these plans would earn with pairs counted at the end.
@@ -303,7 +312,7 @@ class Formulation:
             "T": self.T.of_scenarios(rows),
             "R": self.R.of_scenarios(rows),
             "probabilities": frozen(probabilities),
-            "limits": tuple(limits.of_scenarios(limit, rows) for limit in self.limits),
+            "limits": tuple(limits.mapped(limit, lambda each: each[rows]) for limit in self.limits),
         }
         for name in _BY_SCENARIO:
             if (each := vars(self)[name]) is not None and len(each) == self.omega:
@@ -318,9 +327,8 @@ class Formulation:
         """One scenario, as certain, with `linear`·x added to the objective. Quick enough for every round."""
         if scenario not in self._alone:
             _ = self.final
-            self.Q.list_if_small()
-            self.T.list_if_small()
-            self.R.list_if_small()
+            for matrices in (self.Q, self.T, self.R):
+                matrices.list_if_small()
             self._alone[scenario] = self.of_scenarios(slice(scenario, scenario + 1), _CERTAIN)
         alone = self._alone[scenario]
         return alone if linear is None else alone.with_linear(linear)
@@ -332,21 +340,24 @@ class Formulation:
     def with_linear(self, linear: ArrayLike) -> Formulation:
         """With `linear`·x added to the objective. The fees move too, so that a late change earns the same."""
         shift = np.asarray(linear, dtype=np.float64)
-        values: dict[str, Any] = {"Q": self.Q.plus_diagonal(shift)}
+        values = {name: getattr(self, name) for name in _UNSHIFTED}
+        values |= {"Q": self.Q.plus_diagonal(shift), "shifted_from": (self, shift)}
         for name, sign in (("profits", 1), ("add_fee", 1), ("remove_fee", -1)):
             if (each := vars(self)[name]) is not None:
                 values[name] = frozen(each + sign * shift)
-        values |= {"gains": self.gains, "losses": self.losses, "today": self.today, "final": self.final}
-        values["shifted_from"] = self, shift
-        return self._changed(("extensions", "addable", "removable", "is_one_knapsack"), values)
+        return self._changed((), values)
 
     def with_only(self, linear: ArrayLike) -> Formulation:
         """The same feasible decisions and legal plans, with `linear`·x as the whole objective."""
         nothing = Matrices.of_diagonal(np.zeros(self.n))
-        return self._literal(nothing, nothing).changed(
+        return self.changed(
             Q=Matrices.of_diagonal(linear),
+            T=nothing,
+            R=nothing,
             profits=None,
             pairs_count=WHEN_CHOSEN,
+            add_fee=bans(self.addable),
+            remove_fee=bans(self.removable),
             rows=(self.today, self.final.hard()),
         )
 
@@ -354,28 +365,25 @@ class Formulation:
         """Every uncertain number at its expected value. A change that some scenario forbids is forbidden."""
         p = self.probabilities
 
-        def mean(values: Floats | None) -> Floats | None:
-            return None if values is None else frozen(np.einsum("s,s...", p, values)[None])
+        def mean(values: Floats) -> Floats:
+            return frozen(np.einsum("s,s...", p, values)[None])
 
-        def always(fees: Floats | None) -> Floats | None:
-            return None if fees is None else frozen(np.fmax.reduce(fees, keepdims=True))
-
-        literal = self._literal(self.gains.mean(p), self.losses.mean(p))
         values = {
+            "T": self.gains.mean(p),
+            "R": self.losses.mean(p),
             "probabilities": _CERTAIN,
-            "limits": tuple(
-                limits.changed(each, a=mean(each.a), scenario_capacities=mean(each.scenario_capacities))
-                for each in self.limits
-            ),
-            "profits": mean(self.profits),
-            "add_fee": always(literal.add_fee),
-            "remove_fee": always(literal.remove_fee),
-            "move_fee": always(self.move_fee),
+            "limits": tuple(limits.mapped(each, mean) for each in self.limits),
+            "add_fee": bans(self.addable.min(axis=0)[None]),
+            "remove_fee": bans(self.removable.min(axis=0)[None]),
         }
+        if self.profits is not None:
+            values["profits"] = mean(self.profits)
+        if self.move_fee is not None:
+            values["move_fee"] = frozen(np.fmax.reduce(self.move_fee)[None])
         if self.rows is not None:
             final = Rows(tuple(row.mean(p) for row in self.final.limits), self.final.rules)
             values["rows"] = self.today, final
-        return literal._changed((), values)
+        return self._changed((), values)
 
     def first_stage_alone(self) -> Formulation:
         """`first_stage` within today's rows, with nothing after it."""
@@ -393,20 +401,12 @@ class Formulation:
             bin_of=self.bin_of,
         )
 
-    def _literal(self, gains: Matrices, losses: Matrices) -> Formulation:
-        """With these as T and R, and no fee but those that forbid."""
-        bans = {
-            name: None if each is None else frozen(np.where(each == np.inf, np.inf, np.nan))
-            for name, each in (("add_fee", self.add_fee), ("remove_fee", self.remove_fee))
-        }
-        return self.changed(T=gains, R=losses, **bans)
-
     def reordered(self, order: np.ndarray) -> Formulation:
         """With the items in another order: item `order[i]` becomes item i."""
         place, own = np.argsort(order).tolist(), vars(self)
         by_item = [name for name in _BY_SCENARIO if own[name] is not None]
         return self.changed(
-            **{name: own[name].reordered(order) for name in "QTR"},
+            **{name: own[name].merged(np.argsort(order)) for name in "QTR"},
             **{name: frozen(own[name][:, order]) for name in by_item},
             limits=tuple(
                 limits.changed(each, w=frozen(each.w[order]), a=frozen(each.a[:, order]))

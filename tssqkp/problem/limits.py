@@ -1,9 +1,8 @@
 """A limit: something that items use up, such as weight, volume or one year's budget."""
 
-from __future__ import annotations
-
 import math
 import re
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -75,11 +74,11 @@ def label(limit: Limit) -> str:
     return "the capacity" if limit.name is None else f"the limit {limit.name!r}"
 
 
-def of_scenarios(limit: Limit, rows: slice | np.ndarray) -> Limit:
+def mapped(limit: Limit, function: Callable[[Floats], Floats]) -> Limit:
+    """With `function` applied to the arrays that have a row for each scenario."""
     varying = limit.scenario_capacities
-    return changed(
-        limit, a=frozen(limit.a[rows]), scenario_capacities=None if varying is None else frozen(varying[rows])
-    )
+    varying = None if varying is None else frozen(function(varying))
+    return changed(limit, a=frozen(function(limit.a)), scenario_capacities=varying)
 
 
 def checked(limit: Limit, place: str, n: int, omega: int) -> Limit:
@@ -95,7 +94,8 @@ def checked(limit: Limit, place: str, n: int, omega: int) -> Limit:
     if limit.shared not in (True, False):
         raise InputError(f"{place}shared must be True or False, not {checks.shown(limit.shared)}")
     price, room = limit.overflow_price, limit.overflow_limit
-    room = None if room is None else float(checks.weights(f"{place}overflow_limit", room, ()))
+    if room is not None:
+        room = float(checks.weights(f"{place}overflow_limit", room, ()))
     if price is None and room:
         raise InputError(f"{place}overflow_limit needs an overflow_price. Give 0 if the overflow is free.")
     return Limit(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -39,9 +40,9 @@ class Matrices:
 
     @classmethod
     def of_array(cls, array: Floats) -> Matrices:
-        """From a read-only (k, n, n) array of symmetric matrices."""
+        """From a (k, n, n) array of symmetric matrices."""
         matrices = object.__new__(cls)
-        matrices._given = array
+        matrices._given = frozen(array)
         return matrices
 
     @classmethod
@@ -75,8 +76,13 @@ class Matrices:
         return len(self._lists[1])
 
     @property
+    def _stack(self) -> Floats:
+        """An array that is at hand, whose first two axes are k and n."""
+        return self.diagonal if self._given is None else self._given
+
+    @property
     def n(self) -> int:
-        return int((self.diagonal if self._given is None else self._given).shape[1])
+        return self._stack.shape[1]
 
     @property
     def is_array(self) -> bool:
@@ -88,23 +94,13 @@ class Matrices:
         """How many numbers a pass over them reads."""
         return self.diagonal.size + self.values.size if self._given is None else self._given.size
 
-    @property
-    def size_of_one(self) -> int:
-        """How many numbers a pass over one of them reads."""
-        return self.n + self.pair_count if self._given is None else self.n**2
-
-    def __getstate__(self) -> dict[str, Any]:
-        lists = vars(self).get("_lists")
-        if self._given is None or (lists and sum(a.size for a in lists) < _SPARSE_SHARE * self._given.size):
-            return {"_lists": lists}
-        return {"_given": self._given}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_given" in state:
-            self._given = frozen(state["_given"])
-        else:
-            diagonal, pairs, values = state["_lists"]
-            self._lists = frozen(diagonal), frozen(pairs, np.int32), frozen(values)
+    def __reduce__(self) -> tuple[Any, ...]:
+        is_listed = "_lists" in vars(self)
+        if self._given is None or (
+            is_listed and sum(a.size for a in self._lists) < _SPARSE_SHARE * self.size
+        ):
+            return Matrices, self._lists
+        return Matrices.of_array, (self._given,)
 
     def dense(self, count: int | None = None) -> Floats:
         """The (k, n, n) array, or `count` copies of a shared matrix. It is kept for the next call."""
@@ -112,29 +108,25 @@ class Matrices:
         for array in (self._given, self._made):
             if array is not None and len(array) >= count:
                 return array[:count]
-        made = np.zeros((count, self.n, self.n))
-        _fill(made, self.diagonal, self.pairs, self.values)
+        made, (i, j) = np.zeros((count, self.n, self.n)), self.pairs.T
+        made[:, i, j] = made[:, j, i] = self.values
+        made.reshape(count, -1)[:, :: self.n + 1] = self.diagonal
         made = self._made = frozen(made)
         return made
 
     def dense_runs(self, count: int) -> Iterator[Floats]:
-        """`dense(count)`, a few matrices at a time."""
+        """`dense(count)`, a few matrices at a time. None is kept."""
         for rows in blocks(count, self.n**2):
-            if self._given is not None and len(self._given) == count:
-                yield self._given[rows]
-            else:
-                run, own = np.zeros((rows.stop - rows.start, self.n, self.n)), self._own(rows)
-                _fill(run, self.diagonal[own], self.pairs, self.values[own])
-                yield run
+            yield copy(self.of_scenarios(rows)).dense(rows.stop - rows.start)
 
     def of_scenarios(self, rows: slice | np.ndarray) -> Matrices:
         """The matrices of some scenarios. A slice copies nothing."""
         lists, given, made = vars(self).get("_lists"), self._given, self._made
-        if len(self.diagonal if given is None else given) == 1:
+        if len(self._stack) == 1:
             return self
         part, sliced = object.__new__(Matrices), isinstance(rows, slice)
         if given is not None:
-            part._given = given[rows] if sliced else frozen(given[rows])
+            part._given = frozen(given[rows])
         elif made is not None and sliced:
             part._made = made[rows]
         if lists and len(lists[0]) == 1:
@@ -147,7 +139,7 @@ class Matrices:
 
     def list_if_small(self) -> None:
         """For callers that go through all scenarios: small matrices are listed once, together."""
-        if self._given is not None and self._given.size <= _SMALL_STACK:
+        if self.size <= _SMALL_STACK:
             _ = self._lists
 
     def of_scenario(self, scenario: int) -> Matrices:
@@ -192,12 +184,6 @@ class Matrices:
             diagonal, np.column_stack(np.divmod(keys, len(group))), grouped(self.values[:, between], place)
         )
 
-    def reordered(self, order: np.ndarray) -> Matrices:
-        """With the items in another order: item `order[i]` becomes item i."""
-        pairs = np.sort(np.argsort(order)[self.pairs], axis=1)
-        lexical = np.lexsort(pairs.T[::-1])
-        return Matrices(self.diagonal[:, order], pairs[lexical], self.values[:, lexical])
-
     def compact(self) -> Matrices:
         """The one way to list these matrices: no pair that is always zero, and a shared matrix once."""
         used = self.values.any(axis=0)
@@ -207,7 +193,7 @@ class Matrices:
     def mapped(self, function: Callable[[Floats], Floats]) -> Matrices:
         """With `function` applied to every entry. It must keep 0 at 0."""
         if self._given is not None:
-            return Matrices.of_array(frozen(function(self._given)))
+            return Matrices.of_array(function(self._given))
         return Matrices(function(self.diagonal), self.pairs, function(self.values))
 
     def equals(self, other: Matrices) -> bool:
@@ -218,12 +204,9 @@ class Matrices:
 
     def mean(self, probabilities: Floats) -> Matrices:
         """The expected matrix."""
-        if len(self.diagonal if self._given is None else self._given) == 1:
+        if len(self._stack) == 1:
             return self
-        if self._given is not None:
-            return Matrices.of_array(frozen(np.einsum("s,s...", probabilities, self._given)[None]))
-        diagonal, values = (np.einsum("s,si", probabilities, each) for each in (self.diagonal, self.values))
-        return Matrices(diagonal[None], self.pairs, values[None])
+        return self.mapped(lambda entries: np.einsum("s,s...", probabilities, entries)[None])
 
     def value(self, x: np.ndarray) -> float:
         """xᵀMx, for the first matrix."""
@@ -234,24 +217,22 @@ class Matrices:
 
     def values_of(self, plans: np.ndarray) -> Floats:
         """xᵀMx for each row x of `plans`, with that row's matrix or the shared one."""
-        results = np.empty(len(plans))
         if self._given is not None:
-            stack = np.broadcast_to(self._given, (len(plans), self.n, self.n))
             plans = np.asarray(plans, dtype=np.float64)
-            np.einsum("si,sij,sj->s", plans, stack, plans, out=results)
-            return results
-        i, j = self.pairs.T
+            return np.einsum("si,sij,sj->s", plans, self._given, plans)
+        results, (i, j) = np.empty(len(plans)), self.pairs.T
         for rows in blocks(len(plans), self.n + len(i)):
-            x, own = plans[rows], self._own(rows)
-            results[rows] = (self.diagonal[own] * x * x).sum(axis=1)
-            results[rows] += 2 * (self.values[own] * (x[:, i] * x[:, j])).sum(axis=1)
+            x, own = plans[rows], self.of_scenarios(rows)
+            results[rows] = (own.diagonal * x * x).sum(axis=1) + 2 * (own.values * (x[:, i] * x[:, j])).sum(
+                axis=1
+            )
         return results
 
     def totals(self) -> Floats:
         """The sum of each matrix."""
         if self._given is not None:
-            return np.asarray(self._given.sum(axis=(1, 2)))
-        return np.asarray(self.diagonal.sum(axis=1) + 2 * self.values.sum(axis=1))
+            return self._given.sum(axis=(1, 2))
+        return self.diagonal.sum(axis=1) + 2 * self.values.sum(axis=1)
 
     def greatest_values(self, sign: float) -> Floats:
         """For each matrix M, a bound on `sign`·xᵀMx: the sum of its entries that have that sign."""
@@ -262,30 +243,18 @@ class Matrices:
     def peaks(self) -> Floats:
         """The greatest entry of each matrix, or 0."""
         if self._given is not None:
-            return np.asarray(self._given.max(axis=(1, 2), initial=0))
+            return self._given.max(axis=(1, 2), initial=0)
         return np.maximum(self.diagonal.max(axis=1, initial=0), self.values.max(axis=1, initial=0))
 
     def row_sums(self) -> Floats:
         """The sum of each row of each matrix."""
         if self._given is not None:
-            return np.asarray(np.einsum("sij->si", self._given))
+            return np.einsum("sij->si", self._given)
         sums, (i, j) = self.diagonal.copy(), self.pairs.T.astype(np.intp)
         for row, values in zip(sums, self.values, strict=True):
             row += np.bincount(i, values, len(row)) + np.bincount(j, values, len(row))
         return sums
 
-    def _own(self, rows: slice) -> slice:
-        return rows if len(self.diagonal) > 1 else slice(0, 1)
-
 
 def _all_alike(rows: Floats) -> bool:
-    # The first two rows nearly always settle it.
-    return np.array_equal(rows[0], rows[1]) and all(
-        (rows[block] == rows[0]).all() for block in blocks(*rows.shape)
-    )
-
-
-def _fill(array: Floats, diagonal: Floats, pairs: Pairs, values: Floats) -> None:
-    i, j = pairs.T
-    array[:, i, j] = array[:, j, i] = values
-    array.reshape(len(array), -1)[:, :: array.shape[1] + 1] = diagonal
+    return all((rows[block] == rows[0]).all() for block in blocks(*rows.shape))

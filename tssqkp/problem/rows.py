@@ -87,7 +87,7 @@ class LimitRow(NamedTuple):
 
     def passed(self, sets: np.ndarray) -> NDArray[np.bool_]:
         """Whether each set, one for each of the k rows, uses more than `most`."""
-        return np.asarray(self._use(self.whole, sets) > self.whole_most)
+        return self._use(self.whole, sets) > self.whole_most
 
     def excess(self, sets: np.ndarray) -> Floats:
         """How much more than `most` each set uses."""
@@ -96,7 +96,7 @@ class LimitRow(NamedTuple):
 
     def _use(self, weights: Floats, sets: np.ndarray) -> Floats:
         own = sets if len(self.items) == sets.shape[1] else sets[:, self.items]
-        return np.asarray(np.einsum("si,si->s", weights, own))
+        return np.einsum("si,si->s", weights, own)
 
 
 class RuleRows(NamedTuple):
@@ -128,18 +128,20 @@ class RuleRows(NamedTuple):
     def only(self, kept: NDArray[np.bool_]) -> RuleRows:
         lengths = np.diff(self.starts)
         entries = np.repeat(kept, lengths)
-        starts = np.concatenate([[0], np.cumsum(lengths[kept])])
+        starts = np.append(0, lengths[kept].cumsum())
         return RuleRows(starts, self.items[entries], self.weights[entries], self.most[kept], self.rule[kept])
 
     def sums(self, entries: np.ndarray) -> Floats:
         """Each row's sum of numbers that are given for each entry, along the last axis."""
-        if not len(self.most):
-            return np.zeros(entries.shape)
-        return np.asarray(np.add.reduceat(entries, self.starts[:-1], axis=-1))
+        return np.add.reduceat(entries, self.starts[:-1], axis=-1)
+
+    def least(self, low: np.ndarray, high: np.ndarray) -> Floats:
+        """Each row's least sum, with each item from `low` to `high`."""
+        return self.sums(self.weights * np.where(self.weights > 0, low[self.items], high[self.items]))
 
     def passed(self, sets: np.ndarray) -> NDArray[np.bool_]:
         """For each set and each row, whether the set breaks it."""
-        return np.asarray(self.sums(sets[:, self.items] * self.weights) > self.most)
+        return self.sums(sets[:, self.items] * self.weights) > self.most
 
 
 class Row(NamedTuple):
@@ -193,7 +195,7 @@ class Rows(NamedTuple):
         for row in self.limits:
             if row.price == math.inf:
                 broken |= row.passed(sets)
-        return np.asarray(~broken)
+        return np.logical_not(broken)
 
     def broken(self, sets: np.ndarray, scenario: int = 0) -> list[Source]:
         """The sources of the rows that one of the sets breaks."""

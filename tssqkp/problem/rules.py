@@ -1,7 +1,5 @@
 """A rule: which items go with which, today and in every final load."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple

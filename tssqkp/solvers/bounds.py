@@ -1,7 +1,5 @@
 """The one place where an upper bound may be lifted to a value that is known to be reached."""
 
-from __future__ import annotations
-
 from tssqkp.errors import TssqkpError
 
 # Far above the error of a float64 sum of millions of terms, and far below that of a wrong bound.

@@ -1,7 +1,5 @@
 """All that methods may ask of a solver."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 import math

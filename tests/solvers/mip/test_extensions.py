@@ -15,11 +15,11 @@ from tests.solvers.mip.test_solver import name  # noqa: F401
 from tssqkp import Budget, InputError, Instance, Limit, MipSolver, Risk, Rule
 from tssqkp.problem.instance import formulation_of
 from tssqkp.problem.request import Request
-from tssqkp.solvers.mip.backends import BACKENDS, Backend, backend
+from tssqkp.solvers.mip.backends import backend
 from tssqkp.solvers.mip.files import write_model
 from tssqkp.solvers.mip.model import plain_model
 from tssqkp.solvers.mip.plans import unsolved
-from tssqkp.solvers.mip.search import MipTask, Search
+from tssqkp.solvers.mip.search import Search
 
 SHARED = Path(__file__).parents[4] / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.exists(), reason="the shared data is not beside the checkout")
@@ -139,14 +139,17 @@ def test_what_cannot_change_has_no_second_stage(tmp_path, pairs_count):
     assert scip_optimum(tmp_path / "firm.smps") == pytest.approx(MipSolver().solve(instance, Budget()).value)
 
 
-def test_costs_reach_the_solver_whole_when_every_decision_loses(monkeypatch):
+def test_costs_reach_the_solver_whole_when_every_decision_loses():
     model, tries = formulation_of(firm_orders("when chosen")), []
     run = backend("highs").run
-    counted = Backend("highspy", lambda *given: tries.append(given) or run(*given))
-    monkeypatch.setitem(BACKENDS, "highs", counted)
-    task = MipTask(model, "tight", unsolved(model, None), Budget())
+    search = Search(model, "tight", 1, Request(), unsolved(model, None), Budget())
+
+    def counted(*given):
+        tries.append(given)
+        return run(*given)
+
     with ThreadPoolExecutor(1) as thread:  # HiGHS keeps a thread's first number of threads
-        assert thread.submit(Search(task, lambda _: None).run, "highs", 1).result().optimal
+        assert thread.submit(search.run, "highs", counted, lambda _: None).result().optimal
     assert len(tries) == 1
 
 

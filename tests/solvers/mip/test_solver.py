@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 
 import numpy as np
 import psutil
@@ -11,9 +12,8 @@ import pytest
 
 from tests import brute_force
 from tssqkp import Budget, InputError, Instance, TssqkpError, generate
-from tssqkp.solvers.mip import pool
 from tssqkp.solvers.mip.backends import BACKENDS
-from tssqkp.solvers.mip.pool import POOL
+from tssqkp.solvers.mip.process import borrowed
 from tssqkp.solvers.mip.solver import MipSolver
 
 
@@ -101,13 +101,19 @@ def test_an_instance_without_profits(name):
 
 
 def test_every_report_brackets_the_optimum(name):
-    instance, reports = generate(n=7, omega=3, family="balanced"), []
+    instance, decisions, bounds = generate(n=7, omega=3, family="balanced"), [], []
     optimum = brute_force.optimum(instance)
-    MipSolver(name).solve(instance, Budget(), report=reports.append)
-    assert len(reports) > 1
-    for report in reports:
-        assert report.value <= brute_force.value(instance, report.x) + 1e-6
-        assert report.bound >= optimum - 1e-6
+    MipSolver(name).solve(
+        instance,
+        Budget(),
+        on_decision=lambda *heard: decisions.append(heard),
+        on_bounds=lambda *heard: bounds.append(heard),
+    )
+    assert decisions and len(bounds) > 1
+    for x, value in decisions:
+        assert value <= brute_force.value(instance, x) + 1e-6
+    for value, bound in bounds:
+        assert value - 1e-6 <= optimum <= bound + 1e-6
 
 
 @pytest.mark.parametrize("seconds", [0, 1e-4, 0.003, 0.01, 0.03, 0.1])
@@ -129,7 +135,7 @@ def test_without_time_the_hint_is_kept():
 
 
 def next_process():
-    with POOL.borrowed("highs", 1) as process:
+    with borrowed("highs", 1) as process:
         return process
 
 
@@ -147,7 +153,7 @@ def test_a_solver_that_does_not_heed_its_limit_is_abandoned():
 def test_an_interrupt_keeps_what_was_found():
     budget = Budget()
     solution = MipSolver().solve(
-        generate(n=20, omega=10), budget, report=lambda best: best.value > 0 and budget.interrupt()
+        generate(n=20, omega=10), budget, on_bounds=lambda value, _: value > 0 and budget.interrupt()
     )
     assert 0 < solution.value < solution.bound
     assert not solution.optimal
@@ -158,7 +164,7 @@ def test_a_killed_solver_is_reported():
     solver.prepare()
     child = next_process()._child
     with pytest.raises(TssqkpError, match="solver=highs failed: its process ended"):
-        solver.solve(generate(n=20, omega=10), Budget(), report=lambda _: child.kill())
+        solver.solve(generate(n=20, omega=10), Budget(), on_bounds=lambda *_: child.kill())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -166,10 +172,10 @@ def test_the_solver_ends_with_its_parent():
     script = """
 import os, psutil, tssqkp
 from tssqkp import MipSolver
-def report(_):
+def report(*_):
     print(psutil.Process().children()[0].pid, flush=True)
     os.kill(os.getpid(), 9)
-MipSolver().solve(tssqkp.generate(n=20, omega=20), tssqkp.Budget(), report=report)
+MipSolver().solve(tssqkp.generate(n=20, omega=20), tssqkp.Budget(), on_bounds=report)
 """
     parent = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert parent.returncode == -signal.SIGKILL
@@ -188,12 +194,12 @@ MipSolver().solve(tssqkp.generate(n=20, omega=20), tssqkp.Budget(), report=repor
 
 
 def test_at_most_one_process_a_core_waits(monkeypatch):
-    monkeypatch.setattr(pool, "available_cores", lambda: 1)
-    processes = pool._Pool()
-    with processes.borrowed("highs", 1) as first, processes.borrowed("highs", 1) as second:
+    monkeypatch.setattr("tssqkp.solvers.mip.process.available_cores", lambda: 1)
+    monkeypatch.setattr("tssqkp.solvers.mip.process._idle", defaultdict(list))
+    with borrowed("highs", 1) as first, borrowed("highs", 1) as second:
         assert first is not second
     assert (first.alive, second.alive) == (False, True)
-    processes.close()
+    second.stop()
 
 
 def test_nodes_are_counted():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any, Protocol, runtime_checkable
 
@@ -72,7 +73,7 @@ class _OpportunityCosts:
         distinct, which = np.unique(decisions, axis=0, return_inverse=True)
         if len(distinct) == 1:
             return np.zeros((len(scenarios), len(decisions)))
-        if (profits := self.value(instance, scenarios, distinct, context, budget)) is None:
+        if (profits := self.value(instance, scenarios, context, budget, decisions=distinct)) is None:
             return None
         # Having no legal plan is a greater loss than any other.
         legal = np.append(profits[np.isfinite(profits)], 0.0)
@@ -123,7 +124,7 @@ def _binary_decisions(*arguments: Any) -> Floats | None:
 
 
 def _binary_profits(
-    instance: Instance, scenarios: Scenarios, decisions: Floats, context: Context, budget: Budget
+    instance: Instance, scenarios: Scenarios, context: Context, budget: Budget, decisions: Floats
 ) -> Floats | None:
     part = instance.subset(scenarios, np.ones(len(scenarios)))
     profits = []
@@ -138,26 +139,21 @@ def _binary_profits(
     return np.transpose(profits)
 
 
-def _relaxed_decisions(instance: Instance, scenarios: Scenarios, *limits: Any) -> Floats | None:
-    return _all_or_nothing(relaxed_decision, instance, scenarios, *limits)
-
-
-def _relaxed_profits(
-    instance: Instance, scenarios: Scenarios, decisions: Floats, *limits: Any
-) -> Floats | None:
-    return _all_or_nothing(
-        lambda whole, s, budget: relaxed_recourse(whole, s, decisions, budget), instance, scenarios, *limits
-    )
-
-
 def _all_or_nothing(
-    function: Callable[..., Any], instance: Instance, scenarios: Scenarios, context: Context, budget: Budget
+    function: Callable[..., Any],
+    instance: Instance,
+    scenarios: Scenarios,
+    context: Context,
+    budget: Budget,
+    **given: Any,
 ) -> Floats | None:
     """A row for each scenario. None as soon as they fall well behind the pace that they need."""
     size = max(len(scenarios) // _BATCHES, 4 * context.executor.workers)
     rows: list[Any] = []
     while left := scenarios[len(rows) :].tolist():
-        rows += context.executor.map(function, instance, left[:size], budget.share(1.25 * size / len(left)))
+        rows += context.executor.map(
+            partial(function, **given), instance, left[:size], budget.share(1.25 * size / len(left))
+        )
         if any(row is None for row in rows):
             return None
         context.observer.on_progress(len(rows), len(scenarios))
@@ -171,7 +167,9 @@ def _without_noise(distances: Floats, of_rows: Floats, of_columns: Floats) -> Fl
 
 
 DISTANCES: dict[str, Distance] = {
-    "relaxed": _OpportunityCosts(_relaxed_decisions, _relaxed_profits),
+    "relaxed": _OpportunityCosts(
+        partial(_all_or_nothing, relaxed_decision), partial(_all_or_nothing, relaxed_recourse)
+    ),
     "exact": _OpportunityCosts(_binary_decisions, _binary_profits),
     "euclidean": euclidean,
 }

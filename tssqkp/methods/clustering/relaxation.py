@@ -50,7 +50,7 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
     return np.clip(np.round(best, _DECIMALS), 0, 1) + 0.0
 
 
-def relaxed_recourse(instance: Instance, scenario: int, decisions: Floats, budget: Budget) -> Floats | None:
+def relaxed_recourse(instance: Instance, scenario: int, budget: Budget, decisions: Floats) -> Floats | None:
     """The relaxed second-stage profit of each row of `decisions`. None if HiGHS did not get there."""
     model = formulation_of(instance).of_scenario(scenario)
     dual = _relaxation(model, Matrices.of_diagonal(np.zeros(model.n)), budget)

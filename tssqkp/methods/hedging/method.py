@@ -106,7 +106,7 @@ class PHA(Decomposition):
         if state.alphas[-1] <= self.tolerance:
             return "converged"
         bounding = self.lagrangian_bound and k % _BOUND_EVERY == 0
-        if context.gap_limit and subproblems.meets_gap_limit(state.prices if bounding else None):
+        if context.request.gap_limit and subproblems.meets_gap_limit(state.prices if bounding else None):
             return "gap_limit"
         return "iteration_limit" if k >= self.max_iterations else None
 

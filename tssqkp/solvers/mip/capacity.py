@@ -4,8 +4,6 @@ A solver takes 0.9999999 for 1, so with weights near 1e7 it packs a set that is 
 presolve can also discard sets that fit. It therefore gets the row digit by digit, as in long addition.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The extensive form as a file: LP, MPS or SMPS."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 
@@ -9,7 +7,7 @@ from tssqkp.errors import InputError
 from tssqkp.problem.atomic import replacing
 from tssqkp.problem.instance import Instance, formulation_of, placed
 from tssqkp.problem.request import PLAIN, Request
-from tssqkp.solvers.mip.model import check_linearisation, check_model_size, plain_model
+from tssqkp.solvers.mip.model import check_model_size, plain_model
 from tssqkp.solvers.mip.pyomo_form import pyomo_model
 from tssqkp.solvers.mip.smps import write_smps
 
@@ -31,7 +29,6 @@ def write_model(
     suffix, formulation = Path(path).suffix.lower(), formulation_of(placed(instance))
     if suffix not in SUFFIXES:
         raise InputError(f"{path}: the extensive form is written as .smps, .lp or .mps")
-    check_linearisation(linearisation)
     check_model_size(formulation, linearisation)
     program = plain_model(formulation, linearisation, request)
     if suffix == ".smps":

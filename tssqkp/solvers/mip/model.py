@@ -1,10 +1,6 @@
 """The extensive form of a formulation: one linear program for the first stage and every scenario."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,13 +10,12 @@ from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation, Term, Variable
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.request import PLAIN, Request
-from tssqkp.problem.rows import Row, Rows, RuleRows
+from tssqkp.problem.rows import Rows, RuleRows
 from tssqkp.problem.sizes import format_bytes
 from tssqkp.solvers.mip import capacity
 from tssqkp.solvers.mip.plans import unsolved
 from tssqkp.solvers.mip.program import TODAY, Builder, Program, Sums, total
 
-LINEARISATIONS = ("tight", "paper")
 MAX_MODEL_BYTES = 8 * 10**9
 # The peak of Pyomo, or of HiGHS at its root node, for each variable and each row.
 _BYTES_PER_ENTRY = 1_000
@@ -33,17 +28,12 @@ Parts = list[tuple[Sums, Floats]]
 """Expressions that are 0 or 1, and what each earns."""
 
 
-def check_linearisation(linearisation: str) -> None:
-    if linearisation not in LINEARISATIONS:
-        raise InputError(f"solver.linearisation must be {' or '.join(LINEARISATIONS)}, not {linearisation!r}")
-
-
 def model_size(model: Formulation, linearisation: str) -> tuple[int, int]:
     """About how many variables and rows the extensive form has."""
     n, omega = model.n, model.omega
     terms = [(1, model.first_stage.values), *((omega, t.sign * t.matrices.values) for t in model.terms)]
     gains = sum(int((values > 0).sum()) * count // len(values) for count, values in terms)
-    products = sum(int((values != 0).sum()) * count // len(values) for count, values in terms)
+    products = sum(int(np.count_nonzero(values)) * count // len(values) for count, values in terms)
     product_rows = products + gains
     if linearisation == "paper":
         products = sum(count for count, _ in terms) * n * (n - 1) // 2
@@ -92,7 +82,7 @@ class ExtensiveForm:
     ) -> None:
         self._model, self._every_pair, self._exact = model, linearisation == "paper", exact
         builder = self._builder = Builder()
-        p, items = model.probabilities, np.arange(model.n)
+        p = model.probabilities
         weight = request.risk.weight if request.risk.tail < 1 else 0.0  # the whole tail is the mean
         tail = weight * np.minimum(p / request.risk.tail, 1)
         stakes = (1 - weight) * p + tail  # the most that each scenario's profit counts
@@ -100,20 +90,21 @@ class ExtensiveForm:
         first = self._possible(Term(Variable.TAKEN, 1.0, model.first_stage), 0)
         firm_pairs, open_terms = self._settled_today()
         later = [[self._possible(term, s) for term in open_terms] for s in range(model.omega)]
-        gains = np.array([sum(map(_gains, terms)) for terms in later])
-        greatest = float(_gains(first) + _gains(firm_pairs) + stakes @ gains)
+        gains = np.array([sum(term.greatest_values(1)[0] for term in terms) for terms in later])
+        greatest = float(first.greatest_values(1)[0] + firm_pairs.greatest_values(1)[0] + stakes @ gains)
         ceiling = _CEILING_FACTOR * (greatest + max(-reached, 0.0)) or 1.0
         self.floor = greatest - ceiling if weight else -math.inf
 
-        x = builder.variables("x", items, integer=True)
+        x = builder.variables("x", range(model.n), integer=True)
         self._add_rows(model.today, x)
         if request.within is not None:
-            included, excluded = items[request.within[0] == 1], items[request.within[1] == 0]
-            builder.at_most("included", included, x[included] * -1, -1)
-            builder.at_most("excluded", excluded, x[excluded], 0)
+            builder.at_most_where("included", request.within[0] == 1, x * -1, -1)
+            builder.at_most_where("excluded", request.within[1] == 0, x, 0)
         today = self._linearised(first, x, "y") + self._linearised(firm_pairs, x, "firm")
         objective, self.loads = [_earned(today, ceiling)], []
-        final = self._open_rows()
+        final = model.final
+        if self._firm.all() and final.rules is model.today.rules:  # then today's rules need no repeating
+            final = final._replace(rules=RuleRows.of([]))
         if weight:  # Rockafellar and Uryasev: CVaR is the greatest level − E[max(level − profit, 0)] / tail
             highest = np.quantile(gains, request.risk.tail, weights=p, method="inverted_cdf")
             level = builder.variables("level", [0], -ceiling / weight, highest, price=weight)
@@ -151,13 +142,6 @@ class ExtensiveForm:
         terms[-1] = Term(variable, sign, Matrices(last.diagonal, last.pairs, last.values - settled))
         return Matrices(none[None], last.pairs, sign * settled), terms
 
-    def _open_rows(self) -> Rows:
-        """The final loads' rows. Where no item can change, today's rules need no repeating."""
-        today, final = self._model.today, self._model.final
-        if self._firm.all() and final.rules is today.rules:
-            return final._replace(rules=RuleRows.of([]))
-        return final
-
     def _possible(self, term: Term, scenario: int) -> Matrices:
         """A term's profits in one scenario, without forbidden changes and the gains of what never fits."""
         model, own = self._model, term.matrices.of_scenario(scenario)
@@ -166,11 +150,11 @@ class ExtensiveForm:
             allowed = self._allowed(scenario)[term.variable is Variable.REMOVED]
             linear, paired = linear * allowed, paired * allowed[own.pairs].all(axis=1)
         is_final = term.variable in (Variable.ADDED, Variable.LOADED)
-        for row in _limit_rows(model.final, scenario) if is_final else _limit_rows(model.today, 0):
-            if row.price == math.inf:
-                weights = np.bincount(row.items, row.whole, model.n)
-                linear[(linear > 0) & (weights > row.whole_most)] = 0
-                paired[(paired > 0) & (weights[own.pairs].sum(axis=1) > row.whole_most)] = 0
+        rows, own_row = (model.final, scenario) if is_final else (model.today, 0)
+        for row in rows.hard().limits:
+            weights, most = np.bincount(row.items, row.whole[own_row], model.n), row.whole_most[own_row]
+            linear[(linear > 0) & (weights > most)] = 0
+            paired[(paired > 0) & (weights[own.pairs].sum(axis=1) > most)] = 0
         return Matrices(linear[None], own.pairs, paired[None])
 
     def _allowed(self, scenario: int) -> list[np.ndarray]:
@@ -179,7 +163,8 @@ class ExtensiveForm:
 
     def _changes(self, x: Sums, added: Matrices, removed: Matrices) -> dict[Variable, Sums]:
         """A scenario's sets of items. `added` and `removed` are what the changes earn."""
-        builder, model, items = self._builder, self._model, np.arange(len(x))
+        builder, model = self._builder, self._model
+        items = np.arange(model.n)
         addable, removable = self._allowed(builder.scenario)
         # The paper's variables serve where every change is allowed, and only limits read the final load.
         is_read = len(model.final.rules.most) or model.terms[-1].variable is Variable.LOADED
@@ -189,31 +174,27 @@ class ExtensiveForm:
             builder.at_most("removed", items, v - x * removable, 0)
             return dict(zip(Variable, (x, u, v, x + u - v), strict=True))
 
-        changing = items[addable | removable]
-        own = builder.variables("loaded", changing, integer=True)
-        loaded = own.placed(changing, len(x)) + x * ~(addable | removable)
-        for name, only, change in (
-            ("never_added", removable > addable, loaded - x),
-            ("never_removed", addable > removable, x - loaded),
-        ):
-            builder.at_most(name, items[only], change[only], 0)
+        changing = addable | removable
+        loaded = builder.variables("loaded", items[changing], integer=True).placed(changing) + x * ~changing
+        builder.at_most_where("never_added", removable > addable, loaded - x, 0)
+        builder.at_most_where("never_removed", addable > removable, x - loaded, 0)
         # v = x (1 − loaded) and u = v + loaded − x. Where no rule settles v, it is a product like any other.
-        earns, paired = added.diagonal[0] + removed.diagonal[0], np.zeros(len(x), dtype=bool)
+        earns, paired = added.diagonal[0] + removed.diagonal[0], np.zeros(model.n, dtype=bool)
         for term in (added, removed):
             paired[term.pairs[term.values[0] != 0]] = True
-        free = items[addable & removable & (paired | (earns != 0))]
-        v = builder.variables("v", free).placed(free, len(x))
-        below, above = free[(paired | (earns < 0))[free]], free[(paired | (earns > 0))[free]]
-        builder.at_most("dropped", below, (x - loaded - v)[below], 0)
-        builder.at_most("removed", above, (v - x)[above], 0)
-        builder.at_most("unloaded", above, (v + loaded)[above], 1)
+        free = addable & removable & (paired | (earns != 0))
+        v = builder.variables("v", items[free]).placed(free)
+        below, above = free & (paired | (earns < 0)), free & (paired | (earns > 0))
+        builder.at_most_where("dropped", below, x - loaded - v, 0)
+        builder.at_most_where("removed", above, v - x, 0)
+        builder.at_most_where("unloaded", above, v + loaded, 1)
         u = v + (loaded - x) * addable
         return dict(zip(Variable, (x, u, v + (x - loaded) * ~addable, loaded), strict=True))
 
     def _add_rows(self, rows: Rows, packed: Sums, stake: float = 0.0) -> list[Sums]:
         """Returns what the overflow earns."""
         builder, rules, earned = self._builder, rows.rules, []
-        for whole, row in zip(rows.limits, _limit_rows(rows, max(builder.scenario, 0)), strict=True):
+        for whole, row in zip(rows.limits, rows.each(max(builder.scenario, 0)), strict=False):
             bins: Any = [] if self._model.bin_of is None else np.unique(self._model.bin_of[whole.items])
             index, used = (whole.limit, *bins) if len(bins) == 1 else (whole.limit,), packed[row.items]
             if row.price == math.inf:
@@ -240,21 +221,13 @@ class ExtensiveForm:
         if not len(pairs):
             return [linear]
         product = builder.variables(name, pairs, integer=every)
-        first, second, gains, losses = *(chosen[end] for end in pairs.T), profits > 0, profits < 0
-        gains, losses = gains | every, losses | every
+        first, second = chosen[pairs[:, 0]], chosen[pairs[:, 1]]
+        gains, losses = (profits > 0) | every, (profits < 0) | every
         builder.at_most(f"{name}_first", pairs[gains], (product - first)[gains], 0)
         builder.at_most(f"{name}_second", pairs[gains], (product - second)[gains], 0)
         builder.at_most(f"{name}_pair", pairs[losses], (first + second - product)[losses], 1)
         return [linear, (product, profits)]
 
 
-def _limit_rows(rows: Rows, scenario: int) -> Iterator[Row]:
-    return islice(rows.each(scenario), len(rows.limits))
-
-
 def _earned(parts: Parts, greatest_penalty: float) -> Sums:
     return total(*(sums * np.maximum(profits, -greatest_penalty) for sums, profits in parts))
-
-
-def _gains(term: Matrices) -> float:
-    return float(np.maximum(term.diagonal, 0).sum() + 2 * np.maximum(term.values, 0).sum())

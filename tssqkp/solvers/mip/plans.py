@@ -1,7 +1,5 @@
 """Scoring decisions and recourse plans on the instance's own numbers, free of any solver's tolerances."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -27,8 +25,7 @@ def unsolved(model: Formulation, hint: Decision | None, request: Request = PLAIN
     least = np.zeros(model.n, dtype=np.int8) if request.within is None else request.within[0]
     known = [np.array(x, dtype=np.int8) for x in (hint, least) if x is not None]
     values = [profit(model, x, np.tile(x, (model.omega, 1)), request) for x in known]
-    bound = float(model.first_stage.mapped(lambda Q: np.maximum(Q, 0)).totals()[0])
-    bound += float(model.probabilities @ model.greatest_gains())
+    bound = float(model.first_stage.greatest_values(1)[0] + model.probabilities @ model.greatest_gains())
     return Solution(
         known[np.argmax(values)], max(values), reconciled(max(values), bound, bound), optimal=False
     )

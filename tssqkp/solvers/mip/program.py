@@ -57,9 +57,6 @@ class Sums:
     columns: NDArray[np.intp]
     weights: Floats
 
-    def __len__(self) -> int:
-        return len(self.columns)
-
     def __getitem__(self, some: Any) -> Sums:
         return Sums(self.columns[some], self.weights[some])
 
@@ -73,14 +70,13 @@ class Sums:
         return Sums(self.columns, self.weights * np.reshape(factors, (-1, 1)))
 
     def at(self, point: Floats) -> Floats:
-        return np.asarray((self.weights * point[self.columns]).sum(axis=1))
+        return (self.weights * point[self.columns]).sum(axis=1)
 
-    def placed(self, where: np.ndarray, count: int) -> Sums:
-        """`count` expressions, of which these are the ones at `where`, and the others are 0."""
-        shape = count, self.columns.shape[1]
-        placed = Sums(np.zeros(shape, np.intp), np.zeros(shape))
-        placed.columns[where], placed.weights[where] = self.columns, self.weights
-        return placed
+    def placed(self, marks: np.ndarray) -> Sums:
+        """Variables of the marked items, as an expression for every item, which is 0 for the others."""
+        columns = np.zeros((len(marks), 1), np.intp)
+        columns[marks] = self.columns
+        return Sums(columns, marks[:, None] * 1.0)
 
 
 def total(*parts: Sums) -> Sums:
@@ -96,8 +92,8 @@ class Builder:
         self.scenario = TODAY
         self._width = self._height = 0
         self._columns: list[Any] = []
-        self._rows: list[Any] = [(np.zeros(0), np.zeros(0))]
-        self._entries: list[Any] = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]
+        self._rows: list[Any] = []
+        self._entries: list[Any] = []
         self._blocks: tuple[list[Block], list[Block]] = [], []
 
     def variables(
@@ -126,6 +122,10 @@ class Builder:
         self._rows.append([np.full(count, each, float) for each in (limits, price)])
         self._entries.append((sums.weights[entry, term], rows, sums.columns[entry, term]))
 
+    def at_most_where(self, name: str, marks: np.ndarray, sums: Sums, limit: float) -> None:
+        """A row for each marked item."""
+        self.at_most(name, np.flatnonzero(marks), sums[marks], limit)
+
     def maximising(self, objective: Sums) -> Program:
         from scipy import sparse
 
@@ -135,5 +135,5 @@ class Builder:
         )
         rows = sparse.csr_array((values, tuple(places)), shape=(self._height, self._width))
         rows.eliminate_zeros()
-        profits = np.bincount(objective.columns.ravel(), objective.weights.ravel(), self._width).astype(float)
+        profits = np.bincount(objective.columns[0], objective.weights[0], self._width).astype(float)
         return Program(profits, low, high, integer, column_prices, rows, limits, row_prices, *self._blocks)

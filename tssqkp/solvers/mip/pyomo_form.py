@@ -1,19 +1,13 @@
 """The extensive form as a Pyomo model: for users, for LP and MPS files, and for Pyomo's solvers."""
 
-from __future__ import annotations
-
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from tssqkp.problem.instance import Instance, formulation_of, placed
 from tssqkp.problem.request import PLAIN
 from tssqkp.solvers.mip.model import ExtensiveForm, check_model_size
 from tssqkp.solvers.mip.program import TODAY, Block, Program, labels
-
-Key = Callable[[str, int, list[int]], tuple[Any, ...]]
-"""The index of a variable or a row in Pyomo, from its name, its scenario and its own numbers."""
 
 _BY_LIMIT = ("capacity", "charged", "overflow")
 
@@ -36,15 +30,13 @@ def to_pyomo(instance: Instance) -> Any:
     scenarios = instance.scenarios or range(instance.omega)
     limits = [limit.name or position for position, limit in enumerate(instance.limits)]
 
-    def key(name: str, scenario: int, index: list[int]) -> tuple[Any, ...]:
+    def named(name: str, index: list[int]) -> list[Any]:
         axes = (limits, bins) if name in _BY_LIMIT else (items, items)
-        own = index if name == "rules" else [axis[k] for axis, k in zip(axes, index, strict=False)]
-        return (*own,) if scenario == TODAY else (scenarios[scenario], *own)
+        return index if name == "rules" else [axis[k] for axis, k in zip(axes, index, strict=False)]
 
-    model = pyomo_model(form.program, key=key)
-    z = variables_of(model, form.program, key)
+    model = pyomo_model(form.program, named=named, scenarios=scenarios)
     loads = {
-        (scenario, item): _linear(z, weights, columns)
+        (scenario, item): _linear(model, weights, columns)
         for scenario, load in zip(scenarios, form.loads, strict=True)
         for item, weights, columns in zip(items, load.weights, load.columns, strict=True)
     }
@@ -52,48 +44,47 @@ def to_pyomo(instance: Instance) -> Any:
     return model
 
 
-def _numbered(name: str, scenario: int, index: list[int]) -> tuple[Any, ...]:
-    return (*index,) if scenario == TODAY else (scenario, *index)
+def pyomo_model(
+    program: Program,
+    minimise: bool = False,
+    named: Callable[..., list[Any]] = lambda name, index: index,
+    scenarios: Any = None,
+) -> Any:
+    """To `minimise`, the profit is negated. `named` and `scenarios` put names in the place of numbers.
 
-
-def pyomo_model(program: Program, minimise: bool = False, key: Key = _numbered) -> Any:
-    """To `minimise`, the profit is negated."""
+    The model's `_columns` are its variables in the program's order.
+    """
     import pyomo.environ as pyo
 
+    def declared(kind: Any, blocks: list[Block]) -> list[tuple[Any, Any]]:
+        """Adds a component for each name. Returns the component and the index of each variable or row."""
+        keys = []
+        for name, scenario, index in labels(blocks):
+            stage = [] if scenario == TODAY else [scenarios[scenario] if scenarios else scenario]
+            keys.append((name, (*stage, *named(name, index))))
+        for name in dict(keys):
+            indices = [index for each, index in keys if each == name]
+            model.add_component(name, kind(pyo.Set(initialize=indices, dimen=None)))
+        return [(model.component(name), index) for name, index in keys]
+
     model, rows = pyo.ConcreteModel(name="tssqkp"), program.rows
-    for kind, blocks in ((pyo.Var, program.column_blocks), (pyo.Constraint, program.row_blocks)):
-        indices = defaultdict(list)
-        for name, index in _keys(blocks, key):
-            indices[name].append(index)
-        for name, own in indices.items():
-            model.add_component(name, kind(pyo.Set(initialize=own, dimen=None)))
-    z = variables_of(model, program, key)
+    z = model._columns = [variables[index] for variables, index in declared(pyo.Var, program.column_blocks)]
     for variable, low, high, integer in zip(z, program.low, program.high, program.integer, strict=True):
         variable.domain = pyo.Integers if integer and high > 1 else pyo.Binary if integer else pyo.Reals
         variable.bounds = float(low), float(high)
-    for row, (name, index) in enumerate(_keys(program.row_blocks, key)):
-        own_row = slice(*rows.indptr[row : row + 2])
-        if own_row.start < own_row.stop:
-            load = _linear(z, rows.data[own_row], rows.indices[own_row])
-            model.component(name)[index] = load <= float(program.limits[row])
+    for row, (constraints, index) in enumerate(declared(pyo.Constraint, program.row_blocks)):
+        start, end = rows.indptr[row : row + 2]
+        if start < end:
+            load = _linear(model, rows.data[start:end], rows.indices[start:end])
+            constraints[index] = load <= float(program.limits[row])
     name, sign, sense = ("loss", -1, pyo.minimize) if minimise else ("profit", 1, pyo.maximize)
-    objective = _linear(z, sign * program.profits, range(len(z)))
+    objective = _linear(model, sign * program.profits, range(len(z)))
     model.add_component(name, pyo.Objective(expr=objective, sense=sense))
     return model
 
 
-def variables_of(model: Any, program: Program, key: Key = _numbered) -> list[Any]:
-    """In the order of the program's columns."""
-    return [model.component(name)[index] for name, index in _keys(program.column_blocks, key)]
-
-
-def _keys(blocks: list[Block], key: Key) -> Iterator[tuple[str, Any]]:
-    for label in labels(blocks):
-        index = key(*label)
-        yield label[0], index[0] if len(index) == 1 else index
-
-
-def _linear(z: list[Any], weights: Any, columns: Any) -> Any:
+def _linear(model: Any, weights: Any, columns: Any) -> Any:
     from pyomo.environ import quicksum
 
-    return quicksum(weight * z[k] for weight, k in zip(weights.tolist(), columns, strict=True) if weight)
+    terms = zip(weights.tolist(), columns, strict=True)
+    return quicksum(weight * model._columns[column] for weight, column in terms if weight)

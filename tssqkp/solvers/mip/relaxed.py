@@ -1,7 +1,5 @@
 """Linear programs that HiGHS solves in this process. No bound rests on its tolerances."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 
@@ -10,7 +8,6 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
 from tssqkp.problem.arrays import Floats
-from tssqkp.solvers.mip.program import TODAY, Block, Program
 
 _ROUNDING = 1e-14  # of the size of a bound's terms
 _WIDEST = 1000  # times the median: a unit beyond that would drown the usual numbers
@@ -35,7 +32,7 @@ def run_highs(highs: Any) -> str:
     highs.resetGlobalScheduler(True)
     highs.run()
     highs.resetGlobalScheduler(True)
-    return str(highs.getModelStatus().name)
+    return highs.getModelStatus().name
 
 
 def accepted(status: Any) -> None:
@@ -51,7 +48,7 @@ def unit_of(values: Floats) -> float:
 
 
 def clipped(values: Any) -> Floats:
-    return np.asarray(np.clip(values, -_LARGEST, _LARGEST))
+    return np.clip(values, -_LARGEST, _LARGEST)
 
 
 class Answer(NamedTuple):
@@ -78,9 +75,8 @@ class LinearProgram:
         self._limits = self._row_units = self._weights = np.zeros(0)
         self._rows = self._columns = np.zeros(0, np.int32)
         self._highs = new_highs()
-        accepted(self._highs.addVars(len(profits), clipped(low / units), clipped(high / units)))
-        costs = clipped(-profits * units / unit)
-        accepted(self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs))
+        costs, bounds = clipped(-profits * units / unit), clipped([low / units, high / units])
+        accepted(self._highs.addCols(len(costs), costs, *bounds, 0, [], [], []))
 
     def add_row(self, columns: np.ndarray, weights: Floats, limit: float) -> None:
         self.add_rows(np.array([0, len(columns)]), columns, weights, np.array([limit]))
@@ -94,8 +90,8 @@ class LinearProgram:
         np.maximum.at(row_units, rows, np.abs(entries))
         row_units[row_units == 0] = 1
         sides = np.full(count, -math.inf), clipped(limits / row_units)
-        matrix = starts[:-1].astype(np.int32), columns.astype(np.int32), entries / row_units[rows]
-        accepted(self._highs.addRows(count, *sides, len(entries), *matrix))
+        matrix = len(entries), starts[:-1], columns, entries / row_units[rows]
+        accepted(self._highs.addRows(count, *sides, *matrix))
         self._rows = np.append(self._rows, rows + len(self._limits))
         self._columns = np.append(self._columns, columns)
         self._weights = np.append(self._weights, weights)
@@ -105,7 +101,7 @@ class LinearProgram:
     def solve(self, low: np.ndarray, high: np.ndarray, budget: Budget) -> Answer:
         """With low ≤ x ≤ high. Where HiGHS fails or has no time, the bound ignores the rows."""
         highs, n = self._highs, len(low)
-        highs.changeColsBounds(n, np.arange(n, dtype=np.int32), low.astype(float), high.astype(float))
+        highs.changeColsBounds(n, np.arange(n), low, high)
         highs.setOptionValue("time_limit", min(highs.getRunTime() + budget.remaining, _LARGEST))
         status = None if budget.expired else run_highs(highs)
         if status == "kOptimal":
@@ -129,48 +125,3 @@ class LinearProgram:
         constant = float(terms.sum() + _ROUNDING * (np.abs(terms).sum() + np.abs(charges) @ reach))
         best = float(np.maximum(reduced[:n] * low, reduced[:n] * high).sum())
         return Answer(constant + best, constant, reduced[:n], duals)
-
-
-def stages(
-    program: Program, n: int, omega: int, budget: Budget
-) -> tuple[LinearProgram, list[LinearProgram]] | None:
-    """Today's problem, whose last variables stand for the scenarios' optima, and the scenarios' problems.
-
-    None if the time ran out.
-    """
-    column_of, row_of = _scenarios(program.column_blocks), _scenarios(program.row_blocks)
-    # An amount, such as an overflow, is measured by the profit that it costs.
-    prices = program.column_prices
-    unit = unit_of(program.profits[prices == 0])
-    units = unit / np.where(prices > 0, prices, unit)
-
-    def with_rows(lp: LinearProgram, rows: Any, scenario: int) -> LinearProgram:
-        lp.add_rows(rows.indptr, rows.indices, rows.data, program.limits[row_of == scenario])
-        return lp
-
-    recourses, ranges = [], []
-    for scenario in range(omega):
-        if budget.expired:
-            return None
-        columns = np.append(np.arange(n), np.flatnonzero(column_of == scenario))
-        rows = program.rows[row_of == scenario][:, columns]
-        profits = np.where(columns < n, 0.0, program.profits[columns])
-        # Only an overflow is unbounded, and it need be no greater than its row's weights.
-        high = np.where(program.high[columns] < np.inf, program.high[columns], abs(rows).sum())
-        recourse = LinearProgram(profits, program.low[columns], high, units[columns], unit)
-        recourses.append(with_rows(recourse, rows, scenario))
-        least = float(np.minimum(profits, 0) @ high)
-        ranges.append((least, max(recourse.solve(np.zeros(n), np.ones(n), budget).bound, least)))
-    columns, (least, most) = column_of == TODAY, np.array(ranges).T
-    master = LinearProgram(
-        np.append(program.profits[columns], np.ones(len(recourses))),
-        np.append(program.low[columns], least),
-        np.append(program.high[columns], most),
-        np.append(units[columns], np.full(len(recourses), unit)),
-        unit,
-    )
-    return with_rows(master, program.rows[row_of == TODAY][:, columns], TODAY), recourses
-
-
-def _scenarios(blocks: list[Block]) -> np.ndarray:
-    return np.repeat([block.scenario for block in blocks], [len(block.indices) for block in blocks])

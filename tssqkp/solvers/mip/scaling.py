@@ -4,8 +4,6 @@ Amounts, such as an overflow or a shortfall, and the rows that measure them take
 tolerance in such a row then hides no more profit than the same tolerance in the objective.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -70,4 +68,4 @@ def scaled(program: Program, finest: bool = False) -> Scaled:
 
 def _powers_of_two(sizes: Floats | float) -> Floats:
     """The next above each size, and 1 for 0."""
-    return np.asarray(np.ldexp(1.0, np.frexp(sizes)[1]))
+    return np.ldexp(1.0, np.frexp(sizes)[1])

@@ -1,7 +1,6 @@
 """A two-stage program in the SMPS format of Birge and others: a core, its two periods, and the scenarios."""
 
-from __future__ import annotations
-
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from tssqkp.solvers.mip.program import TODAY, Program, labels
 
 _NAME = "tssqkp"
 _OBJECTIVE, _LIMIT = "OBJ", "RHS1"  # mpi-sppy takes a vector named RHS for the section's heading
-_INTEGERS = ("INTORG", "INTEND")
+_INTEGERS_BEGIN, _INTEGERS_END = "    MARKER  'MARKER'  'INTORG'", "    MARKER  'MARKER'  'INTEND'"
 
 
 def write_smps(program: Program, probabilities: Floats, path: Path) -> None:
@@ -27,7 +26,8 @@ def write_smps(program: Program, probabilities: Floats, path: Path) -> None:
     )
     rows = [(stage, f"today_{name}" if stage == TODAY else name) for stage, name in rows]
     # A period begins at a row, so today needs one, if only 0 ≤ 0.
-    named = [(TODAY, "today")] * all(stage != TODAY for stage, _ in rows) + rows + [(0, "recourse_cost")]
+    today_rows = [name for stage, name in rows if stage == TODAY] or ["today"]
+    later_rows = [*dict.fromkeys(name for stage, name in rows if stage != TODAY), "recourse_cost"]
     # The numbers of each scenario and, last, of the first stage, by the names of their column and row.
     numbers: list[dict[tuple[str, str], float]] = [{} for _ in probabilities]
     numbers.append({("recourse", _OBJECTIVE): 1.0, ("recourse", "recourse_cost"): -1.0})
@@ -45,28 +45,24 @@ def write_smps(program: Program, probabilities: Floats, path: Path) -> None:
     bounds = [*zip(program.low, program.high, program.integer, strict=True), (-np.inf, np.inf, False)]
     columns.append((0, "recourse"))
     core = {key: value for stage in reversed(numbers) for key, value in stage.items()}
-    by_column: dict[str, list[str]] = {name: [] for _, name in (*columns, (TODAY, _LIMIT))}
+    by_column = defaultdict(list)
     for (column, row), value in core.items():
         by_column[column].append(_line(column, row, value))
 
     # The first stage's variables and rows come first in a program.
     variables = {name: own for (_, name), own in zip(columns, bounds, strict=True)}
-    lines = ["ROWS", f" N  {_OBJECTIVE}"]
-    lines += [*(f" L  {name}" for name in dict.fromkeys(name for _, name in named)), "COLUMNS"]
+    lines = ["ROWS", f" N  {_OBJECTIVE}", *(f" L  {name}" for name in today_rows + later_rows), "COLUMNS"]
     for name, (_, _, integer) in variables.items():
-        markers = [[f"    MARKER  'MARKER'  '{end}'"] * int(integer) for end in _INTEGERS]
-        lines += [*markers[0], *by_column[name], *markers[1]]
+        lines += [_INTEGERS_BEGIN, *by_column[name], _INTEGERS_END] if integer else by_column[name]
     lines += ["RHS", *by_column[_LIMIT], "BOUNDS"]
     for name, (low, high, _) in variables.items():
-        lines += [f" MI BND  {name}"] if np.isinf(low) else [_line("BND", name, low, "LO")] if low else []
-        lines += [_line("BND", name, high, "UP")] if np.isfinite(high) else []
+        if low:
+            lines.append(f" MI BND  {name}" if np.isinf(low) else _line("BND", name, low, "LO"))
+        if high < np.inf:
+            lines.append(_line("BND", name, high, "UP"))
 
-    periods = ["PERIODS"]
-    for period, today in (("TODAY", True), ("LATER", False)):
-        firsts = (
-            next(name for stage, name in each if (stage == TODAY) == today) for each in (columns, named)
-        )
-        periods.append("    " + "  ".join([*firsts, period]))
+    first_later = next(name for stage, name in columns if stage != TODAY)
+    periods = ["PERIODS", f"    x_0  {today_rows[0]}  TODAY", f"    {first_later}  {later_rows[0]}  LATER"]
     scenarios, later = ["SCENARIOS     DISCRETE"], [key for key in core if key not in numbers[TODAY]]
     for scenario, (own, probability) in enumerate(zip(numbers, probabilities.tolist(), strict=False)):
         changed = [key for key in later if own.get(key, 0.0) != core[key]] or later[:1]

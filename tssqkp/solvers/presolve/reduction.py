@@ -11,7 +11,7 @@ import numpy as np
 from tssqkp.problem.arrays import DROPPED, Floats, grouped
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision
-from tssqkp.problem.rows import Positions, Rows
+from tssqkp.problem.rows import Positions
 from tssqkp.solvers.presolve import structure
 from tssqkp.solvers.presolve.redundancy import without_redundant_rows
 from tssqkp.solvers.presolve.substitution import substituted
@@ -103,12 +103,8 @@ def _is_consistent(model: Formulation, low: Decision, high: Decision, first: Pos
     """Whether each group is forced alike, and each row can still be kept by itself."""
     if (low > high).any() or (low != low[first]).any() or (high != high[first]).any():
         return False
-    return _can_be_kept(model.today, low, high, 1) and _can_be_kept(model.final, low, high, model.omega)
-
-
-def _can_be_kept(rows: Rows, low: Decision, high: Decision, count: int) -> bool:
-    rules = rows.rules
-    weights = rules.weights
-    least = rules.sums(weights * np.where(weights > 0, low[rules.items], high[rules.items]))
-    sets = np.broadcast_to(low, (count, len(low)))
-    return bool((least <= rules.most).all()) and not any(row.passed(sets).any() for row in rows.hard().limits)
+    return not any(
+        (rows.rules.least(low, high) > rows.rules.most).any()
+        or any(row.passed(low[None]).any() for row in rows.hard().limits)
+        for rows in (model.today, model.final)
+    )

@@ -1,7 +1,5 @@
 """Rows that cannot bind: every set that keeps the other rows keeps them too."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -65,7 +63,7 @@ def _dantzig(profits: Floats, weights: Floats, capacities: Floats) -> Floats:
     profits, weights = (np.take_along_axis(each, order, axis=1) for each in (profits, weights))
     room = capacities[:, None] - weights.cumsum(axis=1) + weights
     shares = np.clip(np.divide(room, weights, out=np.ones(room.shape), where=weights > 0), 0, 1)
-    return np.asarray((profits * shares).sum(axis=1))
+    return (profits * shares).sum(axis=1)
 
 
 def _implied_counts(hard: LimitRow, rules: RuleRows) -> NDArray[np.bool_]:

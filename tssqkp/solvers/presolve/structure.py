@@ -1,7 +1,5 @@
 """What the rows say of the variables: which are forced, which go together, and which never meet."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.problem.formulation import Formulation
@@ -24,8 +22,8 @@ def _propagated(rules: RuleRows, n: int) -> tuple[Decision, Decision]:
     low, high = np.zeros(n, np.int8), np.ones(n, np.int8)
     items, weights, lengths = rules.items, rules.weights, np.diff(rules.starts)
     for _ in range(_MOST_PASSES):
-        least = rules.sums(weights * np.where(weights > 0, low[items], high[items]))
-        is_forced = (np.abs(weights) > np.repeat(rules.most - least, lengths)) & (low < high)[items]
+        slack = rules.most - rules.least(low, high)
+        is_forced = (np.abs(weights) > np.repeat(slack, lengths)) & (low < high)[items]
         if not is_forced.any():
             break
         high[items[is_forced & (weights > 0)]] = 0

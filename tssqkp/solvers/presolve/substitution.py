@@ -1,12 +1,11 @@
 """A model over other variables: each old one is 1, or 0, or equal to a new one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
 from tssqkp.problem.arrays import DROPPED, frozen, grouped
+from tssqkp.problem.fees import bans
 from tssqkp.problem.formulation import AT_THE_END, Formulation, Variable
 from tssqkp.problem.instance import Decision
 from tssqkp.problem.rows import LimitRow, Positions, Rows, RuleRows
@@ -37,8 +36,8 @@ def substituted(model: Formulation, group: Positions, ones: Decision) -> Formula
         model.rules,
         AT_THE_END if loaded else None,
         None if model.profits is None else frozen(grouped(model.profits, group) + Q.diagonal),
-        add_fee=frozen(np.where(grouped(~model.addable, group) > 0, np.inf, np.nan)),
-        remove_fee=frozen(np.where(grouped(~model.removable, group) > 0, np.inf, np.nan)),
+        add_fee=bans(grouped(~model.addable, group) == 0),
+        remove_fee=bans(grouped(~model.removable, group) == 0),
         rows=(_rows(model.today, group, ones), _rows(model.final, group, ones)),
         bin_of=bin_of,
     )
@@ -73,5 +72,5 @@ def _rules(rules: RuleRows, group: Positions, ones: Decision) -> RuleRows:
     row, items = np.divmod(keys[weights != 0], len(group))
     kept, lengths = np.unique(row, return_counts=True)
     most = rules.most - rules.sums(rules.weights * ones[rules.items])
-    starts = np.concatenate([[0], np.cumsum(lengths)])
+    starts = np.append(0, lengths.cumsum())
     return RuleRows(starts, items, weights[weights != 0], most[kept], rules.rule[kept])
