@@ -6,10 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from tssqkp.errors import InputError, TssqkpError
+from tssqkp.errors import InputError
 from tssqkp.formats import json_format
 from tssqkp.formats.files import read
 from tssqkp.formats.tables.writing import csv_text, workbook_bytes
+from tssqkp.problem.atomic import write_unnamed
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.shell import shell_word
 
@@ -42,29 +43,12 @@ def write_example(path: str | os.PathLike[str], name: str = "freight") -> str:
             f"{path}: the example is an .xlsx workbook, a .json file, "
             "or a folder of CSV files, whose name has no suffix or ends with /"
         )
-    _create(files)
+    for taken in filter(os.path.lexists, files if target.is_dir() else [target]):
+        raise InputError(f"{taken} already exists, and was kept. Choose another name.")
+    write_unnamed(files, is_ours=lambda _: False)
     return kind
 
 
 def _rows(path: Path) -> list[list[Any]]:
     rows = csv.reader(path.read_text().splitlines())
     return [[float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell for cell in row] for row in rows]
-
-
-def _create(files: dict[Path, bytes]) -> None:
-    """All of the files or none, and never in the place of another."""
-    created: list[Path] = []
-    for path, data in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                created.append(path)
-                file.write(data)
-        except OSError as error:
-            for own in created:
-                own.unlink()
-            if isinstance(error, FileExistsError):
-                raise InputError(
-                    f"{error.filename} already exists, and was kept. Choose another name."
-                ) from None
-            raise TssqkpError(f"cannot write {path}: {error.strerror or error}") from error

@@ -78,19 +78,15 @@ def read_as_stated(path: Path, capacity: float | None, encoding: str | None, dra
         data = contents(file)
     found = encoding or ("utf-8" if data.startswith(b"{") else detected(data))
     text = decoded(data, found)
+    if not text.strip():
+        raise InputError("the file is empty")
     try:
-        return _parse(text, name, capacity)
+        if text.lstrip().startswith(("{", "[", "//", "/*")):
+            return json_format.parse(text)
+        return knapsack.parse(text, name, capacity)
     except InputError:
         # Last, since a comment in a knapsack file may read like a header.
         if not delimited.is_table(text, path.suffix):
             raise
     sheet = delimited.read_sheet(text, "", None if encoding else found)
     return assembly.assemble({"items": sheet}, name, capacity, draws)
-
-
-def _parse(text: str, name: str, capacity: float | None) -> Instance:
-    if not text.strip():
-        raise InputError("the file is empty")
-    if text.lstrip().startswith(("{", "[", "//", "/*")):
-        return json_format.parse(text)
-    return knapsack.parse(text, name, capacity)

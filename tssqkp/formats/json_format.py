@@ -2,17 +2,17 @@
 
 import dataclasses
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.formats.stored import FORMAT_VERSION, check_version, stored_instance, version_of
+from tssqkp.formats import stored
 from tssqkp.problem import checks, forms
 from tssqkp.problem.bins import Bin, Option
-from tssqkp.problem.instance import Floats, Instance, formulation_of
+from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rules import Rule
@@ -24,8 +24,8 @@ _ADVICE = "JSON has double quotes, decimal points, no comments and no comma afte
 # A listed pair takes about as much room as this many entries of a full matrix.
 _ENTRIES_PER_PAIR = 4
 # Keys that are passed to `Instance` as they are.
-_AS_GIVEN = ("name", "items", "pairs_count", "profits", "add_fee", "remove_fee", "move_fee", "groups")
-_LISTS = {"rules": Rule, "bins": Bin, "options": Option}
+_AS_GIVEN = ("name", "items", *stored.AS_GIVEN, "groups")
+_LISTS = {"limits": Limit, "rules": Rule, "bins": Bin, "options": Option}
 
 
 def parse(text: str) -> Instance:
@@ -33,9 +33,10 @@ def parse(text: str) -> Instance:
     document = _load(text)
     if not isinstance(document, dict):
         raise InputError("expected one JSON object with the keys capacity, w, Q and scenarios, not a list")
-    check_version(document.get("format_version", FORMAT_VERSION))
-    optional = ("T", "R", *_AS_GIVEN, "limits", *_LISTS, "format_version")
-    if (limits := _objects(document, "limits", Limit)) is None:
+    stored.check_version(document.pop("format_version", 1))
+    optional = ("T", "R", *_AS_GIVEN, *_LISTS, "format_version")
+    document |= {key: _objects(key, document[key]) for key in _LISTS if document.get(key) is not None}
+    if (limits := document.get("limits")) is None:
         checks.keys("the instance", document, ("capacity", "w", "Q", "scenarios"), optional)
         n, scenarios = checks.length("w", document["w"]), document["scenarios"]
     else:
@@ -46,47 +47,44 @@ def parse(text: str) -> Instance:
         if (count := checks.length("scenarios", scenarios)) != omega:
             raise InputError(f"there are {count} scenarios, but limits[0].a has {omega} rows")
     reader = forms.Reader(n, checks.length("scenarios", scenarios))
-    _checked_objects("scenarios", scenarios, () if limits else ("a",), ("T", "R", "probability", "name"))
-    arguments = {key: document.get(key) for key in ("capacity", "w", *_AS_GIVEN)} | {
-        "Q": reader.shared("Q", _matrix("Q", document["Q"], n, signed=True), signed=True),
+    _check_objects("scenarios", scenarios, () if limits else ("a",), ("T", "R", "probability", "name"))
+    document |= {
+        "Q": _matrix("Q", document["Q"], n),
         "a": _of_each(scenarios, "a", partial(checks.numbers, shape=(n,))),
         "T": _recourse(reader, document, "T"),
         "R": _recourse(reader, document, "R"),
         "probabilities": _of_each(scenarios, "probability", checks.number),
         "scenarios": _of_each(scenarios, "name", checks.text),
-        "limits": limits,
-        **{key: _objects(document, key, kind) for key, kind in _LISTS.items()},
     }
-    return stored_instance(arguments, n, reader.notices)
+    return stored.stored_instance(document, reader)
 
 
-def _objects(document: dict[str, Any], key: str, kind: type) -> list[Any] | None:
+def _objects(key: str, given: Any) -> list[Any]:
     """Such as the limits or the rules, from objects that have their fields as keys."""
-    if (given := document.get(key)) is None:
-        return None
-    fields = {field.name: field.default for field in dataclasses.fields(kind)}
-    required = [name for name in fields if fields[name] is dataclasses.MISSING]
-    return [kind(**each) for each in _checked_objects(key, given, required, list(fields)[len(required) :])]
+    kind = _LISTS[key]
+    fields = [field.name for field in dataclasses.fields(kind)]
+    required = [name for name in fields if not hasattr(kind, name)]  # a default is an attribute of the class
+    _check_objects(key, given, required, fields[len(required) :])
+    return [kind(**each) for each in given]
 
 
-def _checked_objects(key: str, given: Any, required: Sequence[str], optional: Sequence[str]) -> list[Any]:
+def _check_objects(key: str, given: Any, required: Sequence[str], optional: Sequence[str]) -> None:
     if not isinstance(given, list) or not all(isinstance(each, dict) for each in given):
         raise InputError(f"{key} must be a list of objects, not {checks.shown(given)}")
     for index, each in enumerate(given):
         checks.keys(f"{key}[{index}]", each, required, optional)
-    return given
 
 
 def _of_each(scenarios: list[dict[str, Any]], key: str, check: Callable[..., Any]) -> list[Any] | None:
     """The value of a key that all of the scenarios have, or none."""
     given = [scenario.get(key) is not None for scenario in scenarios]
-    if any(given) and not all(given):
+    if not any(given):
+        return None
+    if not all(given):
         raise InputError(
             f"scenarios[{given.index(False)}] has no {key}, but scenarios[{given.index(True)}] has. "
             "Give one for every scenario, or for none."
         )
-    if not any(given):
-        return None
     return [check(f"scenarios[{index}].{key}", scenario[key]) for index, scenario in enumerate(scenarios)]
 
 
@@ -101,11 +99,12 @@ def _recourse(reader: forms.Reader, document: dict[str, Any], key: str) -> Matri
     return reader.shared(key, _matrix(key, shared, reader.n))
 
 
-def _matrix(label: str, given: Any, n: int, *, signed: bool = False) -> Any:
+def _matrix(label: str, given: Any, n: int) -> Any:
     """The sparse form as a matrix. Any other form stays as it is."""
     if not isinstance(given, dict):
         return given
     checks.keys(label, given, (), ("diagonal", "pairs"))
+    signed = label == "Q"
     diagonal = checks.numbers(f"{label}.diagonal", given.get("diagonal", np.zeros(n)), (n,), signed=signed)
     place, listed = f"{label}.pairs", given.get("pairs", [])
     count = len(checks.listed(place, listed))
@@ -114,71 +113,68 @@ def _matrix(label: str, given: Any, n: int, *, signed: bool = False) -> Any:
 
 
 def dump(instance: Instance) -> bytes:
-    """JSON with one scenario a line, which `parse` reads back exactly."""
-    model = formulation_of(instance)
-    has_limits = instance.extensions or instance.limits[0].name
-    form = partial(_form, may_be_full=model.has_arrays)
-    recourse = {"T": model.T, "R": model.R}
-    shared = {key: form(each) for key, each in recourse.items() if len(each.diagonal) == 1}
-    header: Any = {"format_version": version_of(instance), "name": instance.name, "items": instance.items}
-    if has_limits:
-        header["limits"] = list(map(_fields, instance.limits))
-    else:
-        header |= {"capacity": _plain(instance.capacity), "w": _plain(instance.w)}
-    header |= {
-        **{key: list(map(_fields, getattr(instance, key) or ())) or None for key in _LISTS},
-        "groups": instance.groups,
-        "pairs_count": model.pairs_count,
-        "profits": _plain(model.profits),
-        **{key: _fees(getattr(model, key)) for key in ("add_fee", "remove_fee", "move_fee")},
-        "Q": form(model.Q),
-        **shared,
-    }
-    lines = [f'  "{key}": {_laid_out(value)},\n' for key, value in header.items() if value is not None]
-    data = bytearray(("{\n" + "".join(lines) + '  "scenarios": [').encode())
-    for index, (p, a) in enumerate(zip(instance.probabilities, instance.a, strict=True)):
-        scenario: dict[str, Any] = {} if instance.scenarios is None else {"name": instance.scenarios[index]}
-        scenario |= {"probability": float(p)} | ({} if has_limits else {"a": _plain(a)})
-        scenario |= {
-            key: form(each.of_scenario(index)) for key, each in recourse.items() if key not in shared
-        }
-        ending = "\n  ]\n}\n" if index == instance.omega - 1 else ","
-        data += f"\n    {_compact(scenario)}{ending}".encode()
+    """JSON that `parse` reads back exactly."""
+    data = bytearray()
+    for piece in _laid_out(_document(instance)):
+        data += piece.encode()
         if len(data) > MAX_TEXT_BYTES:
             raise InputError(f"as JSON the instance takes over {format_bytes(MAX_TEXT_BYTES)}: write .npz")
     _check_containers(data.decode())
     return bytes(data)
 
 
-def _fields(stated: Any) -> dict[str, Any]:
-    """Those that are required, or that differ from their default."""
-    values = ((field, getattr(stated, field.name)) for field in dataclasses.fields(stated))
-    return {field.name: _plain(value) for field, value in values if value is not field.default}
+def _document(instance: Instance) -> dict[str, Any]:
+    """The scenarios are made one at a time, since they may be too many."""
+    model = formulation_of(instance)
+    form = partial(_form, may_be_full=model.has_arrays)
+    document: Any = {"format_version": stored.version_of(instance), "name": instance.name}
+    document |= {key: getattr(instance, key) or None for key in ("items", *_LISTS, "groups")}
+    columns: Any = {"name": instance.scenarios} if instance.scenarios else {}
+    columns["probability"] = instance.probabilities
+    if not stored.has_limits(instance):
+        document |= {"limits": None, "capacity": np.array(instance.capacity), "w": instance.w}
+        columns["a"] = instance.a
+    document |= {"pairs_count": model.pairs_count, "profits": model.profits}
+    document |= {key: _fees(getattr(model, key)) for key in stored.FEES}
+    for key in "QTR":
+        matrices = getattr(model, key)
+        if len(matrices.diagonal) == 1:
+            document[key] = form(matrices)
+        else:
+            columns[key] = map(form, map(matrices.of_scenario, range(model.omega)))
+    document["scenarios"] = (
+        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    )
+    return {key: value for key, value in document.items() if value is not None}
 
 
-def _fees(fees: Floats | None) -> Any:
+def _laid_out(document: dict[str, Any]) -> Iterator[str]:
+    """Each key has a line, and so has each object in a list."""
+    for position, (key, value) in enumerate(document.items()):
+        yield ("," if position else "{") + f'\n  "{key}": '
+        if key in (*_LISTS, "scenarios"):
+            for index, each in enumerate(value):
+                yield ("," if index else "[") + "\n    " + _compact(each)
+            yield "\n  ]"
+        else:
+            yield _compact(value)
+    yield "\n}\n"
+
+
+def _fees(fees: Any) -> Any:
     if fees is None:
         return None
     cells = np.where(fees == np.inf, "never", np.where(np.isnan(fees), None, fees))  # type: ignore[call-overload]
     return (cells[0] if len(cells) == 1 else cells).tolist()
 
 
-def _laid_out(value: object) -> str:
-    """Each limit and each rule has a line."""
-    if isinstance(value, list) and isinstance(value[0], dict):
-        return "[\n    " + ",\n    ".join(map(_compact, value)) + "\n  ]"
-    return _compact(value)
-
-
 def _form(matrix: Matrices, *, may_be_full: bool) -> Any:
     """Whichever is the shortest: full, with a list of pairs, or the diagonal alone."""
     if may_be_full and _ENTRIES_PER_PAIR * matrix.pair_count >= matrix.n**2:
-        return _plain(next(matrix.dense_runs(1))[0])
-    used = matrix.values[0] != 0
-    diagonal, values = _plain(matrix.diagonal[0]), _plain(matrix.values[0, used])
-    if not values:
-        return diagonal
-    return {"diagonal": diagonal, "pairs": list(zip(*matrix.pairs[used].T.tolist(), values, strict=True))}
+        return next(matrix.dense_runs(1))[0]
+    matrix = matrix.compact()
+    pairs = list(zip(*matrix.pairs.T.tolist(), _plain(matrix.values[0]), strict=True))
+    return {"diagonal": matrix.diagonal[0], "pairs": pairs} if pairs else matrix.diagonal[0]
 
 
 def _check_containers(text: str) -> None:
@@ -213,13 +209,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Numbers as lists, and with no decimal point if all are whole."""
-    if not isinstance(value, float | np.ndarray):
-        return value
-    array = np.asarray(value)
-    whole = (array % 1 == 0).all() and np.abs(array).max(initial=0) < 2**53
-    return (array.astype(np.int64) if whole else array).tolist()
+    """An object without its defaults, and numbers with no decimal point if all are whole."""
+    if dataclasses.is_dataclass(value):
+        stated = {
+            key: each for key, each in vars(value).items() if each is not getattr(type(value), key, ...)
+        }
+        return {key: np.array(each) if isinstance(each, float) else each for key, each in stated.items()}
+    whole = (value % 1 == 0).all() and np.abs(value).max(initial=0) < 2**53
+    return (value.astype(np.int64) if whole else value).tolist()
 
 
 def _compact(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=_plain)

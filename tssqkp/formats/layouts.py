@@ -1,4 +1,4 @@
-"""Bins and options to and from rows of figures, with one figure for each limit and NaN for none."""
+"""Bins and options from rows of figures, with one figure for each limit and NaN for none."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from tssqkp.problem.bins import Bin, Option
-from tssqkp.problem.instance import Instance
 
 
 def bins_from(limits: Sequence[Any], *columns: Any) -> list[Bin]:
-    """The columns are those of `bin_columns`."""
+    """The columns have the names, costs, groups and capacities."""
     return [
         Bin(
             str(name),
@@ -23,7 +22,7 @@ def bins_from(limits: Sequence[Any], *columns: Any) -> list[Bin]:
 
 
 def options_from(limits: Sequence[Any], *columns: Any) -> list[Option]:
-    """The columns are those of `option_columns`. Items and bins may also go by name."""
+    """The columns have the items, bins, profits and loads. Items and bins go by name or by position."""
     return [
         Option(
             item,
@@ -33,34 +32,6 @@ def options_from(limits: Sequence[Any], *columns: Any) -> list[Option]:
         )
         for item, where, profit, own in zip(*columns, strict=True)
     ]
-
-
-def bin_columns(instance: Instance) -> list[Any]:
-    """The names, costs, groups and capacities."""
-    rows = [
-        (
-            each.name,
-            each.cost,
-            each.group or "",
-            np.array(list(map(each.capacity_of, instance.limits)), float),
-        )
-        for each in instance.bins or ()
-    ]
-    return list(map(np.array, zip(*rows, strict=True)))
-
-
-def option_columns(instance: Instance) -> list[Any]:
-    """The items, bins, profits and loads."""
-    rows = [
-        (
-            each.item,
-            each.bin,
-            np.array(each.profit, float),
-            np.array(list(map(each.load_of, instance.limits)), float),
-        )
-        for each in instance.options or ()
-    ]
-    return list(map(np.array, zip(*rows, strict=True)))
 
 
 def _stated(limits: Sequence[Any], figures: np.ndarray, one: str, several: str) -> dict[str, Any]:

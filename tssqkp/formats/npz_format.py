@@ -2,69 +2,119 @@
 
 import math
 import zipfile
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from tssqkp.errors import InputError
-from tssqkp.formats import npz_extensions
+from tssqkp.formats import layouts, stored
 from tssqkp.formats.opening import as_damage
-from tssqkp.formats.stored import check_version, stored_instance, version_of
-from tssqkp.problem import checks, forms
+from tssqkp.problem import checks, forms, limits
 from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
+from tssqkp.problem.rules import Rule
 from tssqkp.problem.sizes import MAX_SPARSE_BYTES, check_size, check_sparse_size, format_bytes
 
 _REQUIRED = ("capacity", "w", "a")
 _PARTS = ("diagonal", "pairs", "values")
 _NAMES = ("name", "items", "scenarios")
-_TEXT = (*_NAMES, *npz_extensions.TEXT)
+# Each field of the limits, rules, bins and options is one array.
+_OF_LIMITS = ("booking_limit", "overflow_price", "overflow_limit", "scenario_capacities", "shared")
+_OF_RULES = ("rules", "rule_sizes", "rule_items", "rule_counts")
+_OF_BINS = ("bins", "bin_costs", "bin_groups", "bin_capacities")
+_OF_OPTIONS = ("option_items", "option_bins", "option_profits", "option_loads")
 _OPTIONAL = (
-    *"QTR",
-    "probabilities",
-    *_NAMES,
-    *(f"{m}_{part}" for m in "QTR" for part in _PARTS),
-    *npz_extensions.KEYS,
+    *("Q", "T", "R", "probabilities", *_NAMES),
+    *(f"{matrix}_{part}" for matrix in "QTR" for part in _PARTS),
+    *("limits", *_OF_LIMITS, *_OF_RULES, *stored.AS_GIVEN, *_OF_BINS, *_OF_OPTIONS, "groups"),
 )
+_TEXT = (*_NAMES, "limits", "booking_limit", "rules", "pairs_count", "bins", "bin_groups", "groups")
 _SCALARS = ("name", "pairs_count", "format_version")
 _MAX_NAME_BYTES, _BYTES_PER_NAME = 10**7, 1_000
-_DAMAGED = " is damaged or cut short ({})"
 
 
 def load(file: BinaryIO) -> Instance:
     """The instance in an open archive."""
-    with as_damage("the npz archive" + _DAMAGED), zipfile.ZipFile(file) as archive:
-        members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
-        if len(members) < len(archive.infolist()):
+    with as_damage("the npz archive is damaged or cut short ({})"), np.load(file) as archive:
+        members = dict(zip(archive.files, archive.zip.infolist(), strict=True))
+        if len(members) < len(archive.files):
             raise InputError("the archive holds two arrays of the same name")
         if version := members.pop("format_version", None):
-            _shape(archive, "format_version", version)
-            check_version(_array(archive, "format_version", version))
+            _shape(archive.zip, "format_version", version)
+            stored.check_version(archive["format_version"].item())
         checks.keys("the npz archive", members, _REQUIRED, _OPTIONAL)
-        reader = _checked_size({key: _shape(archive, key, member) for key, member in members.items()})
-        arrays = {key: _array(archive, key, member) for key, member in members.items()}
+        reader = _checked_size({key: _shape(archive.zip, key, member) for key, member in members.items()})
+        arrays = {key: archive[key].item() if key in _SCALARS else archive[key] for key in members}
     for key in "QTR":
         if any(f"{key}_{part}" in arrays for part in _PARTS):
             arrays[key] = _listed(key, arrays, reader)
         elif np.ndim(arrays.get(key, 0)) == 2:  # here that is always one matrix, and no diagonals
-            arrays[key] = reader.shared(key, arrays[key], signed=key == "Q")
+            arrays[key] = reader.shared(key, arrays[key])
     if "Q" not in arrays:
         raise InputError("the key 'Q' is missing from the npz archive")
-    return stored_instance(npz_extensions.arguments(arrays), reader.n, reader.notices)
+    _put_bins(arrays)
+    _put_limits(arrays)
+    _put_rules(arrays)
+    return stored.stored_instance(arrays, reader)
 
 
 def save(instance: Instance, file: BinaryIO) -> None:
     """Write an archive that `load` reads back exactly."""
+    model = formulation_of(instance)
     arrays = {key: getattr(instance, key) for key in (*_REQUIRED, "probabilities", *_NAMES)}
-    arrays |= npz_extensions.arrays_of(instance)
+    arrays |= {key: getattr(model, key) for key in stored.AS_GIVEN}
     for key in "QTR":
-        matrices = getattr(formulation_of(instance), key)
+        matrices = getattr(model, key)
         rows = 0 if len(matrices.diagonal) == 1 else slice(None)
-        parts = matrices.diagonal[rows], matrices.pairs, matrices.values[rows]
-        arrays |= {f"{key}_{part}": array for part, array in zip(_PARTS, parts, strict=True)}
+        arrays[f"{key}_diagonal"] = matrices.diagonal[rows]
+        arrays[f"{key}_pairs"] = matrices.pairs
+        arrays[f"{key}_values"] = matrices.values[rows]
+    if stored.has_limits(instance):
+        arrays |= {
+            key: _numbers(model.limits, key) for key in (*_REQUIRED, "overflow_price", "overflow_limit")
+        }
+        arrays |= {
+            "limits": _texts(model.limits, "name"),
+            "booking_limit": _texts(model.limits, "booking_limit"),
+            "scenario_capacities": list(map(limits.capacities, model.limits)),
+        }
+    if rules := model.rules:
+        arrays |= {
+            "rules": _texts(rules, "rule"),
+            "rule_sizes": [len(rule.items) for rule in rules],
+            "rule_items": [item for rule in rules for item in rule.items],
+            "rule_counts": _numbers(rules, "count"),
+        }
+    if layout := model.layout:
+        arrays |= {
+            "bins": _texts(layout.bins, "name"),
+            "bin_costs": _numbers(layout.bins, "cost"),
+            "bin_groups": _texts(layout.bins, "group"),
+            "bin_capacities": np.array(
+                [list(map(each.capacity_of, model.limits)) for each in layout.bins], float
+            ),
+            "groups": [group or "" for group in layout.groups],
+            "shared": _numbers(model.limits, "shared"),
+        }
+    if options := instance.options:
+        arrays |= {
+            "option_items": [each.item for each in options],
+            "option_bins": [each.bin for each in options],
+            "option_profits": _numbers(options, "profit"),
+            "option_loads": np.array([list(map(each.load_of, model.limits)) for each in options], float),
+        }
     present = {key: value for key, value in arrays.items() if value is not None}
-    np.savez_compressed(file, format_version=version_of(instance), **present)
+    np.savez_compressed(file, format_version=stored.version_of(instance), **present)
+
+
+def _numbers(objects: Any, field: str) -> np.ndarray:
+    return np.array([getattr(each, field) for each in objects], float)
+
+
+def _texts(objects: Any, field: str) -> list[str]:
+    return ["" if (value := getattr(each, field)) is None else str(value) for each in objects]
 
 
 def _listed(key: str, arrays: dict[str, Any], reader: forms.Reader) -> Matrices:
@@ -88,11 +138,11 @@ def _shape(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> tuple
     """The shape in an array's header, once its type and size are known to be sound."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):  # others unpack unbounded
         raise InputError(f"{key} is compressed in a way that NumPy does not write")
-    with as_damage(key + _DAMAGED), archive.open(member) as stream:
+    with as_damage(key + " is damaged or cut short ({})"), archive.open(member) as stream:
         if npy.read_magic(stream) != (1, 0):
             raise InputError(f"{key} is not a plain array: save it with numpy.savez")
         shape, _, dtype = npy.read_array_header_1_0(stream)
-        stored = member.file_size - stream.tell()
+        held = member.file_size - stream.tell()
     if dtype.hasobject:
         raise InputError(f"{key} holds Python objects, which are never unpickled. Save a plain array.")
     if dtype.kind not in ("U" if key in _TEXT else "biuf"):
@@ -100,10 +150,10 @@ def _shape(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> tuple
     size = math.prod(shape)
     if key in _SCALARS and size != 1:
         raise InputError(f"{key} must be a single value, but has shape {shape}")
-    if size * dtype.itemsize != stored or min(shape, default=0) < 0:
-        raise InputError(f"{key} claims shape {shape}, but holds {format_bytes(stored)}")
-    if key in _TEXT and stored > min(max(_MAX_NAME_BYTES, _BYTES_PER_NAME * size), MAX_SPARSE_BYTES):
-        raise InputError(f"{key} would unpack to {format_bytes(stored)}, far too much for names")
+    if size * dtype.itemsize != held or min(shape, default=0) < 0:
+        raise InputError(f"{key} claims shape {shape}, but holds {format_bytes(held)}")
+    if key in _TEXT and held > min(max(_MAX_NAME_BYTES, _BYTES_PER_NAME * size), MAX_SPARSE_BYTES):
+        raise InputError(f"{key} would unpack to {format_bytes(held)}, far too much for names")
     return shape
 
 
@@ -118,17 +168,68 @@ def _checked_size(shapes: dict[str, tuple[int, ...]]) -> forms.Reader:
                 f"{key} has shape {shapes[key]}, but must have shape {(omega, n, n)} or {(n, n)}"
             )
     sizes = {key: math.prod(shape) for key, shape in shapes.items()}
-    recourse = sum(size for key, size in sizes.items() if key.startswith(("T_", "R_")))
-    check_sparse_size(n, omega, sizes.get("Q_values", 0), recourse)
+    check_sparse_size(n, omega, sizes.get("Q_values", 0))
     if full := sum(sizes.get(key, 0) // n**2 for key in "QTR"):
         check_size(n, omega, full)
     if (needed := 8 * sum(sizes.values())) > MAX_SPARSE_BYTES:
-        most = format_bytes(MAX_SPARSE_BYTES)
-        raise InputError(f"the arrays would need {format_bytes(needed)}, and the limit is {most}")
+        raise InputError(
+            f"the arrays would need {format_bytes(needed)}, and the limit is {format_bytes(MAX_SPARSE_BYTES)}"
+        )
     return forms.Reader(n, omega)
 
 
-def _array(archive: zipfile.ZipFile, key: str, member: zipfile.ZipInfo) -> Any:
-    with as_damage(key + _DAMAGED), archive.open(member) as stream:
-        array = npy.read_array(stream, allow_pickle=False)
-        return array.item() if key in _SCALARS else array
+def _put_bins(arrays: dict[str, Any]) -> None:
+    """Puts the bins, options and groups as `Instance` takes them in the place of their arrays."""
+    names = np.ravel(arrays.get("limits", "")).tolist()
+    for key, keys, build in (
+        ("bins", _OF_BINS, layouts.bins_from),
+        ("options", _OF_OPTIONS, layouts.options_from),
+    ):
+        if arrays.keys() & keys:
+            with as_damage(f"{key} need the arrays {', '.join(keys)}, in matching shapes ({{}})"):
+                arrays[key] = build(names, *map(arrays.pop, keys))
+    if "groups" in arrays:
+        arrays["groups"] = list(map(_field, arrays["groups"].flat))
+
+
+def _put_limits(arrays: dict[str, Any]) -> None:
+    if "limits" in arrays:
+        stated = _records(arrays, "limits", *_REQUIRED, *_OF_LIMITS)
+        for fields in stated:
+            with suppress(KeyError, TypeError, ValueError):  # it is stored as text, which may be a number
+                fields["booking_limit"] = float(fields["booking_limit"])
+        arrays["limits"] = [limits.Limit(fields.pop("limits"), **fields) for fields in stated]
+    elif present := arrays.keys() & _OF_LIMITS:
+        raise InputError(f"{min(present)} needs the array limits, which has the limits' names")
+    else:
+        arrays["capacity"] = np.squeeze(arrays["capacity"])[()]
+
+
+def _put_rules(arrays: dict[str, Any]) -> None:
+    if present := arrays.keys() & _OF_RULES:
+        checks.keys("an archive with rules", present, ("rules", "rule_sizes", "rule_items"), ["rule_counts"])
+        sizes, items = arrays["rule_sizes"], arrays.pop("rule_items").ravel()
+        if sizes.dtype.kind not in "iu" or (sizes < 0).any() or sizes.sum() != len(items):
+            raise InputError(f"rule_sizes must be whole numbers that sum to {len(items)}, as rule_items has")
+        stated = _records(arrays, "rules", "rule_sizes", "rule_counts")
+        arrays["rules"] = [
+            Rule(fields["rules"], own.tolist(), fields.get("rule_counts"))
+            for fields, own in zip(stated, np.split(items, sizes.cumsum()), strict=False)
+        ]
+
+
+def _records(arrays: dict[str, Any], *keys: str) -> list[dict[str, Any]]:
+    """Takes these arrays out, by their first axis. The first of them says how long it is."""
+    count = arrays[keys[0]].size
+    columns = {key: arrays.pop(key) for key in keys if key in arrays}
+    for key, column in columns.items():
+        if column.shape[:1] != (count,):
+            raise InputError(f"{key} has shape {column.shape}, but there are {count} {keys[0]}")
+    return [{key: _field(column[row]) for key, column in columns.items()} for row in range(count)]
+
+
+def _field(value: Any) -> Any:
+    """An empty text and NaN stand for None."""
+    if isinstance(value, str):
+        return str(value) or None
+    return None if value.ndim == 0 and np.isnan(value) else value

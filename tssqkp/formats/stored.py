@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.problem import checks
+from tssqkp.problem import checks, forms
 from tssqkp.problem.instance import Instance
 
 # Version 1 has full matrices only. Version 2 adds the short forms and the scenarios' names, version 3 the
 # extensions of the model, and version 4 bins.
 FORMAT_VERSION = 4
-_LEFT_OUT = {"T": "an item that is added later earns nothing", "R": "removing an item is free"}
+FEES = ("add_fee", "remove_fee", "move_fee")
+AS_GIVEN = ("pairs_count", "profits", *FEES)
+"""Arguments of `Instance` that are stored as they are, and that are fields of its formulation too."""
 
 
 def check_version(version: object) -> None:
@@ -27,14 +29,16 @@ def version_of(instance: Instance) -> int:
     return 4 if instance.bins else 3
 
 
-def stored_instance(arguments: dict[str, Any], n: int, notices: list[str]) -> Instance:
+def has_limits(instance: Instance) -> bool:
+    """Whether it is written with `limits`, in place of `capacity`, `w` and `a`."""
+    return bool(instance.extensions or instance.limits[0].name)
+
+
+def stored_instance(arguments: dict[str, Any], reader: forms.Reader) -> Instance:
     """In a file of the paper's model, a T or R that is left out is zero, as it has been in every release."""
-    zeros: Any = {key: np.zeros(n) for key in _LEFT_OUT if arguments.get(key) is None}
+    zeros: Any = {key: np.zeros(reader.n) for key in "TR" if arguments.get(key) is None}
     instance = Instance(**arguments | zeros)
     if zeros and instance.extensions:
         instance, zeros = Instance(**arguments), {}
-    instance.notices += (
-        *(f"{key} was left out, so it is zero: {_LEFT_OUT[key]}." for key in zeros),
-        *notices,
-    )
+    instance.notices += (*map(forms.left_out, zeros), *reader.notices)
     return instance

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Pairs = NDArray[np.int32]
 
 DROPPED = -1
@@ -28,7 +30,7 @@ def blocks(rows: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
-def grouped(array: np.ndarray, group: NDArray[np.intp]) -> Floats:
+def grouped(array: np.ndarray, group: Indices) -> Floats:
     """The sums of the last axis's entries by group. Every group from 0 on has some."""
     order = np.argsort(group, kind="stable")[np.count_nonzero(group == DROPPED) :]
     starts = np.flatnonzero(np.diff(group[order], prepend=DROPPED))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import itertools
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
+from tssqkp.problem.arrays import Floats
 from tssqkp.problem.sizes import MAX_MAGNITUDE
 
 _PROBABILITY_TOLERANCE = 1e-5
@@ -40,24 +42,23 @@ def whole_number(label: str, value: Any, least: int, most: int | None = None) ->
 
 def length(label: str, values: Any) -> int:
     """The length of a list that must not be empty."""
-    count = len(listed(label, values))
-    if count == 0:
+    if not (count := len(listed(label, values))):
         raise InputError(f"{label} is empty")
     return count
 
 
-def numbers(label: str, values: Any, shape: tuple[int, ...], *, signed: bool = False) -> NDArray[np.float64]:
+def numbers(label: str, values: Any, shape: tuple[int, ...], *, signed: bool = False) -> Floats:
     """A new array of this shape with finite entries, which are not negative unless `signed`."""
     _check_layout(label, values, shape)
     try:
-        array = np.array(values, dtype=np.float64, order="C")
+        array = np.array(values, float, order="C")
     except OverflowError:
         raise InputError(f"{label} holds a number beyond ±{MAX_MAGNITUDE:g}") from None
     in_range(array, lambda index: label + "".join(f"[{i}]" for i in index), signed=signed)
     return array
 
 
-def in_range(array: NDArray[np.float64], place_of: Callable[[Any], str], *, signed: bool) -> None:
+def in_range(array: Floats, place_of: Callable[[Any], str], *, signed: bool) -> None:
     """Refuse the first entry that is not finite, too large, or negative unless `signed`."""
     least = -MAX_MAGNITUDE if signed else 0.0
     if array.size and not (array.min() >= least and array.max() <= MAX_MAGNITUDE):  # NaN fails both
@@ -70,14 +71,14 @@ def in_range(array: NDArray[np.float64], place_of: Callable[[Any], str], *, sign
         raise InputError(f"{place} must not be negative, but is {value:g}")
 
 
-def weights(label: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def weights(label: str, values: Any, shape: tuple[int, ...]) -> Floats:
     """As `numbers`, but a float32 stands for the decimal that it prints as: its 0.1 is 0.100000001."""
     array = numbers(label, values, shape)
     _restore_decimals(array, values)
     return array
 
 
-def _restore_decimals(array: NDArray[np.float64], values: Any) -> None:
+def _restore_decimals(array: Floats, values: Any) -> None:
     if type(values) in (int, float) or (type(values) is np.ndarray and values.dtype == np.float64):
         return
     if hasattr(values, "columns") and hasattr(values, "iloc"):  # each column of a table has its own type
@@ -109,8 +110,6 @@ def number(label: str, value: Any) -> float:
 
 def indices(label: str, values: Any, count: int) -> NDArray[np.intp]:
     """Positions among `count` things. NumPy would read a mask as 0 and 1, and cut 1.5 down to 1."""
-    if type(values) is list and values and all(type(each) is int and 0 <= each < count for each in values):
-        return np.array(values, dtype=np.intp)  # several times quicker on a short list
     length(label, values)
     array = np.asarray(values)
     if array.ndim != 1 or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:
@@ -118,7 +117,7 @@ def indices(label: str, values: Any, count: int) -> NDArray[np.intp]:
     return array.astype(np.intp, copy=False)
 
 
-def probabilities(values: Any, omega: int) -> NDArray[np.float64]:
+def probabilities(values: Any, omega: int) -> Floats:
     """One probability a scenario, scaled to sum to 1."""
     if values is None:
         return np.full(omega, 1 / omega)
@@ -132,39 +131,20 @@ def probabilities(values: Any, omega: int) -> NDArray[np.float64]:
     return array / total if abs(total - 1) > _ROUNDING_ERROR else array
 
 
-def symmetrise(stack: NDArray[np.float64]) -> list[int]:
-    """Make each matrix symmetric in place. Returns which ones that changed."""
-    differs = stack != stack.swapaxes(1, 2)
-    if not differs.any():
-        return []
-    lopsided: list[int] = np.flatnonzero(differs.any(axis=(1, 2))).tolist()
-    for index in lopsided:
-        stack[index] = (stack[index] + stack[index].T) / 2
-    return lopsided
-
-
 def text(label: str, value: object) -> str:
     """A name that every file format can hold."""
     if not isinstance(value, str):
         raise InputError(f"{label} must be text, in quotes, not {shown(value)}")
-    if any(character == "\0" or "\ud800" <= character <= "\udfff" for character in value):
+    if re.search(r"[\0\ud800-\udfff]", value):
         raise InputError(f"{label} holds a character that is not valid in a name: {shown(value)}")
     return str(value)
 
 
-def item_names(values: Any, n: int) -> tuple[str, ...]:
-    """One name an item, each different."""
-    return _names("items", values, n, f"w has {n} weights")
-
-
-def scenario_names(values: Any, omega: int) -> tuple[str, ...]:
-    """One name a scenario, each different."""
-    return _names("scenarios", values, omega, f"a has {omega} rows")
-
-
-def _names(label: str, values: Any, count: int, expected: str) -> tuple[str, ...]:
-    values = listed(label, values)
-    if len(values) != count:
+def names(label: str, values: Any, count: int, expected: str) -> tuple[str, ...] | None:
+    """`count` different names, if any are given. `expected` says where that count comes from."""
+    if values is None:
+        return None
+    if len(values := listed(label, values)) != count:
         raise InputError(f"{label} has {len(values)} names, but {expected}")
     return distinct_names(label, values)
 
@@ -214,14 +194,18 @@ def keys(where: str, present: Iterable[str], required: Sequence[str], optional: 
             raise InputError(f"the key {key!r} is missing from {where}")
 
 
+def is_list(values: object) -> bool:
+    if isinstance(values, np.ndarray):
+        return values.ndim > 0
+    return isinstance(values, Sequence) and not isinstance(values, str | bytes)
+
+
 def listed(label: str, values: Any) -> Any:
     if hasattr(values, "__array__"):
         values = np.asanyarray(values)
-        if values.ndim > 0:
-            return values
-    elif isinstance(values, Sequence) and not isinstance(values, str | bytes):
-        return values
-    raise InputError(f"{label} must be a list, not {shown(values)}")
+    if not is_list(values):
+        raise InputError(f"{label} must be a list, not {shown(values)}")
+    return values
 
 
 def _is_plain(values: Any, shape: tuple[int, ...]) -> bool:

@@ -44,15 +44,16 @@ def looks_like_date(name: str) -> bool:
     return _FULL_DATE.search(name) is not None
 
 
-def days_of(names: Sequence[str]) -> dict[str, str]:
-    """For each name, the first spelling of its day. Names that are no dates, such as `Mon`, label days."""
-    labels = {name: _TIME_OF_DAY.sub("", name) for name in dict.fromkeys(names)}
-    distinct = list(dict.fromkeys(labels.values()))
+def days_of(names: Sequence[str]) -> tuple[list[int], list[str]]:
+    """The day of each name, and each day's first spelling. Other names, such as `Mon`, label days too."""
+    labels = [_TIME_OF_DAY.sub("", name) for name in names]
+    distinct = list(dict.fromkeys(labels))
     found = readings(distinct)
     days: Any = map(datetime.date, found[0]) if found else map(str.casefold, distinct)
     first: dict[Any, str] = {}
     spellings = {label: first.setdefault(day, label) for label, day in zip(distinct, days, strict=True)}
-    return {name: spellings[label] for name, label in labels.items()}
+    numbers = {label: number for number, label in enumerate(first.values())}
+    return [numbers[spellings[label]] for label in labels], list(numbers)
 
 
 def oldest_first(names: Sequence[str], count: int) -> list[int] | None:

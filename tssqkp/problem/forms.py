@@ -1,7 +1,5 @@
 """The forms in which Q, T and R may be given: full, sparse, as a diagonal, once for all, or not at all."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +10,7 @@ from tssqkp.errors import InputError
 from tssqkp.problem import checks
 from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.sizes import MAX_MAGNITUDE, array_scenarios, check_size, check_sparse_size
+from tssqkp.problem.sizes import array_scenarios, check_size, check_sparse_size
 
 _LEFT_OUT = {"T": "an item that is added later earns nothing", "R": "removing an item is free"}
 
@@ -24,56 +22,60 @@ class Reader:
         check_sparse_size(n, omega)
         self.n, self.omega = n, omega
         self.notices: list[str] = []
-        self._lopsided = False  # whether the last matrix had to be made symmetric
+        self._zero = Matrices.of_diagonal(np.zeros(n))
 
     def all(self, Q: Any, T: Any, R: Any) -> tuple[Matrices, Matrices, Matrices]:
-        full = [self._full_count(each) for each in (Q, T, R)]
-        if any(full):
-            check_size(self.n, self.omega, sum(full))
-        profits = self.shared("Q", Q, signed=True)
-        gains, penalties = self._recourse("T", T), self._recourse("R", R)
+        if full := sum(map(self._full_count, (Q, T, R))):
+            check_size(self.n, self.omega, full)
+        Q, T, R = self.shared("Q", Q), self._recourse("T", T), self._recourse("R", R)
         if self.omega > array_scenarios(self.n):
-            check_sparse_size(self.n, self.omega, _pair_count(profits), gains.size + penalties.size)
-        return profits, gains, penalties
+            pairs = np.count_nonzero(Q.dense(1)) // 2 if Q.is_array else Q.pair_count  # which lists none
+            check_sparse_size(self.n, self.omega, int(pairs), T.size + R.size)
+        return Q, T, R
 
-    def shared(self, label: str, given: Any, *, signed: bool = False) -> Matrices:
+    def shared(self, label: str, given: Any) -> Matrices:
         """One matrix for all scenarios."""
-        matrix = self._one(label, given, signed=signed)
-        self._tell_lopsided(label)
+        matrix, is_asymmetric = self._one(label, given)
+        if is_asymmetric:
+            self.notices.append(_not_symmetric(label))
         return matrix
-
-    def _one(self, label: str, given: Any, *, signed: bool = False) -> Matrices:
-        """One matrix: sparse, full, or its diagonal."""
-        self._lopsided = False
-        if isinstance(given, Matrices):
-            return _within_range(label, given)
-        if is_sparse(given):
-            return self._sparse(label, given, signed)
-        if _depth(given) == 1:
-            return Matrices.of_diagonal(checks.numbers(label, given, (self.n,), signed=signed))
-        check_size(self.n, 1, 1)
-        array = checks.numbers(label, given, (self.n, self.n), signed=signed)[None]
-        self._lopsided = bool(checks.symmetrise(array))
-        return Matrices.of_array(frozen(array))
 
     def each(self, label: str, given: Sequence[Any], places: str) -> Matrices:
         """One matrix a scenario, each in any form. `places` names them, with {} for the scenario."""
-        absent = [index for index, each in enumerate(given) if each is None]
-        if absent:
-            self.notices.append(left_out(label, absent if len(absent) < len(given) else ()))
-        parts, lopsided, nothing = [], [], Matrices.of_diagonal(np.zeros(self.n))
-        for index, each in enumerate(given):
-            parts.append(nothing if each is None else self._one(places.format(index), each))
-            if each is not None and self._lopsided:
-                lopsided.append(index)
-        if lopsided:
-            self.notices.append(_not_symmetric(label, lopsided))
-        return self._stacked(parts)
+        if absent := [index for index, each in enumerate(given) if each is None]:
+            self.notices.append(left_out(label, absent))
+        read = (
+            self._one(places.format(at), self._zero if each is None else each)
+            for at, each in enumerate(given)
+        )
+        parts, are_asymmetric = zip(*read, strict=True)
+        self._tell_asymmetric(label, are_asymmetric)
+        if all(part.is_array for part in parts):
+            return Matrices.of_array(frozen(np.concatenate([part.dense(1) for part in parts])))
+        pairs, values = on_common_pairs(parts, self.omega)
+        return Matrices(np.concatenate([part.diagonal for part in parts]), pairs, values[:, 0])
+
+    def _one(self, label: str, given: Any) -> tuple[Matrices, bool]:
+        """A sparse matrix, a full one or a diagonal, and whether it had to be made symmetric."""
+        signed = label == "Q"
+        if isinstance(given, Matrices):
+            return given, False
+        if is_sparse(given):
+            if given.shape != (self.n,):
+                return self._sparse(label, given)
+            given = given.toarray()
+        if _depth(given) == 1:
+            return Matrices.of_diagonal(checks.numbers(label, given, (self.n,), signed=signed)), False
+        check_size(self.n, 1, 1)
+        matrix, (is_asymmetric,) = _symmetric(
+            checks.numbers(label, given, (self.n, self.n), signed=signed)[None]
+        )
+        return matrix, is_asymmetric
 
     def _recourse(self, label: str, given: Any) -> Matrices:
         n, omega, depth = self.n, self.omega, _depth(given)
         if given is None:
-            return Matrices.of_diagonal(np.zeros(n))
+            return self._zero
         if is_sparse(given) and depth == 3:
             given = _split(given)
         elif is_sparse(given) and given.shape == (omega, n) != (n, n):
@@ -85,101 +87,93 @@ class Reader:
                 raise InputError(f"{label} holds None. Give a matrix or a vector for every scenario.")
             return self.each(label, given, label + "[{}]")
         if depth >= 3:
-            array = checks.numbers(label, given, (omega, n, n))
-            if lopsided := checks.symmetrise(array):
-                self.notices.append(_not_symmetric(label, lopsided))
-            return Matrices.of_array(frozen(array))
-        if depth == 2 and not is_sparse(given) and len(given) != n:
-            if len(given) != omega:
-                raise InputError(
-                    f"{label} has {len(given)} rows, but must have {n} for one matrix, "
-                    f"or {omega} for one diagonal a scenario"
-                )
+            matrices, are_asymmetric = _symmetric(checks.numbers(label, given, (omega, n, n)))
+            self._tell_asymmetric(label, are_asymmetric)
+            return matrices
+        if depth < 2 or is_sparse(given) or len(given) == n != omega:
+            return self.shared(label, given)
+        if len(given) != omega:
+            raise InputError(
+                f"{label} has {len(given)} rows, but must have {n} for one matrix, "
+                f"or {omega} for one diagonal a scenario"
+            )
+        if omega != n:
             return Matrices.of_diagonal(checks.numbers(label, given, (omega, n)))
-        shared = self._one(label, given)
-        if omega == n and shared.is_array and not isinstance(given, Matrices) and shared.pair_count:
-            self._tell_square(label)
-        self._tell_lopsided(label)
-        return shared
+        return self._square(label, given)
 
-    def _tell_square(self, label: str) -> None:
+    def _square(self, label: str, given: Any) -> Matrices:
+        """With as many scenarios as items, one matrix has the shape of one diagonal a scenario."""
+        matrix, is_asymmetric = self._one(label, given)
         diagonals = f"For one diagonal a scenario, give [numpy.diag(row) for row in {label}]."
-        if self._lopsided:
+        if is_asymmetric:
             raise InputError(
                 f"with {self.n} items and {self.n} scenarios, {label} could be one matrix or one diagonal a "
                 f"scenario. For one matrix, make it symmetric or give [{label}] * {self.n}. {diagonals}"
             )
-        self.notices.append(f"{label} was read as one matrix for all scenarios. {diagonals}")
+        if matrix.pair_count:
+            self.notices.append(f"{label} was read as one matrix for all scenarios. {diagonals}")
+        return matrix
 
-    def _tell_lopsided(self, label: str) -> None:
-        if self._lopsided:
-            self.notices.append(_not_symmetric(label))
+    def _tell_asymmetric(self, label: str, are_asymmetric: Any) -> None:
+        if scenarios := np.flatnonzero(are_asymmetric).tolist():
+            self.notices.append(_not_symmetric(label, scenarios))
 
     def _full_count(self, given: Any) -> int:
         """How many n × n arrays it holds."""
         if is_sparse(given):
             return 0
         if _is_mixed(given):
-            return sum(_depth(each) == 2 and not is_sparse(each) for each in given)
+            return sum(map(self._full_count, given))
         depth = _depth(given)
-        return self.omega if depth >= 3 else int(depth == 2 and len(given) == self.n)
+        return self.omega if depth >= 3 else depth == 2 and len(given) == self.n
 
-    def _sparse(self, label: str, given: Any, signed: bool) -> Matrices:
-        n = self.n
-        if given.shape == (n,):
-            return self._one(label, given.toarray(), signed=signed)
-        if given.shape != (n, n):
-            raise InputError(f"{label} has shape {given.shape}, but must have shape {(n, n)}")
+    def _sparse(self, label: str, given: Any) -> tuple[Matrices, bool]:
+        from scipy.sparse import triu
+
+        if given.shape != (self.n, self.n):
+            raise InputError(f"{label} has shape {given.shape}, but must have shape {(self.n, self.n)}")
         if given.dtype.kind not in "biuf":
             raise InputError(f"{label} must hold real numbers, not {given.dtype}")
-        check_sparse_size(n, self.omega, given.nnz // 2)
+        check_sparse_size(self.n, self.omega, given.nnz // 2)
         matrix = given.tocoo(copy=True)
-        matrix.data = matrix.data.astype(np.float64)
+        matrix.data = matrix.data.astype(float)
         matrix = matrix.tocsr().tocoo()  # which adds up repeated entries, as SciPy defines them
-        i, j, data = matrix.row.astype(np.int64), matrix.col.astype(np.int64), matrix.data
-        checks.in_range(data, lambda index: f"{label}[{i[index[0]]}][{j[index[0]]}]", signed=signed)
-        off = i != j
-        keys, column = np.unique((np.minimum(i, j) * n + np.maximum(i, j))[off], return_inverse=True)
-        halves = np.zeros((2, len(keys)))
-        halves[(i > j)[off].astype(np.intp), column] = data[off]
-        self._lopsided = not np.array_equal(*halves)
-        values = (halves[0] + halves[1]) / 2
-        return Matrices(matrix.diagonal()[None], _pairs(keys, n), values[None]).compact()
+        checks.in_range(
+            matrix.data, lambda at: f"{label}[{matrix.row[at]}][{matrix.col[at]}]", signed=label == "Q"
+        )
+        upper = triu(matrix + matrix.T, 1, "csr").tocoo()
+        symmetric = Matrices(matrix.diagonal()[None], np.column_stack(upper.coords), upper.data[None] / 2)
+        return symmetric, (matrix != matrix.T).nnz > 0
 
-    def _stacked(self, parts: list[Matrices]) -> Matrices:
-        n = self.n
-        if all(part is parts[0] for part in parts):
-            return parts[0]
-        if all(part.is_array for part in parts):
-            return Matrices.of_array(frozen(np.concatenate([part.dense(1) for part in parts])))
-        first = parts[0].pairs
-        others = [part.pairs for part in parts if not np.array_equal(part.pairs, first)]
-        keys = np.unique(_keys(np.concatenate([first, *others]), n))
-        check_sparse_size(n, self.omega, 0, len(parts) * (n + len(keys)))
-        values = np.zeros((len(parts), len(keys)))
-        for row, part in zip(values, parts, strict=True):
-            row[np.searchsorted(keys, _keys(part.pairs, n))] = part.values[0]
-        return Matrices(np.concatenate([part.diagonal for part in parts]), _pairs(keys, n), values)
+
+def on_common_pairs(parts: Sequence[Matrices], omega: int) -> tuple[np.ndarray, Floats]:
+    """The pairs that any of the parts lists, and their values: (parts, 1 or omega, pairs)."""
+    n, first, rows = parts[0].n, parts[0].pairs, max(len(part.values) for part in parts)
+    others = (part.pairs for part in parts if not np.array_equal(part.pairs, first))
+    keys = np.unique(_keys(np.concatenate([first, *others]), n))
+    check_sparse_size(n, omega, 0, len(parts) * rows * len(keys))
+    values = np.zeros((len(parts), rows, len(keys)))
+    for own, part in zip(values, parts, strict=True):
+        own[:, np.searchsorted(keys, _keys(part.pairs, n))] = part.values
+    return _pairs(keys, n), values
 
 
 def listed(label: str, diagonal: Floats, ends: np.ndarray, values: Floats) -> Matrices:
     """From checked numbers, and (m, 2) `ends` that should name each pair once, in any order."""
     n = diagonal.shape[1]
-    wrong = ~((ends >= 0) & (ends < n) & (ends == np.floor(ends))).all(axis=1) | (ends[:, 0] == ends[:, 1])
-    if wrong.any():
-        first = int(wrong.argmax())
+    is_wrong = ((ends < 0) | (ends >= n) | (ends != np.floor(ends))).any(axis=1) | (ends[:, 0] == ends[:, 1])
+    for at in np.flatnonzero(is_wrong):
         raise InputError(
-            f"{label}[{first}] must name two different items from 0 to {n - 1}, "
-            f"not {ends[first, 0]:g} and {ends[first, 1]:g}"
+            f"{label}[{at}] must name two different items from 0 to {n - 1}, "
+            f"not {ends[at, 0]:g} and {ends[at, 1]:g}"
         )
-    keys = _keys(np.sort(ends, axis=1), n)
+    keys = _keys(np.sort(ends), n)
     if (np.diff(keys) <= 0).any():
         order = np.argsort(keys, kind="stable")
         keys, values = keys[order], values[:, order]
-        for place in np.flatnonzero(np.diff(keys) == 0)[:1]:
+        for at in np.flatnonzero(np.diff(keys) == 0):
             raise InputError(
-                f"{label}[{order[place]}] and {label}[{order[place + 1]}] are the same pair. "
-                "List each pair once."
+                f"{label}[{order[at]}] and {label}[{order[at + 1]}] are the same pair. List each pair once."
             )
     return Matrices(diagonal, _pairs(keys, n), values).compact()
 
@@ -189,12 +183,20 @@ def left_out(label: str, scenarios: Sequence[int] = ()) -> str:
 
 
 def tells_of_left_out(notice: str) -> bool:
-    return notice.startswith(tuple(f"{label} was left out" for label in _LEFT_OUT))
+    return notice.startswith(("T was left out", "R was left out"))
 
 
 def is_sparse(given: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")  # slow to import, and whoever has such a matrix has done so
     return sparse is not None and bool(sparse.issparse(given))
+
+
+def _symmetric(stack: Floats) -> tuple[Matrices, np.ndarray]:
+    """Makes each matrix symmetric in place, and tells which ones that changed."""
+    are_asymmetric = np.any(stack != stack.mT, axis=(1, 2))
+    for index in np.flatnonzero(are_asymmetric):
+        stack[index] = (stack[index] + stack[index].T) / 2
+    return Matrices.of_array(frozen(stack)), are_asymmetric
 
 
 def _not_symmetric(label: str, scenarios: Sequence[int] = ()) -> str:
@@ -210,41 +212,30 @@ def _where(scenarios: Sequence[int]) -> str:
     return f" in scenario {scenarios[0]}" + (f" and {len(scenarios) - 1} more" if scenarios[1:] else "")
 
 
+def _is_typed(given: Any) -> bool:
+    """Whether it is an array whose entries are no Python objects, and so no lists."""
+    return hasattr(given, "dtype") and given.dtype != object
+
+
 def _depth(given: Any) -> int:
     """How deeply lists are nested, judged by their first entries."""
-    if type(given) is np.ndarray and not given.dtype.hasobject:
-        return given.ndim
-    depth = 0
-    while depth < 4:
-        if hasattr(given, "ndim") and not (isinstance(given, np.ndarray) and given.dtype.hasobject):
-            if getattr(given, "dtype", None) != np.dtype(object):
-                return depth + int(given.ndim)
+    for depth in range(5):  # a list may contain itself
+        if hasattr(given, "__array__"):
             given = np.asarray(given)
-        if not _is_list(given):
-            if not hasattr(given, "__array__") or isinstance(given, np.ndarray):
-                break
-            given = np.asarray(given)
-        elif len(given) == 0:
-            return depth + 1
-        else:
-            given, depth = given[0], depth + 1
+        if _is_typed(given):
+            return depth + int(given.ndim)
+        if not checks.is_list(given):
+            break
+        given = next(iter(given), None)
     return depth
-
-
-def _is_list(given: Any) -> bool:
-    if isinstance(given, np.ndarray):
-        return given.ndim > 0
-    return isinstance(given, Sequence) and not isinstance(given, str | bytes)
 
 
 def _is_mixed(given: Any) -> bool:
     """Whether it is a list of matrices that NumPy cannot stack."""
-    if not _is_list(given) or (isinstance(given, np.ndarray) and not given.dtype.hasobject):
+    if not checks.is_list(given) or _is_typed(given):
         return False
-    if any(is_sparse(each) for each in given):
-        return True
-    depths = {_depth(each) for each in given}
-    return 2 in depths and len(depths) > 1
+    depths = set(map(_depth, given))
+    return any(map(is_sparse, given)) or (2 in depths and len(depths) > 1)
 
 
 def _split(stack: Any) -> list[Any]:
@@ -254,23 +245,8 @@ def _split(stack: Any) -> list[Any]:
     return [tall[index * rows : (index + 1) * rows] for index in range(count)]
 
 
-def _within_range(label: str, matrices: Matrices) -> Matrices:
-    """Matrices that were computed from checked ones can only have grown too large."""
-    if not matrices.is_array:
-        largest = max(matrices.diagonal.max(), matrices.values.max(initial=0))
-        if largest > MAX_MAGNITUDE:
-            raise InputError(f"{label} holds {largest:g}, beyond the limit of ±{MAX_MAGNITUDE:g}")
-    return matrices
-
-
-def _pair_count(matrix: Matrices) -> int:
-    if not matrix.is_array:
-        return matrix.pair_count
-    return int(np.count_nonzero(matrix.dense(1))) // 2  # without listing them
-
-
 def _keys(pairs: np.ndarray, n: int) -> np.ndarray:
-    return np.asarray(pairs[:, 0].astype(np.int64) * n + pairs[:, 1].astype(np.int64))
+    return pairs.astype(np.int64) @ [n, 1]
 
 
 def _pairs(keys: np.ndarray, n: int) -> np.ndarray:

@@ -27,8 +27,8 @@ class Statement:
         self.n = checks.length(f"{place}w", first.w)
         self.omega = a.shape[0] if forms.is_sparse(a) and a.shape[0] else checks.length(f"{place}a", a)
         self._reader = forms.Reader(self.n, self.omega)
-        self.items = None if items is None else checks.item_names(items, self.n)
-        self.scenarios = None if scenarios is None else checks.scenario_names(scenarios, self.omega)
+        self.items = checks.names("items", items, self.n, f"w has {self.n} weights")
+        self.scenarios = checks.names("scenarios", scenarios, self.omega, f"a has {self.omega} rows")
         self.notices: list[str] = []
 
     def formulation(

@@ -162,7 +162,7 @@ def test_a_doubt_is_told(tmp_path, content, scenarios, notice):
         ("items", with_column(ITEMS, "removal cost", 1, 2, 3), "cell D1: unknown column 'removal cost'. Did"),
         ("scenarios", WIDE.replace("Ash", "Ahs"), "cell C1: there is no item 'Ahs'. The nearest is 'Ash'"),
         ("scenarios", "scenario,Oak,Ash\nJan,1,2\n", "there is no column of weights for 'Elm'"),
-        ("scenarios", with_column(WIDE, "oak", 1, 2, 3), "cell E1: the item 'Oak' is repeated"),
+        ("scenarios", with_column(WIDE, "oak", 1, 2, 3), "cell E1: there is already a column 'Oak'"),
         (
             "scenarios",
             WIDE.replace("Mar", "Jan"),

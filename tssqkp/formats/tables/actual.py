@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from tssqkp.formats import capacities
-from tssqkp.formats.tables.cells import Mask, bare
+from tssqkp.formats.tables.cells import bare
 from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.sources import one_table
 from tssqkp.formats.tables.table import Book, Table
 from tssqkp.formats.tables.totals import drop_totals_of_items
-from tssqkp.problem.arrays import Floats, frozen
+from tssqkp.problem.arrays import Floats, Mask, frozen
 from tssqkp.problem.decisions import item_names, named
 from tssqkp.problem.instance import Instance, formulation_of, restated, with_scenario_source
 
@@ -50,24 +50,24 @@ def on_the_day(instance: Instance, actual: Any, capacity: Any = None, taken: Any
 
 def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     """What each item uses of each limit, its profit, and whether it is fixed. The rest is as planned."""
-    figures, columns = Figures(capacities.limit_names(instance)), table.columns("item", "profit", "fixed")
+    figures = Figures(capacities.limit_names(instance))
+    key, *_ = table.columns("item", "profit", "fixed").values()
     # Beside a planned `weight`, the day's figure may stand under `actual weight`.
-    real = figures.find(table) | figures.find(table, "actual") | figures.find(table, "real")
-    figures.check_all(table, real)
+    real = figures.require(table, "actual", "real")
     for column in table.others:
         if bare(table.headers[column]) in ("actual", "real", "weighed"):
             cause = f"{table.headers[column]!r} would not be read. Call it 'actual {figures.names[0]}'."
             raise table.header_error(cause, column)
-    key, names = columns["item"], Names("item", item_names(instance))
-    drop_totals_of_items(table, names, [key], [key])
+    names = Names("item", item_names(instance))
+    drop_totals_of_items(table, names, key)
     table.leave_out(["profit", "fixed"])
     item = names.look_up_once(table, key)
     table.advice_if_empty = "Write 0 for a no-show, or delete the row to keep the planned figures."
     loads = np.array([limit.w for limit in instance.limits])
-    for limit, column in real.items():
-        planned, kind = loads[limit, item].sum(), figures.names[limit]
-        loads[limit, item] = table.column_of(column, kind)
-        total = loads[limit, item].sum()
+    for own, column, kind in zip(loads, real, figures.names, strict=True):
+        planned = own[item].sum()
+        own[item] = table.column_of(column, kind)
+        total = own[item].sum()
         if total and planned and not 1 / _FAR < total / planned < _FAR:
             doubt = "these are far from the planned figures"
             if kind in table.book.units and kind not in instance.units:
@@ -76,8 +76,7 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     profits, is_fixed = formulation_of(instance).Q.diagonal[0].copy(), np.zeros(instance.n, bool)
     given = table.optional("profit", "profit", signed=True)
     profits[item] = np.where(np.isnan(given), profits[item], given)
-    if "fixed" in columns:
-        is_fixed[item] = table.flags(columns["fixed"])
+    is_fixed[item] = table.flags(table.column("fixed"))
     if unlisted := instance.n - len(item):
         table.sheet.notice(f"items that are not listed keep their planned figures: {unlisted:,} of them.")
     return loads, profits, is_fixed

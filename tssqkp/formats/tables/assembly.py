@@ -6,14 +6,11 @@ from typing import Any
 from tssqkp.errors import InputError
 from tssqkp.formats.tables import defaults
 from tssqkp.formats.tables.bins import read_layout
-from tssqkp.formats.tables.cells import Sheet, is_blank
-from tssqkp.formats.tables.changes import CHANGES
-from tssqkp.formats.tables.columns import in_columns
-from tssqkp.formats.tables.estimates import estimate_columns, read_estimates
+from tssqkp.formats.tables.cells import Sheet, filled_count
+from tssqkp.formats.tables.draws import estimate_columns, read_data
 from tssqkp.formats.tables.figures import Figures
-from tssqkp.formats.tables.headers import find_header, names_scenario
-from tssqkp.formats.tables.history import read_history
-from tssqkp.formats.tables.items import Items, read_items
+from tssqkp.formats.tables.headers import has_header
+from tssqkp.formats.tables.items import read_items
 from tssqkp.formats.tables.limits import limit_names, read_limits
 from tssqkp.formats.tables.names import by_name
 from tssqkp.formats.tables.pairs import read_pairs
@@ -46,37 +43,31 @@ def item_headers(tables: Collection[str]) -> tuple[str, ...]:
 
 def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | None, draws: Draws) -> Instance:
     """`sheets` has `items`, and any of the other tables. `capacity` serves if they give none."""
-    book = Book()
-    tables = _open(book, sheets)
+    tables = _open(sheets)
+    of_items = tables["items"]
     figures = Figures(limit_names(tables["limits"])) if "limits" in tables else Figures()
     # Drawn scenarios are the same in any order of rows, so whatever has an order is given one.
-    is_drawn = bool(estimate_columns(tables["items"], figures)) or "history" in tables
+    is_drawn = bool(estimate_columns(of_items, figures)) or "history" in tables
     if is_drawn:
         figures = Figures(sorted(figures.names, key=by_name))
     for title in tables.keys() & {"history", "bins", "options"}:
         figures.find(tables[title])  # their numbers may show the decimal mark
 
-    items = read_items(tables["items"], figures, is_sorted=is_drawn)
+    items = read_items(of_items, figures, is_sorted=is_drawn)
     if "bins" in tables:
-        tables["items"].column("group")
-        if (column := tables["items"].column("bin")) is not None:
-            raise tables["items"].header_error("the table 'options' says where an item may go", column)
+        if (column := of_items.columns("group", "bin").get("bin")) is not None:  # groups are read later
+            raise of_items.header_error("the table 'options' says where an item may go", column)
     elif "options" in tables:
         raise tables["options"].sheet.error("options need a table 'bins'")
-    source = _source(tables, items, draws.seed) if is_drawn else None
+    source = Source(read_data(tables, items), draws.seed) if is_drawn else None
     if source:
         loads, shows = source.draw(draws.omega, items.loads)
         scenarios = Scenarios(loads, own={} if shows is None else {"profit": items.profits * shows})
     else:
-        scenarios = _known(tables, items)
+        scenarios = read_scenarios(tables, items)
     settings = {}
     if "settings" in sheets:
-        settings = read_settings(
-            sheets["settings"],
-            tables["items"],
-            has_limits="limits" in tables,
-            needs_capacity=capacity is None,
-        )
+        settings = read_settings(sheets["settings"], tables, needs_capacity=capacity is None)
     pairs_count = settings.get("pairs count", AT_THE_END if "bins" in tables else None)
     pairs = read_pairs(tables.get("pairs"), items.names, scenarios.names, pairs_count)
     rules = read_rules(tables["rules"], items.names) if "rules" in tables else []
@@ -110,69 +101,24 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
         notices.append(f"Scenarios were drawn from {basis}, with omega={draws.omega} and seed={draws.seed}.")
     told = defaults.told(items, pairs, scenarios.own) if instance.scenarios else [NO_SCENARIOS]
     instance.notices = (*notices, *instance.notices, *told)
-    instance.units = {kind: unit for kind, (unit, _) in book.units.items()}
+    instance.units = {kind: unit for kind, (unit, _) in of_items.book.units.items()}
     instance.usual_terms = defaults.usual_terms(scenarios.own)
     return with_scenario_source(instance, source)
 
 
-def _open(book: Book, sheets: Mapping[str, Sheet]) -> dict[str, Table]:
+def _open(sheets: Mapping[str, Sheet]) -> dict[str, Table]:
     """All are opened before any is read, since one may show the decimal mark of another."""
-    tables = {}
+    book, tables = Book(), {}
     for title, headers in (HEADERS | {"items": item_headers(sheets)}).items():
         if (sheet := sheets.get(title)) is None:
             continue
-        if (
-            title == "scenarios"
-            and find_header(sheet, "scenario") is None
-            and find_header(sheet, "item") is not None
-        ):
+        if title == "scenarios" and not has_header(sheet, "scenario") and has_header(sheet, "item"):
             headers = ("item",)
-        if title in ("pairs", "rules", "options") and all(
-            is_blank(cell) for row in sheet.rows for cell in row
-        ):
+        if title in ("pairs", "rules", "options") and not any(map(filled_count, sheet.rows)):
             sheet.notice(f"it is empty, so there are no {title}.")
         else:
             tables[title] = Table(book, sheet, *headers)
     return tables
-
-
-def _known(tables: Mapping[str, Table], items: Items) -> Scenarios:
-    table = tables["items"]
-    if "scenarios" in tables or len(items.figures) > 1:
-        table.leave_out(CHANGES)
-    elif found := in_columns(table, items, items.loads[0]):
-        return Scenarios(*found)
-    return (
-        read_scenarios(tables["scenarios"], items)
-        if "scenarios" in tables
-        else Scenarios(items.loads[:, None])
-    )
-
-
-def _source(tables: Mapping[str, Table], items: Items, seed: int) -> Source:
-    table, figures = tables["items"], items.figures
-    estimates = estimate_columns(table, figures)
-    given = [tables[title].sheet.title for title in ("scenarios", "history") if title in tables]
-    given += [f"the estimate {table.headers[column]!r}" for column in estimates[:1]]
-    given += [
-        f"the scenario {table.headers[column]!r} among the items"
-        for column in table.others
-        if names_scenario(table.headers[column]) and table.has_numbers(column)
-        if not table.close_to(column, _expected(table, figures))
-    ]
-    if given[1:]:
-        advice = "Give just one of scenarios, a history and estimates."
-        raise InputError(f"there is both {given[0]} and {given[1]}. {advice}")
-    if estimates:
-        table.leave_out(_expected(table, figures))
-        return Source(read_estimates(table, figures, items.loads), seed)
-    history = read_history(tables["history"], figures, table)
-    table.leave_out(CHANGES)
-    return Source(history, seed)
-
-
-def _expected(table: Table, figures: Figures) -> list[str]:
-    return [*CHANGES, *figures.lacking(table, "low"), *figures.lacking(table, "high"), "no-show"]
 
 
 def _capacity(stated: float | None, layout: dict[str, Any], given: float | None) -> float:

@@ -10,7 +10,7 @@ from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import folded
 from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.items import Items
-from tssqkp.formats.tables.names import Names
+from tssqkp.formats.tables.names import Names, names_down
 from tssqkp.formats.tables.table import Table
 
 
@@ -19,9 +19,9 @@ def read_layout(tables: Mapping[str, Table], items: Items, shared: list[Any]) ->
     table, figures = tables["bins"], items.figures
     found, key = figures.find(table), table.key("bin")
     totals.drop_total_rows(table, key, [*found.values(), *table.columns("capacity", "cost").values()])
-    names, capacities = Names.down("bin", table, key), figures.read_some(table)
-    if (column := table.column("capacity")) is not None and column not in found.values():
-        if found or len(figures) > 1:
+    names, capacities = names_down("bin", table, key), figures.read_some(table)
+    if (column := table.column("capacity")) not in (None, *found.values()):
+        if found or len(figures.names) > 1:
             raise table.header_error("a bin's capacity stands under its limit's name, and only there", column)
         capacities = table.optional("capacity", figures.names[0])[None]
     for limit, column in found.items():
@@ -32,9 +32,9 @@ def read_layout(tables: Mapping[str, Table], items: Items, shared: list[Any]) ->
                 )
             capacities[limit] = np.nan
     # Each group is known by one of its spellings.
-    own = table.texts("group")
+    own = table.names(table.column("group"))
     spellings = {folded(name): name for name in reversed(own)}
-    groups = Names("group of bins", list(filter(None, spellings.values())))
+    groups = Names("group of bins", filter(None, spellings.values()))
     columns = names.names, table.optional("cost", "profit"), map(spellings.get, map(folded, own))
     table.leave_out([*figures.lacking(table), "capacity", "cost", "group"])
     return {
@@ -46,7 +46,7 @@ def read_layout(tables: Mapping[str, Table], items: Items, shared: list[Any]) ->
 
 def _options(table: Table, items: Names, bins: Names, figures: Figures) -> list[Any]:
     key, place = table.columns("item", "bin").values()
-    totals.drop_totals_of_items(table, items, [key], [key])
+    totals.drop_totals_of_items(table, items, key)
     item, where = items.look_up(table, key), bins.look_up(table, place)
     table.check_distinct(item * len(bins) + where, key, "for this bin, the item {}")
     loads, profits = figures.read_some(table), table.optional("profit", "profit", signed=True)

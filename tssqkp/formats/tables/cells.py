@@ -1,18 +1,16 @@
 """Sheets of cells, whatever they were read from, and what a cell means as a name or as a header."""
 
-import datetime
 import functools
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from tssqkp.errors import InputError
-from tssqkp.formats.tables.numerals import Quantity, unit_named
+from tssqkp.formats.tables.numerals import Quantity, in_hours, unit_named
+from tssqkp.problem.checks import shown
 
 MAX_CELLS = 10**7
 
@@ -21,37 +19,27 @@ HEADERS = (
     *("add profit", "remove cost", "add fee", "remove fee", "move fee", "kind", "no-show"),
 )
 NAME_HEADERS = ("item", "with", "scenario", "limit", "rule", "kind", "date", "bin", "group")
-_OF_LIMITS = ("capacity", "booking limit", "overflow price", "overflow limit", "unit", "shared")
+_OTHER_KEYWORDS = (
+    *("capacity", "booking limit", "overflow price", "overflow limit", "unit", "shared"),
+    *("count", "name", "value", "pairs count", "fixed", "cost"),
+)
 _KEYWORDS = {
     re.sub("[ -]", "", word) + ending: word
-    for word in (
-        *HEADERS,
-        *NAME_HEADERS,
-        *_OF_LIMITS,
-        "count",
-        "name",
-        "value",
-        "pairs count",
-        "fixed",
-        "cost",
-    )
+    for word in HEADERS + NAME_HEADERS + _OTHER_KEYWORDS
     for ending in ("", "s")
 } | {"probabilities": "probability", "capacities": "capacity", "paircount": "pairs count"}
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+_BRACKETS = re.compile(r"(?!^)[(\[]([^()\[\]]*)[)\]]$")
 _LAST_WORD = re.compile(r"(.+?)[\s_,/]+(?:in[\s_]+)?([^\s_,/]+)")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u2060\ufeff"))
 _LONGEST_HEADER = 200
 # Workbooks count time from one of these days, so 29:30 in a clock's format is a date soon after.
-_DAY_ZERO = {1900: datetime.datetime(1899, 12, 31), 1904: datetime.datetime(1904, 1, 1)}
-_LONGEST_DURATION = datetime.timedelta(days=59)
+_DAY_ZERO = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
+_LONGEST_DURATION_DAYS = 59
 
 
+ERRORS = re.compile(r"#(N/A|NV|GETTING_DATA|[A-ZÄÖÜ/0]{3,}[!?])")
 UNCALCULATED = "#UNCALCULATED!"
 """Stands, like an error value, for a formula with no saved value."""
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
 
 Area = tuple[int, int, int, int]
 """A rectangle of cells: its top, left, bottom and right."""
@@ -108,21 +96,27 @@ def is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+def filled_count(row: Sequence[Any]) -> int:
+    return len(row) - sum(map(is_blank, row))
+
+
 def with_durations(cells: Sequence[Any]) -> list[Any]:
     """The cells, with each duration or time of day as a number of hours."""
     return list(cells if set(map(type, cells)) <= {str, float, int} else map(_as_duration, cells))
 
 
 def _as_duration(cell: Any) -> Any:
-    if isinstance(cell, datetime.timedelta):
-        return Quantity.of_duration(cell, cell)
-    if isinstance(cell, datetime.time):
-        length = datetime.datetime.combine(datetime.date.min, cell, None) - datetime.datetime.min
-    elif isinstance(cell, datetime.date) and cell.year in _DAY_ZERO:
-        length = datetime.datetime.fromisoformat(cell.isoformat()).replace(tzinfo=None) - _DAY_ZERO[cell.year]
+    if isinstance(cell, timedelta):
+        length = cell
+    elif isinstance(cell, time):
+        length = datetime.combine(date.min, cell, None) - datetime.min
+    elif isinstance(cell, date) and cell.year in _DAY_ZERO:
+        length = datetime.fromisoformat(cell.isoformat()).replace(tzinfo=None) - _DAY_ZERO[cell.year]
+        if length.days >= _LONGEST_DURATION_DAYS:
+            return cell
     else:
         return cell
-    return Quantity.of_duration(length, cell) if length < _LONGEST_DURATION else cell
+    return Quantity(str(length), in_hours(round(length.total_seconds(), 3)), cell)
 
 
 def name_of(cell: Any) -> str:
@@ -135,9 +129,19 @@ def name_of(cell: Any) -> str:
         return str(cell).upper()
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
         return str(int(cell))
-    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
-        return cell.date().isoformat()
+    if isinstance(cell, datetime) and cell.time() == time():
+        cell = cell.date()
     return str(cell)
+
+
+def why_no_number(cell: Any) -> str:
+    text = cell.strip() if isinstance(cell, str) else name_of(cell)
+    if text.startswith(("=", UNCALCULATED)):
+        advice = "Open the file in a spreadsheet program, recalculate it and save it"
+        return f"the formula was never calculated. {advice}"
+    if ERRORS.fullmatch(text):
+        return f"the cell holds the error {text}"
+    return f"{shown(text)} is {'a date or a time, ' * hasattr(cell, 'isoformat')}not a number"
 
 
 def folded(name: str) -> str:
@@ -152,16 +156,14 @@ def squeezed(name: str) -> str:
 
 def item_number(header: str) -> int | None:
     """The number in a header such as `item 2`."""
-    match = re.fullmatch(r"item[#.]?([0-9]{1,6})[:*]?", squeezed(header[:_LONGEST_HEADER]))
+    match = re.fullmatch(r"item[#.]?([0-9]{1,6})[:*]?", squeezed(header))
     return int(match[1]) if match else None
 
 
 def without_brackets(header: str) -> tuple[str, str]:
     """`Weight (kg)` as `Weight` and `kg`."""
     match = _BRACKETS.search(header)
-    if match is None or match.start() == 0:
-        return header, ""
-    return header[: match.start()].rstrip(" _\n"), match[1].strip()
+    return (header[: match.start()].rstrip(" _\n"), match[1].strip()) if match else (header, "")
 
 
 def bare(header: str) -> str:

@@ -20,17 +20,17 @@ def read_choices(given: Any, source: str, instance: Instance, notify: Callable[[
     with one_table(given, "decision", "items") as sheet:
         table = Table(Book(), sheet, "item")
         key, headers = table.key("item"), list(map(folded, table.headers))
-        table.rows = table.rows[np.array(table.names(key), dtype=object) != ""]
+        table.rows = table.rows[table.is_named(key)]
         choice = next((headers.index(word) for word in _CHOICE_HEADERS if word in headers), None)
         is_taken = np.ones(len(table.rows), bool) if choice is None else table.flags(choice, "take", "leave")
         if placements := placements_of(instance):
             if (column := table.column("bin")) is None:
                 raise table.lacks("'bin', which says where each item goes")
-            is_taken &= choice is not None or np.array(table.names(column), dtype=object) != ""
+            is_taken &= choice is not None or table.is_named(column)
             bins = Names("bin", placements.bins).look_up(table.part(is_taken), column).tolist()
         names = Names("item", placements.items if placements else item_names(instance))
         # An item that is left may since have been deleted from the instance.
-        is_kept = is_taken | (names.find_all(table.names(key)) != UNKNOWN)
+        is_kept = is_taken | (names.find_in(table, key) != UNKNOWN)
         chosen = [
             names.names[item] for item in names.look_up_once(table.part(is_kept), key)[is_taken[is_kept]]
         ]

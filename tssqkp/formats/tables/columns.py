@@ -12,16 +12,16 @@ import numpy as np
 
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import listed
-from tssqkp.formats.tables.changes import CHANGES
 from tssqkp.formats.tables.figures import without_unit
 from tssqkp.formats.tables.headers import is_notes, names_another_quantity, names_scenario
-from tssqkp.formats.tables.items import Items
+from tssqkp.formats.tables.items import CHANGES, Items
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.table import Table
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats
 from tssqkp.problem.sizes import MAX_SCENARIOS
 
 IF_EMPTY = "Write 0 for a no-show. If items have unequal numbers of past figures, give a 'history' by kind."
+_BELONGS_IN = {"probability": "scenarios", "scenario": "scenarios", "with": "pairs"}
 # More headers than this that differ only in a number are a series of scenarios, whatever their words.
 _FEW = 12
 # A figure resembles the planned weight if it is within this factor of it.
@@ -30,7 +30,7 @@ _NEAR = 2
 
 def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Floats, Names] | None:
     """The scenarios in the table's other columns. `weights` are the planned ones of its rows."""
-    kind, is_of_items = items.figures.names[0], table.column("profit") is not None
+    kind, is_of_items = items.figures.names[0], table.columns("profit")
     stems = {column: re.sub(r"\d+", "0", table.headers[column]) for column in table.others}
     uses = Counter(stem for stem in stems.values() if "0" in stem)
     chosen: list[int] = []
@@ -38,8 +38,7 @@ def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Floats, Nam
     for column, stem in stems.items():
         header, is_numbered = table.headers[column], uses[stem] > _FEW
         table.check_spelling(column, () if is_numbered else CHANGES)
-        if table.keywords[column] in ("probability", "scenario", "with"):
-            place = "pairs" if table.keywords[column] == "with" else "scenarios"
+        if place := _BELONGS_IN.get(table.keywords[column] or ""):
             raise table.header_error(f"a column {header!r} belongs in a table of {place}", column)
         if is_notes(header) or totals.names_total(header) or not table.has_numbers(column):
             continue
@@ -54,7 +53,7 @@ def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Floats, Nam
     if kept := [column for column in summaries if _is_scenario(table, column, chosen, values)]:
         chosen = sorted(chosen + kept)
         values = table.numbers(chosen, kind).T
-    table.known.update(chosen)
+    labels = list(table.claim({column: without_unit(table.headers[column]) for column in chosen}))
     table.leave_out(())
     if not chosen:
         return None
@@ -68,14 +67,13 @@ def in_columns(table: Table, items: Items, weights: Floats) -> tuple[Floats, Nam
                 f"If not, call it {f'notes ({header})'!r}.",
                 column,
             )
-    labels = [without_unit(table.headers[column]) for column in chosen]
     if far := list(compress(labels, values.sum(axis=1) > _NEAR * weights.sum())):
         table.sheet.notice(f"the numbers under {listed(far)} are far from the items' weights.")
     count = (
         f"{len(chosen)} columns were read as scenarios" if chosen[1:] else "1 column was read as a scenario"
     )
     table.sheet.notice(f"{count}: {listed(labels, most=24)}.")
-    return values[None], Names.in_cells("scenario", labels, table, [(table.top, column) for column in chosen])
+    return values[None], Names("scenario", labels)
 
 
 def _is_another_quantity(table: Table, column: int, kind: str) -> bool:

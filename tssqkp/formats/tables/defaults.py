@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tssqkp.formats.tables.changes import AMOUNTS, FEES
-from tssqkp.formats.tables.items import Items
+from tssqkp.formats.tables.items import AMOUNTS, FEES, Items
 from tssqkp.formats.tables.pairs import Pairs
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.notices import DEFAULTS_USED
 

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import zip_longest
 from typing import Any
@@ -10,71 +10,64 @@ from typing import Any
 import numpy as np
 
 from tssqkp.errors import InputError
-from tssqkp.formats import layouts
 from tssqkp.formats.capacities import limit_names
-from tssqkp.formats.tables import totals
-from tssqkp.formats.tables.assembly import assemble
-from tssqkp.formats.tables.cells import MAX_CELLS, Sheet, keyword_of, name_of, without_brackets
-from tssqkp.formats.tables.changes import AMOUNTS, FEES
+from tssqkp.formats.tables import from_tables, totals
+from tssqkp.formats.tables.cells import MAX_CELLS, keyword_of, name_of, without_brackets
 from tssqkp.formats.tables.limits import OPTIONAL, may_be_a_share
 from tssqkp.formats.tables.workbook import check_unpacked_size
 from tssqkp.formats.tables.writing import MAX_COLUMNS, MAX_ROWS, workbook_bytes
+from tssqkp.problem import fees, forms, limits
 from tssqkp.problem.decisions import item_names, scenario_names
-from tssqkp.problem.drawing import Draws
 from tssqkp.problem.formulation import AT_THE_END, Formulation
-from tssqkp.problem.instance import Floats, Instance, formulation_of
-from tssqkp.problem.limits import Limit, bookable, capacities
-from tssqkp.problem.rules import Rule
-from tssqkp.problem.sizes import check_sparse_size
+from tssqkp.problem.instance import Instance, formulation_of
 
-Tables = dict[str, list[list[Any]]]
-Columns = list[tuple[str, Any]]
-"""Each has a header and its cells."""
+Columns = dict[str, Any]
+"""The cells under each header. An empty one is None, and `never` is ∞."""
 
 
 def dump(instance: Instance) -> bytes:
-    tables = tables_of(instance)
-    headers = tables["items"][0]
+    tables = _readable_tables(instance)
+    settings = list(tables.pop("settings").items())
+    sheets: Any = {
+        title: [list(table), *zip(*map(_with_words, table.values()), strict=True)]
+        for title, table in tables.items()
+    }
+    headers = sheets["items"][0]
     for at, header in enumerate(headers):
         if header in instance.units and not without_brackets(header)[1]:
             headers[at] += f" ({instance.units[header]})"
-    data = workbook_bytes(tables, headerless=["settings"])
+    data = workbook_bytes(sheets | {"settings": settings}, headerless=["settings"])
     check_unpacked_size(zipfile.ZipFile(io.BytesIO(data)))
     return data
 
 
-def tables_of(instance: Instance) -> Tables:
-    """The rows of each table. Nameless items and scenarios are called by their index."""
-    names = items, scenarios, limits = item_names(instance), scenario_names(instance), limit_names(instance)
-    if limits == ["weight"] and not instance.extensions and not any(map(_is_awkward, items + scenarios)):
+def columns_of(instance: Instance) -> dict[str, Columns]:
+    """A data frame's column has one type, so the words that stand among numbers become numbers."""
+    tables = _readable_tables(instance)
+    for header, cells in tables.get("limits", {}).items():
+        if header.startswith("booking") and float in map(type, cells):
+            for row, limit in enumerate(instance.limits):
+                cells[row] = limit.booking_limit and limits.bookable(limit)
+    settings = {key: [value] for key, value in tables["settings"].items()}
+    return tables | {"settings": settings or {"name": [None]}}
+
+
+def _with_words(cells: list[Any]) -> list[Any]:
+    return ["never" if cell == np.inf else cell for cell in cells]
+
+
+def _readable_tables(instance: Instance) -> dict[str, Columns]:
+    """Nameless items and scenarios are called by their index, and names are changed only where needed."""
+    names = items, scenarios, kinds = item_names(instance), scenario_names(instance), limit_names(instance)
+    if kinds == ["weight"] and not instance.extensions and not any(map(_is_awkward, items + scenarios)):
         return _tables(instance, *names)
     renamed = _numbered("item", items, _is_awkward), _numbered("scenario", scenarios, _is_awkward)
-    for each in (names, (*renamed, limits), (*renamed, _numbered("limit", limits, lambda _: True))):
-        tables = _tables(instance, *each)
-        sheets = {
-            title: Sheet(title, [["" if cell is None else cell for cell in row] for row in rows])
-            for title, rows in tables.items()
-        }
+    for each in names, (*renamed, kinds), (*renamed, _numbered("limit", kinds, lambda _: True)):
+        tables: Any = _tables(instance, *each)
         with suppress(InputError):
-            if assemble(sheets, None, None, Draws()).hash == instance.hash:
+            if from_tables(**tables).hash == instance.hash:
                 return tables
     raise InputError("the instance cannot be stated as tables that read back the same. Write .json or .npz.")
-
-
-def columns_of(instance: Instance) -> dict[str, dict[str, list[Any]]]:
-    """A data frame's column has one type, so the words that stand among numbers become numbers."""
-    tables = tables_of(instance)
-    settings = tables.pop("settings") or [["name", None]]
-    found = {title: {top: cells for top, *cells in zip_longest(*rows)} for title, rows in tables.items()}
-    for title in ("items", "scenarios"):
-        for header in filter(found[title].get, (*FEES, "move fee")):
-            found[title][header] = [np.inf if fee == "never" else fee for fee in found[title][header]]
-    for header, cells in found.get("limits", {}).items():
-        if header.startswith("booking") and float in map(type, cells):
-            cells[: len(instance.limits)] = [
-                limit.booking_limit and bookable(limit) for limit in instance.limits
-            ]
-    return found | {"settings": {key: [value] for key, value in settings}}
 
 
 def _is_awkward(name: str) -> bool:
@@ -82,7 +75,7 @@ def _is_awkward(name: str) -> bool:
     return name != name_of(name) or name[:1] in "#" or totals.may_sum_up(name) or bool(keyword_of(name))
 
 
-def _numbered(kind: str, names: Sequence[str], is_changed: Callable[[str], bool]) -> list[str]:
+def _numbered(kind: str, names: list[str], is_changed: Callable[[str], bool]) -> list[str]:
     # With nothing between them, so that `Total` is no word of its own.
     return [
         f"{kind}{index}{''.join(filter(str.isalnum, name))}" if is_changed(name) else name
@@ -91,149 +84,139 @@ def _numbered(kind: str, names: Sequence[str], is_changed: Callable[[str], bool]
 
 
 def _tables(
-    instance: Instance, items: Sequence[str], scenarios: Sequence[str], limits: Sequence[str]
-) -> Tables:
+    instance: Instance, items: list[str], scenarios: list[str], kinds: list[str]
+) -> dict[str, Columns]:
+    """`kinds` are the limits' names. The settings have one value each, and not a column."""
     model = formulation_of(instance)
+    named = dict(zip(kinds, model.limits, strict=True))
     usual, varying = _changes(model)
-    loads = zip(limits, (limit.w for limit in model.limits), strict=True)
+    planned = {name: limit.w for name, limit in named.items()}
     tables = {
-        "items": _table("items", [("item", items), *loads, ("profit", model.Q.diagonal[0]), *usual]),
+        "items": {"item": items, **planned, "profit": model.Q.diagonal[0], **usual},
         "pairs": _pairs(model, items, scenarios),
-        "scenarios": _scenarios(model, varying, items, scenarios, limits),
+        "scenarios": _scenarios(model, items, scenarios, named, varying),
     }
-    if instance.groups:
-        for row, group in zip(tables["items"], ("group", *instance.groups), strict=True):
-            row.append(group)
-        tables |= _layout(instance, items, limits)
     settings = {
         "capacity": instance.capacity,
         "name": instance.name or None,
         "pairs count": model.pairs_count,
     }
-    if model.extensions or limits != ["weight"]:
-        tables["limits"] = _limits(model.limits, limits, scenarios)
+    if layout := model.layout:
+        tables["items"]["group"] = layout.groups
+        tables["bins"] = _filled(
+            ["bin", *kinds, "cost", "group"],
+            [
+                [each.name, *map(each.capacity_of, model.limits), each.cost, each.group or ""]
+                for each in layout.bins
+            ],
+        )
+        if layout.options:
+            tables["options"] = _filled(
+                ["item", "bin", "profit", *kinds],
+                [
+                    [
+                        items[each.item],
+                        layout.bins[each.bin].name,
+                        each.profit,
+                        *map(each.load_of, model.limits),
+                    ]
+                    for each in layout.options
+                ],
+            )
+    if model.extensions or kinds != ["weight"]:
+        tables["limits"] = _limits(named, scenarios)
         del settings["capacity"]
     if model.rules:
-        tables["rules"] = _rules(model.rules, items)
-    return tables | {"settings": [[key, value] for key, value in settings.items() if value is not None]}
+        _check_fits("rules", len(model.rules), 2 + max(len(rule.items) for rule in model.rules))
+        members = zip_longest(*([items[item] for item in rule.items] for rule in model.rules))
+        tables["rules"] = {key: [getattr(rule, key) for rule in model.rules] for key in ("rule", "count")}
+        tables["rules"] |= {f"item {number}": cells for number, cells in enumerate(members, 1)}
+    for title, table in tables.items():
+        _check_fits(title, max(map(len, table.values())), len(table))
+        for header, cells in table.items():
+            table[header] = [cell if cell == cell else None for cell in np.array(cells, object)]
+    return tables | {"settings": {key: value for key, value in settings.items() if value is not None}}
+
+
+def _filled(headers: list[str], rows: list[list[Any]]) -> Columns:
+    """The columns that are not empty."""
+    return {header: cells for header, *cells in zip_longest(headers, *rows) if set(cells) != {None}}
 
 
 def _changes(model: Formulation) -> tuple[Columns, Columns]:
     """The columns of the items, and those of the scenarios."""
-    usual: Columns = []
-    varying: Columns = [] if model.profits is None else [("profit", model.profits.ravel())]
-    stated = zip(AMOUNTS, FEES, (model.T, model.R), (model.add_fee, model.remove_fee), strict=True)
-    columns = [] if model.move_fee is None else [("move fee", model.move_fee)]
-    for amount, fee, matrices, fees in stated:
-        fees = np.full((1, model.n), np.nan) if fees is None else fees
-        columns += (amount, np.where(np.isnan(fees), matrices.diagonal, np.nan)), (fee, fees)
-    for header, values in columns:
-        if not np.isclose(values, values[0], rtol=0, atol=0, equal_nan=True).all():
-            varying.append((header, _cells(values.ravel())))
+    add_fee, remove_fee, move_fee = (
+        fees.filled(each, np.nan, model.n) for each in (model.add_fee, model.remove_fee, model.move_fee)
+    )
+    changes = {
+        "move fee": move_fee,
+        "add profit": np.where(np.isnan(add_fee), model.T.diagonal, np.nan),
+        "add fee": add_fee,
+        "remove cost": np.where(np.isnan(remove_fee), model.R.diagonal, np.nan),
+        "remove fee": remove_fee,
+    }
+    usual, varying = {}, {} if model.profits is None else {"profit": model.profits.ravel()}
+    for header, values in changes.items():
+        if not np.allclose(values, values[0], rtol=0, atol=0, equal_nan=True):
+            varying[header] = values.ravel()
         elif not np.isnan(values).all():
-            usual.append((header, _cells(values[0])))
+            usual[header] = values[0]
     return usual, varying
 
 
-def _cells(values: Floats) -> list[Any]:
-    return ["never" if value == np.inf else None if value != value else value for value in values.tolist()]
-
-
-def _limits(limits: Sequence[Limit], names: Sequence[str], scenarios: Sequence[str]) -> list[list[Any]]:
-    rows: list[list[Any]] = [["limit", "capacity", "scenario", *OPTIONAL, "shared"]]
-    varying: list[list[Any]] = []
-    for name, limit in zip(names, limits, strict=True):
-        terms = (
-            limit.booking_limit,
-            limit.overflow_price,
-            limit.overflow_limit,
-            "yes" if limit.shared else None,
-        )
-        rows.append([name, limit.capacity, None, *terms])
-        own = zip(capacities(limit).tolist(), scenarios, strict=True)
-        varying += ([name, most, scenario] for most, scenario in own if most != limit.capacity)
+def _limits(named: dict[str, limits.Limit], scenarios: list[str]) -> Columns:
+    headers, rows = ["limit", "capacity", "scenario", *OPTIONAL, "shared"], []
+    for name, limit in named.items():
+        terms = limit.booking_limit, limit.overflow_price, limit.overflow_limit
+        rows.append([name, limit.capacity, None, *terms, "yes" if limit.shared else None])
         if may_be_a_share(limit.booking_limit, limit.capacity):
-            rows[0][3] = "booking limit (amount)"
-    return _table(
-        "limits", [(top, cells) for top, *cells in zip_longest(*rows, *varying) if set(cells) != {None}]
-    )
+            headers[3] = "booking limit (amount)"
+    for name, limit in named.items():
+        own = zip(limits.capacities(limit).tolist(), scenarios, strict=True)
+        rows += ([name, capacity, scenario] for capacity, scenario in own if capacity != limit.capacity)
+    return _filled(headers, rows)
 
 
-def _layout(instance: Instance, items: Sequence[str], limits: Sequence[str]) -> Tables:
-    names, costs, groups, capacities = layouts.bin_columns(instance)
-    own = [
-        (name, _cells(each)) for name, each in zip(limits, capacities.T, strict=True) if (each == each).any()
-    ]
-    tables = {"bins": _table("bins", [("bin", names), *own, ("cost", costs), ("group", groups)])}
-    if instance.options:
-        item, where, profits, loads = layouts.option_columns(instance)
-        figures = zip(("profit", *limits), map(_cells, (profits, *loads.T)), strict=True)
-        tables["options"] = _table(
-            "options", [("item", np.array(items)[item]), ("bin", names[where]), *figures]
-        )
-    return tables
-
-
-def _rules(rules: Sequence[Rule], items: Sequence[str]) -> list[list[Any]]:
-    width = max(len(rule.items) for rule in rules)
-    _check_fits("rules", len(rules), width + 2)
-    header = ["rule", "count", *(f"item {number + 1}" for number in range(width))]
-    return [header, *([rule.rule, rule.count, *(items[item] for item in rule.items)] for rule in rules)]
-
-
-def _pairs(model: Formulation, items: Sequence[str], scenarios: Sequence[str]) -> list[list[Any]]:
+def _pairs(model: Formulation, items: list[str], scenarios: list[str]) -> Columns:
     """Each pair with its values in the first scenario, and again for each scenario where they differ."""
-    stated = [each.compact() for each in (model.Q, model.T, model.R)]
-    keys = [each.pairs.astype(np.int64) @ [model.n, 1] for each in stated]
-    union = np.unique(np.concatenate(keys))
-    count = max(len(each.values) for each in stated)
-    check_sparse_size(model.n, count, recourse=3 * count * len(union))
-    values = np.zeros((3, count, len(union)))
-    for own, own_keys, matrices in zip(values, keys, stated, strict=True):
-        own[:, np.searchsorted(union, own_keys)] = 2 * matrices.values
+    pairs, values = forms.on_common_pairs(
+        [each.compact() for each in (model.Q, model.T, model.R)], model.omega
+    )
     is_listed = (values != values[:, :1]).any(axis=0)
     is_listed[0] = True
     _check_fits("pairs", is_listed.sum(), 6)
     scenario, pair = np.nonzero(is_listed)
-    ends = np.array(items, dtype=object)[np.array(np.divmod(union[pair], model.n))]
-    headers = ["item", "with", "profit", *(() if model.pairs_count == AT_THE_END else AMOUNTS)]
-    columns = list(zip(headers, [*ends, *values[:, scenario, pair]], strict=False))
+    first, second = np.array(items, object)[pairs[pair].T]
+    profits, added, removed = 2 * values[:, scenario, pair]
+    columns = {"item": first, "with": second, "profit": profits}
+    if model.pairs_count != AT_THE_END:
+        columns |= {"add profit": added, "remove cost": removed}
     if scenario.any():
-        columns.append(("scenario", np.array([None, *scenarios[1:]], dtype=object)[scenario]))
-    return _table("pairs", columns)
+        columns["scenario"] = np.array([None, *scenarios[1:]])[scenario]
+    return columns
 
 
 def _scenarios(
     model: Formulation,
+    items: list[str],
+    scenarios: list[str],
+    named: dict[str, limits.Limit],
     varying: Columns,
-    items: Sequence[str],
-    scenarios: Sequence[str],
-    limits: Sequence[str],
-) -> list[list[Any]]:
+) -> Columns:
     """Wide if only one limit's weights vary."""
-    n, omega, p = model.n, model.omega, model.probabilities
-    columns: Columns = [("scenario", np.array(scenarios, dtype=object))]
-    if (p != 1 / omega).any():
-        columns.append(("probability", p))
-    if (
-        len(limits) == 1
-        and not varying
-        and n + len(columns) <= MAX_COLUMNS
-        and not any(map(keyword_of, items))
+    chances = {"probability": model.probabilities} if (model.probabilities != 1 / model.omega).any() else {}
+    if not (
+        model.limits[1:] or varying or model.n + len(chances) >= MAX_COLUMNS or any(map(keyword_of, items))
     ):
-        return _table("scenarios", [*columns, *zip(items, model.limits[0].a.T, strict=True)])
-    _check_fits("scenarios", omega * n, 3)
-    key, *chances = ((header, np.repeat(cells, n)) for header, cells in columns)
-    loads = zip(limits, (limit.a.ravel() for limit in model.limits), strict=True)
-    return _table("scenarios", [key, ("item", list(items) * omega), *loads, *chances, *varying])
-
-
-def _table(title: str, columns: Columns) -> list[list[Any]]:
-    _check_fits(title, len(columns[0][1]), len(columns))
-    lists = (
-        [header, *(cells.tolist() if isinstance(cells, np.ndarray) else cells)] for header, cells in columns
-    )
-    return list(map(list, zip(*lists, strict=True)))
+        return {"scenario": scenarios, **chances} | dict(zip(items, model.limits[0].a.T, strict=True))
+    _check_fits("scenarios", model.omega * model.n, 3)
+    return {
+        "scenario": np.array(scenarios, object).repeat(model.n),
+        "item": items * model.omega,
+        **{name: limit.a.ravel() for name, limit in named.items()},
+        **{header: cells.repeat(model.n) for header, cells in chances.items()},
+        **varying,
+    }
 
 
 def _check_fits(title: str, rows: int, width: int) -> None:

@@ -1,26 +1,22 @@
 """The columns that hold what items use of each limit: `weight`, or one under each limit's name."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tssqkp.formats.tables.cells import folded, keyword_of, listed, squeezed, without_brackets
 from tssqkp.formats.tables.numerals import unit_named
 from tssqkp.formats.tables.table import Table
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats
 
 _QUALIFIED = re.compile(r"\((planned|low|high|actual|real)\)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Figures:
+class Figures(NamedTuple):
     names: Sequence[str] = ("weight",)
     """Of the limits. The numbers of each share one unit."""
-
-    def __len__(self) -> int:
-        return len(self.names)
 
     def find(self, table: Table, prefix: str = "") -> dict[int, int]:
         """The column of each limit that has one. With a `prefix`, such as `low`, that of `low weight`."""
@@ -30,7 +26,7 @@ class Figures:
         for names in (
             exact,
             [squeezed(without_unit(name)) for name in self.names],
-            ["weight"] * (len(self) == 1),
+            ["weight"] * (len(self.names) == 1),
         ):
             for limit, name in enumerate(names):
                 columns = [
@@ -43,18 +39,19 @@ class Figures:
                     continue
                 if not prefix:  # beside `weight`, `weight (low)` is another column
                     columns = [at for at in columns if not _QUALIFIED.search(table.headers[at])] or columns
-                found[limit] = table.only(columns, f"{prefix} {self.names[limit]}".strip())
+                table.claim(dict.fromkeys(columns, f"{prefix} {self.names[limit]}".strip()))
+                found[limit] = columns[0]
         table.figures.update(found.values())
         return dict(sorted(found.items()))
 
-    def check_all(self, table: Table, found: Collection[int]) -> None:
+    def require(self, table: Table, *prefixes: str) -> list[int]:
+        """The column of every limit. One with a later prefix takes the place of one with none."""
+        found = self.find(table)
+        for prefix in prefixes:
+            found |= self.find(table, prefix)
         if missing := [name for limit, name in enumerate(self.names) if limit not in found]:
             raise table.lacks(listed(missing))
-
-    def require(self, table: Table) -> list[int]:
-        found = self.find(table)
-        self.check_all(table, found)
-        return list(found.values())
+        return [found[limit] for limit in sorted(found)]
 
     def read(self, table: Table) -> Floats:
         """(limits, rows)"""
@@ -62,7 +59,7 @@ class Figures:
 
     def read_some(self, table: Table, prefix: str = "", *, optional: bool = True) -> Floats:
         """The same, with NaN for a limit with no column, and for empty cells if they are `optional`."""
-        values = np.full((len(self), len(table.rows)), np.nan)
+        values = np.full((len(self.names), len(table.rows)), np.nan)
         for limit, column in self.find(table, prefix).items():
             values[limit] = table.column_of(column, self.names[limit], optional=optional)
         return values

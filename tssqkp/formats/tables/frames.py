@@ -1,8 +1,8 @@
 """Sheets from data frames. No library of frames is imported: the caller has it."""
 
-import datetime
 import os
 from collections.abc import Mapping
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,15 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
 
     A nameless index may hold the column `key`. Settings may also be their values by name.
     """
-    if title == "settings" and labels.is_of(frame, "pandas", "Series"):
-        frame = frame.to_dict()
-    if title == "settings" and isinstance(frame, Mapping) and not any(map(np.ndim, frame.values())):
-        frame = {"setting": list(frame), "value": list(frame.values())}
+    if title == "settings" and hasattr(frame, "keys") and not any(map(np.ndim, dict(frame).values())):
+        frame = [{"setting": name, "value": value} for name, value in frame.items()]
     if isinstance(frame, list) and all(isinstance(row, Mapping) for row in frame):
         headers = dict.fromkeys(header for row in frame for header in row)
         frame = {header: [row.get(header) for row in frame] for header in headers}
     if hasattr(frame, "columns") and hasattr(frame, "iloc"):
         return _from_pandas(title, frame, key)
-    if hasattr(frame, "columns") and hasattr(frame, "get_column"):
-        frame = {header: frame.get_column(header) for header in frame.columns}
+    if hasattr(frame, "get_columns"):
+        frame = frame.to_dict()
     if not isinstance(frame, Mapping):
         advice = " To read a file, use tssqkp.read." if isinstance(frame, str | os.PathLike) else ""
         raise InputError(
@@ -39,7 +37,7 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
     for header, column in frame.items():
         if isinstance(column, str | Mapping) or not hasattr(column, "__len__"):
             raise InputError(f"{title}, column {header!r}: a column is a list, not {checks.shown(column)}")
-    lengths = {len(column) for column in frame.values()}
+    lengths = set(map(len, frame.values()))
     if len(lengths) > 1:
         raise InputError(f"{title}: the columns have from {min(lengths)} to {max(lengths)} values")
     notices: list[str] = []
@@ -49,8 +47,8 @@ def read_sheet(title: str, frame: Any, key: str) -> Sheet:
             with naming(title):
                 column = order.align(f"column {header!r}", column, 0)
         columns.append(_cells(column))
-    sheet = Sheet(title, [_cells(list(frame)), *map(list, zip(*columns, strict=True))])
-    sheet.labels = range(len(sheet.rows) - 1)
+    rows = list(map(list, zip(*columns, strict=True)))
+    sheet = Sheet(title, [_cells(frame), *rows], labels=range(len(rows)))
     for notice in notices:
         sheet.notice(notice)
     return sheet
@@ -73,8 +71,8 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
             frame = frame.rename(columns={texts[0]: key})
         elif key == "scenario" or not is_default:
             frame = frame.rename_axis(key).reset_index()
-    cells = np.empty(frame.shape, dtype=object)
-    is_plain = np.array([dtype in (np.float64, np.int64) for dtype in frame.dtypes], dtype=bool)
+    cells = np.empty(frame.shape, object)
+    is_plain = np.array([dtype in (np.float64, np.int64) for dtype in frame.dtypes], bool)
     plain = frame.iloc[:, is_plain]  # all at once, since there may be very many columns
     cells[:, is_plain] = np.where(plain.isna(), "", plain.astype(object))
     for column in np.flatnonzero(~is_plain):
@@ -97,16 +95,13 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, np.datetime64):
-        value = value.astype("datetime64[us]")
-    if isinstance(value, np.timedelta64):
-        value = value.astype("timedelta64[us]")
-    if isinstance(value, np.float32 | np.float16):
-        value = float(str(value))  # its 0.1 stands for 0.1, and not for 0.100000001
     if isinstance(value, np.generic):
-        value = value.item()
+        if value.dtype.kind in "mM":
+            value = value.astype(f"{value.dtype.kind}8[us]")
+        # A float32's 0.1 stands for 0.1, and not for 0.100000001.
+        value = float(str(value)) if isinstance(value, np.float32 | np.float16) else value.item()
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
-    if checks.is_number(value):
+    if type(value) in (str, int, float) or checks.is_number(value):
         return value if value == value else ""
-    return value if isinstance(value, datetime.date | datetime.time | datetime.timedelta) else str(value)
+    return value if isinstance(value, date | time | timedelta) else str(value)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from tssqkp.formats.tables.cells import (
     Sheet,
     bare,
+    filled_count,
     folded,
-    is_blank,
     keyword_of,
     listed,
     without_brackets,
@@ -48,10 +48,14 @@ def find_header(sheet: Sheet, *keywords: str) -> int | None:
     alone = None
     for index, row in enumerate(sheet.rows[:HEADER_WITHIN]):
         if set(keywords) <= set(map(keyword_of, row)):
-            if sum(not is_blank(cell) for cell in row) > 1:
+            if filled_count(row) > 1:
                 return index
             alone = index
     return alone if keywords in (("item",), ("bin",)) else None
+
+
+def has_header(sheet: Sheet, *keywords: str) -> bool:
+    return find_header(sheet, *keywords) is not None
 
 
 def names_scenario(header: str) -> bool:
@@ -78,10 +82,9 @@ def is_notes(header: str) -> bool:
 
 def likeliest_header(sheet: Sheet, required: Sequence[str]) -> int:
     """Where no row has all the required headers: the one that has most of them, or else most cells."""
-    rows = sheet.rows[:HEADER_WITHIN]
     marks = [
-        (len(set(required) & set(map(keyword_of, row))), sum(not is_blank(cell) for cell in row))
-        for row in rows
+        (len(set(required) & set(map(keyword_of, row))), filled_count(row))
+        for row in sheet.rows[:HEADER_WITHIN]
     ]
     if not any(map(any, marks)):
         raise sheet.error(f"the table is empty. It needs the columns {listed(required)}.")

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from tssqkp.formats.tables import numerals
 from tssqkp.formats.tables.cells import HEADERS, keyword_of, squeezed, without_brackets
 from tssqkp.formats.tables.figures import Figures
-from tssqkp.formats.tables.names import UNKNOWN, Names
+from tssqkp.formats.tables.names import UNKNOWN, Names, names_down
+from tssqkp.formats.tables.numerals import unit_named
 from tssqkp.formats.tables.table import Table
 
 OPTIONAL = ("booking limit", "overflow price", "overflow limit")
@@ -17,42 +17,38 @@ _TAKEN = set(HEADERS) - {"weight"}
 
 def limit_names(table: Table) -> list[str]:
     """Each limit has one row that names no scenario."""
-    key, usual = table.key("limit"), table.part([not name for name in table.texts("scenario")])
-    names = Names.down("limit", usual, key)
+    key, usual = table.key("limit"), table.part(~table.is_named(table.column("scenario")))
+    names = names_down("limit", usual, key)
     cause = "{} is the header of another column, so a limit needs another name"
     usual.refuse([keyword_of(name) in _TAKEN for name in names.names], cause, key)
-    usual.check_distinct(list(map(squeezed, names.names)), key, "the limit {}")
+    usual.check_distinct(usual.names(key, squeezed), key, "the limit {}")
     cause = "the limit {} has no usual row, which is one that names no scenario"
-    table.refuse(names.find_all(table.names(key)) == UNKNOWN, cause, key)
+    table.refuse(names.find_in(table, key) == UNKNOWN, cause, key)
     return names.names
 
 
 def read_limits(table: Table, figures: Figures, scenarios: Names) -> list[dict[str, Any]]:
     """For each limit, the arguments of `Limit` that this table gives."""
-    columns = table.columns("limit", "capacity", *OPTIONAL, "scenario", "unit", "shared")
+    key, stated, *_ = table.columns("limit", "capacity", *OPTIONAL, "scenario", "unit", "shared").values()
     table.leave_out((*OPTIONAL, "scenario", "shared"))
-    limit, scenario = Names("limit", figures.names).look_up(table, columns["limit"]), scenarios.of_rows(table)
-    table.check_distinct(
-        (scenario + 1) * len(figures) + limit, columns["limit"], "for this scenario, the limit"
-    )
+    limit, scenario = Names("limit", figures.names).look_up(table, key), scenarios.of_rows(table)
+    table.check_distinct((scenario + 1) * len(figures.names) + limit, key, "for this scenario, the limit")
     limits = []
     for index, name in enumerate(figures.names):
         is_own = (limit == index) & (scenario != UNKNOWN)
         usual, varying = table.part((limit == index) & ~is_own), table.part(is_own)
         _check_units(usual, name)
-        (capacity,), own = (part.column_of(columns["capacity"], name) for part in (usual, varying))
+        (capacity,), own = (part.column_of(stated, name) for part in (usual, varying))
         for header, column in table.columns(*OPTIONAL).items():
             cause = f"a scenario's row replaces only the capacity. The {header} belongs in the usual row."
-            varying.refuse(
-                np.isin(varying.names(column), ["", *usual.names(column)], invert=True), cause, column
-            )
+            varying.refuse(~np.isin(varying.names(column), ["", *usual.names(column)]), cause, column)
         terms = {"name": name, "capacity": capacity, **_terms(usual, name, capacity)}
-        if "shared" in columns and usual.flags(columns["shared"])[0]:
+        if usual.flags(table.column("shared"))[0]:
             terms["shared"] = True
         if (own != capacity).any():
             terms["scenario_capacities"] = np.full(len(scenarios), capacity)
             terms["scenario_capacities"][scenario[is_own]] = own
-        limits.append({key: value for key, value in terms.items() if value is not None})
+        limits.append({field: value for field, value in terms.items() if value is not None})
     return limits
 
 
@@ -70,7 +66,7 @@ def _check_units(usual: Table, name: str) -> None:
         (text,) = usual.names(column)
         unit = without_brackets(text)[1] or text
         if len(name) > 1 or unit != name:
-            usual.check_unit(name, numerals.unit_named(unit), usual.rows[0], column)
+            usual.check_unit(name, unit_named(unit), usual.rows[0], column)
 
 
 def _terms(usual: Table, name: str, capacity: float) -> dict[str, Any]:
@@ -79,9 +75,8 @@ def _terms(usual: Table, name: str, capacity: float) -> dict[str, Any]:
     price = None if price == "none" else price
     if isinstance(room, str):
         room = None if room == "none" else capacity * float(room[:-1]) / 100
-    if room and price is None:
-        cause = "an overflow needs an 'overflow price'. Write 0 there if it is free."
-        usual.refuse(True, cause, usual.key("overflow limit"))
+    cause = "an overflow needs an 'overflow price'. Write 0 there if it is free."
+    usual.refuse(room and price is None, cause, usual.column("overflow limit"))
     if may_be_a_share(booking, capacity):
         column, percent = usual.key("booking limit"), booking * (100 if booking < 80 else 1)
         usual.refuse(
@@ -96,7 +91,7 @@ def _terms(usual: Table, name: str, capacity: float) -> dict[str, Any]:
 def _amount(usual: Table, header: str, kind: str) -> Any:
     """A number, a share such as `125%` unless it is money, `none`, or None for an empty cell."""
     column = usual.column(header)
-    if column is None or not (text := str(usual.cells[usual.rows[0], column]).strip()):
+    if not (text := str(usual.under(column)[0]).strip()):
         return None
     if usual.says(column, "none", "nolimit", "unlimited")[0]:
         return "none"

@@ -1,15 +1,14 @@
 """The names of items, scenarios and the like, and how other tables refer to them."""
 
-from __future__ import annotations
-
 import difflib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from tssqkp.formats.tables.cells import Indices, folded
+from tssqkp.formats.tables.cells import folded
 from tssqkp.formats.tables.table import Table
+from tssqkp.problem.arrays import Indices
 from tssqkp.problem.labels import plain_label
 
 UNKNOWN = -1
@@ -18,32 +17,12 @@ UNKNOWN = -1
 class Names:
     """Letter case, spacing and the end of `1001.0` count only where they tell two names apart."""
 
-    def __init__(self, kind: str, names: Sequence[str]) -> None:
+    def __init__(self, kind: str, names: Iterable[str]) -> None:
         self.kind, self.names = kind, list(names)
-        self._exact = {name: index for index, name in enumerate(names)}
+        self._exact = {name: index for index, name in enumerate(self.names)}
         self._folded: dict[str, int] = {}
-        for index, key in enumerate(map(_key, names)):
+        for index, key in enumerate(map(_key, self.names)):
             self._folded[key] = UNKNOWN if key in self._folded else index
-
-    @classmethod
-    def in_cells(
-        cls, kind: str, names: Sequence[str], table: Table, cells: Sequence[tuple[int, int]]
-    ) -> Names:
-        """`cells` are where the table gives each name."""
-        if not names:
-            raise table.sheet.error(f"there are no {kind}s under the header", table.top)
-        seen: dict[str, tuple[int, int]] = {}
-        for name, cell in zip(names, cells, strict=True):
-            if not name:
-                raise table.error(_nameless(kind, table), *cell)
-            if seen.setdefault(name, cell) != cell:
-                cause = f"the {kind} {name!r} is repeated: it is also in {table.sheet.place(*seen[name])}"
-                raise table.error(cause, *cell)
-        return cls(kind, names)
-
-    @classmethod
-    def down(cls, kind: str, table: Table, column: int) -> Names:
-        return cls.in_cells(kind, table.names(column), table, [(row, column) for row in table.rows.tolist()])
 
     def __len__(self) -> int:
         return len(self.names)
@@ -51,18 +30,16 @@ class Names:
     def find(self, name: str) -> int:
         return self._exact[name] if name in self._exact else self._folded.get(_key(name), UNKNOWN)
 
-    def find_all(self, names: Sequence[str]) -> Indices:
-        known = {name: self.find(name) for name in set(names)}
-        return np.fromiter(map(known.__getitem__, names), np.intp, len(names))
+    def find_in(self, table: Table, column: int) -> Indices:
+        return np.array(table.names(column, self.find), int)
 
     def look_up(self, table: Table, column: int, *, optional: bool = False) -> Indices:
         """What each row refers to in this column. UNKNOWN stands for an empty cell, if that is `optional`."""
-        names = table.names(column)
-        found = self.find_all(names)
-        for index in np.flatnonzero(found == UNKNOWN):
-            if names[index] or not optional:
-                cause = self.unknown(names[index]) if names[index] else _nameless(self.kind, table)
-                raise table.error(cause, table.rows[index], column)
+        found = self.find_in(table, column)
+        strangers = table.part(found == UNKNOWN)
+        for row, name in zip(strangers.rows, strangers.names(column), strict=True):
+            if name or not optional:
+                raise table.error(self.unknown(name) if name else _nameless(self.kind, table), row, column)
         return found
 
     def look_up_once(self, table: Table, column: int) -> Indices:
@@ -73,16 +50,28 @@ class Names:
 
     def of_rows(self, table: Table, keyword: str = "scenario") -> Indices:
         """By a column that the table may lack. UNKNOWN for a row that names none, and so holds for all."""
-        column = table.column(keyword)
-        return (
-            np.full(len(table.rows), UNKNOWN)
-            if column is None
-            else self.look_up(table, column, optional=True)
-        )
+        return self.look_up(table, table.column(keyword), optional=True)
 
     def unknown(self, name: str) -> str:
         advice = f"The nearest is {nearest(name, self.names)!r}" if self.names else "The tables name none"
         return f"there is no {self.kind} {name[:100]!r}. {advice}."
+
+
+def names_down(kind: str, table: Table, column: int) -> Names:
+    """From a column that gives each of them once."""
+    names, positions = distinct(kind, table, column)
+    table.check_distinct(positions, column, f"the {kind} {{}}")
+    return Names(kind, names)
+
+
+def distinct(kind: str, table: Table, column: int, if_empty: str = "") -> tuple[list[str], Indices]:
+    """A column's names in the order in which they first appear, and the position of each row's among them."""
+    if not table.rows.size:
+        raise table.header_error(f"there are no {kind}s under the header")
+    seen: dict[str, int] = {}
+    positions = np.array(table.names(column, lambda name: seen.setdefault(name, len(seen))))
+    table.refuse(positions == seen.get("", UNKNOWN), if_empty or _nameless(kind, table), column)
+    return list(seen), positions
 
 
 def nearest(name: str, names: Iterable[str]) -> str:

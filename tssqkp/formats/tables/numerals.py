@@ -1,12 +1,15 @@
 """Numbers as people type them: with either decimal mark, groups of thousands, and a unit or a currency."""
 
-from __future__ import annotations
-
-import datetime
 import re
 import unicodedata
+from contextlib import suppress
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from tssqkp.problem import checks
+from tssqkp.problem.sizes import MAX_MAGNITUDE
 
 _SAME_UNITS = (
     "kg kgs kilo kilos kilogram kilograms",
@@ -28,24 +31,22 @@ _SAME_UNITS = (
     "chf fr",
     "r$ brl",
     "% percent",
+    *("mg", "oz", "kt", "ml", "m", "m2", "cm", "km", "kw", "mw", "kwh", "mwh", "cad", "aud"),
 )
-_UNITS = {word: words.split()[0] for words in _SAME_UNITS for word in words.split()} | {
-    word: word
-    for word in ("mg", "oz", "kt", "ml", "m", "m2", "cm", "km", "kw", "mw", "kwh", "mwh", "cad", "aud")
-}
-# In a cell, 5 m could as well be five million.
-_NOT_IN_CELLS = ("m",)
+_UNITS = {word: words.split()[0] for words in _SAME_UNITS for word in words.split()}
 _MULTIPLE = re.compile(
     r"(thousands?|millions?|tsd|mio|mn|k|m|t|'?000s?|1[,. ]?000)?[. ]*(.*?) ?(k|m|'?000s?)?"
 )
 
 _PARTS = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[^-+0-9.,]*)(?P<inner>[-+]?)"
-    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?)(?:[.,]-{0,2})?(?P<exponent>[eE][-+]?[0-9]+)?(?P<after>.*)"
+    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?)(?:[.,]-{0,2})?(?P<exponent>[eE][-+]?[0-9]+|)(?P<after>.*)"
 )
 _DURATION = re.compile(r"(?:([0-9]+) days?,? )?([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?(?: ?h)?")
 _ISO_DURATION = re.compile(r"^PT(\d+)H(\d\d)M([\d.]+)S$")  # in an OpenDocument spreadsheet
 _PLAIN = str.maketrans("−–’`", "--''")
+# A decimal mark that cannot be a separator of thousands, in numbers that are joined by line breaks.
+_SURELY_DECIMAL = re.compile(r"\.(?![0-9]{3}\s)[0-9]|\n0\.|[0-9]{4}\.")
 _LONGEST = 100
 
 
@@ -77,24 +78,20 @@ class Quantity(str):
     source: Any
     """The cell's own value, which gives its name."""
 
-    @classmethod
-    def of_number(cls, number: float, unit: str, is_share: bool) -> Quantity:
-        shown = Decimal(repr(number)) * (100 if is_share else 1)
-        value = shown if is_share else float(number)  # dividing a float again might miss the last digit
-        return cls._of(
-            f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(value, value, unit), number
-        )
-
-    @classmethod
-    def of_duration(cls, duration: datetime.timedelta, source: Any) -> Quantity:
-        hours = round(duration.total_seconds(), 3) / 3600
-        return cls._of(str(duration), Numeral(hours, hours, "h", is_duration=True), source)
-
-    @classmethod
-    def _of(cls, text: str, numeral: Numeral, source: Any) -> Quantity:
-        quantity = cls(text)
+    def __new__(cls, text: str, numeral: Numeral, source: Any) -> Self:
+        quantity = super().__new__(cls, text)
         quantity.numeral, quantity.source = numeral, source
         return quantity
+
+
+def with_unit(number: float, unit: str, is_share: bool) -> Quantity:
+    shown = Decimal(repr(number)) * (100 if is_share else 1)
+    value = shown if is_share else number  # dividing a float again might miss the last digit
+    return Quantity(f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(value, value, unit), number)
+
+
+def in_hours(seconds: float) -> Numeral:
+    return Numeral(seconds / 3600, seconds / 3600, "h", is_duration=True)
 
 
 def parse(text: str) -> Numeral | None:
@@ -107,8 +104,7 @@ def parse(text: str) -> Numeral | None:
     text = unicodedata.normalize("NFKC", text).translate(_PLAIN).removeprefix("'")
     if duration := _DURATION.fullmatch(_ISO_DURATION.sub(r"\1:\2:\3", text)):
         days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
-        hours = (((24 * days + hours) * 60 + minutes) * 60 + seconds) / 3600
-        return Numeral(hours, hours, "h", is_duration=True)
+        return in_hours(((24 * days + hours) * 60 + minutes) * 60 + seconds)
     if accountants := re.fullmatch(r"([^0-9(]*)\((.*)\)([^0-9)]*)", text):
         text = "-" + "".join(accountants.groups())
     if re.fullmatch(r"[0-9.,' ]*[0-9]-", text):  # as ledgers print it
@@ -118,15 +114,45 @@ def parse(text: str) -> Numeral | None:
         return None
     sign, before, after = parts["sign"] + parts["inner"], parts["before"].strip(), parts["after"].strip()
     unit = _simple_unit(before or beside_number(after)) if before or after else ""
-    if len(sign) > 1 or (before and after) or unit is None or unit in _NOT_IN_CELLS:
+    if len(sign) > 1 or (before and after) or unit is None or unit == "m":  # 5 m could be five million
         return None
-    if before and unit.isascii() and unit.isalpha() and unit not in ("chf", "kr", "cad", "aud"):
+    if before and re.fullmatch("[A-Za-z]+", unit) and unit not in ("chf", "kr", "cad", "aud"):
         return None  # T1 and L2 are labels
-    plain = [_plain(parts["digits"], mark, other) for mark, other in (".,", ",.")]
-    if plain == [None, None]:
-        return None
-    point, comma = (digits and float(sign + digits + (parts["exponent"] or "")) for digits in plain)
-    return Numeral(point, comma, unit)
+    plain = _plain(parts["digits"], ".", ","), _plain(parts["digits"], ",", ".")
+    point, comma = (digits and float(sign + digits + parts["exponent"]) for digits in plain)
+    return Numeral(point, comma, unit) if any(plain) else None
+
+
+def plain_numbers(cells: list[Any]) -> np.ndarray | None:
+    """All the cells at once, if none of them leaves a doubt."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if not set(map(type, cells)) <= {float, int}:
+            text = "\n".join(["", *cells, ""])
+            if "," in text and "." not in text:
+                text = text.replace(",", ".")
+                cells = [cell.replace(",", ".") for cell in cells]
+            if "_" in text or not text.isascii() or ("." in text and not _SURELY_DECIMAL.search(text)):
+                return None
+        values = np.fromiter(map(float, cells), float, len(cells))
+        if np.isfinite(values).all():
+            return values
+    return None
+
+
+def guess_number(cell: Any, mark: str) -> float:
+    if isinstance(cell, str):
+        numeral = parse(cell)
+        return float(numeral.value(mark)) if numeral else np.nan
+    return float(cell) if checks.is_number(cell) and abs(cell) <= MAX_MAGNITUDE else np.nan
+
+
+def is_number(cell: Any) -> bool:
+    return not np.isnan(guess_number(cell, "."))
+
+
+def hundredth(value: Any) -> float:
+    """12.3% as the number that 0.123 is."""
+    return float(Decimal(str(value)) / 100)
 
 
 def beside_number(unit: str) -> str:

@@ -12,45 +12,45 @@ _SPELLINGS = {squeezed(kind): kind for kind in KINDS} | {"need": "needs"}
 
 
 def read_rules(table: Table, items: Names) -> list[Rule]:
-    columns, places = table.columns("rule", "count"), _item_columns(table)
-    if len(table.rows) == 0:
+    key, places = table.key("rule"), _item_columns(table)
+    count_column = table.columns("count").get("count", key)
+    if not table.rows.size:
         return []
-    for (
-        column
-    ) in table.others:  # an item under no header, or under a misspelt one, would drop out of its rule
+    for column in table.others:
+        # An item under no header, or under a misspelt one, would drop out of its rule.
         if not (is_notes(table.headers[column]) or table.counts_rows(column)):
             advice = f"Call the column 'item {len(places) + 1}', or 'notes'."
-            is_item = items.find_all(table.names(column)) != UNKNOWN
-            table.refuse(is_item, f"this item is in a column that is not read. {advice}", column)
+            cause = f"this item is in a column that is not read. {advice}"
+            table.refuse(items.find_in(table, column) != UNKNOWN, cause, column)
     table.leave_out(["count"])
-    kinds = [_SPELLINGS.get(squeezed(word), "") for word in table.names(columns["rule"])]
-    cause = f"there is no rule {{}}. The rules are {listed(KINDS)}."
-    table.refuse([not kind for kind in kinds], cause, columns["rule"])
+    kinds = table.names(key, lambda word: _SPELLINGS.get(squeezed(word)))
+    table.refuse([not kind for kind in kinds], f"there is no rule {{}}. The rules are {listed(KINDS)}.", key)
     members = np.column_stack([items.look_up(table, column, optional=True) for column in places]).tolist()
     rules = []
     for row, kind, count, named in zip(table.rows, kinds, table.optional("count", ""), members, strict=True):
-        own = tuple(item for item in named if item != UNKNOWN)
+        own = [item for item in named if item != UNKNOWN]
         if wrong := _wrong_items(kind, own, named[0]):
             raise table.error(wrong, row, places[0])
         if wrong := _wrong_count(kind, count, len(own)):
-            raise table.error(wrong, row, columns.get("count", columns["rule"]))
-        rules.append(Rule(kind, own, None if np.isnan(count) else int(count)))
+            raise table.error(wrong, row, count_column)
+        rules.append(Rule(kind, own, count if kind in COUNTED else None))
     return rules
 
 
 def _item_columns(table: Table) -> list[int]:
     """In the order of their numbers, since `needs` starts with `item 1` wherever that column stands."""
-    found: dict[int, list[int]] = {}
-    for column, header in enumerate(table.headers):
-        number = 1 if table.keywords[column] == "item" else item_number(header)
-        if number is not None:
-            found.setdefault(number, []).append(column)
-    if min(found, default=2) > 1:
+    numbers = {
+        column: number
+        for column, header in enumerate(table.headers)
+        if (number := 1 if table.keywords[column] == "item" else item_number(header)) is not None
+    }
+    if min(numbers.values(), default=2) > 1:
         raise table.lacks("'item 1'")
-    return [table.only(found[number], f"item {number}") for number in sorted(found)]
+    table.claim({column: f"item {number}" for column, number in numbers.items()})
+    return sorted(numbers, key=numbers.__getitem__)
 
 
-def _wrong_items(kind: str, items: tuple[int, ...], first: int) -> str | None:
+def _wrong_items(kind: str, items: list[int], first: int) -> str | None:
     if not items:
         return "the rule names no item"
     if len(set(items)) < len(items):

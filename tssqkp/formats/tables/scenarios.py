@@ -1,28 +1,25 @@
 """Each scenario's weights: a row for each scenario, a row for each weight, or a column for each scenario."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tssqkp.formats.opening import naming
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import (
-    Indices,
     folded,
-    keyword_of,
     listed,
     without_brackets,
 )
-from tssqkp.formats.tables.changes import CHANGES, check_one_way, read_changes
 from tssqkp.formats.tables.columns import IF_EMPTY, in_columns
 from tssqkp.formats.tables.headers import is_notes
-from tssqkp.formats.tables.items import Items
-from tssqkp.formats.tables.names import UNKNOWN, Names
+from tssqkp.formats.tables.items import CHANGES, Items, check_one_way, read_changes
+from tssqkp.formats.tables.names import UNKNOWN, Names, distinct, names_down
+from tssqkp.formats.tables.numerals import hundredth
 from tssqkp.formats.tables.table import Table
-from tssqkp.formats.tables.values import hundredth
 from tssqkp.problem import checks
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats, Indices
 
 _UNNAMED = Names("scenario", ())
 
@@ -37,21 +34,29 @@ class Scenarios:
     """Profits and late changes by header, for each scenario and item. NaN where the item's own holds."""
 
 
-def read_scenarios(table: Table, items: Items) -> Scenarios:
+def read_scenarios(tables: Mapping[str, Table], items: Items) -> Scenarios:
+    """From their own table or from further columns of the items. With neither, all goes as planned."""
+    table, has_several_limits = tables.get("scenarios"), len(items.loads) > 1
+    if table or has_several_limits:
+        tables["items"].leave_out(CHANGES)
+    elif found := in_columns(tables["items"], items, items.loads[0]):
+        return Scenarios(*found)
+    if table is None:
+        return Scenarios(items.loads[:, None])
     table.advice_if_empty = IF_EMPTY
-    has_keys = {"scenario", "item"} <= set(table.keywords)
-    if len(items.figures) > 1 and not has_keys:
+    if {"scenario", "item"} <= set(table.keywords):
+        return _long(table, items)
+    if has_several_limits:
         headers = listed(["scenario", "item", *items.figures.names])
-        cause = f"with several limits, the table has a row for each scenario and item, under {headers}"
-        raise table.sheet.error(cause, table.top)
-    if "scenario" not in table.keywords:
-        return _by_item(table, items)
-    return _long(table, items) if has_keys else _wide(table, items)
+        raise table.header_error(
+            f"with several limits, the table has a row for each scenario and item, under {headers}"
+        )
+    return _wide(table, items) if "scenario" in table.keywords else _by_item(table, items)
 
 
 def _by_item(table: Table, items: Items) -> Scenarios:
     key = table.key("item")
-    totals.drop_totals_of_items(table, items.names, [key], [key])
+    totals.drop_totals_of_items(table, items.names, key)
     if items.figures.find(table):
         raise table.lacks("'scenario'")
     order = items.names.look_up_once(table, key)
@@ -63,8 +68,9 @@ def _by_item(table: Table, items: Items) -> Scenarios:
 
 
 def _wide(table: Table, items: Items) -> Scenarios:
-    key = table.only([table.keywords.index("scenario")], "scenario")
-    of_item: dict[int, int] = {}
+    key = table.keywords.index("scenario")
+    table.known.add(key)
+    named = {}
     for column in table.others:
         header = table.headers[column]
         item = items.names.find(header)
@@ -72,22 +78,21 @@ def _wide(table: Table, items: Items) -> Scenarios:
             item = items.names.find(without_brackets(header)[0])
         else:
             table.unitless.add(column)  # the brackets in `Cement (t)` are part of the item's name
-        if item != UNKNOWN and of_item.setdefault(item, column) != column:
-            first = table.sheet.place(table.top, of_item[item])
-            cause = f"the item {items.names.names[item]!r} is repeated: it is also in {first}"
-            raise table.header_error(cause, column)
-    table.known.update(of_item.values())
-    chances = [column for column in table.others if keyword_of(table.headers[column]) == "probability"]
-    chances = chances and [table.only(chances, "probability")]
+        if item != UNKNOWN:
+            named[column] = items.names.names[item]
+    of_item = table.claim(named)
+    chances = table.claim(
+        {at: "probability" for at in table.others if table.keywords[at] == "probability"}
+    ).values()
     for column in table.others:
         header = table.headers[column]
         table.check_spelling(column, ["probability"])
         if header and not (is_notes(header) or totals.may_sum_up(header) or not table.has_numbers(column)):
             raise table.header_error(items.names.unknown(header), column)
-    _require_items(table, items, list(of_item), "there is no column of weights")
-    columns = [of_item[item] for item in range(len(items.names))]
-    totals.drop_total_rows(table, key, columns + chances)
-    names = Names.down("scenario", table, key)
+    _require_items(table, items, map(items.names.find, of_item), "there is no column of weights")
+    columns = [of_item[name] for name in items.names.names]
+    totals.drop_total_rows(table, key, [*columns, *chances])
+    names = names_down("scenario", table, key)
     weights = table.numbers(columns, items.figures.names[0])
     totals.check_last_row(table, key, weights)
     for column in table.others:
@@ -101,10 +106,9 @@ def _wide(table: Table, items: Items) -> Scenarios:
 
 
 def _long(table: Table, items: Items) -> Scenarios:
-    columns = table.columns("scenario", "item", "probability", "profit", *CHANGES)
-    key, item_key = columns["scenario"], columns["item"]
+    key, item_key, *_ = table.columns("scenario", "item", "probability", "profit", *CHANGES).values()
     items.figures.require(table)
-    totals.drop_totals_of_items(table, items.names, [item_key], [key, item_key])
+    totals.drop_totals_of_items(table, items.names, item_key, beside=[key])
     table.leave_out(("probability", "profit", *CHANGES))
     item, n = items.names.look_up(table, item_key), len(items.names)
     names, scenario = _distinct(table, key, n)
@@ -126,46 +130,34 @@ def _long(table: Table, items: Items) -> Scenarios:
             table.refuse(scenario == index, "{} is the sum of the other scenarios. Delete its rows.", key)
     own = read_changes(table, tuple(table.columns(*CHANGES)))
     check_one_way(table, own, {header: values[item] for header, values in items.changes.items()})
-    if "profit" in columns:
+    if "profit" in table.keywords:
         own["profit"] = table.optional("profit", "profit", signed=True)
     scenarios = Scenarios(loads, names, own={header: spread(values) for header, values in own.items()})
-    if "probability" in columns:
-        scenarios.probabilities = _one_each(table, columns["probability"], scenario)
+    for column in table.columns("probability").values():
+        values = table.optional("probability", "probability")
+        chances = table.one_each("probability", values, scenario, "the scenario has another probability")
+        table.refuse(np.isnan(chances[scenario]), "the scenario has no probability", column)
+        scenarios.probabilities = _checked(table, column, chances)
     return scenarios
 
 
 def _distinct(table: Table, key: int, n: int) -> tuple[Names, Indices]:
     """The scenarios in the order in which they first appear, and that of each row."""
-    labels = table.names(key)
-    if len(spellings := dict.fromkeys(labels)) * n > len(labels):  # some scenario is spelt in two ways
-        first = {folded(name): name for name in reversed(spellings)}
-        labels = list(map({name: first[folded(name)] for name in spellings}.__getitem__, labels))
-    first_rows = dict(zip(reversed(labels), table.rows[::-1].tolist(), strict=True))
-    distinct = sorted(first_rows, key=first_rows.__getitem__)
-    names = Names.in_cells("scenario", distinct, table, [(first_rows[name], key) for name in distinct])
-    return names, names.find_all(labels)
-
-
-def _one_each(table: Table, column: int, scenario: Indices) -> Floats:
-    """A scenario's probability stands in one of its rows, or is the same in several."""
-    values = table.optional("probability", "probability")
-    is_given = ~np.isnan(values)
-    probabilities = np.full(scenario.max() + 1, np.nan)
-    probabilities[scenario[is_given][::-1]] = values[is_given][::-1]
-    table.refuse(np.isnan(probabilities[scenario]), "the scenario has no probability", column)
-    table.refuse(
-        is_given & (values != probabilities[scenario]), "the scenario has another probability", column
-    )
-    return _checked(table, column, probabilities)
+    spellings, positions = distinct("scenario", table, key)
+    if len(spellings) * n <= len(positions):
+        return Names("scenario", spellings), positions
+    first = {folded(name): name for name in reversed(spellings)}  # some scenario is spelt in two ways
+    names = Names("scenario", dict.fromkeys(first[folded(name)] for name in spellings))
+    return names, names.look_up(table, key)
 
 
 def _checked(table: Table, column: int, probabilities: Floats) -> Floats:
     if table.unit(column) == "%" and probabilities.sum() > 2:
-        probabilities = np.array([hundredth(value) for value in probabilities])
+        probabilities = np.vectorize(hundredth)(probabilities)
     with naming(table.sheet.place(table.top, column)):
         return checks.probabilities(probabilities, len(probabilities))
 
 
-def _require_items(table: Table, items: Items, found: ArrayLike, lack: str) -> None:
-    if missing := [items.names.names[index] for index in np.setdiff1d(range(len(items.names)), found)]:
+def _require_items(table: Table, items: Items, found: Iterable[int], lack: str) -> None:
+    if missing := np.delete(np.array(items.names.names, object), list(found)).tolist():
         raise table.sheet.error(f"{lack} for {listed(missing)}")

@@ -1,7 +1,7 @@
 """The table of settings: a name and a value in each row."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,8 @@ from tssqkp.formats.tables.cells import (
     squeezed,
 )
 from tssqkp.formats.tables.limits import OPTIONAL
-from tssqkp.formats.tables.numerals import unit_named
+from tssqkp.formats.tables.numerals import is_number, unit_named
 from tssqkp.formats.tables.table import Table
-from tssqkp.formats.tables.values import is_number
 from tssqkp.problem.formulation import AT_THE_END, WHEN_CHOSEN
 
 _SETTINGS = ("capacity", "name", "pairs count")
@@ -35,18 +34,18 @@ class _InOneRow(Sheet):
         return self.title if column is None else self.places[column]
 
 
-def read_settings(sheet: Sheet, items: Table, *, has_limits: bool, needs_capacity: bool) -> dict[str, Any]:
+def read_settings(sheet: Sheet, tables: Mapping[str, Table], *, needs_capacity: bool) -> dict[str, Any]:
     """By name. A capacity that is not needed may be unreadable."""
     entries = [("item", ".", ""), *_entries(sheet)]  # the first makes it a table, whatever the others
     labels, values, places = map(list, zip(*entries, strict=True))
     table = Table(
-        items.book,
+        tables["items"].book,
         _InOneRow(sheet.title, [labels, values], sheet.separator, labels=[0], places=places),
         "item",
     )
     columns = table.columns("item", *_SETTINGS)
     for column in table.others:
-        _check_not_meant(table, column, items)
+        _check_not_meant(table, column, tables["items"])
     table.leave_out(())
     settings: dict[str, Any] = {key: table.names(columns[key])[0] for key in columns.keys() - {"capacity"}}
     if (text := settings.get("pairs count")) is not None:
@@ -54,7 +53,7 @@ def read_settings(sheet: Sheet, items: Table, *, has_limits: bool, needs_capacit
         table.refuse(squeezed(text) not in _PAIRS_COUNT, cause, columns["pairs count"])
         settings["pairs count"] = _PAIRS_COUNT[squeezed(text)]
     if column := columns.get("capacity", 0):
-        table.refuse(has_limits, "the table 'limits' gives the capacity: delete this setting", column)
+        table.refuse("limits" in tables, "the table 'limits' gives the capacity: delete this setting", column)
         try:
             (settings["capacity"],) = table.column_of(column, "weight")
         except InputError:

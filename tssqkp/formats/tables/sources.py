@@ -2,7 +2,6 @@
 
 import difflib
 import functools
-import json
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -15,8 +14,8 @@ from tssqkp.formats.encodings import decoded, detected
 from tssqkp.formats.opening import WORKBOOK_SUFFIXES, contents, is_workbook, naming
 from tssqkp.formats.tables import delimited, frames, workbook
 from tssqkp.formats.tables.assembly import HEADERS, assemble, item_headers
-from tssqkp.formats.tables.cells import Readers, Sheet, folded, is_blank, listed
-from tssqkp.formats.tables.headers import HEADER_WITHIN, find_header
+from tssqkp.formats.tables.cells import Readers, Sheet, filled_count, folded, listed
+from tssqkp.formats.tables.headers import HEADER_WITHIN, has_header
 from tssqkp.problem.drawing import Draws
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.notices import NO_SCENARIOS
@@ -43,16 +42,15 @@ def in_folder(folder: Path, encoding: str | None) -> Readers:
                 f"{path.name} is a workbook, and a folder's tables are CSV files: save it as CSV"
             )
 
-    @functools.cache
     def data(path: Path) -> bytes:
         with naming(path.name), path.open("rb") as file:
             return contents(file)
 
     @functools.cache
     def shared_encoding() -> str:
-        """One for all of the tables with no byte-order mark, so that a name reads the same in each."""
+        """One for all of the tables that are not in Unicode, so that a name reads the same in each."""
         tables = [data(path) for path in texts if _table(path.name)]
-        return detected(b"\n".join(each for each in tables if json.detect_encoding(each) == "utf-8"))
+        return detected(b"\n".join(each for each in tables if detected(each) != "utf-8"))
 
     def read(path: Path) -> Sheet:
         found = encoding or detected(data(path))
@@ -80,7 +78,7 @@ def read_tables(readers: Readers, kind: str, name: str, capacity: float | None, 
         }
         chosen["items"] = _find(filled, item_headers(chosen), kind, "items")
     others = [title for title in readers if title not in chosen.values()]
-    has_kinds = _has_header(readers[chosen["items"]], ("item", "kind"))
+    has_kinds = _can_hold(readers[chosen["items"]], ("item", "kind"))
     for title in others:
         if _table(title) == "history" and has_kinds and not {"history", "scenarios"} & set(chosen):
             chosen["history"] = title  # it lacks its column `kind`, and will be refused for that
@@ -125,9 +123,9 @@ def _meant(title: str, read: Callable[[], Sheet], missing: list[str], *, is_cert
     for table in missing:
         # Many a sheet has a column `scenario` or `kind`, so those count only where scenarios are lacking.
         by_header = table in close or is_certain or table not in ("scenarios", "history")
-        if table in ("bins", "options") and "bins" in missing and _has_header(read, HEADERS["options"]):
+        if table in ("bins", "options") and "bins" in missing and _can_hold(read, HEADERS["options"]):
             continue  # a warehouse has bins of its own
-        if by_header and table in HEADERS and _has_header(read, HEADERS[table]):
+        if by_header and table in HEADERS and _can_hold(read, HEADERS[table]):
             return table
     if (
         re.search("constraint|restriction", stem)
@@ -138,24 +136,24 @@ def _meant(title: str, read: Callable[[], Sheet], missing: list[str], *, is_cert
     return next((table for table in close if table not in _COMMON_WORDS), None)
 
 
-def _has_header(read: Callable[[], Sheet], headers: tuple[str, ...]) -> bool:
+def _can_hold(read: Callable[[], Sheet], headers: tuple[str, ...]) -> bool:
     with suppress(InputError):
-        return find_header(read(), *headers) is not None
+        return has_header(read(), *headers)
     return False
 
 
 def _is_something_else(table: str, sheet: Sheet) -> bool:
     """Such as rules in prose, or a file's own history of changes."""
-    if find_header(sheet, *HEADERS[table]) is not None:
+    if has_header(sheet, *HEADERS[table]):
         return False
-    is_prose = all(sum(not is_blank(cell) for cell in row) < 2 for row in sheet.rows[:HEADER_WITHIN])
-    has_no_key = table == "history" or (table == "options" and find_header(sheet, "item") is None)
+    is_prose = all(filled_count(row) < 2 for row in sheet.rows[:HEADER_WITHIN])
+    has_no_key = table == "history" or (table == "options" and not has_header(sheet, "item"))
     return has_no_key or (is_prose and sheet.separator is None)
 
 
 def _find(readers: Readers, headers: tuple[str, ...], kind: str, table: str) -> str:
     """A table needs no name if it is the only one with its headers."""
-    fitting = [title for title, read in readers.items() if _has_header(read, headers)]
+    fitting = [title for title, read in readers.items() if _can_hold(read, headers)]
     if len(fitting) > 1:
         raise InputError(f"the {kind}s {listed(fitting)} could each hold the {table}: call one {table!r}")
     if not fitting and len(readers) != 1:

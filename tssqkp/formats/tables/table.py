@@ -7,18 +7,16 @@ import difflib
 import functools
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
-from tssqkp.formats.tables import numerals
 from tssqkp.formats.tables.cells import (
+    ERRORS,
     NAME_HEADERS,
-    Mask,
     Sheet,
     bare,
     check_cells,
@@ -29,20 +27,22 @@ from tssqkp.formats.tables.cells import (
     listed,
     name_of,
     squeezed,
+    why_no_number,
     without_brackets,
     word_and_unit,
 )
 from tssqkp.formats.tables.headers import find_header, is_notes, likeliest_header
-from tssqkp.formats.tables.values import (
-    ERRORS,
+from tssqkp.formats.tables.numerals import (
+    Numeral,
     guess_number,
     hundredth,
     is_number,
+    parse,
     plain_numbers,
-    why_no_number,
+    unit_named,
 )
 from tssqkp.problem import checks
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats, Mask
 from tssqkp.problem.sizes import MAX_MAGNITUDE
 
 _IN_UNIT_ROW = re.compile(r"[(\[]\D*[)\]]|units?|-", re.IGNORECASE)
@@ -68,12 +68,11 @@ class Table:
         found = find_header(sheet, *required)
         top = self.top = likeliest_header(sheet, required) if found is None else found
         self.cells = _rectangle(sheet)
-        self.headers = [name_of(cell) for cell in self.cells[top]]
-        self.keywords = [keyword_of(cell) for cell in self.cells[top]]
+        self.headers = list(map(name_of, self.cells[top]))
+        self.keywords = list(map(keyword_of, self.cells[top]))
         if found is None:
-            raise self.lacks(
-                listed([word for word in required if word not in self.keywords]) or "but this one"
-            )
+            missing = [word for word in required if word not in self.keywords]
+            raise self.lacks(listed(missing) or "but this one")
         self._spread_merged()
         self._present = set(self.keywords)
         self.known: set[int] = set()
@@ -83,7 +82,7 @@ class Table:
         self.figures: set[int] = set()
         """Columns that hold what items use of a limit, which may have any name."""
         below = range(top + 1, len(sheet.rows))
-        self.rows = np.array([row for row in below if _is_filled(sheet.rows[row])], dtype=np.intp)
+        self.rows = np.array([row for row in below if _is_filled(sheet.rows[row])], int)
         self._units = self._take_units() or [""] * len(self.headers)
         self._check_widths()
         book.tables.append(self)
@@ -91,7 +90,7 @@ class Table:
     @property
     def others(self) -> list[int]:
         """The columns that no reader has asked for so far."""
-        return sorted(set(range(len(self.headers))) - self.known - self.figures)
+        return sorted(set(range(len(self.headers))) - self.known)
 
     def part(self, rows: Any) -> Table:
         """The same table with only some of its rows, by their positions or a mask."""
@@ -103,21 +102,25 @@ class Table:
         """A column that the table is known to have."""
         return self.columns(keyword)[keyword]
 
-    def column(self, keyword: str) -> int | None:
-        columns = [column for column, word in enumerate(self.keywords) if word == keyword]
-        return self.only(columns, keyword) if columns else None
-
-    def only(self, columns: Sequence[int], header: str) -> int:
-        """The one column that has this header."""
-        if columns[1:]:
-            first = self.sheet.place(self.top, columns[0])
-            raise self.header_error(f"there is already a column {header!r} ({first})", columns[1])
-        self.known.add(columns[0])
-        return columns[0]
+    def column(self, keyword: str) -> Any:
+        """The column with this header, or None."""
+        return self.columns(keyword).get(keyword)
 
     def columns(self, *keywords: str) -> dict[str, int]:
         """Those of these columns that the table has."""
-        return {word: column for word in keywords if (column := self.column(word)) is not None}
+        return self.claim(
+            {at: word for word in keywords for at, own in enumerate(self.keywords) if own == word}
+        )
+
+    def claim(self, names: Mapping[int, str]) -> dict[str, int]:
+        """Mark these columns as read, and give them by their names, which must differ."""
+        columns: dict[str, int] = {}
+        for column, name in names.items():
+            if columns.setdefault(name, column) != column:
+                first = self.sheet.place(self.top, columns[name])
+                raise self.header_error(f"there is already a column {name!r} ({first})", column)
+        self.known.update(names)
+        return columns
 
     def refuse(self, is_wrong: Any, cause: str, column: int) -> None:
         """Raise for the first row that is wrong. `{}` in the cause stands for its cell."""
@@ -128,20 +131,20 @@ class Table:
     def check_distinct(self, keys: Any, column: int, what: str, advice: str = "") -> None:
         """Refuse a row whose key an earlier row has."""
         _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-        is_repeat = firsts[groups] != np.arange(len(groups))
-        if is_repeat.any():
-            first = self.sheet.place(self.rows[firsts[groups[is_repeat.argmax()]]])
+        first_rows = self.rows[firsts[groups]]
+        is_repeat = first_rows != self.rows
+        for first in map(self.sheet.place, first_rows[is_repeat]):
             self.refuse(is_repeat, f"{what} is repeated: it is also in {first}{advice}", column)
 
     def lacks(self, what: str) -> InputError:
         present = listed(list(filter(None, self.headers)))
-        return self.sheet.error(f"the header has no column {what}. It has {present}.", self.top)
+        return self.header_error(f"the header has no column {what}. It has {present}.")
 
     def misspelt(self, column: int, meant: str) -> InputError:
         cause = f"unknown column {self.headers[column]!r}. Did you mean {meant!r}? If not, rename it."
         return self.header_error(cause, column)
 
-    def header_error(self, cause: str, column: int) -> InputError:
+    def header_error(self, cause: str, column: int | None = None) -> InputError:
         return self.sheet.error(cause, self.top, column)
 
     def error(self, cause: str, row: int, column: int) -> InputError:
@@ -150,22 +153,25 @@ class Table:
             return InputError(f"{self.sheet.place(row, column)}, under {header[:60]!r}: {cause}")
         return self.sheet.error(cause, row, column)
 
-    def names(self, column: int) -> list[str]:
-        """One for each row, empty where the cell is."""
-        cells = self.cells[self.rows, column].tolist()
-        known = {cell: name_of(cell) for cell in dict.fromkeys(cells)}
-        for cell in filter(ERRORS.fullmatch, known.values()):
-            self.refuse([known[each] == cell for each in cells], why_no_number(cell), column)
+    def under(self, column: int | None) -> list[Any]:
+        """The column's cells. Those of a column that the table lacks are empty."""
+        return [""] * len(self.rows) if column is None else self.cells[self.rows, column].tolist()
+
+    def names(self, column: int, convert: Callable[[str], Any] = str) -> list[Any]:
+        """The name in each row, or what `convert` makes of it. That is called once for equal cells."""
+        cells, known = self.under(column), {}
+        for cell in dict.fromkeys(cells):
+            if ERRORS.fullmatch(name := name_of(cell)):
+                raise self.error(why_no_number(name), self.rows[cells.index(cell)], column)
+            known[cell] = convert(name)
         return list(map(known.__getitem__, cells))
 
-    def texts(self, keyword: str) -> list[str]:
-        """The names under a header, which are all empty if there is no such column."""
-        column = self.column(keyword)
-        return [""] * len(self.rows) if column is None else self.names(column)
+    def is_named(self, column: int) -> Mask:
+        return np.array(self.names(column, bool), bool)
 
     def flags(self, column: int, yes: str = "yes", no: str = "no") -> Mask:
         """Whether each row says `yes`, in any usual way. An empty cell says `no`."""
-        words = list(map(folded, self.names(column)))
+        words = self.names(column, folded)
         is_yes = np.isin(words, [yes, *_YES])
         self.refuse(~is_yes & ~np.isin(words, [no, *_NO]), f"{{}} is neither {yes!r} nor {no!r}", column)
         return is_yes
@@ -180,6 +186,14 @@ class Table:
         if column is None:
             return np.full(len(self.rows), np.nan)
         return self.column_of(column, kind, optional=True, signed=signed)
+
+    def one_each(self, keyword: str, values: Floats, groups: np.ndarray, cause: str) -> Floats:
+        """Each group's value, or NaN. It stands in one of the group's rows, or is the same in several."""
+        is_given = ~np.isnan(values)
+        found = np.full(groups.max(initial=-1) + 1, np.nan)
+        found[groups[is_given][::-1]] = values[is_given][::-1]
+        self.refuse(is_given & (values != found[groups]), cause, self.key(keyword))
+        return found
 
     def numbers(
         self, columns: Sequence[int], kind: str, *, optional: bool = False, signed: bool = False
@@ -213,7 +227,7 @@ class Table:
         return self._values(columns, lambda cell, *_: guess_number(cell, mark))
 
     def _values(self, columns: Sequence[int], number: Callable[[Any, int, int], float]) -> Floats:
-        cells = self.cells[np.ix_(self.rows, np.array(columns, dtype=np.intp))].ravel().tolist()
+        cells = self.cells[self.rows[:, None], columns].ravel().tolist()
         values = plain_numbers(cells)
         if values is None:
             places = itertools.product(self.rows.tolist(), columns)
@@ -222,10 +236,10 @@ class Table:
 
     def says(self, column: int, *words: str) -> Mask:
         """Which cells hold one of these words for what has no bound, such as `never`, or a frame's ∞."""
-        cells = self.cells[self.rows, column].tolist()
+        cells = self.under(column)
         texts = {cell for cell in set(cells) if isinstance(cell, str) and not cell[:1].isdigit()}
         found = {np.inf, *(text for text in texts if squeezed(name_of(text)) in words)}
-        return np.fromiter(map(found.__contains__, cells), bool, len(cells))
+        return np.fromiter(map(found.__contains__, cells), bool)
 
     def drop_totals(self, rows: Sequence[int]) -> None:
         if rows:
@@ -242,7 +256,7 @@ class Table:
         _, unit = (word_and_unit if is_known else without_brackets)(self.headers[column])
         if column in self.unitless or not unit:
             unit = self._units[column].strip("()[]")
-        return numerals.unit_named(unit) if unit else None
+        return unit and unit_named(unit)
 
     def check_unit(self, kind: str, unit: str | None, row: int, column: int) -> None:
         if not unit or kind in ("", "probability"):
@@ -259,7 +273,7 @@ class Table:
             if not (self.headers[column] or self.counts_rows(column)):
                 advice = ", and put quotes around any number that has a comma" * (self.sheet.separator == ",")
                 cause = f"this number is in a column with no header. Name the column or delete it{advice}."
-                self.refuse(list(map(is_number, self.cells[self.rows, column])), cause, column)
+                self.refuse(list(map(is_number, self.under(column))), cause, column)
         if names := [self.headers[column] for column in self.others if self.headers[column]]:
             self.sheet.notice(
                 f"{'these columns were' if names[1:] else 'this column was'} not read: {listed(names)}."
@@ -288,14 +302,11 @@ class Table:
         columns = [
             column
             for column, header in enumerate(self.headers)
-            if self.keywords[column] == "capacity"
-            or (self.keywords[column] == "cost" and "bin" in self._present)
-            or column in self.figures
-            or (header and not self._holds_names(column) and not is_notes(header))
+            if column in self.figures or (header and self._may_hold_numbers(header, self.keywords[column]))
         ]
         cells = self.cells[self.top + 1 :, columns].ravel().tolist()
         texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
-        return {numeral.mark for numeral in map(numerals.parse, texts) if numeral and numeral.mark}
+        return {numeral.mark for numeral in map(parse, texts) if numeral and numeral.mark}
 
     @functools.cached_property
     def mark(self) -> str | None:
@@ -304,16 +315,18 @@ class Table:
         marks = self.marks or set().union(*(table.marks for table in alike))
         return next(iter(marks)) if len(marks) == 1 else None
 
-    def _holds_names(self, column: int) -> bool:
-        is_of_rules = "rule" in self._present and item_number(self.headers[column]) is not None
-        return is_of_rules or self.keywords[column] in NAME_HEADERS
+    def _may_hold_numbers(self, header: str, keyword: str | None) -> bool:
+        if keyword == "capacity" or (keyword == "cost" and "bin" in self._present):
+            return True
+        is_of_rules = "rule" in self._present and item_number(header) is not None
+        return not (is_of_rules or keyword in NAME_HEADERS or is_notes(header))
 
     def _typed_number(self, cell: str, row: int, column: int, kind: str, optional: bool) -> float:
         if is_blank(cell):
             if optional:
                 return np.nan
             raise self.error(f"the cell is empty. {self.advice_if_empty}", row, column)
-        numeral = numerals.parse(cell)
+        numeral = parse(cell)
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
             raise self.error(why_no_number(cell), row, column)
         self.check_unit(kind, numeral.unit, row, column)
@@ -328,7 +341,7 @@ class Table:
         if not any(fact in notice for notice in self.sheet.notices):
             self.sheet.notice(f"{fact}: {example}.", *cell)
 
-    def _settle(self, text: str, numeral: numerals.Numeral, *cell: int) -> str:
+    def _settle(self, text: str, numeral: Numeral, *cell: int) -> str:
         """The decimal mark of a number such as 1.200."""
         # Between commas, one stray "2,5" must not turn each 1.125 into 1125.
         is_plain_csv = self.sheet.separator == "," and "," not in text
@@ -363,21 +376,21 @@ class Table:
 
     def _take_units(self) -> list[str] | None:
         """The first row, if it has nothing but units."""
-        if len(self.rows) == 0:
+        if not self.rows.size:
             return None
         units = list(map(name_of, self.cells[self.rows[0]]))
         texts = set(units) - {""}
         named = {unit for unit, word in zip(units, self.keywords, strict=True) if word in NAME_HEADERS}
         if len(texts) == 1 and texts & named:
             return None  # an item called T, whose numbers are missing
-        if not all(numerals.unit_named(text) or _IN_UNIT_ROW.fullmatch(text) for text in texts):
+        if not all(unit_named(text) or _IN_UNIT_ROW.fullmatch(text) for text in texts):
             return None
         self.rows = self.rows[1:]
         return units
 
     def _check_widths(self) -> None:
         """A comma in a number moves the rest of its row along, and that may leave no other trace."""
-        if self.sheet.separator != "," or len(self.rows) == 0:
+        if self.sheet.separator != "," or not self.rows.size:
             return
         widths = np.fromiter(map(len, self.sheet.rows), int)
         own, last = widths[self.rows], widths[self.top] - 1
@@ -398,7 +411,7 @@ def _is_filled(row: list[Any]) -> bool:
     return bool(row) and not (is_blank(row[0]) and all(map(is_blank, row)))
 
 
-def _rectangle(sheet: Sheet) -> NDArray[np.object_]:
+def _rectangle(sheet: Sheet) -> np.ndarray:
     widths = set(map(len, sheet.rows))
     width = max(widths)
     check_cells(sheet.title, len(sheet.rows), width)

@@ -8,7 +8,7 @@ import numpy as np
 from tssqkp.formats.tables.cells import bare, folded, is_blank, name_of
 from tssqkp.formats.tables.names import UNKNOWN, Names
 from tssqkp.formats.tables.table import Table
-from tssqkp.problem.instance import Floats
+from tssqkp.problem.arrays import Floats
 
 _TOTAL = (
     r"(grand |sub ?-?)?totals?|sum|summe|gesamt(summe)?|insgesamt|ergebnis|zwischensumme|totale|totaal|totalt"
@@ -56,23 +56,24 @@ def sums_up(label: str, readings: Sequence[Floats], others: Floats) -> bool:
 
 def is_sum(line: Floats, others: Floats) -> bool:
     """Whether a line is the sum of the others too exactly for chance, whatever it is called."""
-    if len(others) < 2 or np.count_nonzero(np.nan_to_num(line)) < 2:
+    line = np.nan_to_num(line)
+    if len(others) < 2 or np.count_nonzero(line) < 2:
         return False
-    return bool(np.allclose(np.nan_to_num(line), np.nansum(others, axis=0), rtol=1e-4, atol=0))
+    return np.allclose(line, np.nansum(others, axis=0), rtol=1e-4, atol=0)
 
 
 def drop_total_rows(table: Table, key: int, columns: Sequence[int]) -> None:
     """Take totals, subtotals and averages out of a table whose rows are named in column `key`."""
     rows, sheet = table.rows, table.sheet
-    labels = [name if isinstance(name := table.cells[row, key], str) else "?" for row in rows]
-    suspects = [index for index, label in enumerate(labels) if not label.strip() or may_sum_up(label)]
+    labels = [cell.strip() if isinstance(cell, str) else "?" for cell in table.under(key)]
+    suspects = [index for index, label in enumerate(labels) if not label or may_sum_up(label)]
     if not suspects:
         return
     values = table.guesses(columns, table.mark or ".")
-    kept, section = np.ones(len(rows), dtype=bool), 0
+    kept, section = np.ones(len(rows), bool), 0
     ordinary = ~np.isin(range(len(rows)), suspects)
     for index in suspects:
-        label, row = labels[index].strip(), rows[index]
+        label, row = labels[index], rows[index]
         if not label and all(map(is_blank, table.cells[row, columns])):
             kept[index] = False  # only a note beside the table
             continue
@@ -104,14 +105,12 @@ def check_last_row(table: Table, key: int, values: Floats) -> None:
         )
 
 
-def drop_totals_of_items(
-    table: Table, items: Names, item_columns: list[int], label_columns: list[int]
-) -> None:
-    """In a table that refers to items, a total is a row that is called one and lacks an item."""
-    lacks_item = np.any([items.find_all(table.names(column)) == UNKNOWN for column in item_columns], axis=0)
+def drop_totals_of_items(table: Table, items: Names, *columns: int, beside: Sequence[int] = ()) -> None:
+    """A total lacks an item in one of the `columns`, and is called a total in those or `beside` them."""
+    lacks_item = np.any([items.find_in(table, column) == UNKNOWN for column in columns], axis=0)
     dropped = []
     for row in table.rows[lacks_item]:
-        labels = map(name_of, table.cells[row, label_columns])
+        labels = map(name_of, table.cells[row, [*columns, *beside]])
         if not any(items.find(label) == UNKNOWN and names_total(label) for label in labels):
             break  # an error, which whoever looks up the item will report
         dropped.append(row)

@@ -10,7 +10,7 @@ from tssqkp.errors import InputError
 from tssqkp.formats.opening import as_damage
 from tssqkp.formats.tables.cells import Readers, Sheet, with_durations
 from tssqkp.formats.tables.markup import Markup, Package, ods, xlsb
-from tssqkp.formats.tables.numerals import Quantity
+from tssqkp.formats.tables.numerals import with_unit
 from tssqkp.problem.sizes import format_bytes
 
 MAX_UNPACKED_BYTES = 500 * 10**6
@@ -95,7 +95,7 @@ def _marked(sheet: Sheet, markup: Markup) -> Sheet:
     for (row, column), display in markup.displays.items():
         with suppress(IndexError):  # an empty cell may have a format
             if display and type(rows[row][column]) in (int, float):
-                rows[row][column] = Quantity.of_number(rows[row][column], *display)
+                rows[row][column] = with_unit(rows[row][column], *display)
     for _, left, bottom, right in markup.totals:
         for cells in rows[bottom : bottom + 1]:
             cells[left : right + 1] = [""] * (right + 1 - left)
