@@ -1,7 +1,5 @@
 """The arrays that an instance is made of."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Writing a file so that it is either complete or untouched, and never in the place of the user's own."""
 
-from __future__ import annotations
-
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping

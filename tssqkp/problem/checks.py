@@ -1,7 +1,5 @@
 """Turns what a user supplies into numbers and names, or says what is wrong and where."""
 
-from __future__ import annotations
-
 import difflib
 import itertools
 import re
@@ -12,10 +10,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tssqkp.errors import InputError
-from tssqkp.problem.arrays import Floats
+from tssqkp.problem.arrays import Floats, Indices
 from tssqkp.problem.sizes import MAX_MAGNITUDE
 
 _PROBABILITY_TOLERANCE = 1e-5
@@ -34,7 +31,7 @@ def is_number(value: object) -> bool:
 
 def whole_number(label: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int. 35.0 stands for 35."""
-    if not is_number(value) or not least <= value < float("inf") or value % 1 or (most and value > most):
+    if not is_number(value) or not least <= value < np.inf or value % 1 or (most and value > most):
         span = f"from {least} to {most}" if most else f"of at least {least}"
         raise InputError(f"{label} must be a whole number {span}, not {shown(value)}")
     return int(value)
@@ -60,7 +57,7 @@ def numbers(label: str, values: Any, shape: tuple[int, ...], *, signed: bool = F
 
 def in_range(array: Floats, place_of: Callable[[Any], str], *, signed: bool) -> None:
     """Refuse the first entry that is not finite, too large, or negative unless `signed`."""
-    least = -MAX_MAGNITUDE if signed else 0.0
+    least = -MAX_MAGNITUDE if signed else 0
     if array.size and not (array.min() >= least and array.max() <= MAX_MAGNITUDE):  # NaN fails both
         index = np.unravel_index(np.argmin((array >= least) & (array <= MAX_MAGNITUDE)), array.shape)
         place, value = place_of(index), array[index]
@@ -79,23 +76,20 @@ def weights(label: str, values: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def _restore_decimals(array: Floats, values: Any) -> None:
-    if type(values) in (int, float) or (type(values) is np.ndarray and values.dtype == np.float64):
-        return
-    if hasattr(values, "columns") and hasattr(values, "iloc"):  # each column of a table has its own type
-        if any(dtype != np.float64 and dtype.kind in "fO" for dtype in values.dtypes):
-            for index in range(array.shape[1]):
-                _restore_decimals(array[:, index], values.iloc[:, index])
-        return
-    if hasattr(values, "get_columns"):  # and so has each of a Polars frame
-        for index, column in enumerate(values.get_columns()):
-            _restore_decimals(array[:, index], column)
+    if hasattr(values, "columns") and hasattr(
+        values, "dtypes"
+    ):  # each column of a data frame has its own type
+        by_position = getattr(values, "iloc", values)
+        for index, dtype in enumerate(values.dtypes):
+            if dtype not in ("float64", "int64"):
+                _restore_decimals(array[:, index], by_position[:, index])
         return
     if hasattr(values, "__array__"):
         values = np.asarray(values)
         if values.dtype.kind == "f" and values.dtype.itemsize < 8:
             fractional = array % 1 != 0
             distinct, which = np.unique(values[fractional], return_inverse=True)
-            array[fractional] = distinct.astype(str).astype(np.float64)[which]
+            array[fractional] = distinct.astype(str).astype(float)[which]
         if not values.dtype.hasobject:
             return
     if array.ndim and not set(map(type, values)) <= {int, float}:
@@ -108,13 +102,13 @@ def number(label: str, value: Any) -> float:
     return float(numbers(label, value, ()))
 
 
-def indices(label: str, values: Any, count: int) -> NDArray[np.intp]:
+def indices(label: str, values: Any, count: int) -> Indices:
     """Positions among `count` things. NumPy would read a mask as 0 and 1, and cut 1.5 down to 1."""
     length(label, values)
     array = np.asarray(values)
     if array.ndim != 1 or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count:
         raise InputError(f"{label} must be a list of integers from 0 to {count - 1}, not {shown(values)}")
-    return array.astype(np.intp, copy=False)
+    return array.astype(int)
 
 
 def probabilities(values: Any, omega: int) -> Floats:

@@ -4,8 +4,6 @@ dateparser reads one date. What it cannot know, such as whether the day or the m
 for all the names alike. So there may be several readings, and an answer stands only if they agree on it.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Items and decisions, in each form that a user may give them."""
 
-from __future__ import annotations
-
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Mapping

@@ -9,16 +9,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import RandomState
 
 from tssqkp.errors import InputError
 from tssqkp.problem import checks, dates, limits
-from tssqkp.problem.arrays import Floats, frozen
+from tssqkp.problem.arrays import Floats, Indices, Mask, frozen
 from tssqkp.problem.families.generator import MAX_SEED
 from tssqkp.problem.instance import Instance, formulation_of, restated, scenario_source, with_scenario_source
 from tssqkp.problem.sizes import check_sparse_size
 
-Indices = NDArray[np.intp]
 NO_KIND = -1
 
 
@@ -29,11 +28,8 @@ class Draws(NamedTuple):
     seed: int = 0
 
 
-class Drawn(NamedTuple):
-    loads: Floats
-    """(limits, omega, n)"""
-    shows: NDArray[np.bool_] | None = None
-    """(omega, n), if any item may be a no-show."""
+Drawn = tuple[Floats, Mask | None]
+"""The loads, (limits, omega, n). If any item may be a no-show, also which ones show, (omega, n)."""
 
 
 class History:
@@ -45,29 +41,29 @@ class History:
         kinds: Indices,
         real: Floats,
         planned: Floats,
-        days: Indices | None = None,
-        day_names: Sequence[str] = (),
+        days: Indices,
+        day_names: Sequence[str],
     ) -> None:
         """`real` and `planned` are (limits, cases). A limit with no planned figures has NaN for them.
 
-        `days` are positions in `day_names`. An item whose kind has no case is certain.
+        `days` are positions in `day_names`, or all 0 if there are none.
+        An item whose kind has no case is certain.
         """
         keys = np.vstack([kinds, *_ratios(real, planned), _is_no_show(real, planned)])
         order = np.lexsort(keys[::-1])
         self.item_kinds, self.kinds = item_kinds, kinds[order]
         self.real, self.planned = real[:, order], planned[:, order]
-        self.days = None if days is None else days[order]
-        self.day_names = day_names
-        self._ranks = np.cumsum(np.diff(keys[:, order], prepend=-1.0).any(axis=0), dtype=np.intp)
+        self.days, self.day_names = days[order], day_names
+        self._ranks = np.cumsum(np.diff(keys[:, order], prepend=-1).any(axis=0), dtype=int)
 
-    def draw(self, random: np.random.RandomState, omega: int, w: Floats) -> Drawn:
+    def draw(self, random: RandomState, omega: int, w: Floats) -> Drawn:
         chances = random.random_sample((omega, 1 + len(self.item_kinds)))
         is_drawn = np.isin(self.item_kinds, self.kinds)
         kinds = np.where(is_drawn, self.item_kinds, self.kinds[0])
         cases, _ = _one_of(self.kinds, kinds, chances[:, 1:])
-        if self.days is not None:
+        if self.day_names:
             days, width = _numbered_by_cases(self.days, self._ranks), self.kinds[-1] + 1
-            day = (chances[:, :1] * len(self.day_names)).astype(np.intp)
+            day = (chances[:, :1] * len(self.day_names)).astype(int)
             order = np.argsort(days, kind="stable")
             of_day, has_any = _one_of((days * width + self.kinds)[order], day * width + kinds, chances[:, 1:])
             cases[has_any] = order[of_day[has_any]]
@@ -79,13 +75,13 @@ class History:
         loads = np.where(is_drawn, loads, w[:, None])
         no_shows, may_miss = _is_no_show(self.real, self.planned), is_drawn & w.any(axis=0)
         if not np.isin(self.kinds[no_shows], kinds[may_miss]).any():
-            return Drawn(loads)
+            return loads, None
         shows = ~(no_shows[cases] & may_miss)
-        return Drawn(loads * shows, shows)
+        return loads * shows, shows
 
-    def split(self, share: float, random: np.random.RandomState) -> tuple[History, History]:
+    def split(self, share: float, random: RandomState) -> tuple[History, History]:
         """The cases to decide on, and those to test on: of the latest days, or some of each kind."""
-        if self.days is None:
+        if not self.day_names:
             sizes = np.bincount(self.kinds)[self.kinds]
             shuffled = np.lexsort([random.random_sample(len(sizes)), self.kinds])
             place = shuffled - np.searchsorted(self.kinds, self.kinds)
@@ -98,12 +94,11 @@ class History:
             raise InputError(f"{share:g} of {self.described} must leave some on each side")
         return self._part(~is_held), self._part(is_held)
 
-    def _part(self, is_kept: NDArray[np.bool_]) -> History:
-        cases = self.kinds[is_kept], self.real[:, is_kept], self.planned[:, is_kept]
-        if self.days is None:
-            return History(self.item_kinds, *cases)
+    def _part(self, is_kept: Mask) -> History:
         kept, days = np.unique(self.days[is_kept], return_inverse=True)
-        return History(self.item_kinds, *cases, days, [self.day_names[day] for day in kept])
+        names = self.day_names and [self.day_names[day] for day in kept]
+        cases = self.kinds[is_kept], self.real[:, is_kept], self.planned[:, is_kept]
+        return History(self.item_kinds, *cases, days, names)
 
     @cached_property
     def described(self) -> str:
@@ -119,7 +114,7 @@ class History:
         return text
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Estimates:
     """Triangular around the planned figures, each drawn by itself."""
 
@@ -130,18 +125,17 @@ class Estimates:
     """(n,)"""
     described = "the estimates"
 
-    def draw(self, random: np.random.RandomState, omega: int, w: Floats) -> Drawn:
+    def draw(self, random: RandomState, omega: int, w: Floats) -> Drawn:
         chances = random.random_sample((omega, 1 + len(w), w.shape[1]))
         shows, u = chances[:, 0] >= self.no_show, chances[:, 1:]
         span = self.high - self.low
         rising = self.low + np.sqrt(u * span * (w - self.low))
         falling = self.high - np.sqrt((1 - u) * span * (self.high - w))
         loads = np.where(u * span < w - self.low, rising, falling).clip(self.low, self.high)
-        return Drawn(loads.transpose(1, 0, 2) * shows, shows if self.no_show.any() else None)
+        return loads.swapaxes(0, 1) * shows, shows if self.no_show.any() else None
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
+class Source(NamedTuple):
     """What an instance's scenarios are drawn from."""
 
     data: History | Estimates
@@ -156,7 +150,7 @@ class Source:
         omega = checks.whole_number("omega", omega, 1)
         seed = checks.whole_number("seed", self.seed, 0, MAX_SEED)
         check_sparse_size(w.shape[1], omega, recourse=4 * omega * w.size)
-        return self.data.draw(np.random.RandomState([seed, stream]), omega, w)
+        return self.data.draw(RandomState([seed, stream]), omega, w)
 
 
 def redrawn(instance: Instance, omega: int, stream: int = 1) -> Instance | None:
@@ -180,7 +174,7 @@ def with_cases_split(instance: Instance, share: float) -> list[Instance] | None:
     source = scenario_source(instance)
     if source is None or not isinstance(source.data, History):
         return None
-    parts = source.data.split(share, np.random.RandomState(source.seed))
+    parts = source.data.split(share, RandomState(source.seed))
     halves = (with_scenario_source(instance, Source(part, source.seed)) for part in parts)
     return [redrawn(half, instance.omega, stream=0) or half for half in halves]
 
@@ -200,19 +194,19 @@ def _ratios(real: Floats, planned: Floats) -> tuple[Floats, Floats]:
     return real + as_planned, np.nan_to_num(planned) + as_planned
 
 
-def _is_no_show(real: Floats, planned: Floats) -> NDArray[np.bool_]:
+def _is_no_show(real: Floats, planned: Floats) -> Mask:
     """The cases that had no load at all, though some was expected."""
-    return np.asarray(~real.any(axis=0) & (planned != 0).any(axis=0))
+    return ~real.any(axis=0) & (planned != 0).any(axis=0)
 
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * int(count != 1)}"
 
 
-def _one_of(keys: Indices, wanted: Indices, chances: Floats) -> tuple[Indices, NDArray[np.bool_]]:
+def _one_of(keys: Indices, wanted: Indices, chances: Floats) -> tuple[Indices, Mask]:
     """A position among the sorted `keys` that has each wanted one, and whether there is any."""
     first, after = np.searchsorted(keys, wanted), np.searchsorted(keys, wanted, side="right")
-    return first + (chances * (after - first)).astype(np.intp), after > first
+    return first + (chances * (after - first)).astype(int), after > first
 
 
 def _numbered_by_cases(days: Indices, ranks: Indices) -> Indices:

@@ -182,10 +182,6 @@ def left_out(label: str, scenarios: Sequence[int] = ()) -> str:
     return f"{label} was left out{_where(scenarios)}, so it is zero: {_LEFT_OUT[label]}."
 
 
-def tells_of_left_out(notice: str) -> bool:
-    return notice.startswith(("T was left out", "R was left out"))
-
-
 def is_sparse(given: Any) -> bool:
     sparse = sys.modules.get("scipy.sparse")  # slow to import, and whoever has such a matrix has done so
     return sparse is not None and bool(sparse.issparse(given))

@@ -1,7 +1,5 @@
 """The hash of an instance: of what its numbers mean, whatever the names, the storage and the file format."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator
 

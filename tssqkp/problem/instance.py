@@ -22,7 +22,7 @@ from tssqkp.problem.placements import Placements
 from tssqkp.problem.rows import NO_RULE
 from tssqkp.problem.rules import Rule
 from tssqkp.problem.sizes import array_scenarios, format_bytes
-from tssqkp.problem.statement import Statement
+from tssqkp.problem.statement import formulated
 
 Decision = NDArray[np.int8]
 
@@ -53,7 +53,6 @@ class Instance:
     when first asked for, and not at all past 2,000 items or 1 GB.
     """
 
-    scenarios: tuple[str, ...] | None = None
     units: Mapping[str, str] = MappingProxyType({})
     """The units that its tables stated, by the limit's name, and under "profit"."""
     usual_terms: Mapping[str, Any] = MappingProxyType({})
@@ -85,15 +84,9 @@ class Instance:
         groups: Sequence[str | None] | None = None,
         move_fee: Any = None,
     ) -> None:
-        statement = Statement(Limit(None, capacity, w, a), limits, items, scenarios)  # type: ignore[arg-type]
+        arguments = dict(locals())  # by name, so this must come first
         self.name = None if name is None else checks.text("name", name)
-        self.items, self.scenarios = statement.items, statement.scenarios
-        given = {"Q": Q, "T": T, "R": R, "probabilities": probabilities}
-        given |= {"profits": profits, "add_fee": add_fee, "remove_fee": remove_fee, "move_fee": move_fee}
-        self._model = statement.formulation(
-            given, rules, pairs_count, bins=bins, options=options, groups=groups
-        )
-        self.notices: tuple[str, ...] = tuple(statement.notices)
+        self._model, self.items, self.scenarios, self.notices = formulated(arguments)
 
     def __repr__(self) -> str:
         return f"Instance(name={self.name!r}, n={self.n}, omega={self.omega})"
@@ -147,10 +140,7 @@ class Instance:
         return self._array("R", self._model.R, self.omega)
 
     def _array(self, label: str, matrices: Matrices, count: int) -> Floats:
-        given = matrices._given
-        if given is not None and len(given) == count:
-            return given
-        if count > array_scenarios(self.n):
+        if count > array_scenarios(self.n) and matrices.size < count * self.n**2:
             raise InputError(
                 f"with n={self.n} and omega={self.omega}, {label} is kept by its nonzeros: as an array it "
                 f"would need {format_bytes(8 * count * self.n**2)}. To get the nonzeros, write the instance "
@@ -241,10 +231,10 @@ class Instance:
         weights = self.probabilities[rows]
         if probabilities is not None:
             weights = checks.numbers("probabilities", probabilities, index.shape)
-        total = weights.sum()
-        weights = weights / total if total > 0 else np.full(len(index), 1 / len(index))
-        part = restated(self, self._model.of_scenarios(rows, weights))
-        if self.scenarios is not None:
+        if not weights.any():
+            weights = np.ones(len(index))
+        part = restated(self, self._model.of_scenarios(rows, weights / weights.sum()))
+        if self.scenarios:
             part.scenarios = _distinct([self.scenarios[scenario] for scenario in index])
         return part
 
@@ -257,7 +247,7 @@ def restated(instance: Instance, model: Formulation) -> Instance:
     """`model` under the names of `instance`. The scenarios lose theirs if their number differs."""
     twin = object.__new__(type(instance))
     vars(twin).update(vars(instance), _model=model)
-    if twin.scenarios is not None and len(twin.scenarios) != model.omega:
+    if twin.scenarios and len(twin.scenarios) != model.omega:
         twin.scenarios = None
     return twin
 
@@ -284,7 +274,7 @@ def placements_of(instance: Instance) -> Placements | None:
 def one_scenario(instance: Instance, scenario: int, linear: ArrayLike | None = None) -> Instance:
     """One scenario as certain, with `linear`·x added to the objective. It is quick, and checks nothing."""
     alone = restated(instance, instance._model.of_scenario(scenario, linear))
-    if instance.scenarios is not None:
+    if instance.scenarios:
         alone.scenarios = instance.scenarios[scenario : scenario + 1]
     return alone
 

@@ -1,7 +1,5 @@
 """Puts the rows and columns of pandas and Polars objects in one order, by their labels."""
 
-from __future__ import annotations
-
 import re
 import sys
 from collections.abc import Iterable
@@ -9,6 +7,7 @@ from typing import Any
 
 from tssqkp.errors import InputError
 from tssqkp.problem.checks import shown
+from tssqkp.problem.forms import Reader
 
 _WHOLE = re.compile(r"(-?[0-9]+)[.,]0+")
 # What the first axis of an argument runs over. That of T and R depends on their form.
@@ -38,23 +37,20 @@ class Axis:
 
     def align(self, place: str, table: Any, axis: int) -> Any:
         """A pandas object, with this axis in order."""
-        labels = texts(table.axes[axis])
-        numbered = labels == [str(position) for position in range(len(labels))]  # as pandas does unasked
-        positions = self._positions(place, labels, numbered)
+        positions = self.positions(place, table.axes[axis])
         return table if positions is None else table.take(positions, axis=axis)
 
-    def align_columns(self, place: str, frame: Any) -> list[int] | None:
-        """The order for the columns of a Polars frame, if it is not their own."""
-        numbered = frame.columns == [f"column_{position}" for position in range(frame.width)]
-        return self._positions(place, texts(range(frame.width) if numbered else frame.columns), numbered)
-
-    def _positions(self, place: str, labels: list[str], numbered: bool) -> list[int] | None:
-        if self._order is None and self._names is not None and set(labels) & set(texts(self._names)):
-            self._order = texts(self._names)
+    def positions(self, place: str, given: Iterable[Any]) -> list[int] | None:
+        """The order for what has these labels, if it is not its own."""
+        labels = texts(given)
+        numbered = labels == list(map(str, range(len(labels))))  # as pandas does unasked
+        if self._order is None and set(labels) & set(names := texts(self._names or ())):
+            self._order = names
         order = self._order
-        if order is None or labels == order or len(labels) != len(order):  # a wrong length is told later
-            if order is None:
-                self._order, self._source, self._numbered = labels, place, numbered
+        if order is None:
+            self._order, self._source, self._numbered = labels, place, numbered
+            return None
+        if labels == order or len(labels) != len(order):  # a wrong length is told later
             return None
         position = {label: index for index, label in enumerate(labels)}
         if len(position) == len(order) and position.keys() == set(order):
@@ -78,18 +74,22 @@ def is_of(value: Any, library: str, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(library), kind, ()))
 
 
-def aligned(
-    given: dict[str, Any], n: int, omega: int, names: tuple[tuple[str, ...] | None, tuple[str, ...] | None]
-) -> tuple[dict[str, Any], list[str]]:
-    """The arguments of `Instance` in one order, and notices. `names` are of items and scenarios."""
+def aligned(given: dict[str, Any], reader: Reader, item_names: Any, scenario_names: Any) -> dict[str, Any]:
+    """The arguments of `Instance` in one order. The reader has the sizes, and takes any notice."""
     if "pandas" not in sys.modules and "polars" not in sys.modules:
-        return given, []
-    notices: list[str] = []
-    items, scenarios = Axis("items", names[0], notices), Axis("scenarios", names[1], notices)
+        return given
+    items, scenarios = (
+        Axis("items", item_names, reader.notices),
+        Axis("scenarios", scenario_names, reader.notices),
+    )
 
     def align(place: str, value: Any, rows: Axis, levels: int) -> Any:
         if is_of(value, "polars", "DataFrame"):
-            return _from_polars(value, items.align_columns(place, value), is_matrix=rows is items)
+            order = items.positions(place, (re.sub(r"^column_(?=\d+$)", "", name) for name in value.columns))
+            if order is None:
+                return value
+            # Polars has no labels for rows, so those of a matrix go in the order of its columns.
+            return value[order, order] if rows is items and value.height == value.width else value[:, order]
         if is_of(value, "pandas", "DataFrame"):
             return items.align(place, rows.align(place, value, 0), 1)
         if is_of(value, "pandas", "Series"):
@@ -98,30 +98,20 @@ def aligned(
                 return (scenarios if place.endswith(_BY_SCENARIO) else items).align(place, value, 0)
             value = list(rows.align(place, value, 0))
         nested = levels and isinstance(value, list | tuple) and value and hasattr(value[0], "__len__")
-        if nested and (levels > 1 or any(map(_is_labelled, value))):
+        if nested and (
+            levels > 1 or any(hasattr(each, "iloc") or hasattr(each, "columns") for each in value)
+        ):
             return [align(f"{place}[{i}]", each, items, levels - 1) for i, each in enumerate(value)]
         return value
 
-    def has_scenario_rows(key: str, value: Any) -> bool:
-        if key in ("T", "R") and is_of(value, "pandas", "DataFrame"):
-            return len(value) != n or (omega == n and set(texts(value.index)) != set(texts(value.columns)))
-        if key in ("T", "R") and is_of(value, "polars", "DataFrame"):
-            return len(value) != n
-        return key.rpartition(".")[2] in _SCENARIO_ROWS
+    def rows_of(key: str, value: Any) -> Axis:
+        if key in ("T", "R") and hasattr(value, "columns") and len(value) == reader.n:
+            is_labelled = reader.omega == reader.n and hasattr(value, "iloc")
+            return (
+                scenarios if is_labelled and set(texts(value.index)) != set(texts(value.columns)) else items
+            )
+        return scenarios if key.rpartition(".")[2] in _SCENARIO_ROWS else items
 
     return {
-        key: align(key, value, scenarios if has_scenario_rows(key, value) else items, 1 + (key in ("T", "R")))
-        for key, value in given.items()
-    }, notices
-
-
-def _is_labelled(value: Any) -> bool:
-    return hasattr(value, "iloc") or is_of(value, "polars", "DataFrame")
-
-
-def _from_polars(frame: Any, order: list[int] | None, *, is_matrix: bool) -> Any:
-    """Polars has no labels for rows, so those of a matrix are taken to be in the order of its columns."""
-    if order is None:
-        return frame
-    frame = frame[:, order]
-    return frame[order] if is_matrix and len(frame) == len(order) else frame
+        key: align(key, value, rows_of(key, value), 1 + (key in ("T", "R"))) for key, value in given.items()
+    }

@@ -1,7 +1,5 @@
 """Commands that we suggest, written so that they can be pasted into sh, PowerShell or cmd.exe."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex

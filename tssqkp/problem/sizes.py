@@ -1,7 +1,5 @@
 """The largest instances. Everything that builds one asks here before it allocates."""
 
-from __future__ import annotations
-
 from tssqkp.errors import InputError
 
 MAX_SCENARIOS = 100_000
@@ -25,9 +23,8 @@ def array_scenarios(n: int) -> int:
     return min(MAX_SCENARIOS, (MAX_ARRAY_BYTES // 8 - n * n - n) // (2 * n * n + n + 1))
 
 
-def check_size(n: int, omega: int, matrices: int | None = None) -> None:
-    """Refuse an instance that has too many full n × n `matrices`: by default Q, and every T and R."""
-    matrices = 2 * omega + 1 if matrices is None else matrices
+def check_size(n: int, omega: int, matrices: int) -> None:
+    """Refuse an instance that has too many full n × n `matrices`."""
     needed = 8 * (n * n * matrices + n * (omega + 1) + omega)
     if omega > MAX_SCENARIOS or needed > MAX_ARRAY_BYTES:
         raise InputError(

@@ -94,9 +94,8 @@ def _history(table: Table, figures: Figures, items: Table) -> History:
             "the planned figure is 0, so the case has no ratio of real to planned. Correct it or delete it."
         )
         table.refuse((planned[limit] == 0) & (real[limit] > 0), cause, column)
-    if date is None:
-        return History(item_kinds, kinds, real, planned)
-    return History(item_kinds, kinds, real, planned, *_days(table, date))
+    days, day_names = (np.zeros_like(kinds), []) if date is None else _days(table, date)
+    return History(item_kinds, kinds, real, planned, days, day_names)
 
 
 def _date_column(table: Table) -> int | None:

@@ -3,8 +3,6 @@
 The order of the draws is part of each instance's identity. The first stage depends on omega too.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from random import Random
@@ -13,8 +11,7 @@ import numpy as np
 
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.bins import Bin
-from tssqkp.problem.families.jobs import pair_profits
-from tssqkp.problem.families.shapes import stream
+from tssqkp.problem.families.shapes import matrix, stream
 from tssqkp.problem.instance import Instance
 from tssqkp.problem.limits import Limit
 from tssqkp.problem.rules import Rule
@@ -60,7 +57,7 @@ def _rooms(random: Random, n: int, bins: int, normal: Normal) -> Instance:
         items=[f"case {case + 1}" for case in range(n)],
         limits=[Limit("minutes", 540, minutes, durations, booking_limit="none", overflow_price=40)],
         Q=profits,
-        remove_fee=np.full(n, np.inf),
+        remove_fee="never",
         groups=[f"service {case % services + 1}" for case in range(n)],
         bins=[
             Bin(f"room {room + 1}", length, group=f"service {room % services + 1}")
@@ -83,6 +80,7 @@ def _fleet(random: Random, n: int, bins: int, normal: Normal) -> Instance:
     growth = np.exp(0.15 * size_draws)
     volumes = np.round(volume * growth * np.exp(0.08 * volume_draws), 1)
     near = np.unique([sorted(random.sample(range(n), 2)) for _ in range(n * (n > 1))], axis=0).reshape(-1, 2)
+    first, second = near.T
     bonuses = np.array([random.randint(20, 90) for _ in near])
     random.shuffle(order := list(range(n)))
     ruled = range(min(max(2, n // 10), n // 2))
@@ -92,10 +90,10 @@ def _fleet(random: Random, n: int, bins: int, normal: Normal) -> Instance:
             Limit("weight", capacities[-1]["weight"], weight, np.rint(weight * growth)),
             Limit("volume", capacities[-1]["volume"], volume, volumes),
         ],
-        Q=pair_profits(profit, near[:, 0], near[:, 1], bonuses),
+        Q=matrix(profit, first, second, bonuses / 2),
         add_fee=np.where(np.arange(n) % 3, np.inf, np.rint(0.5 * profit)),
         remove_fee=np.rint(0.6 * profit),
-        move_fee=np.full(n, 40),
+        move_fee=40,
         rules=[Rule("same bin" if k % 2 else "different bins", order[2 * k : 2 * k + 2]) for k in ruled],
         bins=[
             Bin(f"lorry {lorry + 1}", capacities=capacities[lorry], cost=round(0.25 * size * payload))

@@ -4,8 +4,6 @@ Each has a feasible decision in every scenario that can be drawn. The order of t
 instance's identity.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,14 +11,12 @@ import numpy as np
 from numpy.random import RandomState
 
 from tssqkp.errors import InputError
-from tssqkp.problem.arrays import Floats, frozen
-from tssqkp.problem.families.shapes import integers, stream
+from tssqkp.problem.arrays import Floats, Indices, frozen
+from tssqkp.problem.families.shapes import integers, matrix, pair_keys, stream
 from tssqkp.problem.formulation import AT_THE_END, Formulation
 from tssqkp.problem.instance import Instance, formulation_of, restated
 from tssqkp.problem.limits import Limit, changed
-from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rules import Rule
-from tssqkp.problem.sizes import check_sparse_size
 
 # Normal draws are cut off at this many deviations, so that no use exceeds _WORST times its plan.
 _CUT, _WORST = 3, 2.6
@@ -36,21 +32,18 @@ class Job(NamedTuple):
     limits: int
 
 
-def planned(family: str, n: int, omega: int, seed: int) -> Instance:
-    """The first stage, unless it would be too large with `omega` scenarios."""
-    check_sparse_size(n, omega, n, 6 * omega * n)
+def planned(family: str, n: int, seed: int) -> Instance:
     return JOBS[family].planned(stream(family, n, seed), n)
 
 
-def with_scenarios(family: str, instance: Instance, omega: int, seed: int, *, fresh: int = 0) -> Instance:
+def with_scenarios(family: str, instance: Instance, omega: int, seed: int, fresh: int = 0) -> Instance:
     """More scenarios extend fewer, and each number in `fresh` gives independent ones."""
     model, n = formulation_of(instance), instance.n
     if len(model.limits) != JOBS[family].limits:
         raise InputError(f"family={family} has scenarios only for an instance of that family")
-    check_sparse_size(n, omega, n, 6 * omega * n)
     normal = stream(family, n, seed, fresh, 0).standard_normal((omega, 2 + 3 * n)).clip(-_CUT, _CUT)
-    common, own = normal[:, :2].T[:, :, None], normal[:, 2:].reshape(omega, 3, n).swapaxes(0, 1)
-    copies = model.of_scenarios(np.zeros(omega, dtype=np.intp), np.full(omega, 1 / omega))
+    common, own = normal.T[:2, :, None], normal[:, 2:].reshape(omega, 3, n).swapaxes(0, 1)
+    copies = model.of_scenarios(np.zeros(omega, int), np.full(omega, 1 / omega))
     return restated(instance, copies.changed(**JOBS[family].drawn(model, common, own)))
 
 
@@ -61,7 +54,7 @@ def _cargo(random: RandomState, n: int) -> Instance:
     profit = np.rint(np.maximum(weight, 167 * volume) * random.uniform(1.8, 3.4, n))  # by chargeable weight
     promised, others = _least_and_others(random, weight)
     rules = [Rule("must", [promised])]
-    for size in random.randint(2, 4, n // 8, dtype=np.int64):
+    for size in random.randint(2, 4, n // 8, np.int64):
         rules.append(Rule("together", [others.pop() for _ in range(size)]))
     for _ in range(min(max(1, n // 15), len(others) // 2)):
         rules.append(Rule("at most", [others.pop(), others.pop()], 1))
@@ -72,7 +65,7 @@ def _cargo(random: RandomState, n: int) -> Instance:
             Limit(name, _capacity(0.45, w, promised), w, [w], booking_limit="125%")
             for name, w in (("weight", weight), ("volume", volume))
         ],
-        Q=pair_profits(profit, i, j, integers(random, 40, 160, len(i))),
+        Q=matrix(profit, i, j, integers(random, 40, 160, len(i)) / 2),
         add_fee=np.where(random.random_sample(n) < 0.5, np.rint(0.35 * profit), np.inf),
         remove_fee=np.rint(profit * random.uniform(0.3, 1, n)),
         rules=rules,
@@ -110,7 +103,7 @@ def _portfolio(random: RandomState, n: int) -> Instance:
     return Instance(
         items=[f"project {item + 1}" for item in range(n)],
         limits=[Limit("cost", _capacity(0.4, cost, mandatory), cost, [cost])],
-        Q=pair_profits(profit, i, j, pairs),
+        Q=matrix(profit, i, j, pairs / 2),
         add_fee=np.rint(0.7 * cost),
         remove_fee=np.rint(0.4 * cost),
         rules=rules,
@@ -134,15 +127,19 @@ def _theatre(random: RandomState, n: int) -> Instance:
     cases, free = np.arange(n - kinds), np.zeros(kinds)
     minutes = np.rint(100 * _spread(random, 0.45, len(cases)))
     profit = np.rint(minutes * random.uniform(12, 30, len(cases)))
-    w = np.concatenate([integers(random, 20, 45, kinds), minutes])
-    capacity = float(np.rint(0.5 * w.sum()))
-    overtime: dict[str, Any] = {"overflow_price": 33, "overflow_limit": np.rint(0.12 * capacity)}
+    w = np.append(integers(random, 20, 45, kinds), minutes)
+    capacity = np.rint(0.5 * w.sum())
+    overtime = np.rint(0.12 * capacity)
     return Instance(
         items=[*(f"set-up {kind + 1}" for kind in range(kinds)), *(f"case {case + 1}" for case in cases)],
-        limits=[Limit("minutes", capacity, w, [w], booking_limit="none", **overtime)],
-        Q=np.concatenate([free, profit]),
-        add_fee=np.concatenate([free, np.full(len(cases), np.inf)]),
-        remove_fee=np.concatenate([free, np.where(cases % 9 == 0, np.inf, np.rint(0.8 * profit))]),
+        limits=[
+            Limit(
+                "minutes", capacity, w, [w], booking_limit="none", overflow_price=33, overflow_limit=overtime
+            )
+        ],
+        Q=np.append(free, profit),
+        add_fee=np.append(free, np.full(len(cases), np.inf)),
+        remove_fee=np.append(free, np.where(cases % 9 == 0, np.inf, np.rint(0.8 * profit))),
         rules=[Rule("needs", [kinds + case, case % kinds]) for case in cases if kinds],
         pairs_count=AT_THE_END,
     )
@@ -173,17 +170,9 @@ def _capacity(share: float, w: Floats, mandatory: int) -> float:
     return float(np.ceil(max(share * w.sum(), _WORST * w[mandatory])))
 
 
-def _some_pairs(random: RandomState, n: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+def _some_pairs(random: RandomState, n: int, count: int) -> tuple[Indices, Indices]:
     """Up to `count` different pairs i < j, in lexical order."""
-    if n < 2:
-        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
-    one = random.randint(0, n, count, dtype=np.int64)
-    other = (one + random.randint(1, n, count, dtype=np.int64)) % n
-    return np.divmod(np.unique(np.minimum(one, other) * n + np.maximum(one, other)), n)
-
-
-def pair_profits(of_items: Floats, i: np.ndarray, j: np.ndarray, of_pairs: Floats) -> Matrices:
-    return Matrices(of_items[None], np.column_stack([i, j]), of_pairs[None] / 2)
+    return np.divmod(np.unique(pair_keys(random, n, count)), n)
 
 
 JOBS = {

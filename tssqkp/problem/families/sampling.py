@@ -1,18 +1,16 @@
 """Stochastic instances around the first stage of a deterministic knapsack."""
 
-from __future__ import annotations
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tssqkp.errors import InputError
-from tssqkp.problem import checks, forms, limits
-from tssqkp.problem.arrays import blocks, frozen
+from tssqkp.problem import checks, limits
+from tssqkp.problem.arrays import frozen
 from tssqkp.problem.families.generator import MAX_SEED
+from tssqkp.problem.families.shapes import positive_part
 from tssqkp.problem.formulation import AT_THE_END, Formulation
 from tssqkp.problem.instance import Floats, Instance, formulation_of, restated, with_scenario_source
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.notices import NO_SCENARIOS, tells_of_second_stage
+from tssqkp.problem.notices import NO_SCENARIOS, OF_SECOND_STAGE
 from tssqkp.problem.sizes import array_scenarios, check_sparse_size
 
 
@@ -43,35 +41,35 @@ def sample(
         checks.number("removal_factor", removal_factor),
     )
     model, n = formulation_of(base), base.n
-    positive = (model.Q.values[0] > 0) & (model.pairs_count != AT_THE_END)
-    pairs = model.Q.pairs[positive]
+    Q = Matrices.of_diagonal(model.Q.diagonal) if model.pairs_count == AT_THE_END else model.Q
+    pairs, profits = positive_part(Q)
     check_sparse_size(n, omega, model.Q.pair_count, omega * ((len(model.limits) + 1) * n + 2 * len(pairs)))
-    profits = np.concatenate([np.maximum(model.Q.diagonal[0], 0), model.Q.values[0, positive]])
+    checks.number("the greatest entry of T or R", max(factors) * profits.max() * (1 + profit_noise))
 
     random = np.random.RandomState([n, seed])  # without omega, so that a larger sample extends a smaller
-    noise, in_full = _Noise(random, n, pairs, profit_noise), array_scenarios(n)
+    span = 1 - profit_noise, 1 + profit_noise
+    places, in_full = np.append(np.arange(n) * (n + 1), pairs @ [n, 1]), array_scenarios(n)
     sizes = np.empty((omega, n))
     recourse = [(factor * profits, np.empty((omega, n)), np.empty((omega, len(pairs)))) for factor in factors]
     for scenario in range(omega):
         sizes[scenario] = random.uniform(1 - weight_noise, 1 + weight_noise, n)
         for centres, diagonal, values in recourse:
-            drawn = centres * (noise.of_matrix() if scenario < in_full else noise.of_nonzeros())
+            # Picking from n × n draws is part of the identity of every sample that has arrays.
+            if scenario < in_full:
+                drawn = centres * random.uniform(*span, n * n)[places]
+            else:
+                drawn = centres * random.uniform(*span, len(places))
             diagonal[scenario], values[scenario] = drawn[:n], drawn[n:]
 
     kept = _resampled(model, omega, seed)
     for fees, (_, diagonal, _) in zip((kept.add_fee, kept.remove_fee), recourse, strict=True):
         diagonal *= fees is None or np.isnan(fees)
-    matrices = (Matrices(diagonal, pairs, values).compact() for _, diagonal, values in recourse)
-    _, T, R = forms.Reader(n, omega).all(model.Q, *matrices)
+    T, R = (Matrices(diagonal, pairs, values).compact() for _, diagonal, values in recourse)
     shows = True if kept.profits is None else np.any([limit.a for limit in kept.limits], axis=0)
     uses = tuple(limits.changed(each, a=_sized(each.w, sizes, shows)) for each in kept.limits)
     sampled = with_scenario_source(restated(base, kept.changed(T=T, R=R, limits=uses)), None)
     sampled.name, sampled.scenarios = f"{base.name or 'sampled'}-omega{omega}-seed{seed}", None
-    sampled.notices = tuple(
-        notice
-        for notice in base.notices
-        if not (forms.tells_of_left_out(notice) or tells_of_second_stage(notice))
-    )
+    sampled.notices = tuple(notice for notice in base.notices if not notice.startswith(OF_SECOND_STAGE))
     if base.omega > 1 or model.T.totals().any() or model.R.totals().any():
         sampled.notices += (
             "The add profits and remove costs were replaced: addition_factor and removal_factor set them."
@@ -90,12 +88,12 @@ def _resampled(model: Formulation, omega: int, seed: int) -> Formulation:
     return model.changed(T=nothing, R=nothing).of_scenarios(picks, np.full(omega, 1 / omega))
 
 
-def _sized(w: Floats, sizes: Floats, shows: ArrayLike) -> Floats:
+def _sized(w: Floats, sizes: Floats, shows: np.ndarray | bool) -> Floats:
     a = w * sizes
     if (w % 1 == 0).all():
         np.maximum(np.rint(a, out=a), w > 0, out=a)  # rounding must not make an item weightless
-    a *= np.asarray(shows)
-    checks.in_range(a, lambda index: f"a[{index[0]}][{index[1]}]", signed=False)
+    a *= shows
+    checks.number("the greatest sampled weight", a.max())
     return frozen(a)
 
 
@@ -104,27 +102,3 @@ def _fraction(label: str, value: float) -> float:
     if fraction > 1:
         raise InputError(f"{label} is a fraction from 0 to 1, not {fraction:g}: for 20%, write 0.2")
     return fraction
-
-
-class _Noise:
-    """Factors for the diagonal, and then for the pairs."""
-
-    def __init__(self, random: np.random.RandomState, n: int, pairs: np.ndarray, noise: float) -> None:
-        self._random, self._n, self._range = random, n, (1 - noise, 1 + noise)
-        self._places = np.concatenate(
-            [np.arange(n) * (n + 1), pairs[:, 0].astype(np.int64) * n + pairs[:, 1]]
-        )
-        self._runs = []
-        for run in blocks(n * n, 1) if array_scenarios(n) else ():
-            inside = np.flatnonzero((self._places >= run.start) & (self._places < run.stop))
-            self._runs.append((run.stop - run.start, inside, self._places[inside] - run.start))
-
-    def of_nonzeros(self) -> Floats:
-        return self._random.uniform(*self._range, len(self._places))
-
-    def of_matrix(self) -> Floats:
-        """Picked from n × n draws. That is part of the identity of every sample that has arrays."""
-        factors = np.empty(len(self._places))
-        for length, inside, places in self._runs:
-            factors[inside] = self._random.uniform(*self._range, length)[places]
-        return factors
