@@ -1,5 +1,8 @@
 """Errors whose message is meant for the user."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class TssqkpError(Exception):
     """A failure with a known cause. The command line prints its message without a traceback."""
@@ -15,3 +18,8 @@ class InfeasibleError(InputError):
 
 class NoDecisionError(TssqkpError):
     """A method found no feasible decision. There may be one."""
+
+
+def did_you_mean(word: str, known: Iterable[str], cutoff: float = 0.75) -> str:
+    """The question that names the closest of the `known` words, or nothing if none is close."""
+    return "".join(f"Did you mean {close}?" for close in get_close_matches(word, known, 1, cutoff))

@@ -1,6 +1,7 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 
 from tssqkp import TssqkpError
@@ -62,7 +63,8 @@ def test_a_file_in_the_folders_place_is_named(record, tmp_path):
 
 def test_the_profile_counts_an_unfinished_run_against_its_method():
     _, (axes,) = panels(1, 1)
-    lines = draw_profile(axes, {"steady": [2, 2], "fast": [1, float("inf")]})
+    draw_profile(axes, {"steady": np.array([2, 2]), "fast": np.array([1, np.inf])})
+    lines = {line.get_label(): line for line in axes.lines}
     assert {(x >= 2, y) for x, y in lines["steady"].get_xydata()} == {(False, 50), (True, 100)}
     assert max(lines["fast"].get_ydata()) == 50
 

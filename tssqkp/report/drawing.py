@@ -1,21 +1,17 @@
 """What the report's figures share: their look, their files, and the performance profile."""
 
-from __future__ import annotations
-
 import io
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator
 
 from tssqkp.report.text import printable
 
@@ -43,8 +39,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     """A finished figure."""
 
     name: str
@@ -72,18 +67,15 @@ def panels(count: int, columns: int, *, shared: bool = False) -> tuple[Figure, l
     return figure, [first, *(figure.add_subplot(rows, columns, k + 1, **scales) for k in range(1, count))]
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int, depth: float = 0.8) -> dict[str, Any]:
+    """A line is thinner at a greater `depth`, up to 1, so that lines which coincide all show."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "linestyle": _DASHES[index % len(_DASHES)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "markerfacecolor": "white",
+        "linewidth": 1.0 + 1.4 * (1 - depth) ** 0.5,
     }
-
-
-def thinning(index: int, count: int) -> dict[str, Any]:
-    """Each line is thinner than the one before, so that lines which coincide all show."""
-    return {"linewidth": 1.0 + 1.4 * (1 - (index + 1) / count) ** 0.5}
 
 
 def short(name: str, length: int = 44) -> str:
@@ -91,10 +83,12 @@ def short(name: str, length: int = 44) -> str:
     return name if len(name) <= length else name[: length - 1] + "…"
 
 
-def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
-    labels = [short(label, 110) for label in entries]
+def _add_legend(figure: Figure) -> None:
+    """One entry for each label that a line of any panel has."""
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    labels = [short(label, 110) for label in lines]
     columns = max(1, min(len(labels), int(figure.get_figwidth() * 14) // (max(map(len, labels)) + 14)))
-    figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+    figure.legend(lines.values(), labels, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / columns))
 
 
@@ -103,8 +97,7 @@ def logarithmic_x(axes: Axes, *, sparse: bool = False) -> None:
     axes.set_xscale("log")
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < (20 if sparse else 200) else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
 
 
 def signed_logarithmic_y(axes: Axes) -> None:
@@ -112,49 +105,39 @@ def signed_logarithmic_y(axes: Axes) -> None:
     axes.set_yscale("symlog", linthresh=1, linscale=0.7)
     low, high = axes.get_ylim()
     axes.set_ylim(min(1.3 * low, -1.3), max(1.3 * high, 1.3))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_major_formatter("{x:g}")
 
 
-def draw_shares(
-    axes: Axes, samples: Mapping[str, Sequence[float]], start: float, end: float
-) -> dict[str, Artist]:
+def draw_shares(axes: Axes, samples: dict[str, np.ndarray], start: float, least_end: float) -> None:
     """For each name, the share of its values up to x. An infinite value is never reached."""
-    lines: dict[str, Artist] = {}
+    every = np.concatenate(list(samples.values()))
+    end = 1.3 * every.max(initial=least_end, where=np.isfinite(every))
     for index, (name, values) in enumerate(samples.items()):
-        reached = sorted(value for value in values if start < value < math.inf)
-        at_start = sum(value <= start for value in values)
-        shares = [100 * (at_start + count) / len(values) for count in range(len(reached) + 1)]
-        style = line_style(index) | thinning(index, len(samples))
+        depth = (index + 1) / len(samples)
         # Each line has its marks at other places, so that those of lines which coincide all show.
-        marks = start * (end / start) ** ((np.arange(3) + (index + 0.5) / len(samples)) / 3)
-        places = np.sort([start, *reached, *marks, end])
-        heights = np.take(shares, np.searchsorted(reached, places, side="right"))
-        style["markevery"] = np.searchsorted(places, marks).tolist()
-        (lines[name],) = axes.step(places, heights, where="post", **style)
-    axes.set(ylim=(-2, 102), ylabel="instances, %")
-    return lines
-
-
-def draw_profile(axes: Axes, seconds: Mapping[str, Sequence[float]]) -> dict[str, Artist]:
-    """Dolan and Moré's performance profile. The times are paired by position, and infinite if unfinished."""
-    fastest = [max(min(times), 1e-6) for times in zip(*seconds.values(), strict=True)]
-    ratios = {
-        name: [
-            time / best if math.isfinite(time) else math.inf
-            for time, best in zip(times, fastest, strict=True)
-        ]
-        for name, times in seconds.items()
-    }
-    end = 1.3 * max([2.0, *(ratio for own in ratios.values() for ratio in own if math.isfinite(ratio))])
-    lines = draw_shares(axes, ratios, 1, end)
-    axes.set(xlim=(0.95, end), xlabel="time, as a multiple of the fastest")
+        marks = start * (end / start) ** ((np.arange(3) + 0.9 * depth) / 3)
+        places = np.unique([start, *values.clip(start, end), *marks, end])
+        shares = 100 * np.sort(values).searchsorted(places, "right") / len(values)
+        style = line_style(index, depth)
+        axes.step(places, shares, where="post", label=name, markevery=np.isin(places, marks), **style)
+    axes.set(xlim=(0.95 * start, end), ylim=(-2, 102), ylabel="instances, %")
     logarithmic_x(axes)
-    return lines
+
+
+def draw_profile(axes: Axes, seconds: dict[str, np.ndarray]) -> None:
+    """Dolan and Moré's performance profile. The times are paired by position, and infinite if unfinished."""
+    fastest = np.nan_to_num(np.min(list(seconds.values()), axis=0)).clip(1e-6)
+    draw_shares(axes, {name: times / fastest for name, times in seconds.items()}, 1, 2.0)
+    axes.set_xlabel("time, as a multiple of the fastest")
 
 
 def finish(figure: Figure, name: str, title: str, caption: str) -> Picture:
-    svg, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None})
+    _add_legend(figure)
+    svg = saved(figure, "svg", Date=None, Creator=None, Type=None, Format=None)
     figure.set_layout_engine("none")  # the layout is done, and is the slow part
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Picture(name, title, caption, svg.getvalue(), pdf.getvalue())
+    return Picture(name, title, caption, svg, saved(figure, "pdf", CreationDate=None))
+
+
+def saved(figure: Figure, kind: str, **metadata: None) -> bytes:
+    figure.savefig(file := io.BytesIO(), format=kind, metadata=metadata)
+    return file.getvalue()

@@ -1,21 +1,16 @@
 """The figures of a study."""
 
-from __future__ import annotations
-
-import math
 import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from heapq import nlargest
 from typing import Any
 
-from matplotlib.artist import Artist
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+import numpy as np
 
 from tssqkp.report.drawing import (
     Picture,
-    add_legend,
     draw_profile,
     draw_shares,
     finish,
@@ -25,10 +20,9 @@ from tssqkp.report.drawing import (
     short,
     signed_logarithmic_y,
     styled,
-    thinning,
 )
 from tssqkp.report.run_plots import rho_rises
-from tssqkp.report.runs import Run
+from tssqkp.report.runs import Run, values_of
 from tssqkp.report.study import Case, Study, Variant, shared_instances
 from tssqkp.report.summaries import has_clusters, paired_rows
 
@@ -71,18 +65,16 @@ def _profiles(study: Study) -> Iterator[Picture]:
     if not comparisons:
         raise _NotDrawn("no two variants ran on the same instance")
     for number, (variants, cases) in enumerate(comparisons, 1):
-        seconds = {variant.label: [_time_to_finish(case, variant) for case in cases] for variant in variants}
-        gaps = {
-            each.label: [_gap_to_best(case, case.results.get(each)) for case in cases] for each in variants
-        }
+        seconds, gaps = {}, {}
+        for variant in variants:
+            scores = [_time_and_gap(case.results.get(variant)) for case in cases]
+            seconds[variant.label], gaps[variant.label] = np.transpose(scores)
         figure, (left, right) = panels(2, 2)
-        add_legend(figure, draw_profile(left, seconds))
-        worst = max([0.01, *(value for own in gaps.values() for value in own if math.isfinite(value))])
-        draw_shares(right, gaps, 0.001, 2 * worst)
+        draw_profile(left, seconds)
+        draw_shares(right, gaps, 0.001, 0.01)
         shared = f"{len(cases):,} shared instance{'s' * (len(cases) > 1)}"
         right.set(title=f"Quality of the decision, on {shared}", xlabel="gap to the best value of any run, %")
         left.set_title(f"Time to finish, on {shared}")
-        logarithmic_x(right)
         caption = (
             f"Higher is better. Both cover the instances on which all {len(variants)} of these variants ran: "
             f"{len(cases):,} of the study's {len(study.cases):,}. A failed run or a fallback's value never "
@@ -93,55 +85,50 @@ def _profiles(study: Study) -> Iterator[Picture]:
         yield finish(figure, name, f"Performance profiles{title}", caption)
 
 
-def _time_to_finish(case: Case, variant: Variant) -> float:
-    run = case.results.get(variant)
-    return run.metrics.get("seconds", math.inf) if run and run.finished else math.inf
-
-
-def _gap_to_best(case: Case, run: Run | None) -> float:
-    value = None if run is None else case.gap_to_best(run)
-    return math.inf if value is None else value
+def _time_and_gap(run: Run | None) -> tuple[float, float]:
+    """The time to finish, and the gap to the best value. What was not reached is infinite."""
+    if run is None:
+        return np.inf, np.inf
+    seconds = run.metrics.get("seconds", np.inf) if run.finished else np.inf
+    return seconds, run.metrics.get("gap_to_best_percent", np.inf)
 
 
 def _longest(study: Study, series: str, length: str) -> list[tuple[Case, dict[Variant, Run]]]:
     """A few instances with their runs that have this series: first where those differ most in length."""
-    having = [
-        (case, {variant: run for variant, run in case.results.items() if series in run.metrics})
-        for case in study.cases
-    ]
-
-    def interest(pair: tuple[Case, dict[Variant, Run]]) -> tuple[float, float]:
-        lengths = [run.metrics.get(length, 0) for run in pair[1].values()]
-        return max(lengths) - min(lengths), max(lengths)
-
-    return sorted((pair for pair in having if pair[1]), key=interest, reverse=True)[:_SHOWN]
+    having, interest = {}, {}
+    for case in study.cases:
+        if runs := {variant: run for variant, run in case.results.items() if series in run.metrics}:
+            lengths = [run.metrics.get(length, 0) for run in runs.values()]
+            having[case] = runs
+            interest[case] = max(lengths) - min(lengths), max(lengths)
+    return [(case, having[case]) for case in nlargest(_SHOWN, interest, interest.__getitem__)]
 
 
 def _alpha(study: Study) -> Iterator[Picture]:
     shown = _longest(study, "alpha", "iterations")
     # A trace that ends at iteration 0 is one dot, which is shown only for want of better.
-    moved = [pair for pair in shown if any(run.metrics.get("iterations") for run in pair[1].values())]
+    moved = [(case, runs) for case, runs in shown if any(values_of("iterations", runs.values()))]
     shown = moved or shown[:1]
     if not shown:
         raise _NotDrawn("no run has iterations of hedging")
     figure, grid = panels(len(shown), 3)
-    legend: dict[str, Artist] = {}
-    marks: dict[str, Artist] = {}
     for axes, (case, runs) in zip(grid, shown, strict=True):
-        for index, (variant, run) in enumerate(runs.items()):
-            alpha, rho = dict(run.series("alpha")), run.series("rho")
-            style = line_style(study.variants.index(variant)) | thinning(index, len(runs))
-            every = max(1, len(alpha) // 12)
-            (legend[variant.label],) = axes.plot(list(alpha), list(alpha.values()), markevery=every, **style)
-            rises = [
-                step for rise in rho_rises([value for _, value in rho]) if (step := rho[rise][0]) in alpha
-            ]
-            axes.scatter(rises, [alpha[step] for step in rises], 70, style["color"], marker="|", zorder=3)
-            if rises:
-                marks["ρ rises"] = Line2D([], [], color="grey", marker="|", markersize=9, linestyle="")
+        for place, (variant, run) in enumerate(runs.items(), 1):
+            alpha = dict(run.series("alpha"))
+            style = line_style(study.variants.index(variant), place / len(runs))
+            axes.plot(
+                list(alpha),
+                list(alpha.values()),
+                label=variant.label,
+                markevery=len(alpha) // 12 or 1,
+                **style,
+            )
+            if rises := [step for step in rho_rises(run.series("rho")) if step in alpha]:
+                axes.plot(
+                    rises, [alpha[step] for step in rises], "k|", markersize=9, zorder=3, label="ρ rises"
+                )
         axes.set(title=short(case.name), xlabel="iteration", ylabel="α", ylim=(0, None))
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    add_legend(figure, legend | marks)
+        axes.locator_params("x", nbins=6, integer=True, min_n_ticks=1)
     caption = (
         "The scenarios' distance from consensus, on the instances where the runs' iterations differ most."
     )
@@ -155,23 +142,20 @@ def _bounds(study: Study) -> Iterator[Picture]:
         raise _NotDrawn("no run recorded its own values as it went")
     variants = [variant for variant in study.variants if any(variant in runs for _, runs in shown)]
     figure, grid = panels(min(len(variants), _MOST_PANELS), 4, shared=True)
-    legend: dict[str, Artist] = {}
     for axes, variant in zip(grid, variants, strict=False):
         for index, (case, runs) in enumerate(shown):
             for metric, dashes in (("upper_bound", "--"), ("lower_bound", "-")):
                 if variant in runs and metric in runs[variant].metrics:
-                    style = {**line_style(index), **thinning(index, len(shown)), "linestyle": dashes}
+                    style = line_style(index, (index + 1) / len(shown))
+                    style["linestyle"] = dashes
                     curve = _progress(case, runs[variant], metric)
-                    (legend[case.name],) = axes.step(*curve, where="post", markevery=[-1], **style)
-        axes.set_title(textwrap.fill(short(variant.label, 96), 32))
+                    axes.step(*curve, where="post", label=case.name, markevery=[-1], **style)
+        axes.set(title=textwrap.fill(short(variant.label, 96), 32), xlabel="seconds")
     signed_logarithmic_y(grid[0])
     longest = max(run.metrics["seconds"] for _, runs in shown for run in runs.values())
     grid[0].set_xlim(0.0008, 1.5 * max(0.004, longest))
     logarithmic_x(grid[0], sparse=len(grid) > 2)
-    for axes in grid:
-        axes.set_xlabel("seconds")
     figure.supylabel("from the best value, %", fontsize="medium")
-    add_legend(figure, legend)
     caption = (
         "Values (solid) and proven upper bounds (dashed), with a mark where the run ended, on the instances "
         "where the times differ most. The panels share their scales, and the vertical one is logarithmic "
@@ -184,13 +168,10 @@ def _bounds(study: Study) -> Iterator[Picture]:
     yield finish(figure, "bounds", "Bounds over time", caption)
 
 
-def _progress(case: Case, run: Run, metric: str) -> tuple[list[float], list[float]]:
+def _progress(case: Case, run: Run, metric: str) -> tuple[np.ndarray, np.ndarray]:
     """The times of a bound, and its distances in percent from the best value of any run."""
-    points = [(step / 1000, value) for step, value in run.series(f"progress_{metric}")]
-    points.append((max([run.metrics["seconds"], *dict(points)]), run.metrics[metric]))
-    best = case.lower or 0.0
-    distances = [100 * (value - best) / (abs(best) or 1) for _, value in points]
-    return [max(seconds, 0.001) for seconds, _ in points], distances
+    seconds, values = np.transpose([*run.progress(metric), (run.metrics["seconds"], run.metrics[metric])])
+    return np.maximum.accumulate(seconds).clip(0.001), 100 * (values - case.lower) / (abs(case.lower) or 1)
 
 
 def _cluster_counts(study: Study) -> Iterator[Picture]:
@@ -205,13 +186,11 @@ def _cluster_counts(study: Study) -> Iterator[Picture]:
     rows = [row for curve in curves.values() for row in curve.values()]
     measures = [key for key in _BY_COUNT if any(row[key] is not None for row in rows)] or ["mean_seconds"]
     figure, grid = panels(len(measures), 4)
-    legend: dict[str, Artist] = {}
     for axes, measure in zip(grid, measures, strict=True):
         for index, (label, curve) in enumerate(curves.items()):
             heights = [row[measure] for row in curve.values()]
-            (legend[label],) = axes.plot(list(curve), heights, **line_style(index))
+            axes.plot(list(curve), heights, label=label, **line_style(index))
         axes.set(title=_BY_COUNT[measure], xlabel="clusters")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    add_legend(figure, legend)
+        axes.locator_params("x", nbins=6, integer=True)
     caption = "Means over the instances on which every count has a result."
     yield finish(figure, "clusters", "Gap and time against the cluster count", caption)

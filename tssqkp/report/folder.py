@@ -1,7 +1,5 @@
 """The report's folder. Its page lists the files that are the report's, so that no other is replaced."""
 
-from __future__ import annotations
-
 import base64
 import re
 from contextlib import suppress

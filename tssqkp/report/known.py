@@ -1,7 +1,5 @@
 """Best known values, or another code's results, as runs beside ours."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path, PurePath
@@ -11,16 +9,19 @@ from tssqkp.formats.encodings import decoded, detected
 from tssqkp.formats.opening import contents, naming
 from tssqkp.formats.tables import delimited, numerals
 from tssqkp.formats.tables.cells import Sheet
+from tssqkp.methods.result import gap_percent
 from tssqkp.report.runs import Run
-from tssqkp.report.study import gap
 
-_HEADINGS = {
-    **dict.fromkeys(("instance", "instance_name", "name", "file"), "name"),
-    **dict.fromkeys(("hash", "instance_hash"), "hash"),
-    **dict.fromkeys(("value", "lower_bound", "optimum"), "lower_bound"),
-    **dict.fromkeys(("bound", "upper_bound"), "upper_bound"),
-    **dict.fromkeys(("method", "variant"), "method"),
-    "seconds": "seconds",
+# What a column's heading stands for, where that is not the heading itself.
+_SYNONYMS = {
+    "instance": "name",
+    "instance_name": "name",
+    "file": "name",
+    "instance_hash": "hash",
+    "value": "lower_bound",
+    "optimum": "lower_bound",
+    "bound": "upper_bound",
+    "variant": "method",
 }
 _OF_INSTANCE = ("instance", "instance_name", "instance_hash", "problem", "problem_hash")
 
@@ -40,14 +41,15 @@ def known_runs(path: Path, runs: Sequence[Run]) -> list[Run]:
 
 def _read(sheet: Sheet, path: Path, runs: Sequence[Run]) -> list[Run]:
     named: dict[str | None, dict[str | None, Run]] = defaultdict(dict)
-    for run in filter(lambda run: run.has_result, runs):
+    for run in (run for run in runs if run.has_result):
         file = PurePath(run.params.get("instance.path", ""))
         # A name stands for the plain instance, and not for one with included items or with risk.
         names = () if "problem" in run.params else (run.params.get("instance_name"), file.name, file.stem)
         for name in filter(None, (run.instance_hash, *names)):
             named[name][run.instance_hash] = run
     header, *rows = [row for row in sheet.rows if any(row)] or [[]]
-    keys = [_HEADINGS.get(heading.strip().lower(), "") for heading in header]
+    headings = [heading.strip().lower() for heading in header]
+    keys = [_SYNONYMS.get(heading, heading) for heading in headings]
     found = []
     for row in rows:
         cells = {key: cell.strip() for key, cell in zip(keys, row, strict=False) if cell.strip()}
@@ -63,13 +65,10 @@ def _read(sheet: Sheet, path: Path, runs: Sequence[Run]) -> list[Run]:
             method += f" ({path.name})"
         numbers = cells.keys() & {"lower_bound", "upper_bound", "seconds"}
         metrics = {key: _number(cells[key], sheet.separator) for key in numbers}
-        if (
-            "upper_bound" in metrics
-            and (own := gap(metrics["lower_bound"], metrics["upper_bound"])) is not None
-        ):
-            metrics["gap_percent"] = own
+        if (gap := gap_percent(metrics["lower_bound"], metrics.get("upper_bound"))) is not None:
+            metrics["gap_percent"] = gap
         params = {key: ours.params[key] for key in _OF_INSTANCE if key in ours.params} | {"method": method}
-        status = "optimal" if metrics.get("gap_percent") == 0 else "completed"
+        status = "optimal" if gap == 0 else "completed"
         tags = {"about": f"Results from the file {path.name}, which tssqkp has not checked"}
         found.append(
             Run("", path.name, runs[-1].started + 1, status, True, "", "", params, metrics, tags=tags)

@@ -1,11 +1,11 @@
 """Tables that average nothing: each instance, each run, and whatever needs a look."""
 
-from __future__ import annotations
+from collections.abc import Iterator
 
-from tssqkp.report.runs import Run
+from tssqkp.report.runs import Run, values_of
 from tssqkp.report.study import Case, Study, Variant, same_value
 from tssqkp.report.summaries import own_metrics, spread
-from tssqkp.report.table import Column, Table, Value
+from tssqkp.report.table import Column, Row, Table
 
 _RESULTS = ("lower_bound", "upper_bound", "estimated_upper_bound", "iterations", "clusters", "nodes")
 _ABOUT = {
@@ -22,7 +22,7 @@ _ABOUT = {
 
 def setup(study: Study) -> Table:
     """What each variant is, and what it was given."""
-    rows: list[dict[str, Value]] = []
+    rows: list[Row] = []
     for variant in study.variants:
         own = [run for run, its in study.variant_of.items() if its == variant]
         limits = sorted({float(run.params["time_limit"]) for run in own if "time_limit" in run.params})
@@ -56,12 +56,15 @@ def instances(study: Study) -> Table:
         Column("optimum", "Optimum", "value"),
     ]
     for variant in study.variants:
-        columns.append(Column(f"{variant.label}: value", "Value", "value", variant.label))
-        columns.append(Column(f"{variant.label}: seconds", "Time s", "seconds", variant.label))
-        columns.append(Column(f"{variant.label}: remark", "Remark", "text", variant.label))
+        name = variant.label
+        columns += [
+            Column(f"{name}: value", "Value", "value", name),
+            Column(f"{name}: seconds", "Time s", "seconds", name),
+            Column(f"{name}: remark", "Remark", "text", name),
+        ]
     rows = []
     for case in study.cases:
-        row: dict[str, Value] = {"instance": case.name, "instance_hash": case.hash, "optimum": case.optimum}
+        row: Row = {"instance": case.name, "instance_hash": case.hash, "optimum": case.optimum}
         row |= {f"{variant.label}: remark": "missing" for variant in study.missing(case)}
         for variant in case.attempts:
             row[f"{variant.label}: remark"] = _remark(case, variant)
@@ -76,44 +79,49 @@ def instances(study: Study) -> Table:
 
 def irregularities(study: Study) -> Table:
     """Contradictions, runs without a result, repeats and missing runs."""
-    found: list[tuple[str, str, str, str]] = []
-    for case in study.cases:
-        if case.contradictory:
-            detail = f"a value of {case.lower} exceeds a proven bound of {case.upper}"
-            found.append(("contradiction", case.name, "", detail))
-    for run in study.runs:
-        if not run.has_result:
-            known = study.case_of.get(run.instance_hash or "")
-            variant = study.variant_of[run]
-            detail = f"run {run.run_id}" + (f": {run.error}" if run.error else "")
-            if known and variant in known.results:
-                detail += " (another attempt has a result)"
-            found.append((run.status, known.name if known else _name(run), variant.label, detail))
-    for case in study.cases:
-        for variant, attempts in case.attempts.items():
-            repeats = [run for run in attempts if run.has_result]
-            if not all(map(study.is_used, repeats)):
-                found.append(("repeated", case.name, variant.label, _repeats(repeats)))
-    for case in study.cases:
-        if missing := study.missing(case):
-            found.append(("missing", case.name, "; ".join(variant.label for variant in missing), ""))
-    columns = [Column(title.lower(), title, "text") for title in ("What", "Instance", "Variant", "Detail")]
-    rows: list[dict[str, Value]] = [
-        {column.key: text for column, text in zip(columns, entry, strict=True)} for entry in found
+    columns = [Column(key, key.capitalize(), "text") for key in ("what", "instance", "variant", "detail")]
+    rows: list[Row] = [
+        {"what": what, "instance": instance, "variant": variant, "detail": detail}
+        for what, instance, variant, detail in _irregularities(study)
     ]
     note = "Of repeated runs, the tables and figures use the latest that has a result."
     return Table("irregularities", "Failed, repeated and missing runs", columns, rows, [note])
 
 
+def _irregularities(study: Study) -> Iterator[tuple[str, ...]]:
+    for case in study.cases:
+        if case.contradictory:
+            yield (
+                "contradiction",
+                case.name,
+                "",
+                f"a value of {case.lower} exceeds a proven bound of {case.upper}",
+            )
+    for run, variant in study.variant_of.items():
+        if not run.has_result:
+            known = study.case_of.get(run)
+            detail = f"run {run.run_id}: {run.error}".removesuffix(": ")
+            if known and variant in known.results:
+                detail += " (another attempt has a result)"
+            yield run.status, known.name if known else _name(run), variant.label, detail
+    for case in study.cases:
+        for variant, attempts in case.attempts.items():
+            repeats = [run for run in attempts if run.has_result]
+            if not study.used.issuperset(repeats):
+                yield "repeated", case.name, variant.label, _repeats(repeats)
+        if missing := study.missing(case):
+            yield "missing", case.name, "; ".join(variant.label for variant in missing), ""
+
+
 def runs(study: Study) -> Table:
     """One short row a run, fit for version control: the order does not depend on when they ran."""
-    place = {case.hash: index for index, case in enumerate(study.cases)}
+    place = {run: index for index, case in enumerate(study.cases) for run in case.runs}
     ordered = sorted(
         study.runs,
-        key=lambda run: (run.experiment, place.get(run.instance_hash or "", -1), study.variant_of[run].label),
+        key=lambda run: (run.experiment, place.get(run, -1), study.variant_of[run].label),
     )
     metrics = (*_RESULTS, "cpu_seconds", *own_metrics(study))
-    rows: list[dict[str, Value]] = [
+    rows: list[Row] = [
         {
             "experiment": run.experiment,
             "family": run.family,
@@ -129,7 +137,7 @@ def runs(study: Study) -> Table:
             "converged": None if run.converged is None else int(run.converged),
             **{key: _significant(run.metrics.get(key), 12) for key in metrics},
             "seconds": _significant(run.metrics.get("seconds"), 4),
-            "used": int(study.is_used(run)),
+            "used": int(run in study.used),
         }
         for run in ordered
     ]
@@ -156,7 +164,7 @@ def _remark(case: Case, variant: Variant) -> str | None:
 
 def _repeats(repeats: list[Run]) -> str:
     values = [(run.metrics | run.from_fallback)["lower_bound"] for run in repeats]
-    seconds = [run.metrics.get("seconds", 0) for run in repeats]
+    seconds = values_of("seconds", repeats) or [0]
     agree = same_value(min(values), max(values))
     spread = "the same value" if agree else f"values from {min(values):.10g} to {max(values):.10g}"
     return f"{len(repeats)} results with {spread}, in {min(seconds):.3g} to {max(seconds):.3g} s"

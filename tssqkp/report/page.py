@@ -1,11 +1,8 @@
 """Writes the report: one HTML page that needs no other file, with the tables and figures beside it."""
 
-from __future__ import annotations
-
 import base64
 from collections import Counter
 from datetime import date
-from importlib import resources
 from pathlib import Path
 
 import jinja2
@@ -40,7 +37,12 @@ def write_report(
     files |= {f"{table.name}.tex": table.to_latex().encode() for table in tables}
     for table in (*tables, irregular, instances, listings.runs(study)):
         files[f"{table.name}.csv"] = table.to_csv().encode()
-    page = _template().render(
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
+    template = jinja2.Template(
+        source, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = template.render(
+        base64=lambda data: base64.b64encode(data).decode(),
         study=study,
         chosen=chosen,
         files=files,
@@ -57,11 +59,3 @@ def write_report(
     )
     save(folder, {PAGE: page.encode(), **files}, known)
     return undrawn
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    return environment.from_string(resources.files("tssqkp.report").joinpath("page.html").read_text("utf-8"))

@@ -1,8 +1,6 @@
 """The protocols of the paper's three tables, and which runs follow them."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Variant
@@ -24,8 +22,7 @@ _PAPERS_SETTINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """What tells one of the three tables from the others."""
 
     name: str
@@ -82,9 +79,9 @@ def choose_roles(layout: Layout, variants: list[Variant], cases: list[Case]) -> 
     # The cluster method goes first, since its time is the full MIP's limit in all but the first table.
     for method in sorted(layout.methods, key=lambda method: method != "cluster"):
         ranks = {}
-        for variant in (variant for variant in variants if variant.method == method):
+        for variant in variants:
             runs = [case.results[variant] for case in cases if variant in case.results]
-            if runs and _agreement(runs[0], protocol) == len(protocol) and _solves_exactly(runs[0]):
+            if variant.method == method and runs and _follows(runs[0], protocol):
                 fair = timed_by_cluster(cases, variant, roles) == (layout.bound is not None)
                 ranks[variant] = (fair, _agreement(runs[0], _PAPERS_SETTINGS), len(runs))
         if ranked := sorted(ranks, key=ranks.__getitem__, reverse=True):
@@ -103,10 +100,10 @@ def timed_by_cluster(cases: list[Case], variant: Variant, roles: dict[str, list[
     )
 
 
-def _solves_exactly(run: Run) -> bool:
+def _follows(run: Run, protocol: dict[str, str]) -> bool:
     """The paper's distances and subproblems come from optimisation."""
-    distance = run.params.get("method.distance", "exact")
-    return distance in ("relaxed", "exact") and run.params.get("solver") != "heuristic"
+    is_exact = run.params.get("method.distance", "exact") in ("relaxed", "exact")
+    return is_exact and run.params.get("solver") != "heuristic" and _agreement(run, protocol) == len(protocol)
 
 
 def _agreement(run: Run, settings: dict[str, str]) -> int:

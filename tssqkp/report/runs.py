@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from tssqkp import InputError
@@ -13,7 +14,6 @@ from tssqkp.report.statistics import mean
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
-    from mlflow.entities import Experiment
     from mlflow.entities import Run as StoredRun
 
 _PAGE_SIZE = 1000
@@ -44,30 +44,25 @@ class Run:
     """The method's own figures."""
     from_fallback: dict[str, float] = field(default_factory=dict)
     """The others. They are true of the instance, and say nothing of the method."""
-    tags: Mapping[str, str] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
     """Without their prefix `tssqkp.`"""
     series: Callable[[str], list[tuple[int, float]]] = lambda _: []
     """Fetches a metric's steps and values, in the order logged."""
-    repeats: tuple[Run, ...] = ()
+    repeats: Collection[Run] = ()
     """The runs of which this is the mean, if it is one."""
 
     @classmethod
-    def pooled(cls, repeats: Sequence[Run]) -> Run:
+    def pooled(cls, repeats: Collection[Run]) -> Run:
         """Their means. It has the series of the last, and is optimal only if they all are."""
-        if len(repeats) == 1:
-            return repeats[0]
+        *_, last = repeats
         keys = {key for run in repeats for key in run.metrics}
         return replace(
-            repeats[-1],
+            last,
             status=max((run.status for run in repeats), key=lambda status: status != "optimal"),
-            metrics={key: mean(run.metrics.get(key) for run in repeats) or 0.0 for key in keys},
+            metrics={key: fmean(values_of(key, repeats)) for key in keys},
             from_fallback=max((run.from_fallback for run in repeats), key=len),
-            repeats=tuple(repeats),
+            repeats=repeats,
         )
-
-    @property
-    def singles(self) -> tuple[Run, ...]:
-        return self.repeats or (self,)
 
     @property
     def method(self) -> str:
@@ -88,7 +83,7 @@ class Run:
     @property
     def finished(self) -> bool:
         """Whether the method came to its own end, within the time limit."""
-        endings = {end for run in self.singles for end in (run.status, run.tags.get("stop_reason"))}
+        endings = {end for run in self.repeats or [self] for end in (run.status, run.tags.get("stop_reason"))}
         return self.has_result and "time_limit" not in endings and not self.from_fallback
 
     @property
@@ -108,9 +103,19 @@ class Run:
             return None
         return self.metrics["alpha"] <= float(self.params.get("method.tolerance", 1e-5))
 
-    def integer(self, param: str) -> int | None:
+    def progress(self, bound: str) -> list[tuple[float, float]]:
+        """The seconds at which a bound changed, with its values."""
+        return [(step / 1000, value) for step, value in self.series(f"progress_{bound}")]
+
+    def integer(self, param: str) -> int:
+        """Zero if the run lacks it."""
         text = self.params.get(param, "")
-        return int(text) if text.isdecimal() else None
+        return int(text) if text.isdecimal() else 0
+
+
+def values_of(metric: str, runs: Iterable[Run]) -> list[float]:
+    """Of the runs that have it."""
+    return [run.metrics[metric] for run in runs if metric in run.metrics]
 
 
 def load_runs(clients: Sequence[MlflowClient], names: Sequence[str]) -> list[Run]:
@@ -119,13 +124,13 @@ def load_runs(clients: Sequence[MlflowClient], names: Sequence[str]) -> list[Run
     for name in names:
         # Looked up by name, never through a filter, whose syntax a name could break into.
         experiments = {client: each for client in clients if (each := client.get_experiment_by_name(name))}
-        active = {client: each for client, each in experiments.items() if each.lifecycle_stage == "active"}
+        active = [client for client, each in experiments.items() if each.lifecycle_stage == "active"]
         if not active:
             cause = "was deleted" if experiments else "does not exist"
             known = ", ".join(map(repr, experiment_names(clients)[:30]))
             raise InputError(f"tracking.experiment: the experiment {name!r} {cause}. The store has: {known}")
-        for client, experiment in active.items():
-            found += _runs_in(client, experiment)
+        for client in active:
+            found += _runs_in(client, experiments[client].experiment_id, name)
     runs = {run.run_id: run for run in sorted(found, key=lambda run: run.has_result)}.values()
     if not runs:
         raise InputError(
@@ -157,8 +162,8 @@ def search_all(client: MlflowClient, experiment_id: str) -> Iterator[StoredRun]:
             return
 
 
-def _runs_in(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
-    for run in search_all(client, experiment.experiment_id):
+def _runs_in(client: MlflowClient, experiment_id: str, experiment: str) -> Iterator[Run]:
+    for run in search_all(client, experiment_id):
         tags = {tag[7:]: value for tag, value in run.data.tags.items() if tag.startswith("tssqkp.")}
         if not tags or tags.get("command") == "analyze":
             continue
@@ -168,17 +173,18 @@ def _runs_in(client: MlflowClient, experiment: Experiment) -> Iterator[Run]:
         has_result = run.info.status == "FINISHED" and {"lower_bound", "seconds"} <= metrics.keys()
         status = tags.get("status", "")
         foreign = {key for tag, keys in _RESTING_ON.items() if tags.get(tag) == "fallback" for key in keys}
+        from_fallback = {key: metrics.pop(key) for key in foreign & metrics.keys()}
         yield Run(
             run_id=run.info.run_id,
-            experiment=experiment.name,
+            experiment=experiment,
             started=run.info.start_time,
             status=status if has_result or status in _WITHOUT_RESULT else run.info.status.lower(),
             has_result=has_result,
             error=tags.get("error", ""),
             version=tags.get("version", ""),
-            params=dict(run.data.params),
-            metrics={key: value for key, value in metrics.items() if key not in foreign},
-            from_fallback={key: value for key, value in metrics.items() if key in foreign},
+            params=run.data.params,
+            metrics=metrics,
+            from_fallback=from_fallback,
             tags=tags,
             series=partial(_series, client, run.info.run_id),
         )

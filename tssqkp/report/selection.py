@@ -1,11 +1,9 @@
 """Which runs a report covers, and which variant the others are compared with."""
 
-from __future__ import annotations
-
-import difflib
 from collections.abc import Mapping, Sequence
 
 from tssqkp import InputError
+from tssqkp.errors import did_you_mean
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Study, Variant
 
@@ -18,14 +16,12 @@ def selected(runs: Sequence[Run], wanted: Mapping[str, Sequence[str]]) -> list[R
     kept = list(runs)
     for key, values in wanted.items():
         recorded = _recorded(runs, key)
-        accepted = set(map(_plain, values))
-        if not any(_values(run, key) & accepted for run in kept):
-            among = " with the other keys" if any(_values(run, key) & accepted for run in runs) else ""
+        matching = {run for run in runs for value in values if _has(run, key, value)}
+        if matching.isdisjoint(kept):
+            among = " with the other keys" if matching else ""
             raise InputError(f"no run has {key}={','.join(values)}{among}. Runs have: {', '.join(recorded)}")
         is_optional = key.startswith(_OF_SOME_METHODS)
-        kept = [
-            run for run in kept if _values(run, key) & accepted or (is_optional and key not in run.params)
-        ]
+        kept = [run for run in kept if run in matching or (is_optional and key not in run.params)]
     return kept
 
 
@@ -43,8 +39,8 @@ def _recorded(runs: Sequence[Run], key: str) -> list[str]:
     if values := sorted({run.params[key] for run in runs if key in run.params}):
         return values
     known = sorted({key for run in runs for key in run.params})
-    close = difflib.get_close_matches(key, [*known, "baseline", "known", "out", "repeats"], 1, 0.75)
-    advice = f"Did you mean {close[0]}?" if close else f"They have: {', '.join(known)}"
+    own_keys = ["baseline", "known", "out", "repeats"]
+    advice = did_you_mean(key, known + own_keys) or f"They have: {', '.join(known)}"
     raise InputError(f"report cannot use {key}, which none of these runs recorded. {advice}")
 
 
@@ -53,11 +49,10 @@ def baseline_of(study: Study, name: str | None) -> Variant | None:
     if name is None:
         return next((each for each in study.variants if any(each in c.results for c in study.cases)), None)
     method, *settings = [_plain(word.removeprefix("method.")) for word in name.split()] or [""]
-    of_method = {study.variant_of[run] for run in study.variant_of if method in _values(run, "method")}
     found = [each for each in study.variants if each.label == name] or [
         each
-        for each in study.variants
-        if each in of_method and {*settings} <= {_plain(f"{key}={value}") for key, value in each.settings}
+        for each in study.variants_with(lambda run: _has(run, "method", method))
+        if {*settings} <= {_plain(f"{key}={value}") for key, value in each.settings}
     ]
     if len(found) != 1:
         labels = ", ".join(repr(each.label) for each in found or study.variants)
@@ -65,10 +60,10 @@ def baseline_of(study: Study, name: str | None) -> Variant | None:
     return found[0]
 
 
-def _values(run: Run, key: str) -> set[str]:
+def _has(run: Run, key: str, wanted: str) -> bool:
     """A method goes by its label, and by the choice that ran it."""
     own = (run.method, run.params.get("method_choice")) if key == "method" else (run.params.get(key),)
-    return {_plain(value) for value in own if value is not None}
+    return any(value is not None and _plain(value) == _plain(wanted) for value in own)
 
 
 def _plain(value: str) -> str:

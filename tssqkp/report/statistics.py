@@ -1,14 +1,11 @@
 """The statistics of a comparison."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from statistics import fmean, stdev
 
 import numpy as np
 
-SHIFT_SECONDS = 1.0
 CONFIDENCE = 0.95
 _MOST_EXACT_PAIRS = 300
 
@@ -19,32 +16,26 @@ def mean(values: Iterable[float | None]) -> float | None:
     return fmean(present) if present else None
 
 
-def standard_error(values: Iterable[float | None]) -> float | None:
-    """Of that mean. It takes two values."""
-    present = [value for value in values if value is not None]
-    return stdev(present) / math.sqrt(len(present)) if len(present) > 1 else None
-
-
 def mean_with_error(key: str, values: Iterable[float | None]) -> dict[str, float | None]:
-    """Two cells of a table's row."""
-    values = list(values)
-    return {key: mean(values), f"{key}_se": standard_error(values)}
+    """Two cells of a table's row: the mean of the values that exist, and its standard error."""
+    present = [value for value in values if value is not None]
+    error = stdev(present) / math.sqrt(len(present)) if len(present) > 1 else None
+    return {key: mean(present), f"{key}_se": error}
 
 
-def interval(values: Sequence[float]) -> tuple[float | None, float | None]:
-    """Student's confidence interval for the mean."""
+def interval(values: Sequence[float]) -> dict[str, float]:
+    """The cells of Student's confidence interval for the mean. It takes two values."""
     from scipy import stats
 
-    if (error := standard_error(values)) is None:
-        return None, None
-    half = error * float(stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1))
-    return fmean(values) - half, fmean(values) + half
+    if len(values) < 2:
+        return {}
+    half = stats.sem(values) * stats.t.ppf((1 + CONFIDENCE) / 2, len(values) - 1)
+    return {"interval_low": fmean(values) - half, "interval_high": fmean(values) + half}
 
 
-def shifted_geometric_mean(seconds: Iterable[float | None]) -> float | None:
-    """Neither the longest times nor, thanks to the shift, the shortest rule it."""
-    logarithm = mean(math.log1p(each / SHIFT_SECONDS) for each in seconds if each is not None)
-    return None if logarithm is None else SHIFT_SECONDS * math.expm1(logarithm)
+def shifted_geometric_mean(seconds: Sequence[float]) -> float:
+    """Neither the longest times nor, thanks to the shift of one second, the shortest rule it."""
+    return math.expm1(fmean(map(math.log1p, seconds)))
 
 
 def wilcoxon(differences: Sequence[float]) -> float:
@@ -66,9 +57,7 @@ def wilcoxon(differences: Sequence[float]) -> float:
     return min(1.0, 2 * float(chances[: lesser + 1].sum()))
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down correction of tests that are made together."""
-    corrected, floor = [1.0] * len(p_values), 0.0
-    for rank, place in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
-        floor = corrected[place] = min(1.0, max(floor, (len(p_values) - rank) * p_values[place]))
-    return corrected
+def holm(p_value: float, together: Iterable[float]) -> float:
+    """Holm's step-down correction of one of the p-values of tests that are made `together`."""
+    steps = enumerate(sorted(together, reverse=True), 1)
+    return min(1.0, max(count * other for count, other in steps if other <= p_value))

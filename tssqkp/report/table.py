@@ -4,35 +4,38 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, groupby
-from typing import Literal
+from itertools import groupby
+from typing import Literal, NamedTuple
 
 from tssqkp.report.text import latex_text, spreadsheet_text
 
 Value = str | float | None
+Row = dict[str, Value]
 Kind = Literal["text", "count", "mean", "percent", "seconds", "value", "figure", "probability"]
 
 _LONGEST_LINE = 26
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     key: str
     """The heading in CSV."""
     title: str = ""
     kind: Kind = "count"
     group: str = ""
-    published: bool = False
     shown: bool = True
     """Otherwise only the CSV has it."""
+
+    @property
+    def published(self) -> bool:
+        return self.title == "paper"
 
     def with_error(self) -> list[Column]:
         """This column of means, and that of their standard errors."""
         return [self, Column(f"{self.key}_se", shown=False)]
 
-    def cell(self, row: dict[str, Value]) -> str:
+    def cell(self, row: Row) -> str:
         error = row.get(f"{self.key}_se")
         return self.show(row.get(self.key)) + (f" ± {self.show(error)}" if error else "")
 
@@ -44,19 +47,13 @@ class Column:
         if self.kind == "percent":
             # A gap that is not zero never looks like zero.
             return f"{value:.1g}" if 0 < abs(value) < 0.005 else f"{value:.2f}"
+        if self.kind in ("seconds", "figure") and abs(value) >= 100:
+            return f"{value:,.0f}"
         if self.kind == "seconds":
-            return (
-                f"{value:,.0f}"
-                if value >= 100
-                else f"{value:.{1 if value >= 10 else 2 if value >= 1 else 3}f}"
-            )
+            return f"{value:.{1 if value >= 10 else 2 if value >= 1 else 3}f}"
         if self.kind == "probability":
             return "<0.001" if value < 0.001 else f"{value:.3f}"
-        if self.kind == "figure":
-            return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-        if self.kind == "mean":
-            return f"{value:.1f}"
-        return f"{value:,.10g}"
+        return format(value, {"figure": ".3g", "mean": ".1f"}.get(self.kind, ",.10g"))
 
 
 @dataclass
@@ -65,22 +62,21 @@ class Table:
     """The stem of its files. It never comes from a user."""
     title: str
     columns: list[Column]
-    rows: list[dict[str, Value]]
+    rows: list[Row]
     notes: list[str] = field(default_factory=list)
-    total: dict[str, Value] | None = None
+    total: Row | None = None
     short_title: str = ""
 
     @property
     def shown(self) -> list[Column]:
         return [column for column in self.columns if column.shown]
 
-    def blocks(self, kept: int, groups: int) -> list[Table]:
-        """A wide table as several, each with the first `kept` columns and at most `groups` of the others."""
-        spans = [list(own) for _, own in groupby(self.columns[kept:], lambda column: column.group)]
-        return [
-            replace(self, columns=list(chain(self.columns[:kept], *spans[first : first + groups])))
-            for first in range(0, len(spans) or 1, groups)
-        ]
+    def blocks(self, groups: int) -> Iterator[Table]:
+        """A wide table as several, each with the first column and at most `groups` groups of the others."""
+        names = list(dict.fromkeys(column.group for column in self.columns))
+        for first in range(0, len(names), groups):
+            others = [column for column in self.columns[1:] if column.group in names[first : first + groups]]
+            yield replace(self, columns=self.columns[:1] + others)
 
     @property
     def groups(self) -> list[tuple[str, int]]:
@@ -88,16 +84,13 @@ class Table:
         spans = [(name, len(list(own))) for name, own in groupby(column.group for column in self.shown)]
         return spans if any(name for name, _ in spans) else []
 
-    @property
-    def all_rows(self) -> list[dict[str, Value]]:
-        return self.rows + ([self.total] if self.total else [])
-
     def drop_empty_columns(self) -> Table:
-        self.keep_columns(lambda column: any(row.get(column.key) is not None for row in self.rows))
-        return self
+        filled = self.filled_keys
+        return replace(self, columns=[column for column in self.columns if column.key in filled])
 
-    def keep_columns(self, wanted: Callable[[Column], bool]) -> None:
-        self.columns = [column for column in self.columns if wanted(column)]
+    @property
+    def filled_keys(self) -> set[str]:
+        return {key for row in self.rows for key, value in row.items() if value is not None}
 
     def to_csv(self) -> str:
         """Numbers in full, and an empty cell where there is none."""
@@ -113,12 +106,12 @@ class Table:
         headings = [
             r"\toprule",
             *self._latex_groups(),
-            _latex_row([column.title for column in self.shown]),
+            _latex_row(column.title for column in self.shown),
             r"\midrule",
         ]
-        body = [_latex_row([column.cell(row) for column in self.shown]) for row in self.all_rows]
+        body = [_latex_row(column.cell(row) for column in self.shown) for row in self.rows]
         if self.total:
-            body.insert(-1, r"\midrule")
+            body += [r"\midrule", _latex_row(column.cell(self.total) for column in self.shown)]
         return "\n".join(
             [
                 r"% Needs \usepackage{booktabs,longtable}.",
@@ -152,7 +145,7 @@ class Table:
         return [" & ".join(cells) + r" \\", "".join(rules)] if cells else []
 
 
-def _latex_row(cells: Sequence[str]) -> str:
+def _latex_row(cells: Iterable[str]) -> str:
     # The braces keep a rule from reading a name that starts with a parenthesis as its option.
     return "{}" + " & ".join(map(latex_text, cells)) + r" \\"
 

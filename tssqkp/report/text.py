@@ -1,7 +1,5 @@
 """Keeps the names that users supply as plain text in each kind of output."""
 
-from __future__ import annotations
-
 import re
 
 _LATEX = str.maketrans(
