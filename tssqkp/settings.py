@@ -8,6 +8,7 @@ import functools
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import MISSING, Field, field, fields, is_dataclass
+from math import inf, isfinite
 from numbers import Integral, Real
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
@@ -21,9 +22,9 @@ def setting(
     default: Any,
     help: str,
     *,
-    least: float | None = None,
-    above: float | None = None,
-    most: float | None = None,
+    least: float = -inf,
+    above: float = -inf,
+    most: float = inf,
     check: Callable[[Any], object] | None = None,
     key: str | None = None,
 ) -> Any:
@@ -63,7 +64,7 @@ def check_settings(owner: object, prefix: str = "") -> None:
     """Raise an InputError that names the first wrong setting as a key of the config."""
     for name, one in declared(type(owner)).items():  # type: ignore[arg-type]
         value, facts = getattr(owner, name), one.metadata
-        if facts["check"] is not None:
+        if facts["check"]:
             facts["check"](value)
         elif wanted := _wanted_kind(value, one.type) or _wanted_range(value, facts):
             raise InputError(f"{facts['key'] or prefix + name} must be {wanted}, not {value!r}")
@@ -86,12 +87,9 @@ def _wanted_kind(value: object, hint: Any) -> str | None:
 
 def _wanted_range(value: Any, facts: Any) -> str | None:
     least, above, most = facts["least"], facts["above"], facts["most"]
-    if not isinstance(value, Real):
+    if not isinstance(value, Real) or (least <= value <= most and value > above):
         return None
-    too_low = (above is not None and value <= above) or (least is not None and value < least)
-    if not too_low and (most is None or value <= most):
-        return None
-    if least is not None and most is not None:
+    if isfinite(least) and isfinite(most):
         return f"from {least} to {most}"
     ends = {"above": above, "at least": least, "at most": most}
-    return " and ".join(f"{words} {end}" for words, end in ends.items() if end is not None)
+    return " and ".join(f"{words} {end}" for words, end in ends.items() if isfinite(end))

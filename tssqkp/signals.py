@@ -4,8 +4,6 @@ Work that has no result yet, such as reading, compiling or starting Ray, is `aba
 also raises KeyboardInterrupt. Only the main thread hears signals, so in any other these blocks do nothing.
 """
 
-from __future__ import annotations
-
 import importlib
 import os
 import signal

@@ -83,7 +83,7 @@ def test_the_docs_name_every_key(composer):
     ],
 )
 def test_auto_takes_ray_for_mip_subproblems_and_for_a_cluster(plan, words, executor):
-    assert plan(*words.split())[0].job.settings["executor"] == executor
+    assert plan(*words.split())[0].settings["executor"] == executor
 
 
 def test_jobs_share_their_executor(composer):
@@ -147,12 +147,12 @@ def test_a_mistake_gets_one_line_that_names_it_and_nothing_runs(command, words, 
 
 
 def test_a_flag_may_stand_between_overrides(plan):
-    assert [p.job.recipe["n"] for p in plan("method=epha", "-m", "n=5,6")] == [5, 6]
+    assert [p.recipe["n"] for p in plan("method=epha", "-m", "n=5,6")] == [5, 6]
 
 
 def test_a_key_goes_only_to_the_methods_that_have_it(plan):
     jobs = plan("-m", "method=epha,cluster", "method.grouping=kmedoids,mixed", "clusters=2,3")
-    assert [p.job.variant(("method.grouping", "method.clusters")) for p in jobs] == [
+    assert [p.variant(("method.grouping", "method.clusters")) for p in jobs] == [
         "epha",
         "cluster grouping=kmedoids clusters=2",
         "cluster grouping=kmedoids clusters=3",
@@ -194,22 +194,22 @@ def test_an_added_key_repeats_a_job(plan):
 )
 def test_overrides_narrow_a_preset_to_one_instance(plan, preset, methods):
     jobs = plan(f"experiment={preset}", "n=12", "omega=40", "density=75", "seed=3", "instance=balanced")
-    assert Counter(p.job.method.name for p in jobs) == methods
-    assert {p.job.instance_label for p in jobs} == {"balanced n=12 omega=40 density=75 seed=3"}
-    assert {(p.job.experiment, p.job.preset, p.job.config["resume"]) for p in jobs} == {
+    assert Counter(p.method.name for p in jobs) == methods
+    assert {p.instance_label for p in jobs} == {"balanced n=12 omega=40 density=75 seed=3"}
+    assert {(p.experiment, p.config.choices["experiment"], p.config["resume"]) for p in jobs} == {
         (preset, preset, True)
     }
     assert any(p.timed_by for p in jobs) == (preset in ("table2", "table3"))
 
 
 def test_a_table_has_the_papers_800_instances(plan):
-    assert len({p.job.instance_label for p in plan("experiment=table2", "method=exact")}) == 800
+    assert len({p.instance_label for p in plan("experiment=table2", "method=exact")}) == 800
 
 
 def test_full_mip_alone_brings_the_job_that_times_it(plan):
     cluster, full_mip = plan("experiment=table3", "method=full-MIP", "n=5", "omega=9", "density=25", "seed=0")
     assert full_mip.timed_by is cluster
-    assert cluster.job.method == tssqkp.Cluster(subproblems="epha")
+    assert cluster.method == tssqkp.Cluster(subproblems="epha")
 
 
 def test_a_preset_runs_once_on_a_file(plan):

@@ -77,8 +77,8 @@ def test_an_analysis_is_a_decision_and_keeps_its_keys(command, folder, name):
 @pytest.mark.parametrize("job", JOBS)
 def test_a_saved_config_builds_the_same_job(command, release, job, name):
     parameters = stored(release, job, "run.json")["params"]
-    built = Job(checked(OmegaConf.load(release / job / name)), {"instance": parameters["instance"]})
-    assert parameters.items() <= built.parameters(*built.load()).items()
+    built = Job(checked(OmegaConf.load(release / job / name), {"instance": parameters["instance"]}))
+    assert parameters.items() <= built.parameters(built.load()).items()
 
 
 def test_a_result_is_a_decision_to_analyze(command, release):

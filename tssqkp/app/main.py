@@ -1,7 +1,5 @@
 """The command line's entry point. It imports little, so that Ctrl-C is handled from the start."""
 
-from __future__ import annotations
-
 import gc
 import importlib
 import os
@@ -59,8 +57,10 @@ def _dispatch(words: list[str]) -> int:
         _command("show").show_help(composer)
     elif arguments.cfg or arguments.info:
         _command("show").show_config(composer, arguments)
-    elif arguments.command in ("analyze", "report"):
-        _command(arguments.command).run(composer, arguments.overrides)
+    elif arguments.command == "report":
+        _command("report").run(composer, arguments.overrides)
+    elif arguments.command == "analyze":
+        _command("analyze").run(composer.config(arguments.overrides), ["analyze"], arguments.overrides)
     elif arguments.command:
         _command(arguments.command).run(composer.config(arguments.overrides))
     else:

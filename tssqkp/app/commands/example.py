@@ -1,7 +1,5 @@
 """`tssqkp example`: filled tables to start from."""
 
-from __future__ import annotations
-
 from tssqkp.app.config.objects import Config
 from tssqkp.app.output.console import say
 from tssqkp.formats.example import EXAMPLES, write_example

@@ -1,17 +1,13 @@
 """`tssqkp export`: the instance, or its extensive form, as a file."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
+from tssqkp import InputError, MipSolver, write
 from tssqkp.app.commands.places import checked_out
 from tssqkp.app.config.objects import Config, build_instance, build_solver, request_keywords
 from tssqkp.app.output.console import ConsoleObserver, say
-from tssqkp.errors import InputError
-from tssqkp.formats.files import write
 from tssqkp.methods.context import read_request
 from tssqkp.solvers.mip.files import SUFFIXES, write_model
-from tssqkp.solvers.mip.solver import MipSolver
 
 _INSTANCE_SUFFIXES = (".json", ".npz", ".xlsx")
 _IN_A_MODEL = {"within": "the included and excluded items", "risk": "the weight on risk"}

@@ -1,13 +1,11 @@
 """Where a planner's answers go. They have the suffixes of the data, so that a slip could cost the data."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from pathlib import Path
 
+from tssqkp import InputError
 from tssqkp.app.config.objects import Config
-from tssqkp.errors import InputError
 from tssqkp.problem.atomic import check_replaceable, check_writable
 from tssqkp.report.decision.files import PAGES, is_ours
 

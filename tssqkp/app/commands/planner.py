@@ -3,27 +3,24 @@
 So a value is what it looks like: a path is a path, whatever its characters, and a list has commas.
 """
 
-from __future__ import annotations
-
 import os
 import re
 from typing import Any
 
+from tssqkp import InputError
 from tssqkp.app.commands import analyze, replan
 from tssqkp.app.config.objects import SAMPLED
-from tssqkp.app.config.schema import Schema, normalised, unknown_key
+from tssqkp.app.config.schema import Config, Schema, unknown_key
+from tssqkp.app.config.words import exists, typed_value
 from tssqkp.app.output.console import tell
-from tssqkp.errors import InputError
 from tssqkp.settings import described
 
 _READERS = {"file": "tssqkp.read", "sampled": SAMPLED}
 _LONG_FORMS = {"capacity": "instance.capacity", "executor": "executor.name"}
-# An entry of a list: in single or double quotes, or else up to the next comma.
-_ENTRY = re.compile(r"""\s*(?:'([^']*)'\s*(?=,|$)|"([^"]*)"\s*(?=,|$)|([^,]*[^,\s]))""")
 
 
 def run(command: str, words: list[str]) -> None:
-    pairs = [word for word in words if re.match(r"[\w.]+=", word) and not _exists(word)]
+    pairs = [word for word in words if re.match(r"[\w.]+=", word) and not exists(word)]
     files = [word for word in words if word not in pairs]
     given = {key: _value(key, text) for key, _, text in (word.partition("=") for word in pairs)}
     if len(files) + ("instance.path" in given) != 1:
@@ -31,15 +28,15 @@ def run(command: str, words: list[str]) -> None:
             f"{command} takes one file of tables, as in: tssqkp {command} freight.xlsx. "
             "Put quotes around a name or a value with spaces, and write the rest as key=value"
         )
-    family = given.pop("instance", "file")
     if command == "plan":
-        analyze.explain(_config(family, files, given), {"instance": family}, ["plan", *files], pairs)
+        analyze.run(_config(files, given), ["plan", *files], pairs)
     else:
         actual, capacity = given.pop("actual", None), given.pop("capacity", None)
-        replan.run(_config(family, files, given), actual, capacity)
+        replan.run(_config(files, given), actual, capacity)
 
 
-def _config(family: str, files: list[str], given: dict[str, Any]) -> dict[str, Any]:
+def _config(files: list[str], given: dict[str, Any]) -> Config:
+    family = given.pop("instance", "file")
     if family not in _READERS:
         raise InputError("instance must be file or sampled here. For the others, use tssqkp analyze")
     config: dict[str, Any] = {
@@ -59,7 +56,7 @@ def _config(family: str, files: list[str], given: dict[str, Any]) -> dict[str, A
             config.get(group, config)[name] = value
         else:
             raise unknown_key(key, known)
-    config = normalised(config)
+    config = Config(config, {"instance": family})
     for key in ("omega", "seed"):
         config["instance"].setdefault(key, config[key])
     return config
@@ -70,12 +67,4 @@ def _value(key: str, text: str) -> Any:
     if key.endswith("capacity") and ":" in text:
         entries = (entry.rpartition(":") for entry in text.strip("{}[]").split(","))
         return {name.strip(" '\""): amount for name, _, amount in entries}
-    is_decision = key in ("decision", "start") and re.match(r"\[|.*,", text) and not _exists(text)
-    if text != "null" and (is_decision or key in ("include", "exclude", "capacities")):
-        found = _ENTRY.findall(re.sub(r"^\[(.*)\]$", r"\1", text))
-        return [int(each[2]) if is_decision and each[2] in ("0", "1") else "".join(each) for each in found]
-    return None if text == "null" else text
-
-
-def _exists(path: str) -> bool:
-    return os.path.exists(os.path.expanduser(path))
+    return typed_value(key, text)

@@ -1,16 +1,12 @@
 """`tssqkp replan`: what to add and remove on the day. It records nothing, and so starts quickly."""
 
-from __future__ import annotations
-
 from typing import Any
 
+from tssqkp import InputError, Instance, replan
 from tssqkp.app.commands.places import checked_out
 from tssqkp.app.config.objects import Config, build_instance
 from tssqkp.app.output.console import ConsoleObserver, number, say
-from tssqkp.errors import InputError
 from tssqkp.formats.capacities import stand_in
-from tssqkp.planning.day import replan
-from tssqkp.problem.instance import Instance
 from tssqkp.report.decision.day import check_suffix, write_replan
 from tssqkp.report.decision.rendering import rendered
 
@@ -23,7 +19,8 @@ def run(config: Config, actual: str | None, capacity: Any) -> None:
         )
     if unused := [key for key in ("include", "exclude", "start", "holdout") if config[key] is not None]:
         raise InputError(f"replan takes no {unused[0]}: that is for today's choice, which has been made")
-    if out := checked_out({**config, "actual": actual}):
+    config["actual"] = actual
+    if out := checked_out(config):
         check_suffix(out)
     instance = _instance(config, capacity)
     with ConsoleObserver("replan") as console:
@@ -43,4 +40,5 @@ def _instance(config: Config, capacity: Any) -> Instance:
     except InputError:
         if stand_in(capacity) is None:
             raise
-    return build_instance({**config, "instance": {"capacity": capacity, **config["instance"]}})
+    config["instance"].setdefault("capacity", capacity)
+    return build_instance(config)

@@ -1,20 +1,16 @@
 """Where `analyze` gets its independent samples, and adding what the replications show."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from tssqkp import InputError, Instance, estimate_gap
 from tssqkp.app.config.objects import SAMPLED, Config, build_executor, factory
-from tssqkp.errors import InputError
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.planning.analysis import Analysis, CutShort
-from tssqkp.planning.replications import estimate_gap
 from tssqkp.planning.trials import draws_that_fit
 from tssqkp.problem.drawing import redrawn
 from tssqkp.problem.families.generator import MAX_SEED, replicated
-from tssqkp.problem.instance import Instance
 
 
 def fresh_sample(config: Config, instance: Instance) -> Instance | int:

@@ -1,18 +1,13 @@
 """`tssqkp report`: the tables and figures of one or more experiments."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
 from tssqkp import InputError
-from tssqkp.app.config.arguments import parse_override
+from tssqkp.app.config.arguments import choices, key_of, parse_override
 from tssqkp.app.config.composer import Composer
-from tssqkp.app.config.schema import TrackingSchema
-from tssqkp.app.config.subject import joined
+from tssqkp.app.config.words import joined
 from tssqkp.app.output.console import say
-from tssqkp.app.sweep.grid import choices, key_of
 from tssqkp.app.tracking.store import explained, open_stores
 from tssqkp.report.folder import PAGE
 from tssqkp.report.known import known_runs
@@ -26,7 +21,7 @@ from tssqkp.report.study import Study
 _OWN = re.compile(r"(out|baseline|repeats|known|tracking|experiment|hydra)\b")
 
 
-def run(composer: Composer, overrides: Sequence[str]) -> None:
+def run(composer: Composer, overrides: list[str]) -> None:
     own = [word for word in overrides if _OWN.match(key_of(word))]
     choosing = [word for word in overrides if word not in own]
     config = composer.config(own)
@@ -58,7 +53,7 @@ def _meant(name: str, existing: list[str]) -> list[str]:
     """A plus joins experiments, unless it is part of a name. The newest stands in for an unused default."""
     if name in existing or not all(name.split("+")):
         return [name]
-    if name == TrackingSchema.experiment and existing[:1] not in ([], ["Default"]):
+    if name == "tssqkp" and existing[:1] not in ([], ["Default"]):
         return existing[:1]
     return name.split("+")
 

@@ -1,20 +1,19 @@
 """The main command: run every job of a plan, but those that an earlier sweep finished."""
 
-from __future__ import annotations
-
 import functools
+from contextlib import suppress
 
-from tssqkp import signals
+from tssqkp import TssqkpError, signals
 from tssqkp.app.commands.tune import tune
 from tssqkp.app.config.composer import Composer
-from tssqkp.app.config.job import Job, forget_instance
+from tssqkp.app.config.job import forget_instance
 from tssqkp.app.output.console import say, tell
 from tssqkp.app.output.ending import INTERRUPTED, Ending
 from tssqkp.app.output.summary import comparison
-from tssqkp.app.sweep.grid import Plan, Planned, is_for_hydra, make_plan, master_config
+from tssqkp.app.sweep.grid import Plan, Planned, make_plan, master_config
 from tssqkp.app.sweep.launcher import Launcher
 from tssqkp.app.sweep.naming import Naming
-from tssqkp.app.tracking.history import History
+from tssqkp.app.tracking.history import finished_runs
 from tssqkp.app.tracking.store import Store, open_store
 from tssqkp.app.tracking.view import where_runs_are
 
@@ -24,9 +23,9 @@ def run(composer: Composer, overrides: list[str], multirun: bool) -> int:
     forget_instance()
     master = master_config(composer, overrides, multirun)
     if not master.hydra.sweeper._target_.endswith("BasicSweeper"):
-        tune(composer, master, [word for word in overrides if not is_for_hydra(word)])
+        tune(composer, master, overrides)
         return 0
-    sweep = _Sweep(composer, make_plan(composer, overrides, multirun))
+    sweep = _Sweep(make_plan(composer, overrides, multirun))
     try:
         sweep.run()
     except KeyboardInterrupt:
@@ -35,10 +34,8 @@ def run(composer: Composer, overrides: list[str], multirun: bool) -> int:
 
 
 class _Sweep:
-    def __init__(self, composer: Composer, plan: Plan) -> None:
-        self._composer, self._plan = composer, plan
-        self._jobs = [planned.job for planned in plan.jobs]
-        self._naming = Naming.of(self._jobs)
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._jobs = plan, plan.jobs
         self._endings: dict[Planned, Ending] = {}
         self._experiments: dict[tuple[Store, str], str] = {}
 
@@ -48,59 +45,55 @@ class _Sweep:
         for store, name in dict.fromkeys(map(_place, self._jobs)):
             self._experiments[store, name] = store.experiment_id(name)
         self._skip_finished()
-        pending = [planned for planned in self._plan.jobs if planned not in self._endings]
+        pending = [job for job in self._jobs if job not in self._endings]
         if not pending:
             return
-        launcher = Launcher(self._composer, self._plan, len(pending), self._naming)
+        launcher = Launcher(self._plan, len(pending))
         launcher.announce("start")
         if launcher.is_parallel:
-            batches = [[p for p in pending if p.timed_by is None], [p for p in pending if p.timed_by]]
+            batches = [[job for job in pending if not job.timed_by], [job for job in pending if job.timed_by]]
         else:
-            batches = [[planned] for planned in pending]
+            batches = [[job] for job in pending]
         for batch in batches:
-            self._launch(launcher, [planned for planned in batch if self._can_start(planned)])
+            if ready := list(filter(self._can_start, batch)):
+                endings = launcher.launch([self._overrides(job) for job in ready])
+                self._endings.update(zip(ready, endings, strict=True))
+                if signals.heard() or any(ending.status == "interrupted" for ending in endings):
+                    raise KeyboardInterrupt
         launcher.announce("end")
 
     def _skip_finished(self) -> None:
-        history = functools.cache(History)
-        for planned in self._plan.jobs:
-            job = planned.job
-            if not job.config["resume"] or (planned.timed_by and planned.timed_by not in self._endings):
-                continue
-            if planned.timed_by is not None:
-                job = job.with_time_limit(self._endings[planned.timed_by].numbers["seconds"])
-            if (ending := history(*_place(job)).finished(job)) is not None:
-                self._endings[planned] = ending
+        history = functools.cache(finished_runs)
+        for job in self._jobs:
+            if job.config["resume"] and (not job.timed_by or job.timed_by in self._endings):
+                finished = history(open_store(job.config), self._experiments[_place(job)])
+                with suppress(TssqkpError, MemoryError):  # running the job will report it
+                    if finished and (ending := finished.get(job.key(**self._limit(job)))):
+                        self._endings[job] = ending
         if self._endings:
             tell(f"Skipping {len(self._endings)} of {len(self._jobs)} jobs, which already finished.")
         elif len(self._jobs) > 1:
             tell(f"Running {len(self._jobs)} jobs.")
 
-    def _can_start(self, planned: Planned) -> bool:
-        if planned.timed_by is None or self._endings[planned.timed_by].numbers:
+    def _can_start(self, job: Planned) -> bool:
+        if not job.timed_by or self._endings[job.timed_by].numbers:
             return True
-        source = planned.timed_by.job.method.name
-        error = f"full_mip on {planned.job.instance_label} has no time limit, since {source} failed"
-        self._endings[planned] = Ending(status="failed", numbers={}, error=error)
+        error = f"full_mip on {job.instance_label} has no time limit, since {job.timed_by.label} failed"
+        self._endings[job] = Ending("failed", error=error)
         tell(f"error: {error}")
         return False
 
-    def _launch(self, launcher: Launcher, batch: list[Planned]) -> None:
-        if not batch:
-            return
-        endings = launcher.launch([self._overrides(planned) for planned in batch])
-        self._endings.update(zip(batch, endings, strict=True))
-        if signals.heard() or any(ending.status == "interrupted" for ending in endings):
-            raise KeyboardInterrupt
+    def _limit(self, job: Planned) -> dict[str, float]:
+        """The setting that a job takes from the one that times it."""
+        return {"time_limit": self._endings[job.timed_by].numbers["seconds"]} if job.timed_by else {}
 
-    def _overrides(self, planned: Planned) -> list[str]:
-        if planned.timed_by is None:
-            return list(planned.overrides)
-        return [*planned.overrides, f"time_limit={self._endings[planned.timed_by].numbers['seconds']!r}"]
+    def _overrides(self, job: Planned) -> list[str]:
+        return job.overrides + [f"time_limit={seconds!r}" for seconds in self._limit(job).values()]
 
     def report(self, interrupted: bool) -> int:
-        jobs, naming, is_sweep = self._jobs, self._naming, len(self._jobs) > 1
-        ended = {each.job: self._endings[each] for each in self._plan.jobs if each in self._endings}
+        jobs = self._jobs
+        naming, is_sweep = Naming(jobs), len(jobs) > 1
+        ended = {job: self._endings[job] for job in jobs if job in self._endings}
         failures = [ending for ending in ended.values() if ending.error]
         if is_sweep and ended:
             rows = [(naming.instance(job), naming.variant(job), ending) for job, ending in ended.items()]
@@ -128,5 +121,5 @@ class _Sweep:
         return 2 if failures[0].wrong_input and not is_sweep else 1
 
 
-def _place(job: Job) -> tuple[Store, str]:
+def _place(job: Planned) -> tuple[Store, str]:
     return open_store(job.config), job.experiment

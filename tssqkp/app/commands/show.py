@@ -1,7 +1,5 @@
 """The flags that print something and run nothing."""
 
-from __future__ import annotations
-
 import io
 from argparse import Namespace
 from contextlib import redirect_stdout
@@ -34,9 +32,5 @@ def show_config(composer: Composer, arguments: Namespace) -> None:
     """Hydra's own --cfg and --info."""
     composer.choices(arguments.overrides)  # a wrong one gets our message, and not Hydra's
     with explained(""), redirect_stdout(io.StringIO()) as printed:
-        if arguments.cfg:
-            options = {"cfg_type": arguments.cfg, "package": arguments.package, "resolve": arguments.resolve}
-            hydra_adapter.show("cfg", CONFIG_NAME, arguments.overrides, **options)
-        else:
-            hydra_adapter.show("info", CONFIG_NAME, arguments.overrides, info=arguments.info)
+        hydra_adapter.show(CONFIG_NAME, arguments)
     print(without_password(printed.getvalue()), end="")

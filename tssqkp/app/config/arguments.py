@@ -1,12 +1,9 @@
 """The command line, as people type it, turned into what Hydra's grammar accepts."""
 
-from __future__ import annotations
-
 import argparse
-import difflib
 import functools
-import os
 import re
+from itertools import islice
 from typing import NoReturn
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -15,8 +12,11 @@ from hydra.errors import HydraException
 
 from tssqkp import InputError
 from tssqkp.app.config.passwords import concealed
+from tssqkp.app.config.words import exists, typed_value
+from tssqkp.errors import did_you_mean
 
 COMMANDS = ("plan", "replan", "report", "analyze", "export", "example")
+MOST_JOBS = 100_000
 
 # Their values are text, whatever they look like: a comma is no sweep, and 2024 is no number.
 _TEXT_KEYS = {
@@ -40,27 +40,23 @@ def parse_arguments(words: list[str]) -> argparse.Namespace:
     """The flags, wherever they stand, with `command` (or None) and the `overrides`."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("overrides", nargs="*")
-    parser.add_argument("--help", "-h", action="store_true")
-    parser.add_argument("--version", action="store_true")
-    parser.add_argument("--multirun", "-m", action="store_true")
-    parser.add_argument("--config-dir", "-cd")
-    parser.add_argument("--config-path", "-cp")
-    parser.add_argument("--config-name", "-cn")
+    for switch in ("--help -h", "--version", "--multirun -m", "--resolve"):
+        parser.add_argument(*switch.split(), action="store_true")
+    for option in ("--config-dir -cd", "--config-path -cp", "--config-name -cn", "--package -p"):
+        parser.add_argument(*option.split())
     parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"])
-    parser.add_argument("--package", "-p")
-    parser.add_argument("--resolve", action="store_true")
     parser.add_argument(
         "--info", "-i", nargs="?", const="all", choices=["all", "config", "defaults", "plugins", "searchpath"]
     )
-    arguments = parser.parse_intermixed_args([concealed(word) for word in words])
-    first = next(iter(arguments.overrides), None)
-    arguments.command = arguments.overrides.pop(0) if first in COMMANDS else None
+    arguments = parser.parse_intermixed_args(list(map(concealed, words)))
+    typed = arguments.overrides
+    arguments.command = typed.pop(0) if typed and typed[0] in COMMANDS else None
     if arguments.command in ("plan", "replan"):  # they come here only for their help
         if not (arguments.help or arguments.version):
-            raise InputError(f"{first} must be the first word, and takes no flags")
-        arguments.overrides = []
+            raise InputError(f"{arguments.command} must be the first word, and takes no flags")
+        typed = []
     sweeping = arguments.multirun or any(word.lstrip("+").startswith("experiment=") for word in words)
-    arguments.overrides = [_readable(word, sweeping) for word in arguments.overrides]
+    arguments.overrides = [_readable(word, sweeping) for word in typed]
     return arguments
 
 
@@ -72,59 +68,69 @@ def parse_override(word: str) -> Override:
         raise InputError(f"cannot read {word}: {str(error).splitlines()[0]}") from None
 
 
-def quoted(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
+def key_of(word: str) -> str:
+    return parse_override(word).key_or_group
+
+
+def is_for_hydra(word: str) -> bool:
+    return parse_override(word).is_hydra_override()
+
+
+def choices(word: str) -> list[str]:
+    """An override for each of its values."""
+    override = parse_override(word)
+    if not override.is_sweep_override():
+        return [word]
+    if not override.is_discrete_sweep():
+        raise InputError(f"{word}: list the values, or use range(start,stop,step)")
+    values = islice(override.sweep_string_iterator(), MOST_JOBS + 1)
+    if words := [f"{override.get_key_element()}={value}" for value in values]:
+        return words
+    raise InputError(f"{word} has no values")
+
+
+def quoted(value: object) -> str:
+    """The value in Hydra's grammar."""
+    if isinstance(value, list):
+        return f"[{','.join(map(quoted, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{quoted(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, str):
+        return QuotedString(value, Quote.single).with_quotes()
+    return "null" if value is None else repr(value).lower()
 
 
 def _readable(word: str, sweeping: bool) -> str:
     key, equals, value = word.partition("=")
     if not equals and not word.startswith("~"):
-        close = difflib.get_close_matches(word, COMMANDS, 1)
-        advice = (
-            f"Did you mean {close[0]}, as the first word?"
-            if close
-            else "Put quotes around a value with spaces"
+        advice = did_you_mean(word, COMMANDS, 0.6) or "Put quotes around a value with spaces."
+        raise InputError(
+            f"'{word}' is not key=value. {advice} A command ({', '.join(COMMANDS)}) must be the first word"
         )
-        raise InputError(f"'{word}' is neither a command ({', '.join(COMMANDS)}) nor key=value. {advice}")
     name = key.lstrip("+")
     if not equals or value == "null" or (value.startswith(("'", '"')) and _parses(word)):
         return word
-    if name in _TEXT_KEYS or (name in ("decision", "start", "holdout") and _exists(value)):
+    if name in _TEXT_KEYS or (name in ("decision", "start", "holdout") and exists(value)):
         return f"{key}={quoted(value)}"
     if name == "instance.path":
         return f"{key}={','.join(map(quoted, _paths(value) if sweeping else [value]))}"
     if name in ("include", "exclude", "capacities"):
-        is_quoted = re.match(r"\[.*(['\"]|\],)", value) and _parses(word)  # quoted names, or a sweep
-        return word if is_quoted else f"{key}={_list(value)}"
-    if name in ("decision", "start") and re.search(r"^\[|,", value):
-        return word if value.startswith("[") and _parses(word) else f"{key}={_list(value, '0', '1')}"
-    is_hydras = _parses(word) or (value.isascii() and re.search(r"[,[({]", value))
-    return word if is_hydras and name not in ("decision", "start") else f"{key}={quoted(value)}"
+        is_hydras = re.match(r"\[.*(['\"]|\],)", value) and _parses(word)  # quoted names, or a sweep
+    elif name in ("decision", "start"):
+        is_hydras = value.startswith("[") and _parses(word)
+    else:
+        is_hydras = _parses(word) or bool(value.isascii() and re.search(r"[,[({]", value))
+    return word if is_hydras else f"{key}={quoted(typed_value(name, value))}"
 
 
 def _paths(value: str) -> list[str]:
     """Split at the commas that are not inside the name of an existing file."""
     pieces, paths = value.split(","), []
     while pieces:
-        length = next((end for end in range(len(pieces), 1, -1) if _exists(",".join(pieces[:end]))), 1)
+        length = next((end for end in range(len(pieces), 1, -1) if exists(",".join(pieces[:end]))), 1)
         paths.append(",".join(pieces[:length]))
         pieces = pieces[length:]
     return paths
-
-
-def _list(value: str, *numbers: str) -> str:
-    """Every entry but the `numbers` is text, so that 007 and 1e3 stay as they are typed."""
-    entries = filter(None, map(str.strip, re.sub(r"^\[(.*)\]$", r"\1", value).split(",")))
-    return f"[{','.join(entry if entry in numbers else quoted(entry) for entry in entries)}]"
-
-
-def literal(text: str) -> str:
-    """The config value that gives this text."""
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
-
-
-def _exists(path: str) -> bool:
-    return os.path.exists(os.path.expanduser(path))
 
 
 def _parses(word: str) -> bool:

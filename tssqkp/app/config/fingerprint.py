@@ -1,12 +1,10 @@
 """A digest of the code behind a method, part, solver or family from outside tssqkp."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,7 +15,7 @@ _IMPORT = re.compile(rb"^[ \t]*(?:from|import) (.*)", re.MULTILINE)
 _TOP_NAME = re.compile(rb"(?<![.\w])[A-Za-z]\w*")
 
 
-def fingerprint(keys: Mapping[str, Any], group: str) -> dict[str, str]:
+def fingerprint(keys: dict[str, Any], group: str) -> dict[str, str]:
     """`<group>.fingerprint`, if a `_target_` among the group's flattened `keys` is not ours."""
     names = (str(name) for key, name in keys.items() if re.fullmatch(rf"{group}\..*_target_", key))
     code = b"".join(

@@ -1,12 +1,9 @@
 """One job: a method on an instance, with the names and settings by which it is known."""
 
-from __future__ import annotations
-
 import dataclasses
 import hashlib
 import json
 import re
-from collections.abc import Mapping
 from typing import Any
 
 from tssqkp import InputError, __version__
@@ -19,8 +16,9 @@ from tssqkp.app.config.objects import (
     choose_executor,
     request_keywords,
 )
-from tssqkp.app.config.schema import Schema
-from tssqkp.app.config.subject import Subject, as_text
+from tssqkp.app.config.schema import Config, Schema
+from tssqkp.app.config.subject import Subject, hash_of
+from tssqkp.app.config.words import as_text
 from tssqkp.methods.context import read_request
 from tssqkp.methods.runner import check_honoured
 from tssqkp.problem.instance import Instance, placed
@@ -36,16 +34,18 @@ _BUILT_IN = {*GROUPS, *Schema.__annotations__}
 _CIRCUMSTANCES = re.compile(r"method|time_limit|fallback|executor.*|.*\.fingerprint")
 
 # A sweep runs its methods on one instance after another, so one is enough to keep.
-_last_instance: dict[str, tuple[Instance, str]] = {}
+_last_instance: dict[str, Instance] = {}
 
 
 class Job(Subject):
     """Building one checks every setting, and does no work."""
 
-    def __init__(self, config: Mapping[str, Any], choices: Mapping[str, Any]) -> None:
-        super().__init__(config, choices)
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
         self.method = build_method(config)
-        self._method_choice = choices.get("method")
+        kind = type(self.method)
+        self.label = self.method.name if "name" in vars(kind) | vars(self.method) else kind.__name__
+        """The method's name. A class that only inherited one goes by its own."""
         requested = build_solver(config)
         self.solver = self.method.choose_solver(requested)
         self.executor = choose_executor(config, self.method, self.solver)
@@ -68,12 +68,6 @@ class Job(Subject):
         )
 
     @property
-    def label(self) -> str:
-        """The method's name. A class that only inherited one goes by its own."""
-        kind = type(self.method)
-        return self.method.name if "name" in vars(kind) | vars(self.method) else kind.__name__
-
-    @property
     def unusual_settings(self) -> list[str]:
         """The keys of those that are not at their default."""
         usual = flattened({"method": defaults(type(self.method)), "solver": defaults(type(self.solver))})
@@ -86,53 +80,47 @@ class Job(Subject):
         """Equal for the jobs of a sweep that differ only in keys that they do not use."""
         return _digest(self.recipe, self.config["method"]["_target_"], self.settings, self.config["tracking"])
 
-    def with_time_limit(self, seconds: float) -> Job:
-        return Job(
-            {**self.config, "time_limit": seconds}, {"instance": self.family, "experiment": self.preset}
-        )
-
-    def load(self) -> tuple[Instance, str]:
-        """The instance and its hash."""
+    def load(self) -> Instance:
         recipe = _digest(self.recipe)
         if recipe not in _last_instance:
             forget_instance()
-            instance = build_instance(self.config)
-            _last_instance[recipe] = instance, instance.hash
+            _last_instance[recipe] = build_instance(self.config)
         return _last_instance[recipe]
 
-    def key(self, instance_hash: str) -> str:
-        """Equal for runs with the same numbers, settings and code."""
+    def key(self, **changes: float) -> str:
+        """Equal for runs with the same numbers, code and settings, once those have the `changes`."""
         items = self._items_meant() if self.settings.keys() & {"include", "exclude", "start"} else None
         code = type(self.method).__qualname__, self._family_code, __version__
-        return _digest(instance_hash, self.settings, items, code)
+        return _digest(hash_of(self.load()), self.settings | changes, items, code)
 
-    def parameters(self, instance: Instance | None, instance_hash: str | None) -> dict[str, str]:
+    def parameters(self, instance: Instance | None) -> dict[str, str]:
         """What MLflow records. There is no instance if building it failed."""
-        values = self.settings | self._family_code | self.instance_parameters(instance, instance_hash)
+        values = self.settings | self._family_code | self.instance_parameters(instance)
         if "method.clusters" in values:
             values["clusters"] = values["method.clusters"]
         if self.label != self.method.name:
             values["method_label"] = self.label
-        if self._method_choice not in (None, self.method.name, "full-MIP"):
-            values["method_choice"] = self._method_choice
-        follows = getattr(self.config, "follows", {})
-        values |= {f"follows.{key}": follows[key] for key in self.settings if key in follows}
+        if (choice := self.config.choices.get("method")) not in (None, self.method.name, "full-MIP"):
+            values["method_choice"] = choice
+        values |= {
+            f"follows.{key}": text for key, text in self.config.follows.items() if key in self.settings
+        }
         problem = ", ".join(f"{key}={as_text(values[key])}" for key in _PROBLEM_KEYS if key in values)
         if instance is not None and problem:
             risk = self.config["risk"] if "risk.weight" in values else 0
-            digest = _digest(instance_hash, self._items_meant()[:2], risk)
+            digest = _digest(hash_of(instance), self._items_meant()[:2], risk)
             values.update(problem=problem, problem_hash=digest[:16])
         return {key: as_text(value) for key, value in values.items()}
 
     def _items_meant(self) -> list[Any]:
         """`include`, `exclude` and `start` as vectors: names, and the file of a start, may change."""
         try:
-            request = read_request(placed(self.load()[0]), lambda _: None, **request_keywords(self.config))
+            request = read_request(placed(self.load()), lambda _: None, **request_keywords(self.config))
         except InputError:
             return []  # running the job will report it
         return [x if x is None else x.tolist() for x in (*(request.within or (None, None)), request.start)]
 
-    def variant(self, keys: tuple[str, ...]) -> str:
+    def variant(self, keys: list[str]) -> str:
         """The method's name, and its value of each of the settings `keys` that it has."""
         values = {key.removeprefix("method."): self.settings[key] for key in keys if key in self.settings}
         words = [f"{key}={'null' if value is None else as_text(value)}" for key, value in values.items()]
@@ -141,9 +129,10 @@ class Job(Subject):
 
 def forget_instance() -> None:
     _last_instance.clear()
+    hash_of.cache_clear()
 
 
-def _settings(group: str, built: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+def _settings(group: str, built: Any, keys: dict[str, Any]) -> dict[str, Any]:
     """A dataclass shows its defaults too. Of another class, only the configured `keys` are known."""
     configured = {key: value for key, value in keys.items() if key.startswith(f"{group}.")}
     values = configured

@@ -1,7 +1,5 @@
 """Keeping the passwords in a URI out of messages and saved configs."""
 
-from __future__ import annotations
-
 import itertools
 import os
 import re

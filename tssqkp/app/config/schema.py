@@ -1,7 +1,6 @@
 """The keys at the top of the config, and their types. A group's keys are the arguments of its `_target_`."""
 
 import dataclasses
-import difflib
 import functools
 import inspect
 import math
@@ -15,7 +14,9 @@ from typing import Any, Literal, get_args, get_type_hints
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from tssqkp import InputError, Risk
+from tssqkp.app.config.words import joined
 from tssqkp.budget import TIME_LIMIT, checked_budget
+from tssqkp.errors import did_you_mean
 from tssqkp.executors.local import checked_workers
 from tssqkp.methods.clustering.reduction import clusters_setting
 from tssqkp.problem.request import check_gap_limit
@@ -102,20 +103,28 @@ class Schema:
         check_settings(self)
 
 
-def normalised(config: Mapping[str, Any]) -> dict[str, Any]:
-    """The config with its own keys checked and converted. Keys that were added with `+` are left alone."""
-    known = {field.name: config[field.name] for field in dataclasses.fields(Schema) if field.name in config}
-    if isinstance(tracking := known.get("tracking"), Mapping) and isinstance(tracking.get("uri"), list):
-        known["tracking"] = {**tracking, "uri": ",".join(map(str, tracking["uri"]))}
-    schema = Schema(**checked_arguments(Schema, known, ""))
-    return {**config, **dataclasses.asdict(schema), "density": int(schema.density)}
+class Config(dict[str, Any]):
+    """The `values`, with the schema's keys checked and converted. Those added with `+` are left alone."""
+
+    def __init__(self, values: dict[str, Any], choices: Mapping[str, Any]) -> None:
+        known = {key: values[key] for key in Schema.__annotations__ if key in values}
+        if isinstance(tracking := known.get("tracking"), dict) and "uri" in tracking:
+            tracking["uri"] = joined(tracking["uri"])
+        schema = Schema(**checked_arguments(Schema, known, ""))
+        super().__init__(values | dataclasses.asdict(schema), density=int(schema.density))
+        self.choices = choices
+        """The option that is chosen in each group."""
+        self.follows: dict[str, str] = {}
+        """The values that were written in terms of the instance, such as ${seed}."""
 
 
 def checked_arguments(target: Callable[..., Any], values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     """`values` converted to the types in the signature of `target`. Errors name the key after `prefix`."""
     parameters, hints = _signature(target)
-    named = {name: p for name, p in parameters.items() if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
+    named = {
+        each.name: each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
+    }
+    if all(each.kind is not each.VAR_KEYWORD for each in parameters):
         for name in values.keys() - named.keys():
             raise unknown_key(prefix + name, [prefix + known for known in named])
     for name, parameter in named.items():
@@ -142,32 +151,25 @@ def locate(name: str, group: str) -> Callable[..., Any]:
     return target
 
 
-def unknown_key(key: str, known: Iterable[str]) -> InputError:
+def unknown_key(key: str, known: list[str]) -> InputError:
     """The error for a key that is not among those `known`."""
-    keys = list(known)
-    close = [other for other in keys if other.endswith("." + key)] or difflib.get_close_matches(
-        key, keys, 1, 0.75
-    )
-    if close:
-        return InputError(f"unknown key {key}. Did you mean {close[0]}?")
-    group = key.partition(".")[0] + "."
-    nearby = [other for other in keys if other.startswith(group)] or [k for k in keys if "." not in k]
-    return InputError(f"unknown key {key}" + (f". The keys are: {', '.join(nearby)}" if nearby else ""))
+    in_a_group = [f"Did you mean {other}?" for other in known if other.endswith(f".{key}")]
+    group = key.partition(".")[0]
+    nearby = [other for other in known if other.startswith(f"{group}.")]
+    nearby = nearby or [other for other in known if "." not in other]
+    advice = in_a_group[0] if in_a_group else did_you_mean(key, known)
+    return InputError(f"unknown key {key}. " + (advice or f"The keys are: {', '.join(nearby) or 'none'}"))
 
 
 def _checked(value: Any, hint: Any, key: str) -> Any:
     options = (hint, *get_args(hint))
-    nested = [option for option in options if isinstance(option, type) and dataclasses.is_dataclass(option)]
-    if nested and isinstance(value, Mapping):
+    if isinstance(value, dict):
         # A group that is reused as a part, like epha in method.hedging, brings its _target_ along.
         fields = {name: entry for name, entry in value.items() if name != "_target_"}
-        arguments = checked_arguments(nested[0], fields, key + ".")
-        try:
-            return nested[0](**arguments)
-        except InputError as error:
-            raise InputError(str(error) if key in str(error) else f"in {key}: {error}") from None
-    if isinstance(value, Mapping) and "_target_" in value:
-        return _part(value, key)
+        for nested in filter(dataclasses.is_dataclass, options):
+            return _part(nested, fields, key)
+        if "_target_" in value:
+            return _part(locate(str(value["_target_"]), key), fields, key)
     if isinstance(value, bool) and bool not in options and {int, float} & set(options):
         raise InputError(f"{key} should be a number, not {str(value).lower()}")
     if isinstance(value, float) and math.isnan(value):
@@ -186,29 +188,29 @@ def _checked(value: Any, hint: Any, key: str) -> Any:
         ) from None
 
 
-def _part(config: Mapping[str, Any], key: str) -> Any:
-    """The user's own distance, grouping or rule: a class is built, and a function gets the other keys."""
-    target = locate(str(config["_target_"]), key)
-    values = {name: entry for name, entry in config.items() if name != "_target_"}
+def _part(target: Any, values: dict[str, Any], key: str) -> Any:
+    """A setting that has keys of its own: a class is built from them, and a function is bound to them."""
     if isinstance(target, type):
-        return target(**checked_arguments(target, values, key + "."))
+        arguments = checked_arguments(target, values, f"{key}.")
+        try:
+            return target(**arguments)
+        except InputError as error:
+            raise InputError(error if key in str(error) else f"in {key}: {error}") from None
     try:
         inspect.signature(target).bind_partial(**values)
     except TypeError as error:
-        raise InputError(f"{key}: {config['_target_']} {error}") from None
+        raise InputError(f"{key}: its _target_ {error}") from None
     return functools.partial(target, **values)
 
 
 @functools.cache
-def _signature(target: Callable[..., Any]) -> tuple[Mapping[str, inspect.Parameter], dict[str, Any]]:
+def _signature(target: Callable[..., Any]) -> tuple[Iterable[inspect.Parameter], dict[str, Any]]:
     plain_class = isinstance(target, type) and not dataclasses.is_dataclass(target)
     try:
         hints = get_type_hints(target.__init__ if plain_class else target)  # type: ignore[misc]
     except NameError:  # the annotations use names that only type checkers import
         hints = {}
-    return inspect.signature(target).parameters, hints
+    return inspect.signature(target).parameters.values(), hints
 
 
-@functools.cache
-def _adapter(hint: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(hint)
+_adapter = functools.cache(TypeAdapter)

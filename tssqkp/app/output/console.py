@@ -1,7 +1,5 @@
 """Messages and progress. Results go to standard output, and everything else to standard error."""
 
-from __future__ import annotations
-
 import math
 import sys
 import time

@@ -1,20 +1,17 @@
 """How a job ended. It is small, since it travels from a launcher's workers to the driver."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from tssqkp import InfeasibleError, InputError, NoDecisionError, TssqkpError
+from tssqkp import Result, TssqkpError
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ending:
+class Ending(NamedTuple):
     status: str
     """The result's status. Without a result, `failed`, `infeasible`, `no_decision` or `interrupted`."""
-    numbers: dict[str, float]
+    numbers: Mapping[str, float] = {}
     """The numbers of `result.json`, if there is a result."""
     details: str = ""
     """The summary of the result."""
@@ -36,21 +33,12 @@ class Ending:
         }
         return " ".join([self.status, *(f"({mark})" for mark, applies in marks.items() if applies)])
 
-    @classmethod
-    def of_error(cls, error: BaseException) -> Ending:
-        if isinstance(error, KeyboardInterrupt):
-            return cls(status="interrupted", numbers={})
-        statuses: dict[type, str] = {InfeasibleError: "infeasible", NoDecisionError: "no_decision"}
-        status = statuses.get(type(error), "failed")
-        return cls(
-            status=status, numbers={}, error=describe(error), wrong_input=isinstance(error, InputError)
-        )
 
-
-def supplied(sources: Mapping[str, object], prefix: str = "") -> str:
-    """What the fallback supplied, by a result's fields or a run's tags."""
-    parts = ("decision", "bound")
-    return " and ".join(part for part in parts if sources.get(f"{prefix}{part}_from") == "fallback")
+def supplied(result: Result) -> str:
+    """What the fallback supplied."""
+    return " and ".join(
+        part for part in ("decision", "bound") if getattr(result, f"{part}_from") == "fallback"
+    )
 
 
 def describe(error: BaseException) -> str:

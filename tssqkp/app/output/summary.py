@@ -1,13 +1,10 @@
 """What the console says of one result, and of a whole sweep."""
 
-from __future__ import annotations
-
 import io
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import Counter
 
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 
 from tssqkp import Instance, Result
 from tssqkp.app.output.console import duration, number
@@ -21,11 +18,11 @@ _MOST_ROWS = 48
 def result_summary(result: Result, instance: Instance, path: str | None) -> str:
     counts = {"iterations": result.iterations, "clusters": result.clusters}
     work = "".join(f", {name}: {count}" for name, count in counts.items() if count is not None)
-    from_fallback = supplied(vars(result))
+    from_fallback = supplied(result)
     lines = {
         "status": f"{result.status} after {duration(result.seconds)} with {result.solver}{work}",
         "value": ("" if result.lower_bound_is_exact else "at least ") + number(result.lower_bound),
-        "profit": _profits(result),
+        "profit": _profits(result.expected_profit, result.tail_profit),
         "bound": _bound(result.upper_bound, result.gap_percent, "proven"),
         "estimate": _bound(result.estimated_upper_bound, result.estimated_gap_percent, "not proven"),
         "items": _items(result, instance),
@@ -41,31 +38,24 @@ def one_line(ending: Ending) -> str:
     return ", ".join(filter(None, [ending.label, value and f"value {value}", gap and f"gap {gap}", time]))
 
 
-def comparison(rows: Sequence[tuple[str, str, Ending]]) -> str:
+def comparison(rows: list[tuple[str, str, Ending]]) -> str:
     """A line for each job, from its instance, its variant and its ending. A long sweep gets only counts."""
-    lines: list[tuple[str, ...]]
-    table = Table(box=None, pad_edge=False)
     if len(rows) > _MOST_ROWS:
-        headings = ["method", "status", "jobs"]
-        counts = Counter((variant, ending.label) for _, variant, ending in rows)
-        lines = [(*kind, str(count)) for kind, count in sorted(counts.items())]
+        table = Table("method", "status", "jobs", box=None, pad_edge=False)
+        for kind, count in sorted(Counter((variant, ending.label) for _, variant, ending in rows).items()):
+            table.add_row(*map(printable, kind), str(count))
     else:
-        headings = ["instance", "method", "status", "value", "bound", "gap", "time"]
-        order = [instance for instance, _, _ in rows]
-        lines = [
-            (instance, variant, ending.label, *_figures(ending))
-            for instance, variant, ending in sorted(rows, key=lambda row: order.index(row[0]))
-        ]
-    for column, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if column < 3 else "right")
-    for cells in lines:
-        table.add_row(*map(printable, cells))
+        figures = (Column(heading, justify="right") for heading in ("value", "bound", "gap", "time"))
+        table = Table("instance", "method", "status", *figures, box=None, pad_edge=False)
+        order = [row[0] for row in rows]
+        for instance, variant, ending in sorted(rows, key=lambda row: order.index(row[0])):
+            table.add_row(printable(instance), printable(variant), ending.label, *_figures(ending))
     output = io.StringIO()
     Console(file=output, width=1000, color_system=None, markup=False, emoji=False).print(table)
     return output.getvalue().rstrip()
 
 
-def _figures(ending: Ending) -> tuple[str, str, str, str]:
+def _figures(ending: Ending) -> tuple[str, ...]:
     """The value, the bound, the gap and the time."""
     numbers = ending.numbers
     if not numbers:
@@ -87,24 +77,24 @@ def _items(result: Result, instance: Instance) -> str:
     return f"{_listed(chosen, instance)} ({', '.join(facts)})"
 
 
-def _bins(bins: Sequence[str | None], instance: Instance) -> str:
+def _bins(bins: list[str | None], instance: Instance) -> str:
     """A line for each."""
-    contents: dict[str | None, list[int]] = defaultdict(list)
-    for item, name in enumerate(bins):
-        contents[name].append(item)
-    lines = (f"{printable(one.name)}: {_listed(contents[one.name], instance)}" for one in instance.bins or ())
+    lines = []
+    for one in instance.bins or ():
+        contents = [item for item, name in enumerate(bins) if name == one.name]
+        lines.append(f"{printable(one.name)}: {_listed(contents, instance)}")
     return "\n           ".join(lines)
 
 
-def _listed(chosen: Sequence[int], instance: Instance) -> str:
+def _listed(chosen: list[int], instance: Instance) -> str:
     names = [printable(instance.items[index]) if instance.items else str(index) for index in chosen]
     return ", ".join(names[:_MOST_ITEMS] + ["..."] * (len(names) > _MOST_ITEMS)) or "none"
 
 
-def _profits(result: Result) -> str | None:
-    if result.expected_profit is None or result.tail_profit is None:
+def _profits(expected: float | None, tail: float | None) -> str | None:
+    if expected is None or tail is None:
         return None
-    return f"{number(result.expected_profit)} expected, {number(result.tail_profit)} in the worst cases"
+    return f"{number(expected)} expected, {number(tail)} in the worst cases"
 
 
 def _bound(bound: float | None, gap: float | None, kind: str) -> str | None:

@@ -1,7 +1,5 @@
 """Doing something now and then, beside the work."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """What Hydra's launcher calls for each job: it runs the job, and keeps what it found however it ends."""
 
-from __future__ import annotations
-
 import json
 import os
 import time
@@ -13,12 +11,22 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from tssqkp import Budget, Instance, Result, TssqkpError, signals, solve
+from tssqkp import (
+    Budget,
+    InfeasibleError,
+    InputError,
+    Instance,
+    NoDecisionError,
+    Result,
+    TssqkpError,
+    signals,
+    solve,
+)
 from tssqkp.app.config.composer import checked
 from tssqkp.app.config.job import Job
 from tssqkp.app.config.objects import request_keywords, shared_executor
 from tssqkp.app.output.console import ConsoleObserver, duration, tell
-from tssqkp.app.output.ending import Ending, supplied
+from tssqkp.app.output.ending import Ending, describe, supplied
 from tssqkp.app.output.summary import one_line, result_summary
 from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, checkpoint_of, is_traceback
 from tssqkp.app.sweep.naming import Naming
@@ -45,7 +53,7 @@ class Task:
 
     def __call__(self, config: DictConfig) -> Ending:
         hydra = HydraConfig.get()
-        job = Job(checked(config), hydra.runtime.choices)
+        job = Job(checked(config, hydra.runtime.choices))
         name = self.naming(job)
         position = hydra.job.num - self.first_number + 1 if self.reports else 1
         counter = f"[{position}/{self.total}] " if self.reports else ""
@@ -66,18 +74,18 @@ class Task:
 
 def _run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
     """Solve, write `result.json` into `folder`, and record the run under `name`."""
-    loaded, recording, budget = None, None, Budget()
+    instance, recording, budget = None, None, Budget()
     with signals.listening(budget):
         try:
             with signals.abandonable():
                 check_job_folder(folder)
-                store = open_store(job.config)
-                loaded = job.load()
-            recording = Recording(store, job, name, loaded)
+                open_store(job.config)
+                instance, checkpoint = job.load(), checkpoint_of(job)
+            recording = Recording(job, name, instance)
             console.on_phase("starting Ray" if job.executor.name == "ray" else "starting")
             with console:
                 result = solve(
-                    loaded[0],
+                    instance,
                     job.method,
                     solver=job.solver,
                     executor=shared_executor(job.executor),
@@ -85,18 +93,18 @@ def _run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
                     observer=Relay(console, recording),
                     budget=budget,
                     fallback=job.config["fallback"],
-                    checkpoint=checkpoint_of(job, loaded[1]),
+                    checkpoint=checkpoint,
                     **request_keywords(job.config),
                 )
         except (Exception, KeyboardInterrupt) as error:
             ending = _ending_of(error, folder)
             with suppress(TssqkpError):  # the first error is the one to report
                 if recording is None and ending.error and not isinstance(error, TrackingError):
-                    recording = Recording(open_store(job.config), job, name, loaded)
-                if recording is not None:
-                    recording.abandon(ending.error, ending.status)
+                    recording = Recording(job, name, instance)
+                if recording:
+                    recording.abandon(ending)
             return ending
-        return _save(replace(result, run_id=recording.run_id), loaded[0], folder / RESULT, recording)
+        return _save(replace(result, run_id=recording.run_id), instance, folder / RESULT, recording)
 
 
 def _save(result: Result, instance: Instance, path: Path, recording: Recording) -> Ending:
@@ -120,7 +128,7 @@ def _save(result: Result, instance: Instance, path: Path, recording: Recording) 
     return Ending(
         status=result.status,
         numbers=numbers_of(result),
-        fallback=supplied(fields),
+        fallback=supplied(result),
         details=details,
         is_unanimous=NO_DISTANCES in result.notices or (result.converged is True and len(result.alpha) <= 2),
         error=". ".join([*problems, where]) if problems else None,
@@ -128,18 +136,18 @@ def _save(result: Result, instance: Instance, path: Path, recording: Recording) 
 
 
 def _ending_of(error: BaseException, folder: Path) -> Ending:
-    if signals.heard():
-        return Ending.of_error(KeyboardInterrupt())
-    ending = Ending.of_error(error)
-    if isinstance(error, TssqkpError | KeyboardInterrupt):
-        return ending
-    trace, path = "".join(traceback.format_exception(error)), folder / TRACEBACK
-    if os.environ.get("HYDRA_FULL_ERROR") == "1":
-        tell(trace)
-    with suppress(TssqkpError):
-        write_unnamed({path: trace.encode(errors="replace")}, is_traceback)
-        ending = replace(ending, error=f"{ending.error} (the traceback is in {_short(path)})")
-    return ending
+    if signals.heard() or isinstance(error, KeyboardInterrupt):
+        return Ending("interrupted")
+    message = describe(error)
+    if not isinstance(error, TssqkpError):
+        trace, path = traceback.format_exc(), folder / TRACEBACK
+        if os.getenv("HYDRA_FULL_ERROR") == "1":
+            tell(trace)
+        with suppress(TssqkpError):
+            write_unnamed({path: trace.encode(errors="replace")}, is_traceback)
+            message += f" (the traceback is in {_short(path)})"
+    status = {InfeasibleError: "infeasible", NoDecisionError: "no_decision"}.get(type(error), "failed")  # type: ignore[arg-type]
+    return Ending(status, error=message, wrong_input=isinstance(error, InputError))
 
 
 def _short(path: Path) -> str:

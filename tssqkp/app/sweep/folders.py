@@ -1,7 +1,5 @@
 """The files that a command leaves in Hydra's output folders. The user may name a folder that has others."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +10,7 @@ from tssqkp import InputError
 from tssqkp.app.config.job import Job
 from tssqkp.problem.atomic import check_replaceable, marked, write_unnamed
 
-RESULT, TRACEBACK, TUNED = "result.json", "traceback.txt", "optimization_results.yaml"
+RESULT, TRACEBACK = "result.json", "traceback.txt"
 is_traceback = marked(b"Traceback (most recent call last)", b"tssqkp")
 _is_hydras_config = marked(b"name: tssqkp")
 _HYDRAS_FILES = ("config.yaml", "hydra.yaml", "overrides.yaml")
@@ -37,9 +35,9 @@ def check_inputs(folders: Iterable[Path], jobs: Iterable[Job], saved_config: Pat
             raise InputError(f"{path} is an input, and would be replaced. Choose another output folder")
 
 
-def checkpoint_of(job: Job, instance_hash: str) -> Path:
+def checkpoint_of(job: Job) -> Path:
     """Where a job saves itself. Each command has another output folder, so it is not there."""
-    path = Path("outputs", "checkpoints", f"{job.key(instance_hash)}.npz").absolute()
+    path = Path("outputs", "checkpoints", f"{job.key()}.npz").absolute()
     if not job.config["resume"]:
         with suppress(OSError):
             path.unlink()

@@ -1,12 +1,9 @@
 """Handing jobs to Hydra, which gives each its output folder and runs it here or through a launcher."""
 
-from __future__ import annotations
-
 import os
 import secrets
 import shutil
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +12,7 @@ from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
 
 from tssqkp import signals
-from tssqkp.app.config.composer import CONFIG_NAME, Composer
+from tssqkp.app.config.composer import CONFIG_NAME
 from tssqkp.app.config.hydra_adapter import Callbacks
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.sweep.execution import Task
@@ -28,9 +25,8 @@ from tssqkp.app.sweep.workers import Workers
 class Launcher:
     """Runs `total` jobs of a plan, in as many batches as the caller needs."""
 
-    def __init__(self, composer: Composer, plan: Plan, total: int, naming: Naming) -> None:
-        self._composer, self._is_sweep = composer, plan.is_sweep
-        self._master = master = plan.master
+    def __init__(self, plan: Plan, total: int) -> None:
+        self._composer, self._master, self._is_sweep, self._jobs = composer, master, _, jobs = plan
         self._callbacks = Callbacks(master)
         self._context = HydraContext(composer, self._callbacks)  # type: ignore[arg-type]
         kind = master.hydra.launcher._target_.rpartition(".")[2]
@@ -40,21 +36,21 @@ class Launcher:
 
             self._processes = effective_n_jobs(master.hydra.launcher.n_jobs)
         self.is_parallel = plan.is_sweep and kind != "BasicLauncher" and self._processes != 1
-        self._number, self._jobs = 0, [planned.job for planned in plan.jobs]
+        self._number = 0
         if plan.is_sweep:
-            folder = begin_sweep_folder(master, self._jobs, composer.saved_config)
-            if self._jobs[0].config["resume"]:  # a folder that is used again keeps its finished jobs
+            folder = begin_sweep_folder(master, jobs, composer.saved_config)
+            if jobs[0].config["resume"]:  # a folder that is used again keeps its finished jobs
                 taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
                 self._number = max(taken, default=-1) + 1
             for number in range(self._number, self._number + total):
                 check_job_folder(folder / str(number), master.hydra.output_subdir)
             self._workers = Workers(folder / f".jobs-{secrets.token_hex(4)}", self._processes and os.getpid())
-        self._task = Task(naming, total, self._number, time.time(), len(plan.jobs) > 1)
+        self._task = Task(Naming(jobs), total, self._number, time.time(), len(jobs) > 1)
 
-    def launch(self, batch: Sequence[Sequence[str]]) -> list[Ending]:
+    def launch(self, batch: list[list[str]]) -> list[Ending]:
         """Run the jobs with these overrides."""
         if not self._is_sweep:
-            return [self._run_alone(list(batch[0]))]
+            return [self._run_alone(batch[0])]
         in_workers = self.is_parallel
         if self._processes is not None:
             # A worker that never had a job dies of Ctrl-C, and joblib then kills those that are saving.
@@ -64,8 +60,7 @@ class Launcher:
             return self._through_plugin(self._task, batch)
         self._workers.folder.mkdir()
         with signals.abandonable(first=self._workers.stop):
-            task = replace(self._task, workers=self._workers)
-            endings = self._through_plugin(task, batch)
+            endings = self._through_plugin(replace(self._task, workers=self._workers), batch)
         shutil.rmtree(self._workers.folder, ignore_errors=True)
         return endings
 
@@ -75,12 +70,12 @@ class Launcher:
         folder = Path(config.hydra.run.dir)
         check_inputs([folder], self._jobs, self._composer.saved_config)
         check_job_folder(folder, config.hydra.output_subdir)
-        self._callbacks.on_run_start(config=config, config_name=CONFIG_NAME)
+        self._callbacks.on_run_start(config, config_name=CONFIG_NAME)
         job = run_job(self._task, config, "hydra.run.dir", None, self._context)
-        self._callbacks.on_run_end(config=config, config_name=CONFIG_NAME, job_return=job)
+        self._callbacks.on_run_end(config, config_name=CONFIG_NAME, job_return=job)
         return job.return_value
 
-    def _through_plugin(self, task: Task, batch: Sequence[Sequence[str]]) -> list[Ending]:
+    def _through_plugin(self, task: Task, batch: list[list[str]]) -> list[Ending]:
         plugin = Plugins.instance().instantiate_launcher(self._context, task, self._master)
         first, self._number = self._number, self._number + len(batch)
         return [job.return_value for job in plugin.launch(batch, first)]
@@ -88,4 +83,4 @@ class Launcher:
     def announce(self, event: str) -> None:
         """Tell Hydra's callbacks that the sweep starts or ends."""
         if self._is_sweep:
-            getattr(self._callbacks, f"on_multirun_{event}")(config=self._master, config_name=CONFIG_NAME)
+            getattr(self._callbacks, f"on_multirun_{event}")(self._master, config_name=CONFIG_NAME)

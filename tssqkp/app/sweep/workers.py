@@ -4,8 +4,6 @@ joblib kills its workers as soon as the driver is interrupted, and SLURM's never
 asks through a file in the sweep's folder, which every job can see, and waits until none is running.
 """
 
-from __future__ import annotations
-
 import functools
 import os
 import signal

@@ -3,24 +3,18 @@
 Its tag keeps it out of reports. It has no job key, so no sweep takes it for a job that has finished.
 """
 
-from __future__ import annotations
-
 import json
-import math
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-from tssqkp import signals
+from tssqkp import Budget, Instance, signals
 from tssqkp.app.config.objects import Config
-from tssqkp.app.config.subject import Subject, as_text, joined
-from tssqkp.app.tracking.entry import BATCH, Entry
+from tssqkp.app.config.subject import Subject
+from tssqkp.app.config.words import as_text, joined
+from tssqkp.app.tracking.entry import Entry
 from tssqkp.app.tracking.store import open_store
-from tssqkp.budget import Budget
 from tssqkp.planning.findings import Analysis, Interval
-from tssqkp.problem.instance import Instance
 
-_IN_NAME = ("holdout", "capacities")
 _KEYS = "holdout capacities decision time_limit sensitivity fresh_scenarios replications replication_omega"
 _FIGURES = (
     "seconds value expected_profit tail_profit regret optimum mean_scenario_value wait_and_see vss evpi"
@@ -28,59 +22,41 @@ _FIGURES = (
 
 
 def record_analysis(
-    config: Config,
-    choices: Mapping[str, Any],
-    instance: Instance,
-    analysis: Analysis,
-    *,
-    started: float,
-    interrupted: bool,
+    config: Config, instance: Instance, analysis: Analysis, started: float, status: str
 ) -> str:
     """Record an analysis that has ended, and say how to open its run. `started` is from `time.time`."""
-    subject, loaded = Subject(config, choices), (instance, analysis.instance_hash)
-    values = subject.instance_parameters(*loaded) | subject.asked
+    subject = Subject(config)
+    values = subject.instance_parameters(instance) | subject.asked
     values["risk.tail"] = config["risk"]["tail"]  # it defines the tail profit at any weight
     values |= {key: joined(config[key]) for key in _KEYS.split() if config[key] is not None}
-    parameters = {key: as_text(value) for key, value in values.items()}
-    asked = (f"{key}={parameters[key]}" for key in _IN_NAME if key in parameters)
+    asked = (f"{key}={as_text(values[key])}" for key in ("holdout", "capacities") if key in values)
     name = " ".join(["analyze", *asked, "on", as_text(subject.instance_label)])
-    now = int(time.time() * 1000)
-    points = [(key, value, now, step) for key, value, step in _figures(analysis) if math.isfinite(value)]
     document = json.dumps(analysis.to_dict(), indent=1) + "\n"
-    store = open_store(config)
+    open_store(config)  # this takes seconds, which Ctrl-C may still cut short
     with signals.listening(Budget()):  # a run that has begun is ended, even after Ctrl-C
-        entry = Entry(store, subject, name, loaded, parameters, {"command": "analyze"}, int(started * 1000))
-        for first in range(0, len(points), BATCH):
-            entry.send(points[first : first + BATCH])
-        entry.end(
-            "KILLED" if interrupted else "FINISHED",
-            {"status": "interrupted" if interrupted else "completed"},
-            {"analysis.json": document.encode()},
-            {"out": config["out"], "holdout": config["holdout"]},
-        )
-    link = store.run_link(entry.experiment_id, entry.run_id)
-    return f"Run: {link}" + (f" (after: {store.ui_command})" if store.ui_command else "")
+        entry = Entry(subject, name, instance, values, {"command": "analyze"}, int(started * 1000))
+        for key, value, step in _figures(analysis):
+            if isinstance(value, Interval):
+                entry.add(f"{key}_lower", value.lower, step)
+                entry.add(f"{key}_upper", value.upper, step)
+            else:
+                entry.add(key, value, step)
+        files = {"analysis.json": document.encode()}
+        entry.end({"status": status}, files, out=config["out"], holdout=config["holdout"])
+    return "Run: " + entry.store.link(entry.experiment_id, f"/{entry.run_id}")
 
 
-def _figures(analysis: Analysis) -> Iterator[tuple[str, float, int]]:
+def _figures(analysis: Analysis) -> Iterator[tuple[str, Any, int]]:
     """Names, values and steps. The first limit's capacities are a series, in rising order."""
-    figures = {name: getattr(analysis, name) for name in _FIGURES.split()}
-    figures["fresh"] = analysis.fresh and analysis.fresh.interval
-    figures["replications_upper"] = analysis.replications and analysis.replications.upper
+    for name in _FIGURES.split():
+        yield name, getattr(analysis, name), 0
+    yield "fresh", analysis.fresh and analysis.fresh.interval, 0
+    yield "replications_upper", analysis.replications and analysis.replications.upper, 0
     for name, whose in (("holdout", "decision"), ("holdout_mean_scenario", "mean_scenario")):
         if trial := getattr(analysis.holdout, whose, None):
-            figures[f"{name}_illegal"] = len(trial.illegal) or None
-            figures[f"{name}_expected_profit"] = trial.expected_profit
-            figures[f"{name}_tail_profit"] = trial.tail_profit
-    series = [
-        {"capacity": row.capacity, "capacity_value": row.value}
-        for row in analysis.capacities
-        if not row.limit
-    ]
-    for step, values in [(0, figures), *enumerate(series)]:
-        for name, value in values.items():
-            if isinstance(value, Interval):
-                yield f"{name}_lower", value.lower, step
-                yield f"{name}_upper", value.upper, step
-            elif value is not None:
-                yield name, value, step
+            yield f"{name}_illegal", len(trial.illegal) or None, 0
+            yield f"{name}_expected_profit", trial.expected_profit, 0
+            yield f"{name}_tail_profit", trial.tail_profit, 0
+    for step, row in enumerate(row for row in analysis.capacities if not row.limit):
+        yield "capacity", row.capacity, step
+        yield "capacity_value", row.value, step

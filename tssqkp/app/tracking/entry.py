@@ -1,16 +1,13 @@
 """Beginning and ending an MLflow run, with what every run has: parameters, dataset, config and versions."""
 
-from __future__ import annotations
-
 import functools
 import json
+import math
 import os
 import platform
 import re
-import shutil
-import socket
 import tempfile
-from collections.abc import Mapping, Sequence
+import time
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -19,47 +16,56 @@ from typing import Any
 import yaml
 
 from tssqkp import Instance, __version__
-from tssqkp.app.config.arguments import literal
-from tssqkp.app.config.subject import Subject
-from tssqkp.app.tracking.store import Store, explained, without_password
+from tssqkp.app.config.subject import Subject, hash_of
+from tssqkp.app.config.words import as_text, literal
+from tssqkp.app.tracking.store import explained, open_store, without_password
 from tssqkp.executors.cores import available_cores
 
-BATCH = 1000  # the most metrics that MLflow takes at once
+_BATCH = 1000  # the most metrics that MLflow takes at once
 _LARGEST_COPY = 16 << 20
-_PACKAGES = ("numpy", "numba", "highspy", "pyomo", "kmedoids", "ray", "mlflow", "hydra-core")
-_EXTRAS = ("pyscipopt", "gurobipy", "cplex")
-
-Point = tuple[str, float, int, int]
-"""A metric's name, value, time in milliseconds and step."""
+_PACKAGES = (
+    "numpy",
+    "numba",
+    "highspy",
+    "pyomo",
+    "kmedoids",
+    "ray",
+    "mlflow",
+    "hydra-core",
+    "pyscipopt",
+    "gurobipy",
+    "cplex",
+)
+_PLATFORM = f"{platform.system()} {platform.machine()}"
 
 
 class Entry:
-    """A run that has begun. `loaded` is the instance with its hash, and `started` is in milliseconds."""
+    """A run that has begun. There is no `instance` if building it failed. `started` is in milliseconds."""
 
     def __init__(
         self,
-        store: Store,
         subject: Subject,
         name: str,
-        loaded: tuple[Instance, str] | None,
-        parameters: Mapping[str, str],
-        tags: Mapping[str, str],
+        instance: Instance | None,
+        parameters: dict[str, Any],
+        tags: dict[str, str],
         started: int | None = None,
     ) -> None:
+        self.store = store = open_store(subject.config)
         from mlflow.entities import Param
 
-        self._store, self._subject = store, subject
-        self._hash = None if loaded is None else loaded[1]
-        tags = {
+        self._subject, self._hash = subject, instance and hash_of(instance)
+        self._unsent: list[tuple[str, float, int, int]] = []
+        tags |= {
             "status": "running",
             "version": __version__,
-            "process": f"{socket.gethostname()}:{os.getpid()}",
-            "machine": f"{platform.system()} {platform.machine()}, {available_cores()} cores",
-            **({"preset": subject.preset} if subject.preset else {}),
-            **tags,
+            "process": f"{platform.node()}:{os.getpid()}",
+            "machine": f"{_PLATFORM}, {available_cores()} cores",
         }
+        if preset := subject.config.choices.get("experiment"):
+            tags["preset"] = preset
         # MLflow cuts longer values.
-        params = [Param(legal_key(key), value[:6000]) for key, value in parameters.items()]
+        params = [Param(legal_key(key), as_text(value)[:6000]) for key, value in parameters.items()]
         self.experiment_id = store.experiment_id(subject.experiment)
         with explained(store.location):
             run = store.client.create_run(
@@ -67,43 +73,38 @@ class Entry:
             )
             self.run_id: str = run.info.run_id
             store.client.log_batch(self.run_id, params=params, synchronous=True)
-            if loaded is not None:
-                self._log_dataset(*loaded)
+            if instance is not None:
+                self._log_dataset(instance)
 
-    def send(self, points: Sequence[Point]) -> None:
-        """At most `BATCH` of them."""
+    def add(self, key: str, value: float | None, step: int = 0) -> None:
+        """Keep a metric's point for the next `send`."""
+        if value is not None and math.isfinite(value):  # MLflow would store infinity as 1.8e308
+            self._unsent.append((legal_key(key), float(value), int(time.time() * 1000), int(step)))
+
+    def send(self) -> None:
+        """One thread may add points while another sends."""
         from mlflow.entities import Metric
 
-        with explained(self._store.location):
-            self._store.client.log_batch(self.run_id, [Metric(*point) for point in points], synchronous=True)
+        with explained(self.store.location):
+            while metrics := [Metric(*point) for point in self._unsent[:_BATCH]]:
+                self.store.client.log_batch(self.run_id, metrics, synchronous=True)
+                del self._unsent[: len(metrics)]
 
-    def end(
-        self,
-        status: str,
-        tags: Mapping[str, str],
-        files: Mapping[str, bytes],
-        copies: Mapping[str, object] | None = None,
-    ) -> None:
+    def end(self, tags: dict[str, str], files: dict[str, bytes], **copies: object) -> None:
         """Each of the `copies` that names a small file goes into the artifact folder of its key."""
-        from mlflow.entities import RunTag
-
-        client = self._store.client
-        with explained(self._store.location):
+        self.send()
+        status = "KILLED" if tags["status"] == "interrupted" else "FAILED" if "error" in tags else "FINISHED"
+        with explained(self.store.location):
             try:
-                self._log_files(files, copies or {})
+                self._log_files(files, instance=self._hash and self._subject.recipe.get("path"), **copies)
             except OSError as error:
                 # The database may well work when the artifacts' folder does not.
-                client.set_tag(self.run_id, "tssqkp.status", "failed")
-                client.set_tag(self.run_id, "tssqkp.error", str(error))
-                client.set_terminated(self.run_id, "FAILED")
+                self.store.end_run(self.run_id, "FAILED", {"status": "failed", "error": str(error)})
                 raise
-            labels = [RunTag(f"tssqkp.{key}", value) for key, value in tags.items()]
-            client.log_batch(self.run_id, tags=labels, synchronous=True)
-            client.set_terminated(self.run_id, status)
+            self.store.end_run(self.run_id, status, tags)
 
-    def _log_dataset(self, instance: Instance, digest: str) -> None:
+    def _log_dataset(self, instance: Instance) -> None:
         from mlflow.entities import Dataset, DatasetInput
-        from mlflow.exceptions import MlflowException
 
         recipe = self._subject.recipe
         if "path" in recipe:
@@ -111,35 +112,30 @@ class Entry:
         else:
             kind, source = "code", {"tags": {"mlflow.source.name": recipe["_target_"]}}  # type: ignore[dict-item]
         profile = json.dumps({"n": instance.n, "omega": instance.omega, "capacity": instance.capacity})
-        name = self._subject.instance_label[:250].encode(errors="replace").decode()
-        inputs = [DatasetInput(Dataset(name, digest, kind, json.dumps(source), profile=profile))]
+        name = as_text(self._subject.instance_label[:250])
+        inputs = [DatasetInput(Dataset(name, hash_of(instance), kind, json.dumps(source), profile=profile))]
         try:
-            self._store.client.log_inputs(self.run_id, inputs)
-        except MlflowException:  # another job may have been creating the same dataset
-            self._store.client.log_inputs(self.run_id, inputs)
+            self.store.client.log_inputs(self.run_id, inputs)
+        except Exception:  # another job may have been creating the same dataset
+            self.store.client.log_inputs(self.run_id, inputs)
 
-    def _log_files(self, files: Mapping[str, bytes], copies: Mapping[str, object]) -> None:
-        config = self._subject.config
-        tracking = {
-            **config["tracking"],
-            "uri": config["tracking"]["uri"] and without_password(config["tracking"]["uri"]),
-        }
-        files = {
-            **files,
-            "config.yaml": _yaml(_literally({**config, "tracking": tracking})),
-            "instance.yaml": _yaml({"hash": self._hash, "instance": config["instance"]}),
+    def _log_files(self, files: dict[str, bytes], **copies: object) -> None:
+        config = literal(self._subject.config)
+        tracking = config["tracking"]
+        tracking["uri"] = tracking["uri"] and without_password(tracking["uri"])
+        files |= {
+            "config.yaml": _yaml(config),
+            "instance.yaml": _yaml({"hash": self._hash, "instance": self._subject.config["instance"]}),
             "versions.json": _versions(),
         }
-        copies = {"instance": self._hash and self._subject.recipe.get("path"), **copies}
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 Path(folder, name).write_bytes(content)
-            for key, given in copies.items():
-                source = Path(os.path.expanduser(str(given or "")))
-                if source.is_file() and source.stat().st_size <= _LARGEST_COPY:
-                    Path(folder, key).mkdir()
-                    shutil.copyfile(source, Path(folder, key, source.name))
-            self._store.client.log_artifacts(self.run_id, folder)
+            self.store.client.log_artifacts(self.run_id, folder)
+        for key, given in copies.items():
+            source = os.path.expanduser(str(given or ""))
+            if os.path.isfile(source) and os.path.getsize(source) <= _LARGEST_COPY:
+                self.store.client.log_artifact(self.run_id, source, key)
 
 
 def legal_key(key: str) -> str:
@@ -147,24 +143,14 @@ def legal_key(key: str) -> str:
     return re.sub(r"[^\w. -]", "_", key)
 
 
-def _literally(value: Any) -> Any:
-    """A resolved config, in the form that Hydra reads back unchanged."""
-    if isinstance(value, Mapping):
-        return {key: _literally(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return list(map(_literally, value))
-    return literal(value) if isinstance(value, str) else value
-
-
-def _yaml(values: Mapping[str, Any]) -> bytes:
-    return yaml.dump(dict(values), allow_unicode=True, sort_keys=False).encode()
+def _yaml(values: object) -> bytes:
+    return yaml.dump(values, allow_unicode=True, sort_keys=False).encode()
 
 
 @functools.cache
 def _versions() -> bytes:
-    versions = {"tssqkp": __version__, "python": platform.python_version()}
-    for package in (*_PACKAGES, *_EXTRAS):
+    versions = {"tssqkp": __version__, "python": platform.python_version(), "platform": _PLATFORM}
+    for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    versions["platform"] = f"{platform.system()} {platform.machine()}"
     return json.dumps(versions, indent=2).encode()

@@ -3,8 +3,6 @@
 MLflow keeps absolute paths to artifacts, and has no way to change them, so this edits its two columns.
 """
 
-from __future__ import annotations
-
 import os
 import sqlite3
 from collections.abc import Iterable

@@ -9,11 +9,10 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tssqkp import InputError, TssqkpError
 from tssqkp.app.config.passwords import escaped, without_password
@@ -54,8 +53,7 @@ def guard_mlflow() -> None:
         os.environ.setdefault(name, value)
 
 
-@dataclass(frozen=True, eq=False)
-class Store:
+class Store(NamedTuple):
     """An open MLflow store."""
 
     client: MlflowClient
@@ -85,25 +83,20 @@ class Store:
             )
         return experiment.experiment_id
 
-    def link(self, experiment_id: str) -> str:
-        """The page that lists the runs. Without the query, the UI opens on a page that shows none."""
-        return f"{self._ui}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    def link(self, experiment_id: str, page: str) -> str:
+        """The address of a page among the experiment's runs, and the command that serves it if need be."""
+        path = f"/#/experiments/{experiment_id}/runs{page}"
+        if self.location.startswith(("http://", "https://")):
+            return re.sub("//[^/]*@", "//", self.location).rstrip("/") + path
+        return f"http://127.0.0.1:5000{path} (after: mlflow ui{self._naming('--backend-store-uri ')})"
 
-    def run_link(self, experiment_id: str, run_id: str) -> str:
-        return f"{self._ui}/#/experiments/{experiment_id}/runs/{run_id}"
+    def end_run(self, run_id: str, status: str, tags: dict[str, str]) -> None:
+        """`status` is MLflow's, and the `tags` get our prefix."""
+        from mlflow.entities import RunTag
 
-    @property
-    def _ui(self) -> str:
-        if _is_server(self.location):
-            return re.sub("//[^/]*@", "//", self.location).rstrip("/")
-        return "http://127.0.0.1:5000"
-
-    @property
-    def ui_command(self) -> str | None:
-        """What serves the link, unless the store is a server already."""
-        if _is_server(self.location):
-            return None
-        return f"mlflow ui{self._naming('--backend-store-uri ')}"
+        labels = [RunTag(f"tssqkp.{key}", value) for key, value in tags.items()]
+        self.client.log_batch(run_id, tags=labels, synchronous=True)
+        self.client.set_terminated(run_id, status)
 
     def report_command(self, experiment: str) -> str:
         return f"tssqkp report tracking.experiment={shell_word(experiment)}{self._naming('tracking.uri=')}"
@@ -114,24 +107,24 @@ class Store:
         return "" if is_default else f" {option}{shell_word(_uri(self.location))}"
 
 
-def open_store(config: Mapping[Any, Any], *, create: bool = True) -> Store:
-    """The store at `tracking.uri`. Without `create`, a SQLite file that does not exist is an error."""
+def open_store(config: dict[str, Any]) -> Store:
+    """The store at `tracking.uri`, created if need be."""
     uri, *others = _uris(config)
     if others:
         raise InputError("tracking.uri lists several stores, which only report can use")
-    return _open(escaped(uri), os.getcwd(), create)
+    return _open(uri, Path.cwd(), create=True)
 
 
-def open_stores(config: Mapping[Any, Any]) -> list[Store]:
+def open_stores(config: dict[str, Any]) -> list[Store]:
     """Every store that `tracking.uri` lists, to read from."""
-    return [_open(escaped(uri), os.getcwd(), False) for uri in _uris(config)]
+    return [_open(uri, Path.cwd(), create=False) for uri in _uris(config)]
 
 
-def _uris(config: Mapping[Any, Any]) -> list[str]:
+def _uris(config: dict[str, Any]) -> list[str]:
     """A comma separates two only where a scheme follows it."""
-    text = config["tracking"]["uri"] or os.environ.get("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
-    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
-    return [uri.strip("'\"") for uri in re.split(r",\s*(?=['\"]?[\w+.-]+://)", text)]
+    text = config["tracking"]["uri"] or os.getenv("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
+    text = re.sub(r"^\[(.*)\]$", r"\1", text)
+    return [escaped(uri.strip("'\"")) for uri in re.split(r",\s*(?=['\"]?[\w+.-]+://)", text)]
 
 
 @contextmanager
@@ -153,7 +146,7 @@ def explained(location: str) -> Iterator[None]:
 
 
 @functools.cache
-def _open(uri: str, folder: str, create: bool) -> Store:
+def _open(uri: str, folder: Path, create: bool) -> Store:
     """A relative `uri` means another store in each `folder`, hence the argument."""
     guard_mlflow()
     location = without_password(uri)
@@ -166,12 +159,12 @@ def _open(uri: str, folder: str, create: bool) -> Store:
     from mlflow import MlflowClient
 
     # MLflow logs a traceback for each error that it raises, and we report those ourselves.
-    logging.getLogger("mlflow").setLevel(os.environ.get("MLFLOW_LOGGING_LEVEL", "CRITICAL").upper())
+    logging.getLogger("mlflow").setLevel(os.getenv("MLFLOW_LOGGING_LEVEL", "CRITICAL").upper())
     if uri.startswith(_SQLITE):
         from sqlalchemy import make_url
 
         url = make_url(uri)
-        path = Path(os.path.abspath(Path(folder, os.path.expanduser(url.database or _DEFAULT_FILE))))
+        path = Path(os.path.abspath(os.path.expanduser(url.database or _DEFAULT_FILE)))
         uri, location = url.set(database=path.as_posix()).render_as_string(), str(path)
         with explained(location):
             if _is_empty(path):
@@ -180,7 +173,7 @@ def _open(uri: str, folder: str, create: bool) -> Store:
                         f"there is no MLflow store at {path}. Run a job here, or set tracking.uri"
                     )
                 _create_database(path)
-            elif moved := follow_artifacts(path, [path.parent, Path(folder)]):
+            elif moved := follow_artifacts(path, [path.parent, folder]):
                 tell(f"note: The store has moved, and {moved:,} of its runs now point at the new place.")
     with explained(location):
         if uri.startswith((_SQLITE, "postgresql")):
@@ -237,10 +230,6 @@ def _uri(location: str) -> str:
     from sqlalchemy import URL
 
     return location if "://" in location else URL.create("sqlite", database=location).render_as_string()
-
-
-def _is_server(uri: str) -> bool:
-    return uri.startswith(("http://", "https://"))
 
 
 def _is_empty(path: Path) -> bool:

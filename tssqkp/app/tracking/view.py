@@ -4,8 +4,6 @@ MLflow's Share button keeps a view as a tag of the experiment, and so does this.
 not know in a view, so one that is newer or older still lists the runs.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections import defaultdict
@@ -44,22 +42,25 @@ _RANKS = {
 
 def where_runs_are(store: Store, experiment_id: str, jobs: Sequence[Job]) -> str:
     """Save a view of the jobs' results and of the settings in which they differ, and say how to open it."""
-    link, advice = store.link(experiment_id), ""
+    query, advice = (
+        "?workflowType=machine_learning",
+        "",
+    )  # without this, the UI opens on a page that shows no runs
     # A user who may add runs to a shared server may lack the right to change its experiments.
     with suppress(TrackingError), explained(store.location):
         shown = store.client.search_runs([experiment_id], max_results=_SHOWN_RUNS)
         view = json.dumps(_view(jobs, max((len(run.info.run_name) for run in shown), default=0)))
         key = f"tssqkp-{hashlib.sha256(view.encode()).hexdigest()[:8]}"  # no later command replaces it
         store.client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{key}", view)
-        link += f"&viewStateShareKey={key}"
+        query += f"&viewStateShareKey={key}"
         advice = '\n  Click "Override saved view" there, or MLflow drops the columns and charts on a reload.'
-    return f"Runs: {link}" + (f" (after: {store.ui_command})" if store.ui_command else "") + advice
+    return "Runs: " + store.link(experiment_id, query) + advice
 
 
 def _view(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
     values = defaultdict(list)
     for job in jobs:
-        for key, value in job.parameters(None, None).items():
+        for key, value in job.parameters(None).items():
             values[key].append(value)
     varied = [key for key, seen in values.items() if len(set(seen)) > 1 and key not in _REPEATS][:_MOST_AXES]
     widths = {
@@ -71,10 +72,10 @@ def _view(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
     charts: list[dict[str, Any]] = []
     if "method.rho" in values or not varied:
         charts.append({"type": "LINE", "metricKey": "alpha", "xAxisKey": "step", "lineSmoothness": 0})
-    for key in sorted(varied, key=lambda key: _RANKS.get(key, 0))[:1]:
+    if varied:
+        across = {"type": "PARAM", "key": min(varied, key=lambda key: _RANKS.get(key, 0))}
         for metric in ("gap_percent", "seconds", "lower_bound"):
-            across, up = {"type": "PARAM", "key": key}, {"type": "METRIC", "key": metric}
-            charts.append({"type": "SCATTER", "xaxis": across, "yaxis": up})
+            charts.append({"type": "SCATTER", "xaxis": across, "yaxis": {"type": "METRIC", "key": metric}})
     if axes := [key for key in varied if len(values[key]) == len(jobs)]:
         outcomes = ["lower_bound", "seconds"]
         charts.append({"type": "PARALLEL", "selectedParams": axes, "selectedMetrics": outcomes})

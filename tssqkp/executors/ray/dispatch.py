@@ -1,7 +1,5 @@
 """One call of `map`: blocks of tasks go to workers, directly or through relays, and their answers return."""
 
-from __future__ import annotations
-
 import functools
 import math
 import pickle
@@ -160,7 +158,7 @@ def _relay(work: bytes, setting: Setting, budget: Budget, workers: int, pace: fl
     with listening(budget, only=[signal.SIGINT]), ThreadPoolExecutor(1) as thread:
         function, tasks = pickle.loads(work)
         answers = thread.submit(Dispatch(function, tasks, setting, lambda: workers, pace).run, budget)
-        return cloudpickle.dumps(worker.Answers(awaited(answers).result(), None))
+        return cloudpickle.dumps((awaited(answers).result(), None))
 
 
 @functools.cache
@@ -179,8 +177,12 @@ def fetch(reference: Any) -> Any:
     from ray import exceptions
 
     losses = (
-        *(exceptions.WorkerCrashedError, exceptions.NodeDiedError, exceptions.LocalRayletDiedError),
-        *(exceptions.OutOfMemoryError, exceptions.ObjectLostError, exceptions.TaskCancelledError),
+        exceptions.WorkerCrashedError,
+        exceptions.NodeDiedError,
+        exceptions.LocalRayletDiedError,
+        exceptions.OutOfMemoryError,
+        exceptions.ObjectLostError,
+        exceptions.TaskCancelledError,
     )
     try:
         return ray.get(reference)

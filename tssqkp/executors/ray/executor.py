@@ -1,10 +1,7 @@
 """Worker processes through Ray, on this machine or on a cluster."""
 
-from __future__ import annotations
-
-import threading
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import lru_cache
 
 from tssqkp.budget import Budget
 from tssqkp.errors import TssqkpError
@@ -34,35 +31,35 @@ class RayExecutor:
             nodes.split_address(address)
         self.address = address
         self.workers = self._requested or available_cores()
-        self._begin_unused()
-
-    def _begin_unused(self) -> None:
         self._started = False
         self._warm_up: bytes | None = None
         self._warmed: set[bytes] = set()
-        self._shared: dict[Instance, Any] = {}
-        self._sharing = threading.Lock()
         self._counted = Budget(0)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy starts for itself, since it may be in another process."""
-        unused = ("_started", "_warm_up", "_warmed", "_shared", "_sharing", "_counted")
-        return {name: value for name, value in vars(self).items() if name not in unused}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._begin_unused()
+        return type(self), (self._requested, self.address)
 
     def start(self, warm_up: Callable[[], None] | None = None) -> None:
+        was_connected = session.is_connected()
         session.connect(self.address or nodes.default_address(), max(available_cores(), self._requested or 1))
         import ray
 
         if not self._count_workers():
             raise TssqkpError("the Ray cluster has no node with a CPU: start one with `ray start --address`")
+        if not self._started or not was_connected:
+            # Each node fetches an instance from Ray's object store once.
+            self._share = lru_cache(worker.KEPT_INSTANCES)(ray.put)
         self._started = True
         self._warm_up = None if warm_up is None else ray.cloudpickle.dumps(warm_up)
-        if self._warm_up is not None and self._warm_up not in self._warmed:
-            self._warm_workers()
+        if self._warm_up and self._warm_up not in self._warmed:
+            # A head start only: a worker that this misses warms up before its first block.
+            pending = [remote(worker.warm).remote(self._warm_up) for _ in range(self.workers)]
+            done, late = ray.wait(pending, num_returns=len(pending), timeout=_WARM_UP_SECONDS)
+            for reference in late:
+                ray.cancel(reference)
+            for reference in done:
+                fetch(reference)
             self._warmed.add(self._warm_up)
 
     def map(
@@ -77,7 +74,6 @@ class RayExecutor:
         if not tasks or budget.expired:
             return [None] * len(tasks)
         if not (self._started and session.is_connected()):  # or Ray would start itself, unguarded
-            self._shared.clear()
             self.start()
         setting = Setting(self._share(instance), self._warm_up)
         return Dispatch(function, tasks, setting, self._current_workers).run(budget)
@@ -95,24 +91,3 @@ class RayExecutor:
         if cores := int(ray.cluster_resources().get("CPU", 0)):
             self.workers = min(self._requested or cores, cores)
         return cores > 0
-
-    def _share(self, instance: Instance) -> Any:
-        """A reference to the instance in Ray's object store, from which each node fetches it once."""
-        import ray
-
-        with self._sharing:
-            self._shared[instance] = self._shared.pop(instance, None) or ray.put(instance)
-            if len(self._shared) > worker.KEPT_INSTANCES:
-                del self._shared[next(iter(self._shared))]
-            return self._shared[instance]
-
-    def _warm_workers(self) -> None:
-        """A head start only: a worker that this misses warms up before its first block."""
-        import ray
-
-        pending = [remote(worker.warm).remote(self._warm_up) for _ in range(self.workers)]
-        done, late = ray.wait(pending, num_returns=len(pending), timeout=_WARM_UP_SECONDS)
-        for reference in late:
-            ray.cancel(reference)
-        for reference in done:
-            fetch(reference)

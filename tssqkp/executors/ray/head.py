@@ -4,8 +4,6 @@ Ray's start is deaf to signals, and its servers die with the thread that made th
 of its own, they outlive any thread of ours and no Ctrl-C reaches them. Nothing in them needs saving.
 """
 
-from __future__ import annotations
-
 import os
 import secrets
 import shutil

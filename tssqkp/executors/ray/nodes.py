@@ -1,7 +1,5 @@
 """Finding a cluster's head, and this machine's node, before Ray would spend minutes looking for them."""
 
-from __future__ import annotations
-
 import ipaddress
 import os
 import socket

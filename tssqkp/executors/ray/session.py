@@ -1,7 +1,5 @@
 """Starts or joins Ray, once a process, so that it contacts nothing that the user did not name."""
 
-from __future__ import annotations
-
 import atexit
 import logging
 import os
@@ -52,24 +50,17 @@ if hasattr(os, "register_at_fork"):
 
 def connect(address: str | None, cores: int) -> None:
     """Join the cluster at `address`, or start Ray with `cores` workers. A Ray the caller started is used."""
-    with _connecting:
-        _connect(address, cores)
-
-
-def _connect(address: str | None, cores: int) -> None:
     own_address = "" if address is None else nodes.probe(address)
-    if is_connected():
-        if _addresses and _addresses[-1] != address:
-            current = f"the cluster at {_addresses[-1]}" if _addresses[-1] else "its own Ray"
-            raise InputError(
-                f"executor.address cannot change within one process, which already uses {current}"
-            )
-        return
-    if address is None:
-        _start(cores)
-    else:
-        _join(address, own_address)
-    _addresses.append(address)
+    with _connecting:
+        if not is_connected():
+            if address is None:
+                _start(cores)
+            else:
+                _join(address, own_address)
+            _addresses.append(address)
+        elif _addresses and (current := _addresses[-1]) != address:
+            used = f"the cluster at {current}" if current else "its own Ray"
+            raise InputError(f"executor.address cannot change within one process, which already uses {used}")
 
 
 def _start(cores: int) -> None:
@@ -142,13 +133,11 @@ def _initialise(ray: Any, failure: str, **options: Any) -> None:
 
 @contextmanager
 def _environment(changes: dict[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in changes}
+    before = {key: os.environ[key] for key in changes if key in os.environ}
     os.environ.update(changes)
     try:
         yield
     finally:
-        for key, value in before.items():
-            if value is None:
-                del os.environ[key]
-            else:
-                os.environ[key] = value
+        for key in changes:
+            del os.environ[key]
+        os.environ.update(before)

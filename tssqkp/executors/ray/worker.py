@@ -7,7 +7,7 @@ Numba compiles as another signature, and which callers would not expect of an an
 import pickle
 import signal
 import time
-from typing import Any, NamedTuple
+from typing import Any
 
 from tssqkp.budget import Budget
 from tssqkp.problem.instance import Instance
@@ -19,16 +19,9 @@ _instances: dict[str, Instance] = {}
 _warmed: set[bytes] = set()
 
 
-class Answers(NamedTuple):
-    values: list[Any]
-    """For as many of the block's tasks as there was time for."""
-    seconds: float | None
-    """What they took, unless several workers shared them."""
-
-
 def warm(warm_up: bytes | None) -> None:
     """Run a pickled function, unless this process already has."""
-    if warm_up is not None and warm_up not in _warmed:
+    if warm_up and warm_up not in _warmed:
         pickle.loads(warm_up)()
         _warmed.add(warm_up)
 
@@ -36,7 +29,7 @@ def warm(warm_up: bytes | None) -> None:
 def run_block(
     work: bytes, key: str, instance: Instance, budget: Budget, warm_up: bytes | None, patience: float
 ) -> bytes:
-    """Run a function on a block of tasks. None is begun after `patience` seconds."""
+    """The answers to a block of tasks, and the seconds that they took. None is begun after `patience`."""
     from ray import cloudpickle
 
     # Ray cancels a running task by SIGINT. Taken as an interrupt, it lets the task return what it has.
@@ -49,7 +42,7 @@ def run_block(
             if budget.expired or (values and time.perf_counter() - started > patience):
                 break
             values.append(function(instance, task, budget))
-        return cloudpickle.dumps(Answers(values, time.perf_counter() - started))
+        return cloudpickle.dumps((values, time.perf_counter() - started))
 
 
 def _same_as_before(key: str, instance: Instance) -> Instance:
