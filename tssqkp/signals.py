@@ -11,7 +11,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from tssqkp.budget import Budget
@@ -54,11 +54,16 @@ def listening(budget: Budget, only: Sequence[int] = ()) -> Iterator[None]:
         yield
 
 
-def interruptible(budget: Budget) -> AbstractContextManager[None]:
+@contextmanager
+def interruptible(budget: Budget) -> Iterator[None]:
     """Listen, unless a caller does, and raise KeyboardInterrupt once a block that heard has wound up."""
     if not _in_main_thread() or (_blocks and isinstance(_blocks[-1], Budget)):
-        return nullcontext()
-    return _raising_afterwards(budget)
+        yield
+        return
+    with listening(budget):
+        yield
+        if _heard:
+            raise KeyboardInterrupt
 
 
 def imported(name: str) -> Any:
@@ -99,14 +104,6 @@ def abandonable(first: Callable[[], None] = lambda: None) -> Iterator[None]:
         sys.unraisablehook = report
         for timer in again:
             timer.cancel()
-
-
-@contextmanager
-def _raising_afterwards(budget: Budget) -> Iterator[None]:
-    with listening(budget):
-        yield
-        if _heard:
-            raise KeyboardInterrupt
 
 
 @contextmanager

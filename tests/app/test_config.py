@@ -13,6 +13,7 @@ from tests.manual.pages import code_words
 from tools import write_conf
 from tssqkp.app.config.arguments import parse_arguments
 from tssqkp.app.config.composer import Composer, config_folder, flattened
+from tssqkp.app.config.job import Naming
 from tssqkp.app.config.objects import build_executor, build_method, build_solver
 from tssqkp.app.sweep.grid import make_plan
 
@@ -152,12 +153,12 @@ def test_a_flag_may_stand_between_overrides(plan):
 
 def test_a_key_goes_only_to_the_methods_that_have_it(plan):
     jobs = plan("-m", "method=epha,cluster", "method.grouping=kmedoids,mixed", "clusters=2,3")
-    assert [p.variant(("method.grouping", "method.clusters")) for p in jobs] == [
+    assert [Naming(jobs).variant(p) for p in jobs] == [
         "epha",
-        "cluster grouping=kmedoids clusters=2",
-        "cluster grouping=kmedoids clusters=3",
-        "cluster grouping=mixed clusters=2",
-        "cluster grouping=mixed clusters=3",
+        "cluster clusters=2 grouping=kmedoids",
+        "cluster clusters=3 grouping=kmedoids",
+        "cluster clusters=2 grouping=mixed",
+        "cluster clusters=3 grouping=mixed",
     ]
 
 
@@ -196,9 +197,9 @@ def test_overrides_narrow_a_preset_to_one_instance(plan, preset, methods):
     jobs = plan(f"experiment={preset}", "n=12", "omega=40", "density=75", "seed=3", "instance=balanced")
     assert Counter(p.method.name for p in jobs) == methods
     assert {p.instance_label for p in jobs} == {"balanced n=12 omega=40 density=75 seed=3"}
-    assert {(p.experiment, p.config.choices["experiment"], p.config["resume"]) for p in jobs} == {
-        (preset, preset, True)
-    }
+    assert {
+        (p.config["tracking"]["experiment"], p.config.choices["experiment"], p.config["resume"]) for p in jobs
+    } == {(preset, preset, True)}
     assert any(p.timed_by for p in jobs) == (preset in ("table2", "table3"))
 
 

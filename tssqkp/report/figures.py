@@ -37,33 +37,30 @@ _BY_COUNT = {
 }
 
 
-class _NotDrawn(Exception):
-    """Why the study's runs give no such figure."""
-
-
 def figures(study: Study) -> tuple[list[Picture], dict[str, str]]:
     """Each figure for which the study has the runs, and the title of each other with the reason."""
-    drawings = {
-        "Performance profiles": _profiles(study),
-        "α by iteration": _alpha(study),
-        "Bounds over time": _bounds(study),
-        "Gap and time against the cluster count": _cluster_counts(study),
-    }
-    pictures: list[Picture] = []
-    undrawn = {}
+    drawings = [
+        (_profiles, "Performance profiles", "no two variants ran on the same instance"),
+        (_alpha, "α by iteration", "no run has iterations of hedging"),
+        (_bounds, "Bounds over time", "no run recorded its own values as it went"),
+        (
+            _cluster_counts,
+            "Gap and time against the cluster count",
+            "no method ran on one instance with two fixed counts of clusters",
+        ),
+    ]
+    pictures, undrawn = [], {}
     with styled():
-        for title, drawing in drawings.items():
-            try:
-                pictures += drawing
-            except _NotDrawn as reason:
-                undrawn[title] = str(reason)
+        for draw, title, reason in drawings:
+            if drawn := list(draw(study)):
+                pictures += drawn
+            else:
+                undrawn[title] = reason
     return pictures, undrawn
 
 
 def _profiles(study: Study) -> Iterator[Picture]:
     comparisons = list(shared_instances(study.cases, study.variants))[:_SHOWN]
-    if not comparisons:
-        raise _NotDrawn("no two variants ran on the same instance")
     for number, (variants, cases) in enumerate(comparisons, 1):
         seconds, gaps = {}, {}
         for variant in variants:
@@ -110,7 +107,7 @@ def _alpha(study: Study) -> Iterator[Picture]:
     moved = [(case, runs) for case, runs in shown if any(values_of("iterations", runs.values()))]
     shown = moved or shown[:1]
     if not shown:
-        raise _NotDrawn("no run has iterations of hedging")
+        return
     figure, grid = panels(len(shown), 3)
     for axes, (case, runs) in zip(grid, shown, strict=True):
         for place, (variant, run) in enumerate(runs.items(), 1):
@@ -139,7 +136,7 @@ def _bounds(study: Study) -> Iterator[Picture]:
     """A panel for each variant, so that a panel's lines do not grow in number with the study."""
     shown = _longest(study, "progress_lower_bound", "seconds")[:3]
     if not shown:
-        raise _NotDrawn("no run recorded its own values as it went")
+        return
     variants = [variant for variant in study.variants if any(variant in runs for _, runs in shown)]
     figure, grid = panels(min(len(variants), _MOST_PANELS), 4, shared=True)
     for axes, variant in zip(grid, variants, strict=False):
@@ -182,7 +179,7 @@ def _cluster_counts(study: Study) -> Iterator[Picture]:
             before, count, after = _COUNT.split(str(row["variant"]), 1)
             curves[before + after + f" ({row['family']})" * (len(study.families) > 1)][int(count)] = row
     if not any(len(curve) > 1 for curve in curves.values()):
-        raise _NotDrawn("no method ran on one instance with two fixed counts of clusters")
+        return
     rows = [row for curve in curves.values() for row in curve.values()]
     measures = [key for key in _BY_COUNT if any(row[key] is not None for row in rows)] or ["mean_seconds"]
     figure, grid = panels(len(measures), 4)

@@ -3,14 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tssqkp.methods.result import gap_percent
-from tssqkp.report.protocols import LAYOUTS, Layout, choose_roles, timed_by_cluster
-from tssqkp.report.published import CREDIT, published
+from tssqkp.report.protocols import CREDIT, LAYOUTS, Layout, choose_roles, published, timed_by_cluster
 from tssqkp.report.runs import Run, values_of
 from tssqkp.report.statistics import mean, mean_with_error
-from tssqkp.report.study import Case, Cell, Study, Variant
+from tssqkp.report.study import Case, Study, Variant
 from tssqkp.report.table import Column, Row, Table
 
 _TITLES = {"epha": "EPHA", "cluster": "Cluster", "medoid": "Medoid", "full_mip": "Full MIP", "exact": "Exact"}
@@ -55,8 +54,9 @@ class PaperTable(NamedTuple):
 
     def build(self) -> Table:
         layout, family, roles, cases = self
+        theirs = published(layout.name) if family == "paper" else {}
         rows = [
-            {**cell._asdict(), **self.ours(list(own)), **self._published(cell)}
+            cell._asdict() | self.ours(list(own)) | self._published(theirs.get(cell, {}))
             for cell, own in groupby(cases, lambda case: case.cell)
         ]
         table = Table(
@@ -165,8 +165,7 @@ class PaperTable(NamedTuple):
                 row["clusters"] = mean(values_of("clusters", finished))
         return row
 
-    def _published(self, cell: Cell) -> Row:
-        figures = published(self.layout.name, cell) if self.family == "paper" else {}
+    def _published(self, figures: dict[str, Any]) -> Row:
         row = {"paper_count": figures.get("count")}
         for method in self.roles.keys() & figures.keys():
             row[f"paper_{self._gap_key(method)}"] = figures[method].get("gap")

@@ -1,9 +1,19 @@
-"""The protocols of the paper's three tables, and which runs follow them."""
+"""The paper's three tables: their protocols, which runs follow them, and the published figures."""
 
-from typing import NamedTuple
+import tomllib
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from tssqkp.report.runs import Run
 from tssqkp.report.study import Case, Variant
+
+CREDIT = (
+    "Published figures: I. Dan Dije, F. Djeumou Fomeni, L. C. Coelho and J. Ortmann, "
+    '"A scenario-cluster-based and enhanced progressive hedging algorithm for the two-stage stochastic '
+    'quadratic knapsack problem". They come from other draws, another solver (CPLEX) and other hardware.'
+)
+_GRID = set(product((25, 50, 75, 100), (10, 15, 20, 25, 30), (50, 80, 100, 150)))
 
 # With another of these choices, a method is not the paper's. With another of the settings, it is less so.
 _PAPERS_CHOICES = {
@@ -70,6 +80,12 @@ LAYOUTS = (
         " proof, so these gaps are estimates and can be negative.",
     ),
 )
+
+
+def published(table: str) -> dict[tuple[int, ...], Any]:
+    """By cell, the `count` of instances that the paper finished, and each method's `gap` and `seconds`."""
+    cells = tomllib.loads(Path(__file__).with_name("published.toml").read_text("utf-8"))[table]
+    return {cell: {"count": 0, **cells.get("/".join(map(str, cell)), {})} for cell in _GRID}
 
 
 def choose_roles(layout: Layout, variants: list[Variant], cases: list[Case]) -> dict[str, list[Variant]]:

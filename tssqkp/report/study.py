@@ -173,15 +173,12 @@ def _told_apart(settings: dict[Run, dict[str, str]]) -> dict[Run, Variant]:
 
 def _settings(run: Run, pooled: Sequence[str]) -> dict[str, str]:
     """One that follows the instance has the reference as its value."""
-    follows = {key[8:]: value for key, value in run.params.items() if key.startswith("follows.")}
-    settings = {
+    follows = [(key[8:], value) for key, value in run.params.items() if key.startswith("follows.")]
+    return {
         key.removeprefix("method."): "null" if value == "None" else value
-        for key, value in (run.params | follows).items()
+        for key, value in [*run.params.items(), *follows]
         if key.partition(".")[0] in _SETTINGS and key not in ("method", *pooled)
-    }
-    if "follows.method.clusters" in run.params:
-        settings["clusters"] = follows["method.clusters"]
-    return {**settings, "version": run.version}
+    } | {"version": run.version}
 
 
 def _case_order(case: Case) -> tuple[object, ...]:

@@ -1,28 +1,23 @@
 """A sweep whose jobs a sweeper such as Optuna's chooses, from what the earlier ones returned."""
 
 import re
-import time
 from functools import partial
 from itertools import filterfalse
 from typing import Any
 
 from hydra.core.plugins import Plugins
-from hydra.types import HydraContext, RunMode
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from tssqkp import InputError, TssqkpError, signals
 from tssqkp.app.config.arguments import choices, is_for_hydra, key_of, parse_override
-from tssqkp.app.config.composer import CONFIG_NAME, Composer
-from tssqkp.app.config.hydra_adapter import Callbacks
-from tssqkp.app.config.job import Job
+from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.words import joined
 from tssqkp.app.output.console import say
 from tssqkp.app.sweep.execution import Task
-from tssqkp.app.sweep.folders import begin_sweep_folder
-from tssqkp.app.sweep.grid import grid_of
-from tssqkp.app.sweep.naming import Naming
-from tssqkp.app.tracking.store import open_store
-from tssqkp.app.tracking.view import where_runs_are
+from tssqkp.app.sweep.grid import Plan, Planned, grid_of
+from tssqkp.app.sweep.launcher import Launcher
+from tssqkp.app.tracking.experiment import open_experiment
 from tssqkp.problem.atomic import check_replaceable, marked
 
 
@@ -47,29 +42,25 @@ def tune(composer: Composer, master: DictConfig, overrides: list[str]) -> None:
     settings, typed = master.hydra.sweeper, list(filterfalse(is_for_hydra, overrides))
     asked = {key_of(word): word for word in grid_of(master) + typed}.values()
     # The corners show a wrong key or a range that is too wide, before any work.
-    corners = [Job(composer.config([_ends(word)[end] for word in asked])) for end in (0, -1)]
+    corners = [Planned(composer, [_ends(word)[end] for word in asked]) for end in (0, -1)]
     config = corners[0].config
     names = joined(config["objective"]).split(",")
     _check_directions(names, settings.get("direction"))
-    store = open_store(config)
-    experiment_id = store.experiment_id(corners[0].experiment)
-
-    best = begin_sweep_folder(master, corners, composer.saved_config) / "optimization_results.yaml"
+    experiment = open_experiment(config)
+    config["resume"] = False  # a sweeper numbers its trials from 0
+    launcher = Launcher(Plan(composer, master, True, corners), settings.get("n_trials", 0))
+    best = launcher.folder / "optimization_results.yaml"
     check_replaceable([best], marked(b"name: optuna"))
     if settings._target_.endswith("OptunaSweeper"):
         settings.params, typed = None, list(map(_with_last_value, asked))
-    callbacks = Callbacks(master)
-    task = Task(Naming(corners), settings.get("n_trials", 0), 0, time.time(), reports=True)
-    context = HydraContext(composer, callbacks)  # type: ignore[arg-type]
     sweeper = Plugins.instance().instantiate_sweeper(
-        hydra_context=context, task_function=partial(_trial, task, names), config=master
+        hydra_context=launcher.context, task_function=partial(_trial, launcher.task, names), config=master
     )
-    callbacks.on_multirun_start(master, config_name=CONFIG_NAME)
-    sweeper.sweep(typed)
-    callbacks.on_multirun_end(master, config_name=CONFIG_NAME)
+    with launcher.announced():
+        sweeper.sweep(typed)
     if best.is_file():
         say(f"\n{best.read_text(encoding='utf-8')}\nThis is saved in {best}")
-    say(where_runs_are(store, experiment_id, corners))
+    say(experiment.where_runs_are(corners))
 
 
 def _ends(word: str) -> list[str]:

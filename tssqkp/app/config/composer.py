@@ -222,10 +222,10 @@ def checked(config: DictConfig, choices: Mapping[str, Any]) -> Config:
         raise InputError(f"{error.full_key} needs a value: add {error.full_key}=...") from None
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    resolved, written = Config(values, choices), as_written(config)
-    if written.get("method.clusters") == "${clusters}":
-        written["method.clusters"] = written.get("clusters")
-    resolved.follows = {key: text for key, text in written.items() if _OF_INSTANCE.search(str(text))}
+    resolved = Config(values, choices)
+    resolved.follows = {
+        key: text for key, text in as_written(config).items() if _OF_INSTANCE.search(str(text))
+    }
     return resolved
 
 

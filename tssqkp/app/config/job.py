@@ -1,9 +1,11 @@
-"""One job: a method on an instance, with the names and settings by which it is known."""
+"""A job: a method on an instance, with the names and settings by which it is known."""
 
 import dataclasses
 import hashlib
 import json
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from tssqkp import InputError, __version__
@@ -68,14 +70,6 @@ class Job(Subject):
         )
 
     @property
-    def unusual_settings(self) -> list[str]:
-        """The keys of those that are not at their default."""
-        usual = flattened({"method": defaults(type(self.method)), "solver": defaults(type(self.solver))})
-        usual["solver"] = "highs" if self.label == "full_mip" else "native"
-        unusual = (key for key, value in self.settings.items() if value != usual.get(key))
-        return [key for key in unusual if not _CIRCUMSTANCES.fullmatch(key)]
-
-    @property
     def identity(self) -> str:
         """Equal for the jobs of a sweep that differ only in keys that they do not use."""
         return _digest(self.recipe, self.config["method"]["_target_"], self.settings, self.config["tracking"])
@@ -95,16 +89,15 @@ class Job(Subject):
 
     def parameters(self, instance: Instance | None) -> dict[str, str]:
         """What MLflow records. There is no instance if building it failed."""
-        values = self.settings | self._family_code | self.instance_parameters(instance)
+        values = self.settings | self._family_code
         if "method.clusters" in values:
             values["clusters"] = values["method.clusters"]
         if self.label != self.method.name:
             values["method_label"] = self.label
         if (choice := self.config.choices.get("method")) not in (None, self.method.name, "full-MIP"):
             values["method_choice"] = choice
-        values |= {
-            f"follows.{key}": text for key, text in self.config.follows.items() if key in self.settings
-        }
+        values |= {f"follows.{key}": text for key, text in self.config.follows.items() if key in values}
+        values |= self.instance_parameters(instance)
         problem = ", ".join(f"{key}={as_text(values[key])}" for key in _PROBLEM_KEYS if key in values)
         if instance is not None and problem:
             risk = self.config["risk"] if "risk.weight" in values else 0
@@ -120,11 +113,37 @@ class Job(Subject):
             return []  # running the job will report it
         return [x if x is None else x.tolist() for x in (*(request.within or (None, None)), request.start)]
 
-    def variant(self, keys: list[str]) -> str:
-        """The method's name, and its value of each of the settings `keys` that it has."""
-        values = {key.removeprefix("method."): self.settings[key] for key in keys if key in self.settings}
-        words = [f"{key}={'null' if value is None else as_text(value)}" for key, value in values.items()]
-        return " ".join([self.label, *words])
+
+class Naming:
+    """The names of a command's runs. Runs that differ have different names."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        values = defaultdict(set)
+        for job in jobs:
+            for key, value in job.settings.items():
+                values[job.label, key].add(str(value))
+        self._varied = {key for (_, key), seen in values.items() if len(seen) > 1}
+        """The settings in which jobs of one method differ. A name has them even at their default."""
+        files = {job.recipe["path"]: job.instance_words[0] for job in jobs if "path" in job.recipe}
+        self._whole_paths = len(set(files.values())) < len(files)
+        """Whether files in several folders have one name."""
+
+    def variant(self, job: Job) -> str:
+        """The method's name, with its varied settings and those that are not at their default."""
+        usual = flattened({"method": defaults(type(job.method)), "solver": defaults(type(job.solver))})
+        usual["solver"] = "highs" if job.label == "full_mip" else "native"
+        words = [job.label]
+        for key, value in job.settings.items():
+            if key in self._varied or (value != usual.get(key) and not _CIRCUMSTANCES.fullmatch(key)):
+                words.append(f"{key.removeprefix('method.')}={'null' if value is None else as_text(value)}")
+        return " ".join(words)
+
+    def instance(self, job: Job) -> str:
+        head, *words = job.instance_words
+        return " ".join([str(job.recipe.get("path", head)) if self._whole_paths else head, *words])
+
+    def __call__(self, job: Job) -> str:
+        return f"{self.variant(job)} on {self.instance(job)}"
 
 
 def forget_instance() -> None:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from urllib.parse import quote
 
-_VARIABLE = "TSSQKP_PASSWORD"
 # People do not escape a password, so it runs to the last @ before the query. What only looks like one is a
 # port, followed by an @ in the query.
 _AFTER_USER = re.compile(r"(://[^/:\s\[]*:)((?:(?!\?\w+=).)*(?=@)|(?!\d+[/?]).*?(?=@))")
@@ -43,6 +42,6 @@ def _replaced(text: str, by: Callable[[str], str]) -> str:
 def _reference(password: str) -> str:
     if not password or re.search(r"\$\{.*\}", password):
         return password
-    names = itertools.chain([_VARIABLE], (f"{_VARIABLE}_{number}" for number in itertools.count(2)))
+    names = (f"TSSQKP_PASSWORD_{number}".removesuffix("_1") for number in itertools.count(1))
     name = next(name for name in names if os.environ.setdefault(name, password) == password)
     return f"${{oc.env:{name}}}"

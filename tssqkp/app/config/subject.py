@@ -22,7 +22,6 @@ SHARED_KEYS = ("n", "omega", "density", "seed", "clusters")
 class Subject:
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.experiment: str = config["tracking"]["experiment"]
         maker = factory(config, "instance")
         self.recipe = {"_target_": config["instance"]["_target_"], **maker.keywords}
         if self.recipe["_target_"] == "tssqkp.read":

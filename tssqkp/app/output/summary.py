@@ -15,7 +15,7 @@ _MOST_ITEMS = 40
 _MOST_ROWS = 48
 
 
-def result_summary(result: Result, instance: Instance, path: str | None) -> str:
+def result_summary(result: Result, instance: Instance, path: str) -> str:
     counts = {"iterations": result.iterations, "clusters": result.clusters}
     work = "".join(f", {name}: {count}" for name, count in counts.items() if count is not None)
     from_fallback = supplied(result)

@@ -23,13 +23,12 @@ from tssqkp import (
     solve,
 )
 from tssqkp.app.config.composer import checked
-from tssqkp.app.config.job import Job
+from tssqkp.app.config.job import Job, Naming
 from tssqkp.app.config.objects import request_keywords, shared_executor
 from tssqkp.app.output.console import ConsoleObserver, duration, tell
 from tssqkp.app.output.ending import Ending, describe, supplied
 from tssqkp.app.output.summary import one_line, result_summary
 from tssqkp.app.sweep.folders import RESULT, TRACEBACK, check_job_folder, checkpoint_of, is_traceback
-from tssqkp.app.sweep.naming import Naming
 from tssqkp.app.sweep.workers import Workers
 from tssqkp.app.tracking.recording import Recording, numbers_of
 from tssqkp.app.tracking.store import TrackingError, open_store
@@ -109,29 +108,29 @@ def _run(job: Job, name: str, folder: Path, console: ConsoleObserver) -> Ending:
 
 def _save(result: Result, instance: Instance, path: Path, recording: Recording) -> Ending:
     """The file and the store are independent, so that either alone keeps the result."""
-    fields = result.to_dict()
-    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in fields.items())
+    fields = result.to_dict().items()
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in fields)
     document = "{\n" + ",\n".join(lines) + "\n}\n"
-    problems, places = [], []
+    problems, place = "", ""
     try:
         write_atomically(path, document)
-        places.append(_short(path))
+        place = _short(path)
     except TssqkpError as error:
-        problems.append(str(error))
-    details = result_summary(result, instance, next(iter(places), None))
+        problems += f"{error}. "
+    details = result_summary(result, instance, place)
     try:
         recording.finish(result, document)
-        places.append(f"MLflow's run {result.run_id}")
+        place = place or f"MLflow's run {result.run_id}"
     except TssqkpError as error:
-        problems.append(str(error))
-    where = f"The result is in {places[0]}" if places else f"The result is not saved. Its x is {result.x}"
+        problems += f"{error}. "
+    where = f"The result is in {place}" if place else f"The result is not saved. Its x is {result.x}"
     return Ending(
         status=result.status,
         numbers=numbers_of(result),
         fallback=supplied(result),
         details=details,
         is_unanimous=NO_DISTANCES in result.notices or (result.converged is True and len(result.alpha) <= 2),
-        error=". ".join([*problems, where]) if problems else None,
+        error=problems + where if problems else None,
     )
 
 

@@ -13,6 +13,7 @@ from tssqkp.app.config.arguments import MOST_JOBS, choices, is_for_hydra, key_of
 from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.job import Job
 from tssqkp.app.output.console import tell
+from tssqkp.app.output.ending import Ending
 
 _MANY_JOBS = 500  # checking these takes a noticeable time
 
@@ -25,6 +26,15 @@ class Planned(Job):
         self.overrides = overrides
         self.timed_by: Planned | None = None
         """The job whose time becomes this one's limit."""
+        self.ending: Ending | None = None
+
+    @property
+    def inherited(self) -> dict[str, float] | None:
+        """The settings that it takes from the job that times it. None until that one has a result."""
+        if self.timed_by is None:
+            return {}
+        ending = self.timed_by.ending
+        return {"time_limit": ending.numbers["seconds"]} if ending and ending.numbers else None
 
 
 class Plan(NamedTuple):

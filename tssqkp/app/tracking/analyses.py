@@ -43,7 +43,7 @@ def record_analysis(
                 entry.add(key, value, step)
         files = {"analysis.json": document.encode()}
         entry.end({"status": status}, files, out=config["out"], holdout=config["holdout"])
-    return "Run: " + entry.store.link(entry.experiment_id, f"/{entry.run_id}")
+    return "Run: " + entry.experiment.link(f"/{entry.run_id}")
 
 
 def _figures(analysis: Analysis) -> Iterator[tuple[str, Any, int]]:

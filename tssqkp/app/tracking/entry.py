@@ -18,7 +18,8 @@ import yaml
 from tssqkp import Instance, __version__
 from tssqkp.app.config.subject import Subject, hash_of
 from tssqkp.app.config.words import as_text, literal
-from tssqkp.app.tracking.store import explained, open_store, without_password
+from tssqkp.app.tracking.experiment import open_experiment
+from tssqkp.app.tracking.store import explained, without_password
 from tssqkp.executors.cores import available_cores
 
 _BATCH = 1000  # the most metrics that MLflow takes at once
@@ -51,7 +52,8 @@ class Entry:
         tags: dict[str, str],
         started: int | None = None,
     ) -> None:
-        self.store = store = open_store(subject.config)
+        self.experiment = experiment = open_experiment(subject.config)
+        self._client = experiment.client
         from mlflow.entities import Param
 
         self._subject, self._hash = subject, instance and hash_of(instance)
@@ -66,13 +68,12 @@ class Entry:
             tags["preset"] = preset
         # MLflow cuts longer values.
         params = [Param(legal_key(key), as_text(value)[:6000]) for key, value in parameters.items()]
-        self.experiment_id = store.experiment_id(subject.experiment)
-        with explained(store.location):
-            run = store.client.create_run(
-                self.experiment_id, started, {f"tssqkp.{key}": tag for key, tag in tags.items()}, name[:250]
+        with explained(experiment.location):
+            run = self._client.create_run(
+                experiment.id, started, {f"tssqkp.{key}": tag for key, tag in tags.items()}, name[:250]
             )
             self.run_id: str = run.info.run_id
-            store.client.log_batch(self.run_id, params=params, synchronous=True)
+            self._client.log_batch(self.run_id, params=params, synchronous=True)
             if instance is not None:
                 self._log_dataset(instance)
 
@@ -85,23 +86,23 @@ class Entry:
         """One thread may add points while another sends."""
         from mlflow.entities import Metric
 
-        with explained(self.store.location):
+        with explained(self.experiment.location):
             while metrics := [Metric(*point) for point in self._unsent[:_BATCH]]:
-                self.store.client.log_batch(self.run_id, metrics, synchronous=True)
+                self._client.log_batch(self.run_id, metrics, synchronous=True)
                 del self._unsent[: len(metrics)]
 
     def end(self, tags: dict[str, str], files: dict[str, bytes], **copies: object) -> None:
         """Each of the `copies` that names a small file goes into the artifact folder of its key."""
         self.send()
         status = "KILLED" if tags["status"] == "interrupted" else "FAILED" if "error" in tags else "FINISHED"
-        with explained(self.store.location):
+        with explained(self.experiment.location):
             try:
                 self._log_files(files, instance=self._hash and self._subject.recipe.get("path"), **copies)
             except OSError as error:
                 # The database may well work when the artifacts' folder does not.
-                self.store.end_run(self.run_id, "FAILED", {"status": "failed", "error": str(error)})
+                self.experiment.end_run(self.run_id, "FAILED", {"status": "failed", "error": str(error)})
                 raise
-            self.store.end_run(self.run_id, status, tags)
+            self.experiment.end_run(self.run_id, status, tags)
 
     def _log_dataset(self, instance: Instance) -> None:
         from mlflow.entities import Dataset, DatasetInput
@@ -115,9 +116,9 @@ class Entry:
         name = as_text(self._subject.instance_label[:250])
         inputs = [DatasetInput(Dataset(name, hash_of(instance), kind, json.dumps(source), profile=profile))]
         try:
-            self.store.client.log_inputs(self.run_id, inputs)
+            self._client.log_inputs(self.run_id, inputs)
         except Exception:  # another job may have been creating the same dataset
-            self.store.client.log_inputs(self.run_id, inputs)
+            self._client.log_inputs(self.run_id, inputs)
 
     def _log_files(self, files: dict[str, bytes], **copies: object) -> None:
         config = literal(self._subject.config)
@@ -131,11 +132,11 @@ class Entry:
         with tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
                 Path(folder, name).write_bytes(content)
-            self.store.client.log_artifacts(self.run_id, folder)
+            self._client.log_artifacts(self.run_id, folder)
         for key, given in copies.items():
             source = os.path.expanduser(str(given or ""))
             if os.path.isfile(source) and os.path.getsize(source) <= _LARGEST_COPY:
-                self.store.client.log_artifact(self.run_id, source, key)
+                self._client.log_artifact(self.run_id, source, key)
 
 
 def legal_key(key: str) -> str:

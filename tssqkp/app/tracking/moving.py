@@ -4,17 +4,16 @@ MLflow keeps absolute paths to artifacts, and has no way to change them, so this
 """
 
 import os
+import re
 import sqlite3
-from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 ROOT = "mlruns"
+_USUAL_PLACE = re.compile(rf"(file:.*|/.*|)/{ROOT}/([^/]+)")
 
 
-def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
+def follow_artifacts(database: Path, folders: list[Path]) -> int:
     """Point each run at the `mlruns` in `folders` that has its artifacts. Returns how many runs changed."""
     # A read-only store can still be reported on, and a damaged one is MLflow's to describe.
     with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as connection, connection:
@@ -23,12 +22,10 @@ def follow_artifacts(database: Path, folders: Iterable[Path]) -> int:
         ).fetchall()
         moved = 0
         for number, location in experiments:
-            old = _local_path(location or "")
-            if old is None or old.parent.name != ROOT:
-                continue  # its owner chose the place
-            places = [folder / ROOT / old.name for folder in folders]
-            if os.path.realpath(old) not in map(os.path.realpath, places):
-                moved += next(filter(None, (_move(connection, number, place) for place in places)), 0)
+            if old := _USUAL_PLACE.fullmatch(location or ""):  # any other is its owner's choice
+                places = [folder / ROOT / old[2] for folder in folders]
+                if location not in map(_location, places):
+                    moved += next(filter(None, (_move(connection, number, place) for place in places)), 0)
         return moved
     return 0
 
@@ -46,12 +43,6 @@ def _move(connection: sqlite3.Connection, experiment: int, place: Path) -> int:
     return len(found)
 
 
-def _local_path(location: str) -> Path | None:
-    if location.startswith("file:"):
-        return Path(url2pathname(urlsplit(location).path))
-    return Path(location) if location.startswith("/") else None
-
-
 def _location(path: Path) -> str:
     """In the form that MLflow gives it."""
     return path.as_uri() if os.name == "nt" or is_misread(path) else str(path)
@@ -59,4 +50,4 @@ def _location(path: Path) -> str:
 
 def is_misread(path: Path) -> bool:
     """In a plain path MLflow decodes a %, and from Python 3.14 on it cuts at a # or a ?."""
-    return not {*"%#?"}.isdisjoint(str(path))
+    return bool(re.search("[%#?]", str(path)))

@@ -6,7 +6,6 @@ import functools
 import logging
 import os
 import re
-import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from tssqkp import InputError, TssqkpError
 from tssqkp.app.config.passwords import escaped, without_password
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import describe
-from tssqkp.app.tracking.moving import ROOT, follow_artifacts, is_misread
+from tssqkp.app.tracking.moving import follow_artifacts
 from tssqkp.problem.atomic import write_atomically
 from tssqkp.problem.shell import shell_word
 
@@ -38,7 +37,7 @@ _ENVIRONMENT = {
     "MLFLOW_DISABLE_AGENT_HINT": "true",
 }
 _SQLITE = "sqlite:///"
-_DEFAULT_FILE = "mlflow.db"
+DEFAULT_FILE = "mlflow.db"
 # The database drivers whose package is not named as their module is.
 _PACKAGES = {"psycopg": "psycopg[binary]", "psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}
 
@@ -60,52 +59,6 @@ class Store(NamedTuple):
     location: str
     """The SQLite file's path, or the URI without its password."""
 
-    def experiment_id(self, name: str) -> str:
-        """The experiment that takes new runs, created if need be."""
-        from mlflow.exceptions import MlflowException
-
-        with explained(self.location):
-            experiment = self.client.get_experiment_by_name(name)
-            if experiment is None:
-                own = Path(ROOT, secrets.token_hex(4)).absolute()
-                needs_uri = os.path.isfile(self.location) and is_misread(own)
-                try:
-                    self.client.create_experiment(name, own.as_uri() if needs_uri else None)
-                except MlflowException:
-                    # Another process may have created it since we looked.
-                    if self.client.get_experiment_by_name(name) is None:
-                        raise
-                return self.experiment_id(name)
-        if experiment.lifecycle_stage != "active":
-            raise InputError(
-                f"tracking.experiment: '{name}' was deleted, and MLflow does not reuse its name. Choose "
-                f"another, or restore it with: mlflow experiments restore -x {experiment.experiment_id}"
-            )
-        return experiment.experiment_id
-
-    def link(self, experiment_id: str, page: str) -> str:
-        """The address of a page among the experiment's runs, and the command that serves it if need be."""
-        path = f"/#/experiments/{experiment_id}/runs{page}"
-        if self.location.startswith(("http://", "https://")):
-            return re.sub("//[^/]*@", "//", self.location).rstrip("/") + path
-        return f"http://127.0.0.1:5000{path} (after: mlflow ui{self._naming('--backend-store-uri ')})"
-
-    def end_run(self, run_id: str, status: str, tags: dict[str, str]) -> None:
-        """`status` is MLflow's, and the `tags` get our prefix."""
-        from mlflow.entities import RunTag
-
-        labels = [RunTag(f"tssqkp.{key}", value) for key, value in tags.items()]
-        self.client.log_batch(run_id, tags=labels, synchronous=True)
-        self.client.set_terminated(run_id, status)
-
-    def report_command(self, experiment: str) -> str:
-        return f"tssqkp report tracking.experiment={shell_word(experiment)}{self._naming('tracking.uri=')}"
-
-    def _naming(self, option: str) -> str:
-        """The words that a command needs to find this store."""
-        is_default = self.location == os.path.abspath(_DEFAULT_FILE)
-        return "" if is_default else f" {option}{shell_word(_uri(self.location))}"
-
 
 def open_store(config: dict[str, Any]) -> Store:
     """The store at `tracking.uri`, created if need be."""
@@ -122,7 +75,7 @@ def open_stores(config: dict[str, Any]) -> list[Store]:
 
 def _uris(config: dict[str, Any]) -> list[str]:
     """A comma separates two only where a scheme follows it."""
-    text = config["tracking"]["uri"] or os.getenv("MLFLOW_TRACKING_URI") or _SQLITE + _DEFAULT_FILE
+    text = config["tracking"]["uri"] or os.getenv("MLFLOW_TRACKING_URI") or _SQLITE + DEFAULT_FILE
     text = re.sub(r"^\[(.*)\]$", r"\1", text)
     return [escaped(uri.strip("'\"")) for uri in re.split(r",\s*(?=['\"]?[\w+.-]+://)", text)]
 
@@ -139,7 +92,7 @@ def explained(location: str) -> Iterator[None]:
         if "out-of-date database schema" in cause:
             cause = (
                 "another version of MLflow made it. If that was older, back the store up and run: "
-                f"mlflow db upgrade {shell_word(_uri(location))} (if it was newer: pip install -U mlflow)"
+                f"mlflow db upgrade {shell_word(uri_of(location))} (if it was newer: pip install -U mlflow)"
             )
         failure = TrackingError(f"cannot use the MLflow store at {location}: {cause}")
         raise failure from (None if "***" in location else error)  # a traceback would have the password
@@ -164,7 +117,7 @@ def _open(uri: str, folder: Path, create: bool) -> Store:
         from sqlalchemy import make_url
 
         url = make_url(uri)
-        path = Path(os.path.abspath(os.path.expanduser(url.database or _DEFAULT_FILE)))
+        path = Path(os.path.abspath(os.path.expanduser(url.database or DEFAULT_FILE)))
         uri, location = url.set(database=path.as_posix()).render_as_string(), str(path)
         with explained(location):
             if _is_empty(path):
@@ -173,7 +126,7 @@ def _open(uri: str, folder: Path, create: bool) -> Store:
                         f"there is no MLflow store at {path}. Run a job here, or set tracking.uri"
                     )
                 _create_database(path)
-            elif moved := follow_artifacts(path, [path.parent, folder]):
+            elif moved := follow_artifacts(path, [path.parent.resolve(), folder]):
                 tell(f"note: The store has moved, and {moved:,} of its runs now point at the new place.")
     with explained(location):
         if uri.startswith((_SQLITE, "postgresql")):
@@ -193,10 +146,10 @@ def _create_database(path: Path) -> None:
         if _is_empty(path):
             prefix = f"{path.name}-draft-"
             with tempfile.TemporaryDirectory(None, prefix, path.parent, ignore_cleanup_errors=True) as folder:
-                draft = Path(folder, _DEFAULT_FILE)
+                draft = Path(folder, DEFAULT_FILE)
                 # A pool would keep the draft open, and Windows cannot remove an open file.
                 with patch.dict(os.environ, MLFLOW_SQLALCHEMYSTORE_POOLCLASS="NullPool"):
-                    MlflowClient(_uri(draft.as_posix()))
+                    MlflowClient(uri_of(draft.as_posix()))
                 write_atomically(path, draft.read_bytes())
 
 
@@ -226,7 +179,7 @@ def _cause(error: BaseException, location: str) -> str:
     return without_password(cause)[:300]
 
 
-def _uri(location: str) -> str:
+def uri_of(location: str) -> str:
     from sqlalchemy import URL
 
     return location if "://" in location else URL.create("sqlite", database=location).render_as_string()

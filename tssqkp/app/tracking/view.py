@@ -4,15 +4,11 @@ MLflow's Share button keeps a view as a tag of the experiment, and so does this.
 not know in a view, so one that is newer or older still lists the runs.
 """
 
-import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 from tssqkp.app.config.job import Job
-from tssqkp.app.tracking.store import Store, TrackingError, explained
 
 _WIDTHS = {
     "tags.`tssqkp.status`": 120,
@@ -26,7 +22,7 @@ _NAME, _DATASET = "attributes.`Run Name`", "attributes.`Dataset`"
 # Each follows from other parameters, and would be a second axis with the same values.
 _REPEATS = ("method.clusters", "instance_name", "instance_hash", "method_label", "method_choice")
 _MOST_AXES = 8  # a tag holds 5,000 characters
-_SHOWN_RUNS = 100  # the list's first page
+SHOWN_RUNS = 100  # the list's first page
 # Of the keys that a sweep varies, the charts are about that of least rank. Any other setting has the rank 0.
 _RANKS = {
     "clusters": -1,
@@ -40,24 +36,7 @@ _RANKS = {
 }
 
 
-def where_runs_are(store: Store, experiment_id: str, jobs: Sequence[Job]) -> str:
-    """Save a view of the jobs' results and of the settings in which they differ, and say how to open it."""
-    query, advice = (
-        "?workflowType=machine_learning",
-        "",
-    )  # without this, the UI opens on a page that shows no runs
-    # A user who may add runs to a shared server may lack the right to change its experiments.
-    with suppress(TrackingError), explained(store.location):
-        shown = store.client.search_runs([experiment_id], max_results=_SHOWN_RUNS)
-        view = json.dumps(_view(jobs, max((len(run.info.run_name) for run in shown), default=0)))
-        key = f"tssqkp-{hashlib.sha256(view.encode()).hexdigest()[:8]}"  # no later command replaces it
-        store.client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{key}", view)
-        query += f"&viewStateShareKey={key}"
-        advice = '\n  Click "Override saved view" there, or MLflow drops the columns and charts on a reload.'
-    return "Runs: " + store.link(experiment_id, query) + advice
-
-
-def _view(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
+def view_of(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
     values = defaultdict(list)
     for job in jobs:
         for key, value in job.parameters(None).items():
@@ -79,7 +58,7 @@ def _view(jobs: Sequence[Job], longest_name: int) -> dict[str, Any]:
     if axes := [key for key in varied if len(values[key]) == len(jobs)]:
         outcomes = ["lower_bound", "seconds"]
         charts.append({"type": "PARALLEL", "selectedParams": axes, "selectedMetrics": outcomes})
-    common = {"metricSectionId": "tssqkp", "scaleType": "linear", "runsCountToCompare": _SHOWN_RUNS}
+    common = {"metricSectionId": "tssqkp", "scaleType": "linear", "runsCountToCompare": SHOWN_RUNS}
     return {
         "selectedColumns": list(widths)[1:],
         "columnOrder": list(widths),

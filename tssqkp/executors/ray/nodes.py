@@ -5,7 +5,6 @@ import os
 import socket
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import psutil
@@ -15,12 +14,6 @@ from tssqkp.errors import InputError, TssqkpError
 _CONNECT_SECONDS = 3.0
 # The opening of an HTTP/2 connection and an empty SETTINGS frame, to which a gRPC server replies in kind.
 _GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
-
-
-class _Node(NamedTuple):
-    host: str
-    """Its address or name, as the cluster knows it."""
-    head: str
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -37,7 +30,8 @@ def default_address() -> str | None:
     """The head that RAY_ADDRESS names, as it does under `ray job submit`. A URL there is for Ray's tools."""
     address = os.environ.get("RAY_ADDRESS", "")
     if address == "auto":
-        if not (heads := {node.head for node in _nodes_here()}) or len(heads) > 1:
+        heads = {head for _, head in _nodes_here()}
+        if len(heads) != 1:
             raise InputError(
                 f"RAY_ADDRESS=auto, but this machine is a node of {len(heads)} Ray clusters: "
                 "give the head's host:port, or unset it"
@@ -74,15 +68,15 @@ def own_node(address: str, own_address: str) -> str:
             f"this machine is not a node of the Ray cluster at {address}. Run on one, or add this one: "
             f"ray start --address={address} --node-ip-address={own_address} --num-cpus=0"
         )
-    for node in here:
-        if not node.host or own_address in _resolved(node.host):
-            return node.host or own_address
-    for node in here:  # one that reaches the head over another network than the cluster's own
-        if _same_place(node.head, address):
-            return node.host
+    for host, _ in here:
+        if not host or own_address in _resolved(host):
+            return host or own_address
+    for host, head in here:  # one that reaches the head over another network than the cluster's own
+        if _same_place(head, address):
+            return host
     raise InputError(
         f"executor.address={address} is reached from {own_address}, but this machine's Ray node is at "
-        f"{', '.join(sorted({node.host for node in here}))}: give the head's address on that network"
+        f"{', '.join(sorted({host for host, _ in here}))}: give the head's address on that network"
     )
 
 
@@ -91,13 +85,14 @@ def is_loopback(host: str) -> bool:
     return bool(found) and all(ipaddress.ip_address(address).is_loopback for address in found)
 
 
-def _nodes_here() -> list[_Node]:
+def _nodes_here() -> list[tuple[str, str]]:
+    """Each with its address or name, as its cluster knows it, and with that cluster's head."""
     found = []
     for process in psutil.process_iter(["cmdline"]):
         program, *words = process.info["cmdline"] or [""]
         if Path(program).stem == "raylet":
             flags = {flag: value for flag, _, value in (word.partition("=") for word in words)}
-            found.append(_Node(flags.get("--node_ip_address", ""), flags.get("--gcs-address", "")))
+            found.append((flags.get("--node_ip_address", ""), flags.get("--gcs-address", "")))
     return found
 
 

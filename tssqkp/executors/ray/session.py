@@ -38,10 +38,8 @@ def _is_initialised() -> bool:
 
 
 def _note_fork() -> None:
-    global _connecting
     if _connecting.locked() or _is_initialised():
         _inherited.set()
-    _connecting = threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):
@@ -49,7 +47,10 @@ if hasattr(os, "register_at_fork"):
 
 
 def connect(address: str | None, cores: int) -> None:
-    """Join the cluster at `address`, or start Ray with `cores` workers. A Ray the caller started is used."""
+    """Join the cluster at `address`, or start Ray with `cores` workers. A Ray the caller started is used.
+
+    Ask `is_connected` first, since a fork may have inherited the lock without the thread that holds it.
+    """
     own_address = "" if address is None else nodes.probe(address)
     with _connecting:
         if not is_connected():
