@@ -18,8 +18,7 @@ from tssqkp.methods.clustering.medoid import Medoid
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.dual import DualDecomposition
 from tssqkp.methods.evaluation import Evaluation, evaluate
-from tssqkp.methods.exact import Exact
-from tssqkp.methods.full_mip import FullMIP
+from tssqkp.methods.exact import Exact, FullMIP
 from tssqkp.methods.hedging.method import EPHA, PHA
 from tssqkp.methods.hedging.rules import ConsensusRule, HedgingState, PenaltyRule
 from tssqkp.methods.l_shaped import LShaped

@@ -1,6 +1,7 @@
 """Kiwiel's (1990) proximal bundle method on the Lagrangian dual, with cuts for each scenario apart."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,25 +56,30 @@ class Bundle:
         return prices - p @ prices, float(p @ earned.max(axis=1)), p @ mixtures
 
 
+@dataclass
 class Descent:
     """Solve the scenarios at `prices`, and then `move`."""
 
-    def __init__(self, bundle: Bundle, within: Within | None, centre: Floats, step: float = 5.0) -> None:
-        self._bundle, self._within = bundle, within
-        self.prices, self.centre, self.step = centre, centre, step
+    bundle: Bundle
+    within: Within | None
+    centre: Floats
+    step: float = 5.0
+
+    def __post_init__(self) -> None:
+        self.prices = self.centre
         self.at_centre = self.fall = math.inf
         """What the scenarios earn at the best prices, and how much less the cuts predict at the next."""
 
     def move(self, problems: ScenarioProblems) -> Floats:
         """Returns the mean decision of the cuts' mixture."""
-        bundle, earned = self._bundle, float(self._bundle.p @ problems.values)
+        bundle, earned = self.bundle, float(self.bundle.p @ problems.values)
         bundle.add(problems.decisions, problems.values + (self.prices * problems.decisions).sum(axis=1))
         gained = self.at_centre - earned
         if gained >= _SERIOUS * self.fall:
             self.centre, self.at_centre = self.prices, earned
         if self.fall < math.inf:
             self.step *= _LONGER if gained >= _GOOD * self.fall else _SHORTER
-        self.prices, predicted, mean = bundle.proximal_point(self.centre, self.step, self._within)
+        self.prices, predicted, mean = bundle.proximal_point(self.centre, self.step, self.within)
         self.fall = self.at_centre - predicted
         return mean
 

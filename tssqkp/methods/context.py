@@ -131,9 +131,6 @@ class Method:
     supports: ClassVar[Collection[str]] = ()
     """The `EXTENSIONS` that it can take, if its solver can."""
 
-    takes_fallback: ClassVar[bool] = False
-    """Whether the native solver may supply a decision or a bound when it ends with the status time_limit."""
-
     def choose_solver(self, requested: Solver) -> Solver:
         """The solver that will really run."""
         return requested
@@ -147,11 +144,13 @@ class Method:
 
 
 class Decomposition(Method):
-    """A built-in method that works on parts of the problem."""
+    """A built-in method that works on parts of the problem.
+
+    If it ends with the status time_limit, the native solver may supply a decision or a bound.
+    """
 
     honours: ClassVar[Collection[str]] = ("include", "exclude", "gap_limit")
     supports = EXTENSIONS
-    takes_fallback = True
 
 
 def read_request(

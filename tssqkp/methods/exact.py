@@ -1,4 +1,4 @@
-"""The native branch and bound on the whole problem."""
+"""The methods that give the whole problem to one solver: the native one, or a MIP solver as a baseline."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from tssqkp.methods.result import Outcome, outcome_of
 from tssqkp.methods.timing import shares
 from tssqkp.problem.formulation import EXTENSIONS
 from tssqkp.problem.instance import Instance
+from tssqkp.solvers.mip.solver import MipSolver
 from tssqkp.solvers.native.solver import NativeSolver
 from tssqkp.solvers.protocol import Solution, Solver, takes
 
@@ -29,6 +30,26 @@ class Exact(Method):
         with context.phase("search"):
             solution = search(instance, context, shares.at_least(budget, shares.FIRST_DECISION_SECONDS))
         return outcome_of(solution, context.request)
+
+
+@dataclass(frozen=True)
+class FullMIP(Method):
+    """Solves the extensive form with a MIP solver: HiGHS, unless another is chosen."""
+
+    name = "full_mip"
+    honours = Exact.honours
+    supports = Exact.supports
+
+    def choose_solver(self, requested: Solver) -> Solver:
+        return requested if isinstance(requested, MipSolver) else MipSolver()
+
+    def run(self, instance: Instance, context: Context) -> Outcome:
+        with context.phase("mip"):
+            solution = search(instance, context, context.budget)
+        outcome = outcome_of(solution, context.request)
+        if outcome.status == "time_limit" and outcome.x is not None and not outcome.x.any():
+            context.notify("The MIP solver found nothing better than an empty knapsack in time.")
+        return outcome
 
 
 def search(instance: Instance, context: Context, budget: Budget) -> Solution:

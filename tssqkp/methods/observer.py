@@ -1,6 +1,6 @@
 """How a running method reports."""
 
-from collections.abc import Callable
+from functools import partialmethod
 from typing import Any
 
 from tssqkp.problem.instance import Floats
@@ -39,18 +39,14 @@ class Relay(Observer):
     def __init__(self, *observers: Observer) -> None:
         self._observers = observers
 
-
-def _relayed(event: str) -> Callable[..., None]:
-    def relay(self: Relay, *arguments: Any, **keywords: Any) -> None:
+    def _relay(self, event: str, *arguments: Any, **keywords: Any) -> None:
         for observer in self._observers:
             getattr(observer, event)(*arguments, **keywords)
-
-    return relay
 
 
 for _event in vars(Observer):
     if _event.startswith("on_"):
-        setattr(Relay, _event, _relayed(_event))
+        setattr(Relay, _event, partialmethod(Relay._relay, _event))
 
 
 class Record(Relay):

@@ -19,7 +19,7 @@ from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.checkpoint import Checkpoint
-from tssqkp.methods.context import Context, Method, read_request
+from tssqkp.methods.context import Context, Decomposition, Method, read_request
 from tssqkp.methods.evaluation import (
     Evaluation,
     best_of,
@@ -172,7 +172,7 @@ def _run(
     own = _checked(instance, method, method.run(instance, context), context)
     if own.upper_bound is not None and saved.get("bound", math.inf) < own.upper_bound:
         own = replace(own, upper_bound=saved["bound"])
-    is_short = context.fallback and method.takes_fallback and own.status == "time_limit"
+    is_short = context.fallback and isinstance(method, Decomposition) and own.status == "time_limit"
     outcome = with_fallback(instance, own, context) if is_short else own
     # Taking nothing still takes what the user included.
     nothing = request.within[0] if request.within else np.zeros(instance.n, np.int8)

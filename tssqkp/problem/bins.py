@@ -71,12 +71,6 @@ class Layout:
         listed[~listed.any(axis=1)] = True
         return listed & ((of_item == of_bin) | (of_item < 0) | (of_bin < 0))
 
-    def reordered(self, order: np.ndarray) -> Layout:
-        """With the items in another order: item `order[i]` becomes item i."""
-        place = np.argsort(order).tolist()
-        options = tuple(replace(option, item=place[option.item]) for option in self.options)
-        return Layout(self.bins, options, tuple(self.groups[item] for item in order))
-
     def with_more_capacity(self, limit: Limit, extra: float) -> Layout:
         """With each bin's own capacity for this limit moved by `extra`."""
 

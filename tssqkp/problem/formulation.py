@@ -269,7 +269,7 @@ class Formulation:
             difference -= sign * matrices.with_diagonal(none).values_of(variable.of(x, loads))
         return float(self.probabilities @ difference)
 
-    # Other problems. Each is one operation on all the data, so that none can drop a field.
+    # Other problems. Each is one operation on all the data, so that none drops a field by mistake.
 
     def changed(self, **stated: Any) -> Formulation:
         """With other fields, unchecked. What follows from them is worked out again."""
@@ -345,6 +345,8 @@ class Formulation:
         for name, sign in (("profits", 1), ("add_fee", 1), ("remove_fee", -1)):
             if (each := vars(self)[name]) is not None:
                 values[name] = frozen(each + sign * shift)
+        if self.profits is None:
+            values["terms"] = self.terms
         return self._changed((), values)
 
     def with_only(self, linear: ArrayLike) -> Formulation:
@@ -402,18 +404,18 @@ class Formulation:
         )
 
     def reordered(self, order: np.ndarray) -> Formulation:
-        """With the items in another order: item `order[i]` becomes item i."""
-        place, own = np.argsort(order).tolist(), vars(self)
+        """Without the bins, and with the items in another order: item `order[i]` becomes item i."""
+        place, own = np.argsort(order), vars(self)
         by_item = [name for name in _BY_SCENARIO if own[name] is not None]
         return self.changed(
-            **{name: own[name].merged(np.argsort(order)) for name in "QTR"},
+            **{name: own[name].merged(place) for name in "QTR"},
             **{name: frozen(own[name][:, order]) for name in by_item},
             limits=tuple(
                 limits.changed(each, w=frozen(each.w[order]), a=frozen(each.a[:, order]))
                 for each in self.limits
             ),
             rules=tuple(replace(rule, items=tuple(place[i] for i in rule.items)) for rule in self.rules),
-            layout=self.layout and self.layout.reordered(order),
+            layout=None,
         )
 
 

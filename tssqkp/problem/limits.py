@@ -63,13 +63,6 @@ def capacities(limit: Limit) -> Floats:
     return np.full(len(limit.a), limit.capacity) if stated is None else stated
 
 
-def overflow_room(limit: Limit) -> float:
-    """How far above its capacity a final load may go. It may be ∞."""
-    if limit.overflow_price is None:
-        return 0.0
-    return math.inf if limit.overflow_limit is None else limit.overflow_limit
-
-
 def label(limit: Limit) -> str:
     return "the capacity" if limit.name is None else f"the limit {limit.name!r}"
 

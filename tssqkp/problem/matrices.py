@@ -150,14 +150,9 @@ class Matrices:
         """One matrix, with `shift` added to its diagonal."""
         lists, given, shifted = vars(self).get("_lists"), self._given, object.__new__(Matrices)
         if given is not None and (not lists or given.size <= _SMALL_MATRIX):
-            array = shifted._given = given.copy()
-            array.ravel()[:: array.shape[1] + 1] += shift
-            array.flags.writeable = False
+            shifted._given = frozen(given + np.diag(shift))
         if lists:
-            diagonal = lists[0].copy()
-            diagonal[0] += shift
-            diagonal.flags.writeable = False
-            shifted._lists = diagonal, lists[1], lists[2]
+            shifted._lists = frozen(lists[0] + shift), lists[1], lists[2]
         return shifted
 
     def with_diagonal(self, diagonal: ArrayLike) -> Matrices:
@@ -242,6 +237,10 @@ class Matrices:
 
     def peaks(self) -> Floats:
         """The greatest entry of each matrix, or 0."""
+        return self._peaks
+
+    @cached_property
+    def _peaks(self) -> Floats:
         if self._given is not None:
             return self._given.max(axis=(1, 2), initial=0)
         return np.maximum(self.diagonal.max(axis=1, initial=0), self.values.max(axis=1, initial=0))

@@ -72,15 +72,12 @@ class Placements:
         x[self._elsewhere] = (x[self.item] - x[self.there])[self._held]
         return x
 
-    def positions(self, x: np.ndarray) -> Positions:
-        """Each item's bin, or −1, in a decision or a final load."""
-        where, is_there = np.full(len(self.items), _NONE), np.asarray(x)[self.there] == 1
-        where[self.item[is_there]] = self.bin[is_there]
-        return where
-
     def decode(self, x: np.ndarray) -> list[str | None]:
-        """Each item's bin by name, or None."""
-        return [None if position < 0 else self.bins[position] for position in self.positions(x)]
+        """Each item's bin by name, or None, in a decision or a final load."""
+        bins: list[str | None] = [None] * len(self.items)
+        for placement in np.flatnonzero(np.take(x, self.there)):
+            bins[self.item[placement]] = self.bins[self.bin[placement]]
+        return bins
 
     def read(self, given: Any) -> np.ndarray:
         """The variables for a dictionary from items to bins, or for a list with each item's bin or None."""
@@ -199,8 +196,8 @@ class Placements:
         final: list[LimitRow] = []
         for position, _, variables, limit in self.shares():
             if len(variables):
-                today += LimitRow.booked(position, limit, variables)
-                final += LimitRow.loaded(position, limit, variables)
+                today += (row._replace(items=variables) for row in LimitRow.booked(position, limit))
+                final += (row._replace(items=variables) for row in LimitRow.loaded(position, limit))
         always = [*rules.inequalities(self.stated.rules), *self._bin_rules()]
         always += ((NO_RULE, row) for row in self._links())
         at_first = [*always, *((NO_RULE, row) for row in self._definitions())]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.capacity import ALLOWANCE, whole_rows
-from tssqkp.problem.limits import Limit, bookable, capacities, overflow_room
+from tssqkp.problem.limits import Limit, bookable, capacities
 from tssqkp.problem.rules import Inequality
 
 Positions = NDArray[np.intp]
@@ -52,19 +51,20 @@ class LimitRow(NamedTuple):
         return cls(limit, items, weights, frozen(most), price, *whole_rows(weights, most * (1 + ALLOWANCE)))
 
     @classmethod
-    def booked(cls, position: int, limit: Limit, items: Positions | None = None) -> Iterator[LimitRow]:
+    def booked(cls, position: int, limit: Limit) -> Iterator[LimitRow]:
         """A limit's row for today, if it has a booking limit."""
         if (most := bookable(limit)) < math.inf:
-            yield cls.of(position, limit.w[None], np.array([most]), items=items)
+            yield cls.of(position, limit.w[None], np.array([most]))
 
     @classmethod
-    def loaded(cls, position: int, limit: Limit, items: Positions | None = None) -> Iterator[LimitRow]:
+    def loaded(cls, position: int, limit: Limit) -> Iterator[LimitRow]:
         """A limit's rows for the final loads."""
-        free, room = capacities(limit), overflow_room(limit)
-        if room < math.inf:
-            yield cls.of(position, limit.a, free + room, items=items)
-        if room and limit.overflow_price:
-            yield cls.of(position, limit.a, free, limit.overflow_price, items)
+        free = capacities(limit)
+        room = 0.0 if limit.overflow_price is None else limit.overflow_limit
+        if room is not None:
+            yield cls.of(position, limit.a, free + room)
+        if room != 0 and limit.overflow_price:
+            yield cls.of(position, limit.a, free, limit.overflow_price)
 
     def of_scenarios(self, rows: slice | np.ndarray) -> LimitRow:
         weights = frozen(self.weights[rows])
@@ -119,16 +119,19 @@ class RuleRows(NamedTuple):
         rows = [row for _, row in numbered]
         return cls(
             np.cumsum([0, *(len(row.items) for row in rows)]),
-            np.fromiter(chain.from_iterable(row.items for row in rows), np.intp),
-            np.fromiter(chain.from_iterable(row.weights for row in rows), np.float64),
-            np.array([row.most for row in rows], np.float64),
+            np.array([item for row in rows for item in row.items], np.intp),
+            np.array([weight for row in rows for weight in row.weights], float),
+            np.array([row.most for row in rows], float),
             np.array([rule for rule, _ in numbered], np.intp),
         )
 
+    @property
+    def row_of(self) -> Positions:
+        """Each entry's row."""
+        return np.repeat(np.arange(len(self.most)), np.diff(self.starts))
+
     def only(self, kept: NDArray[np.bool_]) -> RuleRows:
-        lengths = np.diff(self.starts)
-        entries = np.repeat(kept, lengths)
-        starts = np.append(0, lengths[kept].cumsum())
+        entries, starts = kept[self.row_of], np.append(0, np.diff(self.starts)[kept].cumsum())
         return RuleRows(starts, self.items[entries], self.weights[entries], self.most[kept], self.rule[kept])
 
     def sums(self, entries: np.ndarray) -> Floats:
@@ -161,6 +164,11 @@ class Rows(NamedTuple):
 
     limits: tuple[LimitRow, ...]
     rules: RuleRows
+
+    @property
+    def size(self) -> int:
+        """How many rows there are."""
+        return len(self.limits) + len(self.rules.most)
 
     def of_scenarios(self, rows: slice | np.ndarray) -> Rows:
         return Rows(tuple(row.of_scenarios(rows) for row in self.limits), self.rules)

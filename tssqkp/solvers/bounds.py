@@ -6,15 +6,14 @@ from tssqkp.errors import TssqkpError
 ROUNDING = 1e-9
 
 
-def reconciled(lower: float, upper: float, magnitude: float, precision: float = ROUNDING) -> float:
+def reconciled(lower: float, upper: float, magnitude: float) -> float:
     """`upper`, or `lower` if only rounding has put it below that. Anything more is a fault, and raises.
 
-    `magnitude` is the sum of the absolute values of the terms that the two were added up from. `precision`
-    is the share of it that counts as rounding.
+    `magnitude` is the sum of the absolute values of the terms that the two were added up from.
     """
     if upper >= lower:
         return upper
-    if lower - upper <= precision * max(magnitude, abs(lower)):
+    if lower - upper <= ROUNDING * max(magnitude, abs(lower)):
         return lower
     raise TssqkpError(
         f"the upper bound {upper:.15g} is below {lower:.15g}, which a decision reaches. This is a fault in "

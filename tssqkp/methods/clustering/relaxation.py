@@ -12,23 +12,18 @@ where a hard constraint gₖ·y ≤ hₖ has an infinite mₖ. HiGHS gets its du
 which has a row for each item, and not one for each pair. That makes it many times faster to solve.
 """
 
-from __future__ import annotations
-
 import math
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from tssqkp.budget import Budget
 from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import Rows
+from tssqkp.problem.rows import Positions, Rows
 from tssqkp.solvers.mip.relaxed import accepted, clipped, new_highs, run_highs, unit_of
-
-Indices = NDArray[np.int32]
 
 # Coarser than the simplex method's noise, so that the same vertex from two scenarios compares equal.
 _DECIMALS = 10
@@ -42,8 +37,8 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
     if budget.expired:
         return None
     model = formulation_of(instance).of_scenario(scenario)
-    dual = _relaxation(model, model.first_stage, budget)
-    dual.constrain_rows(model.today, dual.blocks[:1], [1])
+    dual = _Dual(model, model.first_stage, budget)
+    dual.constrain_rows(model.today, [1])
     if (profit := dual.solve()) is None:
         return None
     best = dual.highs.getSolution().row_dual[: model.n] if profit > -math.inf else np.zeros(model.n)
@@ -53,7 +48,7 @@ def relaxed_decision(instance: Instance, scenario: int, budget: Budget) -> Float
 def relaxed_recourse(instance: Instance, scenario: int, budget: Budget, decisions: Floats) -> Floats | None:
     """The relaxed second-stage profit of each row of `decisions`. None if HiGHS did not get there."""
     model = formulation_of(instance).of_scenario(scenario)
-    dual = _relaxation(model, Matrices.of_diagonal(np.zeros(model.n)), budget)
+    dual = _Dual(model, Matrices.of_diagonal(np.zeros(model.n)), budget)
     # Only the bounds that fix x change, so each solve starts from the last basis.
     fixing = np.concatenate([dual.constrain(dual.blocks[:1].T, [sign], 0.0) for sign in (1, -1)])
     profits = []
@@ -67,49 +62,44 @@ def relaxed_recourse(instance: Instance, scenario: int, budget: Budget, decision
     return np.array(profits)
 
 
-def _relaxation(model: Formulation, first: Matrices, budget: Budget) -> _Dual:
-    """Of one scenario in which x earns `first` today. Its blocks are x, u, v, and y if that has profits."""
-    later = []
-    for variable, sign, each in model.terms:
-        if variable is Variable.TAKEN:
-            first = first.plus_diagonal(each.diagonal[0])
-        else:
-            later.append(Matrices(sign * each.diagonal, each.pairs, sign * each.values))
-    dual = _Dual([first, *later], budget)
-    x, u, v = dual.blocks[:3]
-    dual.constrain(np.column_stack([x, u]), [1, 1], 1.0)
-    dual.constrain(np.column_stack([v, x]), [1, -1], 0.0)
-    dual.constrain(np.append(u[~model.addable[0]], v[~model.removable[0]])[:, None], [1], 0.0)
-    for y, sign in product(dual.blocks[3:], (1, -1)):
-        dual.constrain(np.column_stack([y, x, u, v]), sign * np.array([1, -1, -1, 1]), 0.0)
-    dual.constrain_rows(model.final, dual.blocks[:3], [1, 1, -1])
-    return dual
-
-
 class _Dual:
-    """The dual of maximising a sum of relaxed quadratic forms, each over a block of variables of its own."""
+    """The dual for one scenario in which x earns `first` today.
 
-    def __init__(self, matrices: Sequence[Matrices], budget: Budget) -> None:
-        self.highs = new_highs()
+    Its `blocks` of variables are x, u, v, and y if that has profits.
+    """
+
+    def __init__(self, model: Formulation, first: Matrices, budget: Budget) -> None:
+        self.highs, n = new_highs(), model.n
         self._budget, self._allowed, self._solving = budget, budget.remaining, False
-        n = matrices[0].n
         if n >= _WATCHED_FROM:
             self.highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(budget.expired))
+        matrices = [first]
+        for variable, sign, each in model.terms:
+            if variable is Variable.TAKEN:
+                matrices[0] = first.plus_diagonal(each.diagonal[0])
+            else:
+                matrices.append(Matrices(sign * each.diagonal, each.pairs, sign * each.values))
         self._unit = unit_of(np.concatenate([np.append(each.diagonal, each.values) for each in matrices]))
-        self.blocks = np.arange(len(matrices) * n, dtype=np.int32).reshape(len(matrices), -1)
-        pairs = [(matrix.pairs, clipped(matrix.values[0] * (2 / self._unit))) for matrix in matrices]
-        linear = clipped(np.concatenate([matrix.diagonal[0] for matrix in matrices]) / self._unit)
-        linear += np.concatenate([np.bincount(ends[:, 0], np.maximum(each, 0), n) for ends, each in pairs])
-        nothing = np.zeros(len(linear), np.int32)
-        unbounded = np.full(len(linear), math.inf)
-        accepted(self.highs.addRows(len(linear), linear, unbounded, 0, nothing, nothing, linear))
-        for block, (ends, profits) in zip(self.blocks, pairs, strict=True):
-            self.constrain(block[ends[profits > 0]], [1, -1], 0.0, profits[profits > 0])
-            self.constrain(block[ends[profits < 0]], [1, 1], 1.0, -profits[profits < 0])
+        self.blocks = np.arange(len(matrices) * n).reshape(-1, n)
+        for block, each in zip(self.blocks, matrices, strict=True):
+            profits = clipped(each.values[0] * (2 / self._unit))
+            linear = clipped(each.diagonal[0] / self._unit) + np.bincount(
+                each.pairs[:, 0], profits.clip(0), n
+            )
+            accepted(self.highs.addRows(n, linear, np.full(n, math.inf), 0, [], [], []))
+            self.constrain(block[each.pairs[profits > 0]], [1, -1], 0.0, profits[profits > 0])
+            self.constrain(block[each.pairs[profits < 0]], [1, 1], 1.0, -profits[profits < 0])
+        x, u, v, *loaded = self.blocks
+        self.constrain(np.column_stack([x, u]), [1, 1], 1.0)
+        self.constrain(np.column_stack([v, x]), [1, -1], 0.0)
+        self.constrain(np.append(u[~model.addable[0]], v[~model.removable[0]])[:, None], [1], 0.0)
+        for y, signs in product(loaded, ([1, -1, -1, 1], [-1, 1, 1, -1])):
+            self.constrain(np.column_stack([y, x, u, v]), signs, 0.0)
+        self.constrain_rows(model.final, [1, 1, -1])
 
     def constrain(
-        self, variables: Indices, coefficients: ArrayLike, limit: float, prices: ArrayLike = math.inf
-    ) -> Indices:
+        self, variables: Positions, coefficients: ArrayLike, limit: float, prices: ArrayLike = math.inf
+    ) -> Positions:
         """Add coefficients·y ≤ limit for each row y of `variables`. An excess is paid for at `prices`."""
         first, (count, width) = self.highs.getNumCol(), variables.shape
         if count and not self._hopeless():
@@ -119,22 +109,24 @@ class _Dual:
                 np.zeros(count),
                 np.full(count, prices),
                 variables.size,
-                width * np.arange(count, dtype=np.int32),
+                width * np.arange(count),
                 variables.ravel(),
-                np.tile(np.asarray(coefficients, dtype=np.float64), count),
+                np.tile(coefficients, count),
             )
             accepted(status)
-        return np.arange(first, first + count, dtype=np.int32)
+        return np.arange(first, first + count)
 
-    def constrain_rows(self, rows: Rows, blocks: Indices, signs: list[int]) -> None:
-        """Limits and rules, on the sum of some blocks with these signs."""
+    def constrain_rows(self, rows: Rows, signs: list[int]) -> None:
+        """Limits and rules, on the sum of the first blocks with these signs."""
         for _, items, weights, most, price, *_ in rows.each():
             if self._hopeless():
                 return
             unit = unit_of(weights)
             entries = np.outer(signs, clipped(weights / unit)).ravel()
             limit = min(most / unit, np.abs(entries).sum())
-            self.constrain(blocks[:, items].reshape(1, -1), entries, limit, price * unit / self._unit)
+            self.constrain(
+                self.blocks[: len(signs), items].reshape(1, -1), entries, limit, price * unit / self._unit
+            )
 
     def solve(self) -> float | None:
         """The optimum, which is −∞ if nothing is feasible, or None if HiGHS did not get there."""
@@ -143,7 +135,7 @@ class _Dual:
         self._solving = True
         if (status := run_highs(self.highs)) != "kOptimal":
             return -math.inf if status in ("kUnbounded", "kUnboundedOrInfeasible") else None
-        return float(self.highs.getObjectiveValue()) * self._unit
+        return self.highs.getObjectiveValue() * self._unit
 
     def _hopeless(self) -> bool:
         """Once true, it stays so. HiGHS cannot be stopped while it sets up, which outlasts the building."""

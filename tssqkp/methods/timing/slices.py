@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 from tssqkp.budget import Budget
 from tssqkp.executors.local import LocalExecutor
@@ -37,18 +36,23 @@ def solve_each(
     solutions: list[Solution | None] = [None] * len(tasks)
     pending = sorted(range(len(tasks)), key=size.__getitem__, reverse=True)
     least = _LEAST_SLICE * planning_seconds(instance) / instance.omega
+
+    def run(whole: Instance, timed: tuple[Task, float, float], budget: Budget) -> tuple[Solution, float]:
+        """A task's slice is worked out where and when it begins, as a `share` of what is left."""
+        task, share, shortest = timed
+        allowed = max(shortest, share * (budget.remaining - spared))
+        return function(whole, task, budget.within(allowed)), allowed
+
     while pending and (remaining := budget.remaining):
         spared = remaining * (1 - _PLANNED) if remaining < math.inf else 0.0
         total = left = sum(size[index] for index in pending)
         timed = []
         for index in pending:
             load = lanes * size[index]
-            timed.append(
-                (tasks[index], load / max(left, load), max(spared / 2 * load / max(total, load), least))
-            )
+            shortest = max(spared / 2 * load / max(total, load), least)
+            timed.append((tasks[index], load / max(left, load), shortest))
             left -= size[index]
-        attempt_each = partial(_attempt, function, spared)
-        attempts = context.executor.map(attempt_each, instance, timed, budget, thread_safe=threads)
+        attempts = context.executor.map(run, instance, timed, budget, thread_safe=threads)
         given = {}  # the slice of each task that was cut short
         for index, attempt in zip(pending, attempts, strict=True):
             if attempt:
@@ -65,19 +69,6 @@ def solve_each(
 
 def finished(solution: Solution | None) -> bool:
     return solution is not None and not solution.cut_short
-
-
-def _attempt(
-    function: Callable[[Instance, Task, Budget], Solution],
-    spared: float,
-    instance: Instance,
-    timed: tuple[Task, float, float],
-    budget: Budget,
-) -> tuple[Solution, float]:
-    """A task's slice is worked out where and when it begins: a `share` of what is left, or its `least`."""
-    task, share, least = timed
-    allowed = max(least, share * (budget.remaining - spared))
-    return function(instance, task, budget.within(allowed)), allowed
 
 
 def _merged(old: Solution | None, new: Solution) -> Solution:

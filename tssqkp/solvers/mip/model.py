@@ -39,8 +39,8 @@ def model_size(model: Formulation, linearisation: str) -> tuple[int, int]:
         products = sum(count for count, _ in terms) * n * (n - 1) // 2
         product_rows = 3 * products
     changing = int((model.addable | model.removable).any(axis=0).sum()) if linearisation == "tight" else n
-    today, final = (len(rows.limits) + len(rows.rules.most) for rows in (model.today, model.final))
-    return n + 2 * omega * changing + products, today + omega * (2 * changing + final) + product_rows
+    rows = model.today.size + omega * (2 * changing + model.final.size) + product_rows
+    return n + 2 * omega * changing + products, rows
 
 
 def check_model_size(model: Formulation, linearisation: str) -> None:
@@ -204,9 +204,8 @@ class ExtensiveForm:
                 load = total(used * row.weights, overflow * -1)
                 builder.at_most("charged", [index], load, row.most, price=stake * row.price)
                 earned.append(overflow * -row.price)
-        each = np.arange(len(rules.most))
-        row_of = np.repeat(each, np.diff(rules.starts))
-        builder.at_most("rules", each, packed[rules.items] * rules.weights, rules.most, row_of=row_of)
+        entries = packed[rules.items] * rules.weights
+        builder.at_most("rules", range(len(rules.most)), entries, rules.most, row_of=rules.row_of)
         return earned
 
     def _linearised(self, term: Matrices, chosen: Sums, name: str) -> Parts:

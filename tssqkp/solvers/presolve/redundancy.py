@@ -26,13 +26,9 @@ def without_redundant_rows(model: Formulation) -> Formulation:
     if model.is_one_knapsack:
         return model
     today, final = _binding(model.today, model.n), _binding(model.final, model.n)
-    if _count(today) + _count(final) == _count(model.today) + _count(model.final):
+    if today.size + final.size == model.today.size + model.final.size:
         return model
     return model.with_rows(today, final)
-
-
-def _count(rows: Rows) -> int:
-    return len(rows.limits) + len(rows.rules.most)
 
 
 def _binding(rows: Rows, n: int) -> Rows:

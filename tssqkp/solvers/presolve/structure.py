@@ -20,10 +20,10 @@ def forced(model: Formulation) -> tuple[Decision, Decision]:
 def _propagated(rules: RuleRows, n: int) -> tuple[Decision, Decision]:
     """A variable is forced if its other value would break a row, whatever the free ones do."""
     low, high = np.zeros(n, np.int8), np.ones(n, np.int8)
-    items, weights, lengths = rules.items, rules.weights, np.diff(rules.starts)
+    items, weights, row_of = rules.items, rules.weights, rules.row_of
     for _ in range(_MOST_PASSES):
         slack = rules.most - rules.least(low, high)
-        is_forced = (np.abs(weights) > np.repeat(slack, lengths)) & (low < high)[items]
+        is_forced = (np.abs(weights) > slack[row_of]) & (low < high)[items]
         if not is_forced.any():
             break
         high[items[is_forced & (weights > 0)]] = 0
@@ -36,7 +36,7 @@ def groups(model: Formulation) -> Positions:
     together = [position for position, rule in enumerate(model.rules) if rule.rule == "together"]
     held = np.intersect1d(together, model.today.rules.rule)
     rules = model.final.rules.only(np.isin(model.final.rules.rule, held))
-    return _components(model.n, [_star(rules.items, np.diff(rules.starts))])
+    return _components(model.n, [_stars(rules)])
 
 
 def parts(model: Formulation) -> Positions:
@@ -45,8 +45,8 @@ def parts(model: Formulation) -> Positions:
     used = [items for items in used if len(items)]
     if len(used) < 2 or max(map(len, used)) == model.n:
         return np.zeros(model.n, np.intp)
-    edges: list[np.ndarray] = [_star(items, [len(items)]) for items in used]
-    edges += [_star(rows.rules.items, np.diff(rows.rules.starts)) for rows in (model.today, model.final)]
+    edges: list[np.ndarray] = [np.column_stack([items[:-1], items[1:]]) for items in used]
+    edges += [_stars(model.today.rules), _stars(model.final.rules)]
     edges += [model.first_stage.pairs, *(term.matrices.pairs for term in model.terms)]
     component = _components(model.n, edges)
     limited = np.unique([component[items[0]] for items in used])
@@ -55,10 +55,9 @@ def parts(model: Formulation) -> Positions:
     return part[component]
 
 
-def _star(items: Positions, lengths: Positions | list[int]) -> Positions:
-    """Edges that join the items of each run to its first."""
-    starts = np.cumsum(lengths) - lengths
-    return np.column_stack([np.repeat(items[starts], lengths), items])
+def _stars(rules: RuleRows) -> Positions:
+    """Edges that join the items of each row to its first."""
+    return np.column_stack([rules.items[rules.starts[rules.row_of]], rules.items])
 
 
 def _components(n: int, edges: list[np.ndarray]) -> Positions:

@@ -1,14 +1,12 @@
 """A model over other variables: each old one is 1, or 0, or equal to a new one."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from tssqkp.problem.arrays import DROPPED, frozen, grouped
 from tssqkp.problem.fees import bans
 from tssqkp.problem.formulation import AT_THE_END, Formulation, Variable
 from tssqkp.problem.instance import Decision
-from tssqkp.problem.rows import LimitRow, Positions, Rows, RuleRows
+from tssqkp.problem.rows import Positions, Rows, RuleRows
 
 
 def substituted(model: Formulation, group: Positions, ones: Decision) -> Formulation:
@@ -44,28 +42,27 @@ def substituted(model: Formulation, group: Positions, ones: Decision) -> Formula
 
 
 def _rows(rows: Rows, group: Positions, ones: Decision) -> Rows:
-    return Rows(tuple(_limits(rows.limits, group, ones)), _rules(rows.rules, group, ones))
-
-
-def _limits(limits: tuple[LimitRow, ...], group: Positions, ones: Decision) -> Iterator[LimitRow]:
     """The whole weights are added up and not worked out again, so that the same sets fit."""
-    for row in limits:
+    limits = []
+    for row in rows.limits:
         own = np.where(row.weights.any(axis=0), group[row.items], DROPPED)
         if len(items := np.unique(own[own != DROPPED])):
             place = np.where(own == DROPPED, DROPPED, np.searchsorted(items, own))
-            weights = grouped(row.weights, place)
-            yield row._replace(
+            weights, taken = grouped(row.weights, place), ones[row.items]
+            merged = row._replace(
                 items=items,
                 weights=weights,
-                most=frozen(np.maximum(row.most - row.weights @ ones[row.items], 0)),
+                most=frozen(np.maximum(row.most - row.weights @ taken, 0)),
                 whole=weights if row.whole is row.weights else grouped(row.whole, place),
-                whole_most=frozen(np.maximum(row.whole_most - row.whole @ ones[row.items], 0)),
+                whole_most=frozen(np.maximum(row.whole_most - row.whole @ taken, 0)),
             )
+            limits.append(merged)
+    return Rows(tuple(limits), _rules(rows.rules, group, ones))
 
 
 def _rules(rules: RuleRows, group: Positions, ones: Decision) -> RuleRows:
     """A row that is left with no variable goes: it belongs to another part, or the fixed ones keep it."""
-    row, column = np.repeat(np.arange(len(rules.most)), np.diff(rules.starts)), group[rules.items]
+    row, column = rules.row_of, group[rules.items]
     stays = column != DROPPED
     keys, place = np.unique(row[stays] * len(group) + column[stays], return_inverse=True)
     weights = np.bincount(place, rules.weights[stays]).astype(np.float64)
