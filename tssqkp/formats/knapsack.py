@@ -1,7 +1,7 @@
 """The public formats for the deterministic quadratic knapsack. All count a pair's profit once."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,6 +106,11 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
     return instance
 
 
+def _matrix(diagonal: list[float], pairs: list[Any], profits: list[float]) -> Matrices:
+    """`pairs` has the two items of each pair, end to end."""
+    return forms.listed("pairs", np.array([diagonal]), np.reshape(pairs, (-1, 2)), np.array([profits]) / 2)
+
+
 def _certain(Q: Matrices, w: list[float], capacity: float) -> Instance:
     return Instance(capacity=capacity, w=w, Q=Q, a=[w], T=np.zeros(Q.n), R=np.zeros(Q.n))
 
@@ -118,16 +123,14 @@ def _check_size(line: Line, n: int, pairs: int) -> None:
 def _billionnet_soutif(header: Line, lines: Lines) -> Instance:
     n = header.whole("the number of items", 0, least=1)
     _check_size(header, n, 0)
-    diagonal = np.array([lines.row("the linear profits", n, signed=True)])
-    pairs, profits, count = [np.empty((0, 2), dtype=np.int32)], [np.empty(0)], 0
-    for i in range(n - 1):
-        row = np.array(lines.row(f"row {i + 1} of the pair profits", n - 1 - i, signed=True))
-        used = np.flatnonzero(row)
-        count += len(used)
-        _check_size(header, n, count)
-        pairs.append(np.column_stack([np.full(len(used), i), i + 1 + used]))
-        profits.append(row[used])
-    Q = Matrices(diagonal, np.concatenate(pairs), np.concatenate(profits)[None] / 2)
+    diagonal, pairs, profits = lines.row("the linear profits", n, signed=True), [], []
+    for i in range(1, n):
+        for j, profit in enumerate(lines.row(f"row {i} of the pair profits", n - i, signed=True), i):
+            if profit:
+                pairs.extend([i - 1, j])
+                profits.append(profit)
+        _check_size(header, n, len(profits))
+    Q = _matrix(diagonal, pairs, profits)
 
     kind, capacity = lines.take("the constraint type"), lines.take("the capacity")
     if n > 1 and lines.numbers_ahead == 1:
@@ -159,7 +162,7 @@ def _edge_list(header: Line, lines: Lines, chosen: float | None) -> Instance:
     if edges > n * (n + 1) // 2:
         raise header.error(f"{n} items cannot have {edges} edges if each pair is listed once")
     _check_size(header, n, edges)
-    diagonal, pairs, profits = np.zeros((1, n)), [], []
+    diagonal, pairs, profits = [0.0] * n, [], []
     listed_on: dict[int, int] = {}
     for edge in range(edges):
         what = f"edge {edge + 1} of {edges} ('i j profit')"
@@ -172,10 +175,10 @@ def _edge_list(header: Line, lines: Lines, chosen: float | None) -> Instance:
         if earlier != line.number:
             raise line.error(f"the pair {i} {j} is already on line {earlier}. List each pair once.")
         if i == j:
-            diagonal[0, i] = profit
+            diagonal[i] = profit
         else:
             pairs += ends
-            profits.append(profit / 2)
+            profits.append(profit)
     weights = lines.row("the weights", n)
     capacities = lines.row("the capacities")
     if lines.numbers_ahead:
@@ -183,5 +186,6 @@ def _edge_list(header: Line, lines: Lines, chosen: float | None) -> Instance:
     if chosen is None and len(set(capacities)) > 1:
         offered = ", ".join(f"{each:.15g}" for each in capacities[:50])
         raise InputError(f"the file has several capacities: {offered}. Choose one with instance.capacity.")
-    Q = forms.listed("edges", diagonal, np.reshape(pairs, (-1, 2)), np.array([profits]))
-    return _certain(Q, weights, chosen if chosen in capacities else capacities[0])
+    return _certain(
+        _matrix(diagonal, pairs, profits), weights, chosen if chosen in capacities else capacities[0]
+    )

@@ -193,39 +193,37 @@ def _put_bins(arrays: dict[str, Any]) -> None:
 
 
 def _put_limits(arrays: dict[str, Any]) -> None:
-    if "limits" in arrays:
-        stated = _records(arrays, "limits", *_REQUIRED, *_OF_LIMITS)
-        for fields in stated:
-            with suppress(KeyError, TypeError, ValueError):  # it is stored as text, which may be a number
-                fields["booking_limit"] = float(fields["booking_limit"])
-        arrays["limits"] = [limits.Limit(fields.pop("limits"), **fields) for fields in stated]
-    elif present := arrays.keys() & _OF_LIMITS:
-        raise InputError(f"{min(present)} needs the array limits, which has the limits' names")
-    else:
+    if "limits" not in arrays:
+        for key in sorted(arrays.keys() & _OF_LIMITS):
+            raise InputError(f"{key} needs the array limits, which has the limits' names")
         arrays["capacity"] = np.squeeze(arrays["capacity"])[()]
+        return
+    stated = [{"name": _field(name)} for name in arrays["limits"].flat]
+    for key in sorted(arrays.keys() & (*_REQUIRED, *_OF_LIMITS)):
+        column = arrays.pop(key)
+        if column.shape[:1] != (len(stated),):
+            raise InputError(f"{key} has shape {column.shape}, but there are {len(stated)} limits")
+        for fields, value in zip(stated, column, strict=True):
+            fields[key] = _field(value)
+    for fields in stated:
+        with suppress(KeyError, TypeError, ValueError):  # it is stored as text, which may be a number
+            fields["booking_limit"] = float(fields["booking_limit"])
+    arrays["limits"] = [limits.Limit(**fields) for fields in stated]
 
 
 def _put_rules(arrays: dict[str, Any]) -> None:
     if present := arrays.keys() & _OF_RULES:
         checks.keys("an archive with rules", present, ("rules", "rule_sizes", "rule_items"), ["rule_counts"])
-        sizes, items = arrays["rule_sizes"], arrays.pop("rule_items").ravel()
+        arrays.setdefault("rule_counts", np.full(arrays["rules"].size, np.nan))
+        kinds, sizes, items, counts = (arrays.pop(key).ravel() for key in _OF_RULES)
         if sizes.dtype.kind not in "iu" or (sizes < 0).any() or sizes.sum() != len(items):
             raise InputError(f"rule_sizes must be whole numbers that sum to {len(items)}, as rule_items has")
-        stated = _records(arrays, "rules", "rule_sizes", "rule_counts")
-        arrays["rules"] = [
-            Rule(fields["rules"], own.tolist(), fields.get("rule_counts"))
-            for fields, own in zip(stated, np.split(items, sizes.cumsum()), strict=False)
-        ]
-
-
-def _records(arrays: dict[str, Any], *keys: str) -> list[dict[str, Any]]:
-    """Takes these arrays out, by their first axis. The first of them says how long it is."""
-    count = arrays[keys[0]].size
-    columns = {key: arrays.pop(key) for key in keys if key in arrays}
-    for key, column in columns.items():
-        if column.shape[:1] != (count,):
-            raise InputError(f"{key} has shape {column.shape}, but there are {count} {keys[0]}")
-    return [{key: _field(column[row]) for key, column in columns.items()} for row in range(count)]
+        if not len(kinds) == len(sizes) == len(counts):
+            raise InputError(
+                f"rule_sizes and rule_counts must have an entry for each of the {len(kinds)} rules"
+            )
+        members = map(np.ndarray.tolist, np.split(items, sizes.cumsum()))
+        arrays["rules"] = list(map(Rule, kinds.tolist(), members, map(_field, counts)))
 
 
 def _field(value: Any) -> Any:

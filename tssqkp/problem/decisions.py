@@ -3,7 +3,7 @@
 import difflib
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -70,17 +70,16 @@ def read_items(key: str, given: Any, instance: Instance) -> Decision:
     """As a 0/1 vector. An integer is an index. A text is a name, or else the digits of an index."""
     placements, chosen = placements_of(instance), np.zeros(instance.n, np.int8)
     names = placements.items if placements else item_names(instance)
-    index_of = {str(index): index for index in range(len(names))}
-    index_of |= {name: index for index, name in enumerate(names)}
+    indices = {str(index): index for index in range(len(names))}
+    by_text = indices | {name: index for index, name in enumerate(names)}
     for entry in () if given is None else _entries(given):
         if isinstance(entry, str):
-            if entry not in index_of:
+            if entry not in by_text:
                 raise InputError(f"{key}: {_unknown(entry, names)}")
-            chosen[index_of[entry]] = 1
-        elif isinstance(entry, Integral) and not isinstance(entry, bool) and 0 <= int(entry) < len(names):
-            chosen[int(entry)] = 1
-        else:
+            entry = by_text[entry]
+        if str(entry) not in indices:
             raise InputError(f"{key} takes names, or indices from 0 to {len(names) - 1}, not {shown(entry)}")
+        chosen[int(entry)] = 1
     return chosen
 
 
@@ -94,7 +93,7 @@ def _with_bins(given: Any, instance: Instance) -> Decision:
 
 def _vector(instance: Instance, x: ArrayLike) -> Decision:
     try:
-        values = np.asarray(x, dtype=np.float64)
+        values = np.asarray(x, float)
     except (TypeError, ValueError):
         raise InputError("x must be a list of 0 and 1") from None
     if values.shape != (instance.n,) or not np.isin(values, (0, 1)).all():

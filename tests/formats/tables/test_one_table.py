@@ -87,6 +87,6 @@ def test_times_of_day_are_no_scenario_but_durations_are():
 
 
 def test_too_many_columns_are_refused(monkeypatch):
-    monkeypatch.setattr("tssqkp.formats.tables.columns.MAX_SCENARIOS", 2)
+    monkeypatch.setattr("tssqkp.formats.tables.scenarios.MAX_SCENARIOS", 2)
     with pytest.raises(InputError, match="column 'Mar': there may be at most 2 scenarios"):
         read(scenarios("Jan", "Feb", "Mar", "Apr"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tssqkp.formats import capacities
 from tssqkp.formats.tables.cells import bare
-from tssqkp.formats.tables.figures import Figures
+from tssqkp.formats.tables.items import Figures
 from tssqkp.formats.tables.names import Names
 from tssqkp.formats.tables.sources import one_table
 from tssqkp.formats.tables.table import Book, Table
@@ -24,9 +24,8 @@ def on_the_day(instance: Instance, actual: Any, capacity: Any = None, taken: Any
     `actual` is a file or a data frame. `capacity` is the day's, in any form that `read` takes. `taken` is
     today's choice. An item that `actual` calls fixed can be neither added, removed nor moved.
     """
-    book = Book(units={kind: (unit, "the plan") for kind, unit in instance.units.items()})
     with one_table(actual, "actual", "actuals") as sheet:
-        loads, profits, is_fixed = _read(Table(book, sheet, "item"), instance)
+        loads, profits, is_fixed = _read(Table(Book(instance.units), sheet, "item"), instance)
     if taken is not None and (left := is_fixed & (np.asarray(taken) == 0)).any():
         sheet.notice(f"these are fixed but not in the decision, so they stay out: {named(instance, left)}.")
     model = formulation_of(instance)
@@ -54,9 +53,9 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     key, *_ = table.columns("item", "profit", "fixed").values()
     # Beside a planned `weight`, the day's figure may stand under `actual weight`.
     real = figures.require(table, "actual", "real")
-    for column in table.others:
-        if bare(table.headers[column]) in ("actual", "real", "weighed"):
-            cause = f"{table.headers[column]!r} would not be read. Call it 'actual {figures.names[0]}'."
+    for column, header in table.others.items():
+        if bare(header) in ("actual", "real", "weighed"):
+            cause = f"{header!r} would not be read. Call it 'actual {figures[0]}'."
             raise table.header_error(cause, column)
     names = Names("item", item_names(instance))
     drop_totals_of_items(table, names, key)
@@ -64,7 +63,7 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
     item = names.look_up_once(table, key)
     table.advice_if_empty = "Write 0 for a no-show, or delete the row to keep the planned figures."
     loads = np.array([limit.w for limit in instance.limits])
-    for own, column, kind in zip(loads, real, figures.names, strict=True):
+    for own, column, kind in zip(loads, real, figures, strict=True):
         planned = own[item].sum()
         own[item] = table.column_of(column, kind)
         total = own[item].sum()
@@ -72,13 +71,13 @@ def _read(table: Table, instance: Instance) -> tuple[Floats, Floats, Mask]:
             doubt = "these are far from the planned figures"
             if kind in table.book.units and kind not in instance.units:
                 raise table.header_error(f"{doubt}, which have no unit. Units are not converted.", column)
-            table.sheet.notice(f"{doubt}. Is the unit the same?", table.top, column)
+            table.notice(f"{doubt}. Is the unit the same?", table.top, column)
     profits, is_fixed = formulation_of(instance).Q.diagonal[0].copy(), np.zeros(instance.n, bool)
     given = table.optional("profit", "profit", signed=True)
     profits[item] = np.where(np.isnan(given), profits[item], given)
     is_fixed[item] = table.flags(table.column("fixed"))
     if unlisted := instance.n - len(item):
-        table.sheet.notice(f"items that are not listed keep their planned figures: {unlisted:,} of them.")
+        table.notice(f"items that are not listed keep their planned figures: {unlisted:,} of them.")
     return loads, profits, is_fixed
 
 
@@ -97,7 +96,7 @@ def _usual_terms(instance: Instance, key: str, name: str, profits: Floats, is_fi
 
     def mean(values: Floats) -> Floats:
         own = np.broadcast_to(values, shape)[counts.argmax(axis=0), range(instance.n)]
-        return np.asarray(own + np.average((values - own) * counts, axis=0, weights=weights))
+        return own + np.average((values - own) * counts, axis=0, weights=weights)
 
     planned = model.Q.diagonal[0]
     # Where scenarios state a change in both ways, an amount counts as the fee that it comes to.
@@ -119,5 +118,5 @@ def _usual_scenarios(instance: Instance, name: str, fees: Floats) -> Mask:
     """For each item, the scenarios that keep its own terms, or else those that allow the change."""
     is_usual = instance.usual_terms.get(name, ())
     if np.shape(is_usual) != fees.shape:
-        is_usual = np.zeros(fees.shape, bool)
+        return fees != np.inf
     return np.where(is_usual.any(axis=0), is_usual, fees != np.inf)

@@ -8,9 +8,8 @@ from tssqkp.formats.tables import defaults
 from tssqkp.formats.tables.bins import read_layout
 from tssqkp.formats.tables.cells import Sheet, filled_count
 from tssqkp.formats.tables.draws import estimate_columns, read_data
-from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.headers import has_header
-from tssqkp.formats.tables.items import read_items
+from tssqkp.formats.tables.items import Figures, read_items
 from tssqkp.formats.tables.limits import limit_names, read_limits
 from tssqkp.formats.tables.names import by_name
 from tssqkp.formats.tables.pairs import read_pairs
@@ -45,11 +44,11 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
     """`sheets` has `items`, and any of the other tables. `capacity` serves if they give none."""
     tables = _open(sheets)
     of_items = tables["items"]
-    figures = Figures(limit_names(tables["limits"])) if "limits" in tables else Figures()
+    figures = Figures(limit_names(tables["limits"]) if "limits" in tables else ["weight"])
     # Drawn scenarios are the same in any order of rows, so whatever has an order is given one.
     is_drawn = bool(estimate_columns(of_items, figures)) or "history" in tables
     if is_drawn:
-        figures = Figures(sorted(figures.names, key=by_name))
+        figures.sort(key=by_name)
     for title in tables.keys() & {"history", "bins", "options"}:
         figures.find(tables[title])  # their numbers may show the decimal mark
 
@@ -81,6 +80,7 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
     is_plain = sum(map(len, terms)) == 2 and not (
         pairs.at_the_end or rules or layout or (source and scenarios.own)
     )
+    changes, of_defaults = defaults.late_changes(items, pairs, scenarios.own, is_plain=is_plain)
     instance = Instance(
         limits=[
             Limit(w=w, a=a, **each) for each, w, a in zip(terms, items.loads, scenarios.loads, strict=True)
@@ -91,24 +91,24 @@ def assemble(sheets: Mapping[str, Sheet], name: str | None, capacity: float | No
         pairs_count=AT_THE_END if pairs.at_the_end else pairs_count,
         probabilities=scenarios.probabilities,
         name=settings.get("name") or name,
-        items=items.names.names,
-        scenarios=names_of_draws(draws.omega) if source else scenarios.names.names or None,
-        **defaults.late_changes(items, pairs, scenarios.own, is_plain=is_plain),
+        items=items.names,
+        scenarios=names_of_draws(draws.omega) if source else scenarios.names or None,
+        **changes,
     )
     notices = [notice for sheet in sheets.values() for notice in sheet.notices]
     if source:
         basis = "the history" if "history" in tables else "the estimates"
         notices.append(f"Scenarios were drawn from {basis}, with omega={draws.omega} and seed={draws.seed}.")
-    told = defaults.told(items, pairs, scenarios.own) if instance.scenarios else [NO_SCENARIOS]
+    told = of_defaults if instance.scenarios else [NO_SCENARIOS]
     instance.notices = (*notices, *instance.notices, *told)
-    instance.units = {kind: unit for kind, (unit, _) in of_items.book.units.items()}
+    instance.units = of_items.book.units
     instance.usual_terms = defaults.usual_terms(scenarios.own)
     return with_scenario_source(instance, source)
 
 
 def _open(sheets: Mapping[str, Sheet]) -> dict[str, Table]:
     """All are opened before any is read, since one may show the decimal mark of another."""
-    book, tables = Book(), {}
+    book, tables = Book({}), {}
     for title, headers in (HEADERS | {"items": item_headers(sheets)}).items():
         if (sheet := sheets.get(title)) is None:
             continue

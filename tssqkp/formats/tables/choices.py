@@ -18,8 +18,8 @@ _CHOICE_HEADERS = ("decision", "take", "taken", "chosen", "selected", "x")
 def read_choices(given: Any, source: str, instance: Instance, notify: Callable[[str], None]) -> Any:
     """The names of the items that a frame or a file takes, and with bins a dictionary of where they go."""
     with one_table(given, "decision", "items") as sheet:
-        table = Table(Book(), sheet, "item")
-        key, headers = table.key("item"), list(map(folded, table.headers))
+        table = Table(Book({}), sheet, "item")
+        key, headers = table.column("item"), list(map(folded, table.headers))
         table.rows = table.rows[table.is_named(key)]
         choice = next((headers.index(word) for word in _CHOICE_HEADERS if word in headers), None)
         is_taken = np.ones(len(table.rows), bool) if choice is None else table.flags(choice, "take", "leave")
@@ -31,9 +31,7 @@ def read_choices(given: Any, source: str, instance: Instance, notify: Callable[[
         names = Names("item", placements.items if placements else item_names(instance))
         # An item that is left may since have been deleted from the instance.
         is_kept = is_taken | (names.find_in(table, key) != UNKNOWN)
-        chosen = [
-            names.names[item] for item in names.look_up_once(table.part(is_kept), key)[is_taken[is_kept]]
-        ]
+        chosen = [names[item] for item in names.look_up_once(table.part(is_kept), key)[is_taken[is_kept]]]
     for notice in sheet.notices:
         notify(f"{source}: {notice}")
     if placements:

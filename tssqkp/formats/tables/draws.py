@@ -8,9 +8,8 @@ import numpy as np
 from tssqkp.errors import InputError
 from tssqkp.formats.tables import totals
 from tssqkp.formats.tables.cells import folded, listed, name_of
-from tssqkp.formats.tables.figures import Figures
 from tssqkp.formats.tables.headers import is_notes, names_scenario
-from tssqkp.formats.tables.items import CHANGES, Items
+from tssqkp.formats.tables.items import CHANGES, Figures, Items
 from tssqkp.formats.tables.names import distinct, nearest
 from tssqkp.formats.tables.numerals import hundredth
 from tssqkp.formats.tables.table import Table
@@ -29,10 +28,9 @@ def read_data(tables: Mapping[str, Table], items: Items) -> History | Estimates:
     given = [tables[title].sheet.title for title in ("scenarios", "history") if title in tables]
     given += [f"the estimate {table.headers[column]!r}" for column in estimates[:1]]
     given += [
-        f"the scenario {table.headers[column]!r} among the items"
-        for column in table.others
-        if names_scenario(table.headers[column]) and table.has_numbers(column)
-        if not table.close_to(column, expected)
+        f"the scenario {header!r} among the items"
+        for column, header in table.others.items()
+        if names_scenario(header) and table.has_numbers(column) and not table.close_to(column, expected)
     ]
     if given[1:]:
         advice = "Give just one of scenarios, a history and estimates."
@@ -75,15 +73,15 @@ def _no_shows(table: Table) -> Floats:
 
 
 def _history(table: Table, figures: Figures, items: Table) -> History:
-    key, planned_columns = table.key("kind"), figures.find(table, "planned")
+    key, planned_columns = table.column("kind"), figures.find(table, "planned")
     for column in set(figures.require(table)) & set(planned_columns.values()):
         raise table.header_error("the planned figures have no column of real ones beside them", column)
     wanted = _kinds_of_items(items)
     _drop_totals(table, key, wanted)
     names, positions = distinct("case", table, key, "the kind is empty")
     date, unplanned = _date_column(table), figures.lacking(table, "planned")
-    for column in table.others:
-        if unplanned and folded(table.headers[column]) in ("plan", "planned"):
+    for column, header in table.others.items():
+        if unplanned and folded(header) in ("plan", "planned"):
             raise table.misspelt(column, unplanned[-1])
     table.leave_out(unplanned)
     item_kinds, kinds = _kinds(table, names, positions, items, wanted)
@@ -100,18 +98,15 @@ def _history(table: Table, figures: Figures, items: Table) -> History:
 
 def _date_column(table: Table) -> int | None:
     """Without its dates a history draws other scenarios, so a column that may hold them is not left out."""
-    headers = {column: folded(table.headers[column]) for column in table.others}
-    for column in (
-        *table.columns("date").values(),
-        *(at for at in headers if _DATE_HEADER.fullmatch(headers[at])),
-    ):
+    columns = [column for column, header in table.others.items() if _DATE_HEADER.fullmatch(folded(header))]
+    for column in *table.columns("date").values(), *columns:
         table.known.add(column)
         return column
-    for column, header in headers.items():
+    for column, header in table.others.items():
         has_dates = dates.looks_like_date(name_of(table.cells[table.rows[0], column]))
-        if (has_dates or "date" in header.split()) and not is_notes(header):
+        if (has_dates or "date" in folded(header).split()) and not is_notes(header):
             advice = "Call it 'date' if it is the day of the case, and 'notes' if not."
-            raise table.header_error(f"{table.headers[column]!r} would not be read. {advice}", column)
+            raise table.header_error(f"{header!r} would not be read. {advice}", column)
     return None
 
 
@@ -120,14 +115,13 @@ def _kind(name: str) -> str:
 
 
 def _kinds_of_items(items: Table) -> list[str]:
-    column = items.column("kind")
-    if column is None:
+    if (column := items.column("kind")) is None:
         raise items.lacks("'kind', which a history needs")
     kinds = items.names(column, _kind)
     if not any(kinds):
         raise items.header_error("no item has a kind, so none could draw from the history", column)
     if certain := kinds.count(""):
-        items.sheet.notice(f"the figures of items with no kind are taken as certain: {certain:,} of them.")
+        items.notice(f"the figures of items with no kind are taken as certain: {certain:,} of them.")
     return kinds
 
 
@@ -145,16 +139,16 @@ def _kinds(
     """The kind of each item and of each case, numbered in the order of their names."""
     shown = {_kind(name): name for name in names}
     numbers = {kind: number for number, kind in enumerate(sorted(shown))}
-    for kind, row in zip(wanted, items.rows, strict=True):
+    for kind in wanted:
         if kind and kind not in numbers:
             cause = f"the history has no case of the kind {kind!r}. The nearest is {nearest(kind, names)!r}."
-            raise items.error(cause, row, items.key("kind"))
+            raise items.error(cause, items.rows[wanted.index(kind)], items.column("kind"))
     kinds = np.array([numbers[_kind(name)] for name in names])[positions]
     sizes, used = np.bincount(kinds), set(wanted)
     if few := [shown[kind] for kind, at in numbers.items() if kind in used and sizes[at] < _FEW_CASES]:
-        table.sheet.notice(f"these kinds have fewer than ten cases, which says little: {listed(few, 40)}.")
+        table.notice(f"these kinds have fewer than ten cases, which says little: {listed(few, 40)}.")
     if unused := [shown[kind] for kind in numbers if kind not in used]:
-        table.sheet.notice(f"no item is of these kinds: {listed(unused)}.")
+        table.notice(f"no item is of these kinds: {listed(unused)}.")
     return np.array([numbers.get(kind, NO_KIND) for kind in wanted]), kinds
 
 

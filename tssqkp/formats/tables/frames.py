@@ -61,8 +61,7 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
         )
     index = frame.index.tolist()
     present = set(map(keyword_of, frame.columns))
-    wanted = [name for name in frame.index.names if keyword_of(name) not in {None, *present}]
-    if wanted:
+    if wanted := [name for name in frame.index.names if keyword_of(name) not in {None, *present}]:
         frame = frame.reset_index(level=wanted)
     elif len(frame) and not present & {key, "item"} and frame.index.nlevels == 1:
         is_default = frame.index.name is None and frame.index.dtype.kind == "i"
@@ -71,12 +70,11 @@ def _from_pandas(title: str, frame: Any, key: str) -> Sheet:
             frame = frame.rename(columns={texts[0]: key})
         elif key == "scenario" or not is_default:
             frame = frame.rename_axis(key).reset_index()
-    cells = np.empty(frame.shape, object)
-    is_plain = np.array([dtype in (np.float64, np.int64) for dtype in frame.dtypes], bool)
-    plain = frame.iloc[:, is_plain]  # all at once, since there may be very many columns
-    cells[:, is_plain] = np.where(plain.isna(), "", plain.astype(object))
-    for column in np.flatnonzero(~is_plain):
-        cells[:, column] = _cells(frame.iloc[:, column])
+    cells = frame.to_numpy(object, copy=True)  # all at once, since there may be very many columns
+    cells[frame.isna().to_numpy(bool)] = ""
+    for column, dtype in enumerate(frame.dtypes):
+        if dtype not in ("float64", "int64"):
+            cells[:, column] = _cells(frame.iloc[:, column])
     return Sheet(title, [_cells(frame.columns), *cells.tolist()], labels=index)
 
 

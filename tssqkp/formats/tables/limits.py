@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tssqkp.formats.tables.cells import HEADERS, keyword_of, squeezed, without_brackets
-from tssqkp.formats.tables.figures import Figures
+from tssqkp.formats.tables.items import Figures
 from tssqkp.formats.tables.names import UNKNOWN, Names, names_down
 from tssqkp.formats.tables.numerals import unit_named
 from tssqkp.formats.tables.table import Table
@@ -17,24 +17,24 @@ _TAKEN = set(HEADERS) - {"weight"}
 
 def limit_names(table: Table) -> list[str]:
     """Each limit has one row that names no scenario."""
-    key, usual = table.key("limit"), table.part(~table.is_named(table.column("scenario")))
+    key, usual = table.column("limit"), table.part(~table.is_named(table.column("scenario")))
     names = names_down("limit", usual, key)
     cause = "{} is the header of another column, so a limit needs another name"
-    usual.refuse([keyword_of(name) in _TAKEN for name in names.names], cause, key)
+    usual.refuse([keyword_of(name) in _TAKEN for name in names], cause, key)
     usual.check_distinct(usual.names(key, squeezed), key, "the limit {}")
     cause = "the limit {} has no usual row, which is one that names no scenario"
     table.refuse(names.find_in(table, key) == UNKNOWN, cause, key)
-    return names.names
+    return names
 
 
 def read_limits(table: Table, figures: Figures, scenarios: Names) -> list[dict[str, Any]]:
     """For each limit, the arguments of `Limit` that this table gives."""
     key, stated, *_ = table.columns("limit", "capacity", *OPTIONAL, "scenario", "unit", "shared").values()
     table.leave_out((*OPTIONAL, "scenario", "shared"))
-    limit, scenario = Names("limit", figures.names).look_up(table, key), scenarios.of_rows(table)
-    table.check_distinct((scenario + 1) * len(figures.names) + limit, key, "for this scenario, the limit")
+    limit, scenario = Names("limit", figures).look_up(table, key), scenarios.of_rows(table)
+    table.check_distinct((scenario + 1) * len(figures) + limit, key, "for this scenario, the limit")
     limits = []
-    for index, name in enumerate(figures.names):
+    for index, name in enumerate(figures):
         is_own = (limit == index) & (scenario != UNKNOWN)
         usual, varying = table.part((limit == index) & ~is_own), table.part(is_own)
         _check_units(usual, name)
@@ -78,7 +78,7 @@ def _terms(usual: Table, name: str, capacity: float) -> dict[str, Any]:
     cause = "an overflow needs an 'overflow price'. Write 0 there if it is free."
     usual.refuse(room and price is None, cause, usual.column("overflow limit"))
     if may_be_a_share(booking, capacity):
-        column, percent = usual.key("booking limit"), booking * (100 if booking < 80 else 1)
+        column, percent = usual.column("booking limit"), booking * (100 if booking < 80 else 1)
         usual.refuse(
             not without_brackets(usual.headers[column])[1],
             f"{booking:g} is far below the capacity. Did you mean {percent:g}%? "

@@ -14,18 +14,16 @@ from tssqkp.problem.labels import plain_label
 UNKNOWN = -1
 
 
-class Names:
+class Names(list[str]):
     """Letter case, spacing and the end of `1001.0` count only where they tell two names apart."""
 
     def __init__(self, kind: str, names: Iterable[str]) -> None:
-        self.kind, self.names = kind, list(names)
-        self._exact = {name: index for index, name in enumerate(self.names)}
+        super().__init__(names)
+        self.kind = kind
+        self._exact = {name: index for index, name in enumerate(self)}
         self._folded: dict[str, int] = {}
-        for index, key in enumerate(map(_key, self.names)):
+        for index, key in enumerate(map(_key, self)):
             self._folded[key] = UNKNOWN if key in self._folded else index
-
-    def __len__(self) -> int:
-        return len(self.names)
 
     def find(self, name: str) -> int:
         return self._exact[name] if name in self._exact else self._folded.get(_key(name), UNKNOWN)
@@ -53,7 +51,7 @@ class Names:
         return self.look_up(table, table.column(keyword), optional=True)
 
     def unknown(self, name: str) -> str:
-        advice = f"The nearest is {nearest(name, self.names)!r}" if self.names else "The tables name none"
+        advice = f"The nearest is {nearest(name, self)!r}" if self else "The tables name none"
         return f"there is no {self.kind} {name[:100]!r}. {advice}."
 
 

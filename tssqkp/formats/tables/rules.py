@@ -12,13 +12,13 @@ _SPELLINGS = {squeezed(kind): kind for kind in KINDS} | {"need": "needs"}
 
 
 def read_rules(table: Table, items: Names) -> list[Rule]:
-    key, places = table.key("rule"), _item_columns(table)
+    key, places = table.column("rule"), _item_columns(table)
     count_column = table.columns("count").get("count", key)
     if not table.rows.size:
         return []
-    for column in table.others:
+    for column, header in table.others.items():
         # An item under no header, or under a misspelt one, would drop out of its rule.
-        if not (is_notes(table.headers[column]) or table.counts_rows(column)):
+        if not (is_notes(header) or table.counts_rows(column)):
             advice = f"Call the column 'item {len(places) + 1}', or 'notes'."
             cause = f"this item is in a column that is not read. {advice}"
             table.refuse(items.find_in(table, column) != UNKNOWN, cause, column)

@@ -1,11 +1,11 @@
 """Which sheet or file holds which table."""
 
 import difflib
-import functools
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -46,12 +46,13 @@ def in_folder(folder: Path, encoding: str | None) -> Readers:
         with naming(path.name), path.open("rb") as file:
             return contents(file)
 
-    @functools.cache
+    @cache
     def shared_encoding() -> str:
         """One for all of the tables that are not in Unicode, so that a name reads the same in each."""
-        tables = [data(path) for path in texts if _table(path.name)]
+        tables = (data(path) for path in texts if _table(path.name))
         return detected(b"\n".join(each for each in tables if detected(each) != "utf-8"))
 
+    @cache
     def read(path: Path) -> Sheet:
         found = encoding or detected(data(path))
         if found not in (encoding, "utf-8") and _table(path.name):
@@ -60,7 +61,7 @@ def in_folder(folder: Path, encoding: str | None) -> Readers:
             text = decoded(data(path), found)
         return delimited.read_sheet(text, path.name, None if encoding else found)
 
-    return {path.name: functools.cache(functools.partial(read, path)) for path in texts}
+    return {path.name: partial(read, path) for path in texts}
 
 
 def read_tables(readers: Readers, kind: str, name: str, capacity: float | None, draws: Draws) -> Instance:
@@ -78,10 +79,12 @@ def read_tables(readers: Readers, kind: str, name: str, capacity: float | None, 
         }
         chosen["items"] = _find(filled, item_headers(chosen), kind, "items")
     others = [title for title in readers if title not in chosen.values()]
-    has_kinds = _can_hold(readers[chosen["items"]], ("item", "kind"))
-    for title in others:
-        if _table(title) == "history" and has_kinds and not {"history", "scenarios"} & set(chosen):
-            chosen["history"] = title  # it lacks its column `kind`, and will be refused for that
+    if "scenarios" not in chosen and _can_hold(readers[chosen["items"]], ("item", "kind")):
+        for title in others:
+            if _table(title) == "history":
+                chosen.setdefault(
+                    "history", title
+                )  # it lacks its column `kind`, and will be refused for that
     instance = assemble({table: readers[title]() for table, title in chosen.items()}, name, capacity, draws)
     missing = [table for table in _TABLES if table not in chosen]
     unread = [title for title in others if _stem(title) not in _FOR_PEOPLE]

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import copy
 import difflib
-import functools
 import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,13 +48,15 @@ _IN_UNIT_ROW = re.compile(r"[(\[]\D*[)\]]|units?|-", re.IGNORECASE)
 _YES, _NO = ("yes", "y", "true", "1", "1.0", "x"), ("no", "n", "false", "0", "0.0", "")
 
 
-@dataclass
 class Book:
     """What the tables of one instance have in common."""
 
-    tables: list[Table] = field(default_factory=list)
-    units: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """For each limit and for profits, the first unit seen and where."""
+    def __init__(self, units: Mapping[str, str]) -> None:
+        self.tables: list[Table] = []
+        self.units = dict(units)
+        """For each limit and for profits, the first unit seen."""
+        self.places = dict.fromkeys(units, "the plan")
+        """Where that was."""
 
 
 class Table:
@@ -64,7 +65,7 @@ class Table:
     advice_if_empty = "Write 0 if that is what it means."
 
     def __init__(self, book: Book, sheet: Sheet, *required: str) -> None:
-        self.book, self.sheet = book, sheet
+        self.book, self.sheet, self.notice = book, sheet, sheet.notice
         found = find_header(sheet, *required)
         top = self.top = likeliest_header(sheet, required) if found is None else found
         self.cells = _rectangle(sheet)
@@ -83,24 +84,20 @@ class Table:
         """Columns that hold what items use of a limit, which may have any name."""
         below = range(top + 1, len(sheet.rows))
         self.rows = np.array([row for row in below if _is_filled(sheet.rows[row])], int)
-        self._units = self._take_units() or [""] * len(self.headers)
+        self._units = self._take_units()
         self._check_widths()
         book.tables.append(self)
 
     @property
-    def others(self) -> list[int]:
-        """The columns that no reader has asked for so far."""
-        return sorted(set(range(len(self.headers))) - self.known)
+    def others(self) -> dict[int, str]:
+        """The headers of the columns that no reader has asked for so far."""
+        return {column: header for column, header in enumerate(self.headers) if column not in self.known}
 
     def part(self, rows: Any) -> Table:
         """The same table with only some of its rows, by their positions or a mask."""
         twin = copy.copy(self)
         twin.rows = self.rows[rows]
         return twin
-
-    def key(self, keyword: str) -> int:
-        """A column that the table is known to have."""
-        return self.columns(keyword)[keyword]
 
     def column(self, keyword: str) -> Any:
         """The column with this header, or None."""
@@ -176,14 +173,13 @@ class Table:
         self.refuse(~is_yes & ~np.isin(words, [no, *_NO]), f"{{}} is neither {yes!r} nor {no!r}", column)
         return is_yes
 
-    def column_of(self, column: int, kind: str, **options: Any) -> Floats:
+    def column_of(self, column: int, kind: str, **options: bool) -> Floats:
         """The `numbers` of one column."""
         return self.numbers([column], kind, **options)[:, 0]
 
     def optional(self, keyword: str, kind: str, *, signed: bool = False) -> Floats:
         """The numbers under a header, with NaN for an empty cell, and for all if there is no such column."""
-        column = self.column(keyword)
-        if column is None:
+        if (column := self.column(keyword)) is None:
             return np.full(len(self.rows), np.nan)
         return self.column_of(column, kind, optional=True, signed=signed)
 
@@ -192,7 +188,7 @@ class Table:
         is_given = ~np.isnan(values)
         found = np.full(groups.max(initial=-1) + 1, np.nan)
         found[groups[is_given][::-1]] = values[is_given][::-1]
-        self.refuse(is_given & (values != found[groups]), cause, self.key(keyword))
+        self.refuse(is_given & (values != found[groups]), cause, self.column(keyword))
         return found
 
     def numbers(
@@ -204,18 +200,7 @@ class Table:
         """
         for column in columns:
             self.check_unit(kind, self.unit(column), self.top, column)
-        known: dict[str, float] = {}
-
-        def number(cell: Any, row: int, column: int) -> float:
-            if isinstance(cell, str):
-                if cell not in known:
-                    known[cell] = self._typed_number(cell, row, column, kind, optional)
-                return known[cell]
-            if not checks.is_number(cell):
-                raise self.error(why_no_number(cell), row, column)
-            return float(max(min(cell, 10**300), -(10**300)))
-
-        values = self._values(columns, number)
+        values = self._values(columns, partial(self._number, kind, optional))
         is_wrong = (values > MAX_MAGNITUDE) | (values < (-MAX_MAGNITUDE if signed else 0))
         cause = f"{{}} must not be {'negative, nor ' * (not signed)}beyond the limit of ±{MAX_MAGNITUDE:g}"
         for at in np.flatnonzero(is_wrong.any(axis=0)).tolist():
@@ -226,24 +211,27 @@ class Table:
         """The cells as numbers with this decimal mark, and NaN for the rest. Only to recognise totals."""
         return self._values(columns, lambda cell, *_: guess_number(cell, mark))
 
-    def _values(self, columns: Sequence[int], number: Callable[[Any, int, int], float]) -> Floats:
+    def _values(self, columns: Sequence[int], number: Callable[..., float]) -> Floats:
         cells = self.cells[self.rows[:, None], columns].ravel().tolist()
         values = plain_numbers(cells)
         if values is None:
-            places = itertools.product(self.rows.tolist(), columns)
-            values = np.array([number(cell, *place) for cell, place in zip(cells, places, strict=True)])
+            known = {}
+            for cell, place in zip(cells, itertools.product(self.rows, columns), strict=True):
+                if not isinstance(cell, str) or cell not in known:  # True would be taken for a known 1
+                    known[cell] = number(cell, *place)
+            values = np.array(list(map(known.get, cells)))
         return values.reshape(len(self.rows), len(columns))
 
     def says(self, column: int, *words: str) -> Mask:
         """Which cells hold one of these words for what has no bound, such as `never`, or a frame's ∞."""
         cells = self.under(column)
-        texts = {cell for cell in set(cells) if isinstance(cell, str) and not cell[:1].isdigit()}
+        texts = (cell for cell in set(cells) if isinstance(cell, str) and not cell[:1].isdigit())
         found = {np.inf, *(text for text in texts if squeezed(name_of(text)) in words)}
         return np.fromiter(map(found.__contains__, cells), bool)
 
     def drop_totals(self, rows: Sequence[int]) -> None:
         if rows:
-            self.sheet.notice(f"rows of totals, like this one, were left out: {len(rows)} of them.", rows[0])
+            self.notice(f"rows of totals, like this one, were left out: {len(rows)} of them.", rows[0])
             self.rows = np.setdiff1d(self.rows, rows)
 
     def has_numbers(self, column: int) -> bool:
@@ -261,21 +249,22 @@ class Table:
     def check_unit(self, kind: str, unit: str | None, row: int, column: int) -> None:
         if not unit or kind in ("", "probability"):
             return
-        first, place = self.book.units.setdefault(kind, (unit, self.sheet.place(row, column)))
+        first = self.book.units.setdefault(kind, unit)
+        place = self.book.places.setdefault(kind, self.sheet.place(row, column))
         if unit != first:
             cause = f"this is in {unit}, but {place} is in {first}. Units are not converted: use one for all"
             raise self.error(cause, row, column)
 
     def leave_out(self, expected: Sequence[str]) -> None:
         """Say which columns are not read, unless that would lose one that was meant to be."""
-        for column in self.others:
+        for column, header in self.others.items():
             self.check_spelling(column, expected)
-            if not (self.headers[column] or self.counts_rows(column)):
+            if not (header or self.counts_rows(column)):
                 advice = ", and put quotes around any number that has a comma" * (self.sheet.separator == ",")
                 cause = f"this number is in a column with no header. Name the column or delete it{advice}."
                 self.refuse(list(map(is_number, self.under(column))), cause, column)
-        if names := [self.headers[column] for column in self.others if self.headers[column]]:
-            self.sheet.notice(
+        if names := list(filter(None, self.others.values())):
+            self.notice(
                 f"{'these columns were' if names[1:] else 'this column was'} not read: {listed(names)}."
             )
 
@@ -296,7 +285,7 @@ class Table:
         values = self.guesses([column])[:, 0]
         return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
-    @functools.cached_property
+    @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that the table's numbers prove."""
         columns = [
@@ -308,7 +297,7 @@ class Table:
         texts = {cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)}
         return {numeral.mark for numeral in map(parse, texts) if numeral and numeral.mark}
 
-    @functools.cached_property
+    @cached_property
     def mark(self) -> str | None:
         """The decimal mark, by the table's own numbers or else by those of the tables saved like it."""
         alike = (table for table in self.book.tables if table.sheet.separator == self.sheet.separator)
@@ -321,12 +310,14 @@ class Table:
         is_of_rules = "rule" in self._present and item_number(header) is not None
         return not (is_of_rules or keyword in NAME_HEADERS or is_notes(header))
 
-    def _typed_number(self, cell: str, row: int, column: int, kind: str, optional: bool) -> float:
+    def _number(self, kind: str, optional: bool, cell: Any, row: int, column: int) -> float:
+        if checks.is_number(cell):
+            return float(max(min(cell, 10**300), -(10**300)))  # Python's whole numbers have no limit
         if is_blank(cell):
             if optional:
                 return np.nan
             raise self.error(f"the cell is empty. {self.advice_if_empty}", row, column)
-        numeral = parse(cell)
+        numeral = parse(cell) if isinstance(cell, str) else None
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
             raise self.error(why_no_number(cell), row, column)
         self.check_unit(kind, numeral.unit, row, column)
@@ -339,7 +330,7 @@ class Table:
 
     def _tell_once(self, fact: str, example: str, *cell: int) -> None:
         if not any(fact in notice for notice in self.sheet.notices):
-            self.sheet.notice(f"{fact}: {example}.", *cell)
+            self.notice(f"{fact}: {example}.", *cell)
 
     def _settle(self, text: str, numeral: Numeral, *cell: int) -> str:
         """The decimal mark of a number such as 1.200."""
@@ -374,19 +365,17 @@ class Table:
                     if _is_filled(self.sheet.rows[row]):
                         self.cells[row, [at for at in span if self.headers[at]]] = self.cells[top, left]
 
-    def _take_units(self) -> list[str] | None:
+    def _take_units(self) -> list[str]:
         """The first row, if it has nothing but units."""
-        if not self.rows.size:
-            return None
-        units = list(map(name_of, self.cells[self.rows[0]]))
-        texts = set(units) - {""}
-        named = {unit for unit, word in zip(units, self.keywords, strict=True) if word in NAME_HEADERS}
-        if len(texts) == 1 and texts & named:
-            return None  # an item called T, whose numbers are missing
-        if not all(unit_named(text) or _IN_UNIT_ROW.fullmatch(text) for text in texts):
-            return None
-        self.rows = self.rows[1:]
-        return units
+        for row in self.cells[self.rows[:1]]:
+            units = list(map(name_of, row))
+            texts = set(units) - {""}
+            named = {unit for unit, word in zip(units, self.keywords, strict=True) if word in NAME_HEADERS}
+            is_item = len(texts) == 1 and texts & named  # an item called T, whose numbers are missing
+            if not is_item and all(unit_named(text) or _IN_UNIT_ROW.fullmatch(text) for text in texts):
+                self.rows = self.rows[1:]
+                return units
+        return [""] * len(self.headers)
 
     def _check_widths(self) -> None:
         """A comma in a number moves the rest of its row along, and that may leave no other trace."""
@@ -408,13 +397,15 @@ class Table:
 
 
 def _is_filled(row: list[Any]) -> bool:
-    return bool(row) and not (is_blank(row[0]) and all(map(is_blank, row)))
+    for cell in row:  # noqa: SIM110 (quicker than any)
+        if not isinstance(cell, str) or cell.strip():
+            return True
+    return False
 
 
 def _rectangle(sheet: Sheet) -> np.ndarray:
-    widths = set(map(len, sheet.rows))
-    width = max(widths)
+    width = max(map(len, sheet.rows))
     check_cells(sheet.title, len(sheet.rows), width)
-    cells = np.empty((len(sheet.rows), width), dtype=object)
-    cells[:] = sheet.rows if len(widths) == 1 else [[*row, *[""] * (width - len(row))] for row in sheet.rows]
-    return cells
+    return np.array(
+        [row if len(row) == width else row + [""] * (width - len(row)) for row in sheet.rows], object
+    )

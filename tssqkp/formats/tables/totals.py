@@ -98,7 +98,7 @@ def drop_total_rows(table: Table, key: int, columns: Sequence[int]) -> None:
 def check_last_row(table: Table, key: int, values: Floats) -> None:
     """Point out a total under a name that is not known for one."""
     if len(values) > 3 and is_sum(values[-1], values[:-1]):
-        table.sheet.notice(
+        table.notice(
             "this row is the sum of those above it, but was read like them. If it is a total, call it Total.",
             table.rows[-1],
             key,

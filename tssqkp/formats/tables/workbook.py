@@ -1,15 +1,15 @@
 """Sheets from a workbook: calamine reads the values, and `markup` what they mean."""
 
-import functools
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
 from typing import IO
 
 from tssqkp.errors import InputError
 from tssqkp.formats.opening import as_damage
 from tssqkp.formats.tables.cells import Readers, Sheet, with_durations
-from tssqkp.formats.tables.markup import Markup, Package, ods, xlsb
+from tssqkp.formats.tables.markup import Markup, Package
 from tssqkp.formats.tables.numerals import with_unit
 from tssqkp.problem.sizes import format_bytes
 
@@ -33,21 +33,23 @@ def open_sheets(file: IO[bytes]) -> Readers:
     from python_calamine import CalamineError, CalamineWorkbook, CellError, SheetTypeEnum, SheetVisibleEnum
 
     with as_damage(_DAMAGED, CalamineError):
-        scan, has_merged = _scanner(file)
+        scan = _scanner(file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
 
+    @cache
     def read(name: str, is_visible: bool) -> Sheet:
         with as_damage(_DAMAGED, CalamineError):
             markup = scan(name)
-            cells = book.get_sheet_by_name(name, load_merged_cells=has_merged)
+            cells = book.get_sheet_by_name(name, load_merged_cells=markup.merged is None)
             rows = cells.to_python(skip_empty_area=False, preserve_errors=True) if cells.start else []
-        sheet = Sheet(f"sheet {name!r}", list(map(with_durations, rows)), merged=markup.merged)
-        if has_merged:
-            sheet.merged = [(*first, *last) for first, last in cells.merged_cell_ranges]
+        merged = markup.merged
+        if merged is None:
+            merged = [(*first, *last) for first, last in cells.merged_cell_ranges]
+        sheet = Sheet(f"sheet {name!r}", list(map(with_durations, rows)), merged=merged)
         for row in sheet.rows:
             if CellError in map(type, row):
-                row[:] = [cell.value if type(cell) is CellError else cell for cell in row]
+                row[:] = [getattr(cell, "value", cell) for cell in row]
         if not is_visible:
             sheet.notice("it is hidden, but was read. To leave it out, delete it or rename it.")
         return _marked(sheet, markup)
@@ -56,22 +58,17 @@ def open_sheets(file: IO[bytes]) -> Readers:
     if not worksheets:
         raise InputError("the document has no worksheet")
     return {
-        each.name: functools.cache(
-            functools.partial(read, each.name, each.visible == SheetVisibleEnum.Visible)
-        )
-        for each in worksheets
+        each.name: partial(read, each.name, each.visible == SheetVisibleEnum.Visible) for each in worksheets
     }
 
 
-def _scanner(file: IO[bytes]) -> tuple[Callable[[str], Markup], bool]:
-    """What reads a sheet's markup by its name, and whether calamine knows this format's merged cells."""
+def _scanner(file: IO[bytes]) -> Callable[[str], Markup]:
+    """What reads a sheet's markup by its name."""
+    from tssqkp.formats.tables.markup import ods, xls, xlsb, xlsx
+
     if not zipfile.is_zipfile(file):
-        from tssqkp.formats.tables.markup import xls
-
         file.seek(0)
-        return functools.partial(xls.scan, file.read(MAX_UNPACKED_BYTES)), True
-    from tssqkp.formats.tables.markup import xlsx
-
+        return partial(xls.scan, file.read(MAX_UNPACKED_BYTES))
     archive = zipfile.ZipFile(file)
     check_unpacked_size(archive)
     package = Package(archive)
@@ -79,9 +76,9 @@ def _scanner(file: IO[bytes]) -> tuple[Callable[[str], Markup], bool]:
         if part.endswith((".xml", ".rels", ".bin")) and "worksheets/" not in part:
             package.read(part)  # fails if it is larger than it claims, which calamine would not
     if ods.INDEX in package.names:
-        return ods.scan_all(package).__getitem__, False
+        return ods.scan_all(package).__getitem__
     index = next(iter(package.links("", "officeDocument").values()), "xl/workbook.xml")
-    return functools.partial(xlsb.scan if index.endswith(".bin") else xlsx.scan, package, index), True
+    return partial(xlsb.scan if index.endswith(".bin") else xlsx.scan, package, index)
 
 
 def _marked(sheet: Sheet, markup: Markup) -> Sheet:

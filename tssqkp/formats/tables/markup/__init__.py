@@ -21,8 +21,8 @@ class Markup:
     displays: dict[Position, Display | None] = field(default_factory=dict)
     errors: dict[Position, str] = field(default_factory=dict)
     """Those that calamine gives as empty cells."""
-    merged: list[Area] = field(default_factory=list)
-    """Where calamine does not know them."""
+    merged: list[Area] | None = None
+    """The merged areas, in a format for which calamine does not know them."""
     totals: list[Area] = field(default_factory=list)
     """The sheet's tables whose last row has their totals."""
     has_hidden: bool = False

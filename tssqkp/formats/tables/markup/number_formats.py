@@ -1,8 +1,8 @@
 """The unit that a number format shows, as `0.0" t"` does."""
 
-import functools
+import itertools
 import re
-import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from tssqkp.formats.tables.numerals import beside_number, unit_named
@@ -21,16 +21,11 @@ class Display(NamedTuple):
 PERCENT = Display("%", is_share=True)
 
 
-@functools.lru_cache(maxsize=1024)
+@lru_cache(maxsize=1024)
 def display_of(code: str) -> Display | None:
     """By the format's first section that shows the number as it is stored."""
-    sections: list[list[str]] = [[]]
-    for token in _TOKEN.findall(code):
-        if token == ";":
-            sections.append([])
-        else:
-            sections[-1].append(token)
-    for tokens in sections:
+    for _, section in itertools.groupby(_TOKEN.findall(code), lambda token: token == ";"):
+        tokens = list(section)
         pattern = "".join(token if len(token) == 1 else " " for token in tokens)
         if "%" in pattern:
             return PERCENT
@@ -46,8 +41,7 @@ def display_with(text: str) -> Display | None:
     text = " ".join(re.sub(r"[-+−–()\[\].,:*~≈]", " ", text).split())
     if known := next(filter(None, map(unit_named, [beside_number(text), *re.split("[ /]", text)])), None):
         return Display(known)
-    is_word = any(unicodedata.category(character)[0] == "L" for character in text)
-    return Display(text.casefold()) if is_word else None
+    return Display(text.casefold()) if any(map(str.isalpha, text)) else None
 
 
 def _literal(token: str) -> str:

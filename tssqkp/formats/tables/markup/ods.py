@@ -38,6 +38,7 @@ def _display(style: Element) -> Display | None:
 
 def _scan(sheet: Element, displays: dict[Any, Display | None]) -> Markup:
     markup = Markup(has_hidden=any(node.get("visibility", "visible") != "visible" for node in sheet.iter()))
+    markup.merged = []
     usual: list[str | None] = []
     for line in sheet.iterfind(".//{*}table-column"):
         usual += [line.get("default-cell-style-name")] * min(_count(line, "columns-repeated"), _MOST_COLUMNS)

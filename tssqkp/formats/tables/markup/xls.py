@@ -3,8 +3,6 @@
 import io
 from contextlib import suppress
 
-import xlrd
-
 from tssqkp.formats.tables.markup import Markup
 from tssqkp.formats.tables.markup.number_formats import BUILT_IN, display_of
 
@@ -13,6 +11,8 @@ _FIRST_CUSTOM_FORMAT = 50
 
 
 def scan(data: bytes, name: str) -> Markup:
+    import xlrd
+
     markup = Markup()
     with suppress(Exception):  # xlrd is stricter than calamine and Excel, and even fails with assertions
         book = xlrd.open_workbook(
