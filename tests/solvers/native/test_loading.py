@@ -26,7 +26,7 @@ def load(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "tiny", module := importlib.util.module_from_spec(spec))
         spec.loader.exec_module(module)
         notices, answers = [], []
-        loading._mending(module.double, lambda: answers.append(module.double(21)), notices.append)
+        loading._mending(lambda: answers.append(module.double(21)), notices.append)
         assert answers == [42]
         return module.double, notices
 

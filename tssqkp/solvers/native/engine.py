@@ -30,6 +30,13 @@ class Job(NamedTuple):
     def model(self) -> Formulation:
         return formulation_of(self.instance)
 
+    @property
+    def within(self) -> tuple[Decision, Decision]:
+        """`low` and `high`, also where every item is free."""
+        if self.low is None or self.high is None:
+            return np.zeros(self.model.n, np.int8), np.ones(self.model.n, np.int8)
+        return self.low, self.high
+
     @classmethod
     def of(
         cls,

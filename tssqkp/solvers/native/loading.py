@@ -1,7 +1,5 @@
 """Getting the kernels into the process, before any clock starts."""
 
-from __future__ import annotations
-
 import gc
 import os
 import subprocess
@@ -22,21 +20,19 @@ from tssqkp.executors.cores import available_cores
 from tssqkp.problem.bins import Bin
 from tssqkp.problem.instance import Instance, placed
 from tssqkp.solvers.native.dense.driver import DenseSearch
-from tssqkp.solvers.native.dense.rounds import advance
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.general import warming
+from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.kernels.master import balance
-from tssqkp.solvers.native.general.kernels.pricing import price
-from tssqkp.solvers.native.general.kernels.relaxation import relax
+from tssqkp.solvers.native.general.relaxation import relaxation_bounds
+from tssqkp.solvers.native.general.whole import WholeSearch
 from tssqkp.solvers.native.linear.states import extend
-from tssqkp.solvers.native.local.annealing import anneal
 from tssqkp.solvers.native.local.driver import LocalSearch
 from tssqkp.solvers.native.sparse.driver import SparseSearch
-from tssqkp.solvers.native.sparse.subtree import explore
 
 _COMPILING = "Compiling the native solver. This takes about half a minute, and is kept for later runs."
 _DAMAGED = "The compiled solver in {} was damaged, and is made again."
 _NOT_KEPT = "The compiled solver could not be kept in {} ({}). Set NUMBA_CACHE_DIR to a folder with room."
+_MOST_REPAIRS = 2  # of one entry's cache
 _lock = threading.RLock()
 _loaded = threading.Event()
 
@@ -52,14 +48,10 @@ def load(announce: Callable[[str], None] | None) -> None:
         compilation = _Compilation(announce or (lambda _: None))
         with event.install_listener("numba:compile", compilation):
             with compilation.beside:
-                _mending(advance, _use_dense, compilation.announce)
+                _mending(_use_dense, compilation.announce)
                 compilation.may_share = False
-                _mending(balance, _use_master, compilation.announce)
-                _mending(relax, _use_relaxation, compilation.announce)
-                _mending(extend, _use_states, compilation.announce)
-                _mending(anneal, _use_local, compilation.announce)
-            _mending(explore, _use_sparse, compilation.announce)
-            _mending(price, _use_pricing, compilation.announce)
+                _mending(_use_small_ones, compilation.announce)
+            _mending(_use_others, compilation.announce)
         _loaded.set()
 
 
@@ -67,7 +59,6 @@ def load_bins(announce: Callable[[str], None] | None) -> None:
     """Only a model with bins needs these kernels and SciPy, so they are loaded apart."""
     from tssqkp.solvers.native.bins.descent import descend
     from tssqkp.solvers.native.bins.driver import BranchAndPrice
-    from tssqkp.solvers.native.bins.knapsack import fill
 
     def use() -> None:
         instance = placed(Instance(capacity=1, w=[1, 1], Q=[1, 2], a=[[1, 1]], bins=[Bin("1"), Bin("2")]))
@@ -78,13 +69,8 @@ def load_bins(announce: Callable[[str], None] | None) -> None:
             engine.advance()
 
     with _lock, _collecting_rarely():
-        for entry in (fill, descend):
-            if not entry.signatures:  # type: ignore[union-attr]
-                _mending(entry, use, announce or (lambda _: None))
-
-
-def _use_local() -> None:
-    LocalSearch(*_smallest()).advance()
+        if not descend.signatures:  # type: ignore[attr-defined]
+            _mending(use, announce or (lambda _: None))
 
 
 def _smallest() -> tuple[Job, Incumbent]:
@@ -93,43 +79,36 @@ def _smallest() -> tuple[Job, Incumbent]:
 
 
 def _use_dense() -> None:
-    DenseSearch(*_smallest(), None).advance()
+    DenseSearch(*_smallest()).advance()
 
 
-def _use_sparse() -> None:
-    SparseSearch(*_smallest()).advance()
-
-
-def _use_pricing() -> None:
-    warming.use_pricing(_smallest()[0])
-
-
-def _use_master() -> None:
-    warming.use_master(_smallest()[0])
-
-
-def _use_relaxation() -> None:
-    warming.use_relaxation(_smallest()[0])
-
-
-def _use_states() -> None:
+def _use_small_ones() -> None:
+    job, incumbent = _smallest()
+    LocalSearch(job, incumbent).advance()
     extend(np.zeros((2, 1)), 0.0, 0.0, np.zeros(4), np.zeros((2, 2)), np.zeros(2, np.int32))
+    dual = LagrangianDual(job)
+    prices = dual.prices(*job.within, dual.master.mixture)
+    dual.solve_master(prices, np.arange(0), 1.0)
+    next(relaxation_bounds(dual, prices, np.arange(0), prices.shift, dual.master.x, job.budget))
 
 
 def _use_others() -> None:
-    _use_sparse()
-    _use_pricing()
+    SparseSearch(*_smallest()).advance()
+    WholeSearch(*_smallest()).advance()
 
 
-def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None]) -> None:
-    """Use an entry for the first time, whatever state its cache is in."""
-    for last_attempt in (False, False, True):
+def _mending(use: Callable[[], None], announce: Callable[[str], None]) -> None:
+    """Use some entries for the first time, whatever state their caches are in."""
+    failed: list[Any] = []
+    while True:
         try:
             return use()
         except Exception as error:  # a damaged pickle can raise anything
-            folder = entry.stats.cache_path
-            if last_attempt or folder is None or not _from_the_cache(error):
+            entry = _entry_whose_cache_raised(error)
+            if entry is None or failed.count(entry) == _MOST_REPAIRS:
                 raise
+            failed.append(entry)
+            folder = entry.stats.cache_path
             if entry.signatures:  # it is compiled, so saving it failed
                 announce(_NOT_KEPT.format(folder, getattr(error, "strerror", error)))
                 continue
@@ -138,11 +117,14 @@ def _mending(entry: Any, use: Callable[[], None], announce: Callable[[str], None
                 path.unlink(missing_ok=True)
 
 
-def _from_the_cache(error: Exception) -> bool:
-    """Not so an error in compiling, or one that the caller's signal handler raised meanwhile."""
-    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
+def _entry_whose_cache_raised(error: Exception) -> Any:
+    """None for an error in compiling, or one that the caller's signal handler raised meanwhile."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    modules = [frame.f_globals.get("__name__", "") for frame in frames]
     innermost = modules[-1].partition(".")[0]
-    return "numba.core.caching" in modules and innermost in {"numba", "llvmlite", *sys.stdlib_module_names}
+    if "numba.core.caching" in modules and innermost in {"numba", "llvmlite", *sys.stdlib_module_names}:
+        return frames[modules.index("numba.core.caching") - 1].f_locals["self"]
+    return None
 
 
 class _Compilation(event.Listener):
@@ -150,7 +132,7 @@ class _Compilation(event.Listener):
 
     def __init__(self, announce: Callable[[str], None]) -> None:
         self.announce, self.beside, self._begun = announce, ExitStack(), False
-        self.may_share = available_cores() > 1 and explore.stats.cache_path is not None  # type: ignore[attr-defined]
+        self.may_share = available_cores() > 1 and balance.stats.cache_path is not None  # type: ignore[attr-defined]
 
     def on_start(self, _: Any) -> None:
         if not self._begun:

@@ -38,6 +38,8 @@ class Plans:
         self.moves = np.zeros((instance.omega, instance.n), np.int8)
         self.lower, self.upper = np.full(instance.omega, -np.inf), np.full(instance.omega, np.inf)
         self._rounds, self._raises, self._planners = 0, 0, _planners(instance, x)
+        if loads is not None and instance.n <= _MOST_DENSE:  # these are as good as a short local search's
+            self._planners.sort(key=lambda planner: isinstance(planner, LocalPlanner))
         self._first = 1 + isinstance(self._planners[0], LocalPlanner)
         # The scenarios that each planner has yet to try at its present effort.
         self._untried = {planner: np.ones(instance.omega, bool) for planner in self._planners}

@@ -1,7 +1,5 @@
 """When a search that works with large sums cannot prove a small optimum."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +15,7 @@ class Precision:
     def __init__(self, model: Formulation) -> None:
         problem = self._problem = two_stage_knapsack(model)
         self._greatest = max(
-            problem.profits.peaks()[0], (problem.probabilities * problem.gains.peaks()).max()
+            problem.profits.peaks()[0], (problem.probabilities * problem.greatest_gains).max()
         )
 
     def doubt(self, value: float, bound: float) -> float:

@@ -1,7 +1,5 @@
 """The engines of the native search, and when each joins it. Work is counted in about a nanosecond."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +18,7 @@ _MOST_SPARSE = (
     16_000_000  # entries of gains and losses. With more, the sparse search is not worth its memory.
 )
 _MOST_GENERAL = 200_000  # items and pairs in all scenarios, where another engine has the model too
+_SAMPLED_PAIRS = 40
 _MOST_LIFTED = 250  # items
 _SET_UP = 10_000_000  # work beside which setting up another engine counts for little
 
@@ -82,8 +81,12 @@ def _general_waits(model: Formulation) -> float:
         return _SET_UP if model.n <= _MANY_ITEMS else 30 * _SET_UP
     if not model.is_one_knapsack:
         return _SET_UP if _pair_count(model) <= 2 * model.n else 30 * _SET_UP
-    is_small = model.omega * model.scenario_size <= _MOST_GENERAL
-    return 2_000_000 * model.omega if is_small and frustrated_cycles(model.first_stage) else math.inf
+    if model.omega * model.scenario_size > _MOST_GENERAL:
+        return math.inf
+    # The more cycles there are for each item, the more the other engines' bounds miss. A sample tells.
+    stride = model.first_stage.pair_count // _SAMPLED_PAIRS + 1
+    cycles = stride * sum(1 / len(cycle) for cycle in frustrated_cycles(model.first_stage, stride))
+    return _SET_UP / 20 * model.omega * (model.n / cycles) ** 2 if cycles else math.inf
 
 
 def _factor_waits(model: Formulation) -> float:

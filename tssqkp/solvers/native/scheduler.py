@@ -7,13 +7,11 @@ The local search works beside them, for as long as it finds better decisions and
 All of this goes by counted work and never by the clock, so a search that finishes can be repeated.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +34,8 @@ class Tuning:
     """A later engine waits for so many times the work of its first bound."""
     local_waits: int = 30_000_000
     """The work that the local search waits for, unless there is no decision."""
+    small_size: int = 30_000
+    """Up to so many scenarios times items squared, an engine's first turn may find the first decision."""
     local_pace: float = 0.65
     local_patience: int = 2
     """It may have so many times the work that its last improvement took."""
@@ -49,11 +49,8 @@ class Tuning:
 TUNING = Tuning()
 
 
-class Remembered(NamedTuple):
-    """What the engine that ended a search leaves for the next one, which differs in linear profits."""
-
-    engine: str
-    memory: Any
+Memories = dict[str, Any]
+"""By name, what the engine that ended a search leaves for the next one, which differs in linear profits."""
 
 
 @dataclass(eq=False)
@@ -72,17 +69,19 @@ class _Worker:
 
 
 class Scheduler:
-    def __init__(self, job: Job, roster: Sequence[Entry], remembered: Remembered | None = None) -> None:
-        self._job, self._remembered = job, remembered
-        self.best = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low)
+    def __init__(self, job: Job, roster: Sequence[Entry], memories: Memories) -> None:
+        self._job = job
+        self._memories = memories
+        self.best = Incumbent(job.within[0])
         self.bound = math.inf
-        self._waiting = dict.fromkeys(roster, -1.0)  # how long each waits, once that has been asked
+        self._waiting = sorted(roster, key=lambda entry: entry.name not in memories)
+        self._known_waits = dict.fromkeys(memories, 0.0)
         self._workers: list[_Worker] = []
         self._current: _Worker | None = None
         self._work = self._last_turn = self._improved_at = 0.0
         self._is_local_ahead = False
         self._local: LocalSearch | None = None
-        self._local_best = replace(self.best)  # its own, since it may run in another thread
+        self._local_best = Incumbent(self.best.x)  # its own, since it may run in another thread
 
     @property
     def is_done(self) -> bool:
@@ -93,9 +92,9 @@ class Scheduler:
         return sum(getattr(worker.engine, "nodes", 0) for worker in self._workers)
 
     @property
-    def remembered(self) -> Remembered | None:
+    def memories(self) -> Memories:
         memory = getattr(self._current and self._current.engine, "memory", None)
-        return Remembered(self._current.entry.name, memory) if self._current and memory else self._remembered
+        return {self._current.entry.name: memory} if self._current and memory else self._memories
 
     def turns(self) -> list[Callable[[], None]]:
         """The next round's work, which may run side by side. `settle` ends the round."""
@@ -131,7 +130,7 @@ class Scheduler:
     def _make_do(self) -> None:
         """With no time left: take only what must be taken, and then change nothing or remove it all."""
         model = self._job.model
-        x = np.zeros(model.n, np.int8) if self._job.low is None else self._job.low
+        x, _ = self._job.within
         if (self.best.value > 0 and not x.any()) or not model.fits(x):
             return
         for load in (x, 0 * x)[: 1 + x.any()]:
@@ -171,7 +170,7 @@ class Scheduler:
         if any(worker.entry.greatest_share == math.inf for worker in active):
             return
         can_prove = any(not worker.entry.least_gap for worker in active)
-        for entry in sorted(self._waiting, key=self._is_remembered, reverse=True):
+        for entry in self._waiting.copy():
             is_wanted = not entry.least_gap or (can_prove and self.best.value > 0)
             if is_wanted and self._waits(entry) <= self._work and self._join(entry):
                 return
@@ -180,20 +179,16 @@ class Scheduler:
             if self._join(entry):
                 return
 
-    def _is_remembered(self, entry: Entry) -> bool:
-        return self._remembered is not None and self._remembered.engine == entry.name
-
     def _waits(self, entry: Entry) -> float:
-        if self._waiting[entry] < 0:
-            self._waiting[entry] = 0 if self._is_remembered(entry) else entry.waits(self._job.model)
-        return self._waiting[entry]
+        if entry.name not in self._known_waits:
+            self._known_waits[entry.name] = entry.waits(self._job.model)
+        return self._known_waits[entry.name]
 
     def _join(self, entry: Entry) -> bool:
-        del self._waiting[entry]
+        self._waiting.remove(entry)
         if not entry.engine.supports(self._job.model):
             return False
-        memory = self._remembered.memory if self._remembered and self._is_remembered(entry) else None
-        engine = entry.engine(self._job, self.best, memory)
+        engine = entry.engine(self._job, self.best, self._memories.get(entry.name))
         self._workers.append(_Worker(entry, engine, self._work if entry.least_gap else 0.0))
         return True
 
@@ -219,7 +214,7 @@ class Scheduler:
         return Precision(self._job.model)
 
     def _keep_only_precise(self) -> None:
-        self._waiting = {entry: waits for entry, waits in self._waiting.items() if entry.is_precise}
+        self._waiting = [entry for entry in self._waiting if entry.is_precise]
         for worker in self._workers:
             worker.is_retired = not worker.entry.is_precise
 
@@ -231,13 +226,14 @@ class Scheduler:
 
     def _local_allowance(self) -> float:
         """The work that it may have done by the end of this round."""
-        value, work = self.best.value, self._work + self._last_turn
+        model, value, work = self._job.model, self.best.value, self._work + self._last_turn
         if value == -math.inf:
-            is_needed = work or not (self._job.model.is_one_knapsack or self._job.hint is not None)
+            is_quick = model.is_one_knapsack or model.omega * model.n**2 <= TUNING.small_size
+            is_needed = work or not (is_quick or self._job.hint is not None)
             return max(work, self._local_work + 1) if is_needed else 0
         if work < TUNING.local_waits:
             return 0
-        if self._job.executor and self._job.model.omega == 1 and not self._job.model.is_one_knapsack:
+        if self._job.executor and model.omega == 1 and not model.is_one_knapsack:
             return work  # the proof has no use for a second core
         gap = (self.bound - value) / (abs(value) + math.ulp(0))
         share = min(gap / TUNING.wide_gap, 1) * min(work / TUNING.wide_work, 1)

@@ -1,10 +1,7 @@
 """The native search: presolve, then rounds of work on each part, until the bounds meet or time runs out."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -14,17 +11,17 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.problem.instance import Decision, restated
 from tssqkp.solvers.native.engine import Job
 from tssqkp.solvers.native.roster import ROSTER, Entry
-from tssqkp.solvers.native.scheduler import Remembered, Scheduler
+from tssqkp.solvers.native.scheduler import Memories, Scheduler
 from tssqkp.solvers.presolve.reduction import Reduction, presolved
 from tssqkp.solvers.protocol import Solution
 
 
-class Memory(tuple[Remembered | None, ...]):
+class Memory(tuple[Memories, ...]):
     """What each part's search remembers."""
 
     @property
     def nbytes(self) -> int:
-        return sum(getattr(each.memory, "nbytes", 0) for each in self if each)
+        return sum(getattr(each, "nbytes", 0) for part in self for each in part.values())
 
 
 def search(
@@ -38,14 +35,12 @@ def search(
     """`gap_limit` is in percent of the bound."""
     reduction = presolved(job.model)
     jobs = [job] if reduction is None else list(_jobs(job, reduction))
-    if not all(map(_has_room, jobs)) or not _agrees(job, reduction):
+    if job.low is not None and not (all(map(_has_room, jobs)) and _agrees(job, reduction)):
         return Solution(np.zeros(job.model.n, np.int8), -math.inf, -math.inf, optimal=True)
-    memories = memory if isinstance(memory, Memory) and len(memory) == len(jobs) else [None] * len(jobs)
+    memories = memory if isinstance(memory, Memory) and len(memory) == len(jobs) else [{}] * len(jobs)
     parts = [Scheduler(own, roster, remembered) for own, remembered in zip(jobs, memories, strict=True)]
     constant, value = 0.0 if reduction is None else reduction.constant, -math.inf
-    with ExitStack() as stack:
-        for part in parts:
-            stack.callback(part.close)
+    try:
         while True:
             _work_a_round(job, [part for part in parts if not part.is_done])
             before, value = value, constant + sum(part.best.value for part in parts)
@@ -58,7 +53,7 @@ def search(
             is_proven = bound == -math.inf or all(part.is_done for part in parts)
             if is_proven or job.budget.expired or bound - value < gap_limit / 100 * min(abs(bound), 1e300):
                 break
-        kept = Memory(part.remembered for part in parts)
+        kept = Memory(part.memories for part in parts)
         loads: list[Any] = [part.best.loads for part in parts]
         return Solution(
             _whole(reduction, [part.best.x for part in parts]),
@@ -69,6 +64,9 @@ def search(
             nodes=sum(part.nodes for part in parts),
             loads=None if any(each is None for each in loads) else _whole(reduction, loads, job.model.omega),
         )
+    finally:
+        for part in parts:
+            part.close()
 
 
 def _jobs(job: Job, reduction: Reduction) -> Iterator[Job]:
@@ -82,17 +80,14 @@ def _jobs(job: Job, reduction: Reduction) -> Iterator[Job]:
 
 def _has_room(job: Job) -> bool:
     """Whether what must be taken may be, as far as today's limits go."""
-    low, high = job.low, job.high
-    if low is None or high is None:
-        return True
+    low, high = job.within
     return bool((low <= high).all()) and not any(row.passed(low[None])[0] for row in job.model.today.limits)
 
 
 def _agrees(job: Job, reduction: Reduction | None) -> bool:
     """Whether the job allows what the rules force."""
-    if reduction is None or job.low is None or job.high is None:
-        return True
-    return bool((job.low <= reduction.high).all() and (reduction.low <= job.high).all())
+    low, high = job.within
+    return reduction is None or bool((low <= reduction.high).all() and (reduction.low <= high).all())
 
 
 def _whole(reduction: Reduction | None, values: list[Decision], *rows: int) -> Decision:

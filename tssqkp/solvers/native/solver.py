@@ -1,7 +1,5 @@
 """The native solver, and the only way into it. Numba is imported only when it is prepared or used."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -6,6 +6,7 @@ Where nothing can change, the final load is today's choice, so its pairs and its
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from tssqkp.problem.arrays import Floats, frozen
 from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Decision
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import LimitRow, RuleRows
+from tssqkp.problem.rows import LimitRow, Rows, RuleRows
 from tssqkp.solvers.native.runtime.scratch import Integers
 
 _NO_RULES = RuleRows.of(())
@@ -89,22 +90,36 @@ class TwoStageKnapsack:
         return cls(profits, nothing, nothing, frozen([1.0]), never, never, today, Stage((), _NO_RULES, 1, n))
 
     @cached_property
+    def greatest_gains(self) -> Floats:
+        """Each scenario's greatest entry."""
+        return self.gains.peaks()
+
+    @cached_property
     def has_complete_recourse(self) -> bool:
         """Whether every decision has a plan in every scenario."""
-        rules = self.final.rules
-        if self.removable.all() and (rules.most >= 0).all():
-            return True
-        return _implies(self.today.rules, rules) and not _not_implied(self.final.limits, self.today.limits)
+        return bool(self.removable.all() and (self.final.rules.most >= 0).all()) or self._today_suffices
+
+    @property
+    def _today_suffices(self) -> bool:
+        """Whether a set that keeps today's rows keeps the final ones."""
+        today, final = self.today, self.final
+        return _implies(today.rules, final.rules) and all(
+            _implied(row, today.limits).all() for row in final.limits
+        )
 
     @cached_property
     def has_recourse(self) -> bool:
         """False if every decision has a best plan that is worth nothing."""
-        if self.gains.peaks().any() or has_negative(self.losses) or not self.has_complete_recourse:
+        if self.greatest_gains.any() or has_negative(self.losses) or not self.has_complete_recourse:
             return True
-        may_not_fit = _not_implied(self.final.limits, self.today.limits) or not _implies(
-            self.today.rules, self.final.rules
-        )
-        return bool(may_not_fit and self.losses.peaks().any())
+        return bool(not self._today_suffices and self.losses.peaks().any())
+
+    def with_linear(self, linear: Floats) -> TwoStageKnapsack:
+        """What has been worked out about the scenarios and the rows still holds."""
+        _ = self.has_recourse
+        twin = copy.copy(self)
+        vars(twin)["profits"] = self.profits.plus_diagonal(linear)
+        return twin
 
     @property
     def reduced(self) -> TwoStageKnapsack:
@@ -131,16 +146,45 @@ class TwoStageKnapsack:
 _known: WeakKeyDictionary[Formulation, TwoStageKnapsack | None] = WeakKeyDictionary()
 
 
-def is_two_stage_knapsack(model: Formulation) -> bool:
+def _known_form(model: Formulation) -> TwoStageKnapsack | None:
+    """It is worked out once for all models that differ in linear profits."""
     if model not in _known:
-        _known[model] = _restated(model)
-    return _known[model] is not None
+        if model.shifted_from is None:
+            _known[model] = _restated(model)
+        else:
+            base, linear = model.shifted_from
+            problem = _known_form(base)
+            _known[model] = problem and problem.with_linear(linear)
+    return _known[model]
+
+
+def is_two_stage_knapsack(model: Formulation) -> bool:
+    return _known_form(model) is not None
 
 
 def two_stage_knapsack(model: Formulation) -> TwoStageKnapsack:
-    problem = _known[model] if is_two_stage_knapsack(model) else None
+    problem = _known_form(model)
     assert problem is not None, "ask the engine whether it supports the model"
     return problem
+
+
+def beyond_today(model: Formulation) -> Rows:
+    """The final rows, without those that today's imply."""
+    limits, rules = model.final
+    return Rows(
+        tuple(row for row in limits if not _implied(row, model.today.limits).all()),
+        _NO_RULES if _implies(model.today.rules, rules) else rules,
+    )
+
+
+def changes_may_pay(model: Formulation) -> bool:
+    """False if, after any decision, no final load is better than today's choice."""
+    if not (model.addable.any() or model.removable.any()):
+        return False
+    limits, rules = beyond_today(model)
+    if limits or len(rules.most) or model.terms[-1].variable is Variable.LOADED:
+        return True
+    return any(matrices.greatest_values(sign).any() for _, sign, matrices in model.terms[:2])
 
 
 def idle_recourse(model: Formulation, x: Decision) -> Floats:
@@ -174,7 +218,11 @@ def _restated(model: Formulation) -> TwoStageKnapsack | None:
         # Pairs count either today or at the end, so at most one of the two has any.
         profits = (term if term.pair_count else profits).with_diagonal(profits.diagonal + term.diagonal)
     if is_frozen:
-        limits = (*today.limits, *_not_implied(final.limits, today.limits))
+        limits = [*today.limits]
+        for row in final.limits:
+            limits += (
+                row.of_scenarios(slice(s, s + 1)) for s in np.flatnonzero(~_implied(row, today.limits))
+            )
         return TwoStageKnapsack.of_one_stage(profits, Stage(limits, today.rules, 1, n))
     gains, losses = _among(model.gains, model.addable), _among(model.losses, model.removable)
     stages = Stage(*today, 1, n), Stage(*final, model.omega, n)
@@ -197,12 +245,10 @@ def _implies(rules: RuleRows, others: RuleRows) -> bool:
     return not len(others.most) or all(map(np.array_equal, rules, others))
 
 
-def _not_implied(final: Sequence[LimitRow], today: Sequence[LimitRow]) -> list[LimitRow]:
-    """The scenarios' limits that a set may pass although it keeps today's, one scenario to a row."""
-    rows, booked = [], {(row.limit, row.items.tobytes()): row for row in today}
-    for row in final:
-        implied = np.zeros(len(row.most), bool)
-        if other := booked.get((row.limit, row.items.tobytes())):
-            implied = (row.whole <= other.whole).all(axis=1) & (row.whole_most >= other.whole_most)
-        rows += [row.of_scenarios(slice(s, s + 1)) for s in np.flatnonzero(~implied)]
-    return rows
+def _implied(row: LimitRow, today: Sequence[LimitRow]) -> NDArray[np.bool_]:
+    """The scenarios in which no set that keeps today's limits passes this one."""
+    implied = row.whole.sum(axis=1) <= row.whole_most
+    for other in today:
+        if other.limit == row.limit and np.array_equal(other.items, row.items):
+            implied |= (row.whole <= other.whole).all(axis=1) & (row.whole_most >= other.whole_most)
+    return np.asarray(implied)

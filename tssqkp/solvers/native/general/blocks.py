@@ -13,10 +13,11 @@ from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.engine import Job
 from tssqkp.solvers.native.general import knapsacks
 from tssqkp.solvers.native.general.kernels.branching import Goal, new_tree
-from tssqkp.solvers.native.general.kernels.enumeration import MOST_CORE_SIZE
-from tssqkp.solvers.native.general.kernels.pricing import Pool, Priced, Prices, Workspace, price
-from tssqkp.solvers.native.general.kernels.program import Integers, Programs
+from tssqkp.solvers.native.general.kernels.enumeration import LIST_DOUBLES
+from tssqkp.solvers.native.general.kernels.pricing import COLUMNS, Pool, Priced, Prices, Workspace, price
+from tssqkp.solvers.native.general.kernels.program import Integers, Programs, Solutions
 from tssqkp.solvers.native.general.kernels.simplex import new_simplex
+from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.meter import metered
 
 # Less work than this is done before another thread has woken, or before another process has answered.
@@ -38,6 +39,8 @@ class _Task(NamedTuple):
     goal: Goal
     factors: Floats | None
     """If the blocks are scenarios for the dense search, the factor of each one's pairs."""
+    kept: int
+    """How many solutions a search keeps."""
     first: int = 0
     """The scenario of block 0."""
 
@@ -47,9 +50,9 @@ class _Task(NamedTuple):
         programs, pool, prices, priced = (
             sliced(each, span) for each in (self.programs, self.pool, self.prices, self.priced)
         )
-        return _Task(
-            programs, pool, prices, self.slack[span], priced, blocks - span.start, self.goal, self.factors,
-            span.start,
+        return self._replace(
+            programs=programs, pool=pool, prices=prices, slack=self.slack[span], priced=priced,
+            blocks=blocks - span.start, first=span.start,
         )  # fmt: skip
 
 
@@ -74,10 +77,9 @@ def prices_within(
     return Prices(shift, low, forbidden * low, ~forbidden | high)
 
 
-def new_pool(blocks: int, variables: int, columns: int) -> Pool:
-    shape = blocks, columns
-    empty = np.zeros((blocks, variables, columns), np.int8)
-    return Pool(empty, np.full(shape, -np.inf), np.zeros(shape), np.full(shape, np.inf))
+def new_pool(blocks: int, variables: int) -> Pool:
+    shape = blocks, COLUMNS
+    return Pool(np.zeros((blocks, variables), np.int64), np.full(shape, -np.inf), np.zeros(shape))
 
 
 class Blocks:
@@ -87,11 +89,11 @@ class Blocks:
         count, variables = programs.profit.shape
         rows = programs.rhs.shape[1]
         self.programs = programs
-        self.pool = pool or new_pool(count, variables, 1)
+        self.pool = pool or new_pool(count, variables)
         self.priced = Priced(
             np.full(count, -np.inf), np.full(count, np.inf), np.zeros((count, variables), np.int8)
         )
-        self.space = _new_workspace(programs, self.pool)
+        self.space = _new_workspace(programs, TUNING.new_columns if pool else 1)
         self._factors = factors
         self.work = 0
         self.node_work = 4 * (variables + programs.weights.shape[1] + 50)
@@ -108,7 +110,17 @@ class Blocks:
         """Search each block, or those in `which`. Even with no time, each gets a bound."""
         slack = slack + np.zeros(len(self.priced.z))
         which = np.arange(len(slack)) if which is None else which
-        task = _Task(self.programs, self.pool, prices, slack, self.priced, which, goal, self._factors)
+        task = _Task(
+            self.programs,
+            self.pool,
+            prices,
+            slack,
+            self.priced,
+            which,
+            goal,
+            self._factors,
+            len(self.space.found.z),
+        )
         executor = job.executor
         least_work = _WORK_FOR_THREADS if isinstance(executor, LocalExecutor) else _WORK_FOR_PROCESSES
         if (
@@ -134,14 +146,14 @@ class Blocks:
 def _search_part(instance: Instance, task: _Task, budget: Budget) -> tuple[int, Pool, Priced]:
     if not task.slack.flags.writeable:  # it comes from another process
         task = copy.deepcopy(task)
-    return _search(instance, task, _new_workspace(task.programs, task.pool), budget), task.pool, task.priced
+    return _search(instance, task, _new_workspace(task.programs, task.kept), budget), task.pool, task.priced
 
 
 def _search(instance: Instance, task: _Task, space: Workspace, budget: Budget) -> int:
     """Returns the work."""
-    programs, pool, prices, slack, priced, blocks, goal, factors, first = task
+    programs, pool, prices, slack, priced, blocks, goal, factors, _, first = task
     if factors is None:
-        scratch = (4 * MOST_CORE_SIZE + 16) * (len(space.lp.dual) + 16) + 8 * len(space.shift)
+        scratch = 3 * LIST_DOUBLES + 80 * (len(space.lp.dual) + len(space.shift))
         with metered(budget, scratch) as meter:
             price(programs, pool, prices, slack, priced, blocks, goal, space, meter)
         return int(meter["work"])
@@ -160,12 +172,14 @@ def _search(instance: Instance, task: _Task, space: Workspace, budget: Budget) -
     return work + int(sum(works))
 
 
-def _new_workspace(programs: Programs, pool: Pool) -> Workspace:
+def _new_workspace(programs: Programs, kept: int) -> Workspace:
     variables = programs.profit.shape[1]
+    z = np.empty((kept + 1, variables), np.int8)
     return Workspace(
         new_simplex(variables, programs.rhs.shape[1]),
         new_tree(variables),
+        Solutions(z[1:], np.empty(kept), np.empty(1), z[0]),
         shift=np.zeros(variables),
         origin=np.zeros(variables, np.int8),
-        scores=np.empty(pool.objective.shape[1]),
+        scores=np.empty(COLUMNS),
     )

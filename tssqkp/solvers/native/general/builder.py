@@ -1,7 +1,5 @@
 """States limits, rules and pairs as the rows of programs."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,23 +1,21 @@
 """Turns a formulation into programs: today's, each scenario's, or both stages in one."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.problem.formulation import Formulation, Variable
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.problem.matrices import Matrices
-from tssqkp.problem.rows import LimitRow, Rows
 from tssqkp.solvers.native.general.builder import Builder
 from tssqkp.solvers.native.general.kernels.program import Integers, Programs
+from tssqkp.solvers.native.two_stage import beyond_today, changes_may_pay
 
 
 def change_range(model: Formulation) -> tuple[Floats, Floats]:
     """By scenario and item, what adding earns and what removing costs, or ∓∞ where that is forbidden."""
-    shape = model.omega, model.n
+    each = np.ones((model.omega, 1))
     least = np.where(model.addable, model.gains.diagonal, -np.inf)
     greatest = np.where(model.removable, model.losses.diagonal, np.inf)
-    return np.broadcast_to(least, shape).copy(), np.broadcast_to(greatest, shape).copy()
+    return each * least, each * greatest
 
 
 def scenario_profits(model: Formulation) -> Floats:
@@ -52,10 +50,10 @@ def whole_program(model: Formulation) -> Programs:
     x is the first n variables. With no recourse it is the final load too, under every scenario's rows.
     """
     builder = _today(model)
-    if has_recourse(model):
+    if changes_may_pay(model):
         _add_scenarios(builder, model, (model.addable | model.removable)[0] | _has_pairs(model))
     else:
-        builder.constraints(np.arange(model.n), _beyond_today(model), model.probabilities)
+        builder.constraints(np.arange(model.n), beyond_today(model), model.probabilities)
         for matrices in loaded_pairs(model):
             builder.graph(np.arange(model.n), matrices, model.today)
     return builder.built()
@@ -153,37 +151,6 @@ def entries(model: Formulation) -> int:
     pairs = sum(term.matrices.pair_count for term in model.terms)
     limits = sum(len(row.items) for row in model.final.limits)
     return model.n + 2 * pairs + limits + len(model.final.rules.items) + 14 * int(_has_pairs(model).sum())
-
-
-def has_recourse(model: Formulation) -> bool:
-    """False if, after any decision, no final load is better than today's choice."""
-    if not (model.addable.any() or model.removable.any()):
-        return False
-    rows = _beyond_today(model)
-    if rows.limits or len(rows.rules.most) or loaded_pairs(model):
-        return True
-    least, greatest = change_range(model)
-    return bool(
-        least.max() > 0 or greatest.min() < 0 or model.gains.values.any() or (model.losses.values < 0).any()
-    )
-
-
-def _beyond_today(model: Formulation) -> Rows:
-    """The final rows, without those that today's imply."""
-    today = model.today
-    rules = model.final.rules
-    booked = {(row.limit, row.items.tobytes()): row for row in today.limits}
-
-    def is_implied(row: LimitRow) -> bool:
-        other = booked.get((row.limit, row.items.tobytes()))
-        is_booked = (
-            other is not None and (row.weights == other.weights).all() and (row.most == other.most).all()
-        )
-        return bool(is_booked or (row.whole.sum(axis=1) <= row.whole_most).all())
-
-    if all(map(np.array_equal, rules, today.rules)):
-        rules = rules.only(np.zeros(len(rules.most), bool))
-    return Rows(tuple(row for row in model.final.limits if not is_implied(row)), rules)
 
 
 def loaded_pairs(model: Formulation) -> list[Matrices]:

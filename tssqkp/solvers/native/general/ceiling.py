@@ -1,7 +1,5 @@
 """A bound for models that are too large for any search that proves: all that can add to the profit."""
 
-from __future__ import annotations
-
 from tssqkp.problem.formulation import Formulation
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.tuning import TUNING

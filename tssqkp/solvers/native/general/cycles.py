@@ -8,8 +8,6 @@ number of times. So with d = x_i + x_j − 2 x_i x_j for each pair, a frustrated
 (Barahona and Mahjoub, 1986). For three pairs these are Padberg's triangle inequalities.
 """
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np
@@ -23,15 +21,18 @@ _MOST_VISITS = 24  # in the search for one pair's cycle. Longer cycles cut off l
 Neighbours = dict[int, list[tuple[int, int]]]
 
 
-def frustrated_cycles(matrices: Matrices) -> list[list[int]]:
-    """A shortest frustrated cycle through each pair of a sparse matrix, as the places of its pairs."""
+def frustrated_cycles(matrices: Matrices, stride: int = 1) -> list[list[int]]:
+    """A shortest frustrated cycle through each pair of a sparse matrix, as the places of its pairs.
+
+    With a `stride`, only through one in so many pairs.
+    """
     if matrices.pair_count > min(_MOST_PAIRS, _MOST_PER_ITEM * matrices.n) or (matrices.values >= 0).all():
         return []
-    return _cycles(matrices.pairs.tobytes(), np.sign(matrices.values[0]).tobytes())
+    return _cycles(matrices.pairs.tobytes(), np.sign(matrices.values[0]).tobytes(), stride)
 
 
 @functools.lru_cache(4)  # hedging asks about one graph again and again
-def _cycles(pairs: bytes, signs: bytes) -> list[list[int]]:
+def _cycles(pairs: bytes, signs: bytes, stride: int) -> list[list[int]]:
     ends = np.frombuffer(pairs, np.int32).reshape(-1, 2).tolist()
     sign = np.frombuffer(signs).tolist()
     used = [pair for pair, own in enumerate(sign) if own]
@@ -39,7 +40,7 @@ def _cycles(pairs: bytes, signs: bytes) -> list[list[int]]:
     for pair in used:
         for item, other in (ends[pair], ends[pair][::-1]):
             neighbours.setdefault(item, []).append((other, pair))
-    found = (_shortest(neighbours, sign, pair, *ends[pair]) for pair in used)
+    found = (_shortest(neighbours, sign, pair, *ends[pair]) for pair in used[::stride])
     return [list(cycle) for cycle in dict.fromkeys(found) if cycle]
 
 

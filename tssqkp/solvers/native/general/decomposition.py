@@ -4,8 +4,6 @@ A node is bounded by column generation. Each round solves the master problem, wh
 then prices the blocks, which proves a bound and adds columns.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math
@@ -26,6 +24,7 @@ from tssqkp.solvers.native.general.relaxation import relaxation_bounds
 from tssqkp.solvers.native.general.rounding import Rounding
 from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.margins import PROVABLE, TIE
+from tssqkp.solvers.native.two_stage import changes_may_pay
 
 
 @dataclass
@@ -68,7 +67,7 @@ class Decomposition:
         """The others are better as one program, unless they are too large for its simplex."""
         if model.omega * building.entries(model) > TUNING.most_entries:
             return False
-        return (model.omega > 1 and building.has_recourse(model)) or model.n > TUNING.many_items
+        return (model.omega > 1 and changes_may_pay(model)) or model.n > TUNING.many_items
 
     @property
     def work(self) -> int:
@@ -88,9 +87,7 @@ class Decomposition:
     def _root(self) -> Node:
         job = self._job
         master = self._dual.master
-        n = job.model.n
-        low = np.zeros(n, np.int8) if job.low is None else job.low
-        high = np.ones(n, np.int8) if job.high is None else job.high
+        low, high = job.within
         profits = self._dual.shares[:, None] * building.scenario_profits(job.model)
         multipliers = np.clip(profits, master.least[1:], master.greatest[1:])
         return Node(low, high, math.inf, np.vstack([-multipliers.sum(axis=0), multipliers]), (low + high) / 2)
@@ -147,7 +144,7 @@ class Decomposition:
             self._penalty_scale = min(self._penalty_scale + TUNING.penalty_rise / len(free), 1.0)
             estimate = dual.solve_master(prices, free, self._penalty_scale)
             node.x = np.clip(dual.master.x, node.low, node.high)
-            slack = self._slack(node, estimate)
+            slack = TUNING.slack * max(node.bound - estimate, 0.0)
             value, bound = yield from self._price(node, prices, slack)
             if node.bound <= self._rounding.cutoff:
                 break
@@ -155,10 +152,10 @@ class Decomposition:
                 yield from self._rounding.try_nearest(node.low, node.high, node.x)
             if not bound - value <= max(slack, 2 * (value - estimate)):
                 node.block_nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high
-            if (
-                self._is_tailing_off(node, estimate)
-                or self._rounding_errors(node, self._incumbent.value).any()
-            ):
+            is_tailing_off = (
+                node.bound - estimate < TUNING.tailing_off * (estimate - self._rounding.cutoff) < math.inf
+            )
+            if is_tailing_off or self._rounding_errors(node, self._incumbent.value).any():
                 break
 
     def _solve_leaf(self, node: Node, prices: Prices) -> Iterator[None]:
@@ -170,24 +167,11 @@ class Decomposition:
             node.block_nodes *= 2
             yield
 
-    def _slack(self, node: Node, estimate: float) -> float:
-        """Pricing may be rough while the node is far both from its best bound and from being pruned."""
-        spread = node.bound - estimate
-        return TUNING.slack * max(spread, 3 * min(abs(estimate - self._rounding.cutoff), 3 * spread))
-
     def _price(self, node: Node, prices: Prices, slack: float) -> Generator[None, None, Bracket]:
         value, bound = yield from self._dual.price(prices, slack, node.block_nodes)
-        cutoff = self._rounding.cutoff
-        if slack and value <= cutoff < bound:  # less slack may prune the node
-            value, bound = yield from self._dual.price(prices, cutoff - value, node.block_nodes)
         node.bound = min(node.bound, bound + float(self._rounding_errors(node, bound).sum()))
         yield
         return value, bound
-
-    def _is_tailing_off(self, node: Node, estimate: float) -> bool:
-        ratio = TUNING.first_tailing_off / (1 + self.nodes / TUNING.tailing_off_nodes)
-        ratio = max(ratio, TUNING.last_tailing_off)
-        return node.bound - estimate < ratio * (estimate - self._rounding.cutoff) < math.inf
 
     def _rounding_errors(self, node: Node, value: float) -> Floats:
         """What each free item's multipliers may hide in ties, if they dwarf the value and cancel in it."""

@@ -4,8 +4,6 @@ Block 0 is today's choice, and the others are the scenarios' final loads. For an
 that sum to 0 over the blocks, the sum of the blocks' optima bounds the expected profit.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 
@@ -33,9 +31,8 @@ class LagrangianDual:
         today = building.today_program(model)
         scenarios, least, greatest = building.scenario_programs(model)
         variables = max(today.profit.shape[1], scenarios.profit.shape[1])
-        columns = min(max(TUNING.most_bytes // (blocks * variables), 4), TUNING.columns)
         self._job = job
-        self.pool = new_pool(blocks, variables, columns)
+        self.pool = new_pool(blocks, variables)
         self.today = Blocks(today, sliced(self.pool, slice(1)))
         self.scenarios = Blocks(
             scenarios,
@@ -55,8 +52,8 @@ class LagrangianDual:
             mixture=np.zeros((blocks, n)),
             target=np.zeros((blocks, n)),
             x=np.zeros(n),
-            gradient=np.zeros((blocks, columns)),
-            gradient_prices=np.zeros((blocks, n)),
+            shift=np.zeros(n),
+            gradient=self.today.space.scores,
         )
         group = TUNING.large_blocks_per_turn if n > TUNING.many_items else TUNING.blocks_per_turn
         self._groups = np.array_split(np.arange(model.omega), math.ceil(model.omega / group))
@@ -72,8 +69,8 @@ class LagrangianDual:
     def solve_master(self, prices: Prices, free: Integers, penalty_scale: float) -> float:
         """Move the multipliers. Returns an estimate of the least bound that any multipliers can give."""
         np.multiply(self._penalty, penalty_scale, out=self.master.penalty)
-        self.own_work += TUNING.master_steps * len(free) * self.pool.objective.size
-        estimate = balance(self.master, self.pool, prices, free, TUNING.master_steps)
+        self.own_work += TUNING.master_steps * len(free) * self.pool.objective.size // 2
+        estimate = balance(self.master, self.pool, prices, free, TUNING.master_steps, TUNING.exchanges)
         prices.shift[0, free] = -prices.shift[1:, free].sum(axis=0)
         return estimate
 

@@ -1,7 +1,5 @@
 """Where many pairs count at the end, a scenario's block is a quadratic knapsack, for the dense search."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.budget import Budget

@@ -1,7 +1,5 @@
 """The final loads after one decision, for any formulation."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.budget import Budget

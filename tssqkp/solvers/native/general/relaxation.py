@@ -4,8 +4,6 @@ It gives an early bound at any size, and first multipliers. Column generation ne
 where items are many, and this relaxation is then close.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

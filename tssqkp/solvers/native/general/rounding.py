@@ -1,7 +1,5 @@
 """Decisions from the decomposition's fractional points, valued by its blocks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 
@@ -76,7 +74,7 @@ class Rounding:
         master = self._dual.master
         usual = self._dual.shares @ self._dual.scenarios.priced.z[:, : len(x)] > 0.5
         is_neutral = ~(master.least[1:].any(axis=0) | master.greatest[1:].any(axis=0)) & (self._profits == 0)
-        is_neutral &= job.low is None or job.low != job.high
+        is_neutral &= np.less(*job.within)
         is_neutral[job.model.first_stage.pairs] = False
         for item in np.flatnonzero(is_neutral & (usual != x)):
             changed = x.copy()

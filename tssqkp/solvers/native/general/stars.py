@@ -5,8 +5,6 @@ the rows. Then S·y_i = U·y_i − max(0, (U − L)·y_i + L − S). Unlike McCo
 many of the item's partners fit.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The step of which all values are multiples. A bound that is less than a step above a value proves it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The values that tune the two searches. No bound depends on them for its truth."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 
@@ -23,36 +21,36 @@ class Tuning:
     large_blocks_per_turn: int = 8
 
     # The linear relaxation
-    dual_step: float = 0.5
+    dual_step: float = 0.8
     """As a share of an item's size."""
     relaxation_steps: int = 600
 
     # The master problem
-    columns: int = 32
-    """For each block."""
-    penalty: float = 0.45
-    today_penalty: float = 0.015
+    new_columns: int = 6
+    """The most that one search of a block adds."""
+    penalty: float = 0.55
+    today_penalty: float = 0.008
     """As shares of an item's size: of all scenarios together, and of today's block."""
     penalty_rise: float = 1.5
     """The first multipliers are good and the first columns are not. So the penalty starts low, and rises by
     this in each round, divided by the number of items."""
-    master_steps: int = 5
+    master_steps: int = 6
     """Between two pricings. More would trust the few columns too far."""
+    exchanges: int = 3
+    """Of weight between two columns, for each block and step."""
 
     # Pricing
-    block_nodes: int = 50
+    block_nodes: int = 150
     """In a block's search, at first."""
     today_effort: int = 10
     """Today's block gets so many times as much."""
     slack: float = 0.05
-    """The share of a node's gap that pricing may leave open."""
+    """The share of the distance from a node's bound to the master's estimate that pricing may leave open."""
 
     # Branching
-    first_tailing_off: float = 3.0
-    last_tailing_off: float = 0.5
-    tailing_off_nodes: int = 10
+    tailing_off: float = 5.0
     """A node is split once its bound is this near to the master's estimate, in units of the estimate's own
-    gap. The longer the search, the more its bounds matter, so that distance halves after so many nodes."""
+    gap."""
     root_rounds: int = 1000
     node_rounds: int = 40
 

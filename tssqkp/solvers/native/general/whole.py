@@ -4,8 +4,6 @@ The search is hybrid best-first. Each turn takes the node with the greatest boun
 searches it depth first, and what it leaves open becomes new nodes. So the bound falls from turn to turn.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math
@@ -24,6 +22,7 @@ from tssqkp.solvers.native.general.kernels.program import Programs
 from tssqkp.solvers.native.general.steps import expected_step
 from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.margins import TIE
+from tssqkp.solvers.native.two_stage import changes_may_pay
 
 
 class Built(NamedTuple):
@@ -60,8 +59,7 @@ class WholeSearch:
         root = np.zeros((2, self._profits.size), np.int8)
         root[1] = 1
         self._origin = root[0].copy()
-        if job.low is not None and job.high is not None:
-            root[:, : model.n] = job.low, job.high
+        root[:, : model.n] = job.within
         if job.hint is not None:
             self._blocks.priced.z[0, : model.n] = job.hint
         self._order = itertools.count(0, -1)
@@ -76,7 +74,7 @@ class WholeSearch:
     @staticmethod
     def supports(model: Formulation) -> bool:
         is_small = model.omega * building.entries(model) <= TUNING.most_entries
-        return is_small and (model.omega == 1 or not building.has_recourse(model))
+        return is_small and (model.omega == 1 or not changes_may_pay(model))
 
     def close(self) -> None:
         pass

@@ -1,7 +1,5 @@
 """Simulated annealing, in which a hard row may be passed at a price that adapts, as in PyVRP."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision

@@ -1,7 +1,5 @@
 """From a formulation to the local search's arrays."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.problem.rows import LimitRow, Positions, RuleRows
 from tssqkp.solvers.native.local import state
 from tssqkp.solvers.native.local.state import ADDED, LIMIT, LOADED, OVERFLOW, RULE, TODAY, Lists, Search
+from tssqkp.solvers.native.two_stage import beyond_today, changes_may_pay
 
 _WALL = 2  # how many of its heaviest item a limit may be passed by
 _LEAST_WEIGHT = 1e-4  # of a scenario, beside the mean: one of probability 0 needs a legal plan too
@@ -31,22 +30,15 @@ class _Block(NamedTuple):
 
 def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
     """With nothing taken, and with the prices of the hard rows for a scale of 1."""
-    n, today, final = model.n, model.today, model.final
-    has_own_rules = not _are_alike(today.rules, final.rules)
-    repeats = sum(map(_are_alike, today.limits, final.limits))
-    has_own_limits = repeats < len(final.limits)
-    may_pay = has_own_rules or has_own_limits or model.greatest_gains().any() or len(model.terms) > 2
-    # Otherwise changing nothing is the best plan, and today is the only stage.
-    late = int(bool(may_pay and (model.addable.any() or model.removable.any())))
+    n, today = model.n, model.today
+    late = int(changes_may_pay(model))  # otherwise today is the only stage, and keeps the final rows too
     stages = 1 + late * model.omega
+    final = model.final if late else beyond_today(model)
+    shares = 1.0 if late else model.probabilities[:, None]
 
-    rules = [_rule_block(today.rules, 0, 1)]
-    if late or has_own_rules:
-        rules.append(_rule_block(final.rules, late * n, max(stages - 1, 1)))
+    rules = _rule_block(today.rules, 0, 1), _rule_block(final.rules, late * n, max(stages - 1, 1))
     blocks = [_limit_block(row, 0, 1.0) for row in today.limits]
-    if late or has_own_limits:
-        shares = 1.0 if late else model.probabilities[:, None]
-        blocks += (_limit_block(row, late * n, shares) for row in final.limits)
+    blocks += (_limit_block(row, late * n, shares) for row in final.limits)
     blocks += (block for block, _ in rules)  # last, so that a chain repairs them first
     fields = list(zip(*blocks, strict=True))
     rows, lengths, keys = map(np.concatenate, fields[:3])
@@ -97,10 +89,6 @@ def empty_search(model: Formulation, low: Decision, high: Decision) -> Search:
         pending=np.empty(2 * len(keys), np.int64),
         tally=tally,
     )
-
-
-def _are_alike(one: tuple, other: tuple) -> bool:
-    return all(map(np.array_equal, one, other))
 
 
 def _lists(keys: Positions, entries: Positions, count: int) -> tuple[Lists, Positions]:

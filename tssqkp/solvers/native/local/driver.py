@@ -1,7 +1,5 @@
 """The local search as an engine, alone, and as a planner."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 
@@ -87,8 +85,7 @@ class LocalSearch:
 
     def __init__(self, job: Job, incumbent: Incumbent) -> None:
         self._job, self._incumbent, self._offered = job, incumbent, -math.inf
-        self._low = np.zeros(job.model.n, np.int8) if job.low is None else job.low
-        self._high = np.ones_like(self._low) if job.high is None else job.high
+        self._low, self._high = job.within
         self._annealer = _Annealer(job.model, self._low, self._high)
         self._cycles = self._cycling()
         self.sweeps = _FIRST_SWEEPS
@@ -133,7 +130,7 @@ class LocalSearch:
 
 def local_optimum(job: Job) -> tuple[Decision, float]:
     """The best decision of a search whose steps are in proportion to the size. −∞ if none was legal."""
-    best = Incumbent(np.zeros(job.model.n, np.int8) if job.low is None else job.low)
+    best = Incumbent(job.within[0])
     search = LocalSearch(job, best)
     search.advance()
     while search.sweeps <= _BOUNDED_SWEEPS and not job.budget.expired:

@@ -1,7 +1,5 @@
 """One move: flip an item, carry the rules along, and repair the rows by an ejection chain (Glover, 1996)."""
 
-from __future__ import annotations
-
 import math
 
 from tssqkp.solvers.native.local.state import RULE, TODAY, Search, X, Y, effect, enqueue, flip, holds, undo

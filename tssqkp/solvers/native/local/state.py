@@ -8,8 +8,6 @@ A *literal* is 2·item + 1 for "the item is in", and 2·item for "it is out". A 
 literals to hold together is no row: they are *rivals*, and it is a *conflict* if both hold.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision, Floats

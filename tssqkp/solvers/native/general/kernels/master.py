@@ -5,19 +5,18 @@ hull (Boland et al., 2018). A block need not agree with x: it pays for the diffe
 between what an added item earns and what a removed one costs. A few steps at a time keep them stable.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices, score_columns
+from tssqkp.solvers.native.general.kernels.pricing import COLUMNS, Pool, Prices, score_columns, values_in
 from tssqkp.solvers.native.general.kernels.program import Integers
+from tssqkp.solvers.native.runtime.arrays import copy_into
 from tssqkp.solvers.native.runtime.compiling import entry, inlined
+from tssqkp.solvers.native.runtime.lanes import LANES, load, total
 
 _NEWTON_STEPS = 2  # for each item and step
-_EXCHANGES = 4  # of weight between two columns, for each block and step
 
 
 class Master(NamedTuple):
@@ -31,14 +30,13 @@ class Master(NamedTuple):
     target: Floats
     """Where the penalty draws the mixture: x, but for the changes that the block pays for."""
     x: Floats
+    shift: Floats
     gradient: Floats
-    """By block and column, of the block's penalised objective."""
-    gradient_prices: Floats
-    """The prices that `gradient` reflects."""
+    """Working space for one block: by item and by column, the gradient of its penalised objective."""
 
 
 @entry("general/kernels")
-def balance(master: Master, pool: Pool, prices: Prices, free: Integers, steps: int) -> float:
+def balance(master: Master, pool: Pool, prices: Prices, free: Integers, steps: int, exchanges: int) -> float:
     """Move the multipliers of the `free` items. Returns an estimate of the restricted problem's optimum."""
     blocks = len(pool.objective)
     multipliers = prices.shift
@@ -46,14 +44,17 @@ def balance(master: Master, pool: Pool, prices: Prices, free: Integers, steps: i
         _mix_allowed(master, pool, prices, block, free)
     for _ in range(steps):
         for block in range(blocks):
-            _improve_mixture(master, pool, multipliers, block, free)
+            copy_into(master.shift, multipliers[block])
+            for _ in range(exchanges):
+                if not _exchange(master, pool, prices, block, free):
+                    break
         for i in free:
             _update_consensus(master, multipliers, i)
     estimate = 0.0
     for block in range(blocks):
-        score_columns(pool, prices, block, master.gradient[block])
-        for k in range(pool.weight.shape[1]):
-            estimate += pool.weight[block, k] * master.gradient[block, k] if pool.weight[block, k] else 0.0
+        score_columns(pool, prices, block, multipliers[block], master.gradient)
+        for k in range(COLUMNS):
+            estimate += pool.weight[block, k] * master.gradient[k] if pool.weight[block, k] else 0.0
         for i in free:  # the change itself, in place of its multiplier
             change = master.mixture[block, i] - master.x[i]
             marginal = master.least[block, i] if change > 0 else master.greatest[block, i]
@@ -66,63 +67,48 @@ def balance(master: Master, pool: Pool, prices: Prices, free: Integers, steps: i
 def _mix_allowed(master: Master, pool: Pool, prices: Prices, block: int, free: Integers) -> None:
     """Start from the last mixture, without the columns that the bounds now exclude."""
     weight = pool.weight[block]
-    gradient = master.gradient[block]
-    total = 0.0
-    best = score_columns(pool, prices, block, gradient)
-    for k in range(len(weight)):
-        weight[k] = weight[k] if gradient[k] > -np.inf else 0.0
-        total += weight[k]
+    missing = 1.0
+    best = score_columns(pool, prices, block, prices.shift[block], master.gradient)
+    for k in range(COLUMNS):
+        weight[k] *= master.gradient[k] > -np.inf
+        missing -= weight[k]
     if best >= 0:
-        weight[best] += max(1 - total, 0.0)
+        weight[best] += max(missing, 0.0)
     for i in free:
         mixed = 0.0
-        for k in range(len(weight)):
-            mixed += weight[k] * pool.columns[block, i, k]
+        for k in range(0, COLUMNS, LANES):
+            mixed += total(load(weight, k) * values_in(pool.columns[block, i], k))
         master.mixture[block, i] = mixed if best >= 0 else master.x[i]
-        master.gradient_prices[block, i] = prices.shift[block, i]
 
 
 @inlined
-def _improve_mixture(master: Master, pool: Pool, multipliers: Floats, block: int, free: Integers) -> None:
-    """Pairwise Frank–Wolfe steps: weight goes from the worst column in use to the best one."""
+def _exchange(master: Master, pool: Pool, prices: Prices, block: int, free: Integers) -> bool:
+    """A pairwise Frank–Wolfe step: weight goes from the worst column in use to the best, if they differ."""
     weight = pool.weight[block]
-    gradient = master.gradient[block]
     columns = pool.columns[block]
     mixture = master.mixture[block]
     penalty = master.penalty[block]
-    prices = master.gradient_prices[block]
+    gradient = master.gradient
     for i in free:
-        change = multipliers[block, i] - penalty[i] * (mixture[i] - master.target[block, i]) - prices[i]
-        if abs(change) > 1e-12 * penalty[i]:
-            prices[i] += change
-            for k in range(len(weight)):
-                gradient[k] += change * columns[i, k]
-    for _ in range(_EXCHANGES):
-        best = 0
-        worst = 0
-        highest = -np.inf
-        lowest = np.inf
-        curvature = 0.0
-        for k in range(len(weight)):
-            if gradient[k] > highest:
-                best = k
-                highest = gradient[k]
-            if weight[k] > 0 and gradient[k] < lowest:
-                worst = k
-                lowest = gradient[k]
-        if highest <= lowest:
-            return
-        for i in free:
-            curvature += penalty[i] * (columns[i, best] ^ columns[i, worst])
-        amount = min((highest - lowest) / curvature, weight[worst])
-        weight[best], weight[worst] = weight[best] + amount, weight[worst] - amount
-        for i in free:
-            if columns[i, best] != columns[i, worst]:
-                moved = amount * (columns[i, best] - columns[i, worst])
-                mixture[i] = mixture[i] + moved
-                prices[i] -= penalty[i] * moved
-                for k in range(len(weight)):
-                    gradient[k] -= penalty[i] * moved * columns[i, k]
+        master.shift[i] = prices.shift[block, i] - penalty[i] * (mixture[i] - master.target[block, i])
+    best = score_columns(pool, prices, block, master.shift, gradient)
+    worst = 0
+    lowest = np.inf
+    for k in range(COLUMNS):
+        score = gradient[k] if weight[k] else np.inf
+        worst = k if score < lowest else worst
+        lowest = min(lowest, score)
+    if best < 0 or gradient[best] <= lowest:
+        return False
+    curvature = 0.0
+    for i in free:
+        curvature += penalty[i] * ((columns[i] >> best ^ columns[i] >> worst) & 1)
+    amount = min((gradient[best] - lowest) / curvature, weight[worst])
+    weight[best] += amount
+    weight[worst] -= amount
+    for i in free:
+        mixture[i] += amount * ((columns[i] >> best & 1) - (columns[i] >> worst & 1))
+    return True
 
 
 @inlined
@@ -130,17 +116,17 @@ def _update_consensus(master: Master, multipliers: Floats, i: int) -> None:
     """Move x towards where the item's new multipliers sum to 0, and take those."""
     x = master.x[i]
     for _ in range(_NEWTON_STEPS):
-        total = 0.0
+        imbalance = 0.0
         slope = 0.0
         steepest = 0.0
         for block in range(len(multipliers)):
             penalty = master.penalty[block, i]
             wanted = multipliers[block, i] - penalty * (master.mixture[block, i] - x)
             allowed = min(max(wanted, master.least[block, i]), master.greatest[block, i])
-            total += allowed
+            imbalance += allowed
             slope += penalty * (allowed == wanted)
             steepest += penalty
-        x -= total / max(slope, 0.6 * steepest)
+        x -= imbalance / max(slope, 0.6 * steepest)
     master.x[i] = x
     for block in range(len(multipliers)):
         penalty = master.penalty[block, i]

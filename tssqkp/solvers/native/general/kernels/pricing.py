@@ -1,30 +1,38 @@
 """Solves programs at given prices, and keeps each one's good solutions as columns for the next prices."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
-from tssqkp.solvers.native.general.kernels.branching import Goal, Tree, branch_and_bound, offer
-from tssqkp.solvers.native.general.kernels.program import Integers, Program, Programs, unshifted_value
+from tssqkp.solvers.native.general.kernels.branching import Goal, Tree, branch_and_bound
+from tssqkp.solvers.native.general.kernels.program import (
+    Integers,
+    Program,
+    Programs,
+    Solutions,
+    offer,
+    unshifted_value,
+)
 from tssqkp.solvers.native.general.kernels.simplex import Simplex, discard_basis, set_bounds
-from tssqkp.solvers.native.runtime.compiling import entry, inlined, kernel
+from tssqkp.solvers.native.runtime.arrays import copy_into
+from tssqkp.solvers.native.runtime.compiling import entry, inlined
+from tssqkp.solvers.native.runtime.lanes import LANES, if_less, load, store
 from tssqkp.solvers.native.runtime.meter import Meter
+
+COLUMNS = 32  # of each program
+_BITS = 1.0 * (np.arange(1 << LANES)[:, None] >> np.arange(LANES) & 1)
 
 
 class Pool(NamedTuple):
     """For each program, some feasible solutions."""
 
-    columns: Decision
-    """(programs, variables, columns)"""
+    columns: Integers
+    """By variable, with a bit for each column."""
     objective: Floats
     """Each column's objective without a shift, or −∞ for an empty place."""
     weight: Floats
     """Its weight in the master problem's mixture."""
-    age: Floats
-    """For how many pricings it has been of no use."""
 
 
 class Prices(NamedTuple):
@@ -48,27 +56,33 @@ class Priced(NamedTuple):
 class Workspace(NamedTuple):
     lp: Simplex
     tree: Tree
+    found: Solutions
     shift: Floats
     origin: Decision
     scores: Floats
 
 
-@kernel
-def score_columns(pool: Pool, prices: Prices, block: int, scores: Floats) -> int:
-    """Each column's shifted objective, or −∞ if it is outside the bounds. Returns the best, or −1."""
-    columns = pool.columns[block]
-    for k in range(len(scores)):
-        scores[k] = pool.objective[block, k]
+@inlined
+def values_in(bits: int, first: int) -> Any:
+    """A variable's values in the columns from `first` on, a lane each."""
+    return load(_BITS, (bits >> first & len(_BITS) - 1, 0))
+
+
+@inlined
+def score_columns(pool: Pool, prices: Prices, block: int, shift: Floats, scores: Floats) -> int:
+    """Each column's objective with this shift, or −∞ if it is outside the bounds. Returns the best, or −1."""
+    copy_into(scores, pool.objective[block])
     for j in range(len(prices.origin)):
-        shift = prices.shift[block, j]
-        at_one = shift * (1 - prices.origin[j]) if prices.high[block, j] else -np.inf
-        at_zero = -np.inf if prices.low[block, j] else -shift * prices.origin[j]
-        for k in range(len(scores)):
-            scores[k] += at_one if columns[j, k] else at_zero
+        at_one = shift[j] * (1 - prices.origin[j]) if prices.high[block, j] else -np.inf
+        at_zero = -np.inf if prices.low[block, j] else -shift[j] * prices.origin[j]
+        bits = pool.columns[block, j]
+        for k in range(0, COLUMNS, LANES):
+            store(scores, k, load(scores, k) + if_less(0.0, values_in(bits, k), at_one, at_zero))
     best = -1
-    for k in range(len(scores)):
-        if scores[k] > (scores[best] if best >= 0 else -np.inf):
-            best = k
+    highest = -np.inf
+    for k in range(COLUMNS):
+        best = k if scores[k] > highest else best
+        highest = max(highest, scores[k])
     return best
 
 
@@ -78,28 +92,28 @@ def price(
     goal: Goal, space: Workspace, meter: Meter,
 ) -> None:  # fmt: skip
     """Search each of `blocks`, from its best column. `branch_and_bound` explains the slack."""
-    lp, tree, shift, origin, scores = space
+    lp, tree, found, shift, origin, scores = space
     pattern, profit, weights, rhs, penalty = programs
-    state = tree.state[0]
     for block in blocks:
         program = Program(pattern, profit[block], weights[block], rhs[block], penalty[block], shift, origin)
         _load(program, lp, prices, block)
-        state.value = -np.inf
-        state.magnitude = 0.0
-        best = score_columns(pool, prices, block, scores)
+        found.tie[0] = 0.0
+        for place in range(len(found.value)):
+            found.value[place] = -np.inf
+        best = score_columns(pool, prices, block, shift, scores)
         if best >= 0:
             for j in range(len(shift)):
-                tree.candidate[j] = pool.columns[block, j, best]
-            offer(program, tree)
+                found.candidate[j] = pool.columns[block, j] >> best & 1
+            offer(program, found)
+        known = found.value[0]
         for j in range(len(shift)):
-            tree.candidate[j] = min(max(priced.z[block, j], lp.low[j]), lp.high[j])
-        offer(program, tree)
-        priced.bound[block] = branch_and_bound(program, lp, tree, goal, slack[block], meter)
-        priced.value[block] = state.value
-        if state.value > -np.inf:
-            for j in range(len(shift)):
-                priced.z[block, j] = tree.incumbent[j]
-            _keep(pool, block, best, program, tree.incumbent)
+            found.candidate[j] = min(max(priced.z[block, j], lp.low[j]), lp.high[j])
+        offer(program, found)
+        priced.bound[block] = branch_and_bound(program, lp, tree, found, goal, slack[block], meter)
+        priced.value[block] = found.value[0]
+        if found.value[0] > -np.inf:
+            copy_into(priced.z[block], found.z[0])
+        _keep(pool, block, scores, known, program, found)
 
 
 @inlined
@@ -118,21 +132,18 @@ def _load(program: Program, lp: Simplex, prices: Prices, block: int) -> None:
 
 
 @inlined
-def _keep(pool: Pool, block: int, best: int, program: Program, z: Decision) -> None:
-    """A new column takes the place of the oldest."""
-    age = pool.age[block]
-    oldest = 0
-    for k in range(len(age)):
-        age[k] = -pool.weight[block, k] if pool.weight[block, k] > 0 else age[k] + 1
-        if age[k] > age[oldest]:
-            oldest = k
-    is_new = best < 0
-    for j in range(len(z)):
-        is_new = is_new or z[j] != pool.columns[block, j, best]
-    if is_new:
-        best = oldest
-        pool.objective[block, best] = unshifted_value(program, z)[0]
-        pool.weight[block, best] = 0.0
-        for j in range(len(z)):
-            pool.columns[block, j, best] = z[j]
-    age[best] = min(age[best], 0.0)
+def _keep(pool: Pool, block: int, scores: Floats, known: float, program: Program, found: Solutions) -> None:
+    """Each solution that earns more than is `known` replaces the worst of the least used columns."""
+    weight = pool.weight[block]
+    columns = pool.columns[block]
+    for place in range(len(found.value) - 1, -1, -1):
+        if found.value[place] > known:
+            worst = 0
+            for k in range(COLUMNS):
+                if (weight[k], scores[k]) < (weight[worst], scores[worst]):
+                    worst = k
+            scores[worst] = np.inf
+            weight[worst] = 0.0
+            pool.objective[block, worst] = unshifted_value(program, found.z[place])[0]
+            for j in range(len(program.shift)):
+                columns[j] = columns[j] & ~(1 << worst) | found.z[place, j] << worst

@@ -7,15 +7,15 @@ row: a loss q·l·m is q·max(0, l + m − 1), and a bonus q·l·m is q·l − q
 are McCormick's planes, with no variable for the product.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.runtime.arrays import copy_into
 from tssqkp.solvers.native.runtime.compiling import kernel
+from tssqkp.solvers.native.runtime.margins import TIE
 
 Integers = NDArray[np.int64]
 
@@ -57,6 +57,17 @@ class Program(NamedTuple):
     origin: Decision
 
 
+class Solutions(NamedTuple):
+    """The best few that one search of a program has found: the incumbent, and others by falling value."""
+
+    z: Decision
+    value: Floats
+    """−∞ for an empty place."""
+    tie: Floats
+    """One number: by how much a value may exceed the incumbent's through rounding alone."""
+    candidate: Decision
+
+
 @kernel
 def unshifted_value(program: Program, z: Decision) -> tuple[float, float]:
     """The objective without the shift, or −∞ if z is not feasible, and the sum of its terms' sizes."""
@@ -86,11 +97,20 @@ def unshifted_value(program: Program, z: Decision) -> tuple[float, float]:
 
 
 @kernel
-def evaluate(program: Program, z: Decision) -> tuple[float, float]:
-    """Likewise with the shift."""
+def offer(program: Program, found: Solutions) -> None:
+    """The candidate takes its place among the solutions, by its objective with the shift."""
+    z = found.candidate
     value, magnitude = unshifted_value(program, z)
     for j in range(len(z)):
         shifted = program.shift[j] * (z[j] - program.origin[j])
         value += shifted
         magnitude += abs(shifted)
-    return value, magnitude
+    for place in range(len(found.value) - 1, -1, -1):
+        if not value > found.value[place]:
+            return
+        if place + 1 < len(found.value):
+            found.value[place + 1] = found.value[place]
+            copy_into(found.z[place + 1], found.z[place])
+        found.value[place] = value
+        copy_into(found.z[place], z)
+    found.tie[0] = TIE * magnitude

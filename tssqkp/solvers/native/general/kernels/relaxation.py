@@ -4,8 +4,6 @@ They are Chambolle and Pock's, with their diagonal step lengths (2011). Any dual
 bound, as in `simplex.safe_bound`.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -8,8 +8,6 @@ Any basis is dual feasible once each variable is at the bound that its reduced c
 never restores a basis. No proof rests on the tableau: `safe_bound` works from the duals alone.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -37,15 +35,13 @@ class Simplex(NamedTuple):
     state: np.ndarray
     """One record. `objective` is the dual's, and `noise` is the rounding error of a reduced cost."""
     # By variable
+    low: Decision
+    high: Decision
     z: Floats
     counted: Floats
     """The z that `excess` reflects."""
-    low: Decision
-    high: Decision
     direction: Floats
     """1 at the upper bound, −1 at the lower, and 0 if fixed or basic."""
-    position: Integers
-    """Its position in the basis, or −1."""
     safe_reduced: Floats
     """By how much the last safe bound is greater at 1 than at 0."""
     influence: Floats
@@ -53,10 +49,12 @@ class Simplex(NamedTuple):
     # By column
     reduced: Floats
     """The variable's reduced cost, or the tight row's dual."""
-    tight_row: Integers
     pivot_row: Floats
     ratio: Floats
+    tight_row: Integers
     breakpoint: Integers
+    position: Integers
+    """The variable's position in the basis, or −1."""
     # By row
     excess: Floats
     side: Floats
@@ -68,16 +66,15 @@ class Simplex(NamedTuple):
 
 def new_simplex(variables: int, rows: int) -> Simplex:
     positions = min(variables, rows, max(_MOST_ENTRIES // variables, 16))
-    z, counted, direction, safe_reduced, influence, reduced, pivot_row, ratio = np.empty((8, variables))
-    position, tight_row, breakpoints = np.empty((3, variables), np.int64)
-    low, high = np.empty((2, variables), np.int8)
-    excess, side, dual = np.empty((3, rows))
-    by_variable = z, counted, low, high, direction, position, safe_reduced, influence
-    by_column = reduced, tight_row, pivot_row, ratio, breakpoints
-    by_position = np.empty(positions, np.int64), np.empty((positions, variables))
     return Simplex(
-        np.array([(0, _NO_BASIS, 0, 0)], _STATE), *by_variable, *by_column, excess, side, dual, *by_position
-    )
+        np.array([(0, _NO_BASIS, 0, 0)], _STATE),
+        *np.empty((2, variables), np.int8),
+        *np.empty((8, variables)),
+        *np.empty((3, variables), np.int64),
+        *np.empty((3, rows)),
+        basic=np.empty(positions, np.int64),
+        tableau=np.empty((positions, variables)),
+    )  # type: ignore[misc]
 
 
 @inlined
