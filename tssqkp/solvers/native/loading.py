@@ -23,7 +23,6 @@ from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.kernels.master import balance
-from tssqkp.solvers.native.general.relaxation import relaxation_bounds
 from tssqkp.solvers.native.general.whole import WholeSearch
 from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.local.driver import LocalSearch
@@ -89,7 +88,7 @@ def _use_small_ones() -> None:
     dual = LagrangianDual(job)
     prices = dual.prices(*job.within, dual.master.mixture)
     dual.solve_master(prices, np.arange(0), 1.0)
-    next(relaxation_bounds(dual, prices, np.arange(0), prices.shift, dual.master.x, job.budget))
+    next(dual.relax(prices, np.arange(0), prices.shift, dual.master.x))
 
 
 def _use_others() -> None:

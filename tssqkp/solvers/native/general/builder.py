@@ -15,13 +15,13 @@ from tssqkp.solvers.native.general.stars import greatest_sums, stars_of, suits_s
 
 
 class _Part(NamedTuple):
-    """Some rows, with a line of weights, limits and prices for each program or one for all."""
+    """Some rows. The last three have a line for each program."""
 
     lengths: Integers
     variable: Integers
     weights: Floats
-    rhs: ArrayLike
-    price: ArrayLike = np.inf
+    rhs: Floats
+    price: Floats
 
 
 class Builder:
@@ -30,13 +30,29 @@ class Builder:
     def __init__(self, factors: Floats, n: int) -> None:
         self._factors = factors[:, None]
         self.profit = np.zeros((len(factors), n))
-        self._bonuses: list[_Part] = []
-        self._others: list[_Part] = []
+        self._parts: list[_Part] = []
+        self._bonuses = 0  # so many rows, which come first
 
     def variables(self, count: int) -> Integers:
         before = self.profit.shape[1]
         self.profit = np.hstack([self.profit, np.zeros((len(self.profit), count))])
         return np.arange(before, before + count)
+
+    def _add(
+        self,
+        lengths: Integers,
+        variable: Integers,
+        weights: ArrayLike,
+        rhs: ArrayLike,
+        price: ArrayLike = np.inf,
+    ) -> None:
+        """Each of the last three may be one line or one number for all programs."""
+        count = len(self.profit)
+        ones = np.ones((count, len(lengths)))
+        weights = np.broadcast_to(weights, (count, len(variable)))
+        self._parts.append(
+            _Part(lengths, variable, weights, np.multiply(ones, rhs), np.multiply(ones, price))
+        )
 
     def rows(
         self, variables: ArrayLike, weights: ArrayLike, rhs: ArrayLike, price: ArrayLike = np.inf
@@ -44,7 +60,7 @@ class Builder:
         """Rows of one length. `variables` has a line for each place in a row."""
         length, count = np.shape(variables)
         entries = np.asarray(variables, np.int64).T.ravel()
-        self._others.append(_Part(np.full(count, length), entries, np.tile(weights, count), rhs, price))
+        self._add(np.full(count, length), entries, np.tile(weights, count), rhs, price)
 
     def pairs(self, ends: ArrayLike, values: Floats, literals: tuple[int, int] = (1, 1)) -> None:
         """`values`·l·m for each column of `ends`. A literal of −1 is the variable's complement."""
@@ -56,7 +72,8 @@ class Builder:
         if (bonuses := (values > 0).any(axis=0)).any():
             rhs = (second < 0) - (first < 0)
             self.rows(ends[:, bonuses], (first, -second), rhs, np.maximum(values[:, bonuses], 0))
-            self._bonuses.append(self._others.pop())
+            self._parts.insert(0, self._parts.pop())
+            self._bonuses += int(bonuses.sum())
 
     def matrices(self, at: Integers, matrices: Matrices, sign: float = 1.0, literal: int = 1) -> None:
         """The pairs of a term whose item i is variable `at[i]`. Those with an item at −1 are left out."""
@@ -85,9 +102,7 @@ class Builder:
         used = pairs != 0
         used[:, 0] = True
         weights /= unit[:, :, None]
-        self._others.append(
-            _Part(used.sum(axis=1), at[partners[used]], weights[:, used], -least / unit, unit)
-        )
+        self._add(used.sum(axis=1), at[partners[used]], weights[:, used], -least / unit, unit)
 
     def _cycles(self, at: Integers, matrices: Matrices, cycles: list[list[int]]) -> None:
         """The pairs on a frustrated cycle get a variable each for their product, and the cycle gets a row."""
@@ -113,7 +128,7 @@ class Builder:
         weights = np.bincount(place, np.outer([0.5, 0.5, -1], signs).ravel())
         row, variable = np.divmod(entries[weights != 0], width)
         rhs = (np.bincount(cycle, signs > 0) - 1) / 2
-        self._others.append(_Part(np.bincount(row), variable, weights[weights != 0], rhs))
+        self._add(np.bincount(row), variable, weights[weights != 0], rhs)
 
     def constraints(self, at: Integers, rows: Rows, factors: Floats | float = 1.0) -> None:
         """Each of a limit's scenarios goes to its own program, or all go to the only one.
@@ -132,40 +147,26 @@ class Builder:
             numbers = (
                 each.reshape(count, -1) for each in (weights[:, used] / unit[:, None], rhs / unit, price)
             )
-            self._others.append(
-                _Part(np.full(copies, used.sum()), np.tile(at[row.items[used]], copies), *numbers)
-            )
+            self._add(np.full(copies, used.sum()), np.tile(at[row.items[used]], copies), *numbers)
         rules = rows.rules
-        self._others.append(_Part(np.diff(rules.starts), at[rules.items], rules.weights, rules.most))
+        self._add(np.diff(rules.starts), at[rules.items], rules.weights, rules.most)
 
     def built(self) -> Programs:
-        parts = self._bonuses + self._others
-        count, variables = self.profit.shape
-        lengths = np.concatenate([part.lengths for part in parts])
-        variable = np.concatenate([part.variable for part in parts])
-        weights = np.empty((count, len(variable)))
-        rhs, price = np.empty((2, count, len(lengths)))
-        row = 0
-        entry = 0
-        for part in parts:
-            rows = slice(row, row + len(part.lengths))
-            entries = slice(entry, entry + len(part.variable))
-            weights[:, entries] = part.weights
-            rhs[:, rows] = part.rhs
-            price[:, rows] = part.price
-            row = rows.stop
-            entry = entries.stop
+        variables = self.profit.shape[1]
+        lengths, variable, weights, rhs, price = map(np.hstack, zip(*self._parts, strict=True))
         np.multiply(price, self._factors, out=price, where=price < np.inf)
         by_column = np.argsort(variable, kind="stable")
         pattern = Pattern(
-            sum(len(part.lengths) for part in self._bonuses),
+            self._bonuses,
             np.concatenate([[0], np.cumsum(lengths)]),
             variable,
             np.searchsorted(variable[by_column], np.arange(variables + 1)),
             np.repeat(np.arange(len(lengths)), lengths)[by_column],
             by_column,
         )
-        return Programs(pattern, self.profit * self._factors, weights, rhs, price)
+        return Programs(
+            pattern, self.profit * self._factors, *map(np.ascontiguousarray, (weights, rhs, price))
+        )
 
 
 def _unit(greatest: Floats) -> Floats:

@@ -20,7 +20,6 @@ from tssqkp.solvers.native.general.blocks import assign
 from tssqkp.solvers.native.general.dual import Bracket, LagrangianDual
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices
 from tssqkp.solvers.native.general.kernels.program import Integers
-from tssqkp.solvers.native.general.relaxation import relaxation_bounds
 from tssqkp.solvers.native.general.rounding import Rounding
 from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.margins import PROVABLE, TIE
@@ -85,10 +84,9 @@ class Decomposition:
         self._steps.close()
 
     def _root(self) -> Node:
-        job = self._job
         master = self._dual.master
-        low, high = job.within
-        profits = self._dual.shares[:, None] * building.scenario_profits(job.model)
+        low, high = self._job.within
+        profits = self._dual.shares[:, None] * building.scenario_profits(self._job.model)
         multipliers = np.clip(profits, master.least[1:], master.greatest[1:])
         return Node(low, high, math.inf, np.vstack([-multipliers.sum(axis=0), multipliers]), (low + high) / 2)
 
@@ -97,9 +95,7 @@ class Decomposition:
         root = self._node
         rounding = self._rounding
         prices = self._dual.prices(root.low, root.high, root.multipliers)
-        for bound in relaxation_bounds(
-            self._dual, prices, root.free, root.multipliers[1:], root.x, self._job.budget
-        ):
+        for bound in self._dual.relax(prices, root.free, root.multipliers[1:], root.x):
             root.bound = min(root.bound, bound)
             yield
         root.multipliers[0] = -root.multipliers[1:].sum(axis=0)
@@ -122,10 +118,11 @@ class Decomposition:
     def _generate_columns(self, node: Node) -> Iterator[None]:
         """Lower the node's bound, until it is pruned or better split."""
         dual = self._dual
+        rounding = self._rounding
         free = node.free
         prices = dual.prices(node.low, node.high, node.multipliers)
         node.multipliers = prices.shift
-        if node.pool is not None:
+        if node.pool:
             assign(dual.pool, node.pool)
         dual.master.x[:] = node.x
         dual.master.target[:] = node.x
@@ -139,21 +136,21 @@ class Decomposition:
         if is_root:
             yield from self._price(node, prices, 0.0)  # the master needs a column for each block
         for rounds in range(1, (TUNING.root_rounds if is_root else TUNING.node_rounds) + 1):
-            if node.bound <= self._rounding.cutoff:
+            if node.bound <= rounding.cutoff:
                 break
             self._penalty_scale = min(self._penalty_scale + TUNING.penalty_rise / len(free), 1.0)
             estimate = dual.solve_master(prices, free, self._penalty_scale)
             node.x = np.clip(dual.master.x, node.low, node.high)
             slack = TUNING.slack * max(node.bound - estimate, 0.0)
             value, bound = yield from self._price(node, prices, slack)
-            if node.bound <= self._rounding.cutoff:
+            if node.bound <= rounding.cutoff:
                 break
             if rounds % TUNING.trial_period == 0:
-                yield from self._rounding.try_nearest(node.low, node.high, node.x)
+                yield from rounding.try_nearest(node.low, node.high, node.x)
             if not bound - value <= max(slack, 2 * (value - estimate)):
                 node.block_nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high
             is_tailing_off = (
-                node.bound - estimate < TUNING.tailing_off * (estimate - self._rounding.cutoff) < math.inf
+                node.bound - estimate < TUNING.tailing_off * (estimate - rounding.cutoff) < math.inf
             )
             if is_tailing_off or self._rounding_errors(node, self._incumbent.value).any():
                 break

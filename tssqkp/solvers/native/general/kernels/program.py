@@ -112,5 +112,5 @@ def offer(program: Program, found: Solutions) -> None:
             found.value[place + 1] = found.value[place]
             copy_into(found.z[place + 1], found.z[place])
         found.value[place] = value
-        copy_into(found.z[place], z)
+        copy_into(found.z[place], z)  # type: ignore[arg-type]
     found.tie[0] = TIE * magnitude
