@@ -12,9 +12,10 @@ import tssqkp
 from tests.manual.pages import code_words
 from tools import write_conf
 from tssqkp.app.config.arguments import parse_arguments
-from tssqkp.app.config.composer import Composer, config_folder, flattened
+from tssqkp.app.config.composer import Composer, config_folder
 from tssqkp.app.config.job import Naming
 from tssqkp.app.config.objects import build_executor, build_method, build_solver
+from tssqkp.app.config.words import flattened
 from tssqkp.app.sweep.grid import make_plan
 
 
@@ -67,7 +68,7 @@ def test_the_docs_name_every_key(composer):
     not_for_users = {"_target_", "name", "family", "n", "omega", "density", "seed", "clusters"}
     for group in ("instance", "method", "solver", "executor", "experiment"):
         for name in options(group):
-            keys = set(composer.whole([f"{group}={name}"]).get(group) or ()) - not_for_users
+            keys = set(composer.whole(f"{group}={name}").get(group) or ()) - not_for_users
             assert {name, *(f"{group}.{key}" for key in keys)} <= words
 
 
@@ -170,7 +171,7 @@ def test_a_key_goes_only_to_the_methods_that_have_it(plan):
     ],
 )
 def test_a_job_of_a_sweep_gets_the_config_that_hydra_would_compose(composer, overrides):
-    master = composer.whole(["hydra.sweep.subdir=${hydra.job.override_dirname}"])
+    master = composer.whole("hydra.sweep.subdir=${hydra.job.override_dirname}")
     ours, hydras = (
         OmegaConf.to_container(loader.load_sweep_config(master, overrides))
         for loader in (pickle.loads(pickle.dumps(composer)), composer._loader)

@@ -12,7 +12,8 @@ import pytest
 from omegaconf import OmegaConf
 
 import tssqkp
-from tssqkp.app.config.composer import checked, flattened
+from tssqkp.app.config.composer import checked
+from tssqkp.app.config.words import flattened
 from tssqkp.app.config.job import Job
 
 HERE = Path(__file__).parent

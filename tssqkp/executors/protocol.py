@@ -13,12 +13,9 @@ Answer = TypeVar("Answer")
 class Executor(Protocol):
     """Runs independent tasks on one instance."""
 
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def workers(self) -> int:
-        """How many tasks can run at once. Known after `start`."""
+    name: str
+    workers: int
+    """How many tasks can run at once. Known after `start`."""
 
     def start(self, warm_up: Callable[[], None] | None = None) -> None:
         """Get ready before any clock starts. Worker processes run `warm_up`. Calling again is cheap."""

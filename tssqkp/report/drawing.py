@@ -63,8 +63,10 @@ def panels(count: int, columns: int, *, shared: bool = False) -> tuple[Figure, l
     columns = math.ceil(count / rows)
     figure = Figure(figsize=(10 if columns > 1 else 6.5, 2.7 * rows + 0.7), layout="constrained")
     first = figure.add_subplot(rows, columns, 1)
-    scales = {"sharex": first, "sharey": first} if shared else {}
-    return figure, [first, *(figure.add_subplot(rows, columns, k + 1, **scales) for k in range(1, count))]
+    scales = first if shared else None
+    for place in range(1, count):
+        figure.add_subplot(rows, columns, place + 1, sharex=scales, sharey=scales)
+    return figure, figure.axes
 
 
 def line_style(index: int, depth: float = 0.8) -> dict[str, Any]:
@@ -104,7 +106,7 @@ def signed_logarithmic_y(axes: Axes) -> None:
     """For percentages on both sides of zero."""
     axes.set_yscale("symlog", linthresh=1, linscale=0.7)
     low, high = axes.get_ylim()
-    axes.set_ylim(min(1.3 * low, -1.3), max(1.3 * high, 1.3))
+    axes.set_ylim(1.3 * min(low, -1), 1.3 * max(high, 1))
     axes.yaxis.set_major_formatter("{x:g}")
 
 

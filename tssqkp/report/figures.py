@@ -24,7 +24,7 @@ from tssqkp.report.drawing import (
 from tssqkp.report.run_plots import rho_rises
 from tssqkp.report.runs import Run, values_of
 from tssqkp.report.study import Case, Study, Variant, shared_instances
-from tssqkp.report.summaries import has_clusters, paired_rows
+from tssqkp.report.summaries import paired_rows
 
 _SHOWN = 6
 _MOST_PANELS = 20
@@ -92,13 +92,12 @@ def _time_and_gap(run: Run | None) -> tuple[float, float]:
 
 def _longest(study: Study, series: str, length: str) -> list[tuple[Case, dict[Variant, Run]]]:
     """A few instances with their runs that have this series: first where those differ most in length."""
-    having, interest = {}, {}
+    ranked = []
     for case in study.cases:
         if runs := {variant: run for variant, run in case.results.items() if series in run.metrics}:
             lengths = [run.metrics.get(length, 0) for run in runs.values()]
-            having[case] = runs
-            interest[case] = max(lengths) - min(lengths), max(lengths)
-    return [(case, having[case]) for case in nlargest(_SHOWN, interest, interest.__getitem__)]
+            ranked.append((max(lengths) - min(lengths), max(lengths), case, runs))
+    return [entry[2:] for entry in nlargest(_SHOWN, ranked, lambda entry: entry[:2])]
 
 
 def _alpha(study: Study) -> Iterator[Picture]:
@@ -172,15 +171,14 @@ def _progress(case: Case, run: Run, metric: str) -> tuple[np.ndarray, np.ndarray
 
 
 def _cluster_counts(study: Study) -> Iterator[Picture]:
-    swept = [variant for variant in study.variants_with(has_clusters) if _COUNT.search(variant.label)]
+    swept = [variant for variant in study.variants if _COUNT.search(variant.label)]
     curves: dict[str, dict[int, Any]] = defaultdict(dict)
-    for row in paired_rows(study, swept):
-        if row["set"] == 1:
-            before, count, after = _COUNT.split(str(row["variant"]), 1)
-            curves[before + after + f" ({row['family']})" * (len(study.families) > 1)][int(count)] = row
+    rows = [row for row in paired_rows(study, swept) if row["set"] == 1]
+    for row in rows:
+        before, count, after = _COUNT.split(str(row["variant"]), 1)
+        curves[before + after + f" ({row['family']})" * (len(study.families) > 1)][int(count)] = row
     if not any(len(curve) > 1 for curve in curves.values()):
         return
-    rows = [row for curve in curves.values() for row in curve.values()]
     measures = [key for key in _BY_COUNT if any(row[key] is not None for row in rows)] or ["mean_seconds"]
     figure, grid = panels(len(measures), 4)
     for axes, measure in zip(grid, measures, strict=True):

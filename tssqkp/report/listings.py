@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tssqkp.report.runs import Run, values_of
 from tssqkp.report.study import Case, Study, Variant, same_value
 from tssqkp.report.summaries import own_metrics, spread
-from tssqkp.report.table import Column, Row, Table
+from tssqkp.report.table import Column, Row, Table, significant
 
 _RESULTS = ("lower_bound", "upper_bound", "estimated_upper_bound", "iterations", "clusters", "nodes")
 _ABOUT = {
@@ -135,8 +135,8 @@ def runs(study: Study) -> Table:
             "decision_from": _source(run, "lower_bound"),
             "bound_from": _source(run, "upper_bound"),
             "converged": None if run.converged is None else int(run.converged),
-            **{key: _significant(run.metrics.get(key), 12) for key in metrics},
-            "seconds": _significant(run.metrics.get("seconds"), 4),
+            **{key: significant(run.metrics.get(key), 12) for key in metrics},
+            "seconds": significant(run.metrics.get("seconds"), 4),
             "used": int(run in study.used),
         }
         for run in ordered
@@ -168,7 +168,3 @@ def _repeats(repeats: list[Run]) -> str:
     agree = same_value(min(values), max(values))
     spread = "the same value" if agree else f"values from {min(values):.10g} to {max(values):.10g}"
     return f"{len(repeats)} results with {spread}, in {min(seconds):.3g} to {max(seconds):.3g} s"
-
-
-def _significant(value: float | None, digits: int) -> float | None:
-    return None if value is None else float(f"{value:.{digits}g}")

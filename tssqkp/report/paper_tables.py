@@ -1,15 +1,16 @@
 """The paper's three tables: one row a cell of the grid, with the published figures alongside."""
 
+import tomllib
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
-from typing import Any, NamedTuple
+from itertools import groupby, product
+from pathlib import Path
+from typing import NamedTuple
 
 from tssqkp.methods.result import gap_percent
-from tssqkp.report.protocols import CREDIT, LAYOUTS, Layout, choose_roles, published, timed_by_cluster
 from tssqkp.report.runs import Run, values_of
 from tssqkp.report.statistics import mean, mean_with_error
-from tssqkp.report.study import Case, Study, Variant
+from tssqkp.report.study import Case, Cell, Study, Variant, results_of
 from tssqkp.report.table import Column, Row, Table
 
 _TITLES = {"epha": "EPHA", "cluster": "Cluster", "medoid": "Medoid", "full_mip": "Full MIP", "exact": "Exact"}
@@ -18,13 +19,127 @@ _MIP_NOTE = (
     "incumbent, so only CPLEX's can pass 100."
 )
 
+_CREDIT = (
+    "Published figures: I. Dan Dije, F. Djeumou Fomeni, L. C. Coelho and J. Ortmann, "
+    '"A scenario-cluster-based and enhanced progressive hedging algorithm for the two-stage stochastic '
+    'quadratic knapsack problem". They come from other draws, another solver (CPLEX) and other hardware.'
+)
+_GRID = set(product((25, 50, 75, 100), (10, 15, 20, 25, 30), (50, 80, 100, 150)))
+# By table and cell, the `count` of instances that the paper finished, and each method's `gap` and `seconds`.
+_PUBLISHED = tomllib.loads(Path(__file__).with_name("published.toml").read_text("utf-8"))
+
+# With another of these choices, a method is not the paper's. With another of the settings, it is less so.
+_PAPERS_CHOICES = {
+    "method.class": "",
+    "method.grouping": "kmedoids",
+    "method.rounding": "true",
+    "method.stagnation": "true",
+    "method.penalty": "paper",
+    "method.consensus": "paper",
+}
+_PAPERS_SETTINGS = {
+    "clusters": "auto",
+    "method.rho": "none",
+    "method.distance": "relaxed",
+    "method.bound_rounds": "0",
+}
+
+
+class Layout(NamedTuple):
+    """What tells one of the three tables from the others."""
+
+    name: str
+    title: str
+    methods: tuple[str, ...]
+    subproblems: str
+    bound: str | None
+    """The cluster run's metric that gaps are measured to. None for the proven optimum."""
+    counted: str
+    gap_title: str
+    note: str
+
+
+_LAYOUTS = (
+    Layout(
+        "table1",
+        "Table 1. Gaps to the proven optimum",
+        ("epha", "cluster", "medoid", "full_mip", "exact"),
+        "exact",
+        None,
+        "Proven",
+        "Gap %",
+        "Means over the instances whose optimum is proven. Gap = (optimum - value) / optimum.",
+    ),
+    Layout(
+        "table2",
+        "Table 2. Gaps to the cluster bound",
+        ("full_mip", "cluster", "medoid", "epha"),
+        "exact",
+        "upper_bound",
+        "Finished",
+        "Gap %",
+        "Means over the instances that the cluster method finished. Gap = (UB - value) / UB, with the cluster"
+        " method's proven bound.",
+    ),
+    Layout(
+        "table3",
+        "Table 3. Estimated gaps, with the clusters solved by EPHA",
+        ("full_mip", "cluster", "medoid", "epha"),
+        "epha",
+        "estimated_upper_bound",
+        "Finished",
+        "Est. gap %",
+        "Means over the instances that the cluster method finished. Its bound is an estimate here, not a"
+        " proof, so these gaps are estimates and can be negative.",
+    ),
+)
+
+
+def _choose_roles(layout: Layout, variants: list[Variant], cases: list[Case]) -> dict[str, list[Variant]]:
+    """For each method, its variants that follow the paper's protocol, the closest and most complete first."""
+    protocol = {**_PAPERS_CHOICES, "method.subproblems": layout.subproblems}
+    roles: dict[str, list[Variant]] = {}
+    # The cluster method goes first, since its time is the full MIP's limit in all but the first table.
+    for method in sorted(layout.methods, key=lambda method: method != "cluster"):
+        ranks = {}
+        for variant in variants:
+            runs = results_of(variant, cases)
+            if variant.method == method and runs and _follows(runs[0], protocol):
+                fair = _timed_by_cluster(cases, variant, roles) == (layout.bound is not None)
+                ranks[variant] = (fair, _agreement(runs[0], _PAPERS_SETTINGS), len(runs))
+        if ranked := sorted(ranks, key=ranks.__getitem__, reverse=True):
+            roles[method] = [variant for variant in ranked if ranks[variant][0] == ranks[ranked[0]][0]]
+    return {method: roles[method] for method in layout.methods if method in roles}
+
+
+def _timed_by_cluster(cases: list[Case], variant: Variant, roles: dict[str, list[Variant]]) -> bool:
+    """Whether the variant's time limit is the time that the table's cluster method took."""
+    limits = {run.params.get("time_limit") for run in results_of(variant, cases)}
+    return any(
+        str(run.metrics.get("seconds")) in limits
+        for case in cases
+        for cluster in roles.get("cluster", [])
+        for run in case.attempts.get(cluster, [])
+    )
+
+
+def _follows(run: Run, protocol: dict[str, str]) -> bool:
+    """The paper's distances and subproblems come from optimisation."""
+    is_exact = run.params.get("method.distance", "exact") in ("relaxed", "exact")
+    return is_exact and run.params.get("solver") != "heuristic" and _agreement(run, protocol) == len(protocol)
+
+
+def _agreement(run: Run, settings: dict[str, str]) -> int:
+    """In how many of the settings the run does not differ."""
+    return sum(run.params.get(key, value).lower() == value for key, value in settings.items())
+
 
 def paper_tables(study: Study) -> Iterator[Table]:
     """Each table for which a generated family has the runs."""
-    for layout in LAYOUTS:
+    for layout in _LAYOUTS:
         for family in ("paper", "balanced"):
             cases = study.cases_in(family)
-            table = PaperTable(layout, family, choose_roles(layout, study.variants, cases), cases)
+            table = PaperTable(layout, family, _choose_roles(layout, study.variants, cases), cases)
             if table.roles and any(table.reference(case) is not None for case in cases):
                 yield table.build()
 
@@ -43,7 +158,7 @@ class PaperTable(NamedTuple):
 
     def result(self, case: Case, method: str) -> Run | None:
         variant = self.variant(case, method)
-        return None if variant is None else case.results.get(variant)
+        return case.results.get(variant) if variant else None
 
     def reference(self, case: Case) -> float | None:
         """What this instance's gaps are measured to. None keeps it out of the means."""
@@ -54,9 +169,8 @@ class PaperTable(NamedTuple):
 
     def build(self) -> Table:
         layout, family, roles, cases = self
-        theirs = published(layout.name) if family == "paper" else {}
         rows = [
-            cell._asdict() | self.ours(list(own)) | self._published(theirs.get(cell, {}))
+            cell._asdict() | self.ours(list(own)) | self._published(cell)
             for cell, own in groupby(cases, lambda case: case.cell)
         ]
         table = Table(
@@ -77,7 +191,7 @@ class PaperTable(NamedTuple):
         table.columns = [column for column in table.columns if {column.key, f"paper_{column.key}"} & filled]
 
         limit = "its own, and not the cluster method's time as in the paper"
-        if "full_mip" in roles and timed_by_cluster(cases, roles["full_mip"][0], roles):
+        if "full_mip" in roles and _timed_by_cluster(cases, roles["full_mip"][0], roles):
             limit = "the cluster method's time"
         used = Counter(self.variant(case, method) for method in roles for case in cases)
         labels = "; ".join(
@@ -97,7 +211,7 @@ class PaperTable(NamedTuple):
             "Runs counts the instances behind a method's means, where some are missing, failed or were "
             "stopped by the time limit.": len(complete) < len(roles),
             f"Of several variants, this table shows: {labels}.": labels,
-            f"{CREDIT} The paper ran ten instances a cell. Times are plain means, as there.": (
+            f"{_CREDIT} The paper ran ten instances a cell. Times are plain means, as there.": (
                 "paper_count" in filled
             ),
         }
@@ -165,8 +279,11 @@ class PaperTable(NamedTuple):
                 row["clusters"] = mean(values_of("clusters", finished))
         return row
 
-    def _published(self, figures: dict[str, Any]) -> Row:
-        row = {"paper_count": figures.get("count")}
+    def _published(self, cell: Cell) -> Row:
+        if self.family != "paper" or cell not in _GRID:
+            return {}
+        figures = _PUBLISHED[self.layout.name].get("/".join(map(str, cell)), {})
+        row = {"paper_count": figures.get("count", 0)}
         for method in self.roles.keys() & figures.keys():
             row[f"paper_{self._gap_key(method)}"] = figures[method].get("gap")
             row[f"paper_{method}_seconds"] = figures[method].get("seconds")

@@ -122,6 +122,10 @@ class Study:
         return [variant for variant in self.variants if variant in expected and variant not in case.attempts]
 
 
+def results_of(variant: Variant, cases: Sequence[Case]) -> list[Run]:
+    return [case.results[variant] for case in cases if variant in case.results]
+
+
 def shared_instances(
     cases: Sequence[Case], variants: Sequence[Variant]
 ) -> Iterator[tuple[list[Variant], list[Case]]]:

@@ -6,7 +6,7 @@ from statistics import median, stdev
 
 from tssqkp.report.runs import Run, values_of
 from tssqkp.report.statistics import mean, mean_with_error, shifted_geometric_mean
-from tssqkp.report.study import Case, Study, Variant, shared_instances
+from tssqkp.report.study import Case, Study, Variant, results_of, shared_instances
 from tssqkp.report.table import Column, Row, Table
 
 _AVERAGED = (
@@ -79,7 +79,7 @@ def measures(study: Study) -> Table:
     rows: list[Row] = []
     for family, variant in product(study.families, study.variants):
         cases = [case for case in study.cases_in(family) if variant in case.results]
-        runs = [case.results[variant] for case in cases]
+        runs = results_of(variant, cases)
         repeated = [run for run in runs if len(run.repeats) > 1]
         row: Row = {
             "family": family,
@@ -135,7 +135,7 @@ def comparisons(study: Study) -> Iterator[Table]:
     ]
     for name, title, is_wanted, own in (
         ("ablation", "Hedging and its enhancements", _hedges, ablation),
-        ("clusters", "Cluster counts and groupings", has_clusters, clusters),
+        ("clusters", "Cluster counts and groupings", _has_clusters, clusters),
     ):
         if rows := list(paired_rows(study, study.variants_with(is_wanted))):
             yield Table(
@@ -143,13 +143,13 @@ def comparisons(study: Study) -> Iterator[Table]:
             ).drop_empty_columns()
 
 
-def has_clusters(run: Run) -> bool:
+def _has_clusters(run: Run) -> bool:
     return "clusters" in run.metrics or "clusters" in run.params
 
 
 def _hedges(run: Run) -> bool:
     has_settings = not run.params.keys().isdisjoint({"method.rho", "method.rounding"})
-    return (run.converged is not None or has_settings) and not has_clusters(run)
+    return (run.converged is not None or has_settings) and not _has_clusters(run)
 
 
 def paired_rows(study: Study, variants: Sequence[Variant]) -> Iterator[Row]:
@@ -162,7 +162,7 @@ def paired_rows(study: Study, variants: Sequence[Variant]) -> Iterator[Row]:
 
 def statistics(variant: Variant, cases: Sequence[Case]) -> Row:
     """One variant over those of the instances on which it has a result."""
-    runs = [case.results[variant] for case in cases if variant in case.results]
+    runs = results_of(variant, cases)
     gaps = values_of("gap_to_optimum_percent", runs)
     seconds = [run.seconds for run in runs if run.seconds is not None]
     finished = sum(run.finished for run in runs)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from tssqkp.report.text import latex_text, spreadsheet_text
+from tssqkp.formats.tables.writing import csv_text
+from tssqkp.report.text import latex_text, printable
 
 Value = str | float | None
 Row = dict[str, Value]
@@ -63,7 +62,7 @@ class Table:
     title: str
     columns: list[Column]
     rows: list[Row]
-    notes: list[str] = field(default_factory=list)
+    notes: Iterable[str] = ()
     total: Row | None = None
     short_title: str = ""
 
@@ -81,8 +80,8 @@ class Table:
     @property
     def groups(self) -> list[tuple[str, int]]:
         """The upper row of headings, each with its width. Empty if no column is in a group."""
-        spans = [(name, len(list(own))) for name, own in groupby(column.group for column in self.shown)]
-        return spans if any(name for name, _ in spans) else []
+        names = [column.group for column in self.shown]
+        return [(name, len(list(own))) for name, own in groupby(names)] if any(names) else []
 
     def drop_empty_columns(self) -> Table:
         filled = self.filled_keys
@@ -90,15 +89,13 @@ class Table:
 
     @property
     def filled_keys(self) -> set[str]:
-        return {key for row in self.rows for key, value in row.items() if value is not None}
+        return {key for row in self.rows for key in row if row[key] is not None}
 
     def to_csv(self) -> str:
         """Numbers in full, and an empty cell where there is none."""
-        file = io.StringIO()
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(spreadsheet_text(column.key) for column in self.columns)
-        writer.writerows([_csv_cell(row.get(column.key)) for column in self.columns] for row in self.rows)
-        return file.getvalue()
+        keys = [column.key for column in self.columns]
+        cells = ([_csv_cell(row.get(key)) for key in keys] for row in self.rows)
+        return csv_text([list(map(_csv_cell, keys)), *cells]).replace("\r\n", "\n")
 
     def to_latex(self) -> str:
         """A table that may run over several pages."""
@@ -150,7 +147,9 @@ def _latex_row(cells: Iterable[str]) -> str:
     return "{}" + " & ".join(map(latex_text, cells)) + r" \\"
 
 
-def _csv_cell(value: Value) -> str:
-    if value is None:
-        return ""
-    return spreadsheet_text(value) if isinstance(value, str) else f"{value:.15g}"
+def _csv_cell(value: Value) -> Value:
+    return printable(value).lstrip() if isinstance(value, str) else significant(value, 15)
+
+
+def significant(value: float | None, digits: int) -> float | None:
+    return value and float(f"{value:.{digits}g}")

@@ -39,9 +39,3 @@ def latex_text(text: str) -> str:
         lambda found: rf"\ifdefined\Umathchar {found[0]}\else U+{ord(found[0]):04X}\fi{{}}",
         printable(text).translate(_LATEX),
     )
-
-
-def spreadsheet_text(text: str) -> str:
-    """A CSV cell that a spreadsheet shows and does not run as a formula."""
-    text = printable(text)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,7 +1,5 @@
 """`tssqkp analyze` and `tssqkp plan`: a decision's plans and profits, and the value of the model."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Callable
@@ -12,13 +10,13 @@ from itertools import filterfalse
 from tssqkp import InputError, Instance, TssqkpError, estimate_gap, signals
 from tssqkp.app.commands.places import beside, checked_out
 from tssqkp.app.config.objects import (
-    SAMPLED,
     Config,
     build_executor,
     build_instance,
     factory,
     request_keywords,
 )
+from tssqkp.app.config.schema import SAMPLED
 from tssqkp.app.output.console import ConsoleObserver, number, say, tell
 from tssqkp.formats.decisions import read_decision
 from tssqkp.methods.observer import Observer, Record

@@ -9,8 +9,7 @@ from typing import Any
 
 from tssqkp import InputError
 from tssqkp.app.commands import analyze, replan
-from tssqkp.app.config.objects import SAMPLED
-from tssqkp.app.config.schema import Config, Schema, unknown_key
+from tssqkp.app.config.schema import SAMPLED, Config, Schema, unknown_key
 from tssqkp.app.config.words import exists, typed_value
 from tssqkp.app.output.console import tell
 from tssqkp.settings import described

@@ -9,10 +9,9 @@ from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.words import joined
 from tssqkp.app.output.console import say
 from tssqkp.app.tracking.store import explained, open_stores
-from tssqkp.report.folder import PAGE
 from tssqkp.report.known import known_runs
 from tssqkp.report.listings import irregularities
-from tssqkp.report.page import write_report
+from tssqkp.report.page import PAGE, write_report
 from tssqkp.report.runs import experiment_names, load_runs
 from tssqkp.report.selection import pooled_key, selected
 from tssqkp.report.study import Study

@@ -6,9 +6,9 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from tssqkp.app.config import hydra_adapter
-from tssqkp.app.config.composer import CONFIG_NAME, GROUPS, Composer, explained
+from tssqkp.app.config.composer import CONFIG_NAME, Composer, explained
 from tssqkp.app.config.passwords import without_password
-from tssqkp.app.config.schema import ExecutorSchema, Schema
+from tssqkp.app.config.schema import GROUPS, ExecutorSchema, Schema
 from tssqkp.app.output.console import say
 from tssqkp.settings import described
 

@@ -27,13 +27,12 @@ from tssqkp import InputError, MipSolver
 from tssqkp.app.config.arguments import key_of, parse_override
 from tssqkp.app.config.hydra_adapter import hydra_loader
 from tssqkp.app.config.passwords import concealed
-from tssqkp.app.config.schema import Config, unknown_key
-from tssqkp.app.config.words import literal
+from tssqkp.app.config.schema import GROUPS, Config, unknown_key
+from tssqkp.app.config.words import flattened, literal
 from tssqkp.errors import did_you_mean
 from tssqkp.solvers.mip.backends import is_known
 
 CONFIG_NAME = "config"
-GROUPS = ("instance", "method", "solver", "executor")
 _IN_A_PART = re.compile(r"method\.(.*\.)?(distance|grouping|penalty|consensus)\b")
 _OF_INSTANCE = re.compile(r"\$\{(seed|n|omega|density)\}")
 
@@ -42,15 +41,6 @@ def config_folder() -> Path:
     """conf/ is beside the package in a checkout, and inside it in a wheel."""
     package = Path(__file__).resolve().parents[2]
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
-
-
-def flattened(values: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested dictionaries as one, with dots in its keys."""
-    flat: dict[str, Any] = {}
-    for key, value in values.items():
-        nested = isinstance(value, dict) and value
-        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
-    return flat
 
 
 def as_written(config: DictConfig) -> dict[str, Any]:
@@ -73,16 +63,13 @@ class Composer:
         self.saved_config: Path | None = None
         """The file that the command's overrides were read from, if any."""
         self.options = cache(self._loader.get_group_options)
-        self._composed = cache(self._compose)
+        self.whole = cache(self._compose)
+        """The config that these overrides give, with its `hydra` node. Copy it before changing it."""
         self._without_hydra = cache(self._task_part)
         self._keys = cache(self._list_keys)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Composer, (None, self._loader)
-
-    def whole(self, overrides: Sequence[str]) -> DictConfig:
-        """The config with its `hydra` node. It is shared: copy it before changing it."""
-        return self._composed(tuple(overrides))
 
     def config(self, overrides: Sequence[str]) -> Config:
         """The checked config of one job or command."""
@@ -91,15 +78,13 @@ class Composer:
 
     def choices(self, overrides: Sequence[str]) -> Mapping[str, Any]:
         """The option that is chosen in each group."""
-        return self.whole(self.structural(overrides)).hydra.runtime.choices
+        return self.whole(*self.structural(overrides)).hydra.runtime.choices
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
         """The same job as Hydra runs it: unresolved, and with the `hydra` node of the whole command."""
         # As typed, since `${seed}` in one of them means each job's own seed.
         for_hydra: Any = OmegaConf.to_container(master_config.hydra.overrides.hydra, resolve=False)
-        config = self._with_values(
-            self.whole([*self.structural(sweep_overrides), *for_hydra]), sweep_overrides
-        )
+        config = self._with_values(self.whole(*self.structural(sweep_overrides), *for_hydra), sweep_overrides)
         config.hydra.overrides.task = sweep_overrides
         naming = config.hydra.job.config.override_dirname
         named = (word for word in sweep_overrides if key_of(word) not in naming.exclude_keys)
@@ -135,21 +120,18 @@ class Composer:
     def unknown_key(self, structural: tuple[str, ...], key: str) -> InputError:
         """The error for a key that this composition lacks, with the choices that have it."""
         group = key.partition(".")[0]
-        if group in GROUPS:
-            owners = [name for name in self.options(group) if self._has_key((f"{group}={name}",), key)]
-            if owners:
-                chosen = self.choices(structural)[group]
-                return InputError(
-                    f"{group}={chosen} has no key {key}. It belongs to {group}={' or '.join(owners)}"
-                )
+        if owners := [name for name in self.options(group) if self._has_key((f"{group}={name}",), key)]:
+            chosen = self.choices(structural).get(group)
+            return InputError(
+                f"{group}={chosen} has no key {key}. It belongs to {group}={' or '.join(owners)}"
+            )
         known = [name for name in self._keys(structural) if not name.endswith("_target_")]
         return unknown_key(key, [*known, "experiment"])
 
     def _with_values(self, composed: DictConfig, overrides: Sequence[str]) -> DictConfig:
         config, structural = copy.deepcopy(composed), self.structural(overrides)
         for word in filterfalse(self._is_structural, overrides):
-            key = key_of(word)
-            value = _only_value(word)
+            key, value = key_of(word), _only_value(word)
             if not self._has_key(structural, key):
                 raise self.unknown_key(structural, key)
             with explained(word):
@@ -161,7 +143,7 @@ class Composer:
         paths = (key.split(".") for key in as_written(self._without_hydra(structural)))
         return list(dict.fromkeys(key for path in paths for key in accumulate(path, "{}.{}".format)))
 
-    def _compose(self, overrides: tuple[str, ...]) -> DictConfig:
+    def _compose(self, *overrides: str) -> DictConfig:
         for word in overrides:
             self._check_choice(word)
         with explained(" ".join(overrides)):
@@ -174,7 +156,7 @@ class Composer:
         return config
 
     def _task_part(self, overrides: tuple[str, ...]) -> DictConfig:
-        whole = self.whole(overrides)
+        whole = self.whole(*overrides)
         config = OmegaConf.masked_copy(whole, [str(key) for key in whole if key != "hydra"])
         OmegaConf.set_struct(config, True)
         return config

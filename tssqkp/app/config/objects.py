@@ -10,9 +10,6 @@ from tssqkp.executors.protocol import Executor
 from tssqkp.executors.ray.nodes import default_address
 from tssqkp.solvers.protocol import Solver
 
-SAMPLED = "tssqkp.app.config.objects.sample_file"
-"""The `_target_` of `instance=sampled`."""
-
 
 def sample_file(
     path: str,

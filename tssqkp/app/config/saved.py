@@ -13,8 +13,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from tssqkp import InputError
 from tssqkp.app.config.arguments import key_of, quoted
-from tssqkp.app.config.composer import CONFIG_NAME, GROUPS, Composer, as_written, explained
-from tssqkp.app.config.schema import with_current_names
+from tssqkp.app.config.composer import CONFIG_NAME, Composer, as_written, explained
+from tssqkp.app.config.schema import GROUPS, with_current_names
 
 # A rerun is not to be skipped, and its saved time_limit is the one that mip_time_from gave it.
 _DROPPED = ["resume", "mip_time_from", "hydra"]
@@ -35,7 +35,7 @@ def with_saved(composer: Composer, arguments: Namespace) -> list[str]:
     hydras = path.with_name("hydra.yaml")
     everything = saved | _load(hydras) if hydras.is_file() else saved
     words = [f"{group}={_choice(composer, group, everything)}" for group in GROUPS if group not in typed]
-    defaults = as_written(composer.whole(words))
+    defaults = as_written(composer.whole(*words))
     for key, value in saved.items():
         is_replaced = any(f"{key}.".startswith(f"{other}.") for other in typed + _DROPPED)
         if is_replaced or (key in defaults and _is_default(value, defaults[key], saved)):
@@ -70,7 +70,7 @@ def _choice(composer: Composer, group: str, saved: dict[str, Any]) -> str:
     }
     # Composing an option takes a tenth of a second, so the one that the config names is tried first.
     for option in sorted(options, key=lambda option: option not in str(marks).lower()):
-        if marks.items() <= as_written(composer.whole([f"{group}={option}"])).items():
+        if marks.items() <= as_written(composer.whole(f"{group}={option}")).items():
             return option
     if group in _BLANK:
         return _BLANK[group]

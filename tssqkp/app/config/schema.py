@@ -22,6 +22,10 @@ from tssqkp.methods.clustering.reduction import clusters_setting
 from tssqkp.problem.request import check_gap_limit
 from tssqkp.settings import check_settings, setting
 
+GROUPS = ("instance", "method", "solver", "executor")
+SAMPLED = "tssqkp.app.config.objects.sample_file"
+"""The `_target_` of `instance=sampled`."""
+
 
 def _check_experiment(name: str) -> None:
     if not name.strip() or len(name) > 256:
@@ -135,7 +139,7 @@ def checked_arguments(target: Callable[..., Any], values: Mapping[str, Any], pre
 
 def with_current_names(stored: str) -> str:
     """The configs that releases up to 0.3.0 saved name a function that has moved."""
-    return stored.replace("tssqkp.app.build.sample_file", "tssqkp.app.config.objects.sample_file")
+    return stored.replace("tssqkp.app.build.sample_file", SAMPLED)
 
 
 def locate(name: str, group: str) -> Callable[..., Any]:

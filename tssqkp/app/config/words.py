@@ -40,3 +40,12 @@ def literal(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(literal, value))
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+
+def flattened(values: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested dictionaries as one, with dots in its keys."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        nested = isinstance(value, dict) and value
+        flat |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat

@@ -55,11 +55,10 @@ class ConsoleObserver(Observer):
         self._parts = dict.fromkeys(("phase", "progress", "iteration"), "")
         self._lower, self._upper = -math.inf, math.inf
         self._due, self._has_shown_value = _LINE_SECONDS, False
-        self._ticker = Ticker(_REDRAW_SECONDS, self._tick)
 
     def __enter__(self) -> Self:
         self._started = time.monotonic()
-        self._ticker.start()
+        self._ticker = Ticker(_REDRAW_SECONDS, self._tick)
         return self
 
     def __exit__(self, *exception: object) -> None:

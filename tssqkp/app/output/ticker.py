@@ -5,13 +5,16 @@ from collections.abc import Callable
 
 
 class Ticker(threading.Thread):
-    def __init__(self, seconds: float, action: Callable[[], None]) -> None:
-        super().__init__(daemon=True)
-        self._seconds, self._action, self._ended = seconds, action, threading.Event()
+    """It starts at once."""
 
-    def run(self) -> None:
-        while not self._ended.wait(self._seconds):
-            self._action()
+    def __init__(self, seconds: float, action: Callable[[], None]) -> None:
+        def repeat() -> None:
+            while not self._ended.wait(seconds):
+                action()
+
+        super().__init__(target=repeat, daemon=True)
+        self._ended = threading.Event()
+        self.start()
 
     def stop(self) -> None:
         self._ended.set()

@@ -14,15 +14,21 @@ from tssqkp.app.config.composer import Composer
 from tssqkp.app.config.job import Job
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
+from tssqkp.methods.runner import check_honoured
 
 _MANY_JOBS = 500  # checking these takes a noticeable time
 
 
 class Planned(Job):
-    """A job, with the overrides that give it."""
+    """A job that can be run as it is asked for, with the overrides that give it."""
 
     def __init__(self, composer: Composer, overrides: list[str]) -> None:
         super().__init__(composer.config(overrides))
+        for key in ("holdout", "capacities", "replications"):
+            if self.config[key] not in (None, 0):
+                raise InputError(f"{key} is a key of analyze, as in: tssqkp analyze {key}=...")
+        requests = (key.partition(".")[0] for key in self.asked if key not in ("start", "risk.tail"))
+        check_honoured(self.method, self.solver, requests)
         self.overrides = overrides
         self.timed_by: Planned | None = None
         """The job whose time becomes this one's limit."""
@@ -51,7 +57,7 @@ def master_config(composer: Composer, overrides: list[str], multirun: bool) -> D
     if "hydra/sweeper=optuna" in overrides and "optuna" not in composer.options("hydra/sweeper"):
         raise InputError("hydra/sweeper=optuna needs its plugin: pip install hydra-optuna-sweeper")
     presets = [choices(word)[0] for word in overrides if key_of(word) == "experiment"]
-    master = copy.deepcopy(composer.whole([*presets[-1:], *filter(is_for_hydra, overrides)]))
+    master = copy.deepcopy(composer.whole(*presets[-1:], *filter(is_for_hydra, overrides)))
     if multirun:
         master.hydra.mode = RunMode.MULTIRUN
     return master
@@ -89,7 +95,7 @@ def make_plan(composer: Composer, overrides: list[str], multirun: bool) -> Plan:
         return jobs.setdefault((job.identity, job.timed_by), job)
 
     for preset in presets:
-        grid = grid_of(composer.whole(preset + for_hydra)) if is_sweep else []
+        grid = grid_of(composer.whole(*preset, *for_hydra)) if is_sweep else []
         axes = {key_of(word): choices(word) for word in grid} | typed
         if (count := math.prod(map(len, axes.values()))) > MOST_JOBS:
             raise InputError(f"the sweep has {count:,} jobs. Split it into sweeps of at most {MOST_JOBS:,}")

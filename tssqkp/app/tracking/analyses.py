@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from tssqkp import Budget, Instance, signals
+from tssqkp.app.config.job import Job
 from tssqkp.app.config.objects import Config
-from tssqkp.app.config.subject import Subject
 from tssqkp.app.config.words import as_text, joined
 from tssqkp.app.tracking.entry import Entry
 from tssqkp.app.tracking.store import open_store
@@ -25,16 +25,16 @@ def record_analysis(
     config: Config, instance: Instance, analysis: Analysis, started: float, status: str
 ) -> str:
     """Record an analysis that has ended, and say how to open its run. `started` is from `time.time`."""
-    subject = Subject(config)
-    values = subject.instance_parameters(instance) | subject.asked
+    job = Job(config)
+    values = job.instance_parameters(instance) | job.asked
     values["risk.tail"] = config["risk"]["tail"]  # it defines the tail profit at any weight
     values |= {key: joined(config[key]) for key in _KEYS.split() if config[key] is not None}
     asked = (f"{key}={as_text(values[key])}" for key in ("holdout", "capacities") if key in values)
-    name = " ".join(["analyze", *asked, "on", as_text(subject.instance_label)])
+    name = " ".join(["analyze", *asked, "on", as_text(job.instance_label)])
     document = json.dumps(analysis.to_dict(), indent=1) + "\n"
     open_store(config)  # this takes seconds, which Ctrl-C may still cut short
     with signals.listening(Budget()):  # a run that has begun is ended, even after Ctrl-C
-        entry = Entry(subject, name, instance, values, {"command": "analyze"}, int(started * 1000))
+        entry = Entry(job, name, instance, values, {"command": "analyze"}, int(started * 1000))
         for key, value, step in _figures(analysis):
             if isinstance(value, Interval):
                 entry.add(f"{key}_lower", value.lower, step)

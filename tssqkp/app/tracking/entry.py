@@ -16,7 +16,7 @@ from typing import Any
 import yaml
 
 from tssqkp import Instance, __version__
-from tssqkp.app.config.subject import Subject, hash_of
+from tssqkp.app.config.job import Job, hash_of
 from tssqkp.app.config.words import as_text, literal
 from tssqkp.app.tracking.experiment import open_experiment
 from tssqkp.app.tracking.store import explained, without_password
@@ -45,18 +45,18 @@ class Entry:
 
     def __init__(
         self,
-        subject: Subject,
+        job: Job,
         name: str,
         instance: Instance | None,
         parameters: dict[str, Any],
         tags: dict[str, str],
         started: int | None = None,
     ) -> None:
-        self.experiment = experiment = open_experiment(subject.config)
+        self.experiment = experiment = open_experiment(job.config)
         self._client = experiment.client
         from mlflow.entities import Param
 
-        self._subject, self._hash = subject, instance and hash_of(instance)
+        self._job, self._hash = job, instance and hash_of(instance)
         self._unsent: list[tuple[str, float, int, int]] = []
         tags |= {
             "status": "running",
@@ -64,7 +64,7 @@ class Entry:
             "process": f"{platform.node()}:{os.getpid()}",
             "machine": f"{_PLATFORM}, {available_cores()} cores",
         }
-        if preset := subject.config.choices.get("experiment"):
+        if preset := job.config.choices.get("experiment"):
             tags["preset"] = preset
         # MLflow cuts longer values.
         params = [Param(legal_key(key), as_text(value)[:6000]) for key, value in parameters.items()]
@@ -97,7 +97,7 @@ class Entry:
         status = "KILLED" if tags["status"] == "interrupted" else "FAILED" if "error" in tags else "FINISHED"
         with explained(self.experiment.location):
             try:
-                self._log_files(files, instance=self._hash and self._subject.recipe.get("path"), **copies)
+                self._log_files(files, instance=self._hash and self._job.recipe.get("path"), **copies)
             except OSError as error:
                 # The database may well work when the artifacts' folder does not.
                 self.experiment.end_run(self.run_id, "FAILED", {"status": "failed", "error": str(error)})
@@ -107,13 +107,13 @@ class Entry:
     def _log_dataset(self, instance: Instance) -> None:
         from mlflow.entities import Dataset, DatasetInput
 
-        recipe = self._subject.recipe
+        recipe = self._job.recipe
         if "path" in recipe:
             kind, source = "local", {"uri": os.path.abspath(os.path.expanduser(str(recipe["path"])))}
         else:
             kind, source = "code", {"tags": {"mlflow.source.name": recipe["_target_"]}}  # type: ignore[dict-item]
         profile = json.dumps({"n": instance.n, "omega": instance.omega, "capacity": instance.capacity})
-        name = as_text(self._subject.instance_label[:250])
+        name = as_text(self._job.instance_label[:250])
         inputs = [DatasetInput(Dataset(name, hash_of(instance), kind, json.dumps(source), profile=profile))]
         try:
             self._client.log_inputs(self.run_id, inputs)
@@ -121,12 +121,12 @@ class Entry:
             self._client.log_inputs(self.run_id, inputs)
 
     def _log_files(self, files: dict[str, bytes], **copies: object) -> None:
-        config = literal(self._subject.config)
+        config = literal(self._job.config)
         tracking = config["tracking"]
         tracking["uri"] = tracking["uri"] and without_password(tracking["uri"])
         files |= {
             "config.yaml": _yaml(config),
-            "instance.yaml": _yaml({"hash": self._hash, "instance": self._subject.config["instance"]}),
+            "instance.yaml": _yaml({"hash": self._hash, "instance": self._job.config["instance"]}),
             "versions.json": _versions(),
         }
         with tempfile.TemporaryDirectory() as folder:

@@ -44,7 +44,6 @@ class Recording(Entry, Observer):
             tags["about"] = about[:500]
         super().__init__(job, name, instance, job.parameters(instance), tags)
         self._sender = Ticker(_FLUSH_SECONDS, self._try_sending)
-        self._sender.start()
 
     def on_iteration(self, iteration: int, alpha: float, rho: float) -> None:
         self.add("alpha", alpha, iteration)

@@ -32,9 +32,7 @@ class RayExecutor:
         self.address = address
         self.workers = self._requested or available_cores()
         self._started = False
-        self._warm_up: bytes | None = None
         self._warmed: set[bytes] = set()
-        self._counted = Budget(0)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy starts for itself, since it may be in another process."""
@@ -50,8 +48,8 @@ class RayExecutor:
         if not self._started or not was_connected:
             # Each node fetches an instance from Ray's object store once.
             self._share = lru_cache(worker.KEPT_INSTANCES)(ray.put)
-        self._started = True
         self._warm_up = None if warm_up is None else ray.cloudpickle.dumps(warm_up)
+        self._started = True
         if self._warm_up and self._warm_up not in self._warmed:
             # A head start only: a worker that this misses warms up before its first block.
             pending = [remote(worker.warm).remote(self._warm_up) for _ in range(self.workers)]

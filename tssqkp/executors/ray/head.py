@@ -74,10 +74,8 @@ class Head:
 
     def close(self) -> None:
         """At once, with nothing left. `ray.shutdown` would give one server after another a second."""
-        _kill([self._child], self._folder)
-        self._child.stdin.close()
-        self._child.stdout.close()
-        self._child.wait()
+        with self._child:  # which closes its pipes, and waits for it
+            _kill([self._child], self._folder)
 
 
 def serve(cores: int) -> None:
