@@ -87,7 +87,7 @@ def test_values_that_time_left_open_are_printed_as_intervals(command):
         ("decision=[1,0]", "one for each of the 3 items"),
         ("decision=[lathe,kiln]", "no item 'lathe'"),
         ("decision=absent.json", "neither an item nor a file"),
-        ("decision=plant.json", 'has no "x"'),
+        ("decision=plant.json", 'has no list "x"'),
         ("decision=mlflow.db", "decision: mlflow.db: "),
         ("out=analysis.txt", "out must name a .json"),
     ],

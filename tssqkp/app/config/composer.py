@@ -188,7 +188,7 @@ def _only_value(word: str) -> Any:
 
 def _settle_tracking(config: DictConfig, given: Iterable[str]) -> None:
     """Take the default experiment from the environment, and hide a password that came from a config file."""
-    written = as_written(config)
+    written = as_written(OmegaConf.masked_copy(config, "tracking"))
     if isinstance(uri := written.get("tracking.uri"), str):
         config.tracking.uri = concealed(uri)
     is_default = written.get("tracking.experiment") == "tssqkp" and "tracking.experiment" not in given

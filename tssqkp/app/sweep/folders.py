@@ -4,15 +4,13 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from omegaconf import DictConfig, OmegaConf
-
 from tssqkp import InputError
 from tssqkp.app.config.job import Job
-from tssqkp.problem.atomic import check_replaceable, marked, write_unnamed
+from tssqkp.problem.atomic import check_replaceable, marked
 
 RESULT, TRACEBACK = "result.json", "traceback.txt"
 is_traceback = marked(b"Traceback (most recent call last)", b"tssqkp")
-_is_hydras_config = marked(b"name: tssqkp")
+is_hydras_config = marked(b"name: tssqkp")
 _HYDRAS_FILES = ("config.yaml", "hydra.yaml", "overrides.yaml")
 
 
@@ -22,7 +20,7 @@ def check_job_folder(folder: Path, hydras_subfolder: str | None = None) -> None:
     if hydras_subfolder is not None:
         saved = folder / hydras_subfolder
         check_replaceable(
-            (saved / name for name in _HYDRAS_FILES), lambda _: _is_hydras_config(saved / "hydra.yaml")
+            (saved / name for name in _HYDRAS_FILES), lambda _: is_hydras_config(saved / "hydra.yaml")
         )
 
 
@@ -42,11 +40,3 @@ def checkpoint_of(job: Job) -> Path:
         with suppress(OSError):
             path.unlink()
     return path
-
-
-def begin_sweep_folder(master: DictConfig, jobs: Iterable[Job], saved_config: Path | None) -> Path:
-    """Save the command's config where Hydra would, and give the folder."""
-    folder = Path(master.hydra.sweep.dir).absolute()
-    check_inputs(folder.glob("*"), jobs, saved_config)
-    write_unnamed({folder / "multirun.yaml": OmegaConf.to_yaml(master).encode()}, _is_hydras_config)
-    return folder

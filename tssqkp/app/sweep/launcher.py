@@ -12,6 +12,7 @@ from pathlib import Path
 from hydra.core.plugins import Plugins
 from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
+from omegaconf import OmegaConf
 
 from tssqkp import signals
 from tssqkp.app.config.composer import CONFIG_NAME
@@ -20,21 +21,25 @@ from tssqkp.app.config.job import Naming
 from tssqkp.app.output.console import tell
 from tssqkp.app.output.ending import Ending
 from tssqkp.app.sweep.execution import Task
-from tssqkp.app.sweep.folders import begin_sweep_folder, check_inputs, check_job_folder
+from tssqkp.app.sweep.folders import check_inputs, check_job_folder, is_hydras_config
 from tssqkp.app.sweep.grid import Plan, Planned
 from tssqkp.app.sweep.workers import Workers
+from tssqkp.problem.atomic import write_unnamed
 
 
 class Launcher:
     """Prepares the folders for `total` jobs of a plan, and runs them."""
 
     def __init__(self, plan: Plan, total: int) -> None:
-        self._composer, self._master, self._is_sweep, _ = composer, master, is_sweep, jobs = plan
+        composer, master, is_sweep, jobs = plan
+        self._composer, self._master, self._is_sweep = composer, master, is_sweep
         self._callbacks = Callbacks(master)
         self.context = HydraContext(composer, self._callbacks)  # type: ignore[arg-type]
         self._number = 0
         if is_sweep:
-            self.folder = folder = begin_sweep_folder(master, jobs, composer.saved_config)
+            self.folder = folder = Path(master.hydra.sweep.dir).absolute()
+            check_inputs(folder.glob("*"), jobs, composer.saved_config)
+            write_unnamed({folder / "multirun.yaml": OmegaConf.to_yaml(master).encode()}, is_hydras_config)
             if jobs[0].config["resume"]:  # a folder that is used again keeps its finished jobs
                 taken = (int(path.name) for path in folder.iterdir() if path.name.isdecimal())
                 self._number = max(taken, default=-1) + 1
@@ -47,13 +52,13 @@ class Launcher:
         if not self._is_sweep:
             return self._run_alone(jobs[0])
         settings = self._master.hydra.launcher
-        processes = None  # unless they are this process's children
-        if settings._target_.endswith("JoblibLauncher"):
+        processes = None  # another launcher's are not ours to count
+        if settings._target_.endswith("BasicLauncher"):
+            processes = 1
+        elif settings._target_.endswith("JoblibLauncher"):
             from joblib import effective_n_jobs
 
             processes = effective_n_jobs(settings.n_jobs)
-        if settings._target_.endswith("BasicLauncher"):
-            processes = 1
         if processes == 1:
             batches = [[job] for job in jobs]
         else:
