@@ -1,4 +1,4 @@
-"""dual and l_shaped at 20 by 30, and hedging with the rules that end well at 40 by 30, on nine families."""
+"""dual and l_shaped at 20 by 30, and hedging that fixes items at 40 by 30, on nine families."""
 
 from __future__ import annotations
 

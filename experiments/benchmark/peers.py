@@ -1,8 +1,8 @@
 """exact beside Gurobi, CPLEX, CP-SAT, HiGHS and SCIP, which get the exported model and their own defaults.
 
 Each has the same time and threads. HiGHS and SCIP search on one thread, so those two run at once.
- Gurobi and CPLEX get each
-model that fits their free editions. The others mostly use up their time, so they get a few of each group.
+Gurobi and CPLEX get each model that fits their free editions. The others mostly use up their time, so they
+get a few of each group.
 """
 
 from __future__ import annotations
