@@ -78,8 +78,11 @@ def test_without_the_jit_one_line_says_why(tmp_path):
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("density", [3, 50], ids=["sparse", "dense"])
 def test_what_a_hosts_signal_handler_raises_reaches_it(workers, density):
+    class Alarm(Exception):
+        """Not TimeoutError, which is an OSError: Python drops those if they come during an import."""
+
     def alarm(*_):
-        raise TimeoutError
+        raise Alarm
 
     NativeSolver().prepare()
     instance = generate(n=150, omega=30, density=density, family="balanced")
@@ -87,7 +90,7 @@ def test_what_a_hosts_signal_handler_raises_reaches_it(workers, density):
     try:
         for seconds in (0.03, 0.11, 0.3):
             budget = Budget(60)
-            with pytest.raises(TimeoutError):
+            with pytest.raises(Alarm):
                 signal.setitimer(signal.ITIMER_REAL, seconds)
                 solve(instance, Exact(), executor=LocalExecutor(workers), budget=budget)
             assert not budget.expired
