@@ -38,6 +38,7 @@ def test_replacing_real_scenarios_is_announced():
     [
         ({"weight_noise": 20}, "write 0.2"),
         ({"removal_factor": -1}, "removal_factor"),
+        ({"removal_factor": 1e30}, "beyond the limit"),
         ({"omega": 10**9}, "GB"),
     ],
 )

@@ -172,7 +172,8 @@ def _form(matrix: Matrices, *, may_be_full: bool) -> Any:
     """Whichever is the shortest: full, with a list of pairs, or the diagonal alone."""
     if may_be_full and _ENTRIES_PER_PAIR * matrix.pair_count >= matrix.n**2:
         return next(matrix.dense_runs(1))[0]
-    matrix = matrix.compact()
+    if not matrix.values.all():
+        matrix = matrix.compact()
     pairs = list(zip(*matrix.pairs.T.tolist(), _plain(matrix.values[0]), strict=True))
     return {"diagonal": matrix.diagonal[0], "pairs": pairs} if pairs else matrix.diagonal[0]
 
@@ -210,7 +211,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     """An object without its defaults, and numbers with no decimal point if all are whole."""
-    if dataclasses.is_dataclass(value):
+    if not isinstance(value, np.ndarray):
         stated = {
             key: each for key, each in vars(value).items() if each is not getattr(type(value), key, ...)
         }
@@ -219,5 +220,4 @@ def _plain(value: Any) -> Any:
     return (value.astype(np.int64) if whole else value).tolist()
 
 
-def _compact(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=_plain)
+_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=_plain).encode

@@ -1,7 +1,8 @@
 """The public formats for the deterministic quadratic knapsack. All count a pair's profit once."""
 
 import re
-from typing import Any, NamedTuple
+from itertools import compress, filterfalse
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,18 +34,15 @@ class Line(NamedTuple):
 
     def numbers(self, what: str, count: int | None, *, signed: bool = False) -> list[float]:
         """The line's numbers: `count` of them, or any number of them."""
-        values = []
-        for word in self.words:
-            if not _NUMBER.fullmatch(word):
-                advice = ". Use decimal points, and only spaces between numbers" * bool({*word} & {*",;"})
-                raise self.error(f"expected {what}, but {shown(word)} is not a number{advice}")
-            value = float(word)
-            if abs(value) > MAX_MAGNITUDE:
-                raise self.error(f"{shown(word)} is beyond the limit of ±{MAX_MAGNITUDE:g}")
-            if value < 0 and not signed:
-                raise self.error(f"{what} must not be negative, but the line has {value:g}")
-            values.append(value)
-        if count is not None and len(values) != count:
+        for word in filterfalse(_NUMBER.fullmatch, self.words):
+            advice = ". Use decimal points, and only spaces between numbers" * bool(re.search("[,;]", word))
+            raise self.error(f"expected {what}, but {shown(word)} is not a number{advice}")
+        values = list(map(float, self.words))
+        if (largest := max(map(abs, values))) > MAX_MAGNITUDE:
+            raise self.error(f"{largest:g} is beyond the limit of ±{MAX_MAGNITUDE:g}")
+        if min(values) < 0 and not signed:
+            raise self.error(f"{what} must not be negative, but the line has {min(values):g}")
+        if count not in (None, len(values)):
             raise self.error(
                 f"expected {count} number{'s' * (count != 1)} for {what}, but found {len(values)}"
             )
@@ -106,9 +104,10 @@ def parse(text: str, name: str, capacity: float | None) -> Instance:
     return instance
 
 
-def _matrix(diagonal: list[float], pairs: list[Any], profits: list[float]) -> Matrices:
-    """`pairs` has the two items of each pair, end to end."""
-    return forms.listed("pairs", np.array([diagonal]), np.reshape(pairs, (-1, 2)), np.array([profits]) / 2)
+def _matrix(diagonal: list[float], keys: list[int], profits: list[float]) -> Matrices:
+    """The pair of i and j has the key i·n + j."""
+    pairs = np.column_stack(np.divmod(keys, len(diagonal)))
+    return forms.listed("pairs", np.array([diagonal]), pairs, np.array([profits]) / 2)
 
 
 def _certain(Q: Matrices, w: list[float], capacity: float) -> Instance:
@@ -123,14 +122,13 @@ def _check_size(line: Line, n: int, pairs: int) -> None:
 def _billionnet_soutif(header: Line, lines: Lines) -> Instance:
     n = header.whole("the number of items", 0, least=1)
     _check_size(header, n, 0)
-    diagonal, pairs, profits = lines.row("the linear profits", n, signed=True), [], []
-    for i in range(1, n):
-        for j, profit in enumerate(lines.row(f"row {i} of the pair profits", n - i, signed=True), i):
-            if profit:
-                pairs.extend([i - 1, j])
-                profits.append(profit)
+    diagonal, keys, profits = lines.row("the linear profits", n, signed=True), list[int](), list[float]()
+    for i in range(n - 1):
+        row = lines.row(f"row {i + 1} of the pair profits", n - 1 - i, signed=True)
+        keys += compress(range(i * n + i + 1, i * n + n), row)
+        profits += filter(None, row)
         _check_size(header, n, len(profits))
-    Q = _matrix(diagonal, pairs, profits)
+    Q = _matrix(diagonal, keys, profits)
 
     kind, capacity = lines.take("the constraint type"), lines.take("the capacity")
     if n > 1 and lines.numbers_ahead == 1:
@@ -162,7 +160,7 @@ def _edge_list(header: Line, lines: Lines, chosen: float | None) -> Instance:
     if edges > n * (n + 1) // 2:
         raise header.error(f"{n} items cannot have {edges} edges if each pair is listed once")
     _check_size(header, n, edges)
-    diagonal, pairs, profits = [0.0] * n, [], []
+    diagonal, keys, profits = [0.0] * n, [], []
     listed_on: dict[int, int] = {}
     for edge in range(edges):
         what = f"edge {edge + 1} of {edges} ('i j profit')"
@@ -177,7 +175,7 @@ def _edge_list(header: Line, lines: Lines, chosen: float | None) -> Instance:
         if i == j:
             diagonal[i] = profit
         else:
-            pairs += ends
+            keys.append(i * n + j)
             profits.append(profit)
     weights = lines.row("the weights", n)
     capacities = lines.row("the capacities")
@@ -187,5 +185,5 @@ def _edge_list(header: Line, lines: Lines, chosen: float | None) -> Instance:
         offered = ", ".join(f"{each:.15g}" for each in capacities[:50])
         raise InputError(f"the file has several capacities: {offered}. Choose one with instance.capacity.")
     return _certain(
-        _matrix(diagonal, pairs, profits), weights, chosen if chosen in capacities else capacities[0]
+        _matrix(diagonal, keys, profits), weights, chosen if chosen in capacities else capacities[0]
     )

@@ -49,7 +49,7 @@ class Reader:
             for at, each in enumerate(given)
         )
         parts, are_asymmetric = zip(*read, strict=True)
-        self._tell_asymmetric(label, are_asymmetric)
+        self._tell_asymmetric(label, np.flatnonzero(are_asymmetric).tolist())
         if all(part.is_array for part in parts):
             return Matrices.of_array(frozen(np.concatenate([part.dense(1) for part in parts])))
         pairs, values = on_common_pairs(parts, self.omega)
@@ -67,10 +67,8 @@ class Reader:
         if _depth(given) == 1:
             return Matrices.of_diagonal(checks.numbers(label, given, (self.n,), signed=signed)), False
         check_size(self.n, 1, 1)
-        matrix, (is_asymmetric,) = _symmetric(
-            checks.numbers(label, given, (self.n, self.n), signed=signed)[None]
-        )
-        return matrix, is_asymmetric
+        matrix, asymmetric = _symmetric(checks.numbers(label, given, (self.n, self.n), signed=signed)[None])
+        return matrix, bool(asymmetric)
 
     def _recourse(self, label: str, given: Any) -> Matrices:
         n, omega, depth = self.n, self.omega, _depth(given)
@@ -87,8 +85,8 @@ class Reader:
                 raise InputError(f"{label} holds None. Give a matrix or a vector for every scenario.")
             return self.each(label, given, label + "[{}]")
         if depth >= 3:
-            matrices, are_asymmetric = _symmetric(checks.numbers(label, given, (omega, n, n)))
-            self._tell_asymmetric(label, are_asymmetric)
+            matrices, asymmetric = _symmetric(checks.numbers(label, given, (omega, n, n)))
+            self._tell_asymmetric(label, asymmetric)
             return matrices
         if depth < 2 or is_sparse(given) or len(given) == n != omega:
             return self.shared(label, given)
@@ -114,8 +112,8 @@ class Reader:
             self.notices.append(f"{label} was read as one matrix for all scenarios. {diagonals}")
         return matrix
 
-    def _tell_asymmetric(self, label: str, are_asymmetric: Any) -> None:
-        if scenarios := np.flatnonzero(are_asymmetric).tolist():
+    def _tell_asymmetric(self, label: str, scenarios: list[int]) -> None:
+        if scenarios:
             self.notices.append(_not_symmetric(label, scenarios))
 
     def _full_count(self, given: Any) -> int:
@@ -128,8 +126,6 @@ class Reader:
         return self.omega if depth >= 3 else depth == 2 and len(given) == self.n
 
     def _sparse(self, label: str, given: Any) -> tuple[Matrices, bool]:
-        from scipy.sparse import triu
-
         if given.shape != (self.n, self.n):
             raise InputError(f"{label} has shape {given.shape}, but must have shape {(self.n, self.n)}")
         if given.dtype.kind not in "biuf":
@@ -138,12 +134,14 @@ class Reader:
         matrix = given.tocoo(copy=True)
         matrix.data = matrix.data.astype(float)
         matrix = matrix.tocsr().tocoo()  # which adds up repeated entries, as SciPy defines them
-        checks.in_range(
-            matrix.data, lambda at: f"{label}[{matrix.row[at]}][{matrix.col[at]}]", signed=label == "Q"
-        )
-        upper = triu(matrix + matrix.T, 1, "csr").tocoo()
-        symmetric = Matrices(matrix.diagonal()[None], np.column_stack(upper.coords), upper.data[None] / 2)
-        return symmetric, (matrix != matrix.T).nnz > 0
+        i, j = matrix.coords
+        checks.in_range(matrix.data, lambda at: f"{label}[{i[at]}][{j[at]}]", signed=label == "Q")
+        is_pair = i != j
+        keys = np.minimum(i, j) * np.int64(self.n) + np.maximum(i, j)
+        keys, column = np.unique(keys[is_pair], return_inverse=True)
+        above, below = (np.bincount(column, (matrix.data * side)[is_pair]) for side in (i < j, i > j))
+        symmetric = Matrices(matrix.diagonal()[None], _pairs(keys, self.n), (above + below)[None] / 2)
+        return symmetric.compact(), (above != below).any()
 
 
 def on_common_pairs(parts: Sequence[Matrices], omega: int) -> tuple[np.ndarray, Floats]:
@@ -187,12 +185,13 @@ def is_sparse(given: Any) -> bool:
     return sparse is not None and bool(sparse.issparse(given))
 
 
-def _symmetric(stack: Floats) -> tuple[Matrices, np.ndarray]:
+def _symmetric(stack: Floats) -> tuple[Matrices, list[int]]:
     """Makes each matrix symmetric in place, and tells which ones that changed."""
-    are_asymmetric = np.any(stack != stack.mT, axis=(1, 2))
-    for index in np.flatnonzero(are_asymmetric):
+    differs = stack != stack.mT
+    asymmetric = np.flatnonzero(differs.any(axis=(1, 2))).tolist() if differs.any() else []
+    for index in asymmetric:
         stack[index] = (stack[index] + stack[index].T) / 2
-    return Matrices.of_array(frozen(stack)), are_asymmetric
+    return Matrices.of_array(frozen(stack)), asymmetric
 
 
 def _not_symmetric(label: str, scenarios: Sequence[int] = ()) -> str:

@@ -132,3 +132,9 @@ def test_an_instance_that_fits_no_sheet_is_refused(tmp_path):
     ):
         write(instance, tmp_path / "plant.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("row", "cause"), [(["x" * 40_000], "too long"), ([1] * 16_385, "16,384 columns")])
+def test_what_a_sheet_cannot_hold_is_refused(row, cause):
+    with pytest.raises(InputError, match=f"the table 'items' .*{cause}"):
+        workbook_bytes({"items": [row]})

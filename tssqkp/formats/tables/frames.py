@@ -93,13 +93,13 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _cell(value: Any) -> Any:
+    if type(value) in (str, int, float):
+        return value if value == value else ""
     if isinstance(value, np.generic):
         if value.dtype.kind in "mM":
             value = value.astype(f"{value.dtype.kind}8[us]")
         # A float32's 0.1 stands for 0.1, and not for 0.100000001.
         value = float(str(value)) if isinstance(value, np.float32 | np.float16) else value.item()
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+    if value is None or type(value).__name__ == "NAType" or (value != value) is True:  # NaN, NaT
         return ""
-    if type(value) in (str, int, float) or checks.is_number(value):
-        return value if value == value else ""
-    return value if isinstance(value, date | time | timedelta) else str(value)
+    return value if checks.is_number(value) or isinstance(value, date | time | timedelta) else str(value)

@@ -131,13 +131,13 @@ def read_changes(table: Table, headers: tuple[str, ...] = CHANGES) -> dict[str, 
             table.refuse(never, f"'never' belongs under an item's {_OTHER_WAY[header]!r}", column)
         values[header][never] = np.inf
         values[header][~never] = table.part(~never).optional(header, "profit", signed=header not in AMOUNTS)
-    check_one_way(table, {fee: values[fee] for fee in FEES if fee in values}, values)
+    check_one_way(table, values, values)
     return values
 
 
 def check_one_way(table: Table, values: dict[str, Floats], others: dict[str, Floats]) -> None:
     """`values` are the table's, and `others` may not state the same rows' changes in the other way."""
-    for header, column in table.columns(*values).items():
+    for header, column in reversed(table.columns(*values).items()):  # a fee is named before its amount
         other = _OTHER_WAY[header]
         is_twice = ~np.isnan(values[header]) & ~np.isnan(others.get(other, np.nan))
         table.refuse(

@@ -44,6 +44,8 @@ _PARTS = re.compile(
 )
 _DURATION = re.compile(r"(?:([0-9]+) days?,? )?([0-9]+):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?(?: ?h)?")
 _ISO_DURATION = re.compile(r"^PT(\d+)H(\d\d)M([\d.]+)S$")  # in an OpenDocument spreadsheet
+_IN_THREES = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*")
+_IN_LAKHS = re.compile(r"[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}")
 _PLAIN = str.maketrans("−–’`", "--''")
 # A decimal mark that cannot be a separator of thousands, in numbers that are joined by line breaks.
 _SURELY_DECIMAL = re.compile(r"\.(?![0-9]{3}\s)[0-9]|\n0\.|[0-9]{4}\.")
@@ -51,9 +53,8 @@ _LONGEST = 100
 
 
 class Numeral(NamedTuple):
-    with_point: Any
-    """The value if a point is the decimal mark, or None if it cannot be."""
-    with_comma: Any
+    readings: dict[str, Any]
+    """The value by each decimal mark that the text may have."""
     unit: str
     is_duration: bool = False
     """Whether it was given as hours and minutes."""
@@ -61,14 +62,14 @@ class Numeral(NamedTuple):
     @property
     def mark(self) -> str | None:
         """The decimal mark that this numeral proves."""
-        return "," if self.with_point is None else "." if self.with_comma is None else None
+        return min(self.readings) if len(self.readings) == 1 else None
 
     @property
     def is_ambiguous(self) -> bool:
-        return self.mark is None and self.with_point != self.with_comma
+        return len(set(self.readings.values())) > 1
 
     def value(self, mark: str = ".") -> Any:
-        return self.with_comma if (self.mark or mark) == "," else self.with_point
+        return self.readings[self.mark or mark]
 
 
 class Quantity(str):
@@ -87,11 +88,13 @@ class Quantity(str):
 def with_unit(number: float, unit: str, is_share: bool) -> Quantity:
     shown = Decimal(repr(number)) * (100 if is_share else 1)
     value = shown if is_share else number  # dividing a float again might miss the last digit
-    return Quantity(f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(value, value, unit), number)
+    return Quantity(
+        f"{shown.normalize():f}{' ' * (unit != '%')}{unit}", Numeral(dict.fromkeys(".,", value), unit), number
+    )
 
 
 def in_hours(seconds: float) -> Numeral:
-    return Numeral(seconds / 3600, seconds / 3600, "h", is_duration=True)
+    return Numeral(dict.fromkeys(".,", seconds / 3600), "h", is_duration=True)
 
 
 def parse(text: str) -> Numeral | None:
@@ -118,9 +121,12 @@ def parse(text: str) -> Numeral | None:
         return None
     if before and re.fullmatch("[A-Za-z]+", unit) and unit not in ("chf", "kr", "cad", "aud"):
         return None  # T1 and L2 are labels
-    plain = _plain(parts["digits"], ".", ","), _plain(parts["digits"], ",", ".")
-    point, comma = (digits and float(sign + digits + parts["exponent"]) for digits in plain)
-    return Numeral(point, comma, unit) if any(plain) else None
+    readings = {
+        mark: float(sign + digits + parts["exponent"])
+        for mark in ".,"
+        if (digits := _plain(parts["digits"], mark))
+    }
+    return Numeral(readings, unit) if readings else None
 
 
 def plain_numbers(cells: list[Any]) -> np.ndarray | None:
@@ -177,15 +183,13 @@ def _simple_unit(text: str) -> str | None:
     return _UNITS.get(text.casefold().removesuffix("."))
 
 
-def _plain(digits: str, mark: str, other: str) -> str | None:
+def _plain(digits: str, mark: str) -> str | None:
     """The digits as Python reads them, if `mark` can be their decimal mark."""
     whole, _, fraction = digits.partition(mark)
     if fraction and not fraction.isdigit():
         return None
     if whole and not whole.isdigit():
-        in_threes = rf"[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*"
-        in_lakhs = other == "," and re.fullmatch(r"[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}", whole)
-        if not (re.fullmatch(in_threes, whole) or in_lakhs):
+        if not (_IN_THREES.fullmatch(whole) or _IN_LAKHS.fullmatch(whole)):
             return None
         whole = re.sub("[^0-9]", "", whole)
     return f"{whole}.{fraction}" if whole or fraction else None

@@ -216,7 +216,7 @@ class Table:
         values = plain_numbers(cells)
         if values is None:
             known = {}
-            for cell, place in zip(cells, itertools.product(self.rows, columns), strict=True):
+            for cell, place in zip(cells, itertools.product(self.rows.tolist(), columns), strict=True):
                 if not isinstance(cell, str) or cell not in known:  # True would be taken for a known 1
                     known[cell] = number(cell, *place)
             values = np.array(list(map(known.get, cells)))
@@ -311,13 +311,15 @@ class Table:
         return not (is_of_rules or keyword in NAME_HEADERS or is_notes(header))
 
     def _number(self, kind: str, optional: bool, cell: Any, row: int, column: int) -> float:
-        if checks.is_number(cell):
+        if not isinstance(cell, str):
+            if not checks.is_number(cell):
+                raise self.error(why_no_number(cell), row, column)
             return float(max(min(cell, 10**300), -(10**300)))  # Python's whole numbers have no limit
         if is_blank(cell):
             if optional:
                 return np.nan
             raise self.error(f"the cell is empty. {self.advice_if_empty}", row, column)
-        numeral = parse(cell) if isinstance(cell, str) else None
+        numeral = parse(cell)
         if numeral is None or (numeral.unit == "%" and kind != "probability" and self.unit(column) != "%"):
             raise self.error(why_no_number(cell), row, column)
         self.check_unit(kind, numeral.unit, row, column)
@@ -404,8 +406,9 @@ def _is_filled(row: list[Any]) -> bool:
 
 
 def _rectangle(sheet: Sheet) -> np.ndarray:
-    width = max(map(len, sheet.rows))
-    check_cells(sheet.title, len(sheet.rows), width)
-    return np.array(
-        [row if len(row) == width else row + [""] * (width - len(row)) for row in sheet.rows], object
-    )
+    widths = set(map(len, sheet.rows))
+    height, width = len(sheet.rows), max(widths)
+    check_cells(sheet.title, height, width)
+    cells = np.empty((height, width), object)
+    cells[:] = sheet.rows if len(widths) == 1 else [row + [""] * (width - len(row)) for row in sheet.rows]
+    return cells
