@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 import pytest
-from numba import float64, from_dtype, int64, njit, typeof, types, uint64
+from numba import float64, from_dtype, int64, njit, typeof, types
 
-from tssqkp.solvers.native.dense import enumeration, local_search, sides, tangents
+from tssqkp.solvers.native.dense import enumeration, forms, local_search, tangents
+from tssqkp.solvers.native.dense.forms import Form
 from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
 from tssqkp.solvers.native.dense.local_search import Packing
-from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.lanes import if_less, largest, load, maximum, smallest, store, total
 from tssqkp.solvers.native.runtime.layouts import Packed
 from tssqkp.solvers.native.runtime.meter import METER
@@ -30,7 +30,7 @@ def test_lanes_compute_what_numpy_does():
     assert out.tolist() == expected.tolist()
 
 
-FLAT, TABLE, ROWS = float64[::1], float64[:, ::1], Packed(sides.SideItems._fields, 1)
+FLAT, TABLE, ROWS = float64[::1], float64[:, ::1], Packed(forms.FormItems._fields, 1)
 
 
 def specimen(kind, **others):
@@ -38,14 +38,14 @@ def specimen(kind, **others):
     return types.NamedTuple([others.get(name, TABLE) for name in kind._fields], kind)
 
 
-SIDE = specimen(Side, size=int64, reach=int64, rounding=float64, items=ROWS)
+FORM = specimen(Form, size=int64, reach=int64, rounding=float64, items=ROWS)
 PATH = specimen(enumeration.Enumeration, levels=from_dtype(enumeration._LEVEL)[::1])
 KNAPSACK = specimen(Knapsack, size=int64, width=int64, linear=FLAT, weight=FLAT)
 PACKING = specimen(Packing, chosen=FLAT, gain=FLAT, slack=FLAT, totals=from_dtype(local_search.TOTALS)[::1])
 HOT_LOOPS = {
-    tangents._set_slope: (SIDE, int64),
-    sides.factorise: (TABLE, ROWS, int64, float64, TABLE, TABLE, from_dtype(METER)),
-    enumeration._pick: (SIDE, PATH, uint64, uint64, int64),
+    tangents._set_slope: (FORM, int64),
+    forms.factorise: (TABLE, ROWS, int64, float64, TABLE, TABLE, from_dtype(METER)),
+    enumeration._pick: (FORM, PATH, int64, int64, int64),
     local_search._best_move: (KNAPSACK, PACKING, typeof(Limits(0.0, 0, 0)), FLAT),
 }
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from tests import brute_force
 from tests.solvers.native.strategies import instances
 from tssqkp import Budget, Instance, LocalExecutor, NativeSolver, evaluate, generate
-from tssqkp.solvers.native.dense.batches import new_requests
 from tssqkp.solvers.native.dense.driver import _bracket_block
 from tssqkp.solvers.native.dense.knapsack import FREE
+from tssqkp.solvers.native.dense.recourse import new_requests
 from tssqkp.solvers.native.plans import Plans
 
 seeded = settings(derandomize=True, deadline=None, database=None)
@@ -49,7 +49,7 @@ def listed_recourse(instance, x):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_long_sides_give_the_listed_recourse(seed):
+def test_large_forms_give_the_listed_recourse(seed):
     random = np.random.RandomState(seed)
     held = [14, 17, 21, 22][seed % 4]
     instance = generate(36, 1, [25, 50, 100][seed % 3], seed, "balanced")

@@ -45,7 +45,7 @@ def test_the_bound_is_valid_on_awkward_data(instance):
 
 
 def test_it_takes_turns_with_the_searches(monkeypatch):
-    instance, advance, bounds = knapsack(90, 0.2, 0.1, 2), SemidefiniteBound.advance, []
+    instance, advance, bounds = knapsack(150, 0.1, 0.1, 1), SemidefiniteBound.advance, []
     alone = NativeSolver().solve(instance, Budget())
     monkeypatch.setattr("tssqkp.solvers.native.dense.driver._LEAST_TURN", 0)
     monkeypatch.setattr(SemidefiniteBound, "advance", lambda self: advance(self) or bounds.append(self.bound))

@@ -13,8 +13,7 @@ from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime import meter
 from tssqkp.solvers.native.sparse.building import build
 from tssqkp.solvers.native.sparse.driver import SparseSearch
-from tssqkp.solvers.native.sparse.greedy import greedy_plans
-from tssqkp.solvers.native.sparse.planner import SparsePlanner
+from tssqkp.solvers.native.sparse.planner import SparsePlanner, greedy_plans
 from tssqkp.solvers.native.two_stage import two_stage_knapsack
 
 
@@ -85,7 +84,7 @@ def test_the_plans_are_feasible_and_bracket_the_recourse(greedy, instance, pick,
     decisions, every = brute_force.decisions(instance), np.arange(instance.omega)
     x = decisions[pick % len(decisions)].astype(np.int8)
     if greedy:
-        answers = greedy_plans(instance, x, every, LocalExecutor(1))
+        answers = greedy_plans(instance, (every, x, 0, True), Budget())
     else:
         answers = SparsePlanner(instance, x).plan(every, LocalExecutor(1), Budget(), at_once)
     for scenario, (lower, upper, moves) in enumerate(zip(*answers, strict=True)):

@@ -10,13 +10,12 @@ each visit deals with the first of these that holds:
 5. Its cut is as good as it gets. It fixes what the cut rules out, and branches.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.cuts import margins
-from tssqkp.solvers.native.dense.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
+from tssqkp.solvers.native.dense.first_stage import Best, FirstStage, solve_first_stage
+from tssqkp.solvers.native.dense.forms import LARGE
 from tssqkp.solvers.native.dense.knapsack import FREE, IN, OUT, count
 from tssqkp.solvers.native.dense.nodes import (
     BRANCHES,
@@ -28,8 +27,7 @@ from tssqkp.solvers.native.dense.nodes import (
     release,
     threshold,
 )
-from tssqkp.solvers.native.dense.sides import LARGE
-from tssqkp.solvers.native.runtime.arrays import FEATHER
+from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import vector
@@ -43,13 +41,12 @@ _BRANCH_GAIN = 0.3  # what fixing an item is expected to take off a bound, as a 
 @kernel
 def visit(problem: FirstStage, pool: Pool, index: int, omega: int, meter: Meter) -> bool:
     """Take one step. True if the node now waits for a cut. Otherwise it is open again, or gone."""
-    node, n = pool.nodes[index], len(pool.best)
+    node = pool.nodes[index]
     if is_pruned(pool, node):
         close(pool, index)
         return False
     if not node.is_solved:
-        # A cut is only as good as the decision that it is built around.
-        solve_node(problem, pool, index, 100 * n * n if n > SEARCHED and problem.spread else 0, meter)
+        solve_node(problem, pool, index, meter)
     elif _is_evaluated_elsewhere(pool, index):
         release(pool, index)
         return False
@@ -88,29 +85,27 @@ def _refine(problem: FirstStage, pool: Pool, index: int, omega: int, meter: Mete
 
 
 @kernel
-def solve_node(problem: FirstStage, pool: Pool, index: int, effort: int, meter: Meter) -> None:
+def solve_node(problem: FirstStage, pool: Pool, index: int, meter: Meter) -> None:
     """Bound the node under its cut. If it survives, find the decision that is best without the cut."""
     node, state, x = pool.nodes[index], pool.states[index], pool.decisions[index]
-    best = _bound_under_cut(problem, pool, index, effort, meter)
+    best = _bound_under_cut(problem, pool, index, meter)
     node.first_stage_gap = best.bound - best.value
-    node.branching_item = best.branching_item
+    node.heaviest = best.heaviest
     node.is_solved = True
     has_slopes = False
     for i in range(len(x)):
         has_slopes |= pool.slopes[index, i] != 0
     if has_slopes and not is_pruned(pool, node):
         sizes = (node.fewest, node.most)
-        best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
+        best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, x, meter)
     node.value = best.value
 
 
 @kernel
-def _bound_under_cut(problem: FirstStage, pool: Pool, index: int, effort: int, meter: Meter) -> Best:
+def _bound_under_cut(problem: FirstStage, pool: Pool, index: int, meter: Meter) -> Best:
     node, state, x = pool.nodes[index], pool.states[index], pool.decisions[index]
     cutoff = threshold(pool) - node.intercept
-    best = solve_first_stage(
-        problem, pool.slopes[index], state, (node.fewest, node.most), cutoff, effort, x, meter
-    )
+    best = solve_first_stage(problem, pool.slopes[index], state, (node.fewest, node.most), cutoff, x, meter)
     # Adding the intercept back to the cutoff could round it to above the threshold.
     node.bound = min(node.bound, threshold(pool) if best.bound == cutoff else best.bound + node.intercept)
     return best
@@ -128,7 +123,7 @@ def _next_effort(pool: Pool, index: int, omega: int) -> int:
 @kernel
 def _is_worth_more_effort(pool: Pool, index: int, omega: int) -> bool:
     """Whether unfinished scenarios are most of the node's gap, and the search has done far more work."""
-    totals, node = pool.totals[0], pool.nodes[index]
+    totals, node = pool.totals, pool.nodes[index]
     is_most = node.bound - node.attainable > 3 * (node.attainable - totals.incumbent)
     return (
         node.is_unfinished != 0 and is_most and _next_effort(pool, index, omega) <= totals.work // (4 * omega)
@@ -141,7 +136,7 @@ def _is_worth_more_effort(pool: Pool, index: int, omega: int) -> bool:
 @kernel
 def _is_worth_probing(pool: Pool, index: int, size: int) -> bool:
     """The expected recourse depends on little but the size, so only a size's best first stage is."""
-    totals, node = pool.totals[0], pool.nodes[index]
+    totals, node = pool.totals, pool.nodes[index]
     is_promising = node.effort > 0 and size == node.fewest and node.attainable > totals.incumbent
     return node.value > pool.probed[size] and (is_promising or node.value > totals.incumbent_first_stage)
 
@@ -150,8 +145,7 @@ def _is_worth_probing(pool: Pool, index: int, size: int) -> bool:
 def probe(pool: Pool, index: int) -> None:
     """Turn a spare node into the leaf of its decision. A good incumbent early lets items be fixed."""
     node, size = pool.nodes[index], count(pool.decisions[index], IN)
-    for i in range(len(pool.best)):
-        pool.states[index, i] = pool.decisions[index, i]
+    copy_into(pool.states[index], pool.decisions[index])
     node.effort = 0
     node.is_probe = True
     pool.probed[size] = max(pool.probed[size], node.value)
@@ -161,7 +155,7 @@ def probe(pool: Pool, index: int) -> None:
 @kernel
 def _is_evaluated_elsewhere(pool: Pool, index: int) -> bool:
     """Whether it is a new leaf of the best decision. The node that found that one answers for it."""
-    is_same = pool.nodes[index].effort == 0 and pool.totals[0].incumbent_first_stage > -np.inf
+    is_same = pool.nodes[index].effort == 0 and pool.totals.incumbent_first_stage > -np.inf
     for i in range(len(pool.best)):
         is_same &= pool.states[index, i] == pool.best[i]
     return is_same
@@ -174,7 +168,7 @@ def _is_evaluated_elsewhere(pool: Pool, index: int) -> bool:
 def _split_off_far_sizes(pool: Pool, index: int, size: int) -> bool:
     """Leave the node no sizes far below its decision's. Ranges may widen away from the root's size."""
     node = pool.nodes[index]
-    width = max(pool.totals[0].root_size - size, 0)
+    width = max(pool.totals.root_size - size, 0)
     least = size if node.fewest < size < node.most else size - width
     is_split = least > node.fewest
     if is_split:
@@ -199,11 +193,10 @@ def _split_sizes(pool: Pool, index: int, size: int) -> None:
 def _branch_on_first_stage(problem: FirstStage, pool: Pool, index: int, size: int) -> bool:
     """Branch if no decision is known, or the first stage's own bound is weak, or one item weakens the cut."""
     node, state = pool.nodes[index], pool.states[index]
-    gap = node.bound - pool.totals[0].incumbent
+    gap = node.bound - pool.totals.incumbent
     is_weak = node.value == -np.inf or node.first_stage_gap > _WEAK * gap * (1 if size == node.fewest else 2)
-    item = node.branching_item
-    if is_weak and item >= 0 and state[item] == FREE:
-        _branch(pool, index, item)
+    if is_weak and state[node.heaviest] == FREE:
+        _branch(pool, index, node.heaviest)
         node.is_solved = False
         return True
     item = _dominant_item(problem, state) if node.effort > 0 and node.is_unfinished else -1
@@ -233,7 +226,7 @@ def _fix_sure_items(problem: FirstStage, pool: Pool, index: int, margin: Floats,
     while node.has_new_cut and count(state, FREE) > 0 and not meter.stopped:
         item = _greatest_free(state, margin)
         other = _flipped(pool, index, item)
-        _bound_under_cut(problem, pool, other, 0, meter)
+        _bound_under_cut(problem, pool, other, meter)
         if is_pruned(pool, pool.nodes[other]):
             close(pool, other)
             state[item] = pool.decisions[index, item]
@@ -249,7 +242,7 @@ def _branch_on_unsure_items(
     """A node that is far from pruned gets several branches, since a new cut after each would not pay."""
     node, state = pool.nodes[index], pool.states[index]
     node.effort = 0
-    excess = node.attainable - pool.totals[0].incumbent
+    excess = node.attainable - pool.totals.incumbent
     scores = _branching_scores(problem, state, margin, meter)
     for _ in range(min(count(state, FREE), BRANCHES)):
         item = _greatest_free(state, scores)

@@ -9,15 +9,14 @@ lower V and shorten its search. They cost nothing while no y gains more from the
 stage.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.first_stage import FirstStage, free_part, packing_of, solve_first_stage
 from tssqkp.solvers.native.dense.knapsack import FREE
+from tssqkp.solvers.native.dense.local_search import parting
 from tssqkp.solvers.native.dense.surrogate import around, charge, duals
-from tssqkp.solvers.native.runtime.arrays import FEATHER
+from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into
 from tssqkp.solvers.native.runtime.compiling import allocating, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import decision, give_back, mark, vector
@@ -41,7 +40,7 @@ def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> 
     """
     margin = vector(meter, len(x), 0.0)
     taken = mark(meter)
-    free = free_part(problem, margin, state, 0, len(x), meter)
+    free = free_part(problem, margin, state, (0, len(x)), meter)
     knapsack, packing = free.knapsack, packing_of(free, x, meter)
     size, worth, weight = knapsack.size, packing.gain, knapsack.weight
     profit, total_weight = 0.0, FEATHER
@@ -56,12 +55,7 @@ def margins(problem: FirstStage, state: Decision, x: Decision, meter: Meter) -> 
     widest, price, line = -np.inf, 0.0, 0.0
     for step in range(_PRICES):
         trial = 2 * step / _PRICES * profit / total_weight
-        worst_in, best_out = np.inf, -np.inf
-        for i in range(size):
-            if packing.chosen[i]:
-                worst_in = min(worst_in, worth[i] - trial * weight[i])
-            else:
-                best_out = max(best_out, worth[i] - trial * weight[i])
+        worst_in, best_out = parting(knapsack, packing, trial, 0, size)
         distance = worst_in - best_out - trial * (free.limits.room - packing.totals[0].load)
         if widest < distance < np.inf:
             widest, price, line = distance, trial, (worst_in + best_out) / 2
@@ -91,11 +85,10 @@ def choose_penalties(
         penalties[i] = min(_SHARE * sure, _DETERRENT * problem.spread + _LEAST_SHARE * sure)
     fixed, rival = decision(meter, n), decision(meter, n)
     for attempt in range(_ATTEMPTS):
-        for i in range(n):
-            penalties[i] = np.floor(penalties[i]) if problem.is_integral else penalties[i]
-            fixed[i], rival[i] = state[i], x[i]
+        copy_into(fixed, state)  # type: ignore[arg-type]
+        copy_into(rival, x)  # type: ignore[arg-type]
         at_x = set_slopes(penalties, x, slopes)
-        best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, 0, rival, meter)
+        best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, rival, meter)
         lead, penalty = best.value - at_x - value, 0.0
         if lead <= _HARMLESS_LEAD * problem.spread or attempt == _ATTEMPTS - 1:
             break

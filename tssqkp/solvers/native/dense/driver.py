@@ -1,7 +1,5 @@
 """Driving the dense kernels from Python: on one core, or with an executor's workers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 
@@ -15,12 +13,11 @@ from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import Rows
-from tssqkp.solvers.native.dense.batches import BRACKET, Requests, new_batch, new_requests
 from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
-from tssqkp.solvers.native.dense.first_stage import SEARCHED
 from tssqkp.solvers.native.dense.knapsack import FREE
 from tssqkp.solvers.native.dense.memory import NO_MEMORY, Memory, remembered
 from tssqkp.solvers.native.dense.nodes import STEPS, enlarged, new_pool
+from tssqkp.solvers.native.dense.recourse import BRACKET, Requests, new_batch, new_requests
 from tssqkp.solvers.native.dense.rounds import LONGEST_ROUND, Problem, advance
 from tssqkp.solvers.native.dense.second_stage import Scenarios
 from tssqkp.solvers.native.engine import Incumbent, Job
@@ -41,6 +38,7 @@ Task = tuple[Integers, Requests, bool, bool]
 
 _NO_POOL = new_pool(0)
 _LEAST_TURN = 10_000_000
+_MOST_REMEMBERED = 56  # items. With up to so many, a search of one scenario usually ends.
 _WORTH_SHARING, _NEVER = 600_000, 1 << 62  # less work than the first is done before another thread has woken
 _MANY_CONFLICTS, _CONFLICT_LOSS = 0.05, 4  # of all pairs, and in greatest pairs
 # Side constraints are held as arrays: so many entries today, and in each scenario.
@@ -62,6 +60,10 @@ class _Search:
         self.problem, self.memory = problem, memory
         self.pool = new_pool(n, len(memory.nodes))
         self.pool.states[0] = FREE if low is None else np.where(low == high, low, FREE)
+        # No removal gains, and only a diagonal can be negative, so this bounds every decision's recourse.
+        T = problem.scenarios.T
+        gains = T.sum(axis=(1, 2)) - np.minimum(T.diagonal(0, 1, 2), 0).sum(axis=1)
+        self.pool.nodes["intercept"][0] = problem.probabilities @ gains
         if hint is not None:
             self.pool.best[:] = hint if low is None else np.clip(hint, low, high)
         self.batch = new_batch(problem.probabilities.nonzero()[0], new_requests(STEPS, n))
@@ -75,7 +77,7 @@ class _Search:
                 bound, is_cramped = advance(
                     self.problem, self.pool, self.memory, self.batch, pause, shared_from, meter
                 )
-            totals = self.pool.totals[0]
+            totals = self.pool.totals
             if share and (waiting := totals["waiting"]):
                 self.batch.results[:, :waiting] = share(
                     Requests._make(each[:waiting] for each in self.batch.requests)
@@ -103,7 +105,7 @@ class DenseSearch:
             problem = problem._replace(Q=_with_conflicts_penalised(problem))
         hint = incumbent.x if job.hint is None else job.hint
         self._search = _Search(problem, job.low, job.high, hint if memory is NO_MEMORY else None, memory)
-        keeps = job.model.omega == 1 and n <= SEARCHED and job.executor is None and job.low is None
+        keeps = job.model.omega == 1 and n <= _MOST_REMEMBERED and job.executor is None and job.low is None
         self._search.pool.totals["keeping"] = keeps
         self.bound, self.work = math.inf, 0
         self.memory: Memory | None = None
@@ -115,7 +117,7 @@ class DenseSearch:
             return False
         problem = two_stage_knapsack(model)
         is_small = problem.today.side_count * model.n <= _MOST_ENTRIES
-        is_small &= problem.final.side_count * model.n <= _MOST_FINAL_ENTRIES or not problem.has_recourse
+        is_small &= DensePlanner.supports(model) or not problem.has_recourse
         return is_small and not has_negative(problem.losses)
 
     def advance(self) -> None:
@@ -126,7 +128,7 @@ class DenseSearch:
             search.pool.totals["incumbent"] = incumbent.value
         is_shared = job.executor is not None and len(search.batch.which) > 1
         bound = search.run(pause, job.budget, self._share if is_shared else None)
-        totals, Q = search.pool.totals[0], search.problem.Q
+        totals, Q = search.pool.totals, search.problem.Q
         value, self.work = float(totals["incumbent"]), int(totals["work"])
         if value > incumbent.value:
             x = search.pool.best.copy()
@@ -194,13 +196,13 @@ class QuadraticKnapsack:
         search = _Search(self._problem._replace(Q=frozen(Q.copy())), low, high, hint, NO_MEMORY)
         search.pool.totals["tolerance"] = slack
         bound = search.run(effort, budget)
-        totals = search.pool.totals[0]
+        totals = search.pool.totals
         value = float(totals["incumbent"])
         return search.pool.best, value, max(bound, value + slack), int(totals["work"])
 
 
 def _scratch_doubles(problem: Problem) -> int:
-    """A knapsack of 3n moves has 9n² pairs, its two sides have 8n² entries, and their search has 4n² more."""
+    """A knapsack of 3n moves has 9n² pairs, its two forms have 8n² entries, and their search has 4n² more."""
     length = len(problem.Q) + 32
     constraints = len(problem.weights) + problem.scenarios.weights.shape[1]
     return length * (22 * length + 8 * constraints) + 2 * FRONT_DOUBLES
@@ -225,7 +227,7 @@ def _problem(stated: TwoStageKnapsack) -> Problem:
 def _with_conflicts_penalised(problem: Problem) -> Floats:
     """Two items that each fill over half of a constraint are never both taken, so their pair may lose.
 
-    That tells the bounds of the conflicts. A few such losses would only be outliers, which loosen them.
+    That tells the bounds of the conflicts. A few such losses would only be outliers, which weaken them.
     """
     Q, weights = problem.Q, problem.weights
     fills_half = (2 * weights > problem.capacities[:, None]) & (weights.min(axis=1, keepdims=True) >= 0)
@@ -260,14 +262,12 @@ def _bracket_all(
     """`bracket` over the workers. A scenario that there was no time for lies between −∞ and ∞."""
     results = np.zeros((len(which), len(requests.states)), BRACKET)
     results["lower"], results["upper"] = -np.inf, np.inf
-    plans = np.zeros((len(which) if with_plans else 0, instance.n), np.int8)
+    plans = np.zeros((len(which) * with_plans, instance.n), np.int8)
     blocks = _shrinking_blocks(len(which), executor.workers)
     tasks = [(which[block], requests, with_plans, at_once) for block in blocks]
     for block, answer in zip(blocks, executor.map(_bracket_block, instance, tasks, budget), strict=True):
         if answer is not None:
-            results[block] = answer[0]
-            if with_plans:
-                plans[block] = answer[1]
+            results[block], plans[block] = answer
     return results, plans
 
 

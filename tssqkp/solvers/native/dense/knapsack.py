@@ -1,7 +1,5 @@
 """The quadratic knapsack that both stages reduce to."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from tssqkp.problem.instance import Decision, Floats

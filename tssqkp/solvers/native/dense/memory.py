@@ -4,19 +4,18 @@ The pruned nodes of a finished search cover every decision, and their cuts do no
 search needs only those whose bound the new diagonal lifts above the best decision of known recourse.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.knapsack import FREE, IN
-from tssqkp.solvers.native.dense.nodes import NODE, Pool
+from tssqkp.solvers.native.dense.nodes import NODE, Pool, clone, copy_rows, push
+from tssqkp.solvers.native.runtime.arrays import ascending, copy_into
 from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.layouts import Records
 from tssqkp.solvers.native.runtime.meter import Meter
-from tssqkp.solvers.native.runtime.scratch import unset_vector
+from tssqkp.solvers.native.runtime.scratch import give_back, mark, vector
 
 
 class Memory(NamedTuple):
@@ -41,43 +40,31 @@ def _writable(nodes: Records, *arrays: Any) -> Memory:
     return Memory(nodes.astype(NODE), *(array.copy() for array in arrays))
 
 
-def _unset(rows: int, n: int) -> Memory:
-    (states, decisions), (slopes, diagonals) = np.empty((2, rows, n), np.int8), np.empty((2, rows, n))
-    return Memory(np.empty(rows, NODE), states, decisions, slopes, diagonals)
-
-
-NO_MEMORY = _unset(0, 0)
+NO_MEMORY = Memory(np.empty(0, NODE), *np.empty((2, 0, 0), np.int8), *np.empty((2, 0, 0)))
 
 
 @kernel
 def recall(memory: Memory, Q: Floats, pool: Pool, meter: Meter) -> None:
-    """Give a new pool the incumbent and, from node 1 on, the nodes that might beat it."""
-    totals, n = pool.totals[0], len(Q)
-    for row in range(len(memory.nodes)):
-        if memory.nodes[row].is_exact:
-            first = first_stage_value(Q, memory.states[row])
-            if first + memory.nodes[row].intercept > totals.incumbent:
-                totals.incumbent, totals.incumbent_first_stage = first + memory.nodes[row].intercept, first
-                for i in range(n):
-                    pool.best[i] = memory.states[row, i]
-    falling = unset_vector(meter, n)
+    """Give a new pool the incumbent, and open the nodes that might beat it."""
+    totals = pool.totals
     for row in range(len(memory.nodes)):
         kept = memory.nodes[row]
-        bound = -np.inf if kept.is_exact else _new_bound(memory, row, Q, falling)
+        first = first_stage_value(Q, memory.states[row]) if kept.is_exact else -np.inf
+        if first + kept.intercept > totals.incumbent:
+            totals.incumbent = first + kept.intercept
+            totals.incumbent_first_stage = first
+            copy_into(pool.best, memory.states[row])  # type: ignore[arg-type]
+    for row in range(len(memory.nodes)):
+        kept = memory.nodes[row]
+        bound = -np.inf if kept.is_exact else _new_bound(memory, row, Q, meter)
         if bound > totals.incumbent:
-            pool.recalled[totals.recalled] = row
-            totals.recalled += 1
-            index = totals.recalled
-            pool.nodes[index] = pool.nodes[0]
+            pool.recalled[row] = True
+            index = clone(pool, 0)
             node = pool.nodes[index]
             node.bound, node.intercept, node.cost = bound, kept.intercept, kept.cost
             node.fewest, node.most = kept.fewest, kept.most
-            for i in range(n):
-                pool.states[index, i], pool.decisions[index, i] = (
-                    memory.states[row, i],
-                    memory.decisions[row, i],
-                )
-                pool.slopes[index, i] = memory.slopes[row, i]
+            copy_rows(pool, index, memory, row)
+            push(pool, index)
 
 
 @kernel
@@ -90,45 +77,40 @@ def first_stage_value(Q: Floats, x: Decision) -> float:
 
 
 @kernel
-def _new_bound(memory: Memory, row: int, Q: Floats, falling: Floats) -> float:
+def _new_bound(memory: Memory, row: int, Q: Floats, meter: Meter) -> float:
     """The old one, with the changes in its fixed items and in the best free ones that its sizes allow."""
-    kept, n, size, free = memory.nodes[row], len(Q), 0, 0
-    bound = kept.bound
-    for i in range(n):
-        change = Q[i, i] - memory.diagonals[row, i]
+    kept, taken = memory.nodes[row], mark(meter)
+    bound, size = kept.bound, 0
+    falls, free = vector(meter, len(Q), 0.0), 0
+    for i in range(len(Q)):
+        falls[free] = memory.diagonals[row, i] - Q[i, i]
         if memory.states[row, i] == IN:
-            bound, size = bound + change, size + 1
-        elif memory.states[row, i] == FREE:
-            place, free = free, free + 1
-            while place > 0 and falling[place - 1] < change:
-                falling[place], place = falling[place - 1], place - 1
-            falling[place] = change
-    for place in range(free):
-        if size < (kept.most if falling[place] > 0 else kept.fewest):
-            bound, size = bound + falling[place], size + 1
+            bound -= falls[free]
+            size += 1
+        free += memory.states[row, i] == FREE
+    for place in ascending(meter, falls, 0, free):
+        if size < (kept.most if falls[place] < 0 else kept.fewest):
+            bound -= falls[place]
+            size += 1
+    give_back(meter, taken)
     return bound
 
 
 def remembered(memory: Memory, Q: Floats, pool: Pool) -> Memory | None:
     """The nodes that a finished pool had no need of, and its own. None if no decision's value is exact."""
-    totals = pool.totals[0]
-    still_open, used, recalled = totals["open"], totals["used"], totals["recalled"]
-    if used == 1:  # no node was worth reopening
+    totals = pool.totals
+    if totals["used"] == 1:  # no node was worth reopening
         return memory
-    closed = pool.nodes["is_closed"][:used].copy()
-    closed[pool.heap[:still_open]] = True
-    pruned = closed.nonzero()[0]
-    nodes = pool.nodes.take(pruned)
-    if not (len(memory.nodes) or nodes["is_exact"].any()):
-        return None
-    untouched = np.ones(len(memory.nodes), bool)
-    untouched[pool.recalled[:recalled]] = False
-    old = len(rows := untouched.nonzero()[0])
-    new = _unset(old + len(nodes), len(Q))
-    arrays: Any = zip(new, memory if old else (), strict=False)
-    for target, source in arrays:
-        source.take(rows, axis=0, out=target[:old], mode="clip")
-    new.nodes[old:] = nodes
-    new.states[old:], new.decisions[old:] = pool.states[pruned], pool.decisions[pruned]
-    new.slopes[old:], new.diagonals[old:] = pool.slopes[pruned], Q.diagonal()
-    return new
+    closed = pool.nodes["is_closed"].copy()
+    closed[pool.heap[: totals["open"]]] = True
+    arrays = pool.nodes, pool.states, pool.decisions, pool.slopes
+    own = Memory._make(
+        (*(array.compress(closed, 0) for array in arrays), Q.diagonal()[None].repeat(closed.sum(), 0))
+    )
+    if not len(memory.nodes):
+        return own if own.nodes["is_exact"].any() else None
+    untouched = pool.recalled[: len(memory.nodes)] == 0
+    return Memory._make(
+        np.concatenate([old.compress(untouched, 0), new], dtype=new.dtype)
+        for old, new in zip(memory, own, strict=True)
+    )

@@ -1,15 +1,14 @@
 """The open nodes of the search, in arrays that Python owns, so that a search can pause and go on."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.knapsack import just_above
+from tssqkp.solvers.native.runtime.arrays import copy_into
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
-from tssqkp.solvers.native.runtime.layouts import Records, record
+from tssqkp.solvers.native.runtime.layouts import Record, Records, record
 from tssqkp.solvers.native.runtime.scratch import Integers
 
 STEPS = 64  # the most nodes looked at in a round
@@ -28,7 +27,7 @@ NODE = record(
     key=float,  # the greatest is next
     fewest=int,
     most=int,
-    branching_item=int,  # while that gap is wide
+    heaviest=int,  # the free item to branch on while the first stage's gap is wide
     effort=int,  # the work that each scenario was allowed, or 0 if the node has not been bracketed
     cost=int,  # the work that all scenarios took
     is_unfinished=int,  # whether some scenario's search left a gap last time
@@ -45,46 +44,42 @@ _TOTALS = record(
     open=int,
     used=int,
     spare=int,
-    waiting=int,
+    waiting=int,  # nodes whose recourse is being bracketed
     crowded=int,  # memory is short, so the search goes depth first
     root_size=int,
     work=int,
     keeping=int,  # whether pruned nodes are kept
-    recalled=int,  # how many nodes, from 1 on, come from an earlier search
 )
 
 
 class Pool(NamedTuple):
-    totals: Records  # one
+    totals: Record
     nodes: Records
     states: Decision
     decisions: Decision
     slopes: Floats
     heap: Integers
     spare: Integers  # nodes to use again
-    waiting: Integers  # nodes whose recourse is being bracketed
-    recalled: Integers  # the rows of an earlier search's memory that became nodes
+    recalled: Integers  # [row of an earlier search's memory]: whether it became a node
     best: Decision
     probed: Floats  # [size]: the greatest xᵀQx that has been probed
 
 
 def new_pool(n: int, nodes_so_far: int = 0) -> Pool:
     capacity = nodes_so_far + 2 * (n + STEPS)
-    states, decisions = np.empty((capacity, n), np.int8), np.empty((capacity, n), np.int8)
-    heap, spare = np.empty(capacity, np.int64), np.empty(capacity, np.int64)
-    totals, nodes = np.zeros(1, _TOTALS), np.zeros(capacity, NODE)
-    waiting, recalled = np.empty(STEPS, np.int64), np.empty(capacity, np.int64)
-    slopes, best, probed = np.empty((capacity, n)), np.zeros(n, np.int8), np.empty(n + 1)
-    return Pool(totals, nodes, states, decisions, slopes, heap, spare, waiting, recalled, best, probed)
+    totals, nodes = np.zeros(1, _TOTALS)[0], np.zeros(capacity, NODE)
+    states, decisions = np.zeros((2, capacity, n), np.int8)
+    heap, spare, recalled = np.zeros((3, capacity), np.int64)
+    slopes, best, probed = np.zeros((capacity, n)), np.zeros(n, np.int8), np.full(n + 1, -np.inf)
+    return Pool(totals, nodes, states, decisions, slopes, heap, spare, recalled, best, probed)
 
 
 def enlarged(pool: Pool) -> Pool:
     """The same pool with more space. Past its share of memory it goes depth first, which needs little."""
     capacity, n = pool.states.shape
     crowded = 3 * capacity * (NODE.itemsize + 10 * n + 16) > _MEMORY
-    larger = new_pool(n, capacity if crowded else 2 * capacity)
-    for name in Pool._fields:
-        target, source = getattr(larger, name), getattr(pool, name)
+    larger = new_pool(n, capacity if crowded else 2 * capacity)._replace(totals=pool.totals)
+    for target, source in zip(larger[1:], pool[1:], strict=True):
         target[: len(source)] = source
     larger.totals["crowded"] = crowded
     larger.totals["keeping"] &= capacity < _MOST_KEPT
@@ -93,11 +88,11 @@ def enlarged(pool: Pool) -> Pool:
 
 @kernel
 def upper_bound(pool: Pool) -> float:
-    """Every decision is in an open or waiting node, or has been shown not to pass the threshold."""
-    totals = pool.totals[0]
+    """Once no node waits, every decision is in an open node, or has been shown not to pass the threshold."""
+    totals = pool.totals
     bound = totals.incumbent
-    for place in range(totals.open + totals.waiting):
-        node = pool.nodes[pool.heap[place] if place < totals.open else pool.waiting[place - totals.open]]
+    for place in range(totals.open):
+        node = pool.nodes[pool.heap[place]]
         if not is_pruned(pool, node):
             bound = max(bound, node.bound)
     return bound
@@ -106,13 +101,13 @@ def upper_bound(pool: Pool) -> float:
 @inlined
 def is_cramped(pool: Pool) -> bool:
     """Whether the next step might run out of space. It can keep a pruned node for each item."""
-    totals = pool.totals[0]
+    totals = pool.totals
     return totals.used - totals.spare + len(pool.best) + BRANCHES + 2 > len(pool.nodes)
 
 
 @inlined
 def threshold(pool: Pool) -> float:
-    return just_above(pool.totals[0].incumbent) + pool.totals[0].tolerance
+    return just_above(pool.totals.incumbent) + pool.totals.tolerance
 
 
 @inlined
@@ -122,7 +117,7 @@ def is_pruned(pool: Pool, node: Any) -> bool:
 
 @kernel
 def clone(pool: Pool, source: int) -> int:
-    totals = pool.totals[0]
+    totals = pool.totals
     if totals.spare:
         totals.spare -= 1
         index = pool.spare[totals.spare]
@@ -130,15 +125,21 @@ def clone(pool: Pool, source: int) -> int:
         index = totals.used
         totals.used += 1
     pool.nodes[index] = pool.nodes[source]
-    for i in range(len(pool.best)):
-        pool.states[index, i], pool.decisions[index, i] = pool.states[source, i], pool.decisions[source, i]
-        pool.slopes[index, i] = pool.slopes[source, i]
+    copy_rows(pool, index, pool, source)
     return index
+
+
+@kernel
+def copy_rows(pool: Pool, index: int, source: Any, row: int) -> None:
+    """Give a node the state, decision and cut's slopes of one in a pool or in a memory."""
+    copy_into(pool.states[index], source.states[row])
+    copy_into(pool.decisions[index], source.decisions[row])
+    copy_into(pool.slopes[index], source.slopes[row])
 
 
 @inlined
 def release(pool: Pool, index: int) -> None:
-    totals = pool.totals[0]
+    totals = pool.totals
     pool.spare[totals.spare] = index
     totals.spare += 1
 
@@ -147,7 +148,7 @@ def release(pool: Pool, index: int) -> None:
 def close(pool: Pool, index: int) -> None:
     """Be done with a pruned node. A probe is worth keeping only for its value, as another node covers it."""
     node = pool.nodes[index]
-    node.is_closed = pool.totals[0].keeping and node.bound > -np.inf and (node.is_exact or not node.is_probe)
+    node.is_closed = pool.totals.keeping and node.bound > -np.inf and (node.is_exact or not node.is_probe)
     if not node.is_closed:
         release(pool, index)
 
@@ -155,7 +156,7 @@ def close(pool: Pool, index: int) -> None:
 @kernel
 def push(pool: Pool, index: int) -> None:
     """Open a node, unless it is pruned."""
-    totals, node = pool.totals[0], pool.nodes[index]
+    totals, node = pool.totals, pool.nodes[index]
     if is_pruned(pool, node):
         close(pool, index)
         return
@@ -174,7 +175,7 @@ def push(pool: Pool, index: int) -> None:
 
 @kernel
 def pop(pool: Pool) -> int:
-    totals, heap, nodes = pool.totals[0], pool.heap, pool.nodes
+    totals, heap, nodes = pool.totals, pool.heap, pool.nodes
     totals.open -= 1
     top, last, place = heap[0], heap[totals.open], 0
     while 2 * place + 1 < totals.open:

@@ -1,15 +1,13 @@
 """Prices on the room, one a lane. Any price that is not negative gives a valid bound."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Floats
+from tssqkp.solvers.native.dense.forms import Form
 from tssqkp.solvers.native.dense.knapsack import Knapsack, Moves
 from tssqkp.solvers.native.dense.local_search import Packing
-from tssqkp.solvers.native.dense.sides import Side
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, store
@@ -18,7 +16,7 @@ from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import vector
 
 _LADDER = (0.0, 0.25, 0.5, 0.75, 1.05, 1.5, 2.4, 5.0)  # as multiples of an estimate
-# The least that a new price should take off a bound, as a share of a side's shift. With two sides, many
+# The least that a new price should take off a bound, as a share of a form's shift. With two forms, many
 # pairs of counts share each price, and all lose their planes when it moves.
 _WORTHWHILE, _WORTHWHILE_ALONE = 0.25, 0.04
 
@@ -26,6 +24,7 @@ _WORTHWHILE, _WORTHWHILE_ALONE = 0.25, 0.04
 class Multipliers(NamedTuple):
     prices: Floats  # ascending
     credit: Floats  # [p]: the price of the room, and of each relief less its cost where that pays
+    room: float
     widest: float  # the room with every relief
 
 
@@ -53,11 +52,11 @@ def new_multipliers(moves: Moves, room: float, estimate: float, meter: Meter) ->
     for move in range(knapsack.size):
         magnitude += abs(knapsack.weight[move])
     store(credit, 0, earned + load(prices, 0) * (SUM_ERROR * magnitude))  # with the prices' rounding error
-    return Multipliers(prices, credit, widest)
+    return Multipliers(prices, credit, room, widest)
 
 
 @kernel
-def downhill(multipliers: Multipliers, add: Side, k: int, remove: Side, r: int, p: int) -> tuple[int, float]:
+def downhill(multipliers: Multipliers, add: Form, k: int, remove: Form, r: int, p: int) -> tuple[int, float]:
     """The lane beside the p-th towards which the bound on these counts falls, and by how much at most.
 
     The weight at the tangent points gives the bound's slope in the price.
@@ -73,7 +72,7 @@ def downhill(multipliers: Multipliers, add: Side, k: int, remove: Side, r: int, 
 
 
 @kernel
-def reprice(multipliers: Multipliers, add: Side, k: int, remove: Side, r: int, p: int) -> bool:
+def reprice(multipliers: Multipliers, add: Form, k: int, remove: Form, r: int, p: int) -> bool:
     """Move a lane to a price that should suit k additions with r removals better than their best, the p-th.
 
     A parabola through the next lane downhill suggests the new price. False if it promises too little, or
@@ -92,10 +91,10 @@ def reprice(multipliers: Multipliers, add: Side, k: int, remove: Side, r: int, p
     moved = q if 0 < q < LANES - 1 else p  # the ladder must still reach past the best price
     prices[moved] = prices[p] + share * (prices[q] - prices[p])
     credit[moved] = _chord(credit[p], credit[q], share)
-    for side in (add, remove):
-        for count in range(side.most + 1):
-            side.bounds[count, moved] = _chord(side.bounds[count, p], side.bounds[count, q], share)
-            side.spent[count, moved], side.loads[count, moved] = 0.0, np.inf
+    for form in (add, remove):
+        for count in range(form.most + 1):
+            form.bounds[count, moved] = _chord(form.bounds[count, p], form.bounds[count, q], share)
+            form.spent[count, moved], form.loads[count, moved] = 0.0, np.inf
     return True
 
 

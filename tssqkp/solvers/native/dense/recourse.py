@@ -1,59 +1,105 @@
-"""Solving a scenario's second stage, or bracketing it when the effort allowed is too small."""
+"""Bracketing the recourse of some neighbourhoods in some scenarios, which is nearly all the work."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
 import numpy as np
 
-from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.dense.counts import improve
-from tssqkp.solvers.native.dense.knapsack import (
-    Limits,
-    Moves,
-    trivial_bound,
-    value_of,
-    weigh_by_first_constraint,
-)
+from tssqkp.problem.instance import Decision, Floats
+from tssqkp.solvers.native.dense.counts import solve_moves
+from tssqkp.solvers.native.dense.knapsack import FREE, Limits, Moves, count, weigh_by_first_constraint
 from tssqkp.solvers.native.dense.local_search import (
     Packing,
     copy_packing,
     descend,
     empty_packing,
-    explore,
     flip,
     repair,
 )
+from tssqkp.solvers.native.dense.second_stage import Neighbourhood, Scenarios, moves_of
 from tssqkp.solvers.native.dense.surrogate import around, weigh_by_surrogate
 from tssqkp.solvers.native.runtime.arrays import FEATHER
 from tssqkp.solvers.native.runtime.compiling import kernel
+from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import vector
+from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark, vector
 
-_EXPLORED = 40  # with more additions or removals the search may not end, so local search gets a share
+BRACKET = record(lower=float, upper=float, cost=float)
+_REQUEST = record(
+    effort=int,  # the work that each scenario is allowed
+    enough=float,  # a bound as low as this ends the work
+    first=float,  # a bound on the first stage with the penalties
+    shortfall=int,
+    node=int,  # that waits for the answer
+)
+
+
+class Requests(NamedTuple):
+    """Neighbourhoods whose recourse is wanted, a row each."""
+
+    terms: Records
+    states: Decision
+    decisions: Decision
+    penalties: Floats
+
+
+class Batch(NamedTuple):
+    which: Integers  # the scenarios
+    requests: Requests
+    results: Records  # [place in `which`, request]
+    plans: Decision  # 1 to add and −1 to remove. It has no rows unless they are wanted.
+
+
+def new_requests(rows: int, n: int) -> Requests:
+    states, decisions = np.zeros((2, rows, n), np.int8)
+    return Requests(np.zeros(rows, _REQUEST), states, decisions, np.zeros((rows, n)))
+
+
+def new_batch(which: Integers, requests: Requests, with_plans: bool = False) -> Batch:
+    rows, n = requests.states.shape
+    plans = np.zeros((len(which) * with_plans, n), np.int8)
+    return Batch(which, requests, np.empty((len(which), rows), BRACKET), plans)
 
 
 @kernel
-def solve_recourse(moves: Moves, effort: int, enough: float, meter: Meter) -> tuple[Floats, float, float]:
-    """A plan, its value or −∞ if it is not feasible, and a bound. One as low as `enough` ends the work."""
+def bracket(scenarios: Scenarios, batch: Batch, rows: int, meter: Meter) -> None:
+    """Answer the first `rows` requests.
+
+    Once the meter has stopped, only the first is still answered, and only if it is a decision.
+    """
+    which, requests, results, plans = batch
+    taken = mark(meter)
+    for place in range(len(which)):
+        for row in range(rows):
+            terms, state, result = requests.terms[row], requests.states[row], results[place, row]
+            result.lower, result.upper = -np.inf, np.inf
+            work = meter.work
+            if not meter.stopped or (row == 0 and count(state, FREE) == 0):
+                near = Neighbourhood(state, requests.decisions[row], requests.penalties[row], terms.shortfall)
+                moves, items = moves_of(scenarios, which[place], near, meter)
+                plan, room = _good_plan(moves, meter)
+                result.upper = solve_moves(moves, room, plan, terms.enough, terms.effort, meter)
+                result.lower = plan.totals[0].value
+                for move in range(moves.knapsack.size if len(plans) else 0):
+                    plans[place, items[move]] = plan.chosen[move] * (1 if move < moves.removals_from else -1)
+            result.cost = meter.work - work
+            give_back(meter, taken)
+
+
+@kernel
+def _good_plan(moves: Moves, meter: Meter) -> tuple[Packing, float]:
+    """By local search, with the value −∞ if it is not feasible. And the room for the bounds."""
     knapsack = moves.knapsack
-    room, upper = weigh_by_first_constraint(knapsack), trivial_bound(knapsack, 1.0)
-    plan, trial = _greedy_plan(moves, room, meter), empty_packing(meter, knapsack)
-    is_feasible = plan.totals[0].value > -np.inf
-    if is_feasible:
+    room = weigh_by_first_constraint(knapsack)
+    plan = _greedy_plan(moves, room, meter)
+    if plan.totals[0].value > -np.inf:
+        trial = empty_packing(meter, knapsack)
         copy_packing(trial, plan)
         descend(knapsack, trial, Limits(room, 0, knapsack.size), meter)
         _adopt_within_counts(moves, plan, trial)
     if knapsack.priced > 1:
         room, _ = weigh_by_surrogate(knapsack, plan, around(plan, meter), meter)
-    is_large = max(moves.removals_from, moves.reliefs_from - moves.removals_from) > _EXPLORED
-    if is_feasible and is_large and upper > plan.totals[0].value:
-        copy_packing(trial, plan)
-        explore(knapsack, trial, Limits(room, 0, knapsack.size), effort // 16, meter)
-        _adopt_within_counts(moves, plan, trial)
-    if is_feasible:
-        plan.totals[0].value = value_of(knapsack, plan.chosen)
-    if not spend(meter, 2000 + 4 * knapsack.size**2) and upper > max(plan.totals[0].value, enough):
-        upper = min(upper, max(improve(moves, room, plan, enough, effort, meter), enough))
-    return plan.chosen, plan.totals[0].value, max(plan.totals[0].value, upper)
+    spend(meter, 2000 + 4 * knapsack.size**2)
+    return plan, room
 
 
 @kernel
@@ -94,7 +140,7 @@ def _adopt_within_counts(moves: Moves, target: Packing, plan: Packing) -> None:
 
 @kernel
 def _within_counts(moves: Moves, plan: Packing) -> bool:
-    """Only a neighbourhood's plan can fail this. It would loosen the bound, which is never below the plan."""
+    """Only a neighbourhood's plan can fail this. It would weaken the bound, which is never below the plan."""
     added, removed = 0.0, 0.0
     for move in range(moves.reliefs_from):
         added += plan.chosen[move] * (move < moves.removals_from)

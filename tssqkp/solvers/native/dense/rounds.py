@@ -4,18 +4,15 @@ The middle step is nearly all the work, and Python may spread it over workers. W
 depends on how it is spread, so neither does the result.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.dense.batches import Batch, Requests, bracket
 from tssqkp.solvers.native.dense.branching import probe, solve_node, visit
 from tssqkp.solvers.native.dense.cuts import choose_penalties, set_slopes
-from tssqkp.solvers.native.dense.first_stage import SEARCHED, FirstStage
+from tssqkp.solvers.native.dense.first_stage import FirstStage
 from tssqkp.solvers.native.dense.knapsack import FREE, IN, count
 from tssqkp.solvers.native.dense.memory import Memory, first_stage_value, recall
 from tssqkp.solvers.native.dense.nodes import (
@@ -28,7 +25,9 @@ from tssqkp.solvers.native.dense.nodes import (
     push,
     upper_bound,
 )
+from tssqkp.solvers.native.dense.recourse import Batch, Requests, bracket
 from tssqkp.solvers.native.dense.second_stage import Scenarios
+from tssqkp.solvers.native.runtime.arrays import copy_into
 from tssqkp.solvers.native.runtime.compiling import entry, kernel
 from tssqkp.solvers.native.runtime.meter import Meter
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark
@@ -55,16 +54,17 @@ def advance(
     A round that is expected to take `shared_from` or more is left waiting, for the caller's workers. They
     call this with an empty pool, and so only answer their batch. One entry serves both, to compile once.
 
-    A search's batch lists the scenarios that can happen. A new pool has node 0's state, and a hint in `best`.
+    A search's batch lists the scenarios that can happen. A new pool has node 0's state and cut, and a
+    hint in `best`.
     """
     if len(pool.best) == 0:
         bracket(problem.scenarios, batch, len(batch.requests.states), meter)
         return np.inf, False
-    totals = pool.totals[0]
+    totals = pool.totals
     spread = _spread(problem.scenarios, batch.which)
-    first_stage = FirstStage(problem.Q, problem.weights, problem.capacities, _is_integral(problem.Q), spread)
+    first_stage = FirstStage(problem.Q, problem.weights, problem.capacities, spread)
     if totals.used == 0:
-        _plant(first_stage, pool, memory, _every_addition(problem), meter)
+        _plant(first_stage, pool, memory, meter)
     while True:
         _absorb(problem, pool, batch)
         may_pause = totals.incumbent > -np.inf or not problem.is_always_feasible
@@ -74,32 +74,6 @@ def advance(
             break
         bracket(problem.scenarios, batch, totals.waiting, meter)
     return upper_bound(pool), is_cramped(pool)
-
-
-@kernel
-def _is_integral(Q: Floats) -> bool:
-    """Whether every xᵀQx is an integer, and small enough to be summed exactly."""
-    magnitude = 0.0
-    for i in range(len(Q)):
-        for j in range(i + 1):
-            profit = Q[i, j] if i == j else 2 * Q[i, j]
-            magnitude += abs(profit) if profit == np.floor(profit) else np.inf
-    return magnitude < 2.0**39
-
-
-@kernel
-def _every_addition(problem: Problem) -> float:
-    """A bound on the expected recourse of any decision, since no removal gains."""
-    gain, T = 0.0, problem.scenarios.T
-    for scenario in range(len(T)):
-        own = 0.0
-        for i in range(T.shape[1]):
-            row = max(T[scenario, i, i], 0.0)
-            for j in range(i):
-                row += 2 * T[scenario, i, j]
-            own += row
-        gain += problem.probabilities[scenario] * own
-    return gain
 
 
 @kernel
@@ -117,27 +91,23 @@ def _spread(scenarios: Scenarios, which: Integers) -> float:
 
 
 @kernel
-def _plant(problem: FirstStage, pool: Pool, memory: Memory, gain: float, meter: Meter) -> None:
+def _plant(problem: FirstStage, pool: Pool, memory: Memory, meter: Meter) -> None:
     """Node 0 stays as the whole problem, and is copied for the root and for the hint."""
-    totals, problem_node, n = pool.totals[0], pool.nodes[0], len(pool.best)
-    problem_node.bound, problem_node.intercept, problem_node.most = np.inf, gain, n
-    problem_node.value = first_stage_value(problem.Q, pool.best)
-    for i in range(n):
-        pool.decisions[0, i], pool.slopes[0, i] = pool.best[i], 0.0
-    for size in range(n + 1):
-        pool.probed[size] = -np.inf
-    totals.incumbent, totals.incumbent_first_stage = -np.inf, -np.inf
+    totals, whole = pool.totals, pool.nodes[0]
+    whole.bound = np.inf
+    whole.most = len(pool.best)
+    whole.value = first_stage_value(problem.Q, pool.best)
+    copy_into(pool.decisions[0], pool.best)  # type: ignore[arg-type]
+    totals.incumbent = totals.incumbent_first_stage = -np.inf
+    totals.used = 1
     recall(memory, problem.Q, pool, meter)
-    totals.used = 1 + totals.recalled
+    totals.root_size = count(pool.best, IN)
     if totals.incumbent > -np.inf:
-        totals.root_size = count(pool.best, IN)
-        for index in range(1, totals.used):
-            push(pool, index)
         return
-    if count(pool.best, IN) > 0:
+    if totals.root_size > 0:
         probe(pool, clone(pool, 0))  # it is not solved, so it is checked first
     root = clone(pool, 0)
-    solve_node(problem, pool, root, 0 if n <= SEARCHED else 200 * n * n, meter)
+    solve_node(problem, pool, root, meter)
     totals.root_size = count(pool.decisions[root], IN)
     push(pool, root)
 
@@ -149,7 +119,7 @@ def _select(problem: FirstStage, pool: Pool, omega: int, requests: Requests, met
     Rounds grow with the work done: a long search keeps its workers busy, and a short one wastes little on
     nodes that a better incumbent would have removed.
     """
-    totals, expected, work, taken = pool.totals[0], 0, meter.work, mark(meter)
+    totals, expected, work, taken = pool.totals, 0, meter.work, mark(meter)
     for _ in range(STEPS - 1):
         give_back(meter, taken)
         full = expected > min(totals.work // 32, LONGEST_ROUND) or meter.work - work > LONGEST_ROUND
@@ -169,25 +139,31 @@ def _request(
     problem: FirstStage, pool: Pool, index: int, omega: int, requests: Requests, meter: Meter
 ) -> None:
     """Ask for a cut around the node's decision, and bound the first stage under it."""
-    totals, node, state, x = pool.totals[0], pool.nodes[index], pool.states[index], pool.decisions[index]
-    row, size = totals.waiting, count(x, IN)
-    pool.waiting[row], totals.waiting = index, row + 1
-    terms, reference, penalties = requests.terms[row], requests.decisions[row], requests.penalties[row]
+    totals, node, state, x = pool.totals, pool.nodes[index], pool.states[index], pool.decisions[index]
+    row = totals.waiting
+    totals.waiting += 1
+    copy_into(requests.states[row], state)
+    copy_into(requests.decisions[row], x)
+    terms, penalties = requests.terms[row], requests.penalties[row]
+    terms.node, terms.effort = index, node.effort
+    terms.first, terms.shortfall = node.value, 0
     for i in range(len(x)):
-        requests.states[row, i], reference[i], penalties[i] = state[i], x[i], 0.0
-    terms.effort, terms.first, terms.shortfall = node.effort, node.value, 0
+        penalties[i] = 0.0
     if count(state, FREE):
-        sizes, terms.shortfall = (node.fewest, node.most), size - node.fewest
-        terms.first = choose_penalties(problem, state, x, sizes, node.value, penalties, meter)
+        terms.shortfall = count(x, IN) - node.fewest
+        terms.first = choose_penalties(
+            problem, state, x, (node.fewest, node.most), node.value, penalties, meter
+        )
     # With one scenario, it is known how low its recourse must be to beat the node.
     terms.enough = totals.incumbent - terms.first if omega == 1 else -np.inf
 
 
 @kernel
 def _absorb(problem: Problem, pool: Pool, batch: Batch) -> None:
-    totals, (which, requests, results, _) = pool.totals[0], batch
+    totals, (which, requests, results, _) = pool.totals, batch
     for row in range(totals.waiting):
-        index, terms = pool.waiting[row], requests.terms[row]
+        terms = requests.terms[row]
+        index = terms.node
         node, lower, upper, cost = pool.nodes[index], 0.0, 0.0, 0.0
         for place in range(len(which)):
             probability = problem.probabilities[which[place]] if len(which) > 1 else 1.0
@@ -208,8 +184,7 @@ def _absorb(problem: Problem, pool: Pool, batch: Batch) -> None:
         if is_leaf and node.attainable > totals.incumbent:
             totals.incumbent, totals.incumbent_first_stage = node.attainable, node.value
             node.is_probe = False  # it now answers for its decision
-            for i in range(len(pool.best)):
-                pool.best[i] = pool.states[index, i]
+            copy_into(pool.best, pool.states[index])  # type: ignore[arg-type]
         if node.is_exact or upper <= terms.enough:
             close(pool, index)
         else:

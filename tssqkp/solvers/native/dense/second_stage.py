@@ -1,7 +1,5 @@
 """The second stage of one scenario as a knapsack, for one decision or for a whole node of them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -140,7 +138,7 @@ def _exchange_weights(
 
 @kernel
 def _flatten(knapsack: Knapsack, start: int, stop: int) -> None:
-    """Outlying penalties loosen the concave form. Lessening them can only raise the optimum."""
+    """Outlying penalties weaken the concave form. Lessening them can only raise the optimum."""
     whole, pairs = 0.0, FEATHER
     for move in range(start, stop):
         for other in range(start, move):

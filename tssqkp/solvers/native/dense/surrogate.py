@@ -5,8 +5,6 @@ continuous relaxation in which the items are separate: at first around a good se
 of the counts that are hardest to bound.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

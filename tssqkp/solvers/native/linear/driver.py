@@ -4,9 +4,8 @@ A state is the greedy set with some changes among the items nearest to the break
 earn less for their weight if they are added, and cost more if they are removed, which bounds each state.
 """
 
-from __future__ import annotations
-
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,12 +41,13 @@ class DynamicProgramme:
         items = np.flatnonzero(free & (self._low == 0))
         self._items = items = items[np.argsort(-profits[items] / weights[items], kind="stable")]
         self._w, self._p, self._base = weights[items], profits[items], float(profits @ self._low)
-        self._rates = np.concatenate([[1e300 / max(most, 1)], self._p / self._w, [0.0]])
         self._step = USABLE * common_step([self._p])
-        self._break = self._first = self._last = int((self._w.cumsum() <= self._capacity).sum())
+        self._break = int((self._w.cumsum() <= self._capacity).sum())
         self._states = np.array([[self._w[: self._break].sum()], [self._p[: self._break].sum()]])
-        self._rate = self._rates[self._break + 1]
+        rates = np.concatenate([[1e300 / max(most, 1)], self._p / self._w, [0.0]])
+        self._rate = rates[self._break + 1]
         self._relaxed = self._states[1, 0] + (self._capacity - self._states[0, 0]) * self._rate
+        self._stages = self._outwards(rates)
         self._history: list[tuple[int, NDArray[np.int32]]] = []
         self._ceiling, self.bound, self.work, self.finished = math.inf, math.inf, 0, False
         self._offer(0)
@@ -73,41 +73,49 @@ class DynamicProgramme:
     def advance(self) -> None:
         if self.work and self._ceiling == math.inf:
             self._ceiling = self._counting_bound()
-        until, greatest = self.work + _TURN, self.bound - self._base
-        while self.work < until and greatest > -math.inf and not self._job.budget.expired:
-            greatest = min(self._extend(greatest), self._ceiling)
-            greatest = greatest if greatest > self._cutoff else -math.inf
-        self.bound = (self._base + greatest) + TIE * abs(self._base + max(greatest, 0))
-        self.finished = self._states.shape[1] > _MOST_STATES or self.work > _MOST_ORIGINS
+        until, cutoff = self.work + _TURN, self._cutoff
+        for item, promise, weight, profit, earns, costs in self._stages:
+            if promise <= cutoff:
+                continue
+            size = 2 * self._states.shape[1]
+            new, origins = np.empty((2, size)), np.empty(size, np.int32)
+            terms = np.array([self._capacity, earns, costs, cutoff])
+            kept, value, origin, greatest = extend(self._states, weight, profit, terms, new, origins)
+            if self._base + value > self._best.value:
+                self._offer(origin >> 1, *[item] * (origin & 1))
+                cutoff = self._cutoff
+            self._history.append((item, origins[:kept].copy()))
+            self._states = new[:, :kept].copy()
+            self.work += kept + _STEP_COST
+            greatest = min(greatest, self._ceiling)
+            if greatest <= cutoff:
+                break
+            if self.work >= until or self._job.budget.expired:
+                self.bound = (self._base + greatest) + TIE * abs(self._base + max(greatest, 0))
+                self.finished = kept > _MOST_STATES or self.work > _MOST_ORIGINS
+                return
+        self.bound = -math.inf
 
-    def _extend(self, greatest: float) -> float:
-        """Take in the next item, on each side in turn. Returns the states' greatest bound."""
-        first, last, count = self._first, self._last, len(self._w)
-        if first == 0 and last == count:
-            return -math.inf
-        adds = first == 0 or (last < count and last - self._break <= self._break - first)
-        item, sign = (last, 1.0) if adds else (first - 1, -1.0)
-        self._first, self._last, cutoff = first - (not adds), last + adds, self._cutoff
-        self.work += _STEP_COST // 10
-        if self._relaxed - abs(self._p[item] - self._rate * self._w[item]) <= cutoff:
-            return greatest  # by its reduced profit, no better set changes it
-        size = 2 * self._states.shape[1]
-        new, origins = np.empty((2, size)), np.empty(size, np.int32)
-        terms = np.array([self._capacity, self._rates[self._last + 1], self._rates[self._first], cutoff])
-        change = sign * self._w[item], sign * self._p[item]
-        kept, value, origin, greatest = extend(self._states, *change, terms, new, origins)
-        if self._base + value > self._best.value:
-            self._offer(origin >> 1, *[item] * (origin & 1))
-        self._history.append((item, origins[:kept].copy()))
-        self._states, self.work = np.ascontiguousarray(new[:, :kept]), self.work + kept + _STEP_COST
-        return greatest
+    def _outwards(self, rates: Floats) -> Iterator[tuple[int, float, float, float, float, float]]:
+        """The items from the break item on, to its right and to its left in turn.
+
+        Each has the most that a set can earn which changes it, by its reduced profit, then that change in
+        weight and in profit, and then the rates of the next items to add and to remove.
+        """
+        items = np.argsort(np.abs(np.arange(len(self._w)) - self._break + 1 / 4))
+        adds = items >= self._break
+        w, p = np.where(adds, 1, -1) * [self._w[items], self._p[items]]
+        earns, costs = rates[self._break + 1 + adds.cumsum()], rates[self._break - (~adds).cumsum()]
+        columns = items, self._relaxed - np.abs(p - self._rate * w), w, p, earns, costs
+        return zip(*(column.tolist() for column in columns), strict=True)
 
     def _offer(self, state: int, *changed: int) -> None:
         taken = np.arange(len(self._w)) < self._break
         taken[list(changed)] ^= True
         for item, origins in reversed(self._history):
-            state, has_changed = divmod(int(origins[state]), 2)
-            taken[item] ^= bool(has_changed)
+            state, has_changed = divmod(origins.item(state), 2)
+            if has_changed:
+                taken[item] ^= True
         x = self._low.copy()
         x[self._items[taken]] = 1
         self._best.offer(x, float(self._profits @ x))

@@ -1,7 +1,5 @@
 """Linear algebra for small matrices, which several threads can do side by side."""
 
-from __future__ import annotations
-
 import ctypes
 import threading
 from collections.abc import Iterator

@@ -11,8 +11,6 @@ factor proves, then gives a bound. Good multipliers and shifts come from Burer a
 sign becomes a short unit vector, and an augmented Lagrangian is maximised over those.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 
@@ -116,8 +114,8 @@ class SemidefiniteBound:
         value = np.vdot(pairs, taken) + linear @ taken[:, 0] - self._stiffness / 2 * overload @ overload
         value -= multipliers @ multipliers / (2 * _PENALTY * self._mean_pair)
         products = sparse.coo_array((multipliers, (one, other)), shape=(2 * n, 2 * n))
-        pulls = products @ halves + products.T @ halves
-        gradient = 2 * pairs + pulls[:n] - pulls[n:] - self._stiffness * np.outer(self._w, overload)
+        slopes = products @ halves + products.T @ halves
+        gradient = 2 * pairs + slopes[:n] - slopes[n:] - self._stiffness * np.outer(self._w, overload)
         gradient[:, 0] += linear
         return float(value), gradient
 
@@ -134,10 +132,10 @@ class SemidefiniteBound:
             if self._budget.expired:
                 raise StopIteration
 
-        # A vector that is pulled hard is made long, so that all turn about as readily.
+        # A vector with a steep gradient is made long, so that all turn about as readily.
         halves = self._halves(vectors)
-        pull = np.linalg.norm(self._lagrangian(halves, self._multipliers)[1], axis=1, keepdims=True)
-        start = (halves[: len(pull)] - halves[len(pull) :]) * np.sqrt(pull / self._mean_pair + 1)
+        steepness = np.linalg.norm(self._lagrangian(halves, self._multipliers)[1], axis=1, keepdims=True)
+        start = (halves[: len(vectors)] - halves[len(vectors) :]) * np.sqrt(steepness / self._mean_pair + 1)
         options = {"maxiter": _STEPS, "maxcor": 5, "ftol": 0, "gtol": 0}
         found = optimize.minimize(
             cost, start.ravel(), jac=True, method="L-BFGS-B", options=options, callback=poll

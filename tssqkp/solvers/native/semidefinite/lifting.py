@@ -12,8 +12,6 @@ precision, between the ranges and the semidefinite matrices Y with A Y = 0. Oliv
 the quadratic assignment problem in this way.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,10 +4,7 @@ The relaxation of the mean scenario comes first, and is where every other begins
 then take more and more steps.
 """
 
-from __future__ import annotations
-
 import math
-import time
 from collections.abc import Generator, Iterator
 
 import numpy as np
@@ -21,14 +18,15 @@ from tssqkp.solvers.native.semidefinite.algebra import one_thread
 from tssqkp.solvers.native.semidefinite.work import step_work
 from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
-_COMMON_STEPS, _COMMON_FALL = 20, 0.005  # for the mean scenario: in a turn, and the share that it must close
+_COMMON_STEPS = 20  # for the mean scenario, in a turn. It has two turns, and one more for twenty scenarios.
 _FIRST_STEPS, _MORE_STEPS = 5, 1.6  # for each scenario: in the first pass, and as a factor in each later one
 _OVERHEAD = 2  # of a cut, in steps
+# In steps for each scenario. The scheduler waits for a multiple of this, about as much as the first pass.
+_FIRST_WORK = 0.4
 _BATCH = 8  # scenarios in a turn, rounded up to a multiple of the workers
 _MEMORY = 300_000_000  # bytes of the scenarios' points. Those past it begin each pass anew.
 _UNIT = 1.2  # in usual profits
 _LEAST_FALL = 0.1  # it ends once a pass closes less than this share of the gap
-_TIME_SHARE = 0.6  # of the time that is left, for the first pass, which gives no bound until it ends
 
 
 class ScenarioBound:
@@ -40,6 +38,7 @@ class ScenarioBound:
         self._low = np.zeros(n, np.int8) if job.low is None else job.low
         self._high = np.ones(n, np.int8) if job.high is None else job.high
         self.bound, self.estimate, self.work, self.finished = math.inf, -math.inf, 0, False
+        self.first_work = _FIRST_WORK * job.model.omega * step_work(n)
         self._turns = self._begin()
 
     @staticmethod
@@ -54,70 +53,46 @@ class ScenarioBound:
         self._turns.close()
 
     def _begin(self) -> Generator[bool]:
-        """A step for the mean helps every scenario, so steps go on while they pay, up to half a pass."""
-        instance, budget = self._job.instance, self._job.budget
-        mean, steps, seconds = restated(instance, self._job.model.mean_scenario()), 0, 0.0
+        """A step for the mean helps every scenario, so it gets more of them the more scenarios there are."""
+        instance = self._job.instance
+        mean = restated(instance, self._job.model.mean_scenario())
         if not is_two_stage_knapsack(formulation_of(mean)):
             return
         problem = two_stage_knapsack(formulation_of(mean))
         unit = _UNIT * max(_usual_profit(each.dense(1)) for each in (problem.profits, problem.gains))
         if not 0 < unit < math.inf:
             return
-        task, bounds = lifting.Task(0, _FIRST_STEPS, None, unit, self._low, self._high), [math.inf]
-        while steps < 2 * (_COMMON_STEPS + instance.omega):
-            started = time.perf_counter()
-            cut = lifting.cut(mean, task, budget)
-            steps, seconds = steps + task.steps, seconds + time.perf_counter() - started
-            task, self.work = (
-                task._replace(steps=_COMMON_STEPS, point=cut.point),
-                steps * step_work(instance.n),
-            )
-            bounds.append(self._greatest(cut.constant, cut.slopes))
-            if steps > 2 * _COMMON_STEPS and bounds[-2] - bounds[-1] < _COMMON_FALL * self._incumbent.value:
-                break
-            if self._affordable(seconds / steps, 2 * _COMMON_STEPS) < 1:
-                if steps < _COMMON_STEPS:
-                    return
-                break
+        task = lifting.Task(0, _COMMON_STEPS, None, unit, self._low, self._high)
+        for _ in range(2 + instance.omega // 20):
+            cut = lifting.cut(mean, task, self._job.budget)
+            task = task._replace(point=cut.point)
+            self.work += _COMMON_STEPS * step_work(instance.n)
             yield False
-        self.estimate = bounds[-1]
-        yield False
-        yield from self._passes(task, min(_FIRST_STEPS, self._affordable(seconds / steps, 0)))
+        self.estimate = self._greatest(cut.constant, cut.slopes)
+        yield from self._passes(task)
 
-    def _affordable(self, step_seconds: float, common_steps: int) -> float:
-        """The steps that each scenario can have in the first pass, after so many more of the mean's."""
-        omega, steps = (
-            self._job.instance.omega,
-            _TIME_SHARE * self._job.budget.remaining / step_seconds,
-        )
-        return (steps - common_steps) * min(self._executor.workers, omega) / omega - _OVERHEAD
-
-    def _passes(self, task: lifting.Task, steps: float) -> Iterator[bool]:
-        instance, budget, workers = self._job.instance, self._job.budget, self._executor.workers
+    def _passes(self, task: lifting.Task) -> Iterator[bool]:
+        instance, workers = self._job.instance, self._executor.workers
         which = self._job.model.probabilities.nonzero()[0]
         p, kept = self._job.model.probabilities[which], _MEMORY // (4 * (4 * instance.n + 4) ** 2)
-        constants, slopes = np.empty(len(which)), np.empty((len(which), instance.n))
-        points = [task.point] * len(which)
-        size = workers * math.ceil(_BATCH / workers)
-        while steps >= 1:
+        constants, slopes = np.full(len(which), np.inf), np.zeros((len(which), instance.n))
+        tasks = [task._replace(scenario=scenario) for scenario in which.tolist()]
+        size, steps = workers * math.ceil(_BATCH / workers), _FIRST_STEPS
+        while True:
             before = self.bound
             for start in range(0, len(which), size):
-                stop = min(start + size, len(which))
-                tasks = [
-                    task._replace(scenario=int(which[place]), steps=int(steps), point=points[place])
-                    for place in range(start, stop)
-                ]
-                for place, cut in enumerate(self._executor.map(lifting.cut, instance, tasks, budget), start):
+                batch = [each._replace(steps=steps) for each in tasks[start : start + size]]
+                cuts = self._executor.map(lifting.cut, instance, batch, self._job.budget)
+                for place, cut in enumerate(cuts, start):
                     if cut is None:
                         return
                     constants[place], slopes[place] = cut.constant, cut.slopes
-                    points[place] = cut.point if place < kept else task.point
-                self.work += len(tasks) * int(steps + _OVERHEAD) * step_work(instance.n)
-                if before < math.inf or stop == len(which):
-                    self.estimate = self.bound = min(self.bound, self._greatest(p @ constants, p @ slopes))
-                else:
-                    shares = p[:stop] / p[:stop].sum()
-                    self.estimate = self._greatest(shares @ constants[:stop], shares @ slopes[:stop])
+                    if place < kept:
+                        tasks[place] = tasks[place]._replace(point=cut.point)
+                self.work += len(batch) * (steps + _OVERHEAD) * step_work(instance.n)
+                self.bound = min(self.bound, self._greatest(p @ constants, p @ slopes))
+                if self.bound < math.inf:
+                    self.estimate = self.bound
                 yield False
             if not before - self.bound > _LEAST_FALL * (self.bound - self._incumbent.value):
                 return

@@ -1,7 +1,5 @@
 """A node's ranges, and what the relaxation works out from them once."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +9,7 @@ from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, minimum, store
 from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, packed, padded, records, vector
+from tssqkp.solvers.native.runtime.scratch import Integers, integers, matrix, packed, padded, records
 from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, TAKEN, Model, later_entries, today_entries
 
 GREATEST_PENALTY = 2.0  # of a pair, in usual profits, that the relaxation's steps allow for
@@ -55,22 +53,21 @@ class Box(NamedTuple):
     items: Records
     moves: MoveArrays
     loads: Loads
-    charges: Floats  # [pair of Q]: the expected charge for (width − z)(width′ − z′)
 
 
 @kernel
 def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
     n, today, later = model.n, model.today, min(model.omega, 1)
     most, items = matrix(meter, 3, n, 0.0), records(meter, (n,), _ITEM)
-    moves, loads = (
-        packed(meter, (n, 2, today), MoveArrays),
-        packed(meter, (padded(len(model.limits) + LANES),), Loads),
-    )
+    moves = packed(meter, (n, 2, today), MoveArrays)
+    loads = packed(meter, (padded(len(model.limits) + LANES),), Loads)
     profit = 0.0
     for i in range(n):
         width, addable = high[i] - low[i], model.starts[i + 1] - model.starts[i] - low[i]
         items[i].low = low[i]
-        most[TAKEN, i], most[REMOVED, i], most[ADDED, i] = width, later * high[i], later * addable
+        most[TAKEN, i] = width
+        most[REMOVED, i] = later * high[i]
+        most[ADDED, i] = later * addable
         for copy in range(int(low[i])):
             profit += model.own[model.starts[i] + copy]
         loads.at_low[today] += model.w[i] * low[i]
@@ -93,11 +90,13 @@ def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
             items[j].beside += c * low[i]
         if most[variable, i] * most[variable, j] == 0:
             continue
-        pairs[count], count = place, count + 1
+        pairs[count] = place
+        count += 1
         if variable == TAKEN:
             first_pairs = count
-            items[i].degree += max(c, min(-c, cap)) * most[TAKEN, j]
-            items[j].degree += max(c, min(-c, cap)) * most[TAKEN, i]
+            strength = max(c, min(-c, cap))
+            items[i].degree += strength * most[TAKEN, j]
+            items[j].degree += strength * most[TAKEN, i]
             continue
         degree, greatest = moves.degree, cap if variable == REMOVED else np.inf
         for s in range(0, today, LANES):
@@ -105,8 +104,7 @@ def new_box(model: Model, low: Floats, high: Floats, meter: Meter) -> Box:
             store(degree, (i, variable, s), load(degree, (i, variable, s)) + size * most[variable, j])
             store(degree, (j, variable, s), load(degree, (j, variable, s)) + size * most[variable, i])
     spend(meter, 300 + (n + count + len(model.entries)) * (20 + 2 * today) + 10 * len(model.pairs))
-    charges = vector(meter, model.first_pairs, 0.0)
-    return Box(profit, first_pairs, pairs, count, most, items, moves, loads, charges)
+    return Box(profit, first_pairs, pairs, count, most, items, moves, loads)
 
 
 @inlined

@@ -1,19 +1,18 @@
 """From an instance to a model, and from counts of copies back to items."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from tssqkp.problem.arrays import Floats, Pairs
 from tssqkp.problem.instance import Decision
-from tssqkp.problem.matrices import Matrices
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.kinds import kinds_of
 from tssqkp.solvers.native.sparse.model import ADDED, BANNED, ENTRY, LIMIT, PAIR, REMOVED, TAKEN, Model
 from tssqkp.solvers.native.two_stage import TwoStageKnapsack
+
+Precedence = tuple[int, ...]  # by item, or empty
 
 _NARROW = 8  # items
 _MOST_COMPARED = 2_000_000
@@ -34,7 +33,7 @@ class Copies(NamedTuple):
 
 
 def build(
-    problem: TwoStageKnapsack, precedence: np.ndarray | None = None, which: Integers | None = None
+    problem: TwoStageKnapsack, precedence: Precedence = (), which: Integers | None = None
 ) -> tuple[Model, Copies]:
     """Copies of greater `precedence` are taken first. With `which`, those scenarios count, and equally."""
     if which is None:
@@ -49,7 +48,7 @@ def build(
         problem = problem.reduced
         rows = slice(None)
     R, T = problem.losses.of_scenarios(rows), problem.gains.of_scenarios(rows)
-    graphs = [_nonzero(matrices) for matrices in (Q, R, T)]
+    graphs = [(each.pairs, each.values) for each in (Q.compact(), R.compact(), T.compact())]
     removed = _unless_banned(-R.diagonal, problem.removable, rows)
     added = _unless_banned(T.diagonal, problem.addable, rows)
     columns = [problem.today.weights, problem.final.weights[rows], removed, added]
@@ -58,7 +57,7 @@ def build(
         starts = np.arange(Q.n + 1)
         copies = Copies(starts[:-1], np.zeros(Q.n, np.int64))
     else:
-        order = np.lexsort((-own, np.zeros_like(own) if precedence is None else -precedence, kind))
+        order = np.lexsort((-own, np.negative(precedence or [0] * Q.n), kind))
         starts = np.searchsorted(kind[order], np.arange(kind.max() + 2))
         copies, own = Copies(kind, np.argsort(order) - starts[kind]), own[order]
         columns = [array[:, order[starts[:-1]]] for array in columns]
@@ -97,9 +96,9 @@ def build(
 
 
 def _unless_banned(worth: Floats, allowed: np.ndarray, rows: slice | Integers) -> Floats:
-    return (
-        worth if allowed.all() else np.where(allowed if len(allowed) == 1 else allowed[rows], worth, -BANNED)
-    )
+    if allowed.all():
+        return worth
+    return np.where(allowed if len(allowed) == 1 else allowed[rows], worth, -BANNED)
 
 
 def _kinds(
@@ -156,36 +155,14 @@ def _pairs(ends: Pairs, profits: Floats, removals: Pairs, additions: Pairs) -> n
     sizes = len(ends), len(removals), len(additions)
     pairs = np.zeros(sum(sizes), PAIR)
     pairs["one"], pairs["other"] = np.concatenate([ends, removals, additions]).T
-    pairs["variable"], pairs["twin"] = np.repeat((TAKEN, REMOVED, ADDED), sizes), -1
+    pairs["variable"] = np.repeat((TAKEN, REMOVED, ADDED), sizes)
     pairs["profit"][: len(ends)] = profits
-    if len(ends) and len(removals):
-        pairs["twin"][len(ends) : len(ends) + len(removals)] = _same_pairs(removals, ends, profits > 0)
     return pairs
-
-
-def _nonzero(matrices: Matrices) -> tuple[Pairs, Floats]:
-    used = matrices.values.any(axis=0)
-    return (
-        (matrices.pairs, matrices.values) if used.all() else (matrices.pairs[used], matrices.values[:, used])
-    )
 
 
 def _between_kinds(pairs: Pairs, values: Floats, copies: Copies) -> tuple[Pairs, Floats]:
     kept = ~copies.rank[pairs].any(axis=1)
-    pairs = np.sort(copies.kind[pairs[kept]], axis=1).astype(np.int32)
-    order = np.argsort(_keys(pairs))
-    return pairs[order], values[:, kept][:, order]
-
-
-def _keys(pairs: Pairs) -> Integers:
-    return (pairs[:, 0].astype(np.int64) << 32) + pairs[:, 1]
-
-
-def _same_pairs(pairs: Pairs, others: Pairs, wanted: np.ndarray) -> Integers:
-    """Each pair's place among the others, or −1 if it has none that is wanted."""
-    keys, other_keys = _keys(pairs), _keys(others)
-    places = np.minimum(np.searchsorted(other_keys, keys), len(others) - 1)
-    return np.where((other_keys[places] == keys) & wanted[places], places, -1)
+    return copies.kind[pairs[kept]].astype(np.int32), values[:, kept]
 
 
 def _usual_profit(own: Floats, pairs: Floats, ends: Pairs, counts: Integers, worth: Floats) -> float:

@@ -3,23 +3,21 @@
 What a round holds never depends on the workers that search its subtrees, so neither does the result.
 """
 
-from __future__ import annotations
-
 import inspect
-import itertools
 import math
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
+from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation
 from tssqkp.solvers.native.engine import Incumbent, Job
-from tssqkp.solvers.native.sparse import incumbents
-from tssqkp.solvers.native.sparse.building import build
-from tssqkp.solvers.native.sparse.model import Iterate, first_iterate
+from tssqkp.solvers.native.sparse.building import Precedence, build
+from tssqkp.solvers.native.sparse.model import Iterate, Model, first_iterate
 from tssqkp.solvers.native.sparse.subtree import STALLED, Nodes, least_gain
-from tssqkp.solvers.native.sparse.tasks import Explored, ModelHandle, Subtree, copied, run_task
+from tssqkp.solvers.native.sparse.tasks import Explored, Subtree, copied, run_task
 from tssqkp.solvers.native.two_stage import is_two_stage_knapsack, two_stage_knapsack
 
 _MEMORY = 150_000_000  # bytes of open nodes. Past it the search goes depth first, which needs little.
@@ -40,14 +38,16 @@ _WORTH_SHARING = 3_000_000
 class SparseSearch:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, self._problem = job, incumbent, two_stage_knapsack(job.model)
-        self._precedence = None if job.low is None or job.high is None else job.low + job.high
+        self._precedence: Precedence = ()
+        if job.low is not None and job.high is not None:
+            self._precedence = tuple((job.low + job.high).tolist())
         self.model, self._copies = build(self._problem, self._precedence)
         model = self.model
         low, high = np.zeros(model.n), model.starts[1:] - model.starts[:-1]
         if job.low is not None and job.high is not None:
             low, high = self._copies.counts(job.low), self._copies.counts(job.high)
-        self._root = self._nodes = Nodes.of_range(low, high)
-        self._iterate, self._reduced = first_iterate(model), np.zeros(model.n)
+        self._low, self._nodes = low, Nodes.of_range(low, high)
+        self._iterate = first_iterate(model)
         self.bound, self.work = math.inf, 0
         lanes = model.today
         self.step_work = (
@@ -78,16 +78,14 @@ class SparseSearch:
         self._turns.close()
 
     def _search(self) -> Generator[None]:
-        random, small = np.random.RandomState(0), self.step_work < _SMALL_STEP
-        yield from self._bound_root(small)
-        handle = ModelHandle(self.model, self._precedence)
-        for turn in itertools.count():
-            self._round(handle, random, turn)
+        yield from self._bound_root()
+        while True:
+            self._round()
             yield
 
-    def _bound_root(self, small: bool) -> Iterator[None]:
+    def _bound_root(self) -> Iterator[None]:
         """Bound it and round its point. A large one is bounded more closely for as long as that pays."""
-        hint = self._job.hint
+        hint, small = self._job.hint, self.step_work < _SMALL_STEP
         if self._job.low is None and self._problem.is_plain:
             self._incumbent.offer(np.zeros(self._job.instance.n, np.int8), 0.0)
         period = _ROOT_PERIOD if small else _LEAF_PERIOD
@@ -95,45 +93,43 @@ class SparseSearch:
         while True:
             gap = self.bound - self._incumbent.value
             explored = self._run(self._iterate, self._nodes, period, budget, _ROOT_EFFORT)
-            self._nodes, self._reduced = explored.nodes, explored.found.reduced
+            self._nodes = explored.nodes
             self._nodes.marks["retries"] = 0
             if hint is not None and len(self._nodes.marks):
-                counts, hint = self._copies.counts(hint), None
-                self._run(copied(self._iterate), Nodes.of_range(counts, counts), _LEAF_PERIOD, budget)
+                self._evaluate(self._copies.counts(hint), budget)
+                hint = None
             if self._incumbent.value > 0 or not len(self._nodes.marks) or budget is self._job.budget:
                 yield
-            self._round_off(copied(self._iterate), budget)
+            self._evaluate(
+                _rounded(self.model, self._low, self._iterate.taken, explored.found.reduced), budget
+            )
             yield
             period, budget = 2 * period, self._job.budget
             if small or not self.bound - self._incumbent.value < _PAYS * gap:
                 return
 
-    def _round_off(self, iterate: Iterate, budget: Budget) -> None:
-        leaf = incumbents.rounded(self.model, self._root, iterate.taken, self._reduced)
-        self._run(iterate, leaf, _LEAF_PERIOD, budget)
+    def _evaluate(self, counts: np.ndarray, budget: Budget) -> None:
+        self._run(copied(self._iterate), Nodes.of_range(counts, counts), _LEAF_PERIOD, budget)
 
-    def _round(self, handle: ModelHandle, random: np.random.RandomState, turn: int) -> None:
+    def _round(self) -> None:
         job, large = self._job, self.step_work > _LARGE_STEP
         allowance = max(min(self.work // 16, _LARGEST_SUBTREE), _LEAST_SUBTREE, 100 * self.step_work)
         count = 1 if large else min(max(self.work // (16 * allowance), 4), _MOST_SUBTREES)
         dealt, others, level = self._deal(count)
-        subtrees = [
-            Subtree(own, self._incumbent.value, _NODE_PERIOD, _EFFORT, allowance, level) for own in dealt
+        is_shared = job.executor is not None and not large and allowance >= _WORTH_SHARING
+        is_remote = is_shared and not isinstance(job.executor, LocalExecutor)
+        source, value = self._precedence if is_remote else self.model, self._incumbent.value
+        tasks = [
+            (source, self._iterate, Subtree(own, value, _NODE_PERIOD, _EFFORT, allowance, level))
+            for own in dealt
         ]
-        value = self._incumbent.value
-        if turn % 2 == 0 and value > -math.inf and self.model.n > incumbents.MOST_FREED:
-            # The nodes that this search around the incumbent leaves are covered by the tree.
-            counts = self._copies.counts(self._incumbent.x)
-            around = incumbents.neighbourhood(self.model, self._root, counts, self._reduced, random)
-            subtrees.append(Subtree(around, value, _NODE_PERIOD, _EFFORT, allowance))
-        tasks = [(handle, self._iterate, subtree) for subtree in subtrees]
-        if job.executor is None or large or allowance < _WORTH_SHARING:
+        if job.executor is None or not is_shared:
             answers: list[Explored | None] = [run_task(job.instance, task, job.budget) for task in tasks]
         else:
             answers = job.executor.map(run_task, job.instance, tasks, job.budget)
         for explored in filter(None, answers):
             self._absorb(explored)
-        left = (own if done is None else done.nodes for own, done in zip(dealt, answers, strict=False))
+        left = (own if done is None else done.nodes for own, done in zip(dealt, answers, strict=True))
         self._nodes = Nodes(*map(np.concatenate, zip(others, *left, strict=True)))
 
     def _deal(self, count: int) -> tuple[list[Nodes], Nodes, float]:
@@ -159,3 +155,19 @@ class SparseSearch:
         self.work += explored.work
         if explored.value > self._incumbent.value:
             self._incumbent.offer(self._copies.decision(explored.found.best), explored.value)
+
+
+def _rounded(model: Model, low: np.ndarray, point: Floats, reduced: Floats) -> Floats:
+    """A decision about as heavy as the relaxation's point, with the greatest fractions rounded up."""
+    w, counts = model.w, np.floor(point)
+    limit = model.limits["most"][model.today]
+    if (excess := w @ counts - limit) > 0:  # the point is not quite feasible, so the least wanted items go
+        spare = counts - low
+        order = np.argsort((reduced + model.own[model.starts[:-1]]) / np.maximum(w, 1), kind="stable")
+        left = excess - np.cumsum((w * spare)[order]) + (w * spare)[order]
+        counts[order] -= np.clip(np.ceil(left / np.maximum(w[order], 1)), 0, spare[order])
+        return counts
+    order = np.argsort(counts - point, kind="stable")
+    loads = w @ counts + np.cumsum(w[order])
+    counts[order[(loads <= limit) & (loads - w[order] / 2 <= w @ point) & (point > counts)[order]]] += 1
+    return counts

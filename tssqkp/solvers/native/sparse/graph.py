@@ -4,8 +4,6 @@ The bound is kept at eight prices, a lane each, and the least of them counts. On
 its pairs are linear in their other variables, so their planes give way to the pairs themselves.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -60,14 +58,16 @@ def best_gain(model: Model, profit: Floats, first: int, copies: float) -> Floats
 @inlined
 def follow(model: Model, box: Box, graph: Graph, edge: Record, variable: int, value: float) -> Floats:
     """Make a pair exact, now that one of its variables has a value. Returns the change in the bound."""
-    i, shift, change = edge.item, splat(edge.pair * value + edge.shift), splat(0.0)
+    i, change = edge.item, splat(0.0)
+    shift = splat(edge.pair * value + edge.shift)
     if variable != TAKEN:
         before = load(graph.variables[i, variable].reduced, 0)
         store(edge.saved, 0, before)
         store(graph.variables[i, variable].reduced, 0, before + shift)
-        shift = maximum(before + shift, 0.0) - maximum(before, 0.0)
-        change = shift * (box.most[ADDED, i] if variable == ADDED else box.items[i].low)
-        shift = shift * (-1.0 if variable == ADDED else 1.0)
+        # The move earns this for each copy that may make it, and z changes how many may.
+        gain = maximum(before + shift, 0.0) - maximum(before, 0.0)
+        change = gain * (box.most[ADDED, i] if variable == ADDED else box.items[i].low)
+        shift = gain * (-1.0 if variable == ADDED else 1.0)
     before, first = load(graph.variables[i, TAKEN].reduced, 0), model.starts[i] + int(box.items[i].low)
     store(edge.saved_z, 0, before)
     store(graph.variables[i, TAKEN].reduced, 0, before + shift)
@@ -98,13 +98,14 @@ def new_graph(model: Model, iterate: Iterate, box: Box, scenario: int, meter: Me
         variables[pair.one, pair.variable].reduced[0] += one * most[pair.variable, pair.other]
         variables[pair.other, pair.variable].reduced[0] += other * most[pair.variable, pair.one]
     bound, order = vector(meter, LANES, 0.0), unset_records(meter, (3 * n,), _TURN)
-    doubts = _price(model, iterate, box, scenario, variables, bound, meter)
-    by_doubt, rank, depth = ascending(meter, doubts, 0, n), integers(meter, n), 0
-    for place in range(n):
-        i = by_doubt[place]
+    keys = _price(model, iterate, box, scenario, variables, bound, meter)
+    rank, depth = integers(meter, n), 0
+    for place, i in enumerate(ascending(meter, keys, 0, n)):
         rank[i] = place
         for variable in (TAKEN, REMOVED, ADDED):
-            variables[i, variable].first_edge, order[depth].item, order[depth].variable = -1, i, variable
+            variables[i, variable].first_edge = -1
+            order[depth].item = i
+            order[depth].variable = variable
             depth += most[variable, i] > 0
     for place in range(box.pair_count):
         pair, edge = model.pairs[box.pairs[place]], edges[place]
@@ -116,12 +117,10 @@ def new_graph(model: Model, iterate: Iterate, box: Box, scenario: int, meter: Me
         earlier.rise -= one * most[variable, j]
         earlier.height -= height * most[variable, i] * most[variable, j]
         if profit != 0:
-            edge.pair, edge.shift, edge.item, edge.next = (
-                profit,
-                -other * most[variable, i],
-                j,
-                earlier.first_edge,
-            )
+            edge.pair = profit
+            edge.shift = -other * most[variable, i]
+            edge.item = j
+            edge.next = earlier.first_edge
             earlier.first_edge = place
     spend(meter, 300 + 200 * n + 60 * box.pair_count)
     return Graph(depth, order, variables, edges, bound)
@@ -132,20 +131,15 @@ def _plane(
     model: Model, iterate: Iterate, box: Box, place: int, scenario: int
 ) -> tuple[float, float, float, float]:
     """A pair's profit, and its plane's slopes and height, for ranges of 1."""
-    pair, charge = model.pairs[place], 0.0
+    pair = model.pairs[place]
     if pair.variable == TAKEN:
         profit, share = pair.profit, iterate.first_shares[place]
-        if profit > 0:
-            charge = box.charges[place]
-            share *= profit - charge
     else:
         at = place - model.first_pairs, scenario
-        profit, share = (
-            model.later_pairs[at] * (1 if pair.variable == ADDED else -1),
-            iterate.later_shares[at],
-        )
+        profit = model.later_pairs[at] * (1 if pair.variable == ADDED else -1)
+        share = iterate.later_shares[at]
     if profit > 0:
-        return profit, share + charge, profit - share, -charge
+        return profit, share, profit - share, 0.0
     return profit, -share, -share, share
 
 
@@ -154,12 +148,9 @@ def _price_changes(
     model: Model, iterate: Iterate, box: Box, scenario: int, meter: Meter
 ) -> tuple[Floats, Floats]:
     """By how much each lane's price exceeds the relaxation's: on the scenario's limit, and on today's."""
-    later, price, first_price, free = (
-        model.today > 0,
-        iterate.prices[scenario],
-        iterate.prices[model.today],
-        0.0,
-    )
+    later = model.today > 0
+    price, first_price = iterate.prices[scenario], iterate.prices[model.today]
+    free = 0.0
     for i in range(model.n):
         free += box.most[TAKEN, i]
     both = later and free > 0 and first_price > _LEAST_PRICE / 2 * model.limits[model.today].usual_price
@@ -174,44 +165,46 @@ def _price_changes(
 def _price(
     model: Model, iterate: Iterate, box: Box, scenario: int, variables: Records, bounds: Floats, meter: Meter
 ) -> Floats:
-    """Set the reduced profits and the first bound in every lane. Returns a key that puts the surest first."""
+    """Set the reduced profits and the first bound in every lane. Returns a key that puts the surest first.
+
+    An item is the surer, the further from zero the reduced profits of its variables are.
+    """
     today, price, keys = model.today, iterate.prices[scenario], vector(meter, model.n, 0.0)
-    dearer, first_dearer = _price_changes(model, iterate, box, scenario, meter)
-    bound = dearer * (model.limits[scenario].most - box.loads.at_low[scenario])
-    bound += first_dearer * (model.limits[today].most - box.loads.at_low[today])
+    change, first_change = _price_changes(model, iterate, box, scenario, meter)
+    bound = change * (model.limits[scenario].most - box.loads.at_low[scenario])
+    bound += first_change * (model.limits[today].most - box.loads.at_low[today])
     for i in range(model.n):
         item, width, addable = box.items[i], box.most[TAKEN, i], box.most[ADDED, i]
-        reduced, cost = item.reduced - first_dearer * model.w[i], iterate.prices[today] * model.w[i]
+        reduced, cost = item.reduced - first_change * model.w[i], iterate.prices[today] * model.w[i]
         first, sureness, wanted = model.starts[i] + int(item.low), np.inf, 0.0
         for copy in range(first, first + int(width)):
             own = item.reduced + model.own[copy]
-            sureness, wanted, bound = min(sureness, abs(own)), wanted + (own > 0), bound - max(own, 0.0)
+            sureness = min(sureness, abs(own))
+            wanted += own > 0
+            bound -= max(own, 0.0)
         if today:
             a = model.a[i, scenario]
             cost = price * a
             for place in later_entries(model, i):
-                cost += (
-                    iterate.prices[model.entries[place].limit + scenario]
-                    * model.entry_weights[place, scenario]
-                )
+                k = model.entries[place].limit + scenario
+                cost += iterate.prices[k] * model.entry_weights[place, scenario]
             removal = variables[i, REMOVED].reduced[0] + model.worth[i, REMOVED, scenario] + cost
             addition = variables[i, ADDED].reduced[0] + model.worth[i, ADDED, scenario] - cost
-            removals, additions = dearer * a + removal, addition - dearer * a
+            removals, additions = change * a + removal, addition - change * a
             store(variables[i, REMOVED].reduced, 0, removals)
             store(variables[i, ADDED].reduced, 0, additions)
             removals = maximum(removals, 0.0) - max(removal, 0.0)
             additions = maximum(additions, 0.0) - max(addition, 0.0)
             bound += removals * item.low + additions * addable
-            reduced += removals - additions - dearer * a
+            reduced += removals - additions - change * a
             sureness = min(sureness, abs(removal) if item.low + wanted > 0 else np.inf)
             sureness = min(sureness, abs(addition) if wanted < addable else np.inf)
         store(variables[i, TAKEN].reduced, 0, reduced)
         bound += best_gain(model, reduced, first, width)
         keys[i] = -sureness - _HEAVINESS * cost
         for place in range(model.entry_starts[2 * i], model.entry_starts[2 * i + 2]):
-            if model.limits[
-                model.entries[place].limit
-            ].is_narrow:  # its loss is known only once all are decided
+            # A narrow constraint's loss is known only once all its items are decided.
+            if model.limits[model.entries[place].limit].is_narrow:
                 keys[i] = -np.inf
     store(bounds, 0, bound)
     return keys

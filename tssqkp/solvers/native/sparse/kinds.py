@@ -4,18 +4,14 @@ Items are of one kind if they agree in everything but their own first-stage prof
 Exchanging two of them then changes that profit alone, so some optimum takes each kind's best copies first.
 """
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tssqkp.problem.arrays import Floats, Pairs, blocks
+from tssqkp.problem.arrays import Floats, Pairs
 from tssqkp.solvers.native.runtime.scratch import Integers
 
-Hashes = NDArray[np.uint64]
-MOST_COPIES = np.iinfo(np.int16).max
+_MOST_COPIES = np.iinfo(np.int16).max
 
 
 def kinds_of(columns: Sequence[Floats], graphs: Sequence[tuple[Pairs, Floats]]) -> Integers | None:
@@ -23,42 +19,33 @@ def kinds_of(columns: Sequence[Floats], graphs: Sequence[tuple[Pairs, Floats]]) 
 
     `columns` are arrays with a column an item. `graphs` are lists of pairs, with a column of values a pair.
     """
-    n = columns[0].shape[1]
-    if len(set(zip(*(array[0].tolist() for array in columns), strict=True))) == n:
-        return None
-    hashes = _column_hashes(np.concatenate(columns))
-    for layer, (pairs, values) in enumerate(graphs):
-        own = _column_hashes(values) + np.uint64(layer)
-        for end in (0, 1):
-            np.add.at(hashes, pairs[:, end], _mixed(own + _mixed(pairs[:, 1 - end].astype(np.uint64))))
-    _, first, kind, copies = np.unique(hashes, return_index=True, return_inverse=True, return_counts=True)
-    if len(first) == n or copies.max() > MOST_COPIES:
-        return None
-    # Hashes only propose the kinds.
-    if not all(np.array_equal(array, array[:, first[kind]]) for array in columns):
-        return None
-    if not all(_joins_whole_kinds(kind[pairs], values, copies) for pairs, values in graphs):
-        return None
-    return np.argsort(np.argsort(first))[kind]
+    kind = _numbered(zip(*(array[0].tolist() for array in columns), strict=True))
+    if _has_copies(kind):
+        kind = _numbered(map(bytes, np.ascontiguousarray(np.concatenate(columns).T + 0.0)))
+    for pairs, values in graphs:
+        if len(pairs) and _has_copies(kind):
+            kind = _numbered(_with_neighbours(kind, pairs, values))
+    return kind if _has_copies(kind) and np.bincount(kind).max() <= _MOST_COPIES else None
 
 
-def _joins_whole_kinds(ends: Integers, values: Floats, copies: Integers) -> bool:
-    """Whether each pair is repeated, with the same values, between all copies of its two kinds."""
-    keys = ends.min(axis=1) * len(copies) + ends.max(axis=1)
-    _, first, group, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    complete = np.array_equal(sizes, copies[ends[first]].prod(axis=1))
-    return complete and all(np.array_equal(row, row[first[group]]) for row in values)
+def _numbered(keys: Iterable[Hashable]) -> Integers:
+    """Equal keys get the same number, in the order in which they first appear."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _column_hashes(array: Floats) -> Hashes:
-    hashes, salts = np.zeros(array.shape[1], np.uint64), _mixed(np.arange(len(array), dtype=np.uint64))
-    for rows in blocks(*array.shape):
-        hashes += _mixed((array[rows] + 0.0).view(np.uint64) + salts[rows, None]).sum(axis=0, dtype=np.uint64)
-    return hashes
+def _has_copies(kind: Integers) -> bool:
+    return bool(kind.max() + 1 < len(kind))
 
 
-def _mixed(numbers: Hashes) -> Hashes:
-    """Scatters the bits by shifts and odd multipliers."""
-    for multiplier in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
-        numbers = ((numbers ^ (numbers >> np.uint64(31))) + np.uint64(1)) * np.uint64(multiplier)
-    return numbers ^ (numbers >> np.uint64(29))
+def _with_neighbours(kind: Integers, pairs: Pairs, values: Floats) -> Iterator[Hashable]:
+    """Each item's kind and pairs. No item is its own neighbour, so a pair parts the two that it joins."""
+    ends, others = pairs.ravel(), pairs[:, ::-1].ravel()
+    order = np.lexsort((others, ends))
+    starts = np.searchsorted(ends[order], np.arange(len(kind) + 1))
+    for item, copies in enumerate(np.bincount(kind)[kind].tolist()):
+        if copies == 1:
+            yield kind[item]
+        else:
+            own = order[starts[item] : starts[item + 1]]
+            yield kind[item], others[own].tobytes(), values.take(own // 2, axis=1).tobytes()

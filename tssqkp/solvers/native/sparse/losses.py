@@ -6,10 +6,8 @@ the price of capacity left unused. The least loss therefore gives the best plan 
 decision, and the best decision and plan of any node if there is only one scenario.
 
 The search is depth first and decides the surest items first, so that nearly all its steps are among the few
-doubtful ones.
+whose reduced profits are near zero.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -66,55 +64,66 @@ def least_loss(
     levels[0].first_room = model.limits[today].most - box.loads.at_low[today]
     bound = load(graph.bound, 0) + _certain_losses(model, iterate, box, scenario)
     dived = meter.work + _FIRST_DIVE * (3 * graph.depth + box.pair_count + len(model.entries))
-    first_bound, found, depth, entering, work = smallest(bound), -np.inf, 0, True, 0
+    first_bound, found = smallest(bound), -np.inf
+    depth = work = 0
+    entering = True  # or else the search is coming back to this level
     if first_bound == -np.inf:
         return Loss(found, first_bound)
     while depth >= 0:
         level = levels[depth]
-        if depth == graph.depth:
+        if depth == graph.depth:  # a whole plan, which also loses the price of the room that it leaves
             store(level.bound, 0, bound)
             value = level.bound[0] - iterate.prices[today] * level.first_room
             value -= iterate.prices[scenario] * level.room if today else 0.0
             if value > cutoff:
-                found, cutoff, work = value, value + step, work + 6 * model.n
+                found = value
+                cutoff = value + step
+                work += 6 * model.n
                 for i in range(model.n):
                     for variable in range(3):
                         plan[variable, i] = variables[i, variable].value
-            depth, entering = depth - 1, False
+            depth -= 1
+            entering = False
             continue
         if work > _BETWEEN_POLLS and meter.work + work > dived:
             if spend(meter, work) or meter.work > dived + effort:
                 return Loss(found, first_bound)
             work = 0
-        i, variable, work = graph.order[depth].item, graph.order[depth].variable, work + 60
-        weight, own = model.w[i] if variable == TAKEN else model.a[i, scenario], variables[i, variable]
+        work += 60
+        i, variable = graph.order[depth].item, graph.order[depth].variable
+        own = variables[i, variable]
+        weight = model.w[i] if variable == TAKEN else model.a[i, scenario]
         first = model.starts[i] + int(box.items[i].low) if variable == TAKEN else -1
-        rate = load(own.reduced, 0) * (-1.0 if variable == REMOVED else 1.0)
+        reduced = load(own.reduced, 0) * (-1.0 if variable == REMOVED else 1.0)
         if entering:
             level.top = box.most[variable, i]
             if variable != TAKEN:
                 z = variables[i, TAKEN].value
                 level.top = box.items[i].low + z if variable == REMOVED else level.top - z
             store(level.bound, 0, bound)
-            store(level.best_gain, 0, best_gain(model, rate, first, level.top))
-            _enter(model, level, rate, first, weight)
+            store(level.best_gain, 0, best_gain(model, reduced, first, level.top))
+            _enter(model, level, reduced, first, weight)
         else:
             restore(graph, i, variable)
             if len(model.entries):
                 _use_side_constraints(model, iterate, box, scenario, i, variable, level.steps, -1.0)
-        steps = level.steps = _next_steps(model, level, rate, first, cutoff)
+
+        # Give the variable its next value, and go down if the bound allows.
+        steps = level.steps = _next_steps(model, level, reduced, first, cutoff)
         if steps < 0:
-            depth, entering = depth - 1, False
+            depth -= 1
+            entering = False
             continue
         value = own.value = level.top - steps if variable == REMOVED else steps
-        bound = _bound_after(model, level, rate, first, steps) + (own.height + own.rise * value)
+        bound = _bound_after(model, level, reduced, first, steps) + (own.height + own.rise * value)
         if len(model.entries):
             bound += _use_side_constraints(model, iterate, box, scenario, i, variable, steps, 1.0)
             work += 10 * (model.entry_starts[2 * i + 2] - model.entry_starts[2 * i])
         edge = own.first_edge
         while edge >= 0:
             bound += follow(model, box, graph, graph.edges[edge], variable, value)
-            edge, work = graph.edges[edge].next, work + 40
+            edge = graph.edges[edge].next
+            work += 40
         entering = smallest(bound) > cutoff
         if entering:
             depth += 1
@@ -167,29 +176,31 @@ def _use_side_constraints(
 
 
 @inlined
-def _enter(model: Model, level: Record, rate: Floats, first: int, weight: float) -> None:
+def _enter(model: Model, level: Record, reduced: Floats, first: int, weight: float) -> None:
     """Climb to the best number of steps that fits. The bound is concave in them."""
     room = level.room if first < 0 else level.first_room
     level.most = level.top if weight * level.top <= room else np.floor(room / weight)
-    steps, here, above = 0.0, smallest(load(level.bound, 0) - load(level.best_gain, 0)), -np.inf
+    here = smallest(load(level.bound, 0) - load(level.best_gain, 0))
+    steps, above = 0.0, -np.inf
     while steps < level.most:
-        above = smallest(_bound_after(model, level, rate, first, steps + 1))
+        above = smallest(_bound_after(model, level, reduced, first, steps + 1))
         if above <= here:
             break
-        steps, here = steps + 1, above
+        steps += 1
+        here = above
     level.below, level.below_bound = steps, here
     level.above, level.above_bound = steps + 1, above if steps < level.most else -np.inf
 
 
 @inlined
-def _next_steps(model: Model, level: Record, rate: Floats, first: int, cutoff: float) -> float:
+def _next_steps(model: Model, level: Record, reduced: Floats, first: int, cutoff: float) -> float:
     """The best number of steps that is still untried, or −1 if none can beat the cutoff."""
     if max(level.above_bound, level.below_bound) <= cutoff:
         return -1.0
     upwards, bound = level.above_bound > level.below_bound, -np.inf
     steps, further = (level.above, level.above + 1) if upwards else (level.below, level.below - 1)
     if 0 <= further <= level.most:
-        bound = smallest(_bound_after(model, level, rate, first, further))
+        bound = smallest(_bound_after(model, level, reduced, first, further))
     if upwards:
         level.above, level.above_bound = further, bound
     else:
@@ -198,9 +209,9 @@ def _next_steps(model: Model, level: Record, rate: Floats, first: int, cutoff: f
 
 
 @inlined
-def _bound_after(model: Model, level: Record, rate: Floats, first: int, steps: float) -> Floats:
+def _bound_after(model: Model, level: Record, reduced: Floats, first: int, steps: float) -> Floats:
     """The two gains meet before the bound does, which a prohibitive penalty would drown."""
     own = 0.0
     for copy in range(int(steps) if first >= 0 else 0):
         own += model.own[first + copy]
-    return load(level.bound, 0) + (rate * steps + own - load(level.best_gain, 0))
+    return load(level.bound, 0) + (reduced * steps + own - load(level.best_gain, 0))

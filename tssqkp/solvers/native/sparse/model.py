@@ -3,8 +3,6 @@
 An item here is a kind (see `kinds.py`), and a decision says how many copies of each it takes.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +18,8 @@ from tssqkp.solvers.native.runtime.scratch import Integers, vector
 # its moves.
 REMOVED, ADDED, TAKEN = range(3)
 
-# A term in one variable of each of two items. A pair of Q has its `profit`, for one copy of each. A pair of R
-# has as its `twin` the same pair of Q if that is positive, or −1.
-PAIR = record(one=int, other=int, variable=int, profit=float, twin=int)
+# A term in one variable of each of two items. A pair of Q has its `profit`, for one copy of each.
+PAIR = record(one=int, other=int, variable=int, profit=float)
 # A limit here is one constraint in one scenario, or today. A narrow one has few items, as most rules do.
 LIMIT = record(most=float, usual_price=float, is_narrow=int)
 # An item's place in a side constraint: today's limit and its weight there, or the first scenario's limit.
@@ -64,7 +61,7 @@ class Iterate(NamedTuple):
 
     taken: Floats
     moves: Floats  # [item, move, scenario]
-    first_shares: Floats  # of Q's pairs, a positive one's as a fraction
+    first_shares: Floats  # of Q's pairs
     later_shares: Floats  # laid out as `Model.later_pairs`
     prices: Floats  # [limit]
     paces: Floats  # how fast each price moves
@@ -77,7 +74,7 @@ def first_iterate(model: Model) -> Iterate:
     prices = model.limits["usual_price"] * [[1 / 2], [1], [0]]
     prices[0, model.today + 1 :] = 0.0
     taken, moves = np.full(model.n, 1 / 2), np.zeros(model.worth.shape)
-    return Iterate(taken, moves, (first["profit"] > 0) / 2, shares, *prices)
+    return Iterate(taken, moves, np.maximum(first["profit"], 0) / 2, shares, *prices)
 
 
 def scratch_doubles(model: Model) -> int:

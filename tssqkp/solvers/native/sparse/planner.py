@@ -1,7 +1,5 @@
 """The recourse of one decision by the sparse kernels, in blocks of scenarios that workers may share."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -13,7 +11,6 @@ from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.solvers.native.runtime.lanes import LANES
 from tssqkp.solvers.native.runtime.scratch import Integers
 from tssqkp.solvers.native.sparse.building import build
-from tssqkp.solvers.native.sparse.greedy import greedy_plans
 from tssqkp.solvers.native.sparse.model import ADDED, REMOVED, first_iterate
 from tssqkp.solvers.native.sparse.subtree import MOST_RETRIES, Nodes
 from tssqkp.solvers.native.sparse.tasks import Subtree
@@ -22,6 +19,9 @@ from tssqkp.solvers.native.two_stage import idle_recourse, is_two_stage_knapsack
 _PLANNED_ENTRIES = 4000  # items times scenarios, in one task
 _MOST_AT_ONCE = 400_000  # entries. With no time left, greedy plans are about as good and far quicker.
 _PERIOD, _EFFORT = 8, 3_000_000
+
+Task = tuple[Integers, Decision, int, bool]  # scenarios, x, retries, and whether no time is left
+Answer = tuple[Floats, Floats, Decision]
 
 
 class SparsePlanner:
@@ -35,35 +35,30 @@ class SparsePlanner:
     def raise_effort(self) -> None:
         self._retries = min(self._retries + 1, MOST_RETRIES)
 
-    def plan(
-        self, which: Integers, executor: Executor, budget: Budget, at_once: bool
-    ) -> tuple[Floats, Floats, Decision]:
+    def plan(self, which: Integers, executor: Executor, budget: Budget, at_once: bool) -> Answer:
         model = formulation_of(self._instance)
         problem, n = two_stage_knapsack(model), model.n
         idle = idle_recourse(model, self._x)[which]
+        moves = np.zeros((len(which), n), np.int8)
+        if not problem.has_recourse and model.legal(self._x, np.tile(self._x, (model.omega, 1))).all():
+            return idle, idle, moves
         which = problem.scenarios_for(which)
         is_large = model.scenario_size * len(which) > _MOST_AT_ONCE
-        if at_once and is_large and problem.is_plain and model.removable.all():
-            lower, upper, moves = greedy_plans(self._instance, self._x, which, executor)
-            return lower + idle, upper + idle, moves
+        is_greedy = at_once and is_large and problem.is_plain and model.removable.all()
         size = LANES * min(max(_PLANNED_ENTRIES // (LANES * n), 1), 16)
         blocks = [slice(start, start + size) for start in range(0, len(which), size)]
         tasks = [(which[block], self._x, self._retries, at_once) for block in blocks]
+        answers = executor.map(greedy_plans if is_greedy else _plan_block, self._instance, tasks, budget)
         lower, upper = np.full(len(which), -np.inf), np.full(len(which), np.inf)
-        moves = np.zeros((len(which), n), np.int8)
-        for block, answer in zip(
-            blocks, executor.map(_plan_block, self._instance, tasks, budget), strict=True
-        ):
+        for block, answer in zip(blocks, answers, strict=True):
             if answer is not None:
                 lower[block], upper[block], moves[block] = answer
         return lower + idle, upper + idle, moves
 
 
-def _plan_block(
-    instance: Instance, task: tuple[Integers, Decision, int, bool], budget: Budget
-) -> tuple[Floats, Floats, Decision]:
+def _plan_block(instance: Instance, task: Task, budget: Budget) -> Answer:
     which, x, retries, at_once = task
-    model, copies = build(two_stage_knapsack(formulation_of(instance)).recourse, x, which)
+    model, copies = build(two_stage_knapsack(formulation_of(instance)).recourse, tuple(x.tolist()), which)
     counts = copies.counts(x)
     leaf = Subtree(Nodes.of_range(counts, counts), -math.inf, _PERIOD, _EFFORT)
     leaf.nodes.marks["retries"] = retries
@@ -78,3 +73,34 @@ def _plan_block(
     added, removed = found.plans[:, ADDED, copies.kind], found.plans[:, REMOVED, copies.kind]
     moves = np.where(x, -1 * (copies.rank < removed), copies.rank - counts[copies.kind] < added)
     return found.lower, found.upper, moves.astype(np.int8)
+
+
+def greedy_plans(instance: Instance, task: Task, _: Budget) -> Answer:
+    """Remove what costs least for its weight until the rest fits. Then add what earns most for its weight.
+
+    The bound is every addition and no removal.
+    """
+    which, x = task[:2]
+    problem = two_stage_knapsack(formulation_of(instance))
+    T, R = problem.gains.of_scenarios(which), problem.losses.of_scenarios(which)
+    a, capacities = problem.final.weights, problem.final.capacity
+    moves, taken, left = np.zeros((len(which), len(x)), np.int8), np.flatnonzero(x), np.flatnonzero(x == 0)
+    gains, costs = (np.broadcast_to(matrices.row_sums(), moves.shape) for matrices in (T, R))
+    for plan, scenario, gain, cost in zip(moves, which, gains, costs, strict=True):
+        weights = a[scenario]
+        room = capacities[scenario] - weights[taken].sum()
+        if room < 0:
+            order, loads = _by_ratio(taken[weights[taken] > 0], cost, weights)
+            count = np.searchsorted(loads, -room) + 1
+            plan[order[:count]], room = -1, room + loads[count - 1]
+        order, loads = _by_ratio(left[(weights[left] <= room) & (gain[left] > 0)], -gain, weights)
+        plan[order[loads <= room]] = 1
+    lower = T.values_of(moves > 0) - R.values_of(moves < 0)
+    return lower, np.broadcast_to(T.totals(), lower.shape), moves
+
+
+def _by_ratio(items: Integers, costs: Floats, weights: Floats) -> tuple[Integers, Floats]:
+    """The items by rising cost for their weight, and their weights summed in that order."""
+    with np.errstate(divide="ignore"):
+        order = items[np.argsort(costs[items] / weights[items])]
+    return order, weights[order].cumsum()

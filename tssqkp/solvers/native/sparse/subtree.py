@@ -39,7 +39,7 @@ SEARCH = record(
 NODE = record(bound=float, retries=int)
 STALLED, MOST_RETRIES = 7, 16  # retries of a decision that was not valued exactly, each four times as hard
 # Branching prefers large fractional items. Among whole ones, it prefers those whose other value costs much.
-_LEAST_DOUBT, _SURENESS = 0.01, 0.15
+_LEAST_FRACTION, _SURENESS = 0.01, 0.15
 _CENTRING = 0.2  # how far a split moves from the relaxation's point towards the middle of its range
 
 
@@ -74,7 +74,8 @@ def explore(model: Model, iterate: Iterate, search: Record, nodes: Nodes, found:
     taken, diving = mark(meter), True
     while search.open > 0 and search.open + search.deferred < len(nodes.marks):
         give_back(meter, taken)
-        node = search.open = search.open - 1
+        search.open -= 1
+        node = search.open
         for i in range(n):
             low[i], high[i] = nodes.low[node, i], nodes.high[node, i]
         bound, retries = nodes.marks[node].bound, nodes.marks[node].retries
@@ -83,13 +84,16 @@ def explore(model: Model, iterate: Iterate, search: Record, nodes: Nodes, found:
         if bound < search.level and not diving:
             _keep(search, nodes, low, high, bound, retries, True)
             continue
-        box, cutoff, leaf = new_box(model, low, high, meter), threshold(model, search.incumbent), True
+        box = new_box(model, low, high, meter)
+        cutoff = threshold(model, search.incumbent)
         relaxed = relax(model, iterate, box, cutoff, search.period << retries, meter)
-        bound, effort = min(bound, relaxed.bound), search.effort << 2 * retries
+        bound = min(bound, relaxed.bound)
+        leaf = True
         for i in range(n):
             leaf &= low[i] == high[i]
             found.reduced[i] = box.items[i].reduced
         if bound > cutoff and (leaf or model.omega <= 1):
+            effort = search.effort << 2 * retries
             bound = min(bound, _solve(model, iterate, box, search, found, relaxed, leaf, effort, meter))
         cutoff = threshold(model, search.incumbent)
         if bound <= cutoff:
@@ -125,7 +129,8 @@ def _keep(
     search: Record, nodes: Nodes, low: Floats, high: Floats, bound: float, retries: int, deferred: bool
 ) -> None:
     node = len(nodes.marks) - 1 - search.deferred if deferred else search.open
-    search.deferred, search.open = search.deferred + deferred, search.open + (not deferred)
+    search.deferred += deferred
+    search.open += not deferred
     nodes.marks[node].bound, nodes.marks[node].retries = bound, retries
     for i in range(nodes.low.shape[1]):
         nodes.low[node, i], nodes.high[node, i] = low[i], high[i]
@@ -143,10 +148,13 @@ def _solve(
     n, plan, x = model.n, matrix(meter, 3, model.n, 0.0), vector(meter, model.n, 0.0)
     step = least_gain(model.recourse_step if leaf else model.step, relaxed.bound)
     cutoff = threshold(model, search.incumbent)
-    least = PROVABLE * relaxed.magnitude if PROVABLE * relaxed.magnitude > model.least_profit else 0.0
+    least = PROVABLE * relaxed.magnitude  # in size, of the values that can be proven
+    if least <= model.least_profit:
+        least = 0.0
     if abs(cutoff) < least:
         cutoff = model.floor - least
-    bound, recourse, doubt, taken = relaxed.bound, 0.0, 0.0, mark(meter)
+    bound, taken = relaxed.bound, mark(meter)
+    recourse = gap = 0.0  # expected values, of the plans and of how much better they could be
     for scenario in range(max(model.omega, 1)):
         if meter.stopped and scenario > 0 and len(found.plans) == 0:
             return bound
@@ -156,13 +164,14 @@ def _solve(
         if loss.found == -np.inf:
             return -np.inf if loss.bound <= (cutoff - bound) / p else min(bound + p * loss.bound, bound)
         value = plan_value(model, scenario, plan) if model.omega else 0.0
-        open_gap = (
-            loss.bound - loss.found + TIE * abs(relaxed.bound) if loss.bound > loss.found + step else 0.0
-        )
-        bound, recourse, doubt = bound + p * loss.bound, recourse + p * value, doubt + p * open_gap
+        is_open = loss.bound > loss.found + step
+        own_gap = loss.bound - loss.found + TIE * abs(relaxed.bound) if is_open else 0.0
+        bound += p * loss.bound
+        recourse += p * value
+        gap += p * own_gap
         if len(found.plans):
-            open_gap += DOUBT * relaxed.magnitude * (abs(box.profit) + abs(value) < least)
-            found.lower[scenario], found.upper[scenario] = value, value + open_gap
+            own_gap += DOUBT * relaxed.magnitude * (abs(box.profit) + abs(value) < least)
+            found.lower[scenario], found.upper[scenario] = value, value + own_gap
             for i in range(n):
                 for move in (REMOVED, ADDED):
                     found.plans[scenario, move, i] = plan[move, i]
@@ -173,8 +182,8 @@ def _solve(
         search.incumbent = value
         for i in range(n):
             found.best[i] = x[i]
-    doubt += DOUBT * relaxed.magnitude * (abs(value) < least)
-    return value + doubt if doubt > 0 else -np.inf
+    gap += DOUBT * relaxed.magnitude * (abs(value) < least)
+    return value + gap if gap > 0 else -np.inf
 
 
 @inlined
@@ -206,7 +215,7 @@ def _branch(
             reduced = abs(box.items[i].reduced + model.own[model.starts[i] + int(low[i] + min(z, width - 1))])
             size = model.w[i] * model.limits[model.today].usual_price + box.items[i].degree
             size += box.items[i].side_inertia
-            score = size * (z * (width - z) / width + _LEAST_DOUBT * width) + _SURENESS * reduced
+            score = size * (z * (width - z) / width + _LEAST_FRACTION * width) + _SURENESS * reduced
             if score > most:
                 item, most = i, score
     if item < 0:

@@ -1,17 +1,16 @@
 """Handing subtrees to the kernels, here or on a worker."""
 
-from __future__ import annotations
-
 import math
-import os
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Instance, formulation_of
 from tssqkp.solvers.native.runtime.meter import metered
-from tssqkp.solvers.native.sparse.building import build
+from tssqkp.solvers.native.sparse.building import Precedence, build
 from tssqkp.solvers.native.sparse.model import Iterate, Model, scratch_doubles
 from tssqkp.solvers.native.sparse.subtree import SEARCH, Found, Nodes, explore
 from tssqkp.solvers.native.two_stage import two_stage_knapsack
@@ -56,33 +55,16 @@ def copied(iterate: Iterate) -> Iterate:
     return Iterate._make(array.copy() for array in iterate)
 
 
-class ModelHandle:
-    """A model that does not travel with its tasks. A worker builds it from the instance, once a search."""
-
-    _last: tuple[bytes, Model] | None = None
-
-    def __init__(self, model: Model, precedence: np.ndarray | None) -> None:
-        self._model: Model | None = model
-        self._precedence, self._token = precedence, os.urandom(16)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_model": None}
-
-    def model(self, instance: Instance) -> Model:
-        if self._model is not None:
-            return self._model
-        last = ModelHandle._last
-        if last is None or last[0] != self._token:
-            last = ModelHandle._last = (
-                self._token,
-                build(two_stage_knapsack(formulation_of(instance)), self._precedence)[0],
-            )
-        return last[1]
-
-
-Task = tuple[ModelHandle, Iterate, Subtree]
+Task = tuple[Model | Precedence, Iterate, Subtree]
+"""A model does not travel to another process. That builds it from the instance, once a search."""
 
 
 def run_task(instance: Instance, task: Task, budget: Budget) -> Explored:
-    handle, iterate, search = task
-    return search.run(handle.model(instance), copied(iterate), budget)
+    source, iterate, subtree = task
+    model = source if isinstance(source, Model) else _built(formulation_of(instance), source)
+    return subtree.run(model, copied(iterate), budget)
+
+
+@lru_cache(1)
+def _built(formulation: Formulation, precedence: Precedence) -> Model:
+    return build(two_stage_knapsack(formulation), precedence)[0]

@@ -1,4 +1,4 @@
-"""One side of a knapsack (its additions, or its removals), in a form that is concave for each count k.
+"""The profit of a knapsack's additions, or of its removals, as a form that is concave for each count k.
 
 Write each pair's profit as m_i + m_j + C_ij, where the rows of C sum to zero. A 0/1 vector v has v_i² = v_i,
 so if it has k ones, then for any shifts σ_i it is worth
@@ -9,8 +9,6 @@ A Cholesky factor proves that g is concave among the vectors that sum to k. The 
 tighter the bounds that follow. How they are chosen never affects validity.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -18,7 +16,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.knapsack import Knapsack
-from tssqkp.solvers.native.runtime.arrays import top_sums
+from tssqkp.solvers.native.runtime.arrays import ascending, top_sums
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, load, maximum, splat, store, total
 from tssqkp.solvers.native.runtime.layouts import Records, record
@@ -28,7 +26,7 @@ from tssqkp.solvers.native.runtime.scratch import Integers, give_back, mark, mat
 
 _SEEN = record(sketched=int, fitted=int)  # whether a count has had any plane, and shifts fitted near it
 
-LARGE = 36  # a side with more items repays closer attention to its shifts, its planes and its price
+LARGE = 36  # a form with more items repays closer attention to its shifts, its planes and its price
 _REACH = 1.2
 _STIFFNESS = 1.75  # of a gradient step, in shifts
 _EVEN_SHARE, _SURE_SHARE, _SUREST = 0.1, 0.3, 2.5  # how the first shifts are shared among the items
@@ -37,7 +35,7 @@ _LEAST_SHIFT, _FIRST_GUESS = 1e-3, 0.92
 _LONGEST_FALL, _LONGEST_RISE, _CLOSE_ENOUGH = 0.88, 1.2, 0.98
 
 
-class SideItems(NamedTuple):
+class FormItems(NamedTuple):
     """By item. The first six describe the items, and the others are the latest tangent plane's."""
 
     linear: Floats
@@ -52,14 +50,14 @@ class SideItems(NamedTuple):
     scratch: Floats
 
 
-class Side(NamedTuple):
+class Form(NamedTuple):
     size: int
     most: int
     shift: float  # σ, the mean of the first shifts
     reach: int  # up to how many items their greatest pairs bound them better than g does
     rounding: float  # more than the rounding error in any of its bounds at a price of zero
     moves: Integers  # each item's place in the knapsack
-    items: SideItems
+    items: FormItems
     centred: Floats  # C
     factor: Floats  # lower triangular, with L Lᵀ = diag(σ_i) − ½ C + ½ σ 11ᵀ
     releases: Floats  # `top_sums` of `items.release`
@@ -71,12 +69,13 @@ class Side(NamedTuple):
 
 
 @kernel
-def new_side(
-    knapsack: Knapsack, moves: Integers, sureness: Floats, most: int, prices: Floats, meter: Meter
-) -> Side:
-    """The side with its first bounds. It is void if the meter has stopped."""
+def new_form(
+    knapsack: Knapsack, start: int, stop: int, sureness: Floats, most: int, prices: Floats, meter: Meter
+) -> Form:
+    """For the moves from `start` to `stop`, with its first bounds. It is void if the meter has stopped."""
+    moves = ascending(meter, sureness, start, stop)  # enumeration decides the last, and so the surest, first
     size = len(moves)
-    items = packed(meter, (padded(size),), SideItems)
+    items = packed(meter, (padded(size),), FormItems)
     centred, factor = matrix(meter, size, size, 0.0), matrix(meter, size, size, 0.0)
     norm, whole, magnitude = _centre(knapsack, moves, most, items, centred)
     curved = norm > 0 and whole > FLAT * magnitude
@@ -92,27 +91,27 @@ def new_side(
         0.0 if curved else 2 * whole
     )
     releases = matrix(meter, size + 1, most + LANES + 1, -np.inf)
-    side = Side(
+    form = Form(
         size, most, shift, reach if reach > 2 else 0, rounding, moves, items, centred, factor,
         releases, matrix(meter, size + 1, most + LANES + 1, -np.inf),
         matrix(meter, most + 1, LANES, -np.inf), matrix(meter, most + 1, LANES, 0.0),
         matrix(meter, most + 1, LANES, np.inf), records(meter, (most + 1,), _SEEN),
     )  # fmt: skip
-    top_sums(items.release, size, most, side.releases)
-    _first_bounds(side, prices)
+    top_sums(items.release, size, most, form.releases)
+    _first_bounds(form, prices)
     spend(meter, 1500 + size * (6 * size + 6 * most + 100))
-    return side
+    return form
 
 
 @inlined
-def set_shift(items: SideItems, item: int, own: float, shift: float) -> None:
+def set_shift(items: FormItems, item: int, own: float, shift: float) -> None:
     """Set an item's shift, and the length of a gradient step that suits it."""
     items.shift[item], items.step[item] = own, 1 / (_STIFFNESS * (own + shift)) if shift > 0 else 0.0
 
 
 @kernel
 def _centre(
-    knapsack: Knapsack, moves: Integers, most: int, items: SideItems, centred: Floats
+    knapsack: Knapsack, moves: Integers, most: int, items: FormItems, centred: Floats
 ) -> tuple[float, float, float]:
     """Fill in the items and C. Returns the Frobenius norm of C, Σ |C_ij|, and the sum of |profit|.
 
@@ -123,7 +122,7 @@ def _centre(
         items.linear[i], items.release[i] = knapsack.linear[moves[i]], -knapsack.weight[moves[i]]
         row, greatest = 0.0, -np.inf
         for j in range(size if most > 1 else 0):
-            pair = knapsack.pair[np.uint64(moves[i]), np.uint64(moves[j])]
+            pair = knapsack.pair[moves[i], moves[j]]
             centred[i, j], row = pair, row + pair
             magnitude += abs(pair)
             greatest = pair if pair > greatest and i != j else greatest
@@ -150,7 +149,7 @@ def _centre(
 
 
 @kernel
-def _share_shifts(items: SideItems, moves: Integers, sureness: Floats, norm: float) -> None:
+def _share_shifts(items: FormItems, moves: Integers, sureness: Floats, norm: float) -> None:
     """Make `items.shift` each item's multiple of σ: more for a heavy row, and for a sure item."""
     size, whole = len(moves), 0.0
     for i in range(size):
@@ -164,9 +163,9 @@ def _share_shifts(items: SideItems, moves: Integers, sureness: Floats, norm: flo
 
 @kernel
 def _least_shift(
-    centred: Floats, items: SideItems, size: int, norm: float, factor: Floats, meter: Meter
+    centred: Floats, items: FormItems, size: int, norm: float, factor: Floats, meter: Meter
 ) -> float:
-    """A σ near the least that makes g concave, with its factor. Larger sides repay a closer look."""
+    """A σ near the least that makes g concave, with its factor. Larger forms repay a closer look."""
     # The first guess is about half the greatest eigenvalue of a random matrix.
     low, high, guess = _LEAST_SHIFT * norm / size, np.inf, _FIRST_GUESS * norm / math.sqrt(size + 4)
     taken, upper = mark(meter), matrix(meter, size, size, 0.0)
@@ -184,7 +183,7 @@ def _least_shift(
 
 @kernel
 def factorise(
-    centred: Floats, items: SideItems, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
+    centred: Floats, items: FormItems, size: int, shift: float, upper: Floats, factor: Floats, meter: Meter
 ) -> bool:
     """Whether diag(σ_i) − ½ C + ½ σ 11ᵀ is positive definite, with σ_i in `items.scratch`, and its factor.
 
@@ -210,17 +209,17 @@ def factorise(
 
 
 @kernel
-def priced_sums(side: Side, profits: Floats, most: int, prices: Floats, sums: Floats) -> None:
+def priced_sums(form: Form, profits: Floats, most: int, prices: Floats, sums: Floats) -> None:
     """Set sums[k, p] to the sum of the k greatest of profits − prices[p] · weight, for k up to `most`.
 
     Items come two at a time. With one, LLVM would use masked stores, which are slow on AMD's processors.
     """
-    items = side.items
+    items = form.items
     for k in range(most + 1):
         store(sums, (k, 0), splat(-np.inf if k else 0.0))
-    for i in range(0, side.size, 2):
+    for i in range(0, form.size, 2):
         first = load(prices, 0) * items.release[i] + profits[i]
-        second = load(prices, 0) * items.release[i + 1] + (profits[i + 1] if i + 1 < side.size else -np.inf)
+        second = load(prices, 0) * items.release[i + 1] + (profits[i + 1] if i + 1 < form.size else -np.inf)
         without, with_first = splat(0.0), splat(0.0)  # the sums of k − 1 items
         for k in range(1, min(i + 2, most) + 1):
             before = load(sums, (k, 0))
@@ -230,23 +229,23 @@ def priced_sums(side: Side, profits: Floats, most: int, prices: Floats, sums: Fl
 
 
 @kernel
-def _first_bounds(side: Side, prices: Floats) -> None:
+def _first_bounds(form: Form, prices: Floats) -> None:
     """Bound the linear profits and the pairs apart.
 
     No pair exceeds the mean of its two items' greatest. And by concavity ½ vᵀCv ≤ Σ σ_i (v_i − s)², where s
     is the share k / size. That sum is s² Σ σ_i + (1 − 2s) Σ σ_i v_i.
     """
-    size, most, bounds = side.size, side.most, side.bounds
-    priced_sums(side, side.items.linear, most, prices, bounds)
-    top_sums(side.items.greatest, size, most, side.sums)
+    size, most, bounds = form.size, form.most, form.bounds
+    priced_sums(form, form.items.linear, most, prices, bounds)
+    top_sums(form.items.greatest, size, most, form.sums)
     for k in range(1, most + 1):
-        side.items.scratch[k - 1] = (k - 1) * side.sums[size, k + 1] / 2
-    top_sums(side.items.mean, size, most, side.sums)
+        form.items.scratch[k - 1] = (k - 1) * form.sums[size, k + 1] / 2
+    top_sums(form.items.mean, size, most, form.sums)
     least, greatest = np.inf, 0.0
     for i in range(size):
-        least, greatest = min(least, side.items.shift[i]), max(greatest, side.items.shift[i])
+        least, greatest = min(least, form.items.shift[i]), max(greatest, form.items.shift[i])
     for k in range(1, most + 1):
         share = k / size
-        distance = k * share * side.shift + k * (1 - 2 * share) * (greatest if share < 0.5 else least)
-        concave = (k - 1) * side.sums[size, k + 1] + distance + side.rounding
-        store(bounds, (k, 0), load(bounds, (k, 0)) + min(side.items.scratch[k - 1], concave))
+        distance = k * share * form.shift + k * (1 - 2 * share) * (greatest if share < 0.5 else least)
+        concave = (k - 1) * form.sums[size, k + 1] + distance + form.rounding
+        store(bounds, (k, 0), load(bounds, (k, 0)) + min(form.items.scratch[k - 1], concave))
