@@ -41,6 +41,12 @@ def test_values_are_those_of_brute_force(seed):
     assert brute_force.value(mean, analysis.mean_scenario_x) == pytest.approx(brute_force.optimum(mean))
 
 
+def test_scenarios_that_repeat_count_as_often_in_the_wait_and_see_value():
+    instance = repeated(random_instance(3), [1, 0, 1, 1, 0, 2])
+    analysis = analyze(instance)
+    assert analysis.wait_and_see == pytest.approx([truths(instance, analysis)["wait_and_see"]] * 2)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_without_time_the_intervals_hold_the_values(seed):
     instance = random_instance(seed, n=7)

@@ -250,6 +250,12 @@ def test_the_freight_page_answers_the_next_questions(tmp_path):
     )
 
 
+def test_no_two_sentences_run_together(tmp_path):
+    instance = example("theatre")
+    analysis = tssqkp.analyze(instance, holdout=0.25, fresh=30, sensitivity=True)
+    assert not re.findall(r"\w+\.[A-Z][a-z]+ ", text_of(analysis, instance, tmp_path))
+
+
 def test_each_load_stands_against_its_own_scenarios_capacity(tmp_path):
     weight = tssqkp.Limit("weight", 10, [9], [[8], [11]], scenario_capacities=[9, 12], booking_limit="125%")
     flight = tssqkp.Instance(limits=[weight], Q=[5])

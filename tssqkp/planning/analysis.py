@@ -44,6 +44,7 @@ from tssqkp.problem.instance import (
     Floats,
     Instance,
     formulation_of,
+    one_scenario,
     placed,
     restated,
     scenario_source,
@@ -56,6 +57,7 @@ from tssqkp.solvers.native.solver import NativeSolver
 _PERCENTILES = (5, 25, 50, 75, 95)
 _SEARCH = 0.85  # of the time. What a search that cannot finish leaves over plans its decision and tests it.
 _LEAST_DRAWS = 30
+_MOST_COMPARED = 1000  # scenarios
 
 
 class CutShort(KeyboardInterrupt):
@@ -213,20 +215,20 @@ class _Steps:
 
     def with_foresight(self, analysis: Analysis) -> Analysis:
         instance, context = self._instance, self._context
-        scenarios, allowed = (
-            np.flatnonzero(instance.probabilities),
-            allowance(context.budget, self.search_seconds),
-        )
-        alone = ScenarioProblems(instance, scenarios, context)
-        if self._scenario_seconds * len(scenarios) <= allowed.remaining * context.executor.workers:
+        scenarios = np.flatnonzero(instance.probabilities)
+        allowed = allowance(context.budget, self.search_seconds)
+        # Draws from a history repeat its days, and each day need be solved only once.
+        may_compare = len(scenarios) <= _MOST_COMPARED and self._scenario_seconds < math.inf
+        keys = [one_scenario(instance, each).hash if may_compare else each for each in scenarios]
+        _, distinct, which = np.unique(keys, return_index=True, return_inverse=True)
+        alone = ScenarioProblems(instance, scenarios[distinct], context)
+        if self._scenario_seconds * len(distinct) <= allowed.remaining * context.executor.workers:
             with context.phase("wait_and_see"):
                 alone.solve(allowed)
         # A scenario's own optimum is at least what any decision earns in it.
-        reached, p = (
-            np.maximum(alone.values, self._best.profits[scenarios]),
-            instance.probabilities[scenarios],
-        )
-        foresight = self._between(objective(reached, p, self._risk), objective(alone.bounds, p, self._risk))
+        reached = np.maximum(alone.values[which], self._best.profits[scenarios])
+        p = instance.probabilities[scenarios]
+        foresight = self._between(*(objective(end, p, self._risk) for end in (reached, alone.bounds[which])))
         return replace(analysis, wait_and_see=foresight, evpi=excess(foresight, analysis.optimum))
 
     def affordable(self, sample: Instance) -> Instance:
