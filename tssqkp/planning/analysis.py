@@ -220,7 +220,7 @@ class _Steps:
         # Draws from a history repeat its days, and each day need be solved only once.
         may_compare = len(scenarios) <= _MOST_COMPARED and self._scenario_seconds < math.inf
         keys = [one_scenario(instance, each).hash if may_compare else each for each in scenarios]
-        _, distinct, which = np.unique(keys, return_index=True, return_inverse=True)
+        _, distinct, which = np.unique(np.array(keys), return_index=True, return_inverse=True)
         alone = ScenarioProblems(instance, scenarios[distinct], context)
         if self._scenario_seconds * len(distinct) <= allowed.remaining * context.executor.workers:
             with context.phase("wait_and_see"):
