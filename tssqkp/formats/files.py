@@ -78,9 +78,9 @@ def read_as_stated(path: Path, capacity: float | None, encoding: str | None, dra
         data = contents(file)
     found = encoding or ("utf-8" if data.startswith(b"{") else detected(data))
     text = decoded(data, found)
-    if not text.strip():
-        raise InputError("the file is empty")
     try:
+        if not text.strip():
+            raise InputError("the file is empty")
         if text.lstrip().startswith(("{", "[", "//", "/*")):
             return json_format.parse(text)
         return knapsack.parse(text, name, capacity)

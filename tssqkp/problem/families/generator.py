@@ -49,7 +49,8 @@ def generate(
         raise InputError(f"family={family} has no bins. These have: {', '.join(bin_jobs.JOBS)}")
     name = f"{family}-n{n}-omega{omega}-seed{seed}"
     if family in jobs.JOBS:
-        return _called(name, jobs.with_scenarios(family, jobs.planned(family, n, seed), omega, seed))
+        planned = jobs.JOBS[family].planned(shapes.stream(family, n, seed), n)
+        return _called(name, jobs.with_scenarios(family, planned, omega, seed))
     Q: Any
     if family in shapes.SHAPES:
         capacity, w, Q = shapes.first_stage(family, n, omega, seed)

@@ -32,10 +32,6 @@ class Job(NamedTuple):
     limits: int
 
 
-def planned(family: str, n: int, seed: int) -> Instance:
-    return JOBS[family].planned(stream(family, n, seed), n)
-
-
 def with_scenarios(family: str, instance: Instance, omega: int, seed: int, fresh: int = 0) -> Instance:
     """More scenarios extend fewer, and each number in `fresh` gives independent ones."""
     model, n = formulation_of(instance), instance.n
