@@ -51,13 +51,14 @@ def _pair_count(model: Formulation) -> int:
     return max(model.first_stage.pair_count, *(term.matrices.pair_count for term in model.terms))
 
 
-def _is_integer_program(model: Formulation) -> bool:
-    """With several rows, no pairs and one scenario, nothing beats the simplex method."""
-    return model.omega == 1 and not model.is_one_knapsack and not _pair_count(model)
+def _suits_no_knapsack_search(model: Formulation) -> bool:
+    """Bins have their own search. With several rows, no pairs and one scenario, the simplex is best."""
+    is_integer_program = model.omega == 1 and not model.is_one_knapsack and not _pair_count(model)
+    return is_integer_program or model.bin_of is not None
 
 
 def _dense_waits(model: Formulation) -> float:
-    if _is_integer_program(model) or model.bin_of is not None:
+    if _suits_no_knapsack_search(model):
         return math.inf
     if not _has_few_pairs(model):
         return 0
@@ -67,7 +68,7 @@ def _dense_waits(model: Formulation) -> float:
 
 
 def _sparse_waits(model: Formulation) -> float:
-    if _is_integer_program(model) or model.bin_of is not None:
+    if _suits_no_knapsack_search(model):
         return math.inf
     if _has_few_pairs(model):
         return 0

@@ -61,7 +61,6 @@ class _Worker:
     engine: Any
     credit: float
     """The work that it counts as having done when it joined."""
-    is_retired: bool = False
 
     @property
     def work(self) -> float:
@@ -79,7 +78,7 @@ class Scheduler:
         self._workers: list[_Worker] = []
         self._current: _Worker | None = None
         self._work = self._last_turn = self._improved_at = 0.0
-        self._is_local_ahead = False
+        self._is_local_ahead = self._needs_precision = False
         self._local: LocalSearch | None = None
         self._local_best = Incumbent(self.best.x)  # its own, since it may run in another thread
 
@@ -121,7 +120,7 @@ class Scheduler:
         if not self._current.entry.is_precise and bound > -math.inf:
             doubt = self._precision.doubt(best.value, bound)
             if (doubt and bound <= best.value + doubt) or getattr(engine, "is_stalled", False):
-                self._keep_only_precise()
+                self._needs_precision = True
             bound = max(bound, best.value) + doubt if doubt else bound
         self.bound = min(self.bound, bound)
         if self.bound < best.value:
@@ -162,7 +161,7 @@ class Scheduler:
         value = self.best.value
         gap = (self.bound - value) / value if value > 0 else 0.0
         unfinished = (each for each in self._workers if not getattr(each.engine, "finished", False))
-        return [each for each in unfinished if not each.is_retired and gap >= each.entry.least_gap]
+        return [each for each in unfinished if self._may_work(each.entry) and gap >= each.entry.least_gap]
 
     def _admit(self) -> None:
         """Let in one engine whose time has come."""
@@ -186,7 +185,7 @@ class Scheduler:
 
     def _join(self, entry: Entry) -> bool:
         self._waiting.remove(entry)
-        if not entry.engine.supports(self._job.model):
+        if not (self._may_work(entry) and entry.engine.supports(self._job.model)):
             return False
         engine = entry.engine(self._job, self.best, self._memories.get(entry.name))
         self._workers.append(_Worker(entry, engine, self._work if entry.least_gap else 0.0))
@@ -213,10 +212,8 @@ class Scheduler:
     def _precision(self) -> Precision:
         return Precision(self._job.model)
 
-    def _keep_only_precise(self) -> None:
-        self._waiting = [entry for entry in self._waiting if entry.is_precise]
-        for worker in self._workers:
-            worker.is_retired = not worker.entry.is_precise
+    def _may_work(self, entry: Entry) -> bool:
+        return entry.is_precise or not self._needs_precision
 
     # The local search
 

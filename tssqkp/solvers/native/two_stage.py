@@ -114,11 +114,11 @@ class TwoStageKnapsack:
             return True
         return bool(not self._today_suffices and self.losses.peaks().any())
 
-    def with_linear(self, linear: Floats) -> TwoStageKnapsack:
+    def with_profits(self, profits: Matrices) -> TwoStageKnapsack:
         """What has been worked out about the scenarios and the rows still holds."""
         _ = self.has_recourse
         twin = copy.copy(self)
-        vars(twin)["profits"] = self.profits.plus_diagonal(linear)
+        vars(twin)["profits"] = profits
         return twin
 
     @property
@@ -154,7 +154,12 @@ def _known_form(model: Formulation) -> TwoStageKnapsack | None:
         else:
             base, linear = model.shifted_from
             problem = _known_form(base)
-            _known[model] = problem and problem.with_linear(linear)
+            if problem is not None:
+                is_own = problem.profits is base.first_stage  # then the model has made the sum already
+                problem = problem.with_profits(
+                    model.first_stage if is_own else problem.profits.plus_diagonal(linear)
+                )
+            _known[model] = problem
     return _known[model]
 
 

@@ -73,10 +73,12 @@ class Decomposition:
         return self._dual.work
 
     def advance(self) -> None:
-        until = self.work + TUNING.turn_work
+        """With no decision yet the turn is longer, since the root's rounding mostly finds one."""
+        start = self.work
         for _ in self._steps:
             self.bound = max(self._node.bound, -self._open[0][0] if self._open else -math.inf)
-            if self.bound > self._rounding.cutoff and (self.work >= until or self._job.budget.expired):
+            turn = TUNING.turn_work if self._incumbent.value > -math.inf else TUNING.long_turn_work
+            if self.bound > self._rounding.cutoff and (self.work >= start + turn or self._job.budget.expired):
                 return
         self.bound = -math.inf
 
@@ -99,6 +101,8 @@ class Decomposition:
             root.bound = min(root.bound, bound)
             yield
         root.multipliers[0] = -root.multipliers[1:].sum(axis=0)
+        if self._job.hint is not None:
+            yield from rounding.try_decision(self._job.hint)
         yield from rounding.try_nearest(root.low, root.high, root.x)
         self._push(root)
         while self._open:
