@@ -17,7 +17,7 @@ from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general import building
 from tssqkp.solvers.native.general.blocks import assign
-from tssqkp.solvers.native.general.dual import Bracket, LagrangianDual
+from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.kernels.pricing import Pool, Prices
 from tssqkp.solvers.native.general.kernels.program import Integers
 from tssqkp.solvers.native.general.rounding import Rounding
@@ -144,19 +144,16 @@ class Decomposition:
                 break
             self._penalty_scale = min(self._penalty_scale + TUNING.penalty_rise / len(free), 1.0)
             estimate = dual.solve_master(prices, free, self._penalty_scale)
-            node.x = np.clip(dual.master.x, node.low, node.high)
+            node.x = dual.master.x.clip(node.low, node.high)
             slack = TUNING.slack * max(node.bound - estimate, 0.0)
-            value, bound = yield from self._price(node, prices, slack)
-            if node.bound <= rounding.cutoff:
-                break
-            if rounds % TUNING.trial_period == 0:
+            value, bound, error = yield from self._price(node, prices, slack)
+            if node.bound > rounding.cutoff and rounds % TUNING.trial_period == 0:
                 yield from rounding.try_nearest(node.low, node.high, node.x)
             if not bound - value <= max(slack, 2 * (value - estimate)):
                 node.block_nodes *= 2  # the searches, and not the multipliers, are what keeps the bound high
-            is_tailing_off = (
-                node.bound - estimate < TUNING.tailing_off * (estimate - rounding.cutoff) < math.inf
-            )
-            if is_tailing_off or self._rounding_errors(node, self._incumbent.value).any():
+            gap = estimate - rounding.cutoff
+            is_tailing_off = node.bound - estimate < TUNING.tailing_off * gap < math.inf
+            if is_tailing_off or error:
                 break
 
     def _solve_leaf(self, node: Node, prices: Prices) -> Iterator[None]:
@@ -168,11 +165,13 @@ class Decomposition:
             node.block_nodes *= 2
             yield
 
-    def _price(self, node: Node, prices: Prices, slack: float) -> Generator[None, None, Bracket]:
+    def _price(self, node: Node, prices: Prices, slack: float) -> Generator[None, None, tuple[float, ...]]:
+        """Lower the node's bound. Returns the blocks' value, their bound, and its rounding error."""
         value, bound = yield from self._dual.price(prices, slack, node.block_nodes)
-        node.bound = min(node.bound, bound + float(self._rounding_errors(node, bound).sum()))
+        error = float(self._rounding_errors(node, min(abs(bound), abs(self._incumbent.value))).sum())
+        node.bound = min(node.bound, bound + error)
         yield
-        return value, bound
+        return value, bound, error
 
     def _rounding_errors(self, node: Node, value: float) -> Floats:
         """What each free item's multipliers may hide in ties, if they dwarf the value and cancel in it."""

@@ -21,10 +21,6 @@ from tssqkp.solvers.native.general.knapsacks import suits_dense
 from tssqkp.solvers.native.general.tuning import TUNING
 from tssqkp.solvers.native.runtime.meter import metered
 
-Bracket = tuple[float, float]
-"""The sum of the blocks' values, and of their bounds."""
-_TODAY, _LATER = slice(1), slice(1, None)  # among the blocks
-
 
 class LagrangianDual:
     def __init__(self, job: Job) -> None:
@@ -36,10 +32,10 @@ class LagrangianDual:
         variables = max(today.profit.shape[1], scenarios.profit.shape[1])
         self._job = job
         self.pool = new_pool(blocks, variables)
-        self.today = Blocks(today, sliced(self.pool, _TODAY))
+        self.today = Blocks(today, sliced(self.pool, slice(1)))
         self.scenarios = Blocks(
             scenarios,
-            sliced(self.pool, _LATER),
+            sliced(self.pool, slice(1, None)),
             model.probabilities if suits_dense(model, scenarios) else None,
         )
         self.sizes = building.item_sizes(model)
@@ -100,14 +96,18 @@ class LagrangianDual:
         return estimate
 
     def price_today(self, prices: Prices, nodes: float) -> Priced:
-        return self.today.solve(self._job, sliced(prices, _TODAY), self.today.goal(nodes))
+        today = Prices(prices.shift[:1], prices.origin, prices.low[:1], prices.high[:1])
+        return self.today.solve(self._job, today, self.today.goal(nodes))
 
-    def price(self, prices: Prices, slack: float, nodes: float) -> Generator[None, None, Bracket]:
-        """Search each block for about so many nodes. Together they may leave `slack` open."""
+    def price(self, prices: Prices, slack: float, nodes: float) -> Generator[None, None, tuple[float, float]]:
+        """Search each block for about so many nodes. Together they may leave `slack` open.
+
+        Returns the sum of their values, and of their bounds.
+        """
         today = self.price_today(prices, TUNING.today_effort * nodes)
         if today.bound[0] == -math.inf:
             return (-math.inf, -math.inf)
-        later = sliced(prices, _LATER)
+        later = Prices(prices.shift[1:], prices.origin, prices.low[1:], prices.high[1:])
         for group in self._groups:
             if group[0]:
                 yield

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.general.kernels.enumeration import enumerate_core, is_small
+from tssqkp.solvers.native.general.kernels.enumeration import enumerate_core, hardness
 from tssqkp.solvers.native.general.kernels.program import Integers, Program, Solutions, offer
 from tssqkp.solvers.native.general.kernels.simplex import FEASIBLE, Simplex, optimise, set_bounds
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
@@ -16,6 +16,8 @@ from tssqkp.solvers.native.runtime.scratch import give_back, mark
 # `pruned` is the greatest bound of a pruned node. `fixed` and `depth` are the lengths in use of the tree's
 # trail and of its branches.
 _STATE = record(pruned=float, fixed=int, depth=int, nodes=int)
+_HARDEST = 22  # of the nodes that are enumerated
+_RETREAT = 2  # from that, after each enumeration that gave up
 
 
 class Goal(NamedTuple):
@@ -62,6 +64,7 @@ def branch_and_bound(
     until = meter.work + goal.effort
     floor = max(_floor(program), goal.cutoff)
     least_gain = max(goal.step, slack)
+    hardest = _HARDEST
     while True:
         cutoff = _cutoff(found, least_gain, floor)
         bound = optimise(program, lp, cutoff, floor, meter, until)
@@ -75,13 +78,15 @@ def branch_and_bound(
         if spend(meter, 100 + 4 * len(lp.z) + len(program.weights)) or meter.work > until:
             break
         state.nodes += 1
-        if bound > cutoff and is_small(lp, bound - cutoff):
+        if bound > cutoff and hardness(lp, bound - cutoff) <= hardest:
             top = mark(meter)
             is_complete = enumerate_core(program, lp, found, bound, cutoff, least_gain, meter)
             give_back(meter, top)
             cutoff = _cutoff(found, least_gain, floor)
             if is_complete:
                 bound = min(bound, cutoff)
+            else:
+                hardest -= _RETREAT
         if bound > cutoff:
             _fix_by_reduced_costs(program, lp, tree, bound, cutoff, j)
             tree.branch[state.depth] = state.fixed

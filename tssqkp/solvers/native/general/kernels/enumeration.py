@@ -10,6 +10,8 @@ and Sahni, 1974). A set is a line of numbers, with a lane for the change that it
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.general.kernels.program import Integers, Program, Solutions, offer
 from tssqkp.solvers.native.general.kernels.simplex import Simplex
@@ -19,8 +21,6 @@ from tssqkp.solvers.native.runtime.margins import TIE
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import integers, matrix, unset_matrix, vector
 
-# A core is enumerated if it is as hard as so many variables with no reduced cost, and is not too large.
-_MOST_EFFECTIVE_SIZE = 22
 _MOST_SIZE = 52  # a double holds so many bits
 # The enumeration gives up, and leaves the node to branching, if a list or the pairs of sets exceed these.
 LIST_DOUBLES = 1 << 15
@@ -56,15 +56,15 @@ def _is_free(lp: Simplex, j: int, gap: float) -> bool:
 
 
 @inlined
-def is_small(lp: Simplex, gap: float) -> bool:
-    """Whether few enough sets of variables can go against their reduced costs within the gap."""
+def hardness(lp: Simplex, gap: float) -> float:
+    """About as many sets are within the gap as of so many variables with no reduced cost."""
     effective_size = 0.0
     size = 0
     for j in range(len(lp.z)):
         if _is_free(lp, j, gap):
             effective_size += (1 - abs(lp.safe_reduced[j]) / gap) ** 2
             size += 1
-    return effective_size <= _MOST_EFFECTIVE_SIZE and size <= _MOST_SIZE
+    return effective_size if size <= _MOST_SIZE else np.inf
 
 
 @kernel
