@@ -21,7 +21,7 @@ class Tuning:
     large_blocks_per_turn: int = 8
 
     # The linear relaxation
-    dual_step: float = 0.8
+    dual_step: float = 1.2
     """As a share of an item's size."""
     relaxation_steps: int = 600
 
@@ -31,7 +31,7 @@ class Tuning:
     penalty: float = 0.55
     today_penalty: float = 0.008
     """As shares of an item's size: of all scenarios together, and of today's block."""
-    penalty_rise: float = 1.5
+    penalty_rise: float = 3.0
     """The first multipliers are good and the first columns are not. So the penalty starts low, and rises by
     this in each round, divided by the number of items."""
     master_steps: int = 6
@@ -44,7 +44,7 @@ class Tuning:
     """In a block's search, at first."""
     today_effort: int = 10
     """Today's block gets so many times as much."""
-    slack: float = 0.05
+    slack: float = 0.03
     """The share of the distance from a node's bound to the master's estimate that pricing may leave open."""
 
     # Branching
@@ -55,7 +55,7 @@ class Tuning:
     node_rounds: int = 40
 
     # Rounding
-    trial_period: int = 4
+    trial_period: int = 2
     """In rounds."""
 
 
