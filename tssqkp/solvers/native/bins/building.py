@@ -116,7 +116,9 @@ class Program:
         spanning = rows.only((self._owner < 0) & (rows.price > 0))
         self.linking = Inequalities.of(spanning, (filled, 0, np.inf), (-filled, 0, np.inf))
         """The master's rows. The last say that a block has one filling if its gate is 1, and else none."""
-        last_stage = ((self.linking.matrix != 0) * (variables // width).ravel()).max(axis=1).toarray()
+        last_stage = (
+            np.maximum.reduceat(self.linking.matrix.indices, self.linking.matrix.indptr[:-1]) // width
+        )
         self.penalty = np.maximum(self.weight, 0.1 / stages)[last_stage]
         self.penalty[len(spanning.most) :] *= _CONVEXITY
         most_rows = np.bincount(self._owner + 1)[1:].max(initial=0)

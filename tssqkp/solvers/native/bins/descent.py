@@ -4,37 +4,22 @@ The penalty keeps the multipliers near the last ones, which stabilises column ge
 does. No bound rests on how far this converges.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from tssqkp.problem.arrays import Floats
 from tssqkp.solvers.native.runtime.compiling import entry
 
-_SWEEPS = 150
+Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @entry("bins")
-def descend(contents: np.ndarray, by_variable: tuple[np.ndarray, ...], columns: Floats, rows: Floats) -> int:
-    """Move each column's `share` in turn, and return the number of entries in the columns.
+def descend(uses: Arrays, columns: Arrays, rows: Arrays) -> int:
+    """Move each column's `share` in turn, and return the work.
 
-    `contents` lists the columns in order, with each of their variables. `pull` comes as each row's multiplier
-    less its penalty times its limit, and gains the penalty times its use. Clipped, it is the next multiplier.
+    A row's `pull` is its multiplier plus its penalty times its excess. Clipped, it is the next multiplier.
     """
-    (profit, least, share), (pull, price, penalty), (firsts, rows_of, weights_of) = columns, rows, by_variable
-    starts, place, size = np.zeros(len(share) + 1, np.uint32), np.full(len(pull), -1), 0
-    for _, variable in contents:
-        size += firsts[variable + 1] - firsts[variable]
-    row, weight, size = np.empty(size, np.uint32), np.zeros(size), 0
-    for column, variable in contents:
-        for at in range(firsts[variable], firsts[variable + 1]):
-            r = rows_of[at]
-            if place[r] < starts[column]:
-                place[r], row[size], size = size, r, size + 1
-            weight[place[r]] += weights_of[at]
-            pull[r] += share[column] * weights_of[at] * penalty[r]
-        starts[column + 1] = size
-    for sweep in range(_SWEEPS):
+    (starts, row, weight), (profit, least, share), (pull, price, penalty) = uses, columns, rows
+    sweeps = min(30 + 150_000 // len(share), 150)  # with many columns, new ones gain more than sweeps do
+    for sweep in range(sweeps):
         for column in range(len(share)):
             if share[column] or sweep % 4 == 0:  # most unused columns stay so
                 entries, slope, curvature = range(starts[column], starts[column + 1]), profit[column], 1e-100
@@ -46,4 +31,4 @@ def descend(contents: np.ndarray, by_variable: tuple[np.ndarray, ...], columns: 
                 if step:
                     for at in entries:
                         pull[row[at]] += step * weight[at] * penalty[row[at]]
-    return size
+    return len(row) * sweeps * 3 // 4

@@ -4,8 +4,6 @@ A node generates columns with little effort until its multipliers settle. Only t
 effort for a proof, which is raised for as long as it falls short.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 import math
@@ -53,7 +51,8 @@ class BranchAndPrice:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, self._step = job, incumbent, expected_step(job.model)
         self._program = program = Program(job.model)
-        root = Node.root(program, 10 * TUNING.effort)
+        # With more stages a node takes longer to settle, so a proof that falls short wastes more.
+        root = Node.root(program, 10 * TUNING.effort * len(program.weight))
         if job.low is not None and job.high is not None:
             root.low[: job.model.n], root.high[: job.model.n] = job.low, job.high
         self._open = [(-math.inf, 0, root)]

@@ -8,8 +8,6 @@ two items, and an item is credited with the best of its parts that fit beside it
 1999). Any multipliers and any split give a bound, and Polyak's subgradient steps improve both.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

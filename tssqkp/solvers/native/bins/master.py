@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from tssqkp.budget import Budget
 from tssqkp.problem.arrays import Floats
@@ -81,19 +82,21 @@ class Master:
         """One proximal step: move the multipliers, and the `point` that mixes the columns."""
         program, outside, penalties = self._program, self._outside, self._penalty * penalty
         self._columns = columns = self._columns[self._columns["idle"] < _MOST_IDLE]
-        column, place = np.nonzero(columns["filling"])
+        count, (column, place) = len(columns), np.nonzero(columns["filling"])
         variable = np.append(program.members[columns["block"][column], place], outside)
-        column = np.append(column, len(columns) + np.arange(len(outside)))
-        worth = self._copies[columns["block"]] * columns["worth"]
-        singles = [0 * outside, self._node.low[outside], self.point[outside]]
-        data, matrix = np.hstack([[worth, 0 * worth, columns["share"]], singles]), self._by_variable
-        data[0] += np.bincount(column, self._profit[variable])
-        rows = np.array([self._multipliers - penalties * self._most, self._price, penalties])
-        entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
-        self.work += 300_000 + 100 * descend(np.column_stack([column, variable]), entries, data, rows)
-        self._multipliers = rows[0].clip(0, self._price)
-        self.point = np.bincount(variable, data[2, column], len(self.point))[self.images].astype(float)
-        columns["share"] = data[2, : len(columns)]
+        starts = np.append(np.searchsorted(column, range(count)), len(column) + np.arange(len(outside) + 1))
+        contents = sparse.csr_array(
+            (np.ones(len(variable)), variable, starts), (len(starts) - 1, len(self.point))
+        )
+        profits, uses = contents @ self._profit, contents @ self._by_variable
+        profits[:count] += self._copies[columns["block"]] * columns["worth"]
+        least = np.append(np.zeros(count), self._node.low[outside])
+        shares = np.append(columns["share"], self.point[outside])
+        pull = self._multipliers + penalties * (shares @ uses - self._most)
+        entries = uses.indptr.astype(np.uint32), uses.indices.astype(np.uint32), uses.data
+        self.work += 300_000 + descend(entries, (profits, least, shares), (pull, self._price, penalties))
+        self._multipliers = pull.clip(0, self._price)
+        self.point, columns["share"] = (shares @ contents)[self.images], shares[:count]
         columns["idle"] = (columns["idle"] + 1) * (columns["share"] == 0)
 
     def price(self, slack: float, effort: float, budget: Budget) -> list[float]:
@@ -105,13 +108,13 @@ class Master:
         items = np.stack([profits, node.low[members], node.high[members]], axis=1)
         known, found = np.full(len(blocks), -np.inf), np.full((len(blocks), _FINDS, count + 1), -np.inf)
         np.maximum.at(known, place, (profits[place] * columns["filling"]).sum(axis=1) + columns["worth"])
-        bounds, used = np.full(len(blocks), np.inf), np.where(columns["share"], place, -1)
+        bounds, used, bins = np.full(len(blocks), np.inf), columns[columns["share"] > 0], len(program.of_bin)
         with metered(budget, program.scratch) as meter:
             for k, block in enumerate(blocks.tolist()):
                 if not budget.expired:
-                    sack, starts = program.knapsack(block), columns["filling"][used == k]
+                    starts = used["filling"][used["block"] % bins == block % bins]  # its bin's, in any stage
                     limits = known[k], slack / copies.sum(), effort
-                    bounds[k] = fill(sack, items[k], starts, *limits, found[k], meter)
+                    bounds[k] = fill(program.knapsack(block), items[k], starts, *limits, found[k], meter)
         self.work += meter["work"] + 20_000 * len(blocks)
         place, _ = finds = np.nonzero(found[..., -1] > -np.inf)
         new: np.ndarray = np.zeros(len(place), columns.dtype)
