@@ -14,7 +14,7 @@ import numpy as np
 
 from tssqkp.problem.instance import Decision, Floats
 from tssqkp.solvers.native.dense.cuts import margins
-from tssqkp.solvers.native.dense.first_stage import Best, FirstStage, solve_first_stage
+from tssqkp.solvers.native.dense.first_stage import SEARCHED, Best, FirstStage, solve_first_stage
 from tssqkp.solvers.native.dense.forms import LARGE
 from tssqkp.solvers.native.dense.knapsack import FREE, IN, OUT, count
 from tssqkp.solvers.native.dense.nodes import (
@@ -46,7 +46,7 @@ def visit(problem: FirstStage, pool: Pool, index: int, omega: int, meter: Meter)
         close(pool, index)
         return False
     if not node.is_solved:
-        solve_node(problem, pool, index, meter)
+        solve_node(problem, pool, index, exploring_effort(len(pool.best)) if problem.spread else 0, meter)
     elif _is_evaluated_elsewhere(pool, index):
         release(pool, index)
         return False
@@ -85,10 +85,16 @@ def _refine(problem: FirstStage, pool: Pool, index: int, omega: int, meter: Mete
 
 
 @kernel
-def solve_node(problem: FirstStage, pool: Pool, index: int, meter: Meter) -> None:
+def exploring_effort(n: int) -> int:
+    """A cut is only as good as the decision that it is built around, and on many items no search finds it."""
+    return 100 * n * n if n > SEARCHED else 0
+
+
+@kernel
+def solve_node(problem: FirstStage, pool: Pool, index: int, effort: int, meter: Meter) -> None:
     """Bound the node under its cut. If it survives, find the decision that is best without the cut."""
     node, state, x = pool.nodes[index], pool.states[index], pool.decisions[index]
-    best = _bound_under_cut(problem, pool, index, meter)
+    best = _bound_under_cut(problem, pool, index, effort, meter)
     node.first_stage_gap = best.bound - best.value
     node.heaviest = best.heaviest
     node.is_solved = True
@@ -97,15 +103,17 @@ def solve_node(problem: FirstStage, pool: Pool, index: int, meter: Meter) -> Non
         has_slopes |= pool.slopes[index, i] != 0
     if has_slopes and not is_pruned(pool, node):
         sizes = (node.fewest, node.most)
-        best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, x, meter)
+        best = solve_first_stage(problem, vector(meter, len(x), 0.0), state, sizes, -np.inf, effort, x, meter)
     node.value = best.value
 
 
 @kernel
-def _bound_under_cut(problem: FirstStage, pool: Pool, index: int, meter: Meter) -> Best:
+def _bound_under_cut(problem: FirstStage, pool: Pool, index: int, effort: int, meter: Meter) -> Best:
     node, state, x = pool.nodes[index], pool.states[index], pool.decisions[index]
     cutoff = threshold(pool) - node.intercept
-    best = solve_first_stage(problem, pool.slopes[index], state, (node.fewest, node.most), cutoff, x, meter)
+    best = solve_first_stage(
+        problem, pool.slopes[index], state, (node.fewest, node.most), cutoff, effort, x, meter
+    )
     # Adding the intercept back to the cutoff could round it to above the threshold.
     node.bound = min(node.bound, threshold(pool) if best.bound == cutoff else best.bound + node.intercept)
     return best
@@ -226,7 +234,7 @@ def _fix_sure_items(problem: FirstStage, pool: Pool, index: int, margin: Floats,
     while node.has_new_cut and count(state, FREE) > 0 and not meter.stopped:
         item = _greatest_free(state, margin)
         other = _flipped(pool, index, item)
-        _bound_under_cut(problem, pool, other, meter)
+        _bound_under_cut(problem, pool, other, 0, meter)
         if is_pruned(pool, pool.nodes[other]):
             close(pool, other)
             state[item] = pool.decisions[index, item]

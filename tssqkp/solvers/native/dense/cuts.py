@@ -88,7 +88,7 @@ def choose_penalties(
         copy_into(fixed, state)  # type: ignore[arg-type]
         copy_into(rival, x)  # type: ignore[arg-type]
         at_x = set_slopes(penalties, x, slopes)
-        best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, rival, meter)
+        best = solve_first_stage(problem, slopes, fixed, sizes, -np.inf, 0, rival, meter)
         lead, penalty = best.value - at_x - value, 0.0
         if lead <= _HARMLESS_LEAD * problem.spread or attempt == _ATTEMPTS - 1:
             break

@@ -14,6 +14,7 @@ from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.rows import Rows
 from tssqkp.solvers.native.dense.branching import FIRST_EFFORT
+from tssqkp.solvers.native.dense.first_stage import SEARCHED
 from tssqkp.solvers.native.dense.knapsack import FREE
 from tssqkp.solvers.native.dense.memory import NO_MEMORY, Memory, remembered
 from tssqkp.solvers.native.dense.nodes import STEPS, enlarged, new_pool
@@ -38,7 +39,6 @@ Task = tuple[Integers, Requests, bool, bool]
 
 _NO_POOL = new_pool(0)
 _LEAST_TURN = 10_000_000
-_MOST_REMEMBERED = 56  # items. With up to so many, a search of one scenario usually ends.
 _WORTH_SHARING, _NEVER = 600_000, 1 << 62  # less work than the first is done before another thread has woken
 _MANY_CONFLICTS, _CONFLICT_LOSS = 0.05, 4  # of all pairs, and in greatest pairs
 # Side constraints are held as arrays: so many entries today, and in each scenario.
@@ -105,7 +105,7 @@ class DenseSearch:
             problem = problem._replace(Q=_with_conflicts_penalised(problem))
         hint = incumbent.x if job.hint is None else job.hint
         self._search = _Search(problem, job.low, job.high, hint if memory is NO_MEMORY else None, memory)
-        keeps = job.model.omega == 1 and n <= _MOST_REMEMBERED and job.executor is None and job.low is None
+        keeps = job.model.omega == 1 and n <= SEARCHED and job.executor is None and job.low is None
         self._search.pool.totals["keeping"] = keeps
         self.bound, self.work = math.inf, 0
         self.memory: Memory | None = None

@@ -21,6 +21,7 @@ from tssqkp.solvers.native.dense.local_search import (
     Packing,
     descend,
     empty_packing,
+    explore,
     fill,
     flip,
     is_feasible,
@@ -32,6 +33,7 @@ from tssqkp.solvers.native.runtime.compiling import kernel
 from tssqkp.solvers.native.runtime.meter import Meter, spend
 from tssqkp.solvers.native.runtime.scratch import Integers, give_back, integers, mark, vector
 
+SEARCHED = 56  # with up to so many free items, the search usually ends
 _SEARCH_EFFORT = 4_000_000
 
 
@@ -59,16 +61,19 @@ class FreePart(NamedTuple):
 
 @kernel
 def solve_first_stage(
-    problem: FirstStage, slopes: Floats, state: Decision, sizes: tuple[int, int], cutoff: float, x: Decision,
-    meter: Meter,
+    problem: FirstStage, slopes: Floats, state: Decision, sizes: tuple[int, int], cutoff: float, effort: int,
+    x: Decision, meter: Meter,
 ) -> Best:  # fmt: skip
-    """Replace `x` by a good decision, and fix in `state` the items that the constraints force."""
+    """Replace `x` by a good decision, and fix in `state` the items that the constraints force.
+
+    `effort` goes to local search beyond the first descent.
+    """
     taken = mark(meter)
     best = Best(-np.inf, -np.inf, 0)
     spend(meter, 2000 + 4 * (count(state, FREE) + len(problem.weights)) * len(state))
     if _propagate(problem, state):
         free = free_part(problem, slopes, state, sizes, meter)
-        packing, limits = _good_packing(free, x, meter)
+        packing, limits = _good_packing(free, x, effort, meter)
         size, found = free.knapsack.size, packing.totals[0]
         if (size > 0 or found.value > -np.inf) and limits.fewest <= limits.most:
             moves = Moves(free.knapsack, size, size, limits.fewest, limits.most, 0)
@@ -161,7 +166,7 @@ def packing_of(free: FreePart, x: Decision, meter: Meter) -> Packing:
 
 
 @kernel
-def _good_packing(free: FreePart, x: Decision, meter: Meter) -> tuple[Packing, Limits]:
+def _good_packing(free: FreePart, x: Decision, effort: int, meter: Meter) -> tuple[Packing, Limits]:
     """By local search from x, with the value −∞ if it is not feasible. And the limits for the bounds."""
     knapsack, nothing = free.knapsack, vector(meter, free.knapsack.size, 0.0)
     limits, by_weight = _fitting(knapsack, free.limits.room, free.limits, meter)
@@ -173,13 +178,15 @@ def _good_packing(free: FreePart, x: Decision, meter: Meter) -> tuple[Packing, L
         for place in range(min(limits.fewest, limits.most)):
             flip(knapsack, packing, by_weight[place])
         repair(knapsack, packing, limits.room, nothing)
-    fill(knapsack, packing, limits)
+    fill(knapsack, packing, limits, nothing)
     descend(knapsack, packing, limits, meter)
     if knapsack.width:
         room, _ = weigh_by_surrogate(knapsack, packing, around(packing, meter), meter)
         limits, _ = _fitting(knapsack, room, limits, meter)
     if not is_feasible(knapsack, packing, limits):
         packing.totals[0].value = -np.inf
+    elif effort:
+        explore(knapsack, packing, limits, effort, meter)
     return packing, limits
 
 

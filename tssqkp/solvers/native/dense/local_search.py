@@ -1,4 +1,4 @@
-"""Good sets of items, without proof: greedy steps, and flips of one or two items."""
+"""Good sets of items, without proof: greedy steps, flips of one or two items, and random kicks."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,16 @@ import numpy as np
 
 from tssqkp.problem.instance import Floats
 from tssqkp.solvers.native.dense.knapsack import Knapsack, Limits
-from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into
+from tssqkp.solvers.native.runtime.arrays import FEATHER, copy_into, next_random
 from tssqkp.solvers.native.runtime.compiling import inlined, kernel
 from tssqkp.solvers.native.runtime.lanes import LANES, if_less, largest, load, maximum, splat, store, total
 from tssqkp.solvers.native.runtime.layouts import Records, record
 from tssqkp.solvers.native.runtime.margins import TIE
 from tssqkp.solvers.native.runtime.meter import Meter, spend
-from tssqkp.solvers.native.runtime.scratch import records, vector
+from tssqkp.solvers.native.runtime.scratch import give_back, mark, records, vector
 
 TOTALS = record(value=float, load=float, count=float)
+_WANDER = 0.5  # how much worse a packing the walk accepts, in items' mean worth
 
 
 class Packing(NamedTuple):
@@ -121,13 +122,13 @@ def repair(knapsack: Knapsack, packing: Packing, room: float, frozen: Floats) ->
 
 
 @kernel
-def fill(knapsack: Knapsack, packing: Packing, limits: Limits) -> None:
+def fill(knapsack: Knapsack, packing: Packing, limits: Limits, frozen: Floats) -> None:
     """Add what fits, most profit for its weight first."""
     while packing.totals[0].count < limits.most:
         best, best_rate = -1, 0.0
         for i in range(knapsack.size):
             weight = knapsack.weight[i]
-            if not packing.chosen[i] and 0 <= weight <= limits.room - packing.totals[0].load:
+            if packing.chosen[i] + frozen[i] == 0 and 0 <= weight <= limits.room - packing.totals[0].load:
                 rate = packing.gain[i] / (weight + FEATHER)
                 if rate > best_rate and _keeps_constraints(knapsack, packing, i, -1):
                     best, best_rate = i, rate
@@ -166,7 +167,7 @@ def _best_move(knapsack: Knapsack, packing: Packing, limits: Limits, worth: Floa
 @kernel
 def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) -> None:
     """Improve a feasible packing until no flip of one or two items helps."""
-    worth = vector(meter, knapsack.size, 0.0)
+    taken, worth = mark(meter), vector(meter, knapsack.size, 0.0)
     for _ in range(4 * knapsack.size):
         first, second = _best_move(knapsack, packing, limits, worth)
         if first >= 0:
@@ -175,3 +176,47 @@ def descend(knapsack: Knapsack, packing: Packing, limits: Limits, meter: Meter) 
             flip(knapsack, packing, second)
         if spend(meter, knapsack.size * (knapsack.size // 2 + 30 + knapsack.width)) or first < 0:
             break
+    give_back(meter, taken)
+
+
+@kernel
+def explore(knapsack: Knapsack, best: Packing, limits: Limits, effort: int, meter: Meter) -> None:
+    """Iterated local search from a feasible packing: kick a few items, repair, fill and descend."""
+    size, until = knapsack.size, meter.work + effort
+    current, trial = empty_packing(meter, knapsack), empty_packing(meter, knapsack)
+    copy_packing(current, best)
+    frozen, nothing = vector(meter, size, 0.0), vector(meter, size, 0.0)
+    random = effort & 0xFFFFFFF  # another effort takes another walk
+    while size > 0 and meter.work < until and not spend(meter, size * (60 + 2 * knapsack.width)):
+        copy_packing(trial, current)
+        copy_into(frozen, nothing)
+        random = next_random(random)
+        for _ in range(1 + random % 6):
+            random = next_random(random)
+            item = _kick(knapsack, trial, frozen, random)
+            flip(knapsack, trial, item)
+            frozen[item] = 1.0
+        if not repair(knapsack, trial, limits.room, frozen):
+            continue
+        fill(knapsack, trial, limits, frozen)
+        if not is_feasible(knapsack, trial, limits):
+            continue
+        descend(knapsack, trial, limits, meter)
+        # Walking on from slightly worse packings gets out of deep local optima.
+        if trial.totals[0].value >= best.totals[0].value - abs(best.totals[0].value) * _WANDER / size:
+            copy_packing(current, trial)
+        if trial.totals[0].value > best.totals[0].value:
+            copy_packing(best, trial)
+
+
+@kernel
+def _kick(knapsack: Knapsack, packing: Packing, frozen: Floats, random: int) -> int:
+    """An item to flip: of a few drawn on one side of the packing, the one that is least sure of its place."""
+    side, best, best_rate = (random >> 8) & 1, random % knapsack.size, -np.inf
+    for _ in range(1 + (random >> 9) % (2 + knapsack.size // 8)):
+        random = next_random(random)
+        item = random % knapsack.size
+        rate = (1 - 2 * side) * packing.gain[item] / (abs(knapsack.weight[item]) + FEATHER)
+        if packing.chosen[item] == side and not frozen[item] and rate > best_rate:
+            best, best_rate = item, rate
+    return best

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tssqkp.problem.instance import Floats
-from tssqkp.solvers.native.dense.branching import probe, solve_node, visit
+from tssqkp.solvers.native.dense.branching import exploring_effort, probe, solve_node, visit
 from tssqkp.solvers.native.dense.cuts import choose_penalties, set_slopes
 from tssqkp.solvers.native.dense.first_stage import FirstStage
 from tssqkp.solvers.native.dense.knapsack import FREE, IN, count
@@ -107,7 +107,7 @@ def _plant(problem: FirstStage, pool: Pool, memory: Memory, meter: Meter) -> Non
     if totals.root_size > 0:
         probe(pool, clone(pool, 0))  # it is not solved, so it is checked first
     root = clone(pool, 0)
-    solve_node(problem, pool, root, meter)
+    solve_node(problem, pool, root, 2 * exploring_effort(whole.most), meter)
     totals.root_size = count(pool.decisions[root], IN)
     push(pool, root)
 
