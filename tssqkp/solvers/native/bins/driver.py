@@ -53,8 +53,7 @@ class BranchAndPrice:
         self._program = program = Program(job.model)
         # With more stages a node takes longer to settle, so a proof that falls short wastes more.
         root = Node.root(program, 10 * TUNING.effort * len(program.weight))
-        if job.low is not None and job.high is not None:
-            root.low[: job.model.n], root.high[: job.model.n] = job.low, job.high
+        root.low[: job.model.n], root.high[: job.model.n] = job.within
         self._open = [(-math.inf, 0, root)]
         self.bound, self.work, self.nodes = math.inf, 0, 0
         self._search = self._searching()
