@@ -21,7 +21,6 @@ from tssqkp.solvers.presolve.reduction import Reduction, presolved
 
 _MOST_DENSE = 200  # items. With more, the dense planner is of no use on sparse data.
 _ROUNDS_ALONE = 2  # before the planner that suits the data less is tried too
-_ENDS = ("lower", "upper")
 _RAISES_STALLED = 8  # of the first one's effort, and then the general one is, which has more precision
 
 
@@ -130,9 +129,8 @@ class JoinedPlans:
         model = formulation_of(self.instance)
         loads = self._reduction.restored([part.x + part.moves for part in self._parts], model.omega)
         self.moves, values = loads - self.x, model.recourse(self.x, loads)
-        lower, upper = (
-            np.reshape([vars(part)[end] for part in self._parts], (-1, model.omega)) for end in _ENDS
-        )
+        lower = np.reshape([part.lower for part in self._parts], (-1, model.omega))
+        upper = np.reshape([part.upper for part in self._parts], lower.shape)
         has_plan = (lower > -np.inf).all(axis=0)
         self.lower, self.upper = np.where(has_plan, values, -np.inf), np.full(model.omega, np.inf)
         self.upper[has_plan] = values[has_plan] + (upper[:, has_plan] - lower[:, has_plan]).sum(axis=0)

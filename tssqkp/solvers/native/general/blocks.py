@@ -47,13 +47,9 @@ class _Task(NamedTuple):
     def part(self, blocks: Integers) -> _Task:
         """Some blocks, in rising order. Its arrays are views."""
         span = slice(blocks[0], blocks[-1] + 1)
-        programs, pool, prices, priced = (
-            sliced(each, span) for each in (self.programs, self.pool, self.prices, self.priced)
-        )
-        return self._replace(
-            programs=programs, pool=pool, prices=prices, slack=self.slack[span], priced=priced,
-            blocks=blocks - span.start, first=span.start,
-        )  # fmt: skip
+        names = "programs", "pool", "prices", "priced"
+        by_block = {name: sliced(getattr(self, name), span) for name in names}
+        return self._replace(**by_block, slack=self.slack[span], blocks=blocks - span.start, first=span.start)
 
 
 def sliced(arrays: Any, span: slice) -> Any:

@@ -136,12 +136,13 @@ class Builder:
         `factors` scale its price by scenario.
         """
         for row in rows.limits:
-            weights, rhs = (row.whole, row.whole_most) if row.price == np.inf else (row.weights, row.most)
-            if row.price < np.inf and row.whole is not row.weights:
+            is_hard = row.price == np.inf
+            weights, rhs = (row.whole, row.whole_most) if is_hard else (row.weights, row.most)
+            if row.whole is not weights:
                 rhs = rhs * (1 + ALLOWANCE)
             used = weights.any(axis=0)
             unit = _unit(weights.max(axis=1, initial=0))
-            price = row.price * (unit * factors if row.price < np.inf else unit)
+            price = row.price * unit * (1 if is_hard else factors)
             count = len(self.profit)
             copies = len(weights) // count
             numbers = (

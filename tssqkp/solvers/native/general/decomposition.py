@@ -128,8 +128,7 @@ class Decomposition:
         node.multipliers = prices.shift
         if node.pool:
             assign(dual.pool, node.pool)
-        dual.master.x[:] = node.x
-        dual.master.target[:] = node.x
+        dual.master.x[:] = dual.master.target[:] = node.x
         if dual.price_today(prices, node.block_nodes).bound[0] == -math.inf:
             node.bound = -math.inf
             return
@@ -185,7 +184,7 @@ class Decomposition:
         scores = self._rounding_errors(node, self._incumbent.value)
         if not scores.any():
             scores = (node.x * (1 - node.x) + 1e-6) * self._dual.sizes**2
-        item = np.where(node.low < node.high, scores, -1).argmax()
+        item = node.free[scores[node.free].argmax()]
         block_nodes = max(node.block_nodes / 16, TUNING.block_nodes)
         for side in (0, 1) if node.x[item] > 0.5 else (1, 0):
             child = replace(
