@@ -11,10 +11,9 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.ray.executor import RayExecutor
 from tssqkp.formats.files import read, write
 from tssqkp.formats.tables import from_tables, to_tables
-from tssqkp.methods.clustering.cluster import Cluster
+from tssqkp.methods.clustering.cluster import Cluster, Medoid
 from tssqkp.methods.clustering.distances import Distance
 from tssqkp.methods.clustering.grouping import Grouping, ScenarioSample
-from tssqkp.methods.clustering.medoid import Medoid
 from tssqkp.methods.context import Context, Method
 from tssqkp.methods.dual import DualDecomposition
 from tssqkp.methods.evaluation import Evaluation, evaluate

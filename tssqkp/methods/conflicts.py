@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.errors import InfeasibleError, NoDecisionError, TssqkpError
+from tssqkp.methods.context import Context
 from tssqkp.methods.timing.shares import at_least
 from tssqkp.problem.decisions import scenario_names
 from tssqkp.problem.fees import bans
@@ -18,6 +20,17 @@ Cause = tuple[str, int]
 
 _MOST_NAMED = 12
 _LEAST_SECONDS, _MOST_SECONDS = 2, 30  # for naming a conflict, which is of more use than a punctual error
+
+
+def no_decision(instance: Instance, context: Context, proven: bool) -> TssqkpError:
+    """The error for a run that has no feasible decision. It says that none exists only with a proof."""
+    causes, budget = all_causes(instance, context.request.within), context.budget
+    if proven or (not budget.expired and feasibility(instance, causes, budget).bound == -math.inf):
+        return InfeasibleError(
+            f"no decision is feasible. These conflict: {conflict(instance, causes, budget)}"
+        )
+    when = " in the time allowed" if budget.expired or context.cut_short else ""
+    return NoDecisionError(f"no feasible decision was found{when}")
 
 
 def all_causes(instance: Instance, within: Within | None) -> list[Cause]:

@@ -18,11 +18,21 @@ from tssqkp.methods.observer import Observer
 from tssqkp.methods.result import SUM_ERROR, Bins
 from tssqkp.methods.timing import shares
 from tssqkp.problem.decisions import checked_decision, scenario_names
-from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of, placed, placements_of
+from tssqkp.problem.instance import (
+    Decision,
+    Floats,
+    Instance,
+    formulation_of,
+    placed,
+    placements_of,
+    restated,
+)
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.signals import interruptible
 from tssqkp.solvers.native.solver import NativeSolver, prepare_for, tidied
 from tssqkp.solvers.protocol import RecoursePlans, Solver, takes
+
+_NEW_GUARDS = 3  # a few of the broken scenarios usually mend the rest, and each makes the solve harder
 
 
 @dataclass(frozen=True)
@@ -55,7 +65,7 @@ def evaluate(
     """
     decision, variables = checked_decision(instance, x), placed(instance)
     executor = executor or LocalExecutor()
-    start(instance, NativeSolver(), executor)
+    start_up(instance, NativeSolver(), executor)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), Observer())
     with interruptible(context.budget):
         found = score_feasible("x", variables, decision, context)
@@ -81,7 +91,7 @@ def final_loads(instance: Instance, evaluation: Evaluation) -> Decision:
     return evaluation.x + tidied(instance, evaluation.x, evaluation.added - evaluation.removed)
 
 
-def start(
+def start_up(
     instance: Instance, solver: Solver, executor: Executor, announce: Callable[[str], None] | None = None
 ) -> None:
     """Get the solver, the kernels that score and the workers ready, before the clock starts."""
@@ -258,3 +268,36 @@ def _total(plans: RecoursePlans, recourse: Floats, risk: Risk = NEUTRAL) -> floa
         return -math.inf
     model = formulation_of(plans.instance)
     return model.first_stage.value(plans.x) + objective(recourse, model.probabilities, risk)
+
+
+def repaired(
+    instance: Instance, x: Decision, context: Context, budget: Budget, weights: np.ndarray | None = None
+) -> Decision | None:
+    """`x` if it is feasible, or else a feasible decision in its place. None if none was found.
+
+    Scenarios that have no legal plan join a small problem as constraints, until its decision is feasible. It
+    maximises the expected profit under `weights`, one for each scenario. Without them it keeps near to `x`.
+    """
+    model = formulation_of(instance)
+    if model.always_legal and model.fits(x):
+        return x
+    if weights is None:
+        profits = model.first_stage.row_sums()[0]  # they only choose among equally near decisions
+        model = model.with_only(2 * x - 1 + profits / (2 * np.abs(profits).sum() or 1.0))
+        weights = np.eye(1, model.omega)[0]
+    guards: list[int] = []
+    while True:
+        if instance.fits(x):
+            profits = score(instance, x, context, budget.share(shares.HALF)).profits
+            if not (broken := np.flatnonzero(np.isneginf(profits)).tolist()):
+                return x
+            guards += [scenario for scenario in broken if scenario not in guards][:_NEW_GUARDS]
+        if budget.expired:
+            context.note_cut()
+            return None
+        scenarios = np.union1d(np.flatnonzero(weights), guards).astype(np.intp)
+        problem = restated(instance, model.of_scenarios(scenarios, weights[scenarios] / weights.sum()))
+        solution = context.solve(problem, budget.share(shares.HALF))
+        if solution.value == -math.inf or (np.array_equal(solution.x, x) and not solution.cut_short):
+            return None
+        x = solution.x

@@ -1,4 +1,4 @@
-"""Running a method: preparation off the clock, interrupts, and scoring its answer."""
+"""Running a method: preparation off the clock, interrupts, the fallback, and scoring its answer."""
 
 import inspect
 import math
@@ -19,6 +19,7 @@ from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.checkpoint import Checkpoint
+from tssqkp.methods.conflicts import no_decision
 from tssqkp.methods.context import Context, Decomposition, Method, read_request
 from tssqkp.methods.evaluation import (
     Evaluation,
@@ -28,16 +29,14 @@ from tssqkp.methods.evaluation import (
     objective_range,
     pairs_notice,
     score_feasible,
+    start_up,
 )
-from tssqkp.methods.evaluation import start as start_up
-from tssqkp.methods.fallback import with_fallback
-from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP, SUM_ERROR, Outcome, Result, checked_metrics
 from tssqkp.methods.timing import shares
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import checked_decision, scenario_names
-from tssqkp.problem.instance import Decision, Instance, placed
+from tssqkp.problem.instance import Decision, Instance, formulation_of, placed, restated
 from tssqkp.problem.request import Items
 from tssqkp.problem.risk import Risk, tail_profit
 from tssqkp.signals import abandonable, interruptible
@@ -85,18 +84,32 @@ def solve(
     """
     if not isinstance(method, Method):
         raise InputError(f"method must be an object such as tssqkp.EPHA(), not {method!r}")
-    if not isinstance(instance, Instance):
-        raise InputError(f"instance must come from tssqkp.Instance, read or generate, not {shown(instance)}")
-    if solver is not None and not hasattr(solver, "solve"):
-        raise InputError(f"solver must be an object such as tssqkp.MipSolver('highs'), not {shown(solver)}")
-    if executor is not None and not hasattr(executor, "start"):
-        raise InputError(f"executor must be an object such as tssqkp.RayExecutor(), not {shown(executor)}")
-    if budget is not None and not isinstance(budget, Budget):
-        raise InputError(f"budget must be a tssqkp.Budget, not {shown(budget)}")
-    if not isinstance(fallback, bool):
-        raise InputError(f"fallback must be true or false, not {shown(fallback)}")
-    if not isinstance(checkpoint, str | os.PathLike | None):
-        raise InputError(f"checkpoint must be the path of a file, not {shown(checkpoint)}")
+    for given, is_right, wanted in (
+        (
+            instance,
+            isinstance(instance, Instance),
+            "instance must come from tssqkp.Instance, read or generate",
+        ),
+        (
+            solver,
+            solver is None or hasattr(solver, "solve"),
+            "solver must be an object such as tssqkp.MipSolver('highs')",
+        ),
+        (
+            executor,
+            executor is None or hasattr(executor, "start"),
+            "executor must be an object such as tssqkp.RayExecutor()",
+        ),
+        (budget, isinstance(budget, Budget | None), "budget must be a tssqkp.Budget"),
+        (fallback, isinstance(fallback, bool), "fallback must be true or false"),
+        (
+            checkpoint,
+            isinstance(checkpoint, str | os.PathLike | None),
+            "checkpoint must be the path of a file",
+        ),
+    ):
+        if not is_right:
+            raise InputError(f"{wanted}, not {shown(given)}")
     checked_budget(time_limit)
     observer = observer or Observer()
     solver = method.choose_solver(solver or NativeSolver())
@@ -173,7 +186,7 @@ def _run(
     if own.upper_bound is not None and saved.get("bound", math.inf) < own.upper_bound:
         own = replace(own, upper_bound=saved["bound"])
     is_short = context.fallback and isinstance(method, Decomposition) and own.status == "time_limit"
-    outcome = with_fallback(instance, own, context) if is_short else own
+    outcome = _with_fallback(instance, own, context) if is_short else own
     # Taking nothing still takes what the user included.
     nothing = request.within[0] if request.within else np.zeros(instance.n, np.int8)
     with context.phase("evaluation"):
@@ -323,3 +336,30 @@ def _upper_bound(method: Method, outcome: Outcome, lower: float, size: float) ->
     # A solver's proof has its own margin. Any other gap may be a real one, unless it is rounding error.
     rounding = math.inf if outcome.status == "optimal" else SUM_ERROR * size
     return upper, upper - lower <= min(MEETING_GAP * max(abs(upper), abs(lower)), rounding)
+
+
+def _with_fallback(instance: Instance, outcome: Outcome, context: Context) -> Outcome:
+    """With the native solver's decision if the method has none, and its bound if that is needed and lower."""
+    x, bound, notify = outcome.x, outcome.upper_bound, context.notify
+    # The empty decision is what a MIP solver returns when it is stopped too soon.
+    lacks_decision = x is None or not x.any()
+    if bound == -math.inf or not (lacks_decision or bound == math.inf or outcome.weak_bound):
+        return outcome
+    with context.phase("fallback"):
+        budget = shares.at_least(shares.main_step(instance, context.budget), shares.FIRST_DECISION_SECONDS)
+        problem, model, gain = instance, formulation_of(instance), 0.0
+        if model.always_legal and not shares.allows_pass(instance, budget):
+            # There is no time even to read the scenarios. No recourse earns more than all its gains.
+            problem = restated(instance, model.first_stage_alone())
+            gain = float(model.probabilities @ model.greatest_gains())
+        found = context.solve(problem, budget, None if lacks_decision else x, solver=NativeSolver())
+    if lacks_decision and found.value > -math.inf and (x is None or found.x.any()):
+        outcome = replace(outcome, x=found.x)
+        notify("The method had no decision in the time, so this is the native solver's.")
+    if bound is not None and found.bound + gain < bound:
+        outcome = replace(outcome, upper_bound=found.bound + gain)
+        notify(
+            "The method had too weak a bound in the time, so the upper bound is from the native solver's "
+            "look at the whole problem."
+        )
+    return outcome

@@ -1,7 +1,5 @@
 """What a planner asks once there is a decision."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -14,6 +12,7 @@ from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
+from tssqkp.methods.conflicts import no_decision
 from tssqkp.methods.context import Context, read_request
 from tssqkp.methods.evaluation import (
     Evaluation,
@@ -22,19 +21,17 @@ from tssqkp.methods.evaluation import (
     magnitude,
     score,
     score_feasible,
+    start_up,
 )
-from tssqkp.methods.evaluation import start as start_up
 from tssqkp.methods.exact import search
-from tssqkp.methods.legality import no_decision
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing.shares import FIRST_DECISION_SECONDS, HALF, THIRD, at_least, main_step, scoring
-from tssqkp.planning import holdout as holding
 from tssqkp.planning.findings import Analysis as Analysis
 from tssqkp.planning.findings import Distribution, Holdout, excess, interval, worth
+from tssqkp.planning.holdout import Given, split
 from tssqkp.planning.sensitivity import WhatIfs, checked_capacities
-from tssqkp.planning.stability import stability
-from tssqkp.planning.trials import allowance, draws_that_fit, estimate, same_first_stage, trial
+from tssqkp.planning.trials import allowance, draws_that_fit, estimate, same_first_stage, stability, trial
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.decisions import checked_decision, listed_decision, scenario_names
@@ -82,7 +79,7 @@ def analyze(
     start: Any = None,
     gap_limit: float = 0.0,
     risk: Risk | None = None,
-    holdout: holding.Given | None = None,
+    holdout: Given | None = None,
     capacities: Iterable[float | str] | None = None,
     sensitivity: bool = False,
     on_decision: Callable[[Analysis], None] = lambda analysis: None,
@@ -108,7 +105,7 @@ def analyze(
     levels = checked_capacities(capacities, instance)
     for notice in instance.notices:
         record.on_notice(notice)
-    seen, unseen = (instance, None) if holdout is None else holding.split(instance, holdout, record.on_notice)
+    seen, unseen = (instance, None) if holdout is None else split(instance, holdout, record.on_notice)
     request = read_request(
         seen, record.on_notice, start, include=include, exclude=exclude, gap_limit=gap_limit, risk=risk
     )
@@ -219,7 +216,7 @@ class _Steps:
         allowed = allowance(context.budget, self.search_seconds)
         # Draws from a history repeat its days, and each day need be solved only once.
         may_compare = len(scenarios) <= _MOST_COMPARED and self._scenario_seconds < math.inf
-        keys = [one_scenario(instance, each).hash if may_compare else each for each in scenarios]
+        keys = [one_scenario(instance, int(each)).hash if may_compare else each for each in scenarios]
         _, distinct, which = np.unique(np.array(keys), return_index=True, return_inverse=True)
         alone = ScenarioProblems(instance, scenarios[distinct], context)
         if self._scenario_seconds * len(distinct) <= allowed.remaining * context.executor.workers:

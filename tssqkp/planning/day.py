@@ -1,7 +1,5 @@
 """What to change on the day, once the real figures are known."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
@@ -12,7 +10,7 @@ from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.formats.decisions import read_choice
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import bins_of, final_loads, score_feasible, start
+from tssqkp.methods.evaluation import bins_of, final_loads, score_feasible, start_up
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.planning.findings import as_document, worth
 from tssqkp.planning.usage import usage
@@ -82,7 +80,8 @@ def replan(
     if not isinstance(instance, Instance):
         raise InputError(f"instance must come from tssqkp.Instance or read, not {shown(instance)}")
     checked_budget(time_limit)
-    record, executor = Record(observer or Observer()), LocalExecutor(1)
+    observer = observer or Observer()
+    record, executor = Record(observer), LocalExecutor(1)
     x = read_choice("decision", decision, instance, record.on_notice)
     if not placed(instance).fits(x):  # it has been made, so the day still needs a plan
         record.on_notice(f"The decision was not allowed as planned: {breach(instance, x)}.")
@@ -90,7 +89,7 @@ def replan(
     x = listed_decision(bins_of(instance, x) or x, day)  # with bins, the day may have other variables
     for notice in day.notices:
         record.on_notice(notice)
-    start(instance, NativeSolver(), executor, (observer or Observer()).on_notice)
+    start_up(instance, NativeSolver(), executor, observer.on_notice)
     context = Context(NativeSolver(), executor, checked_budget(time_limit), record)
     problem = _after_booking(placed(day))
     with interruptible(context.budget):

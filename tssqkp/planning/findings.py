@@ -1,7 +1,5 @@
 """What an analysis finds."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Testing a decision on scenarios that it never saw."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Callable

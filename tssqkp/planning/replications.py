@@ -1,7 +1,5 @@
 """How far a decision is from the optimum under the true distribution: Mak, Morton and Wood's replications."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from statistics import fmean
@@ -14,7 +12,7 @@ from tssqkp.errors import InputError, TssqkpError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import magnitude, score, start
+from tssqkp.methods.evaluation import magnitude, score, start_up
 from tssqkp.methods.observer import Observer, Record
 from tssqkp.methods.result import MEETING_GAP
 from tssqkp.planning.findings import GapEstimate
@@ -55,7 +53,7 @@ def estimate_gap(
     executor, record = executor or LocalExecutor(), Record(observer or Observer())
     request = Request.of(placed(instance), include=include, exclude=exclude)
     request.check("x", decision, placed(instance))
-    start(instance, NativeSolver(), executor, record.on_notice)
+    start_up(instance, NativeSolver(), executor, record.on_notice)
     budget, found = checked_budget(time_limit), []
     record.on_phase("replications")
     with interruptible(budget):

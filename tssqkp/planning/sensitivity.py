@@ -1,7 +1,5 @@
 """The problem solved again with one thing changed: an item, a capacity, a rule or the weight on risk."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -19,6 +17,7 @@ from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer
 from tssqkp.methods.timing.shares import THIRD
 from tssqkp.planning.findings import (
+    UNKNOWN,
     Analysis,
     AtCapacity,
     Cost,
@@ -129,7 +128,7 @@ class WhatIfs:
     def _value(self, change: Change) -> tuple[Interval | None, list[int] | None]:
         """The best value after a change, or None if no decision is possible, and the best decision found."""
         analysis, found = self._analysis, self._found.get(change)
-        lower, upper = (found.value, found.bound) if found else (-math.inf, math.inf)
+        lower, upper = (found.value, found.bound) if found else UNKNOWN
         if upper == -math.inf:
             return None, None
         x = found.x[: self._instance.n].tolist() if found and lower > -math.inf else None

@@ -1,17 +1,20 @@
 """A decision on scenarios that it was not made for, where some may have no legal plan."""
 
-from __future__ import annotations
-
 import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tssqkp.budget import Budget
 from tssqkp.methods.context import Context
+from tssqkp.methods.exact import search
+from tssqkp.methods.observer import Observer
 from tssqkp.methods.timing.shares import THIRD
-from tssqkp.planning.findings import Estimate, Interval, Trial, interval
+from tssqkp.planning.findings import ZERO, Analysis, Estimate, Interval, Stability, Trial, interval
 from tssqkp.problem.decisions import listed_decision
+from tssqkp.problem.drawing import redrawn
 from tssqkp.problem.instance import Floats, Instance, formulation_of, placed
 from tssqkp.problem.limits import bookable
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
@@ -21,6 +24,8 @@ _PATIENCE = 20
 _USUAL_DRAWS = 1000
 _MOST_ENTRIES = 20_000_000  # in a drawn sample, which is 160 MB
 _COPIES = 4  # of a load, while it is drawn
+_LARGER = 4  # times as many scenarios, for the other decision
+_BATCHES = 20  # under risk a single scenario has no value of its own, but a batch of them has
 
 
 def allowance(budget: Budget, seconds: float) -> Budget:
@@ -95,3 +100,47 @@ def margin(samples: Floats, confidence: float) -> float:
 def _objective(profits: Floats, probabilities: Floats, risk: Risk) -> float:
     """A scenario with no legal plan spoils the decision, whatever its probability."""
     return -math.inf if np.isneginf(profits).any() else objective(profits, probabilities, risk)
+
+
+def stability(
+    analysis: Analysis, instance: Instance, fresh: Instance, own: Trial, context: Context, seconds: float
+) -> Stability | None:
+    """Decide again on a larger sample, and compare the two decisions on `fresh`, which neither has seen.
+
+    `own` is how `analysis.x` did on `fresh`, and `seconds` is how long the decision took. None if the
+    scenarios were not drawn, or if the time or the memory would not do for the larger sample.
+    """
+    budget, count = allowance(context.budget, seconds), _LARGER * instance.omega
+    is_possible = budget.remaining > _LARGER * seconds and draws_that_fit(instance, count) == count
+    if not is_possible or (larger := redrawn(instance, count, stream=2)) is None:
+        return None
+    best = listed_decision(analysis.best_bins or analysis.best_x, instance)
+    request = replace(context.request, start=best)
+    quiet = Context(context.solver, context.executor, budget, Observer(), request=request)
+    found = search(placed(larger), quiet, budget)
+    if found.value == -math.inf:
+        impossible = found.bound == -math.inf
+        return Stability(count, None, impossible, None, impossible or None)
+    x, settled = found.x[: instance.n].tolist(), found.optimal or request.is_close(found.value, found.bound)
+    verdict, no_change = partial(Stability, count, x, found.optimal), False if settled else None
+    if np.array_equal(found.x, best):
+        return verdict(ZERO, no_change)
+    other = trial(fresh, found.x, context)
+    if not analysis.is_best:
+        own = trial(fresh, best, context)
+    if not all(each.is_exact for each in own.ranges + other.ranges):
+        return verdict(None, None)
+    if own.illegal or other.illegal:
+        return verdict(None, len(other.illegal) < len(own.illegal))
+    gains = _by_batch(other, request.risk) - _by_batch(own, request.risk)
+    mean, error = float(gains.mean()), margin(gains, analysis.fresh.confidence)  # type: ignore[union-attr]
+    gain = Interval(mean - error, mean + error)
+    return verdict(gain, gain.lower > 0 or no_change)
+
+
+def _by_batch(found: Trial, risk: Risk) -> Floats:
+    profits = np.array(found.profits)
+    if not risk.weight:
+        return profits
+    batches = np.array_split(profits, min(_BATCHES, len(profits)))
+    return np.array([objective(batch, np.full(len(batch), 1 / len(batch)), risk) for batch in batches])

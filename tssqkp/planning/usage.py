@@ -3,8 +3,6 @@
 `instance` is as the user stated it, and `x` and `loads` are over the variables of `placed(instance)`.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from tssqkp.methods.evaluation import bins_of

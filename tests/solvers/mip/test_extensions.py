@@ -17,8 +17,7 @@ from tssqkp.problem.instance import formulation_of
 from tssqkp.problem.request import Request
 from tssqkp.solvers.mip.backends import backend
 from tssqkp.solvers.mip.files import write_model
-from tssqkp.solvers.mip.model import plain_model
-from tssqkp.solvers.mip.plans import unsolved
+from tssqkp.solvers.mip.model import plain_model, unsolved
 from tssqkp.solvers.mip.search import Search
 
 SHARED = Path(__file__).parents[4] / "shared"

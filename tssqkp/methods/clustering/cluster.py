@@ -1,4 +1,4 @@
-"""The cluster bounds."""
+"""The cluster bounds and the medoid lower bound."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,8 +8,7 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.methods.clustering.reduction import Reduction
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import select
-from tssqkp.methods.legality import repaired
+from tssqkp.methods.evaluation import repaired, select
 from tssqkp.methods.result import Outcome
 from tssqkp.methods.timing import shares
 from tssqkp.methods.timing.slices import finished, solve_each
@@ -58,3 +57,29 @@ class Cluster(Reduction):
         if self.subproblems == "epha" and math.isfinite(estimate):
             return replace(outcome, upper_bound=None, estimated_upper_bound=estimate)
         return outcome
+
+
+@dataclass(frozen=True, kw_only=True)
+class Medoid(Reduction):
+    """Solves the problem on the medoids alone, each with its cluster's probability. Gives no upper bound."""
+
+    name = "medoid"
+
+    def run(self, instance: Instance, context: Context) -> Outcome:
+        arrays, p = self._partition(instance, context)
+        medoids = instance.subset(arrays["medoids"], p)
+        with context.phase("subproblems"):
+            asked = SolverRequest(within=context.request.within, executor=context.executor)
+            budget = shares.main_step(instance, context.budget)
+            solution = self._solve_reduced(context.solver, medoids, budget, asked)
+            context.note_solution(solution)
+            if (x := solution.decision) is not None:
+                weights = np.bincount(arrays["medoids"], p, instance.omega)
+                x = repaired(instance, x, context, context.budget, weights)
+        if solution.cut_short:
+            context.note_cut()
+            context.notify(
+                "The clock cut the problem on the medoids short, so the decision is the best found for it."
+            )
+        # The bound is F(x) on all scenarios, which `solve` works out for every method.
+        return Outcome(x, context.status(), clusters=len(p), arrays=arrays)

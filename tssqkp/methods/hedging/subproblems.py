@@ -9,9 +9,8 @@ import numpy as np
 from tssqkp.budget import Budget
 from tssqkp.methods.bundle import Bundle, Descent
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import Incumbent, select
+from tssqkp.methods.evaluation import Incumbent, repaired, select
 from tssqkp.methods.hedging.rules import proportional_rho
-from tssqkp.methods.legality import repaired
 from tssqkp.methods.result import Outcome, Status
 from tssqkp.methods.scenarios import ScenarioProblems
 from tssqkp.methods.timing import shares

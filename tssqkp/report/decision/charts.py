@@ -3,8 +3,6 @@
 Places are percentages across and pixels down, so that a chart fits any screen and its text keeps its size.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """The day's changes as a file."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any
@@ -24,11 +22,15 @@ def write_replan(day: Replan, path: Path) -> None:
         [name, verb, to.get(name)] for verb in ("remove", "move", "add") for name in getattr(day, verb)
     ]
     limits = [[name, load, day.capacities[name], day.overflow[name]] for name, load in day.loads.items()]
-    figures: list[list[Any]] = [["profit", day.profit], ["overflow cost", day.overflow_cost]]
-    figures.append(["proven best", "yes" if day.proven else "no"])
-    if path.suffix.lower() == ".json":
+    figures: list[list[Any]] = [
+        ["profit", day.profit],
+        ["overflow cost", day.overflow_cost],
+        ["proven best", "yes" if day.proven else "no"],
+    ]
+    suffix = path.suffix.lower()
+    if suffix == ".json":
         write_atomically(path, json.dumps(day.to_dict(), indent=1) + "\n")
-    elif path.suffix.lower() == ".csv":
+    elif suffix == ".csv":
         rows: list[Any] = [
             ["what", "name", "value"],
             *([verb, name, there] for name, verb, there in changes),

@@ -1,7 +1,5 @@
 """An analysis in the user's names, as the page, the workbook and the console all give it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple

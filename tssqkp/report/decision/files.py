@@ -1,7 +1,5 @@
 """An analysis as a file."""
 
-from __future__ import annotations
-
 import json
 import os
 import zipfile
@@ -60,7 +58,7 @@ def analysis_bytes(facts: Facts, path: str | os.PathLike[str]) -> bytes:
 def is_ours(path: Path) -> bool:
     """Whether a file is a page, a workbook or plans of ours. Once saved again, a workbook is the user's."""
     if not zipfile.is_zipfile(path):
-        return any(known(path) for known in (_is_page, _is_plans))
+        return _is_page(path) or _is_plans(path)
     try:
         with zipfile.ZipFile(path) as book:
             return all(mark in book.read(part) for part, mark in _WORKBOOK_MARKS.items())

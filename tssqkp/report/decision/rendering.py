@@ -3,8 +3,6 @@
 The page is one HTML file, with nothing to fetch. Its one script is the search, and it is whole without it.
 """
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import math

@@ -1,7 +1,5 @@
 """The page's tables in full, with one value to a cell."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Iterator

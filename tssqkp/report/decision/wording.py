@@ -1,7 +1,5 @@
 """Numbers and sentences, as a manager reads them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -7,14 +7,17 @@ import numpy as np
 
 from tssqkp.errors import InputError
 from tssqkp.problem.arrays import Floats
+from tssqkp.problem.capacity import ALLOWANCE
 from tssqkp.problem.formulation import Formulation, Term, Variable
+from tssqkp.problem.instance import Decision
 from tssqkp.problem.matrices import Matrices
 from tssqkp.problem.request import PLAIN, Request
-from tssqkp.problem.rows import Rows, RuleRows
+from tssqkp.problem.risk import objective
+from tssqkp.problem.rows import Row, Rows, RuleRows
 from tssqkp.problem.sizes import format_bytes
-from tssqkp.solvers.mip import capacity
-from tssqkp.solvers.mip.plans import unsolved
+from tssqkp.solvers.bounds import reconciled
 from tssqkp.solvers.mip.program import TODAY, Builder, Program, Sums, total
+from tssqkp.solvers.protocol import Solution
 
 MAX_MODEL_BYTES = 8 * 10**9
 # The peak of Pyomo, or of HiGHS at its root node, for each variable and each row.
@@ -26,6 +29,11 @@ _PRODUCTS = {Variable.TAKEN: "y", Variable.ADDED: "z", Variable.REMOVED: "t", Va
 
 Parts = list[tuple[Sums, Floats]]
 """Expressions that are 0 or 1, and what each earns."""
+# One unit in a number of this many bits is more than the loosest default tolerance, 1e-5, can hide.
+_BITS = 16
+_MOST_DECIMALS = 12
+# While a row's total times its length is below this, whole weights lose less than its last decimal.
+_EXACT_DECIMALS = 2.0**43
 
 
 def model_size(model: Formulation, linearisation: str) -> tuple[int, int]:
@@ -198,7 +206,7 @@ class ExtensiveForm:
             bins: Any = [] if self._model.bin_of is None else np.unique(self._model.bin_of[whole.items])
             index, used = (whole.limit, *bins) if len(bins) == 1 else (whole.limit,), packed[row.items]
             if row.price == math.inf:
-                (capacity.add_exact if self._exact else capacity.add_plain)(builder, index, row, used)
+                (_add_exact if self._exact else _add_plain)(builder, index, row, used)
             elif stake:
                 overflow = builder.variables("overflow", [index], high=math.inf, price=stake * row.price)
                 load = total(used * row.weights, overflow * -1)
@@ -230,3 +238,73 @@ class ExtensiveForm:
 
 def _earned(parts: Parts, greatest_penalty: float) -> Sums:
     return total(*(sums * np.maximum(profits, -greatest_penalty) for sums, profits in parts))
+
+
+def profit(model: Formulation, x: Decision, loads: Decision, request: Request) -> float:
+    """The value of `x` with these final loads, or empty ones where they are illegal. Failing that, −∞."""
+    loads = loads * model.legal(x, loads)[:, None]
+    if not (request.allows(x) and model.fits(x) and model.legal(x, loads).all()):
+        return -math.inf
+    return model.first_stage.value(x) + objective(model.recourse(x, loads), model.probabilities, request.risk)
+
+
+def unsolved(model: Formulation, hint: Decision | None, request: Request = PLAIN) -> Solution:
+    """What is known without a solver: the hint or the included items alone, and the sum of every profit."""
+    least = np.zeros(model.n, dtype=np.int8) if request.within is None else request.within[0]
+    known = [np.array(x, dtype=np.int8) for x in (hint, least) if x is not None]
+    values = [profit(model, x, np.tile(x, (model.omega, 1)), request) for x in known]
+    bound = float(model.first_stage.greatest_values(1)[0] + model.probabilities @ model.greatest_gains())
+    return Solution(
+        known[np.argmax(values)], max(values), reconciled(max(values), bound, bound), optimal=False
+    )
+
+
+def _add_plain(builder: Builder, index: tuple[int, ...], row: Row, packed: Sums) -> None:
+    """The row as a reader expects it, but for its unit: 0.7 in 1.4 is 7 in 14."""
+    fits, weights, most = _whole(row)
+    if most >= 2**_BITS and (weights != row.weights * fits).any() and _decimals(row) is None:
+        unit = 2.0 ** (_BITS - math.frexp(most)[1])
+        weights, most = weights * unit, most * unit
+    builder.at_most("capacity", [index], total(packed * np.where(fits, weights, 2 * most + 1)), most)
+
+
+def _add_exact(builder: Builder, index: tuple[int, ...], row: Row, packed: Sums) -> None:
+    """The row digit by digit, as in long addition, so that a MIP solver's tolerances cannot bend it.
+
+    A solver takes 0.9999999 for 1, so with weights near 1e7 it packs a set that is too heavy by 1, and its
+    presolve can also discard sets that fit.
+
+    With B the base, Σ (B h + l) y ≤ B H + L if and only if a whole carry c ≥ 0 has Σ l y ≤ L + B c and
+    Σ h y + c ≤ H."""
+    fits, weights, most = _whole(row)
+    divisor = max(int(np.gcd.reduce(weights.astype(np.int64))), 1)
+    most = min(most, weights.sum()) // divisor
+    weights, bits = np.where(fits, weights // divisor, most + 1), math.frexp(most)[1]
+    carried: list[Sums] = []
+    for digit in range(-(-bits // _BITS) - 1):
+        base = 2.0 ** (_BITS if digit else (bits - 1) % _BITS + 1)
+        (weights, low), (most, low_most) = np.divmod(weights, base), divmod(most, base)
+        place = [(*index, digit)]
+        carry = builder.variables("carry", place, high=len(weights) + 1, integer=True)
+        builder.at_most("digit", place, total(packed * low, *carried, carry * -base), low_most)
+        carried = [carry]
+    builder.at_most("capacity", [index], total(packed * weights, *carried), most)
+
+
+def _whole(row: Row) -> tuple[np.ndarray, Floats, float]:
+    """Which items fit alone, and the row for those in small whole numbers."""
+    fits = row.whole <= row.whole_most
+    if (unit := _decimals(row)) is None:
+        return fits, row.whole * fits, row.whole_most
+    weights = np.rint(row.weights * fits * unit)
+    return fits, weights, float(np.floor(min(row.most * unit * (1 + ALLOWANCE), 2 * weights.sum())))
+
+
+def _decimals(row: Row) -> float | None:
+    """The least power of ten that makes the weights whole, if their sums are then exact."""
+    weights = row.weights[row.whole <= row.whole_most]
+    size = (weights.sum() + row.most * (len(row.weights) - len(weights))) * len(row.weights)
+    for unit in 10.0 ** np.arange(_MOST_DECIMALS + 1):
+        if size * unit < _EXACT_DECIMALS and (np.rint(weights * unit) / unit == weights).all():
+            return float(unit)
+    return None

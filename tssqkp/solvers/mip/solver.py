@@ -13,8 +13,7 @@ from tssqkp.problem.instance import Decision, Instance, formulation_of
 from tssqkp.problem.request import Request, Within
 from tssqkp.problem.risk import NEUTRAL, Risk
 from tssqkp.solvers.mip.backends import BACKENDS, is_known
-from tssqkp.solvers.mip.model import check_model_size
-from tssqkp.solvers.mip.plans import unsolved
+from tssqkp.solvers.mip.model import check_model_size, unsolved
 from tssqkp.solvers.mip.process import borrowed
 from tssqkp.solvers.mip.search import Search
 from tssqkp.solvers.protocol import Solution
