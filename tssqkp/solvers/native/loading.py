@@ -23,7 +23,6 @@ from tssqkp.solvers.native.dense.driver import DenseSearch
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.dual import LagrangianDual
 from tssqkp.solvers.native.general.kernels.master import balance
-from tssqkp.solvers.native.general.whole import WholeSearch
 from tssqkp.solvers.native.linear.states import extend
 from tssqkp.solvers.native.local.driver import LocalSearch
 from tssqkp.solvers.native.sparse.driver import SparseSearch
@@ -49,7 +48,6 @@ def load(announce: Callable[[str], None] | None) -> None:
             with compilation.beside:
                 _mending(_use_dense, compilation.announce)
                 compilation.may_share = False
-                _mending(_use_small_ones, compilation.announce)
             _mending(_use_others, compilation.announce)
         _loaded.set()
 
@@ -81,19 +79,17 @@ def _use_dense() -> None:
     DenseSearch(*_smallest()).advance()
 
 
-def _use_small_ones() -> None:
+def _use_others() -> None:
+    """Together they take about as long to compile as the dense search."""
+    SparseSearch(*_smallest()).advance()
     job, incumbent = _smallest()
     LocalSearch(job, incumbent).advance()
     extend(np.zeros((2, 1)), 0.0, 0.0, np.zeros(4), np.zeros((2, 2)), np.zeros(2, np.int32))
     dual = LagrangianDual(job)
     prices = dual.prices(*job.within, dual.master.mixture)
+    dual.price_today(prices, 1)
     dual.solve_master(prices, np.arange(0), 1.0)
     next(dual.relax(prices, np.arange(0), prices.shift, dual.master.x))
-
-
-def _use_others() -> None:
-    SparseSearch(*_smallest()).advance()
-    WholeSearch(*_smallest()).advance()
 
 
 def _mending(use: Callable[[], None], announce: Callable[[str], None]) -> None:
