@@ -17,7 +17,7 @@ import pytest
 import tssqkp
 from tssqkp.app.output.console import ConsoleObserver
 from tssqkp.app.sweep import execution
-from tssqkp.solvers.mip.process import borrowed
+from tssqkp.solvers.mip.solver import borrowed
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses process groups, /proc and namespaces")
 

@@ -14,7 +14,7 @@ from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.conflicts import all_causes, conflict
 from tssqkp.methods.context import Context
-from tssqkp.methods.observer import Observer
+from tssqkp.methods.observer import Record
 from tssqkp.methods.result import SUM_ERROR, Bins
 from tssqkp.methods.timing import shares
 from tssqkp.problem.decisions import checked_decision, scenario_names
@@ -27,6 +27,7 @@ from tssqkp.problem.instance import (
     placements_of,
     restated,
 )
+from tssqkp.problem.request import PLAIN, Request
 from tssqkp.problem.risk import NEUTRAL, Risk, objective
 from tssqkp.signals import interruptible
 from tssqkp.solvers.native.solver import NativeSolver, prepare_for, tidied
@@ -64,9 +65,7 @@ def evaluate(
     Raises an `InfeasibleError` if some scenario has no legal plan.
     """
     decision, variables = checked_decision(instance, x), placed(instance)
-    executor = executor or LocalExecutor()
-    start_up(instance, NativeSolver(), executor)
-    context = Context(NativeSolver(), executor, checked_budget(time_limit), Observer())
+    context = native_context(instance, executor, time_limit, Record())
     with interruptible(context.budget):
         found = score_feasible("x", variables, decision, context)
         loads = final_loads(variables, found)
@@ -91,13 +90,21 @@ def final_loads(instance: Instance, evaluation: Evaluation) -> Decision:
     return evaluation.x + tidied(instance, evaluation.x, evaluation.added - evaluation.removed)
 
 
-def start_up(
-    instance: Instance, solver: Solver, executor: Executor, announce: Callable[[str], None] | None = None
-) -> None:
+def start_up(instance: Instance, solver: Solver, executor: Executor, announce: Callable[[str], None]) -> None:
     """Get the solver, the kernels that score and the workers ready, before the clock starts."""
     _prepare(solver, announce)
     prepare_for(instance, announce)
     executor.start(partial(_prepare, solver))
+
+
+def native_context(
+    instance: Instance, executor: Executor | None, time_limit: float, record: Record, request: Request = PLAIN
+) -> Context:
+    """Get the native solver ready, and then start the clock."""
+    checked_budget(time_limit)  # a wrong one should not wait for the compilation
+    executor = executor or LocalExecutor()
+    start_up(instance, NativeSolver(), executor, record.announce)
+    return Context(NativeSolver(), executor, checked_budget(time_limit), record, request=request)
 
 
 def magnitude(instance: Instance, x: Decision, profits: Floats, risk: Risk = NEUTRAL) -> float:

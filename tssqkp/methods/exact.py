@@ -93,11 +93,8 @@ class _AverseTree(Tree):
         while node.bound > self.cutoff and not self.is_over:
             feasible = (each for each in best.valued.values() if each.value > -math.inf)
             inside = [each for each in feasible if ((node.low <= each.x) & (each.x <= node.high)).all()]
-            weights, hint, mean = (
-                p if node.warm_start is None else node.warm_start,
-                None,
-                node.low.astype(float),
-            )
+            weights = p if node.warm_start is None else node.warm_start
+            hint, mean = None, node.low.astype(float)
             if inside:
                 profits = np.array([each.profits for each in inside])
                 weights, mixture = _worst_weights(profits, p, self.context.request.risk)

@@ -52,8 +52,10 @@ for _event in vars(Observer):
 class Record(Relay):
     """Keeps what belongs in a result, and passes each notice on only once."""
 
-    def __init__(self, *observers: Observer) -> None:
-        super().__init__(*observers)
+    def __init__(self, observer: Observer | None = None) -> None:
+        super().__init__(observer or Observer())
+        self.announce = super().on_notice
+        """Tells of a wait, such as the first compilation, which is no part of a result."""
         self.alpha: list[float] = []
         self.rho: list[float] = []
         self.notices: list[str] = []

@@ -111,7 +111,6 @@ def solve(
         if not is_right:
             raise InputError(f"{wanted}, not {shown(given)}")
     checked_budget(time_limit)
-    observer = observer or Observer()
     solver = method.choose_solver(solver or NativeSolver())
     record = Record(observer)
     for notice in instance.notices:
@@ -137,7 +136,7 @@ def solve(
         variables = tightened(placed(instance))
         method.prepare(variables)
         digest = instance.hash  # now, since Ctrl-C should not wait for it
-        start_up(instance, solver, executor, observer.on_notice)
+        start_up(instance, solver, executor, record.announce)
 
     job = checkpoint and (digest, __version__, _settings(method), _settings(solver), request.identity)
     saving = Checkpoint(checkpoint, repr(job))

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tssqkp.budget import TIME_LIMIT, checked_budget
+from tssqkp.budget import TIME_LIMIT
 from tssqkp.errors import InputError
-from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.conflicts import no_decision
 from tssqkp.methods.context import Context, read_request
@@ -19,9 +18,9 @@ from tssqkp.methods.evaluation import (
     bins_of,
     final_loads,
     magnitude,
+    native_context,
     score,
     score_feasible,
-    start_up,
 )
 from tssqkp.methods.exact import search
 from tssqkp.methods.observer import Observer, Record
@@ -31,7 +30,14 @@ from tssqkp.planning.findings import Analysis as Analysis
 from tssqkp.planning.findings import Distribution, Holdout, excess, interval, worth
 from tssqkp.planning.holdout import Given, split
 from tssqkp.planning.sensitivity import WhatIfs, checked_capacities
-from tssqkp.planning.trials import allowance, draws_that_fit, estimate, same_first_stage, stability, trial
+from tssqkp.planning.trials import (
+    allowance,
+    draws_that_fit,
+    estimate,
+    same_first_stage,
+    stability,
+    trial,
+)
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import whole_number
 from tssqkp.problem.decisions import checked_decision, listed_decision, scenario_names
@@ -98,7 +104,6 @@ def analyze(
     The decision gets its time first, and `on_decision` is called as soon as it is known, with an analysis
     that lacks the explanations. They follow, the most useful first, as far as the time lets them finish.
     """
-    observer = observer or Observer()
     record = Record(observer)
     if not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {confidence!r}")
@@ -114,9 +119,7 @@ def analyze(
         x = listed_decision(bins_of(instance, x) or x, seen)  # with bins, it may have other variables
         request.check("the decision", x, placed(seen))
     sample = _checked_fresh(seen, draws_that_fit(seen) * sensitivity if fresh is None else fresh)
-    executor = executor or LocalExecutor()
-    start_up(instance, NativeSolver(), executor, observer.on_notice)
-    context = Context(NativeSolver(), executor, checked_budget(time_limit), record, request=request)
+    context = native_context(instance, executor, time_limit, record, request)
 
     done = None
     try:

@@ -9,21 +9,19 @@ from tssqkp.budget import TIME_LIMIT, checked_budget
 from tssqkp.errors import InputError
 from tssqkp.executors.local import LocalExecutor
 from tssqkp.formats.decisions import read_choice
-from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import bins_of, final_loads, score_feasible, start_up
+from tssqkp.methods.evaluation import bins_of, final_loads, native_context, score_feasible
 from tssqkp.methods.observer import Observer, Record
-from tssqkp.planning.findings import as_document, worth
+from tssqkp.planning.findings import Document, worth
 from tssqkp.planning.usage import usage
 from tssqkp.problem.checks import shown
 from tssqkp.problem.decisions import breach, item_names, listed_decision
 from tssqkp.problem.instance import Instance, formulation_of, placed, restated
 from tssqkp.problem.rows import LimitRow
 from tssqkp.signals import interruptible
-from tssqkp.solvers.native.solver import NativeSolver
 
 
 @dataclass(frozen=True, kw_only=True)
-class Replan:
+class Replan(Document):
     """The late changes to a decision.
 
     The loads go by limit. One with no name is "weight", and one in a bin is named as "weight in lorry 2".
@@ -54,10 +52,6 @@ class Replan:
     """As in `Analysis`."""
     notices: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON, with None for a bound that is unknown."""
-        return as_document(self)
-
 
 def replan(
     instance: Instance,
@@ -80,8 +74,7 @@ def replan(
     if not isinstance(instance, Instance):
         raise InputError(f"instance must come from tssqkp.Instance or read, not {shown(instance)}")
     checked_budget(time_limit)
-    observer = observer or Observer()
-    record, executor = Record(observer), LocalExecutor(1)
+    record = Record(observer)
     x = read_choice("decision", decision, instance, record.on_notice)
     if not placed(instance).fits(x):  # it has been made, so the day still needs a plan
         record.on_notice(f"The decision was not allowed as planned: {breach(instance, x)}.")
@@ -89,8 +82,7 @@ def replan(
     x = listed_decision(bins_of(instance, x) or x, day)  # with bins, the day may have other variables
     for notice in day.notices:
         record.on_notice(notice)
-    start_up(instance, NativeSolver(), executor, observer.on_notice)
-    context = Context(NativeSolver(), executor, checked_budget(time_limit), record)
+    context = native_context(instance, LocalExecutor(1), time_limit, record)
     problem = _after_booking(placed(day))
     with interruptible(context.budget):
         found = score_feasible("the decision", problem, x, context)

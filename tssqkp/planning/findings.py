@@ -193,8 +193,16 @@ class GapEstimate:
     """In each sample."""
 
 
+class Document:
+    """A dataclass that can be saved."""
+
+    def to_dict(self: Any) -> dict[str, Any]:
+        """Plain data for JSON, with None for a bound that is unknown. An interval is {"lower", "upper"}."""
+        return {"format_version": FORMAT_VERSION, **_plain(asdict(self))}
+
+
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
+class Analysis(Document):
     """A decision's plans and profits, and what modelling the uncertainty is worth.
 
     Under `risk`, every value is of its objective, unless its name says expected or tail profit.
@@ -271,10 +279,6 @@ class Analysis:
         """Whether the decision is the best one found."""
         return (self.x, self.bins) == (self.best_x, self.best_bins)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data for JSON. An interval is {"lower", "upper"}, with None for an end that is unknown."""
-        return as_document(self)
-
 
 def interval(size: float, lower: float, upper: float) -> Interval:
     """Ends that differ by rounding error alone are made equal. `size` is that of the terms in them."""
@@ -304,10 +308,6 @@ def worth(instance: Instance, evaluation: Evaluation, risk: Risk = NEUTRAL) -> I
     lower, upper = objective_range(instance, evaluation, risk)
     size = magnitude(instance, evaluation.x, evaluation.profits)
     return interval(size, lower, min(upper, evaluation.upper_bound))  # no tail's mean is above the mean
-
-
-def as_document(findings: Any) -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, **_plain(asdict(findings))}
 
 
 def _plain(value: Any) -> Any:

@@ -2,28 +2,25 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from tssqkp.budget import TIME_LIMIT, checked_budget
+from tssqkp.budget import TIME_LIMIT
 from tssqkp.errors import InputError, TssqkpError
-from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.methods.context import Context
-from tssqkp.methods.evaluation import magnitude, score, start_up
+from tssqkp.methods.evaluation import magnitude, native_context, score
 from tssqkp.methods.observer import Observer, Record
-from tssqkp.methods.result import MEETING_GAP
-from tssqkp.planning.findings import GapEstimate
+from tssqkp.planning.findings import GapEstimate, interval
 from tssqkp.planning.trials import margin, same_first_stage
 from tssqkp.problem.checks import is_number, shown, whole_number
 from tssqkp.problem.decisions import checked_decision
 from tssqkp.problem.instance import Decision, Instance, placed
 from tssqkp.problem.request import Items, Request
 from tssqkp.signals import interruptible
-from tssqkp.solvers.bounds import reconciled
-from tssqkp.solvers.native.solver import NativeSolver
 
 
 def estimate_gap(
@@ -49,18 +46,17 @@ def estimate_gap(
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, not {shown(confidence)}")
     if not callable(draw):
         raise InputError(f"draw must be a function from a number to an instance, not {shown(draw)}")
-    checked_budget(time_limit)
-    executor, record = executor or LocalExecutor(), Record(observer or Observer())
+    record = Record(observer)
     request = Request.of(placed(instance), include=include, exclude=exclude)
     request.check("x", decision, placed(instance))
-    start_up(instance, NativeSolver(), executor, record.on_notice)
-    budget, found = checked_budget(time_limit), []
+    whole = native_context(instance, executor, time_limit, record, request)
+    budget, found = whole.budget, []
     record.on_phase("replications")
     with interruptible(budget):
         for number in range(1, count + 1):
             sample = _checked_sample(instance, draw(number))
             part = budget.share(2 / (count + 2 - number))  # nearly twice its fair share: few need all of it
-            context = Context(NativeSolver(), executor, part, Observer(), request=request)
+            context = replace(whole, budget=part, observer=Observer())
             found.append(_replicate(placed(sample), decision, context))
             if budget.interrupted:
                 raise KeyboardInterrupt
@@ -105,10 +101,8 @@ def _replicate(sample: Instance, x: Decision, context: Context) -> tuple[float, 
     solution = context.solve(sample, context.budget, x)
     if not math.isfinite(solution.bound):
         raise TssqkpError("a replication has no bound on its optimum: raise time_limit")
-    size = magnitude(sample, x, evaluation.profits)
-    gap = reconciled(evaluation.value, solution.bound, size) - evaluation.value
-    is_noise = gap <= MEETING_GAP * abs(evaluation.value)
-    return evaluation.value, 0.0 if is_noise else gap, is_noise or (solution.optimal and evaluation.is_exact)
+    value, bound = interval(magnitude(sample, x, evaluation.profits), evaluation.value, solution.bound)
+    return value, bound - value, bound == value or (solution.optimal and evaluation.is_exact)
 
 
 def _checked_sample(instance: Instance, sample: Instance) -> Instance:

@@ -116,7 +116,7 @@ def stability(
         return None
     best = listed_decision(analysis.best_bins or analysis.best_x, instance)
     request = replace(context.request, start=best)
-    quiet = Context(context.solver, context.executor, budget, Observer(), request=request)
+    quiet = replace(context, budget=budget, observer=Observer(), request=request)
     found = search(placed(larger), quiet, budget)
     if found.value == -math.inf:
         impossible = found.bound == -math.inf

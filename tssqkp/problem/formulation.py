@@ -114,9 +114,7 @@ class Formulation:
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in _STATED}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling forgets that an array was read-only, and Numba compiles a writable one as another type.
-        vars(self).update({k: frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
+    __setstate__ = Limit.__setstate__
 
     @property
     def n(self) -> int:

@@ -38,7 +38,8 @@ class Limit:
     shared: bool = False
     """With bins, whether it holds for the total of all, like a budget, and not in each by itself."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self: Any, state: dict[str, Any]) -> None:
+        # Pickling forgets that an array was read-only, and Numba compiles a writable one as another type.
         vars(self).update({k: frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})
 
 

@@ -13,8 +13,7 @@ import pytest
 from tests import brute_force
 from tssqkp import Budget, InputError, Instance, TssqkpError, generate
 from tssqkp.solvers.mip.backends import BACKENDS
-from tssqkp.solvers.mip.process import borrowed
-from tssqkp.solvers.mip.solver import MipSolver
+from tssqkp.solvers.mip.solver import MipSolver, borrowed
 
 
 @pytest.fixture(params=BACKENDS)
@@ -194,8 +193,8 @@ MipSolver().solve(tssqkp.generate(n=20, omega=20), tssqkp.Budget(), on_bounds=re
 
 
 def test_at_most_one_process_a_core_waits(monkeypatch):
-    monkeypatch.setattr("tssqkp.solvers.mip.process.available_cores", lambda: 1)
-    monkeypatch.setattr("tssqkp.solvers.mip.process._idle", defaultdict(list))
+    monkeypatch.setattr("tssqkp.solvers.mip.solver.available_cores", lambda: 1)
+    monkeypatch.setattr("tssqkp.solvers.mip.solver._idle", defaultdict(list))
     with borrowed("highs", 1) as first, borrowed("highs", 1) as second:
         assert first is not second
     assert (first.alive, second.alive) == (False, True)

@@ -72,8 +72,15 @@ def _scip(program: Program, search: Search) -> bool:
     for start, end, limit in zip(rows.indptr[:-1], rows.indptr[1:], program.limits.tolist(), strict=True):
         entries = zip(rows.data[start:end].tolist(), rows.indices[start:end], strict=True)
         model.addCons(pyscipopt.quicksum(value * z[column] for value, column in entries) <= limit)
-    model.setParams({"limits/gap": 0.0, "limits/absgap": 0.0, "limits/time": search.seconds})
-    model.setParams({"lp/threads": min(search.threads, _MOST_SCIP_THREADS), "misc/catchctrlc": False})
+    model.setParams(
+        {
+            "limits/gap": 0.0,
+            "limits/absgap": 0.0,
+            "limits/time": search.seconds,
+            "lp/threads": min(search.threads, _MOST_SCIP_THREADS),
+            "misc/catchctrlc": False,
+        }
+    )
     if search.strict:
         model.setParam("numerics/feastol", _STRICT_INTEGRALITY)
 
@@ -156,12 +163,13 @@ def _cplex(program: Program, search: Search) -> bool:
             model.linear_constraints.set_coefficients(
                 list(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
             )
-        model.parameters.mip.tolerances.mipgap.set(0.0)
-        model.parameters.mip.tolerances.absmipgap.set(0.0)
+        tolerances = model.parameters.mip.tolerances
+        tolerances.mipgap.set(0.0)
+        tolerances.absmipgap.set(0.0)
         model.parameters.threads.set(search.threads)
         model.parameters.timelimit.set(search.seconds)
         if search.strict:
-            model.parameters.mip.tolerances.integrality.set(_STRICT_INTEGRALITY)
+            tolerances.integrality.set(_STRICT_INTEGRALITY)
         model.register_callback(Reporter)
         model.solve()
 

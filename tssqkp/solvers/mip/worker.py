@@ -1,4 +1,4 @@
-"""The child process that builds and solves models. `process.py` is the other end."""
+"""The child process that builds and solves models. `solver.py` is the other end."""
 
 import importlib
 import os

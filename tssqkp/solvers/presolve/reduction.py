@@ -11,10 +11,11 @@ from tssqkp.problem.fees import bans
 from tssqkp.problem.formulation import AT_THE_END, Formulation, Variable
 from tssqkp.problem.instance import Decision
 from tssqkp.problem.rows import Positions, Rows, RuleRows
-from tssqkp.solvers.presolve import structure
 from tssqkp.solvers.presolve.redundancy import without_redundant_rows
 
 _MOST_ENTRIES = 20_000_000  # of a term. Copying more would not fit into a short time limit.
+_MOST_PASSES = 50  # of propagation. A longer chain of rules is left to the engines.
+_MOST_PARTS = 32
 
 
 class Part(NamedTuple):
@@ -70,7 +71,7 @@ def _reduced(stated: Formulation) -> Reduction | None:
     unchanged = None if model is stated else Reduction((Part(model, np.arange(n)),), none, every, 0.0)
     if model.is_one_knapsack or max(term.matrices.size for term in model.terms) > _MOST_ENTRIES:
         return unchanged
-    (low, high), first = structure.forced(model), structure.groups(model)
+    (low, high), first = _forced(model), _groups(model)
     if not _is_consistent(model, low, high, first):  # then no decision is feasible, as an engine will prove
         return unchanged
     group = _numbered(first, low < high)
@@ -79,7 +80,7 @@ def _reduced(stated: Formulation) -> Reduction | None:
         return Reduction((), low, high, constant)
     is_smaller = group.max() + 1 < n
     free = without_redundant_rows(_substituted(model, group, low)) if is_smaller else model
-    part_of = structure.parts(free)
+    part_of = _parts(free)
     if not part_of.any():
         return Reduction((Part(free, group),), low, high, constant) if is_smaller else unchanged
     parts = []
@@ -170,3 +171,63 @@ def _rules(rules: RuleRows, group: Positions, ones: Decision) -> RuleRows:
     most = rules.most - rules.sums(rules.weights * ones[rules.items])
     starts = np.append(0, lengths.cumsum())
     return RuleRows(starts, items, weights[weights != 0], most[kept], rules.rule[kept])
+
+
+def _forced(model: Formulation) -> tuple[Decision, Decision]:
+    """The range that the rules leave a variable, today and in every final load alike."""
+    low, high = _propagated(model.today.rules, model.n)
+    final_low, final_high = _propagated(model.final.rules, model.n)
+    return low & final_low, high | final_high
+
+
+def _propagated(rules: RuleRows, n: int) -> tuple[Decision, Decision]:
+    """A variable is forced if its other value would break a row, whatever the free ones do."""
+    low, high = np.zeros(n, np.int8), np.ones(n, np.int8)
+    items, weights, row_of = rules.items, rules.weights, rules.row_of
+    for _ in range(_MOST_PASSES):
+        slack = rules.most - rules.least(low, high)
+        is_forced = (np.abs(weights) > slack[row_of]) & (low < high)[items]
+        if not is_forced.any():
+            break
+        high[items[is_forced & (weights > 0)]] = 0
+        low[items[is_forced & (weights < 0)]] = 1
+    return low, high
+
+
+def _groups(model: Formulation) -> Positions:
+    """For each variable, the first of those that the rules `together` tie it to."""
+    together = [position for position, rule in enumerate(model.rules) if rule.rule == "together"]
+    held = np.intersect1d(together, model.today.rules.rule)
+    rules = model.final.rules.only(np.isin(model.final.rules.rule, held))
+    return _components(model.n, [_stars(rules)])
+
+
+def _parts(model: Formulation) -> Positions:
+    """Each variable's part, from 0. No row or pair joins two parts, and each has a limit of its own."""
+    used = [row.items[row.weights.any(axis=0)] for row in (*model.today.limits, *model.final.limits)]
+    used = [items for items in used if len(items)]
+    if len(used) < 2 or max(map(len, used)) == model.n:
+        return np.zeros(model.n, np.intp)
+    edges: list[np.ndarray] = [np.column_stack([items[:-1], items[1:]]) for items in used]
+    edges += [_stars(model.today.rules), _stars(model.final.rules)]
+    edges += [model.first_stage.pairs, *(term.matrices.pairs for term in model.terms)]
+    component = _components(model.n, edges)
+    limited = np.unique([component[items[0]] for items in used])
+    part = np.zeros(model.n, np.intp)
+    part[limited] = np.arange(len(limited)) % _MOST_PARTS
+    return part[component]
+
+
+def _stars(rules: RuleRows) -> Positions:
+    """Edges that join the items of each row to its first."""
+    return np.column_stack([rules.items[rules.starts[rules.row_of]], rules.items])
+
+
+def _components(n: int, edges: list[np.ndarray]) -> Positions:
+    """The least variable in each one's connected component, by hooking and pointer jumping."""
+    label, ends = np.arange(n), np.concatenate(edges)
+    while len(ends := label[ends][label[ends[:, 0]] != label[ends[:, 1]]]):
+        np.minimum.at(label, ends.max(axis=1), ends.min(axis=1))
+        while (label != label[label]).any():
+            label = label[label]
+    return label
