@@ -83,9 +83,9 @@ def _with_scenarios_of(other: Instance, instance: Instance, notify: Callable[[st
     matched = list(zip(ours.limits, _matching(theirs.limits, ours.limits), strict=True))
     _check_unit("profit", instance.units.get("profit"), other.units.get("profit"))
     for own, its in matched:
-        own_unit, its_unit = instance.units.get(own.name or "weight"), other.units.get(its.name or "weight")
+        kind = own.name or "weight"
         is_far = own.w.sum() > _FAR * its.w.sum() or its.w.sum() > _FAR * own.w.sum()
-        _check_unit(own.name or "weight", own_unit, its_unit, is_far=is_far)
+        _check_unit(kind, instance.units.get(kind), other.units.get(its.name or "weight"), is_far=is_far)
     if not (all(np.array_equal(own.w, its.w) for own, its in matched) and theirs.Q.equals(ours.Q)):
         notify("The holdout has other planned weights or profits. Only its scenarios were used.")
     stated: dict[str, Any] = {"probabilities": theirs.probabilities, "profits": theirs.profits}

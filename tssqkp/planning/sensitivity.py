@@ -93,10 +93,13 @@ class WhatIfs:
             cautions = [Change(weight=weight) for weight in weights[::-1]]  # the slowest first
             for kind in (near, items, rules, capacities + units, cautions):
                 self._solve(kind)
+            reversals = list(map(self._value, items))
             analysis = replace(
                 analysis,
-                reversal_costs=list(map(self._reversal_cost, items)),
-                reversal_changes=list(map(self._changes_beside, items)),
+                reversal_costs=[value and difference(analysis.value, value) for value, _ in reversals],
+                reversal_changes=[
+                    x and _changes_beside(item, analysis.x, x) for item, (_, x) in enumerate(reversals)
+                ],
                 rule_costs=list(map(self._cost, rules)),
                 tradeoffs=_best_of([row for row in map(self._tradeoff, weights) if row]),
                 limits=[
@@ -106,7 +109,9 @@ class WhatIfs:
         return replace(
             analysis,
             request_cost=next(map(self._cost, lifted), None),
-            capacities=list(map(self._at_capacity, capacities)),
+            capacities=[
+                AtCapacity(each.capacity, *self._value(each), each.limit or 0) for each in capacities
+            ],
             unproven=sum(self._is_open.values()),
         )
 
@@ -138,23 +143,10 @@ class WhatIfs:
             lower, x = analysis.optimum.lower, analysis.best_x
         return interval(self._size, lower, upper), x
 
-    def _at_capacity(self, change: Change) -> AtCapacity:
-        return AtCapacity(change.capacity, *self._value(change), change.limit or 0)
-
     def _cost(self, change: Change) -> Cost:
         value, x = self._value(change)
         assert value and x  # more room leaves the present decision possible
         return Cost(excess(value, self._analysis.optimum), x)
-
-    def _reversal_cost(self, change: Change) -> Interval | None:
-        value, _ = self._value(change)
-        return value and difference(self._analysis.value, value)
-
-    def _changes_beside(self, change: Change) -> list[int] | None:
-        _, x = self._value(change)
-        return x and [
-            item for item, taken in enumerate(self._analysis.x) if taken != x[item] and item != change.item
-        ]
 
     def _tradeoff(self, weight: float) -> Tradeoff | None:
         analysis, instance, context = self._analysis, placed(self._instance), self._context
@@ -214,6 +206,10 @@ class _Task:
         if change.item is not None:
             low[change.item] = high[change.item] = 1 - self.analysis.x[change.item]
         return placed(restated(instance, model)), replace(request, within=(low, high))
+
+
+def _changes_beside(item: int, before: list[int], after: list[int]) -> list[int]:
+    return [other for other, taken in enumerate(before) if taken != after[other] and other != item]
 
 
 def _restricts(change: Change, analysis: Analysis, instance: Instance) -> bool:

@@ -136,9 +136,8 @@ class Reduction(Decomposition):
         if context.cut_short:
             context.notify("The clock cut the clustering short. The bounds are still valid.")
         context.budget = whole
-        return arrays | {"labels": labels, "medoids": rows[medoids]}, np.bincount(
-            labels, instance.probabilities
-        )
+        arrays |= {"labels": labels, "medoids": rows[medoids]}
+        return arrays, np.bincount(labels, instance.probabilities)
 
     def _solve_reduced(
         self, solver: Solver, reduced: Instance, budget: Budget, asked: SolverRequest

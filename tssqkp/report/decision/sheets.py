@@ -22,7 +22,7 @@ _LONGEST_TITLE = 31
 def sheets(facts: Facts) -> dict[str, Rows]:
     analysis = facts.analysis
     records: dict[str, Iterable[Record]] = {
-        "summary": ({"figure": label, "value": value} for label, value in _summary(facts)),
+        "summary": _summary(facts),
         "items": (_item(facts, item) for item in facts.items),
         "limits": _limits(facts),
         "pairs": ({"item": facts.names[i], "with": facts.names[j], "profit": p} for i, j, p in facts.pairs),
@@ -105,10 +105,10 @@ def _yes(holds: bool) -> str:
     return "yes" if holds else "no"
 
 
-def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
+def _summary(facts: Facts) -> Iterator[Record]:
     analysis, measure = facts.analysis, facts.measure
     held, fresh = analysis.holdout, analysis.fresh
-    yield from (("take note", alert) for alert in alerts(facts))
+    yield from ({"figure": "take note", "value": alert} for alert in alerts(facts))
     figures = {
         "name": facts.instance.name,
         "the decision is": "your plan" if analysis.supplied else "the best found",
@@ -149,7 +149,9 @@ def _summary(facts: Facts) -> Iterator[tuple[str, Any]]:
         figures[f"low end of its {fresh.confidence:.0%} confidence interval"] = low
         figures[f"high end of its {fresh.confidence:.0%} confidence interval"] = high
     figures["fingerprint of the data"] = analysis.instance_hash
-    yield from ((label, value) for label, value in figures.items() if _ends(value) != [None, None])
+    for label, value in figures.items():
+        if _ends(value) != [None, None]:
+            yield {"figure": label, "value": value}
 
 
 def _item(facts: Facts, item: Item) -> Record:
@@ -200,8 +202,8 @@ def _bin_sheets(facts: Facts) -> dict[str, Rows]:
 
     found = {}
     for number, each in enumerate(facts.bins, 1):
-        rows = listed(each.name, each.items)
-        rows += [
+        rows = [
+            *listed(each.name, each.items),
             [],
             [
                 "limit",

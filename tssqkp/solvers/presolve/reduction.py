@@ -67,8 +67,8 @@ def presolved(model: Formulation) -> Reduction | None:
 
 def _reduced(stated: Formulation) -> Reduction | None:
     model, n = without_redundant_rows(stated), stated.n
-    none, every = np.zeros(n, np.int8), np.ones(n, np.int8)
-    unchanged = None if model is stated else Reduction((Part(model, np.arange(n)),), none, every, 0.0)
+    none = np.zeros(n, np.int8)
+    unchanged = None if model is stated else Reduction((Part(model, np.arange(n)),), none, 1 - none, 0.0)
     if model.is_one_knapsack or max(term.matrices.size for term in model.terms) > _MOST_ENTRIES:
         return unchanged
     (low, high), first = _forced(model), _groups(model)
