@@ -11,6 +11,7 @@ from tssqkp import Budget
 from tssqkp.problem.instance import formulation_of, placed, placements_of
 from tssqkp.solvers.native.bins.building import Program
 from tssqkp.solvers.native.bins.driver import BranchAndPrice
+from tssqkp.solvers.native.bins.firm import FirmSearch
 from tssqkp.solvers.native.bins.knapsack import fill
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime.meter import metered
@@ -116,3 +117,17 @@ def test_pricing_bounds_the_best_filling_at_any_effort_and_finds_it_with_enough(
                 bound = fill(program.knapsack(0), items, known, -np.inf, 0.0, effort, found, meter)
             assert found[:, -1].max() - 1e-9 <= optimum <= bound + 1e-9
         assert bound == pytest.approx(optimum) and found[:, -1].max() == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("features", [("moves",), ("pairs", "costs", "moves"), brute.FEATURES])
+def test_firm_models_give_legal_decisions_at_their_true_value(features):
+    case = brute.case(features, 0, n=3, omega=2)
+    instance, values = brute.instance(case), brute.values(case)
+    job = Job.of(placed(instance), Budget(60))
+    with closing(FirmSearch(job, Program(job.model).usual)) as search:
+        search.advance(1e8)
+    if search.best.loads is None:
+        assert features == brute.FEATURES
+    else:
+        where = brute.positions(placements_of(instance).decode(search.best.x))
+        assert search.best.value == pytest.approx(values[where])

@@ -9,12 +9,16 @@ import itertools
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation
 from tssqkp.solvers.native.bins.building import Program, loaded_pairs
+from tssqkp.solvers.native.bins.firm import FirmSearch
 from tssqkp.solvers.native.bins.master import Master, Node
 from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.general.steps import expected_step
@@ -40,6 +44,8 @@ class Tuning:
     diving_share: float = 0.3
     failures: int = 6
     """They end a dive."""
+    firm_turn: float = 2e8
+    """The work that the firm search waits for, and the most that it does in a turn."""
     room: float = 2e8
     """In bytes. Beyond it, new nodes share another's multipliers and columns."""
 
@@ -57,6 +63,7 @@ class BranchAndPrice:
         self._open = [(-math.inf, 0, root)]
         self.bound, self.work, self.nodes = math.inf, 0, 0
         self._search = self._searching()
+        self._firm = FirmSearch(job, program.usual)
 
     @staticmethod
     def supports(model: Formulation) -> bool:
@@ -68,12 +75,21 @@ class BranchAndPrice:
         return bool(model.bin_of.max() >= 0 and ((one == other) & (one >= 0)).all())
 
     def advance(self) -> None:
-        next(self._search, None)
+        firm, job = self._firm, self._job
+        turns = [partial(next, self._search, None)]
+        if len(self._program.weight) > 1:
+            turns.append(
+                partial(firm.advance, min(self.work - TUNING.firm_turn, firm.work + TUNING.firm_turn))
+            )
+        executor = job.executor if isinstance(job.executor, LocalExecutor) else LocalExecutor(1)
+        executor.map(lambda _, turn, __: turn(), job.instance, turns, Budget())
+        self._incumbent.offer(firm.best.x, firm.best.value, firm.best.loads)
         bounds = (node.bound for *_, node in self._open[:3])  # the top one's may have fallen
         self.bound = max((bound for bound in bounds if bound > self._cutoff), default=-math.inf)
 
     def close(self) -> None:
         self._search.close()
+        self._firm.close()
 
     @property
     def _cutoff(self) -> float:
