@@ -24,7 +24,6 @@ _JOBS = (
     ("fleet", 30, 4, 20, 3, 30),
     ("fleet", 100, 12, 30, 8, 60),
 )
-_FLEET_DRAWS = 3  # at most, since each may use up its time
 _FILE_SECONDS, _FILE_PERCENT = 10, 0.2
 _FIVE_LORRIES = 585
 
@@ -62,8 +61,7 @@ def load_kernels() -> None:
 def jobs(bench: Bench) -> Iterator[tuple[str, list[Instance], float, float]]:
     """Each size's name and draws, and the gap that is wanted in so many seconds."""
     for family, n, bins, omega, wanted, seconds in _JOBS:
-        draws = min(bench.seeds, _FLEET_DRAWS) if family == "fleet" else bench.seeds
-        seeds = range(FIRST_SEED, FIRST_SEED + draws)
+        seeds = range(FIRST_SEED, FIRST_SEED + bench.seeds)
         size = bench.choose({"n": n, "omega": omega, "bins": bins}, {"n": 8, "omega": 2, "bins": 2})
         instances = [generate(seed=seed, family=family, **size) for seed in seeds]
         yield f"{family}, {n} in {bins} by {omega}", instances, wanted, seconds

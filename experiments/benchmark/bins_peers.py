@@ -7,8 +7,6 @@ from experiments.benchmark.bench import Bench
 from experiments.benchmark.peers import Group, compare
 from tssqkp.problem.instance import placed
 
-_FOR_ALL = 4  # instances of a group that the open solvers get too, since they use up their time
-
 
 def run(bench: Bench) -> None:
     bins.load_kernels()
@@ -16,4 +14,4 @@ def run(bench: Bench) -> None:
         "rooms and fleet": [instances[0] for _, instances, *_ in bins.jobs(bench)],
         "five lorries and the files": [bins.five_lorries(), *(instance for *_, instance in bins.files())],
     }
-    compare(bench, (Group(name, 2, [*map(placed, each)], _FOR_ALL) for name, each in groups.items()))
+    compare(bench, (Group(name, 2, [*map(placed, each)], len(each)) for name, each in groups.items()))
