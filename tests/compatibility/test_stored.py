@@ -13,8 +13,8 @@ from omegaconf import OmegaConf
 
 import tssqkp
 from tssqkp.app.config.composer import checked
-from tssqkp.app.config.words import flattened
 from tssqkp.app.config.job import Job
+from tssqkp.app.config.words import flattened
 
 HERE = Path(__file__).parent
 JOBS = ("exact", "epha", "cluster", "medoid", "full_mip")

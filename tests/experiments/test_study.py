@@ -23,9 +23,7 @@ def test_a_part_takes_the_runs_of_its_own_commands_and_has_a_place_in_the_manual
     settings, composer = Settings(seeds=1), Composer()
     for sweep in settings.sweeps(part):
         overrides = parse_arguments(settings.commands(sweep, 6)[0]).overrides
-        runs = [
-            run("", each.parameters(None)) for each in make_plan(composer, overrides, True).jobs
-        ]
+        runs = [run("", each.parameters(None)) for each in make_plan(composer, overrides, True).jobs]
         other = run("epha", {**runs[0].params, "method.rho": "3"})
         assert settings.runs_of(part, [*runs, other]) == runs
     page = tmp_path / "page.md"

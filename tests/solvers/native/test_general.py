@@ -31,6 +31,48 @@ def proven_plans(instance, x):
     return plans
 
 
+def block_optimum(programs, prices, block):
+    """By trying every point of one block's program."""
+    pattern, n = programs.pattern, len(prices.origin)
+    points = business.subsets(programs.profit.shape[1])
+    points = points[
+        ((prices.low[block] <= points[:, :n]) & (points[:, :n] <= prices.high[block])).all(axis=1)
+    ]
+    values = points @ programs.profit[block] + (points[:, :n] - prices.origin) @ prices.shift[block]
+    for row, price in enumerate(programs.price[block]):
+        entries = slice(*pattern.starts[row : row + 2])
+        weights, z = programs.weights[block, entries], points[:, pattern.variable[entries]]
+        excess = z @ weights - programs.rhs[block, row]
+        if row < pattern.bonuses:
+            values += price * ((excess <= 0) & (z[:, 0] == (weights[0] > 0)))
+        else:
+            values[excess > 0] -= price * excess[excess > 0]
+    return values.max(initial=-math.inf)
+
+
+@pytest.mark.parametrize("seeds", np.arange(300).reshape(3, -1))
+def test_every_search_of_a_block_has_a_true_bound(seeds, monkeypatch):
+    """A false one seldom changes the optimum, so each is checked by itself."""
+    search, checked = blocks.Blocks.solve, []
+
+    def checking(self, job, prices, goal, slack=0.0, which=None):
+        priced = search(self, job, prices, goal, slack, which)
+        if self.programs.profit.shape[1] <= 12:
+            for block in range(len(priced.z)) if which is None else which:
+                optimum = block_optimum(self.programs, prices, block)
+                assert max(priced.bound[block], goal.cutoff) >= optimum - 1e-7
+                checked.append(block)
+        return priced
+
+    monkeypatch.setattr(blocks.Blocks, "solve", checking)
+    features = ["limits", "booking", "overflow", "capacities", "rules", "profits", "fees", "never"]
+    for seed in seeds:
+        case = business.draw(seed, features, n=5 + seed % 4)
+        solution = NativeSolver().solve(business.instance(case), Budget())
+        assert solution.value == pytest.approx(business.optimum(case))
+    assert len(checked) > len(seeds)
+
+
 @each_case
 def test_the_optimum_is_that_of_the_brute_force_and_every_bound_on_the_way_is_true(case):
     optimum, seen = business.optimum(case), []

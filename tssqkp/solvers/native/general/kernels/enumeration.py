@@ -170,7 +170,8 @@ def enumerate_core(
     # The cheap sets are sorted into buckets by their key, so each dear one meets only those that may suit it.
     key = core.key
     least = dear.lowest[key] - core.excess[key]
-    scale = cheap_count / (dear.highest[key] - dear.lowest[key] + 1e-100)
+    # Any positive scale keeps the order, but rounding can put the ends of a range of no width the wrong way.
+    scale = cheap_count / max(dear.highest[key] - dear.lowest[key], 1e-100)
     starts = integers(meter, cheap_count + 2)
     order = integers(meter, cheap_count)
     for bucket in range(len(starts)):
