@@ -73,8 +73,8 @@ class Incumbent:
 class Engine(Protocol):
     """It is made from a job, the incumbent, and the `memory` of an earlier search of its own, if any.
 
-    It may also have `nodes`, `memory`, `first_work` for the work of its first bound, `estimate` for a bound
-    that is yet to be proven, and `finished` once it can do no more.
+    It may also have `nodes`, `memory`, `first_work` for the work of its first bound, and `finished` once it
+    can do no more.
     """
 
     bound: float

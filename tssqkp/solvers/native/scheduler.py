@@ -59,12 +59,10 @@ class _Worker:
 
     entry: Entry
     engine: Any
-    credit: float
-    """The work that it counts as having done when it joined."""
 
     @property
     def work(self) -> float:
-        return float(self.credit + self.engine.work * self.entry.pace)
+        return float(self.engine.work * self.entry.pace)
 
 
 class Scheduler:
@@ -188,13 +186,17 @@ class Scheduler:
         if not (self._may_work(entry) and entry.engine.supports(self._job.model)):
             return False
         engine = entry.engine(self._job, self.best, self._memories.get(entry.name))
-        self._workers.append(_Worker(entry, engine, self._work if entry.least_gap else 0.0))
+        self._workers.append(_Worker(entry, engine))
         return True
 
     def _share(self, worker: _Worker, active: list[_Worker]) -> float:
         if len(active) == 1:
             return 1.0
-        bounds = [getattr(each.engine, "estimate", each.engine.bound) for each in active]
+        # An engine that only bounds starts far behind and ends by itself, so that is not held against it.
+        bounds = [
+            math.inf if each.entry.least_gap and each.engine.bound > self.bound else each.engine.bound
+            for each in active
+        ]
         least = min((bound for bound in bounds if math.isfinite(bound)), default=0.0)
         value = max(self.best.value, min(least, 0.0) - 1)
         slight = TUNING.slight_gap * abs(value) + math.ulp(0)

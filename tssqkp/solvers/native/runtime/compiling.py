@@ -22,7 +22,7 @@ from tssqkp.errors import TssqkpError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Modules that call kernels, and that no kernel imports.
-_CALLERS = ("driver.py", "building.py", "kinds.py", "tasks.py", "planner.py", "incumbents.py")
+_CALLERS = ("driver.py", "building.py", "kinds.py", "tasks.py", "planner.py")
 
 
 class _Part(JITCodeLibrary):

@@ -30,14 +30,14 @@ _LEAST_FALL = 0.1  # it ends once a pass closes less than this share of the gap
 
 
 class ScenarioBound:
-    """It finds no decision. `estimate` is the bound, or before there is one, what it is likely to be."""
+    """It finds no decision."""
 
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, n = job, incumbent, job.instance.n
         self._executor = job.executor or LocalExecutor(1)
         self._low = np.zeros(n, np.int8) if job.low is None else job.low
         self._high = np.ones(n, np.int8) if job.high is None else job.high
-        self.bound, self.estimate, self.work, self.finished = math.inf, -math.inf, 0, False
+        self.bound, self.work, self.finished = math.inf, 0, False
         self.first_work = _FIRST_WORK * job.model.omega * step_work(n)
         self._turns = self._begin()
 
@@ -68,7 +68,6 @@ class ScenarioBound:
             task = task._replace(point=cut.point)
             self.work += _COMMON_STEPS * step_work(instance.n)
             yield False
-        self.estimate = self._greatest(cut.constant, cut.slopes)
         yield from self._passes(task)
 
     def _passes(self, task: lifting.Task) -> Iterator[bool]:
@@ -90,16 +89,13 @@ class ScenarioBound:
                     if place < kept:
                         tasks[place] = tasks[place]._replace(point=cut.point)
                 self.work += len(batch) * (steps + _OVERHEAD) * step_work(instance.n)
-                self.bound = min(self.bound, self._greatest(p @ constants, p @ slopes))
-                if self.bound < math.inf:
-                    self.estimate = self.bound
+                slope = p @ slopes
+                greatest = p @ constants + np.maximum(slope * self._low, slope * self._high).sum()
+                self.bound = min(self.bound, float(greatest))
                 yield False
             if not before - self.bound > _LEAST_FALL * (self.bound - self._incumbent.value):
                 return
             steps = math.ceil(_MORE_STEPS * steps)
-
-    def _greatest(self, constant: float | Floats, slopes: Floats) -> float:
-        return float(constant + np.maximum(slopes * self._low, slopes * self._high).sum())
 
 
 def _usual_profit(matrix: Floats) -> float:
