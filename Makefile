@@ -29,10 +29,11 @@ kernels: $(WITH_EXTRAS)
 test: kernels
 	$(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=loadfile --no-loadscope-reorder --durations=25
 
+# What mypy infers for the entries of a named tuple depends on the order of its sets, which the seed fixes.
 lint: $(WITH_EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	PYTHONHASHSEED=1 $(BIN)/mypy
 	$(BIN)/lint-imports
 
 $(BIN)/pip:

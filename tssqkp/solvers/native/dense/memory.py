@@ -110,7 +110,7 @@ def remembered(memory: Memory, Q: Floats, pool: Pool) -> Memory | None:
     if not len(memory.nodes):
         return own if own.nodes["is_exact"].any() else None
     untouched = pool.recalled[: len(memory.nodes)] == 0
+    both: list[Any] = list(zip(memory, own, strict=True))
     return Memory._make(
-        np.concatenate([old.compress(untouched, 0), new], dtype=new.dtype)
-        for old, new in zip(memory, own, strict=True)
+        np.concatenate([old.compress(untouched, 0), new], dtype=new.dtype) for old, new in both
     )

@@ -79,8 +79,9 @@ def enlarged(pool: Pool) -> Pool:
     capacity, n = pool.states.shape
     crowded = 3 * capacity * (NODE.itemsize + 10 * n + 16) > _MEMORY
     larger = new_pool(n, capacity if crowded else 2 * capacity)._replace(totals=pool.totals)
-    for target, source in zip(larger[1:], pool[1:], strict=True):
-        target[: len(source)] = source
+    for name in Pool._fields[1:]:
+        source = getattr(pool, name)
+        getattr(larger, name)[: len(source)] = source
     larger.totals["crowded"] = crowded
     larger.totals["keeping"] &= capacity < _MOST_KEPT
     return larger
