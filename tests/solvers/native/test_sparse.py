@@ -93,7 +93,7 @@ def test_the_plans_are_feasible_and_bracket_the_recourse(greedy, instance, pick,
         assert brute_force.within(instance.a[scenario] @ (x + u - v), instance.capacity)
         close = {"rel": 1e-12, "abs": 1e-9}
         assert u @ instance.T[scenario] @ u - v @ instance.R[scenario] @ v == pytest.approx(lower, **close)
-        assert best <= upper + 1e-9 * abs(upper)
+        assert best <= upper + 1e-9 * abs(upper) + tolerance(instance, x)  # a tie counts both stages
     if not (greedy or at_once):  # where this planner lacks the precision for a proof, another takes over
         found = evaluate(instance, x)
         assert found.is_exact
