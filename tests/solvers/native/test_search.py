@@ -22,6 +22,8 @@ from tssqkp import (
     read,
     solve,
 )
+from tssqkp.solvers.native.dense import driver
+from tssqkp.solvers.native.engine import Incumbent, Job
 from tssqkp.solvers.native.runtime import meter
 
 CHECKOUT = Path(__file__).parents[3]
@@ -124,3 +126,17 @@ def test_the_public_files_with_100_items():
     for row in rows:
         result = solve(read(PUBLIC / row["file"]), Exact())
         assert (result.status, result.lower_bound) == ("optimal", float(row["value"])), row["file"]
+
+
+def test_a_first_decision_that_workers_had_no_time_for_is_still_valued(monkeypatch):
+    """With so many items the root keeps the greater bound, and so would be asked about for ever."""
+
+    class TooLate(LocalExecutor):
+        def map(self, function, instance, tasks, budget):
+            budget.end()
+            return [None] * len(tasks)
+
+    monkeypatch.setattr(driver, "_WORTH_SHARING", 0)
+    instance, incumbent = generate(n=300, omega=3, family="balanced"), Incumbent(np.zeros(300, np.int8))
+    driver.DenseSearch(Job.of(instance, Budget(60), None, TooLate(2)), incumbent).advance()
+    assert -np.inf < incumbent.value <= evaluate(instance, incumbent.x).value + 1e-6

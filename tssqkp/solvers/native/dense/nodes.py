@@ -164,7 +164,8 @@ def push(pool: Pool, index: int) -> None:
     node.key = node.bound
     if totals.crowded:
         node.key = 1e200 * (1 + totals.work)  # the newest first
-    if node.is_probe and node.effort == 0:
+    # A probe that the workers had no time for stays first, since a search with no incumbent waits for it.
+    if node.is_probe and (node.effort == 0 or totals.incumbent == -np.inf):
         node.key = np.inf
     place = totals.open
     totals.open += 1
