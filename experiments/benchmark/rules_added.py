@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from statistics import geometric_mean
 
 import numpy as np
@@ -11,10 +12,11 @@ from experiments.benchmark.bench import Bench, Row
 from experiments.benchmark.knapsack_files import public_files
 from experiments.benchmark.measuring import measure, solve_measured, warm_up
 from experiments.benchmark.shape_cases import FIRST_SEED, drawn, gap
-from tssqkp import Exact, Instance, Limit, Rule, generate
+from tssqkp import Exact, InfeasibleError, Instance, Limit, Rule, generate
 
 _FLOOR, _TIME_LIMIT = 0.1, 20  # seconds
 _TIMES = {"rules": 3, "limit": 10}  # how much longer each may take
+_OTHER_SEEDS = 1000
 _SECOND_CAPACITY = 0.9  # of what the optimum would use
 
 
@@ -24,7 +26,7 @@ def run(bench: Bench) -> None:
     for number, (group, instance) in enumerate(_cases(bench)):
         result, plain = solve_measured(instance, Exact(), limit)
         for added, change in (("rules", with_rules), ("limit", with_limit)):
-            row = measure(change(instance, result.x, FIRST_SEED + number), Exact(), limit)
+            row = _measured(partial(change, instance), np.array(result.x), FIRST_SEED + number, limit)
             ratio = max(row["seconds"], _FLOOR) / max(plain["seconds"], _FLOOR)
             names = {"group": group, "instance": instance.name, "added": added}
             rows.append(
@@ -40,6 +42,17 @@ def run(bench: Bench) -> None:
             )
     widest = max(row["gap_percent"] for row in rows if row["added"] == "limit")
     bench.verdict(f"a second limit, no gap above 1% after {limit} s", f"{widest:.2f}% at most", widest <= 1)
+
+
+def _measured(draw: Callable[[np.ndarray, int], Instance], x: np.ndarray, seed: int, limit: float) -> Row:
+    """Rules that leave no decision are drawn again."""
+    changed = draw(x, seed)
+    if x.any() and changed.fits(x):
+        raise RuntimeError("the optimum keeps the rules or the limit that it should break")
+    try:
+        return measure(changed, Exact(), limit)
+    except InfeasibleError:
+        return _measured(draw, x, seed + _OTHER_SEEDS, limit)
 
 
 def _judge(bench: Bench, what: str, rows: list[Row], times: float) -> None:
