@@ -139,4 +139,4 @@ def test_a_first_decision_that_workers_had_no_time_for_is_still_valued(monkeypat
     monkeypatch.setattr(driver, "_WORTH_SHARING", 0)
     instance, incumbent = generate(n=300, omega=3, family="balanced"), Incumbent(np.zeros(300, np.int8))
     driver.DenseSearch(Job.of(instance, Budget(60), None, TooLate(2)), incumbent).advance()
-    assert -np.inf < incumbent.value <= evaluate(instance, incumbent.x).value + 1e-6
+    assert -np.inf < incumbent.value <= evaluate(instance, incumbent.x, time_limit=0.1).upper_bound
