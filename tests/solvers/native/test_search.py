@@ -137,6 +137,9 @@ def test_a_first_decision_that_workers_had_no_time_for_is_still_valued(monkeypat
             return [None] * len(tasks)
 
     monkeypatch.setattr(driver, "_WORTH_SHARING", 0)
-    instance, incumbent = generate(n=300, omega=3, family="balanced"), Incumbent(np.zeros(300, np.int8))
-    driver.DenseSearch(Job.of(instance, Budget(60), None, TooLate(2)), incumbent).advance()
-    assert -np.inf < incumbent.value <= evaluate(instance, incumbent.x, time_limit=0.1).upper_bound
+    instance, hint = generate(n=300, omega=3, family="balanced"), None
+    for _ in range(2):  # the second time, the hint is the root's own decision
+        incumbent = Incumbent(np.zeros(instance.n, np.int8))
+        driver.DenseSearch(Job.of(instance, Budget(60), hint, TooLate(2)), incumbent).advance()
+        hint = incumbent.x
+        assert -np.inf < incumbent.value <= evaluate(instance, hint, time_limit=0.1).upper_bound
