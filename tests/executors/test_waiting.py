@@ -1,6 +1,7 @@
 """Ctrl-C during a wait. `interrupt_main` wakes no sleeping thread, which is how Windows delivers it."""
 
 import _thread
+import signal
 import threading
 import time
 
@@ -30,6 +31,8 @@ def test_it_reaches_a_task_that_the_main_thread_waits_for():
 
 def test_it_ends_the_wait_for_ray_to_start(monkeypatch, request):
     monkeypatch.setattr(head, "_PROGRAM", "import time; time.sleep(20)")
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     starting = head.Head(1)
     request.addfinalizer(starting.close)
     threading.Timer(0.2, _thread.interrupt_main).start()
