@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tssqkp.budget import Budget
+from tssqkp.executors.local import LocalExecutor
 from tssqkp.executors.protocol import Executor
 from tssqkp.problem.formulation import Formulation
 from tssqkp.problem.instance import Decision, Floats, Instance, formulation_of
@@ -36,6 +38,14 @@ class Job(NamedTuple):
         if self.low is None or self.high is None:
             return np.zeros(self.model.n, np.int8), np.ones(self.model.n, np.int8)
         return self.low, self.high
+
+    def run_turns(self, turns: Sequence[Callable[[], object]]) -> None:
+        """Side by side if there are threads. Turns change this process's state, so Ray cannot take them."""
+        if len(turns) > 1 and isinstance(self.executor, LocalExecutor):
+            self.executor.map(lambda _, turn, __: turn(), self.instance, turns, Budget())
+        else:
+            for turn in turns:
+                turn()
 
     @classmethod
     def of(

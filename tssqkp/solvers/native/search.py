@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from tssqkp.budget import Budget
-from tssqkp.executors.local import LocalExecutor
 from tssqkp.problem.instance import Decision, restated
 from tssqkp.solvers.native.engine import Job
 from tssqkp.solvers.native.roster import ROSTER, Entry
@@ -96,11 +94,6 @@ def _whole(reduction: Reduction | None, values: list[Decision], *rows: int) -> D
 
 def _work_a_round(job: Job, parts: list[Scheduler]) -> None:
     """No turn sees what another finds until the round ends, so the number of threads changes nothing."""
-    turns = [turn for part in parts for turn in part.turns()]
-    if len(turns) > 1 and isinstance(job.executor, LocalExecutor):
-        job.executor.map(lambda _, turn, __: turn(), job.instance, turns, Budget())
-    else:
-        for turn in turns:
-            turn()
+    job.run_turns([turn for part in parts for turn in part.turns()])
     for part in parts:
         part.settle()

@@ -13,8 +13,6 @@ from functools import partial
 
 import numpy as np
 
-from tssqkp.budget import Budget
-from tssqkp.executors.local import LocalExecutor
 from tssqkp.problem.arrays import Floats
 from tssqkp.problem.formulation import Formulation
 from tssqkp.solvers.native.bins.building import Program, loaded_pairs
@@ -75,14 +73,13 @@ class BranchAndPrice:
         return bool(model.bin_of.max() >= 0 and ((one == other) & (one >= 0)).all())
 
     def advance(self) -> None:
-        firm, job = self._firm, self._job
+        firm = self._firm
         turns = [partial(next, self._search, None)]
         if len(self._program.weight) > 1:
             turns.append(
                 partial(firm.advance, min(self.work - TUNING.firm_turn, firm.work + TUNING.firm_turn))
             )
-        executor = job.executor if isinstance(job.executor, LocalExecutor) else LocalExecutor(1)
-        executor.map(lambda _, turn, __: turn(), job.instance, turns, Budget())
+        self._job.run_turns(turns)
         self._incumbent.offer(firm.best.x, firm.best.value, firm.best.loads)
         bounds = (node.bound for *_, node in self._open[:3])  # the top one's may have fallen
         self.bound = max((bound for bound in bounds if bound > self._cutoff), default=-math.inf)

@@ -28,7 +28,7 @@ _HALVINGS = 30
 class DynamicProgramme:
     def __init__(self, job: Job, best: Incumbent, memory: object = None) -> None:
         self._job, self._best, model = job, best, job.model
-        self._low = np.zeros(model.n, np.int8) if job.low is None else job.low
+        self._low, high = job.within
         problem = two_stage_knapsack(model)
         row, profits = problem.today.limits[0].widened(model.n), problem.profits.diagonal[0]
         self._profits = profits
@@ -36,7 +36,7 @@ class DynamicProgramme:
         if unit := common_step([row.weights]):  # decimals, and a common divisor
             weights, most = np.rint(row.weights[0] / unit), np.floor(row.most[0] * (1 + ALLOWANCE) / unit)
         self._capacity = float(most - weights @ self._low)
-        free = (profits > 0) & (weights <= self._capacity) & (job.high is None or job.high == 1)
+        free = (profits > 0) & (weights <= self._capacity) & (high == 1)
         self._low = self._low | (free & (weights == 0))
         items = np.flatnonzero(free & (self._low == 0))
         self._items = items = items[np.argsort(-profits[items] / weights[items], kind="stable")]

@@ -38,13 +38,14 @@ class SemidefiniteBound:
     """It finds no decision, and needs an incumbent with a positive value."""
 
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
-        instance, self._budget, self._incumbent = job.instance, job.budget, incumbent
+        self._budget, self._incumbent = job.budget, incumbent
         problem = two_stage_knapsack(job.model)
         w, capacity, Q = problem.today.weights[0], problem.today.capacity[0], problem.profits.dense(1)[0]
         self._model = job.model
-        taken = np.zeros(instance.n) if job.low is None else job.low.astype(float)
+        low, high = job.within
+        taken = low.astype(float)
         self._room = capacity - w @ taken
-        free = (w <= self._room) & (True if job.high is None else job.high > taken)
+        free = (w <= self._room) & (high > low)
         self._w, self._Q, self._constant = w[free], Q[np.ix_(free, free)], float(taken @ Q @ taken)
         self._linear = self._Q.diagonal() + 2 * (Q @ taken)[free]
         np.fill_diagonal(self._Q, 0.0)

@@ -35,8 +35,7 @@ class ScenarioBound:
     def __init__(self, job: Job, incumbent: Incumbent, memory: object = None) -> None:
         self._job, self._incumbent, n = job, incumbent, job.instance.n
         self._executor = job.executor or LocalExecutor(1)
-        self._low = np.zeros(n, np.int8) if job.low is None else job.low
-        self._high = np.ones(n, np.int8) if job.high is None else job.high
+        self._low, self._high = job.within
         self.bound, self.work, self.finished = math.inf, 0, False
         self.first_work = _FIRST_WORK * job.model.omega * step_work(n)
         self._turns = self._begin()
